@@ -1,0 +1,1 @@
+//! Exact spatial search for large, changing point sets.
