@@ -1,1 +1,73 @@
 //! Exact spatial search for large, changing point sets.
+//!
+//! ```
+//! use kdgrove::prelude::*;
+//!
+//! let mut tree = KdTree::build(&[[0.0, 0.0], [3.0, 4.0], [6.0, 8.0]])?;
+//!
+//! let found = tree.knn(&[[3.0, 0.0]], 2)?;
+//! assert_eq!(found.row(0).ids, [0, 1]);
+//! assert_eq!(found.row(0).distances, [3.0, 4.0]);
+//!
+//! let ids = tree.insert(&[[3.0, 1.0]])?;
+//! assert_eq!(tree.nearest(&[3.0, 0.0])?.map(|neighbor| neighbor.id), Some(ids.start));
+//! # Ok::<(), kdgrove::Error>(())
+//! ```
+//!
+//! # Where to look
+//!
+//! | To | Use |
+//! |---|---|
+//! | Build an index, with a metric, a period or your own ids | [`KdTree::build`], [`KdTreeBuilder`] |
+//! | Pass points whose dimension is only known at run time | [`Points`] |
+//! | Find nearest neighbors, or the points in a ball or a box | [`SpatialIndex`] |
+//! | Filter, limit, approximate, stream or cancel a query | [`Search`] |
+//! | List or count close pairs | [`Pairs`] |
+//! | Insert, remove and move points, and take snapshots | [`SpatialIndex`] |
+//! | Make test data | [`generate`] |
+//!
+//! # What every answer follows
+//!
+//! - It equals brute force, unless you ask for an approximation.
+//! - Distances are true distances, computed in `f64` by the formula of the [`Metric`]. Radii and
+//!   boxes are closed: a neighbor's distance, used as a radius, finds that neighbor.
+//! - Neighbors come nearest first and then by id, so results are the same, bit for bit, for any
+//!   number of threads, any processor and any history of updates.
+//! - Ids count from 0 in input order, go on through inserts and are never reused.
+//! - NaN, infinity and magnitudes above 1e150 are refused with their row, or skipped on request.
+//!   Distances under 1e-150 may round to zero.
+//!
+//! Builds and batches run on the current [`rayon`] pool; call them inside `ThreadPool::install` to
+//! choose the threads.
+//!
+//! # When to use something else
+//!
+//! A k-d tree prunes less with every dimension. Beyond about 20 that the data really fills, a search
+//! reads most of the points, and an approximate index for embeddings will serve you better. For
+//! shapes with extent, use an R-tree.
+
+mod error;
+pub mod generate;
+mod index;
+mod kd;
+mod kernel;
+mod metric;
+mod points;
+mod progress;
+mod rows;
+mod search;
+mod tree;
+
+pub use error::{Error, Flaw, Result};
+pub use index::SpatialIndex;
+pub use kd::{KdTree, KdTreeBuilder};
+pub use kernel::simd_name;
+pub use metric::Metric;
+pub use points::{Coordinate, MAX_COORDINATE, MAX_DIM, Points, Precision};
+pub use progress::Progress;
+pub use search::{BoxMatches, Matches, Neighbor, Neighbors, Pairs, Radius, Row, Search};
+
+/// The names that most programs need.
+pub mod prelude {
+    pub use crate::{KdTree, Metric, Neighbor, Points, SpatialIndex};
+}

@@ -1,0 +1,98 @@
+//! The one error type.
+
+/// The result of a fallible call into this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call was refused. A refused call changes nothing.
+///
+/// Rows and axes count from 0.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A coordinate is not a usable number.
+    #[error("{argument}: row {row}, axis {axis}: {value:?} {flaw}")]
+    #[non_exhaustive]
+    Coordinate {
+        /// The argument that holds it, such as `points` or `queries`.
+        argument: &'static str,
+        /// The first row with such a coordinate.
+        row: usize,
+        /// Its position in the row.
+        axis: usize,
+        /// The coordinate itself.
+        value: f64,
+        /// What is wrong with it.
+        flaw: Flaw,
+    },
+
+    /// Points have another dimension than the index.
+    #[error("{argument}: expected {expected} coordinates a point, found {found}")]
+    #[non_exhaustive]
+    Dimension {
+        /// The argument that holds them.
+        argument: &'static str,
+        /// The dimension of the index.
+        expected: usize,
+        /// The dimension of the argument.
+        found: usize,
+    },
+
+    /// One of the caller's own ids cannot be used.
+    #[error("ids: row {row}: id {id} {reason}")]
+    #[non_exhaustive]
+    Id {
+        /// Where it stands among the ids given.
+        row: usize,
+        /// The id itself.
+        id: u64,
+        /// What is wrong with it.
+        reason: &'static str,
+    },
+
+    /// An option or argument is out of its range.
+    #[error("{name}: {reason}")]
+    #[non_exhaustive]
+    Argument {
+        /// The name of the option or argument.
+        name: &'static str,
+        /// What it must be, and what it was.
+        reason: String,
+    },
+
+    /// A result does not fit in memory.
+    #[error("the result needs at least {bytes} bytes, which cannot be allocated")]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// The size of the allocation that failed.
+        bytes: u128,
+    },
+
+    /// The progress hook asked to stop.
+    #[error("cancelled")]
+    Cancelled,
+}
+
+impl Error {
+    pub(crate) fn argument(name: &'static str, reason: impl Into<String>) -> Self {
+        let reason = reason.into();
+        Self::Argument { name, reason }
+    }
+}
+
+/// What makes a coordinate unusable. It displays as the end of a sentence about the value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Flaw {
+    /// NaN, which is also how readers mark a missing value.
+    #[error("is not a number")]
+    NotANumber,
+    /// Positive or negative infinity.
+    #[error("is infinite")]
+    Infinite,
+    /// So large that a sum of squares could overflow.
+    #[error("is beyond the limit of 1e150")]
+    TooLarge,
+    /// A latitude or declination beyond a pole.
+    #[error("is not a latitude or declination from -90 to 90")]
+    BeyondPole,
+}

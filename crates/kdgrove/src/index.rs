@@ -1,0 +1,185 @@
+//! What every kind of index offers.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::metric::Metric;
+use crate::points::{Coordinate, Points, Precision, typed};
+use crate::search::{BoxMatches, Matches, Neighbor, Neighbors, Radius, Search};
+use crate::tree::Ranks;
+
+pub(crate) mod sealed {
+    #[allow(unreachable_pub, reason = "that is what seals the trait")]
+    pub trait Sealed {}
+}
+
+/// A changing set of points, each with an id, that answers exact queries.
+///
+/// The queries here use the default options; [`search`](Self::search) has the same ones and more,
+/// with options, and documents them. Results do not depend on the number of threads, the processor
+/// or the history of updates.
+///
+/// Updates are all or nothing: one that returns an error has changed nothing.
+pub trait SpatialIndex: sealed::Sealed + Send + Sync {
+    /// Starts a query with options.
+    fn search(&self) -> Search<'_>;
+
+    /// The number of points.
+    fn len(&self) -> usize {
+        self.search().grove.len()
+    }
+
+    /// Whether there are no points.
+    fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The number of coordinates of each point.
+    fn dim(&self) -> usize {
+        self.search().grove.space.dim
+    }
+
+    /// The type that coordinates are stored in. It widens to `f64` when a point needs it.
+    fn precision(&self) -> Precision {
+        self.search().grove.tree.precision()
+    }
+
+    /// How distance is measured.
+    fn metric(&self) -> Metric {
+        self.search().grove.space.metric
+    }
+
+    /// The period of each axis, with 0 for an open one, if any axis has one.
+    fn period(&self) -> Option<Vec<f64>> {
+        self.search().grove.space.period()
+    }
+
+    /// The ids of all points, ascending.
+    fn ids(&self) -> Vec<u64> {
+        typed!(&self.search().grove.tree, tree => Ranks::new(tree)).into_ids()
+    }
+
+    /// The id that the next inserted point gets: above every id that was ever used or skipped.
+    fn next_id(&self) -> u64;
+
+    /// The coordinates of the points `ids`, as they were given.
+    ///
+    /// # Errors
+    /// If an id is not in the index.
+    fn points(&self, ids: &[u64]) -> Result<Points<'static>>;
+
+    /// The bytes of memory that the index holds, including what it shares with snapshots.
+    fn memory(&self) -> usize;
+
+    /// The point nearest to `query`; see [`Search::nearest`].
+    fn nearest<T: Coordinate>(&self, query: &[T]) -> Result<Option<Neighbor>> {
+        self.search().nearest(query)
+    }
+
+    /// The `k` points nearest to each of `queries`; see [`Search::knn`].
+    fn knn<'q>(&self, queries: impl Into<Points<'q>>, k: usize) -> Result<Neighbors> {
+        self.search().knn(queries, k)
+    }
+
+    /// The `k` other points nearest to each point; see [`Search::knn_graph`].
+    fn knn_graph(&self, k: usize) -> Result<Neighbors> {
+        self.search().knn_graph(k)
+    }
+
+    /// The points within `radius` of each of `queries`; see [`Search::within`].
+    fn within<'q>(
+        &self,
+        queries: impl Into<Points<'q>>,
+        radius: impl Into<Radius<'q>>,
+    ) -> Result<Matches> {
+        self.search().within(queries, radius)
+    }
+
+    /// The number of points within `radius` of each of `queries`; see [`Search::count_within`].
+    fn count_within<'q>(
+        &self,
+        queries: impl Into<Points<'q>>,
+        radius: impl Into<Radius<'q>>,
+    ) -> Result<Vec<u64>> {
+        self.search().count_within(queries, radius)
+    }
+
+    /// The points in each box; see [`Search::in_box`].
+    fn in_box<'q>(
+        &self,
+        lo: impl Into<Points<'q>>,
+        hi: impl Into<Points<'q>>,
+    ) -> Result<BoxMatches> {
+        self.search().in_box(lo, hi)
+    }
+
+    /// The number of points in each box; see [`Search::count_in_box`].
+    fn count_in_box<'q>(
+        &self,
+        lo: impl Into<Points<'q>>,
+        hi: impl Into<Points<'q>>,
+    ) -> Result<Vec<u64>> {
+        self.search().count_in_box(lo, hi)
+    }
+
+    /// The pairs of points within `radius` of each other; see [`Pairs`](crate::Pairs).
+    fn pairs_within(&self, radius: f64) -> Result<Vec<[u64; 2]>> {
+        self.search().pairs().within(radius)
+    }
+
+    /// Adds `points`, and returns their ids.
+    ///
+    /// # Errors
+    /// If a point is invalid or of the wrong dimension, or the ids would reach 2^63.
+    fn insert<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<Range<u64>>;
+
+    /// Like [`insert`](Self::insert), but skips invalid points. Their ids are used up all the same.
+    ///
+    /// # Errors
+    /// If the points are of the wrong dimension, or the ids would reach 2^63.
+    fn insert_valid<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<Range<u64>>;
+
+    /// Adds `points` under the caller's own `ids`.
+    ///
+    /// # Errors
+    /// If a point is invalid, or an id is repeated, in use or not below 2^63.
+    fn insert_with_ids<'p>(&mut self, points: impl Into<Points<'p>>, ids: &[u64]) -> Result<()>;
+
+    /// Removes the points `ids`, and returns how many there were. Other ids are ignored.
+    ///
+    /// The first call builds a map from ids to places, of about 4 bytes a point where ids are dense.
+    ///
+    /// # Errors
+    /// None for an index in memory.
+    fn remove(&mut self, ids: &[u64]) -> Result<usize>;
+
+    /// Removes, for each of `points`, the equal point with the smallest id, if there is one. Returns
+    /// how many were removed.
+    ///
+    /// # Errors
+    /// If a point is invalid or of the wrong dimension.
+    fn remove_points<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<usize>;
+
+    /// Removes the points that [`in_box`](Self::in_box) finds, and returns how many there were.
+    ///
+    /// # Errors
+    /// If a corner is NaN or of the wrong shape.
+    fn remove_in_box<'p>(
+        &mut self,
+        lo: impl Into<Points<'p>>,
+        hi: impl Into<Points<'p>>,
+    ) -> Result<usize>;
+
+    /// Gives the points `ids` the coordinates `points`.
+    ///
+    /// # Errors
+    /// If a point is invalid, or an id is repeated or not in the index.
+    fn move_points<'p>(&mut self, ids: &[u64], points: impl Into<Points<'p>>) -> Result<()>;
+
+    /// The index as it is now, unaffected by later updates.
+    ///
+    /// This takes constant time and copies no points. An update copies a cell the first time that
+    /// it changes one that is shared, so readers of a snapshot never wait for a writer.
+    #[must_use]
+    fn snapshot(&self) -> Self;
+}

@@ -1,0 +1,37 @@
+//! Seeded tests against brute force, on trees with leaves and cells so small that a few hundred
+//! points fill a canopy.
+
+mod invariants;
+mod model;
+mod oracle;
+mod queries;
+mod samples;
+
+use proptest::test_runner::{Config, RngSeed};
+
+use super::KdTreeBuilder;
+use crate::kernel::Isa;
+
+fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(0x6b64),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..Config::default()
+    }
+}
+
+fn tuned<'a>(leaf: usize, cell: usize, isa: Isa) -> KdTreeBuilder<'a> {
+    let mut builder = KdTreeBuilder::default();
+    builder.tuning = Some((leaf, cell, isa));
+    builder
+}
+
+fn on_threads<R: Send>(threads: usize, work: impl FnOnce() -> R + Send) -> R {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build()
+        .unwrap()
+        .install(work)
+}

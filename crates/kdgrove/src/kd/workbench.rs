@@ -1,0 +1,231 @@
+//! Building a subtree of a cell, in cache.
+//!
+//! The points lie one array per axis, and each level is one vector pass over them. A split is the
+//! mean of a sample on its widest axis, or the exact median where that would be lopsided.
+
+use std::ops::Range;
+
+use super::balance::{Divider, is_even, share, widest};
+use crate::kernel::partition::{Span, count_up_to, extent, partition, survey};
+use crate::kernel::{Kernels, PADDING, Scalar, vectorized};
+use crate::rows::Rows;
+use crate::tree::{Cell, MAX_DEPTH, Node, Shape, Slots, Split, VACANT};
+
+/// Working memory for building subtrees, one after another.
+pub(super) struct Workbench<T> {
+    shape: Shape,
+    /// The columns of the points, then one with each point's place in `ids`, then one for sides.
+    table: Vec<T>,
+    stride: usize,
+    ids: Vec<u64>,
+    keys: Vec<(f64, u64)>,
+}
+
+/// A subtree that is yet to be built.
+struct Task {
+    node: usize,
+    span: Span,
+    slots: Range<usize>,
+}
+
+impl<T: Scalar> Workbench<T> {
+    pub(super) fn new(shape: Shape) -> Self {
+        Self {
+            shape,
+            table: Vec::new(),
+            stride: 0,
+            ids: Vec::new(),
+            keys: Vec::new(),
+        }
+    }
+
+    /// Empties the bench and makes room for `count` points.
+    pub(super) fn clear(&mut self, count: usize) {
+        // Right sides are stacked behind their parents, each at most 3/4 as long. The odd number of
+        // cache lines keeps the columns out of each other's cache sets.
+        let padding = (count + 2).min(MAX_DEPTH) * PADDING;
+        self.stride = (5 * count + padding).next_multiple_of(2 * PADDING) + PADDING;
+        let len = (self.shape.width + 2) * self.stride;
+        if self.table.len() < len {
+            self.table = bytemuck::zeroed_vec(len + len / 2);
+        }
+        self.ids.clear();
+    }
+
+    pub(super) fn add_rows(&mut self, rows: &Rows<'_, T>) {
+        let (at, count) = (self.ids.len(), rows.len());
+        for (column, values) in self
+            .table
+            .chunks_exact_mut(self.stride)
+            .take(rows.width)
+            .enumerate()
+        {
+            let points = rows.values.chunks_exact(rows.width);
+            values[at..at + count]
+                .iter_mut()
+                .zip(points)
+                .for_each(|(value, point)| *value = point[column]);
+        }
+        self.ids.extend((0..count).map(|row| rows.ids.get(row)));
+    }
+
+    /// Adds the points in the slots `range`, skipping vacant ones.
+    pub(super) fn add_slots(&mut self, slots: &Slots<T>, range: Range<usize>) {
+        let (at, ids) = (self.ids.len(), &slots.ids()[range.clone()]);
+        for (column, values) in self
+            .table
+            .chunks_exact_mut(self.stride)
+            .take(slots.width())
+            .enumerate()
+        {
+            let mut end = at;
+            for (&value, &id) in slots.column(column)[range.clone()].iter().zip(ids) {
+                values[end] = value;
+                end += usize::from(id != VACANT);
+            }
+        }
+        self.ids.extend(ids.iter().filter(|&&id| id != VACANT));
+    }
+
+    /// Makes the leaf `node` of `cell` the root of a subtree of the bench's points, in `slots`.
+    pub(super) fn build(&mut self, cell: &mut Cell<T>, node: usize, slots: Range<usize>) {
+        let span = Span {
+            start: 0,
+            len: self.ids.len(),
+        };
+        let places = &mut self.table[self.shape.width * self.stride..][..span.len];
+        places
+            .iter_mut()
+            .zip(0..)
+            .for_each(|(place, index)| *place = T::narrow(f64::from(index)));
+
+        let first_new = cell.nodes.len();
+        vectorized!(self.shape.isa, simd => self.run(simd, cell, Task { node, span, slots }));
+        for node in (first_new..cell.nodes.len()).rev().chain([node]) {
+            if !cell.nodes[node].is_leaf() {
+                cell.nodes.refit(node);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn run<S: Kernels>(&mut self, simd: S, cell: &mut Cell<T>, root: Task) {
+        let mut pending = arrayvec::ArrayVec::<Task, MAX_DEPTH>::new();
+        pending.push(root);
+        while let Some(Task { node, span, slots }) = pending.pop() {
+            cell.nodes[node] = Node::leaf(0, slots.start, span.len);
+            if span.len <= self.shape.leaf {
+                self.write_leaf(simd, cell, node, span, slots);
+                continue;
+            }
+            let (split, key, count) = self.choose(simd, span);
+            let spill = span.start + span.len + PADDING;
+            let table = (&mut self.table[..], self.stride);
+            match self.shape.width + 1 {
+                3 => partition(simd, table, 3, span, key, spill),
+                4 => partition(simd, table, 4, span, key, spill),
+                columns => partition(simd, table, columns, span, key, spill),
+            }
+            let [left, right] = cell.nodes.divide(node, split);
+            let middle = share(&slots, count, span.len - count);
+            pending.push(Task {
+                node: left,
+                span: Span { len: count, ..span },
+                slots: slots.start..middle,
+            });
+            let span = Span {
+                start: spill,
+                len: span.len - count,
+            };
+            pending.push(Task {
+                node: right,
+                span,
+                slots: middle..slots.end,
+            });
+        }
+    }
+
+    #[inline(always)]
+    fn column(&self, column: usize, span: Span) -> &[T] {
+        &self.table[column * self.stride + span.start..][..span.len]
+    }
+
+    /// A split of `span`, the column and pivot that make it, and the number of points on its left.
+    #[inline(always)]
+    fn choose<S: Kernels>(&mut self, simd: S, span: Span) -> (Split, (usize, T), usize) {
+        let axis = widest(
+            self.shape.axes,
+            #[inline(always)]
+            |axis| survey(simd, self.column(axis, span)).0,
+        );
+        let mean = survey(simd, self.column(axis, span)).1;
+        let count = count_up_to(self.column(axis, span), mean);
+        if is_even(count, span.len - count) {
+            return (
+                Split {
+                    axis,
+                    value: mean.wide(),
+                    tied: false,
+                },
+                (axis, mean),
+                count,
+            );
+        }
+        let axis = widest(
+            self.shape.axes,
+            #[inline(always)]
+            |axis| {
+                let (lo, hi) = extent(simd, self.column(axis, span));
+                hi.wide() - lo.wide()
+            },
+        );
+        let (split, count) = self.mark_sides(axis, span);
+        (split, (self.shape.width + 1, T::zeroed()), count)
+    }
+
+    /// Splits `span` at its median on `axis`, marking the right side with 1 in the last column.
+    #[inline(never)]
+    fn mark_sides(&mut self, axis: usize, span: Span) -> (Split, usize) {
+        let (table, sides) = self
+            .table
+            .split_at_mut((self.shape.width + 1) * self.stride);
+        let column = |column: usize| table[column * self.stride + span.start..][..span.len].iter();
+        let ids = column(self.shape.width).map(|place| self.ids[place.wide() as usize]);
+        let keys = column(axis).map(|value| value.wide()).zip(ids);
+        self.keys.clear();
+        self.keys.extend(keys.clone());
+        let divider = Divider::median(axis, &mut self.keys);
+        let mut left = span.len;
+        for (side, (value, id)) in sides[span.start..].iter_mut().zip(keys) {
+            let right = divider.sends_right(value, id);
+            *side = T::narrow(f64::from(right));
+            left -= usize::from(right);
+        }
+        (divider.split, left)
+    }
+
+    #[inline(always)]
+    fn write_leaf<S: Kernels>(
+        &self,
+        simd: S,
+        cell: &mut Cell<T>,
+        node: usize,
+        span: Span,
+        slots: Range<usize>,
+    ) {
+        let (lo, hi) = cell.nodes.corners_mut(node);
+        for column in 0..self.shape.width {
+            let values = self.column(column, span);
+            cell.slots.column_mut(column)[slots.start..][..span.len].copy_from_slice(values);
+            (lo[column], hi[column]) = extent(simd, values);
+        }
+        let (ids, vacant) = cell.slots.ids_mut()[slots].split_at_mut(span.len);
+        let mut min_id = VACANT;
+        for (id, place) in ids.iter_mut().zip(self.column(self.shape.width, span)) {
+            *id = self.ids[place.wide() as u32 as usize];
+            min_id = min_id.min(*id);
+        }
+        vacant.fill(VACANT);
+        cell.nodes[node].set_min_id(min_id);
+    }
+}

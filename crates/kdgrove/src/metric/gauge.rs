@@ -1,0 +1,226 @@
+//! Keys from a query to points, planes and boxes.
+//!
+//! A bound on a box sums its terms exactly as the key of a point does. Rounding is monotone, so the
+//! bound is then never stricter than the test on a point inside, and no tie is pruned.
+
+use fearless_simd::prelude::*;
+
+use super::{Norm, Ruler};
+use crate::kernel::scan::Run;
+use crate::kernel::{Scalar, greater, lesser};
+
+/// The distance rule of a traversal, as a type so that the common ones compile to straight code.
+pub(crate) trait Gauge: Copy {
+    /// The keys from `query` to a run of points. Keys above `bound` need only stay above it.
+    fn points<S: Simd, T: Scalar>(
+        self,
+        simd: S,
+        query: &[f64],
+        run: Run<'_, T>,
+        bound: f64,
+    ) -> S::f64s;
+
+    /// A lower bound on the key to any point beyond `split`, from a query at `value` on `axis`.
+    fn plane(self, axis: usize, value: f64, split: f64) -> f64;
+
+    /// A lower bound on the key from `query` to any point in a box.
+    fn nearest<T: Scalar>(self, query: &[f64], lo: &[T], hi: &[T]) -> f64;
+}
+
+/// The Euclidean key in `D` dimensions, or in those of the query if `D` is 0.
+#[derive(Clone, Copy)]
+pub(crate) struct Squares<const D: usize>;
+
+impl<const D: usize> Squares<D> {
+    #[inline(always)]
+    fn axes(query: &[f64]) -> &[f64] {
+        if D == 0 { query } else { &query[..D] }
+    }
+}
+
+impl<const D: usize> Gauge for Squares<D> {
+    #[inline(always)]
+    fn points<S: Simd, T: Scalar>(
+        self,
+        simd: S,
+        query: &[f64],
+        run: Run<'_, T>,
+        _: f64,
+    ) -> S::f64s {
+        let query = Self::axes(query);
+        let first = run.column(simd, 0) - query[0];
+        let mut sum = first * first;
+        for (axis, &value) in query.iter().enumerate().skip(1) {
+            let difference = run.column(simd, axis) - value;
+            sum += difference * difference;
+        }
+        sum
+    }
+
+    #[inline(always)]
+    fn plane(self, _: usize, value: f64, split: f64) -> f64 {
+        (value - split) * (value - split)
+    }
+
+    #[inline(always)]
+    fn nearest<T: Scalar>(self, query: &[f64], lo: &[T], hi: &[T]) -> f64 {
+        let query = Self::axes(query);
+        let (lo, hi) = (&lo[..query.len()], &hi[..query.len()]);
+        let mut sum = -0.0;
+        for (axis, &value) in query.iter().enumerate() {
+            let gap = lesser(greater(value, lo[axis].wide()), hi[axis].wide()) - value;
+            sum += gap * gap;
+        }
+        sum
+    }
+}
+
+/// `pow` is not quite monotone, so bounds under a general norm give way by this much, which is far
+/// more than the rounding of 1,024 terms.
+const POWER_SLACK: f64 = 1e-11;
+
+impl Ruler<'_> {
+    #[inline(always)]
+    fn length(&self, axis: usize) -> f64 {
+        self.period.get(axis).copied().unwrap_or(f64::INFINITY)
+    }
+
+    /// The key of the absolute differences `on(axis)`.
+    #[inline(always)]
+    fn key(&self, axes: usize, on: impl Fn(usize) -> f64) -> f64 {
+        let differences = || (0..axes).map(&on);
+        match self.norm {
+            Norm::Squares => differences().map(|d| d * d).sum(),
+            Norm::Sum => differences().sum(),
+            Norm::Max => differences().fold(0.0, greater),
+            Norm::Power(p) => match differences().fold(0.0, greater) {
+                0.0 => 0.0,
+                max => max * libm::pow(differences().map(|d| libm::pow(d / max, p)).sum(), 1.0 / p),
+            },
+        }
+    }
+
+    /// Lower and upper bounds on the key between two boxes, each given by its interval on an axis.
+    #[inline(always)]
+    pub(crate) fn between(
+        &self,
+        axes: usize,
+        a: impl Fn(usize) -> (f64, f64),
+        b: impl Fn(usize) -> (f64, f64),
+    ) -> (f64, f64) {
+        let range = |axis: usize| {
+            let ((a_lo, a_hi), (b_lo, b_hi), length) = (a(axis), b(axis), self.length(axis));
+            let near = greater(greater(a_lo - b_hi, b_lo - a_hi), 0.0);
+            let far = greater(a_hi - b_lo, b_hi - a_lo);
+            (lesser(near, length - far), lesser(far, length - near))
+        };
+        let (near, far) = (
+            self.key(axes, |axis| range(axis).0),
+            self.key(axes, |axis| range(axis).1),
+        );
+        // Between single points the bound is the key itself, which lets copies be pruned by id.
+        if matches!(self.norm, Norm::Power(_))
+            && (0..axes).map(range).any(|(near, far)| near != far)
+        {
+            return (near * (1.0 - POWER_SLACK), far * (1.0 + POWER_SLACK));
+        }
+        (near, far)
+    }
+}
+
+/// Any norm, with or without a period.
+impl Gauge for Ruler<'_> {
+    #[inline(always)]
+    fn points<S: Simd, T: Scalar>(
+        self,
+        simd: S,
+        query: &[f64],
+        run: Run<'_, T>,
+        bound: f64,
+    ) -> S::f64s {
+        let mut keys = S::f64s::splat(simd, 0.0);
+        for (axis, &value) in query.iter().enumerate() {
+            let direct = (run.column(simd, axis) - value).abs();
+            let difference = direct.min(S::f64s::splat(simd, self.length(axis)) - direct);
+            keys = match self.norm {
+                Norm::Squares => keys + difference * difference,
+                Norm::Sum => keys + difference,
+                Norm::Max | Norm::Power(_) => keys.max(difference),
+            };
+        }
+        // No norm is below the largest difference, so powers are only taken where that passes.
+        if let Norm::Power(_) = self.norm {
+            for (lane, key) in keys.as_mut_slice().iter_mut().enumerate() {
+                if *key <= bound {
+                    *key = self.power_key(query, &run, lane);
+                }
+            }
+        }
+        keys
+    }
+
+    #[inline(always)]
+    fn plane(self, axis: usize, value: f64, split: f64) -> f64 {
+        let (direct, length) = ((value - split).abs(), self.length(axis));
+        let around = length - greater(value, length - value);
+        let gap = if length.is_finite() {
+            lesser(direct, around)
+        } else {
+            direct
+        };
+        if self.norm == Norm::Squares {
+            gap * gap
+        } else {
+            gap
+        }
+    }
+
+    #[inline]
+    fn nearest<T: Scalar>(self, query: &[f64], lo: &[T], hi: &[T]) -> f64 {
+        let (point, other) = (
+            |a: usize| (query[a], query[a]),
+            |a: usize| (lo[a].wide(), hi[a].wide()),
+        );
+        self.between(query.len(), point, other).0
+    }
+}
+
+impl Ruler<'_> {
+    #[inline(never)]
+    fn power_key<T: Scalar>(&self, query: &[f64], run: &Run<'_, T>, lane: usize) -> f64 {
+        self.key(query.len(), |axis| {
+            let direct = (run.value(axis, lane) - query[axis]).abs();
+            lesser(direct, self.length(axis) - direct)
+        })
+    }
+}
+
+/// Evaluates `$body` with the fastest gauge that measures as `$ruler` does in `$axes` dimensions.
+macro_rules! gauged {
+    ($ruler:expr, $axes:expr, $gauge:ident => $body:expr) => {{
+        use $crate::metric::gauge::Squares;
+        let ruler: $crate::metric::Ruler<'_> = $ruler;
+        match (
+            ruler.norm == $crate::metric::Norm::Squares && ruler.period.is_empty(),
+            $axes,
+        ) {
+            (true, 2) => {
+                let $gauge = Squares::<2>;
+                $body
+            }
+            (true, 3) => {
+                let $gauge = Squares::<3>;
+                $body
+            }
+            (true, _) => {
+                let $gauge = Squares::<0>;
+                $body
+            }
+            (false, _) => {
+                let $gauge = ruler;
+                $body
+            }
+        }
+    }};
+}
+pub(crate) use gauged;

@@ -1,0 +1,51 @@
+//! The hook through which long operations report progress and are cancelled.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::error::{Error, Result};
+
+/// How far an operation has come, in units of its own.
+///
+/// A hook receives this between pieces of work, from any thread, and stops the operation with
+/// [`Error::Cancelled`] by returning [`ControlFlow::Break`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The work finished so far.
+    pub done: u64,
+    /// All the work of the operation.
+    pub total: u64,
+}
+
+pub(crate) type Hook<'a> = Box<dyn Fn(Progress) -> ControlFlow<()> + Send + Sync + 'a>;
+
+/// Counts the work of one operation on behalf of a hook.
+pub(crate) struct Meter<'a> {
+    hook: Option<&'a Hook<'a>>,
+    done: AtomicU64,
+    total: u64,
+}
+
+impl<'a> Meter<'a> {
+    pub(crate) fn new(hook: Option<&'a Hook<'a>>, total: usize) -> Self {
+        let (done, total) = (AtomicU64::new(0), total as u64);
+        Self { hook, done, total }
+    }
+
+    /// A meter that never cancels.
+    pub(crate) fn silent() -> Self {
+        Self::new(None, 0)
+    }
+
+    /// Reports finished work. With no work, it only gives the hook a chance to cancel.
+    pub(crate) fn advance(&self, work: usize) -> Result<()> {
+        let Some(hook) = self.hook else { return Ok(()) };
+        let done = self.done.fetch_add(work as u64, Ordering::Relaxed) + work as u64;
+        let total = self.total;
+        match hook(Progress { done, total }) {
+            ControlFlow::Continue(()) => Ok(()),
+            ControlFlow::Break(()) => Err(Error::Cancelled),
+        }
+    }
+}

@@ -1,0 +1,285 @@
+//! The door: callers' points and ids are checked here, into [`Rows`], and never again.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::kernel::Scalar;
+use crate::kernel::memory::zeroed;
+use crate::metric::Space;
+use crate::points::{MAX_COORDINATE, Points, Typed, typed};
+
+/// Ids stay below this, so that they fit in the signed integers of other languages.
+pub(crate) const ID_LIMIT: u64 = 1 << 63;
+
+/// Values that one thread checks or converts at a time. Less than this stays on the caller's thread.
+const GRAIN: usize = 1 << 16;
+
+/// The ids of some rows.
+#[derive(Clone)]
+pub(crate) enum Ids<'a> {
+    Counting(u64),
+    Listed(Cow<'a, [u64]>),
+}
+
+impl Ids<'_> {
+    #[inline(always)]
+    pub(crate) fn get(&self, row: usize) -> u64 {
+        match self {
+            Self::Counting(first) => first + row as u64,
+            Self::Listed(ids) => ids[row],
+        }
+    }
+}
+
+/// Points with usable coordinates and distinct ids, row after row.
+#[derive(Clone)]
+pub(crate) struct Rows<'a, T: Clone> {
+    pub(crate) values: Cow<'a, [T]>,
+    pub(crate) width: usize,
+    pub(crate) ids: Ids<'a>,
+}
+
+pub(crate) type AnyRows<'a> = Typed<Rows<'a, f32>, Rows<'a, f64>>;
+
+impl<'a, T: Scalar> Rows<'a, T> {
+    pub(crate) fn listed(
+        values: impl Into<Cow<'a, [T]>>,
+        width: usize,
+        ids: impl Into<Cow<'a, [u64]>>,
+    ) -> Self {
+        Self {
+            values: values.into(),
+            width,
+            ids: Ids::Listed(ids.into()),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.values.len() / self.width
+    }
+
+    #[inline(always)]
+    pub(crate) fn row(&self, row: usize) -> &[T] {
+        &self.values[row * self.width..][..self.width]
+    }
+
+    /// The rows `range`, borrowed.
+    pub(crate) fn slice(&self, range: std::ops::Range<usize>) -> Rows<'_, T> {
+        let values = Cow::Borrowed(&self.values[range.start * self.width..range.end * self.width]);
+        let ids = match &self.ids {
+            Ids::Counting(first) => Ids::Counting(first + range.start as u64),
+            Ids::Listed(ids) => Ids::Listed(Cow::Borrowed(&ids[range])),
+        };
+        Rows {
+            values,
+            width: self.width,
+            ids,
+        }
+    }
+
+    /// The rows that `keep` accepts, with the ids that they have now.
+    pub(crate) fn filter(&self, keep: impl Fn(&[T]) -> bool) -> Rows<'static, T> {
+        let (mut values, mut ids) = (Vec::new(), Vec::new());
+        for row in (0..self.len()).filter(|&row| keep(self.row(row))) {
+            values.extend_from_slice(self.row(row));
+            ids.push(self.ids.get(row));
+        }
+        Rows::listed(values, self.width, ids)
+    }
+
+    /// The first row that `test` accepts. `likely` may rule out a run of rows faster.
+    fn find(
+        &self,
+        likely: impl Fn(&[T]) -> bool + Sync,
+        test: impl Fn(&[T]) -> bool + Sync,
+    ) -> Option<usize> {
+        let rows = GRAIN / self.width;
+        let search = |(run, values): (usize, &[T])| {
+            let found = likely(values).then(|| values.chunks_exact(self.width).position(&test));
+            Some(run * rows + found??)
+        };
+        if self.len() <= rows {
+            return search((0, &self.values));
+        }
+        self.values
+            .par_chunks(rows * self.width)
+            .enumerate()
+            .find_map_first(search)
+    }
+
+    /// Whether `test` accepts every row.
+    pub(crate) fn all(&self, test: impl Fn(&[T]) -> bool + Sync) -> bool {
+        self.find(|_| true, |row| !test(row)).is_none()
+    }
+
+    /// Rows of `width` values of another type, each written by `convert` from a row of these.
+    pub(crate) fn map<U: Scalar>(
+        self,
+        width: usize,
+        convert: impl Fn(&[T], &mut [U]) + Sync,
+    ) -> Rows<'a, U> {
+        let mut values = zeroed(self.len() * width);
+        let convert = |(from, to)| convert(from, to);
+        if values.len() <= GRAIN {
+            self.values
+                .chunks_exact(self.width)
+                .zip(values.chunks_exact_mut(width))
+                .for_each(convert);
+        } else {
+            let rows = self
+                .values
+                .par_chunks_exact(self.width)
+                .zip(values.par_chunks_exact_mut(width));
+            rows.with_min_len(GRAIN / width).for_each(convert);
+        }
+        Rows {
+            values: Cow::Owned(values),
+            width,
+            ids: self.ids,
+        }
+    }
+
+    /// The same rows as the nearest values of another type.
+    pub(crate) fn cast<U: Scalar>(self) -> Rows<'a, U> {
+        let width = self.width;
+        self.map(width, |from, to| {
+            to.iter_mut()
+                .zip(from)
+                .for_each(|(to, from)| *to = U::narrow(from.wide()))
+        })
+    }
+
+    /// The projection of each row into `space`, followed by the row itself if `originals`.
+    pub(crate) fn project(self, space: &Space, originals: bool) -> Rows<'a, f64> {
+        let width = space.axes() + if originals { space.dim } else { 0 };
+        self.map(width, |point, row| {
+            let mut row = row.iter_mut();
+            space.project(point, |value| {
+                row.next().into_iter().for_each(|slot| *slot = value)
+            });
+            row.zip(point)
+                .for_each(|(slot, value)| *slot = value.wide());
+        })
+    }
+
+    fn checked(self, space: &Space, argument: &'static str, skip_invalid: bool) -> Result<Self> {
+        let flaw = |row: &[T]| space.first_flaw(row);
+        let limit = if space.metric.latitude_axis().is_some() {
+            90.0
+        } else {
+            MAX_COORDINATE
+        };
+        let likely = |values: &[T]| {
+            !values
+                .iter()
+                .fold(true, |fine, v| fine & (v.wide().abs() <= limit))
+        };
+        let first = self.find(likely, |row| flaw(row).is_some());
+        match first.and_then(|row| Some((row, flaw(self.row(row))?))) {
+            None => Ok(self),
+            Some(_) if skip_invalid => Ok(self.filter(|row| flaw(row).is_none())),
+            Some((row, (axis, value, flaw))) => Err(Error::Coordinate {
+                argument,
+                row,
+                axis,
+                value,
+                flaw,
+            }),
+        }
+    }
+}
+
+impl<'a> AnyRows<'a> {
+    /// Checks the `argument` `points` against `space`. Skipped rows keep their ids to themselves.
+    pub(crate) fn admit(
+        argument: &'static str,
+        points: Points<'a>,
+        ids: Ids<'a>,
+        space: &Space,
+        skip_invalid: bool,
+    ) -> Result<Self> {
+        let width = points.dim();
+        check_dimension(argument, space, width)?;
+        Ok(match points.values {
+            Typed::F32(values) => {
+                Typed::F32(Rows { values, width, ids }.checked(space, argument, skip_invalid)?)
+            }
+            Typed::F64(values) => {
+                Typed::F64(Rows { values, width, ids }.checked(space, argument, skip_invalid)?)
+            }
+        })
+    }
+
+    pub(crate) fn into_f64(self) -> Rows<'a, f64> {
+        match self {
+            Typed::F32(rows) => rows.cast(),
+            Typed::F64(rows) => rows,
+        }
+    }
+
+    /// Whether every row is its own projection into `space`. On the sphere, not even none are.
+    pub(crate) fn are_kept_by(&self, space: &Space) -> bool {
+        space.is_plain()
+            || space.axes() == space.dim && typed!(self, rows => rows.all(|row| space.keeps(row)))
+    }
+}
+
+#[inline]
+pub(crate) fn check_dimension(argument: &'static str, space: &Space, found: usize) -> Result<()> {
+    let expected = space.dim;
+    if found == expected {
+        Ok(())
+    } else {
+        Err(Error::Dimension {
+            argument,
+            expected,
+            found,
+        })
+    }
+}
+
+/// Checks that callers' own `ids` are one for each of `rows`, in range and distinct. Returns the
+/// first id above them all.
+pub(crate) fn check_ids(ids: &[u64], rows: usize) -> Result<u64> {
+    if ids.len() != rows {
+        return Err(Error::argument(
+            "ids",
+            format!("{} ids for {rows} points", ids.len()),
+        ));
+    }
+    if let Some(row) = ids.iter().position(|&id| id >= ID_LIMIT) {
+        return Err(Error::Id {
+            row,
+            id: ids[row],
+            reason: "is not below 2^63",
+        });
+    }
+    if ids.is_sorted_by(|a, b| a < b) {
+        return Ok(ids.last().map_or(0, |last| last + 1));
+    }
+    let mut sorted = ids.to_vec();
+    sort(&mut sorted);
+    let repeated = sorted
+        .windows(2)
+        .find(|pair| pair[0] == pair[1])
+        .map(|pair| pair[0]);
+    match repeated.and_then(|id| ids.iter().rposition(|&other| other == id)) {
+        Some(row) => Err(Error::Id {
+            row,
+            id: ids[row],
+            reason: "is given twice",
+        }),
+        None => Ok(sorted[rows - 1] + 1),
+    }
+}
+
+/// Sorts, on all threads if that is worth waking them.
+pub(crate) fn sort<T: Ord + Send>(values: &mut [T]) {
+    if values.len() <= GRAIN / 4 {
+        values.sort_unstable()
+    } else {
+        values.par_sort_unstable()
+    }
+}

@@ -1,0 +1,181 @@
+//! The points in a box: reported, counted or streamed.
+
+use super::Search;
+use super::batch::Queries;
+use super::cover::{Aabb, Region};
+use super::ragged::{Found, Ragged};
+use super::results::BoxMatches;
+use crate::error::{Error, Flaw, Result};
+use crate::kernel::memory::try_reserve;
+use crate::kernel::scan::Shortlist;
+use crate::kernel::sort::sort_ids;
+use crate::metric::Space;
+use crate::points::{Points, typed};
+use crate::rows::{Ids, Rows, check_dimension};
+use crate::tree::Grove;
+
+impl Search<'_> {
+    /// The points in each box, from a row of `lo` to the same row of `hi`, by ascending id.
+    ///
+    /// Boxes are closed and may be infinite. They apply to the coordinates as they were given,
+    /// whatever the metric and period; a box with `lo` above `hi` on any axis is empty.
+    ///
+    /// # Errors
+    /// If a corner is NaN or of the wrong shape, the result does not fit in memory, or the hook
+    /// cancels.
+    pub fn in_box<'q>(
+        &self,
+        lo: impl Into<Points<'q>>,
+        hi: impl Into<Points<'q>>,
+    ) -> Result<BoxMatches> {
+        self.report_boxes(admit_boxes(&self.grove.space, &lo.into(), &hi.into())?)
+    }
+
+    fn report_boxes(&self, boxes: Rows<'_, f64>) -> Result<BoxMatches> {
+        let rows = boxes.len();
+        let pieces = Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
+            let (mut lister, mut found) = (Lister::new(self.grove), Found::new());
+            piece.for_each(|corners, row| {
+                lister.append(
+                    &self.aabb(corners),
+                    |id| self.accepts(id),
+                    &mut found.entries,
+                )?;
+                found.close(row as usize);
+                Ok(())
+            })?;
+            Ok(found)
+        })?;
+        let ragged = Ragged::new(pieces, rows)?;
+        Ok(BoxMatches {
+            ids: ragged.column(|&id| [id])?,
+            offsets: ragged.offsets,
+        })
+    }
+
+    /// Calls `visit` with the row of each box and the ids in it, ascending.
+    ///
+    /// Only one row for each thread is held at a time. The calls come from all threads, in no
+    /// particular order.
+    ///
+    /// # Errors
+    /// As for [`in_box`](Self::in_box).
+    pub fn for_each_in_box<'q>(
+        &self,
+        lo: impl Into<Points<'q>>,
+        hi: impl Into<Points<'q>>,
+        visit: impl Fn(usize, &[u64]) + Sync,
+    ) -> Result<()> {
+        let boxes = admit_boxes(&self.grove.space, &lo.into(), &hi.into())?;
+        Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
+            let (mut lister, mut ids) = (Lister::new(self.grove), Vec::new());
+            piece.for_each(|corners, row| {
+                ids.clear();
+                lister.append(&self.aabb(corners), |id| self.accepts(id), &mut ids)?;
+                visit(row as usize, &ids);
+                Ok(())
+            })
+        })?;
+        Ok(())
+    }
+
+    /// The number of points in each box.
+    ///
+    /// Without a filter, subtrees inside a box are counted without being visited.
+    ///
+    /// # Errors
+    /// As for [`in_box`](Self::in_box).
+    pub fn count_in_box<'q>(
+        &self,
+        lo: impl Into<Points<'q>>,
+        hi: impl Into<Points<'q>>,
+    ) -> Result<Vec<u64>> {
+        self.count_in_boxes(admit_boxes(&self.grove.space, &lo.into(), &hi.into())?)
+    }
+
+    fn count_in_boxes(&self, boxes: Rows<'_, f64>) -> Result<Vec<u64>> {
+        let rows = boxes.len();
+        self.count(Queries::Given(boxes), rows, |corners, _, list| {
+            typed!(&self.grove.tree, tree => self.aabb(corners).count(tree, self.filter.as_deref(), list))
+        })
+    }
+
+    fn aabb<'c>(&self, corners: &'c [f64]) -> Aabb<'c> {
+        Aabb::new(corners, self.grove.given_columns())
+    }
+}
+
+/// Checks boxes, into rows of the low corner and then the high one.
+pub(crate) fn admit_boxes(
+    space: &Space,
+    lo: &Points<'_>,
+    hi: &Points<'_>,
+) -> Result<Rows<'static, f64>> {
+    let corners = |argument: &'static str, points: &Points<'_>| {
+        check_dimension(argument, space, points.dim())?;
+        let values = points.to_f64().into_owned();
+        let Some(at) = values.iter().position(|value| value.is_nan()) else {
+            return Ok(values);
+        };
+        let (row, axis) = (at / space.dim, at % space.dim);
+        Err(Error::Coordinate {
+            argument,
+            row,
+            axis,
+            value: f64::NAN,
+            flaw: Flaw::NotANumber,
+        })
+    };
+    let (lows, highs) = (corners("lo", lo)?, corners("hi", hi)?);
+    if lo.len() != hi.len() {
+        return Err(Error::argument(
+            "hi",
+            format!("{} high corners for {} low ones", hi.len(), lo.len()),
+        ));
+    }
+    let boxes = lows.chunks(space.dim).zip(highs.chunks(space.dim));
+    let values = boxes
+        .flat_map(|(lo, hi)| lo.iter().chain(hi))
+        .copied()
+        .collect();
+    Ok(Rows {
+        values,
+        width: 2 * space.dim,
+        ids: Ids::Counting(0),
+    })
+}
+
+/// Lists the ids in regions, in ascending order.
+pub(super) struct Lister<'a> {
+    grove: &'a Grove,
+    list: Shortlist,
+    spare: Vec<u64>,
+}
+
+impl<'a> Lister<'a> {
+    pub(super) fn new(grove: &'a Grove) -> Self {
+        Self {
+            grove,
+            list: Shortlist::new(),
+            spare: Vec::new(),
+        }
+    }
+
+    /// Appends the ids in `region` that `keep` accepts.
+    pub(super) fn append(
+        &mut self,
+        region: &impl Region,
+        keep: impl Fn(u64) -> bool,
+        found: &mut Vec<u64>,
+    ) -> Result<()> {
+        let (start, mut outcome) = (found.len(), Ok(()));
+        let mut add = |ids: &[u64]| match try_reserve(found, ids.len()) {
+            Ok(()) => found.extend(ids.iter().filter(|&&id| keep(id))),
+            Err(error) => outcome = Err(error),
+        };
+        typed!(&self.grove.tree, tree => region.report(tree, &mut self.list, &mut add));
+        outcome?;
+        sort_ids(self.grove.shape().isa, &mut found[start..], &mut self.spare);
+        Ok(())
+    }
+}

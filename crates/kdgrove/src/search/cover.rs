@@ -1,0 +1,215 @@
+//! The traversal of a fixed region, which takes whole subtrees at once where they lie inside.
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+use fearless_simd::prelude::*;
+
+use super::Filter;
+use crate::kernel::scan::{Leaf, Shortlist};
+use crate::kernel::{Isa, Kernels, Scalar, vectorized};
+use crate::metric::Ruler;
+use crate::metric::gauge::{Gauge, gauged};
+use crate::tree::{Branch, MAX_DEPTH, Split, Tree};
+
+pub(crate) enum Overlap {
+    Outside,
+    Partly,
+    Inside,
+}
+
+/// A closed set that points are in or not.
+pub(crate) trait Region {
+    /// Whether the region may reach the left and the right of `split`.
+    fn sides(&self, split: Split) -> (bool, bool);
+
+    fn overlap<T: Scalar>(&self, branch: Branch<'_, T>) -> Overlap;
+
+    /// Replaces `list` with the points of `leaf` that are in the region.
+    fn scan<T: Scalar>(&self, isa: Isa, leaf: Leaf<'_, T>, list: &mut Shortlist);
+
+    /// Visits the subtrees that lie inside, with `true`, and the leaves that straddle the boundary.
+    #[inline]
+    fn cover<'a, T: Scalar>(&self, tree: &'a Tree<T>, mut visit: impl FnMut(Branch<'a, T>, bool)) {
+        let mut pending = ArrayVec::<Branch<'a, T>, { 2 * MAX_DEPTH }>::new();
+        pending.extend((tree.len() > 0).then(|| Branch::root(tree)));
+        while let Some(mut branch) = pending.pop() {
+            while !branch.node().is_leaf() {
+                match self.sides(branch.node().split()) {
+                    (true, true) => break,
+                    (_, right) => branch = branch.child(right),
+                }
+            }
+            match self.overlap(branch) {
+                Overlap::Outside => {}
+                Overlap::Inside => visit(branch, true),
+                Overlap::Partly if branch.node().is_leaf() => visit(branch, false),
+                Overlap::Partly => pending.extend([branch.child(true), branch.child(false)]),
+            }
+        }
+    }
+
+    /// Visits the ids in the region, a run at a time.
+    #[inline]
+    fn report<T: Scalar>(
+        &self,
+        tree: &Tree<T>,
+        list: &mut Shortlist,
+        mut visit: impl FnMut(&[u64]),
+    ) {
+        self.cover(tree, |branch, inside| {
+            if inside {
+                branch.for_each_leaf(|_, cell, leaf| visit(&cell.slots.ids()[leaf.slots()]));
+            } else {
+                self.scan(tree.shape.isa, branch.home().1.leaf(branch.node()), list);
+                visit(list.ids());
+            }
+        });
+    }
+
+    /// The number of points in the region that `filter` accepts.
+    fn count<T: Scalar>(
+        &self,
+        tree: &Tree<T>,
+        filter: Option<&Filter<'_>>,
+        list: &mut Shortlist,
+    ) -> usize {
+        let mut count = 0;
+        if let Some(filter) = filter {
+            self.report(tree, list, |ids| {
+                count += ids.iter().filter(|&&id| filter(id)).count()
+            });
+            return count;
+        }
+        self.cover(tree, |branch, inside| {
+            if !inside {
+                self.scan(
+                    tree.shape.isa,
+                    branch.home().1.leaf(branch.node()).numbered(),
+                    list,
+                );
+            }
+            count += if inside {
+                branch.node().count()
+            } else {
+                list.len()
+            };
+        });
+        count
+    }
+}
+
+/// The points whose key from a projected `center` is at most `key`.
+pub(super) struct Ball<'a> {
+    pub(super) ruler: Ruler<'a>,
+    pub(super) center: &'a [f64],
+    pub(super) key: f64,
+}
+
+impl Region for Ball<'_> {
+    #[inline]
+    fn sides(&self, split: Split) -> (bool, bool) {
+        let value = self.center[split.axis];
+        let both = self.ruler.plane(split.axis, value, split.value) <= self.key;
+        (both | (value <= split.value), both | (value > split.value))
+    }
+
+    #[inline]
+    fn overlap<T: Scalar>(&self, branch: Branch<'_, T>) -> Overlap {
+        let center = |axis: usize| (self.center[axis], self.center[axis]);
+        match self
+            .ruler
+            .between(self.center.len(), center, branch.intervals())
+        {
+            (near, _) if near > self.key => Overlap::Outside,
+            (_, far) if far <= self.key => Overlap::Inside,
+            _ => Overlap::Partly,
+        }
+    }
+
+    fn scan<T: Scalar>(&self, isa: Isa, leaf: Leaf<'_, T>, list: &mut Shortlist) {
+        list.truncate(0);
+        gauged!(self.ruler, self.center.len(), gauge => vectorized!(isa, simd => {
+            list.scan(simd, leaf, self.key, #[inline(always)] |run| gauge.points(simd, self.center, run, self.key));
+        }));
+    }
+}
+
+/// The points from `lo` to `hi` in each of `columns`.
+pub(crate) struct Aabb<'a> {
+    lo: &'a [f64],
+    hi: &'a [f64],
+    first: usize,
+}
+
+impl<'a> Aabb<'a> {
+    /// `corners` is the low corner, then the high one.
+    pub(crate) fn new(corners: &'a [f64], columns: Range<usize>) -> Self {
+        let (lo, hi) = corners.split_at(columns.len());
+        Self {
+            lo,
+            hi,
+            first: columns.start,
+        }
+    }
+
+    #[inline(always)]
+    fn limits(&self) -> impl Iterator<Item = (usize, (&f64, &f64))> {
+        (self.first..).zip(self.lo.iter().zip(self.hi))
+    }
+}
+
+impl Region for Aabb<'_> {
+    #[inline]
+    fn sides(&self, split: Split) -> (bool, bool) {
+        // Where the tree keeps projections first, its planes say nothing of the given coordinates.
+        if self.first > 0 {
+            return (true, true);
+        }
+        (
+            self.lo[split.axis] <= split.value,
+            self.hi[split.axis] >= split.value,
+        )
+    }
+
+    #[inline]
+    fn overlap<T: Scalar>(&self, branch: Branch<'_, T>) -> Overlap {
+        let (interval, mut meets, mut inside) = (branch.intervals(), true, true);
+        for (column, (&lo, &hi)) in self.limits() {
+            let (least, most) = interval(column);
+            meets &= (lo <= most) & (least <= hi);
+            inside &= (lo <= least) & (most <= hi);
+        }
+        match (meets, inside) {
+            (false, _) => Overlap::Outside,
+            (true, false) => Overlap::Partly,
+            (true, true) => Overlap::Inside,
+        }
+    }
+
+    fn scan<T: Scalar>(&self, isa: Isa, leaf: Leaf<'_, T>, list: &mut Shortlist) {
+        list.truncate(0);
+        vectorized!(isa, simd => self.scan_with(simd, leaf, list));
+    }
+}
+
+impl Aabb<'_> {
+    /// The key is how far a point sticks out; a difference never rounds across zero.
+    #[inline(always)]
+    fn scan_with<S: Kernels, T: Scalar>(&self, simd: S, leaf: Leaf<'_, T>, list: &mut Shortlist) {
+        list.scan(
+            simd,
+            leaf,
+            0.0,
+            #[inline(always)]
+            |run| {
+                let mut excess = S::f64s::splat(simd, 0.0);
+                for (column, (&lo, &hi)) in self.limits() {
+                    let values = run.column(simd, column);
+                    excess = excess.max((values - hi).max(S::f64s::splat(simd, lo) - values));
+                }
+                excess
+            },
+        );
+    }
+}

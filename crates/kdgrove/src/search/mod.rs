@@ -1,0 +1,232 @@
+//! Queries: three traversals, the collectors that they feed, and the driver that runs batches.
+
+mod batch;
+mod boxes;
+mod collect;
+mod cover;
+mod dual;
+mod forecast;
+mod knn;
+mod pairs;
+mod ragged;
+mod results;
+mod tally;
+mod walk;
+mod within;
+
+use std::fmt;
+use std::ops::ControlFlow;
+
+use arrayvec::ArrayVec;
+
+pub(crate) use boxes::admit_boxes;
+use collect::Rules;
+pub(crate) use cover::{Aabb, Region};
+pub use pairs::Pairs;
+pub use results::{BoxMatches, Matches, Neighbor, Neighbors, Row};
+pub use within::Radius;
+
+use crate::error::{Error, Result};
+use crate::kernel::scan::Shortlist;
+use crate::kernel::sort::Sorter;
+use crate::metric::{Metric, Ruler};
+use crate::points::{Coordinate, MAX_DIM, Points};
+use crate::progress::{Hook, Progress};
+use crate::rows::{AnyRows, Ids, Rows, check_dimension};
+use crate::tree::Grove;
+
+pub(crate) type Filter<'a> = dyn Fn(u64) -> bool + Send + Sync + 'a;
+
+/// Queries with options, from [`SpatialIndex::search`](crate::SpatialIndex::search).
+///
+/// Single and batched queries are configured alike. Batches run on the current `rayon` pool.
+///
+/// ```
+/// use kdgrove::prelude::*;
+///
+/// let tree = KdTree::build(&[[0.0], [1.0], [2.0], [3.0], [4.0]])?;
+/// let even = tree.search().max_distance(2.0).filter(|id| id % 2 == 0);
+/// assert_eq!(even.knn(&[[0.9]], 5)?.row(0).ids, [0, 2]);
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+#[must_use]
+pub struct Search<'a> {
+    pub(crate) grove: &'a Grove,
+    metric: Metric,
+    max_distance: f64,
+    approx: f64,
+    skip_invalid: bool,
+    filter: Option<Box<Filter<'a>>>,
+    hook: Option<Hook<'a>>,
+}
+
+impl fmt::Debug for Search<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Search")
+            .field("metric", &self.metric)
+            .field("max_distance", &self.max_distance)
+            .field("approx", &self.approx)
+            .finish_non_exhaustive()
+    }
+}
+
+impl<'a> Search<'a> {
+    #[inline]
+    pub(crate) fn new(grove: &'a Grove) -> Self {
+        let (metric, max_distance) = (grove.space.metric, f64::INFINITY);
+        Self {
+            grove,
+            metric,
+            max_distance,
+            approx: 0.0,
+            skip_invalid: false,
+            filter: None,
+            hook: None,
+        }
+    }
+
+    /// Leaves out nearest neighbors that are farther than `distance`.
+    pub fn max_distance(self, distance: f64) -> Self {
+        Self {
+            max_distance: distance,
+            ..self
+        }
+    }
+
+    /// Lets the i-th nearest neighbor be up to `1 + approx` times as far as the true one.
+    ///
+    /// Which points are returned then depends on the shape of the tree.
+    pub fn approx(self, approx: f64) -> Self {
+        Self { approx, ..self }
+    }
+
+    /// Finds only points whose id `filter` accepts. It is applied during the search, so k eligible
+    /// neighbors are found however many others are nearer.
+    pub fn filter(self, filter: impl Fn(u64) -> bool + Send + Sync + 'a) -> Self {
+        Self {
+            filter: Some(Box::new(filter)),
+            ..self
+        }
+    }
+
+    /// Measures by another metric than the index's own.
+    ///
+    /// Euclidean, Manhattan, Chebyshev and Minkowski can stand in for each other, since the tree is
+    /// the same for all of them. Any other change is refused by the query.
+    pub fn metric(self, metric: Metric) -> Self {
+        Self { metric, ..self }
+    }
+
+    /// Gives a query of a batch that has an invalid coordinate an empty row, instead of an error.
+    pub fn skip_invalid(self, skip: bool) -> Self {
+        Self {
+            skip_invalid: skip,
+            ..self
+        }
+    }
+
+    /// Reports the [`Progress`] of batches to `hook`, which may cancel them.
+    pub fn progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'a) -> Self {
+        Self {
+            hook: Some(Box::new(hook)),
+            ..self
+        }
+    }
+
+    /// Searches for pairs of points.
+    pub fn pairs(self) -> Pairs<'a> {
+        Pairs {
+            search: self,
+            other: None,
+        }
+    }
+
+    #[inline]
+    fn ruler(&self) -> Result<Ruler<'a>> {
+        self.grove.space.ruler(self.metric)
+    }
+
+    #[inline]
+    fn rules(&self) -> Rules<'_> {
+        Rules {
+            isa: self.grove.shape().isa,
+            filter: self.filter.as_deref(),
+            shrink: 1.0,
+        }
+    }
+
+    #[inline]
+    fn accepts(&self, id: u64) -> bool {
+        self.filter.as_ref().is_none_or(|filter| filter(id))
+    }
+
+    /// Checks and projects a batch, with its row numbers for ids.
+    fn admit<'q>(&self, queries: Points<'q>) -> Result<Rows<'q, f64>> {
+        let space = &self.grove.space;
+        let rows = AnyRows::admit(
+            "queries",
+            queries,
+            Ids::Counting(0),
+            space,
+            self.skip_invalid,
+        )?
+        .into_f64();
+        Ok(if space.is_plain() {
+            rows
+        } else {
+            rows.project(space, false)
+        })
+    }
+
+    /// Checks and projects one query, on the stack.
+    #[inline]
+    fn with_query<T: Coordinate, R>(
+        &self,
+        query: &[T],
+        search: impl FnOnce(&[f64]) -> R,
+    ) -> Result<R> {
+        let space = &self.grove.space;
+        check_dimension("query", space, query.len())?;
+        if let Some((axis, value, flaw)) = space.first_flaw(query) {
+            return Err(Error::Coordinate {
+                argument: "query",
+                row: 0,
+                axis,
+                value,
+                flaw,
+            });
+        }
+        let mut projected = ArrayVec::<f64, MAX_DIM>::new();
+        space.project(query, |value| projected.push(value));
+        Ok(search(&projected))
+    }
+}
+
+/// The working memory of one thread's searches.
+struct Scratch {
+    list: Shortlist,
+    sorter: Sorter,
+}
+
+impl Scratch {
+    #[inline]
+    fn new() -> Self {
+        Self {
+            list: Shortlist::new(),
+            sorter: Sorter::new(),
+        }
+    }
+}
+
+#[inline]
+fn check_distance(name: &'static str, distance: f64) -> Result<f64> {
+    // Adding zero turns -0 into 0, whose bits order as the other keys' do.
+    if distance >= 0.0 {
+        Ok(distance + 0.0)
+    } else {
+        Err(Error::argument(
+            name,
+            format!("must be 0 or more, not {distance}"),
+        ))
+    }
+}

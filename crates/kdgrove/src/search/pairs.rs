@@ -1,0 +1,225 @@
+//! Pairs of points within a radius, in one index or between two.
+
+use super::Search;
+use super::batch::{Piece, Queries};
+use super::boxes::Lister;
+use super::check_distance;
+use super::cover::Ball;
+use super::dual::Census;
+use super::ragged::{Found, Ragged};
+use super::tally::{Unit, Weights};
+use crate::error::{Error, Result};
+use crate::index::SpatialIndex;
+use crate::metric::Ruler;
+use crate::points::typed;
+use crate::tree::{Grove, Ranks};
+
+/// A search for pairs of points, from [`Search::pairs`].
+///
+/// In one index a pair is two different points, the smaller id first. With [`with`](Self::with), it
+/// is a point of this index and then one of the other. The search's filter applies to the points of
+/// this index.
+///
+/// ```
+/// use kdgrove::prelude::*;
+///
+/// let tree = KdTree::build(&[[0.0], [1.0], [3.0]])?;
+/// assert_eq!(tree.search().pairs().within(2.0)?, [[0, 1], [1, 2]]);
+/// assert_eq!(tree.search().pairs().count(&[1.0, 2.0, 3.0])?, [1, 2, 3]);
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+#[must_use]
+pub struct Pairs<'a> {
+    pub(super) search: Search<'a>,
+    pub(super) other: Option<&'a Grove>,
+}
+
+impl std::fmt::Debug for Pairs<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Pairs")
+            .field("search", &self.search)
+            .finish_non_exhaustive()
+    }
+}
+
+impl<'a> Pairs<'a> {
+    /// Pairs the points with those of `other`, which must have the same dimension and period, and
+    /// be on the sphere if this index is.
+    pub fn with(self, other: &'a impl SpatialIndex) -> Self {
+        Self {
+            other: Some(other.search().grove),
+            ..self
+        }
+    }
+
+    /// The pairs of ids whose distance is at most `radius`, in ascending order.
+    ///
+    /// # Errors
+    /// If the radius is invalid, the indexes do not match, the result does not fit in memory, or
+    /// the hook cancels.
+    pub fn within(&self, radius: f64) -> Result<Vec<[u64; 2]>> {
+        let ranks = typed!(&self.search.grove.tree, tree => Ranks::new(tree));
+        let pieces = self.run(radius, |piece, partners| {
+            let mut found = Found::new();
+            partners(piece, &mut |id, others| {
+                crate::kernel::memory::try_reserve(&mut found.entries, others.len())?;
+                found
+                    .entries
+                    .extend(others.iter().map(|&other| [id, other]));
+                found.close(ranks.of(id));
+                Ok(())
+            })?;
+            Ok(found)
+        })?;
+        Ragged::new(pieces, self.search.grove.len())?.column(|&pair| pair)
+    }
+
+    /// Calls `visit` with each id that comes first in some pair within `radius`, and its partners
+    /// in ascending order.
+    ///
+    /// Only one point's partners for each thread are held at a time. The calls come from all
+    /// threads, in no particular order.
+    ///
+    /// # Errors
+    /// As for [`within`](Self::within).
+    pub fn for_each_within(&self, radius: f64, visit: impl Fn(u64, &[u64]) + Sync) -> Result<()> {
+        self.run(radius, |piece, partners| {
+            partners(piece, &mut |id, others| {
+                visit(id, others);
+                Ok(())
+            })
+        })?;
+        Ok(())
+    }
+
+    /// The number of pairs whose distance is at most each of `radii`, which may come in any order.
+    ///
+    /// # Errors
+    /// If a radius is invalid, the indexes do not match, or the hook cancels.
+    pub fn count(&self, radii: &[f64]) -> Result<Vec<u64>> {
+        let counts = if self.search.filter.is_some() {
+            let (own, other) = self.weights(&|_| 1.0, &|_| 1.0)?;
+            let other = other.as_ref().unwrap_or(&own);
+            self.census(radii)?
+                .take(&own, other)?
+                .into_iter()
+                .map(|sum| own.unscale_count(other, sum))
+                .collect()
+        } else {
+            self.census(radii)?.take(&Unit, &Unit)?
+        };
+        let narrow = |count: u128| {
+            u64::try_from(count).map_err(|_| Error::argument("radii", "a count exceeds 2^64"))
+        };
+        counts.into_iter().map(narrow).collect()
+    }
+
+    /// Like [`count`](Self::count), but each pair counts as the product of its points' weights.
+    ///
+    /// `weight` gives the weight of an id of this index, and `other_weight` of one of the other
+    /// index, if there is one. The sums are taken in fixed point, so they do not depend on threads
+    /// or on the shape of the trees: weights are rounded to 2^-90 of the largest, and then the only
+    /// error is that of the final `f64`.
+    ///
+    /// # Errors
+    /// As for `count`, and if a weight is not finite.
+    pub fn count_weighted(
+        &self,
+        radii: &[f64],
+        weight: impl Fn(u64) -> f64 + Sync,
+        other_weight: impl Fn(u64) -> f64 + Sync,
+    ) -> Result<Vec<f64>> {
+        self.sum_weights(radii, &weight, &other_weight)
+    }
+
+    fn sum_weights(
+        &self,
+        radii: &[f64],
+        weight: &Weight<'_>,
+        other_weight: &Weight<'_>,
+    ) -> Result<Vec<f64>> {
+        let census = self.census(radii)?;
+        let (own, other) = self.weights(weight, other_weight)?;
+        let other = other.as_ref().unwrap_or(&own);
+        Ok(census
+            .take(&own, other)?
+            .into_iter()
+            .map(|sum| own.unscale(other, sum))
+            .collect())
+    }
+
+    fn weights(
+        &self,
+        weight: &Weight<'_>,
+        other_weight: &Weight<'_>,
+    ) -> Result<(Weights, Option<Weights>)> {
+        let own = Weights::new(self.search.grove, &|id| {
+            if self.search.accepts(id) {
+                weight(id)
+            } else {
+                0.0
+            }
+        })?;
+        Ok((
+            own,
+            self.other
+                .map(|other| Weights::new(other, other_weight))
+                .transpose()?,
+        ))
+    }
+
+    fn census(&self, radii: &[f64]) -> Result<Census<'_>> {
+        let ruler = self.ruler()?;
+        let key = |&radius: &f64| Ok(ruler.key_within(check_distance("radii", radius)?));
+        let keys = radii.iter().map(key).collect::<Result<_>>()?;
+        Ok(Census {
+            grove: self.search.grove,
+            other: self.other,
+            ruler,
+            keys,
+            hook: self.search.hook.as_ref(),
+        })
+    }
+
+    fn ruler(&self) -> Result<Ruler<'a>> {
+        if let Some(other) = self.other {
+            self.search.grove.space.check_same(&other.space)?;
+        }
+        self.search.ruler()
+    }
+
+    /// Runs `work` on pieces of this index's points, with a function that finds their partners.
+    fn run<R: Send>(
+        &self,
+        radius: f64,
+        work: impl Fn(&Piece<'_>, &Partners<'_>) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let (search, ruler) = (&self.search, self.ruler()?);
+        let (grove, key) = (
+            self.other.unwrap_or(search.grove),
+            ruler.key_within(check_distance("radius", radius)?),
+        );
+        let partners = |piece: &Piece<'_>, visit: &mut Visit<'_>| {
+            let (mut lister, mut others) = (Lister::new(grove), Vec::new());
+            piece.for_each(|center, id| {
+                others.clear();
+                if search.accepts(id) {
+                    let keep =
+                        |other: u64| self.other.is_some() || other > id && search.accepts(other);
+                    lister.append(&Ball { ruler, center, key }, keep, &mut others)?;
+                }
+                if others.is_empty() {
+                    Ok(())
+                } else {
+                    visit(id, &others)
+                }
+            })
+        };
+        Queries::Stored(search.grove)
+            .run(grove, search.hook.as_ref(), |piece| work(piece, &partners))
+    }
+}
+
+pub(super) type Weight<'a> = dyn Fn(u64) -> f64 + Sync + 'a;
+type Visit<'a> = dyn FnMut(u64, &[u64]) -> Result<()> + 'a;
+type Partners<'a> = dyn Fn(&Piece<'_>, &mut Visit<'_>) -> Result<()> + Sync + 'a;

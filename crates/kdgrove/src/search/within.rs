@@ -1,0 +1,255 @@
+//! The points within a radius: reported, counted or streamed.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::batch::Queries;
+use super::collect::{All, Rules};
+use super::cover::{Ball, Region};
+use super::ragged::{Found, Ragged};
+use super::results::{Matches, Neighbor};
+use super::walk::{Bound, walk};
+use super::{Scratch, Search, check_distance};
+use crate::error::{Error, Result};
+use crate::kernel::memory::{shared, try_zeroed};
+use crate::kernel::scan::Shortlist;
+use crate::metric::Ruler;
+use crate::points::{Coordinate, Points, typed};
+use crate::tree::Grove;
+
+/// One radius for all queries, from an `f64`, or one for each, from a reference to several.
+///
+/// A radius is closed, and may be zero or infinite.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Radius<'a> {
+    /// The same for every query.
+    Same(f64),
+    /// One for each query.
+    Each(&'a [f64]),
+}
+
+impl From<f64> for Radius<'_> {
+    fn from(radius: f64) -> Self {
+        Self::Same(radius)
+    }
+}
+
+impl<'a, R: AsRef<[f64]> + ?Sized> From<&'a R> for Radius<'a> {
+    fn from(radii: &'a R) -> Self {
+        Self::Each(radii.as_ref())
+    }
+}
+
+impl<'a> Radius<'a> {
+    /// Checks the radii of `rows` queries, and returns the key of each row's.
+    fn keys(self, ruler: Ruler<'a>, rows: usize) -> Result<impl Fn(u64) -> f64 + Sync + use<'a>> {
+        let (same, each) = match self {
+            Self::Same(radius) => (ruler.key_within(check_distance("radius", radius)?), &[][..]),
+            Self::Each(radii) if radii.len() == rows => (0.0, radii),
+            Self::Each(radii) => {
+                return Err(Error::argument(
+                    "radius",
+                    format!("{} radii for {rows} queries", radii.len()),
+                ));
+            }
+        };
+        if let Some(row) = each
+            .iter()
+            .position(|&radius| check_distance("radius", radius).is_err())
+        {
+            return Err(Error::argument(
+                "radius",
+                format!("row {row}: must be 0 or more, not {}", each[row]),
+            ));
+        }
+        Ok(move |row: u64| {
+            each.get(row as usize)
+                .map_or(same, |&radius| ruler.key_within(radius))
+        })
+    }
+}
+
+impl Search<'_> {
+    /// The points within `radius` of each of `queries`, nearest first.
+    ///
+    /// # Errors
+    /// If a query or a radius is invalid, the result does not fit in memory, or the hook cancels.
+    pub fn within<'q>(
+        &self,
+        queries: impl Into<Points<'q>>,
+        radius: impl Into<Radius<'q>>,
+    ) -> Result<Matches> {
+        self.report_within(queries.into(), radius.into())
+    }
+
+    fn report_within(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<Matches> {
+        let (reporter, rows) = (Reporter::new(self)?, queries.len());
+        let key = radius.keys(reporter.ruler, rows)?;
+        let pieces =
+            Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
+                let (mut scratch, mut found) = (Scratch::new(), Found::new());
+                piece.for_each(|query, row| {
+                    reporter.append(query, key(row), &mut scratch, &mut found.entries)?;
+                    found.close(row as usize);
+                    Ok(())
+                })?;
+                Ok(found)
+            })?;
+        let ragged = Ragged::new(pieces, rows)?;
+        let ids = ragged.column(|neighbor| [neighbor.id])?;
+        let distances = ragged.column(|neighbor| [neighbor.distance.to_bits()])?;
+        Ok(Matches {
+            offsets: ragged.offsets,
+            ids,
+            distances,
+        })
+    }
+
+    /// Replaces the contents of `neighbors` with the points within `radius` of `query`, nearest
+    /// first. Uses no threads, and allocates only to grow `neighbors`.
+    ///
+    /// # Errors
+    /// If the query or the radius is invalid, or the result does not fit in memory.
+    pub fn within_into<T: Coordinate>(
+        &self,
+        query: &[T],
+        radius: f64,
+        neighbors: &mut Vec<Neighbor>,
+    ) -> Result<()> {
+        let reporter = Reporter::new(self)?;
+        let key = reporter.ruler.key_within(check_distance("radius", radius)?);
+        self.with_query(query, |query| {
+            neighbors.clear();
+            reporter.append(query, key, &mut Scratch::new(), neighbors)
+        })?
+    }
+
+    /// Calls `visit` with the row of each query and its points within `radius`, nearest first.
+    ///
+    /// Only one row for each thread is held at a time. The calls come from all threads, in no
+    /// particular order.
+    ///
+    /// # Errors
+    /// As for [`within`](Self::within).
+    pub fn for_each_within<'q>(
+        &self,
+        queries: impl Into<Points<'q>>,
+        radius: impl Into<Radius<'q>>,
+        visit: impl Fn(usize, &[Neighbor]) + Sync,
+    ) -> Result<()> {
+        let (reporter, queries) = (Reporter::new(self)?, queries.into());
+        let key = radius.into().keys(reporter.ruler, queries.len())?;
+        Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
+            let (mut scratch, mut neighbors) = (Scratch::new(), Vec::new());
+            piece.for_each(|query, row| {
+                neighbors.clear();
+                reporter.append(query, key(row), &mut scratch, &mut neighbors)?;
+                visit(row as usize, &neighbors);
+                Ok(())
+            })
+        })?;
+        Ok(())
+    }
+
+    /// The number of points within `radius` of each of `queries`.
+    ///
+    /// Without a filter, subtrees inside the radius are counted without being visited.
+    ///
+    /// # Errors
+    /// As for [`within`](Self::within).
+    pub fn count_within<'q>(
+        &self,
+        queries: impl Into<Points<'q>>,
+        radius: impl Into<Radius<'q>>,
+    ) -> Result<Vec<u64>> {
+        self.count_in_balls(queries.into(), radius.into())
+    }
+
+    fn count_in_balls(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<Vec<u64>> {
+        let (ruler, rows) = (self.ruler()?, queries.len());
+        let key = radius.keys(ruler, rows)?;
+        self.count(
+            Queries::Given(self.admit(queries)?),
+            rows,
+            |center, row, list| {
+                let ball = Ball {
+                    ruler,
+                    center,
+                    key: key(row),
+                };
+                typed!(&self.grove.tree, tree => ball.count(tree, self.filter.as_deref(), list))
+            },
+        )
+    }
+
+    /// What `count` says of each of `queries`.
+    pub(super) fn count(
+        &self,
+        queries: Queries<'_>,
+        rows: usize,
+        count: impl Fn(&[f64], u64, &mut Shortlist) -> usize + Sync,
+    ) -> Result<Vec<u64>> {
+        let mut counts = try_zeroed(rows, 1)?;
+        let cells = shared(&mut counts);
+        queries.run(self.grove, self.hook.as_ref(), |piece| {
+            let mut list = Shortlist::new();
+            piece.for_each(|query, row| {
+                cells[row as usize].store(count(query, row, &mut list) as u64, Relaxed);
+                Ok(())
+            })
+        })?;
+        Ok(counts)
+    }
+}
+
+/// A search with its options checked.
+struct Reporter<'a> {
+    grove: &'a Grove,
+    ruler: Ruler<'a>,
+    rules: Rules<'a>,
+}
+
+impl<'a> Reporter<'a> {
+    fn new(search: &'a Search<'a>) -> Result<Self> {
+        Ok(Self {
+            grove: search.grove,
+            ruler: search.ruler()?,
+            rules: search.rules(),
+        })
+    }
+
+    /// Appends the points whose key from `query` is at most `key`, nearest first.
+    fn append(
+        &self,
+        query: &[f64],
+        key: f64,
+        scratch: &mut Scratch,
+        found: &mut Vec<Neighbor>,
+    ) -> Result<()> {
+        let (start, Scratch { list, sorter }) = (found.len(), scratch);
+        let mut all = All {
+            rules: self.rules,
+            sorter,
+            unsorted: false,
+            found,
+            batches: 0,
+            outcome: Ok(()),
+        };
+        walk(
+            self.grove,
+            self.ruler,
+            query,
+            list,
+            Bound::within(key, Shortlist::BACKLOG),
+            &mut all,
+        );
+        all.outcome?;
+        if all.unsorted {
+            found[start..].sort_unstable_by_key(Neighbor::order);
+        }
+        found[start..]
+            .iter_mut()
+            .for_each(|neighbor| neighbor.distance = self.ruler.distance(neighbor.distance));
+        Ok(())
+    }
+}

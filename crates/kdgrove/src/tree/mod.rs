@@ -1,0 +1,170 @@
+//! The memory layout that searches read: a canopy over cells, and cells over leaves.
+//!
+//! ```text
+//! canopy   a small k-d tree whose leaves are cells
+//!   cell   a k-d tree of some thousands of points that owns their storage
+//!     leaf a range of the cell's slots
+//! ```
+//!
+//! Canopy and cells are made of the same [`Node`], each with a count, a tight box and its smallest
+//! id. This module says how they lie in memory; how they are built and changed is up to an index.
+
+mod branch;
+mod nodes;
+mod ranks;
+pub(crate) mod sieve;
+mod slots;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub(crate) use branch::Branch;
+pub(crate) use nodes::{Node, Nodes, Split};
+pub(crate) use ranks::Ranks;
+pub(crate) use slots::{Slots, VACANT};
+
+use crate::kernel::scan::{Leaf, MAX_LEAF};
+use crate::kernel::{Isa, Scalar};
+use crate::metric::Space;
+use crate::points::{Typed, typed};
+
+/// More levels than a weight-balanced canopy of 2^24 cells, or any cell, can have.
+pub(crate) const MAX_DEPTH: usize = 96;
+
+/// The sizes that a tree is built to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shape {
+    /// The columns that are split and measured.
+    pub(crate) axes: usize,
+    /// All columns: the axes, then the caller's own coordinates if projection changed any.
+    pub(crate) width: usize,
+    /// The most points in a new leaf.
+    pub(crate) leaf: usize,
+    /// The most points in a cell.
+    pub(crate) cell: usize,
+    pub(crate) isa: Isa,
+}
+
+impl Shape {
+    pub(crate) fn new<T>(axes: usize, width: usize, isa: Isa) -> Self {
+        // A cell is partitioned in the second-level cache, and numbers its slots in 16 bits.
+        let cell = ((512 << 10) / Self::row_bytes::<T>(width)).clamp(512, 16384);
+        // Leaves then average about 45 points. Smaller ones cost more in branches than they save.
+        Self {
+            axes,
+            width,
+            leaf: 64,
+            cell,
+            isa,
+        }
+    }
+
+    pub(crate) fn row_bytes<T>(width: usize) -> usize {
+        width * size_of::<T>() + size_of::<u64>()
+    }
+
+    /// The most points that a leaf may grow to before it splits.
+    pub(crate) fn grown_leaf(&self) -> usize {
+        (self.leaf + self.leaf / 4).min(MAX_LEAF)
+    }
+
+    /// The slots of a new cell of `count` points.
+    ///
+    /// A new tree stays within 1.3 times its points and ids; the spare slots get what the nodes
+    /// leave of that when every leaf is half full.
+    pub(crate) fn slots<T>(&self, count: usize) -> usize {
+        let node = size_of::<Node>() + 2 * self.width * size_of::<T>();
+        let nodes = (2 * node) as f64 / (32 * Self::row_bytes::<T>(self.width)) as f64;
+        count + (count as f64 * (0.295 - nodes)) as usize
+    }
+}
+
+/// A subtree that owns its points: the unit of building, updating, sharing and storing.
+///
+/// Every subtree in it has a range of slots to itself, and a leaf keeps its points at the start of
+/// its range. The rest of the range is vacant, for inserts.
+#[derive(Clone)]
+pub(crate) struct Cell<T> {
+    pub(crate) nodes: Nodes<T>,
+    pub(crate) slots: Slots<T>,
+}
+
+impl<T: Scalar> Cell<T> {
+    pub(crate) fn len(&self) -> usize {
+        self.nodes[0].count()
+    }
+
+    #[inline(always)]
+    pub(crate) fn leaf(&self, node: &Node) -> Leaf<'_, T> {
+        self.slots.leaf(node.start(), node.count())
+    }
+
+    /// The slots that hold the points under `node`, in order.
+    pub(crate) fn runs(&self, node: usize) -> impl Iterator<Item = Range<usize>> {
+        self.nodes.leaves(node).map(|leaf| self.nodes[leaf].slots())
+    }
+}
+
+/// A canopy and its cells. Cloning shares the cells.
+#[derive(Clone)]
+pub(crate) struct Tree<T> {
+    pub(crate) shape: Shape,
+    pub(crate) canopy: Nodes<T>,
+    /// A cell keeps its number for life; numbers that are free again hold `None`.
+    pub(crate) cells: Vec<Option<Arc<Cell<T>>>>,
+}
+
+impl<T: Scalar> Tree<T> {
+    pub(crate) fn len(&self) -> usize {
+        self.canopy[0].count()
+    }
+
+    #[inline(always)]
+    pub(crate) fn cell(&self, number: usize) -> &Cell<T> {
+        self.cells[number]
+            .as_deref()
+            .expect("the canopy links only to live cells")
+    }
+
+    /// The numbers of the cells under a node of the canopy, in order.
+    pub(crate) fn cells_under(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.canopy
+            .leaves(node)
+            .map(|leaf| self.canopy[leaf].link())
+    }
+
+    /// The bytes that the tree holds.
+    pub(crate) fn memory(&self) -> usize {
+        let cell =
+            |cell: &Cell<T>| size_of::<Cell<T>>() + cell.nodes.memory() + cell.slots.memory();
+        let cells: usize = self.cells.iter().flatten().map(|shared| cell(shared)).sum();
+        cells + self.canopy.memory() + size_of_val(self.cells.as_slice())
+    }
+}
+
+/// A tree of either precision and the space that it is in: all that a search needs.
+#[derive(Clone)]
+pub(crate) struct Grove {
+    pub(crate) space: Space,
+    pub(crate) tree: Typed<Tree<f32>, Tree<f64>>,
+}
+
+impl Grove {
+    pub(crate) fn len(&self) -> usize {
+        typed!(&self.tree, tree => tree.len())
+    }
+
+    pub(crate) fn shape(&self) -> &Shape {
+        typed!(&self.tree, tree => &tree.shape)
+    }
+
+    /// Whether the caller's coordinates are stored beside their projections.
+    pub(crate) fn keeps_originals(&self) -> bool {
+        self.shape().width > self.shape().axes
+    }
+
+    /// The columns that hold the coordinates as the caller gave them.
+    pub(crate) fn given_columns(&self) -> Range<usize> {
+        self.shape().width - self.space.dim..self.shape().width
+    }
+}

@@ -1,0 +1,196 @@
+//! The sieve: one pass that moves each point to its bucket (Men et al., "Parallel kd-tree with
+//! Batch Updates", 2025).
+//!
+//! Stripes of the input are labelled and counted in parallel. The counts give every stripe its own
+//! part of every bucket, so the stripes are then moved in parallel without locks, and in order.
+//! Building, updating and ordering queries all go through here.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::Node;
+use crate::error::Result;
+use crate::kernel::Scalar;
+use crate::kernel::memory::zeroed;
+use crate::progress::Meter;
+use crate::rows::Rows;
+
+/// Points that descend together, so that their loads overlap.
+pub(crate) const ABREAST: usize = 8;
+
+/// The fewest rows that are worth a thread.
+const MIN_STRIPE: usize = 1 << 13;
+
+/// The most rows between two chances to cancel.
+const MAX_STRIPE: usize = 1 << 22;
+
+/// The bucket of every row.
+pub(crate) struct Sieve {
+    labels: Vec<u32>,
+    stripe: usize,
+    /// For each stripe, its number of rows in each bucket.
+    tallies: Vec<Vec<usize>>,
+}
+
+impl Sieve {
+    /// Sorts `rows` into `buckets` by `label`, which fills in the labels of a run of rows.
+    pub(crate) fn new<T: Scalar>(
+        rows: &Rows<'_, T>,
+        buckets: usize,
+        meter: &Meter<'_>,
+        label: impl Fn(&Rows<'_, T>, &mut [u32]) + Sync,
+    ) -> Result<Self> {
+        let stripe = rows
+            .len()
+            .div_ceil(4 * rayon::current_num_threads())
+            .clamp(MIN_STRIPE, MAX_STRIPE);
+        let mut labels = zeroed(rows.len());
+        let tallies = labels
+            .par_chunks_mut(stripe)
+            .enumerate()
+            .map(|(index, labels)| {
+                meter.advance(0)?;
+                label(
+                    &rows.slice(index * stripe..index * stripe + labels.len()),
+                    labels,
+                );
+                let mut tally = vec![0; buckets];
+                labels.iter().for_each(|&label| tally[label as usize] += 1);
+                Ok(tally)
+            });
+        let tallies = tallies.collect::<Result<_>>()?;
+        Ok(Self {
+            labels,
+            stripe,
+            tallies,
+        })
+    }
+
+    /// The number of rows in `bucket`.
+    pub(crate) fn count(&self, bucket: usize) -> usize {
+        self.tallies.iter().map(|tally| tally[bucket]).sum()
+    }
+
+    /// Copies `rows` to their buckets: values row after row, and ids.
+    pub(crate) fn scatter<'a, T: Scalar>(
+        self,
+        rows: &Rows<'_, T>,
+        buckets: impl Iterator<Item = (&'a mut [T], &'a mut [u64])>,
+        meter: &Meter<'_>,
+    ) -> Result<()> {
+        let mut stripes: Vec<Vec<Part<'_, T>>> = self.tallies.iter().map(|_| Vec::new()).collect();
+        for (bucket, (mut values, mut ids)) in buckets.enumerate() {
+            for (parts, tally) in stripes.iter_mut().zip(&self.tallies) {
+                let values = values.split_off_mut(..tally[bucket] * rows.width);
+                let (values, ids) = values
+                    .zip(ids.split_off_mut(..tally[bucket]))
+                    .expect("the bucket has room");
+                parts.push(Part {
+                    values,
+                    ids,
+                    filled: 0,
+                });
+            }
+        }
+        let stripes = stripes
+            .into_par_iter()
+            .zip(self.labels.par_chunks(self.stripe))
+            .enumerate();
+        stripes.try_for_each(|(index, (mut parts, labels))| {
+            let rows = rows.slice(index * self.stripe..index * self.stripe + labels.len());
+            match rows.width {
+                2 => fill(&mut parts, &rows, labels, 2),
+                3 => fill(&mut parts, &rows, labels, 3),
+                width => fill(&mut parts, &rows, labels, width),
+            }
+            meter.advance(0)
+        })
+    }
+}
+
+/// The part of one bucket that one stripe fills.
+struct Part<'a, T> {
+    values: &'a mut [T],
+    ids: &'a mut [u64],
+    filled: usize,
+}
+
+#[inline(always)]
+fn fill<T: Scalar>(parts: &mut [Part<'_, T>], rows: &Rows<'_, T>, labels: &[u32], width: usize) {
+    for (row, (point, &label)) in rows.values.chunks_exact(width).zip(labels).enumerate() {
+        let part = &mut parts[label as usize];
+        part.values[part.filled * width..][..width].copy_from_slice(point);
+        part.ids[part.filled] = rows.ids.get(row);
+        part.filled += 1;
+    }
+}
+
+/// Finds the leaf of `nodes` that each of `rows` belongs in. A point on a plane goes left.
+pub(crate) fn route<T: Scalar>(nodes: &[Node], rows: &Rows<'_, T>, leaves: &mut [u32]) {
+    for (points, leaves) in rows
+        .values
+        .chunks(ABREAST * rows.width)
+        .zip(leaves.chunks_mut(ABREAST))
+    {
+        leaves.fill(0);
+        let mut moved = true;
+        while std::mem::take(&mut moved) {
+            for (point, at) in points.chunks_exact(rows.width).zip(leaves.iter_mut()) {
+                let node = &nodes[*at as usize];
+                let split = node.split();
+                let value = point[split.axis.min(rows.width - 1)].wide();
+                let child = node.link() as u32 + u32::from(value > split.value);
+                *at = std::hint::select_unpredictable(node.is_leaf(), *at, child);
+                moved |= !node.is_leaf();
+            }
+        }
+    }
+}
+
+/// Rows grouped by the leaf of a canopy that they belong in.
+pub(crate) struct Grouped<'a, T: Clone> {
+    pub(crate) rows: Rows<'a, T>,
+    /// Each leaf that has rows, with those rows.
+    pub(crate) groups: Vec<(usize, Range<usize>)>,
+}
+
+impl<'a, T: Scalar> Grouped<'a, T> {
+    pub(crate) fn new(canopy: &[Node], rows: Rows<'a, T>, meter: &Meter<'_>) -> Result<Self> {
+        if rows.len() == 0 {
+            return Ok(Self {
+                rows,
+                groups: Vec::new(),
+            });
+        }
+        if rows.len() == 1 || canopy.len() == 1 {
+            let mut leaf = [0];
+            route(canopy, &rows.slice(0..1), &mut leaf);
+            return Ok(Self {
+                groups: vec![(leaf[0] as usize, 0..rows.len())],
+                rows,
+            });
+        }
+        let sieve = Sieve::new(&rows, canopy.len(), meter, |rows, leaves| {
+            route(canopy, rows, leaves)
+        })?;
+        let (mut values, mut ids) = (zeroed(rows.values.len()), zeroed(rows.len()));
+        let (mut groups, mut buckets) = (Vec::new(), Vec::new());
+        let (mut free_values, mut free_ids, mut start) = (&mut values[..], &mut ids[..], 0);
+        for leaf in 0..canopy.len() {
+            let count = sieve.count(leaf);
+            buckets.extend(
+                free_values
+                    .split_off_mut(..count * rows.width)
+                    .zip(free_ids.split_off_mut(..count)),
+            );
+            groups.extend((count > 0).then_some((leaf, start..start + count)));
+            start += count;
+        }
+        sieve.scatter(&rows, buckets.into_iter(), meter)?;
+        Ok(Self {
+            rows: Rows::listed(values, rows.width, ids),
+            groups,
+        })
+    }
+}

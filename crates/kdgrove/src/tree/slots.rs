@@ -1,0 +1,115 @@
+//! The storage of a cell: one array of ids, then one array for each column.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+use crate::kernel::memory::{Arena, Block};
+use crate::kernel::scan::Leaf;
+use crate::kernel::{PADDING, Scalar};
+
+/// The id in a slot that holds no point. It is above every real id.
+pub(crate) const VACANT: u64 = u64::MAX;
+
+/// A fixed number of slots for points, in one block of memory.
+#[derive(Clone)]
+pub(crate) struct Slots<T> {
+    block: Block,
+    len: usize,
+    width: usize,
+    values: PhantomData<T>,
+}
+
+impl<T: Scalar> Slots<T> {
+    /// `len` slots of zeros.
+    pub(crate) fn new(len: usize, width: usize, arena: &Arena) -> Self {
+        let values = (len * width * size_of::<T>()).div_ceil(size_of::<u64>());
+        let block = arena.block(len + values + PADDING);
+        Self {
+            block,
+            len,
+            width,
+            values: PhantomData,
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.width
+    }
+
+    #[inline(always)]
+    pub(crate) fn ids(&self) -> &[u64] {
+        &self.block[..self.len]
+    }
+
+    #[inline(always)]
+    pub(crate) fn ids_mut(&mut self) -> &mut [u64] {
+        &mut self.block[..self.len]
+    }
+
+    /// All columns end to end, and the padding.
+    #[inline(always)]
+    pub(crate) fn values(&self) -> &[T] {
+        bytemuck::cast_slice(&self.block[self.len..])
+    }
+
+    #[inline(always)]
+    pub(crate) fn parts_mut(&mut self) -> (&mut [T], &mut [u64]) {
+        let (ids, values) = self.block.split_at_mut(self.len);
+        (bytemuck::cast_slice_mut(values), ids)
+    }
+
+    #[inline(always)]
+    pub(crate) fn column(&self, column: usize) -> &[T] {
+        &self.values()[column * self.len..][..self.len]
+    }
+
+    #[inline(always)]
+    pub(crate) fn column_mut(&mut self, column: usize) -> &mut [T] {
+        let len = self.len;
+        &mut self.parts_mut().0[column * len..][..len]
+    }
+
+    /// The values in `columns` of the point in `slot`.
+    #[inline(always)]
+    pub(crate) fn point(&self, slot: usize, columns: Range<usize>) -> impl Iterator<Item = T> {
+        let values = self.values();
+        columns.map(move |column| values[column * self.len + slot])
+    }
+
+    #[inline(always)]
+    pub(crate) fn leaf(&self, start: usize, len: usize) -> Leaf<'_, T> {
+        Leaf::new(
+            &self.values()[start..],
+            &self.block[start..],
+            self.len,
+            self.width,
+            len,
+        )
+    }
+
+    /// Copies the slots `from` of `source` to those from `start` on.
+    #[inline]
+    pub(crate) fn copy(&mut self, start: usize, source: &Self, from: Range<usize>) {
+        let to = start..start + from.len();
+        self.ids_mut()[to.clone()].copy_from_slice(&source.ids()[from.clone()]);
+        for column in 0..self.width {
+            self.column_mut(column)[to.clone()]
+                .copy_from_slice(&source.column(column)[from.clone()]);
+        }
+    }
+
+    /// A copy of the slots `range`.
+    pub(crate) fn excerpt(&self, range: Range<usize>) -> Self {
+        let mut copy = Self::new(range.len(), self.width, &Arena::new(0));
+        copy.copy(0, self, range);
+        copy
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        size_of_val(&*self.block)
+    }
+}
