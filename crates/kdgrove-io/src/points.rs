@@ -1,0 +1,187 @@
+//! Rows that have been read: coordinates, the user's keys, and where each row stood.
+
+use crate::Place;
+
+/// Coordinates, one point after another. Missing values are NaN.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Values {
+    /// From a file that stores every chosen column in single precision.
+    F32(Vec<f32>),
+    /// From any other file.
+    F64(Vec<f64>),
+}
+
+impl Values {
+    /// The values in double precision, which holds them all exactly.
+    pub fn into_f64(self) -> Vec<f64> {
+        match self {
+            Self::F32(values) => values.into_iter().map(f64::from).collect(),
+            Self::F64(values) => values,
+        }
+    }
+}
+
+/// The text of an id column, one key for each row, in a single allocation.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Keys {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Keys {
+    /// The number of keys.
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// Whether there are no keys.
+    pub fn is_empty(&self) -> bool {
+        self.ends.is_empty()
+    }
+
+    /// The key of a row. A missing key is empty.
+    pub fn get(&self, row: usize) -> Option<&str> {
+        (row < self.len()).then(|| self.key(row))
+    }
+
+    /// The keys in row order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> {
+        (0..self.len()).map(|row| self.key(row))
+    }
+
+    /// Adds a key at the end.
+    pub fn push(&mut self, key: &str) {
+        self.text.push_str(key);
+        self.ends.push(self.text.len());
+    }
+
+    fn key(&self, row: usize) -> &str {
+        let start = row.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.text[start..self.ends[row]]
+    }
+}
+
+/// Consecutive rows of a file: all of them, or one chunk.
+#[derive(Clone, Debug)]
+pub struct Points {
+    dim: usize,
+    first_row: u64,
+    values: Values,
+    keys: Option<Keys>,
+    lines: Lines,
+}
+
+impl Points {
+    pub(crate) fn new(rows: Rows, dim: usize, single: bool) -> Self {
+        let values = if single {
+            Values::F32(rows.values.iter().map(|&value| value as f32).collect())
+        } else {
+            Values::F64(rows.values)
+        };
+        Self {
+            dim,
+            first_row: 0,
+            values,
+            keys: rows.keys,
+            lines: rows.lines,
+        }
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        match &self.values {
+            Values::F32(values) => values.len() / self.dim,
+            Values::F64(values) => values.len() / self.dim,
+        }
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The number of coordinates in a row, at least 1.
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    /// How many rows of the file come before these.
+    pub fn first_row(&self) -> u64 {
+        self.first_row
+    }
+
+    /// The coordinates.
+    pub fn values(&self) -> &Values {
+        &self.values
+    }
+
+    /// The keys, if an id column was asked for.
+    pub fn keys(&self) -> Option<&Keys> {
+        self.keys.as_ref()
+    }
+
+    /// Gives up the coordinates and the keys without copying them.
+    pub fn into_parts(self) -> (Values, Option<Keys>) {
+        (self.values, self.keys)
+    }
+
+    /// Where in the file a row stands. `row` counts from 0 within these points.
+    pub fn place(&self, row: usize) -> Place {
+        let record = self.first_row.saturating_add(row as u64).saturating_add(1);
+        self.lines
+            .of(row)
+            .map_or(Place::Record(record), Place::Line)
+    }
+
+    pub(crate) fn start_at(&mut self, first_row: u64) {
+        self.first_row = first_row;
+    }
+
+    pub(crate) fn append(&mut self, next: Self) {
+        let before = self.len();
+        for (row, line) in next.lines.0 {
+            self.lines.mark(before + row, line);
+        }
+        match (&mut self.values, next.values) {
+            (Values::F32(all), Values::F32(more)) => all.extend(more),
+            (Values::F64(all), Values::F64(more)) => all.extend(more),
+            _ => unreachable!("a file's precision is fixed when it is opened"),
+        }
+        if let (Some(all), Some(more)) = (&mut self.keys, next.keys) {
+            more.iter().for_each(|key| all.push(key));
+        }
+    }
+}
+
+/// Rows as a decoder collects them.
+pub(crate) struct Rows {
+    pub(crate) values: Vec<f64>,
+    pub(crate) keys: Option<Keys>,
+    pub(crate) lines: Lines,
+}
+
+/// The line of each row, as the (row, line) pairs at which a run of consecutive lines begins.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Lines(Vec<(usize, u64)>);
+
+impl Lines {
+    #[inline]
+    pub(crate) fn mark(&mut self, row: usize, line: u64) {
+        if self
+            .0
+            .last()
+            .is_none_or(|&(start, first)| first + (row - start) as u64 != line)
+        {
+            self.0.push((row, line));
+        }
+    }
+
+    fn of(&self, row: usize) -> Option<u64> {
+        let run = self
+            .0
+            .partition_point(|&(start, _)| start <= row)
+            .checked_sub(1)?;
+        let (start, first) = self.0[run];
+        Some(first.saturating_add((row - start) as u64))
+    }
+}

@@ -1,0 +1,208 @@
+//! The formats, and how to tell them apart: by signature, then by extension, then by their lines.
+
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+
+use super::ReadOptions;
+use super::input::{HEAD_BYTES, Input};
+use crate::Error;
+use crate::error::{Attempt, Fault};
+
+/// A format of point files. It prints as, and parses from, its usual extension.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// ASPRS LAS, versions 1.0 to 1.4.
+    Las,
+    /// Compressed LAS, including COPC.
+    Laz,
+    /// The vertices of a Stanford polygon file.
+    Ply,
+    /// The Point Cloud Library's format.
+    Pcd,
+    /// Delimited text with any separator.
+    Csv,
+    /// Delimited text whose first three columns are the coordinates.
+    Xyz,
+    /// XYZ with a count before each scan.
+    Pts,
+    /// A NumPy array, plain or structured.
+    Npy,
+    /// Apache Parquet.
+    Parquet,
+    /// The vertices of a Wavefront mesh.
+    Obj,
+    /// The vertices of a Geomview mesh.
+    Off,
+    /// A JSON array of arrays or of objects.
+    Json,
+}
+
+/// Each format's own name comes before its other extensions.
+const NAMES: [(&str, Format); 16] = [
+    ("las", Format::Las),
+    ("laz", Format::Laz),
+    ("ply", Format::Ply),
+    ("pcd", Format::Pcd),
+    ("csv", Format::Csv),
+    ("xyz", Format::Xyz),
+    ("pts", Format::Pts),
+    ("npy", Format::Npy),
+    ("parquet", Format::Parquet),
+    ("obj", Format::Obj),
+    ("off", Format::Off),
+    ("json", Format::Json),
+    ("tsv", Format::Csv),
+    ("pq", Format::Parquet),
+    ("xyzn", Format::Xyz),
+    ("xyzrgb", Format::Xyz),
+];
+
+/// Files that people take for point files, and what to do with them.
+const FOREIGN: [(&[u8], &str); 9] = [
+    (
+        b"PK\x03\x04",
+        "a zip archive, such as XLSX or NPZ; save the points as CSV or NPY",
+    ),
+    (
+        b"\xd0\xcf\x11\xe0",
+        "an Excel workbook; save the sheet as CSV",
+    ),
+    (b"\x89HDF", "HDF5; export the points as Parquet, NPY or CSV"),
+    (b"SIMPLE  =", "FITS; export the table as Parquet or CSV"),
+    (b"ASTM-E57", "E57; export the scan as LAS or PLY"),
+    (b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it first"),
+    (b"\xfd7zXZ", "compressed with xz; unpack it first"),
+    (b"BZh91AY", "compressed with bzip2; unpack it first"),
+    (
+        b"version https://git-lfs",
+        "a Git LFS pointer; fetch the data with `git lfs pull`",
+    ),
+];
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(
+            NAMES
+                .iter()
+                .find(|(_, format)| format == self)
+                .map_or("", |(name, _)| name),
+        )
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let known = NAMES
+            .iter()
+            .find(|(name, _)| name.eq_ignore_ascii_case(text));
+        known.map(|&(_, format)| format).ok_or_else(|| {
+            let names = NAMES.map(|(name, _)| name).join(", ");
+            Fault::call(format!("not a known format; use one of {names}")).in_file(text)
+        })
+    }
+}
+
+/// Tells the format, and prepares the input for it by decoding it if it is text.
+pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) -> Attempt<Format> {
+    let head = input.peek(HEAD_BYTES)?;
+    let binary = by_signature(head);
+    if let Some((_, what)) = FOREIGN
+        .iter()
+        .find(|(signature, _)| head.starts_with(signature))
+    {
+        return Err(Fault::data(format!("the file is {what}")));
+    }
+    if let Some(format) = binary {
+        return Ok(options.format.unwrap_or(format));
+    }
+    // PLY and PCD may be binary below their header, where no byte must be taken for a line end.
+    let binary_body = memchr::memmem::find(head, b"binary").is_some()
+        && matches!(by_first_line(head), Some(Format::Ply | Format::Pcd));
+    if !binary_body {
+        input.decode_text(options.declared_encoding()?)?;
+    }
+    let head = input.peek(HEAD_BYTES)?;
+    if let Some(format) = options.format.or(by_first_line(head)) {
+        return Ok(format);
+    }
+    if head.contains(&0) && by_extension(name).is_none_or(|format| format == Format::Csv) {
+        return Err(Fault::data(
+            "the file is neither text nor in a known point format",
+        ));
+    }
+    Ok(by_extension(name).unwrap_or_else(|| by_lines(head)))
+}
+
+fn by_signature(head: &[u8]) -> Option<Format> {
+    match head {
+        [b'L', b'A', b'S', b'F', ..] if head.contains(&0) => {
+            let compressed = head
+                .get(104)
+                .is_some_and(|point_format| point_format & 0x80 != 0);
+            Some(if compressed { Format::Laz } else { Format::Las })
+        }
+        [b'P', b'A', b'R', b'1', 0..=8 | 0x15, ..] => Some(Format::Parquet),
+        _ => head.starts_with(b"\x93NUMPY").then_some(Format::Npy),
+    }
+}
+
+fn statements(head: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines = head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
+    lines.filter(|line| !line.is_empty() && !line.starts_with(b"#"))
+}
+
+fn first_word(line: &[u8]) -> &[u8] {
+    line.split(u8::is_ascii_whitespace).next().unwrap_or(line)
+}
+
+fn by_first_line(head: &[u8]) -> Option<Format> {
+    let line = statements(head).next()?;
+    let has = |word: &[u8]| {
+        statements(head)
+            .take(3)
+            .any(|line| first_word(line) == word)
+    };
+    match first_word(line) {
+        b"ply" | b"PLY" => Some(Format::Ply),
+        b"VERSION" | b"FIELDS" if has(b"FIELDS") && has(b"SIZE") => Some(Format::Pcd),
+        word => super::text::mesh::is_off_keyword(word).then_some(Format::Off),
+    }
+}
+
+fn by_extension(name: &str) -> Option<Format> {
+    let name = name.to_ascii_lowercase();
+    Path::new(name.strip_suffix(".gz").unwrap_or(&name))
+        .extension()?
+        .to_str()?
+        .parse()
+        .ok()
+}
+
+fn by_lines(head: &[u8]) -> Format {
+    let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace());
+    if matches!(
+        (marks.next(), marks.next()),
+        (Some(b'['), Some(b'[' | b'{' | b']')) | (Some(b'{'), Some(b'"'))
+    ) {
+        return Format::Json;
+    }
+    let preface = |line: &&[u8]| {
+        matches!(
+            first_word(line),
+            b"mtllib" | b"usemtl" | b"o" | b"g" | b"s" | b"vn" | b"vt"
+        )
+    };
+    let is_vertex = |line: &[u8]| line.starts_with(b"v ") && line.iter().any(u8::is_ascii_digit);
+    if statements(head)
+        .find(|line| !preface(line))
+        .is_some_and(is_vertex)
+    {
+        Format::Obj
+    } else {
+        Format::Csv
+    }
+}

@@ -1,0 +1,199 @@
+//! Reading: open the input, tell its format, choose the columns, then decode chunk by chunk.
+
+mod binary;
+mod columns;
+mod format;
+mod input;
+mod json;
+mod limits;
+mod options;
+mod parquet;
+mod pcd;
+mod ply;
+mod text;
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::path::Path;
+
+pub use columns::Frame;
+pub use format::Format;
+pub use options::{AngleUnit, ReadOptions};
+
+use crate::error::Attempt;
+use crate::{Points, Result};
+use columns::Choice;
+use input::{Input, Progress};
+
+/// Reads every row of a file, or of standard input if the path is `-`, with the default options.
+pub fn read(path: impl AsRef<Path>) -> Result<Points> {
+    ReadOptions::new().open(path)?.read_all()
+}
+
+/// The part of reading that differs between formats.
+trait Decoder: Send {
+    /// Decodes some more of the file, as chunks that may be empty. No chunks means the end.
+    fn next_chunks(&mut self) -> Attempt<Vec<Points>>;
+}
+
+/// A file whose header has been understood.
+struct Opened {
+    choice: Choice,
+    declared_rows: Option<u64>,
+    decoder: Box<dyn Decoder>,
+}
+
+/// An open point file: a description of it, and an iterator over its rows in chunks.
+///
+/// Chunks are never empty, and memory use does not grow with the file. After an error the iterator
+/// ends.
+pub struct Reader {
+    name: String,
+    format: Format,
+    choice: Choice,
+    declared_rows: Option<u64>,
+    progress: Progress,
+    decoder: Option<Box<dyn Decoder>>,
+    ready: VecDeque<Points>,
+    rows: u64,
+}
+
+impl Reader {
+    fn new(name: &str, mut input: Input, options: &ReadOptions) -> Attempt<Self> {
+        let progress = input.progress();
+        let format = format::recognize(name, &mut input, options)?;
+        let Opened {
+            choice,
+            declared_rows,
+            decoder,
+        } = match format {
+            Format::Las | Format::Laz => binary::las::open(input, options),
+            Format::Npy => binary::npy::open(input, options),
+            Format::Ply => ply::open(input, options),
+            Format::Pcd => pcd::open(input, options),
+            Format::Parquet => parquet::open(input, options),
+            Format::Json => json::open(input, options),
+            Format::Obj => text::mesh::open_obj(input, options),
+            Format::Off => text::mesh::open_off(input, options),
+            Format::Csv | Format::Xyz | Format::Pts => text::table::open(input, format, options),
+        }?;
+        Ok(Self {
+            name: name.to_owned(),
+            format,
+            choice,
+            declared_rows,
+            progress,
+            decoder: Some(decoder),
+            ready: VecDeque::new(),
+            rows: 0,
+        })
+    }
+
+    /// The name that messages use for the file.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The file's format.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// The number of coordinates in a row.
+    pub fn dim(&self) -> usize {
+        self.choice.axes.len()
+    }
+
+    /// Whether the values will be [`Values::F32`](crate::Values::F32).
+    pub fn is_f32(&self) -> bool {
+        self.choice.single
+    }
+
+    /// The names of the coordinate columns. A column without a name goes by its position.
+    pub fn columns(&self) -> &[String] {
+        &self.choice.names
+    }
+
+    /// What the column names say about the coordinates.
+    pub fn frame(&self) -> Frame {
+        self.choice.frame
+    }
+
+    /// What was decided on the user's behalf, such as which columns were taken, a sentence each.
+    pub fn notes(&self) -> &[String] {
+        &self.choice.notes
+    }
+
+    /// The share of the file that has been read, from 0 to 1, if its size or row count is known.
+    pub fn progress(&self) -> Option<f64> {
+        let by_rows = self
+            .declared_rows
+            .map(|all| self.rows as f64 / all.max(1) as f64);
+        by_rows
+            .or_else(|| self.progress.share())
+            .map(|share| share.min(1.0))
+    }
+
+    /// Reads all remaining rows.
+    pub fn read_all(self) -> Result<Points> {
+        self.read_all_with(|_| {})
+    }
+
+    /// Reads all remaining rows, and calls `report` between chunks, as a progress bar needs.
+    pub fn read_all_with(mut self, mut report: impl FnMut(&Self)) -> Result<Points> {
+        let mut all = self.choice.finish(self.choice.rows(0));
+        all.start_at(self.ready.front().map_or(self.rows, Points::first_row));
+        while self.decoder.is_some() || !self.ready.is_empty() {
+            let ready = std::mem::take(&mut self.ready);
+            // Touching fresh memory costs as much as decoding a binary file, so the two overlap.
+            let gather = || ready.into_iter().for_each(|chunk| all.append(chunk));
+            rayon::join(gather, || self.decode()).1?;
+            report(&self);
+        }
+        Ok(all)
+    }
+
+    fn decode(&mut self) -> Result<()> {
+        let Some(mut decoder) = self.decoder.take() else {
+            return Ok(());
+        };
+        let chunks = decoder
+            .next_chunks()
+            .map_err(|fault| fault.in_file(&self.name))?;
+        self.decoder = (!chunks.is_empty()).then_some(decoder);
+        for mut chunk in chunks.into_iter().filter(|chunk| !chunk.is_empty()) {
+            chunk.start_at(self.rows);
+            self.rows += chunk.len() as u64;
+            self.ready.push_back(chunk);
+        }
+        Ok(())
+    }
+}
+
+impl Iterator for Reader {
+    type Item = Result<Points>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.ready.is_empty() && self.decoder.is_some() {
+            if let Err(error) = self.decode() {
+                return Some(Err(error));
+            }
+        }
+        self.ready.pop_front().map(Ok)
+    }
+}
+
+impl fmt::Debug for Reader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reader")
+            .field("name", &self.name)
+            .field("format", &self.format)
+            .field("columns", &self.columns())
+            .finish_non_exhaustive()
+    }
+}
+
+/// How many pieces to decode at once: enough that no thread idles long at the end of a batch.
+fn pieces_per_batch() -> usize {
+    4 * rayon::current_num_threads()
+}

@@ -1,0 +1,158 @@
+//! What a caller can say about a file.
+
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::Encoding;
+
+use super::input::Input;
+use super::{Format, Reader};
+use crate::Result;
+use crate::error::{Attempt, Fault};
+
+/// The unit of the first part of an angle written as `12:30:45`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AngleUnit {
+    /// 24 to the circle, as is usual for right ascension.
+    Hours,
+    /// 360 to the circle.
+    Degrees,
+}
+
+/// How to read a point file. Whatever is not set is worked out from the file.
+///
+/// The options for delimited text have no effect on other formats.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ReadOptions {
+    pub(super) columns: Option<Vec<String>>,
+    pub(super) id_column: Option<String>,
+    pub(super) format: Option<Format>,
+    pub(super) delimiter: Option<char>,
+    pub(super) decimal: Option<char>,
+    pub(super) header: Option<bool>,
+    pub(super) skip_lines: u64,
+    pub(super) angle_unit: Option<AngleUnit>,
+    encoding: Option<String>,
+}
+
+impl ReadOptions {
+    /// Options that leave everything to the file.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The coordinate columns, in order: names, or positions from 0. The name of a list column
+    /// stands for all its elements.
+    pub fn columns(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.columns = Some(columns.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// The column whose text is returned as [`Keys`](crate::Keys): a name, or a position from 0.
+    pub fn id_column(mut self, column: impl Into<String>) -> Self {
+        self.id_column = Some(column.into());
+        self
+    }
+
+    /// The format, whatever the file's name and content suggest.
+    pub fn format(mut self, format: Format) -> Self {
+        self.format = Some(format);
+        self
+    }
+
+    /// The ASCII character between fields. A space stands for any run of spaces and tabs.
+    pub fn delimiter(mut self, delimiter: char) -> Self {
+        self.delimiter = Some(delimiter);
+        self
+    }
+
+    /// The decimal mark, `.` or `,`. The other one may then group thousands.
+    pub fn decimal(mut self, mark: char) -> Self {
+        self.decimal = Some(mark);
+        self
+    }
+
+    /// The encoding of text without a byte-order mark, such as `windows-1252` or `shift_jis`.
+    pub fn encoding(mut self, label: impl Into<String>) -> Self {
+        self.encoding = Some(label.into());
+        self
+    }
+
+    /// Whether the table has a row of column names.
+    pub fn header(mut self, present: bool) -> Self {
+        self.header = Some(present);
+        self
+    }
+
+    /// How many lines stand above the table.
+    pub fn skip_lines(mut self, lines: u64) -> Self {
+        self.skip_lines = lines;
+        self
+    }
+
+    /// The unit of the first coordinate where it is written as `12:30:45`. The other coordinates
+    /// are then degrees. Angles are always returned in degrees.
+    pub fn angle_unit(mut self, unit: AngleUnit) -> Self {
+        self.angle_unit = Some(unit);
+        self
+    }
+
+    /// Opens a file, or standard input if the path is `-`, and reads its header.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Reader> {
+        let path = path.as_ref();
+        if path == Path::new("-") {
+            return self.open_stream("standard input", io::stdin());
+        }
+        self.start(&path.display().to_string(), || Input::open(path))
+    }
+
+    /// Opens any stream of bytes. `name` serves in messages, and its extension as a hint.
+    ///
+    /// LAZ, Parquet and Fortran-ordered NPY cannot be read from front to back, so such a stream is
+    /// first copied to a temporary file.
+    pub fn open_stream(&self, name: &str, stream: impl Read + Send + 'static) -> Result<Reader> {
+        self.start(name, || Input::from_stream(stream))
+    }
+
+    fn start(&self, name: &str, open: impl FnOnce() -> Attempt<Input>) -> Result<Reader> {
+        self.check()
+            .and_then(|()| Reader::new(name, open()?, self))
+            .map_err(|fault| fault.in_file(name))
+    }
+
+    fn check(&self) -> Attempt<()> {
+        let separates =
+            |c: char| c.is_ascii() && !c.is_ascii_alphanumeric() && !"\"\r\n.+-".contains(c);
+        if let Some(delimiter) = self.delimiter.filter(|&c| !separates(c)) {
+            return Err(Fault::call(format!("{delimiter:?} cannot be a delimiter")));
+        }
+        if let Some(mark) = self.decimal.filter(|mark| !matches!(mark, '.' | ',')) {
+            return Err(Fault::call(format!(
+                "the decimal mark is '.' or ',', not {mark:?}"
+            )));
+        }
+        self.declared_encoding().map(drop)
+    }
+
+    pub(super) fn declared_encoding(&self) -> Attempt<Option<&'static Encoding>> {
+        let Some(label) = &self.encoding else {
+            return Ok(None);
+        };
+        // Python's spellings, such as latin-1 and utf_8, differ from the web's only in dashes.
+        [
+            label.clone(),
+            label.replace('_', "-"),
+            label.replace(['-', '_'], ""),
+        ]
+        .iter()
+        .find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()))
+        .map(Some)
+        .ok_or_else(|| {
+            Fault::call(format!(
+                "unknown encoding {label:?}; try utf-8, utf-16le, windows-1252 or shift_jis"
+            ))
+        })
+    }
+}

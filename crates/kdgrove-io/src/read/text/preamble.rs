@@ -1,0 +1,299 @@
+//! What stands above the rows of a table: titles, column names, units and a count.
+
+use super::fields::{BLANKS, Cursor, Syntax};
+use super::number::{tidy, whole_number};
+use super::sample::{self, Cell, Content, Record, Sample};
+use crate::Place;
+use crate::error::{Attempt, Fault};
+use crate::read::ReadOptions;
+use crate::read::columns::is_axis_name;
+
+pub(super) struct Preamble {
+    /// The first record of the sample that is a row of the table.
+    pub(super) start: usize,
+    pub(super) names: Option<Vec<String>>,
+    /// The declared number of rows, and its line.
+    pub(super) count: Option<(u64, u64)>,
+    pub(super) notes: Vec<String>,
+}
+
+/// Reads the top of a table whose sample begins on line `first_line`.
+pub(super) fn survey(sample: &Sample, first_line: u64, options: &ReadOptions) -> Attempt<Preamble> {
+    let survey = Survey::new(sample, options);
+    let records = &sample.records;
+    let first_row = records
+        .iter()
+        .position(|record| survey.is_row(record))
+        .unwrap_or(records.len());
+    let header = match options.header {
+        Some(false) => None,
+        Some(true) => survey.header(&records[..first_row]).or(records
+            .iter()
+            .position(|record| survey.count(record).is_none())),
+        None => match survey.header(&records[..first_row]) {
+            None => survey
+                .numbered_header(first_row)
+                .map_err(|fault| fault.at(Place::Line(first_line + records[first_row].lines)))?,
+            header => header,
+        },
+    };
+    let names = header.map(|header| survey.align(names(&records[header].cells)));
+    let mut preamble = Preamble {
+        start: 0,
+        names,
+        count: None,
+        notes: Vec::new(),
+    };
+    let mut skipped = Vec::new();
+    for (index, record) in records.iter().enumerate() {
+        let line = first_line + record.lines;
+        if Some(index) == header {
+        } else if let Some(count) = survey.count(record).filter(|_| index < first_row) {
+            preamble.count = Some((count, line));
+        } else if header.is_some_and(|header| index < header)
+            || index < first_row
+                && first_row < records.len()
+                && survey.is_prose(record, header.is_some())
+        {
+            skipped.push(line);
+        } else {
+            break;
+        }
+        preamble.start = index + 1;
+    }
+    match skipped[..] {
+        [] => {}
+        [line] => preamble.notes.push(format!(
+            "skipped line {line}, which is not a row of the table"
+        )),
+        [first, .., last] => preamble
+            .notes
+            .push(format!("skipped the text on lines {first} to {last}")),
+    }
+    if preamble.names.is_none() && options.header != Some(false) {
+        survey.names_from_comment(&mut preamble);
+    }
+    Ok(preamble)
+}
+
+struct Survey<'a> {
+    sample: &'a Sample<'a>,
+    options: &'a ReadOptions,
+    /// The columns that mostly hold numbers or angles.
+    numeric: Vec<usize>,
+}
+
+impl<'a> Survey<'a> {
+    fn new(sample: &'a Sample<'a>, options: &'a ReadOptions) -> Self {
+        let is_numeric = |&column: &usize| {
+            let count = |test: fn(&&Cell) -> bool| sample.column(0, column).filter(test).count();
+            count(|cell| cell.is_value()) >= count(|cell| cell.content == Content::Text).max(1)
+        };
+        Self {
+            sample,
+            options,
+            numeric: (0..sample.width).filter(is_numeric).collect(),
+        }
+    }
+
+    /// How many values and how many words a record has in the numeric columns.
+    fn tally(&self, record: &Record) -> (usize, usize) {
+        let cells = || {
+            self.numeric
+                .iter()
+                .filter_map(|&column| record.cells.get(column))
+        };
+        (
+            cells().filter(|cell| cell.is_value()).count(),
+            cells().filter(|cell| cell.content == Content::Text).count(),
+        )
+    }
+
+    fn is_row(&self, record: &Record) -> bool {
+        let (values, words) = self.tally(record);
+        record.cells.len() == self.sample.width
+            && values > 0
+            && words == 0
+            && self.count(record).is_none()
+    }
+
+    /// Whether a record above the first sound row is a title or units, and not a faulty row.
+    fn is_prose(&self, record: &Record, below_header: bool) -> bool {
+        let (values, words) = self.tally(record);
+        let is_text = |cell: &Cell| cell.content == Content::Text;
+        let full = record.filled().len() == self.sample.width;
+        if below_header || full {
+            return values == 0 && words > 0 && self.options.header != Some(false);
+        }
+        let numbers = record.cells.iter().filter(|cell| cell.is_value()).count();
+        let lone_row = record.cells.len() == 1
+            && Sample::guess(&record.cells[0].text)
+                .records
+                .iter()
+                .any(|split| split.cells.iter().all(Cell::is_value));
+        record.cells.first().is_some_and(is_text)
+            && numbers < self.numeric.len().max(2)
+            && !lone_row
+    }
+
+    /// The count in a line `n` or `n dimensions`.
+    fn count(&self, record: &Record) -> Option<u64> {
+        let width = self.sample.width;
+        match record.filled() {
+            [count] if width > 1 && (record.cells.len() == 1 || width > 2 && record.lines == 0) => {
+                whole_number(&count.text)
+            }
+            [count, dim]
+                if record.cells.len() == 2
+                    && width > 2
+                    && whole_number(&dim.text) == Some(width as u64) =>
+            {
+                whole_number(&count.text)
+            }
+            _ => None,
+        }
+    }
+
+    fn is_wanted(&self, name: &str) -> bool {
+        let mut wanted = self
+            .options
+            .columns
+            .iter()
+            .flatten()
+            .chain(&self.options.id_column);
+        wanted.any(|wanted| wanted.eq_ignore_ascii_case(name) && wanted.parse::<usize>().is_err())
+    }
+
+    /// Of the records that could name the columns, the one with most known names, or else the last.
+    fn header(&self, above: &[Record]) -> Option<usize> {
+        let width = self.sample.width;
+        let known = |record: &Record| {
+            names(&record.cells)
+                .iter()
+                .filter(|name| is_axis_name(name) || self.is_wanted(name))
+                .count()
+        };
+        let could_be = |record: &Record| {
+            let (values, words) = self.tally(record);
+            let length = record.cells.len();
+            let fits = length == width
+                || record.filled().len() == width
+                || length + 1 == width && length > 1;
+            let filled = words > values
+                && 2 * words >= self.numeric.len()
+                && record.filled().len() >= width.min(2);
+            let starts_as_row = values > 0
+                && self
+                    .numeric
+                    .first()
+                    .and_then(|&first| record.cells.get(first))
+                    .is_some_and(Cell::is_value);
+            let longer = length > width && self.sample.syntax.separator != BLANKS;
+            fits && (filled && !starts_as_row || self.numeric.is_empty())
+                || (fits || longer) && known(record) > 1
+        };
+        let candidates = above
+            .iter()
+            .enumerate()
+            .filter(|(_, record)| could_be(record));
+        // Without any numbers, nothing sets the header apart but its place.
+        let place = |index: usize| {
+            if self.numeric.is_empty() {
+                above.len() - index
+            } else {
+                index
+            }
+        };
+        candidates
+            .max_by_key(|&(index, record)| (known(record), place(index)))
+            .map(|(index, _)| index)
+    }
+
+    /// pandas names the columns of a bare array 0, 1, 2, and leaves its index column unnamed.
+    fn numbered_header(&self, first_row: usize) -> Attempt<Option<usize>> {
+        let Some(record) = self.sample.records.get(first_row) else {
+            return Ok(None);
+        };
+        let counts_up = |cells: &[Cell]| {
+            cells.len() > 1
+                && cells
+                    .iter()
+                    .zip(0..)
+                    .all(|(cell, position)| whole_number(&cell.text) == Some(position))
+        };
+        if record.cells[0].text.is_empty() && counts_up(&record.cells[1..]) {
+            return Ok(Some(first_row));
+        }
+        let below = || self.sample.body(first_row + 1);
+        let fractional = |row: &Record| row.cells.iter().all(|cell| cell.text.contains(&b'.'));
+        if counts_up(&record.cells) && below().count() > 3 && below().all(fractional) {
+            return Err(Fault::ambiguous(
+                "this line may be a point or number the columns",
+                "--header or --no-header",
+            ));
+        }
+        Ok(None)
+    }
+
+    /// R gives no name to its first column, that of the row names.
+    fn align(&self, mut names: Vec<String>) -> Vec<String> {
+        let ends_empty = self
+            .sample
+            .body(0)
+            .all(|record| record.filled().len() < self.sample.width);
+        if names.len() + 1 == self.sample.width && !ends_empty {
+            names.insert(0, String::new());
+        }
+        names
+    }
+
+    /// NumPy, CloudCompare and astronomers put the names in a comment above the rows.
+    fn names_from_comment(&self, preamble: &mut Preamble) {
+        let sample = self.sample;
+        let first_row = sample
+            .records
+            .get(preamble.start)
+            .map_or(u64::MAX, |record| record.lines);
+        let above = sample
+            .comments
+            .iter()
+            .rev()
+            .filter(|(lines, _)| *lines < first_row);
+        for (nearness, (_, comment)) in above.take(8).enumerate() {
+            let text = &comment[comment
+                .iter()
+                .take_while(|byte| b"#/%".contains(byte))
+                .count()..];
+            for separator in [sample.syntax.separator, b',', BLANKS] {
+                let cells = sample::cells(&mut Cursor::new(
+                    text,
+                    Syntax {
+                        separator,
+                        quotes: true,
+                    },
+                ));
+                let names = names(&cells);
+                let wanted = names.iter().any(|name| self.is_wanted(name));
+                let known = wanted || names.iter().filter(|name| is_axis_name(name)).count() > 1;
+                let close = nearness == 0 && wanted && names.len() < sample.width;
+                if cells.iter().any(Cell::is_value)
+                    || !(known && names.len() == sample.width || close)
+                {
+                    continue;
+                }
+                if close {
+                    let (named, width) = (names.len(), sample.width);
+                    preamble.notes.push(format!(
+                        "the header names {named} of {width} columns; counted from the left"
+                    ));
+                }
+                preamble.names = Some(names);
+                return;
+            }
+        }
+    }
+}
+
+fn names(cells: &[Cell]) -> Vec<String> {
+    cells.iter().map(|cell| tidy(&cell.text)).collect()
+}

@@ -1,0 +1,222 @@
+//! The first records of a table, split by the separator that makes most sense of them.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use super::angle::Angle;
+use super::fields::{BLANKS, Cursor, Syntax};
+use super::number;
+use crate::read::columns::Kind;
+use crate::read::limits;
+
+/// Records to look at: enough to get past any title, and few enough to take no time.
+const RECORDS: usize = 400;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Content {
+    Number,
+    Angle,
+    Missing,
+    Text,
+}
+
+pub(super) struct Cell<'a> {
+    pub(super) text: Cow<'a, [u8]>,
+    pub(super) content: Content,
+}
+
+impl<'a> Cell<'a> {
+    fn new(text: Cow<'a, [u8]>) -> Self {
+        let content = if number::is_number(&text) {
+            Content::Number
+        } else if number::is_missing(&text) {
+            Content::Missing
+        } else if text.iter().any(u8::is_ascii_digit) && Angle::parse(&text).is_some() {
+            Content::Angle
+        } else {
+            Content::Text
+        };
+        Self { text, content }
+    }
+
+    pub(super) fn is_value(&self) -> bool {
+        matches!(self.content, Content::Number | Content::Angle)
+    }
+}
+
+pub(super) struct Record<'a> {
+    /// Lines before the record.
+    pub(super) lines: u64,
+    /// Bytes and lines before whatever follows it.
+    pub(super) end: (usize, u64),
+    pub(super) cells: Vec<Cell<'a>>,
+}
+
+impl<'a> Record<'a> {
+    /// The cells without the empty ones at the end.
+    pub(super) fn filled(&self) -> &[Cell<'a>] {
+        let last = self.cells.iter().rposition(|cell| !cell.text.is_empty());
+        &self.cells[..last.map_or(0, |last| last + 1)]
+    }
+}
+
+pub(super) struct Sample<'a> {
+    pub(super) syntax: Syntax,
+    pub(super) records: Vec<Record<'a>>,
+    /// Each comment line with the number of lines before it.
+    pub(super) comments: Vec<(u64, &'a [u8])>,
+    /// The most common number of fields in a record that has numbers.
+    pub(super) width: usize,
+}
+
+impl<'a> Sample<'a> {
+    /// Tries each common separator, and keeps the one that uncovers most numbers.
+    pub(super) fn guess(text: &'a [u8]) -> Self {
+        let mut best = Self::split(text, b',');
+        for separator in [b';', b'\t', b'|', BLANKS]
+            .into_iter()
+            .filter(|byte| text.contains(byte))
+        {
+            let rival = Self::split(text, separator);
+            let ((values, words), (best_values, best_words)) = (rival.tally(), best.tally());
+            // Blanks also split names and remarks, and may uncover numbers that mean nothing.
+            let cleaner = separator != BLANKS || words <= best_words || best_values == 0;
+            let better = match values.cmp(&best_values) {
+                std::cmp::Ordering::Equal if values == 0 => {
+                    rival.width > best.width && best.width == 1
+                }
+                std::cmp::Ordering::Equal => words < best_words,
+                order => order.is_gt() && cleaner,
+            };
+            if better {
+                best = rival;
+            }
+        }
+        best
+    }
+
+    pub(super) fn split(text: &'a [u8], separator: u8) -> Self {
+        let syntax = Syntax {
+            separator,
+            quotes: true,
+        };
+        let mut cursor = Cursor::new(text, syntax);
+        let (mut records, mut comments) = (Vec::new(), Vec::new());
+        while !cursor.rest.is_empty() && records.len() < RECORDS {
+            let lines = cursor.lines;
+            if cursor.at_comment() {
+                comments.extend(
+                    cursor
+                        .rest
+                        .split(|&byte| byte == b'\n')
+                        .next()
+                        .map(|line| (lines, line)),
+                );
+            } else if !cursor.at_empty_row() {
+                let cells = cells(&mut cursor);
+                cursor.next_line();
+                records.push(Record {
+                    lines,
+                    end: (text.len() - cursor.rest.len(), cursor.lines),
+                    cells,
+                });
+                continue;
+            }
+            cursor.next_line();
+        }
+        let has_values = |record: &Record| record.cells.iter().any(Cell::is_value);
+        let any_values = records.iter().any(has_values);
+        let mut widths = BTreeMap::new();
+        for (index, record) in records
+            .iter()
+            .enumerate()
+            .filter(|(_, record)| has_values(record) == any_values)
+        {
+            widths.entry(record.cells.len()).or_insert((0, index)).0 += 1;
+        }
+        // Of equally common widths the first wins, unless it could be that of a count line.
+        let rank = |&(width, (count, first)): &(usize, (usize, usize))| {
+            let counts = records[first]
+                .cells
+                .iter()
+                .all(|cell| number::whole_number(&cell.text).is_some());
+            (
+                count,
+                width > 1,
+                width > 2 || !counts,
+                std::cmp::Reverse(first),
+            )
+        };
+        let width = widths
+            .into_iter()
+            .max_by_key(rank)
+            .map_or(0, |(width, _)| width);
+        Self {
+            syntax,
+            records,
+            comments,
+            width,
+        }
+    }
+
+    /// The numbers and the words in the records of the usual width.
+    fn tally(&self) -> (usize, usize) {
+        let cells = || self.body(0).flat_map(|record| &record.cells);
+        // A comma is a decimal mark only beside another separator.
+        let is_value = |cell: &&Cell| match self.width {
+            1 => {
+                cell.content == Content::Number
+                    && !cell.text.iter().any(|byte| b", ".contains(byte))
+            }
+            _ => cell.is_value(),
+        };
+        (
+            cells().filter(is_value).count(),
+            cells().filter(|cell| cell.content == Content::Text).count(),
+        )
+    }
+
+    /// The records of the usual width that have numbers, from the one at `start` on.
+    pub(super) fn body(&self, start: usize) -> impl Iterator<Item = &Record<'a>> {
+        let usual = |record: &&Record| {
+            record.cells.len() == self.width && record.cells.iter().any(Cell::is_value)
+        };
+        self.records[start..].iter().filter(usual)
+    }
+
+    pub(super) fn column(&self, start: usize, column: usize) -> impl Iterator<Item = &Cell<'a>> {
+        self.body(start)
+            .filter_map(move |record| record.cells.get(column))
+    }
+
+    /// What a column mostly holds, so that one bad value is reported and does not hide the column.
+    pub(super) fn kind(&self, start: usize, column: usize) -> Kind {
+        let count = |content| {
+            self.column(start, column)
+                .filter(|cell| cell.content == content)
+                .count()
+        };
+        let (numbers, others) = (
+            count(Content::Number),
+            count(Content::Text) + count(Content::Angle),
+        );
+        let whole = |cell: &Cell| {
+            cell.content != Content::Number || !cell.text.iter().any(|byte| b".,eE".contains(byte))
+        };
+        let marked_missing = || self.column(start, column).any(|cell| !cell.text.is_empty());
+        match numbers {
+            0 if others == 0 && marked_missing() => Kind::Double,
+            _ if numbers == 0 || numbers < others => Kind::Text,
+            _ if self.column(start, column).all(whole) => Kind::Integer,
+            _ => Kind::Double,
+        }
+    }
+}
+
+/// Splits a record. A fault in its quotes is left for the parser to report.
+pub(super) fn cells<'a>(cursor: &mut Cursor<'a>) -> Vec<Cell<'a>> {
+    std::iter::from_fn(|| cursor.field().ok().flatten())
+        .take(limits::COLUMNS + 1)
+        .map(Cell::new)
+        .collect()
+}

@@ -1,0 +1,237 @@
+//! Delimited text as people save it: works out a grammar from the first lines and the options.
+
+use std::io::BufRead;
+
+use super::fields::{BLANKS, Cursor, Syntax, count_lines};
+use super::number::{Style, whole_number};
+use super::preamble::{self, Preamble};
+use super::sample::Sample;
+use super::{Count, Grammar, Role};
+use crate::Place;
+use crate::error::{Attempt, Fault};
+use crate::read::columns::{self, Convention, Field, Kind};
+use crate::read::input::{Input, overlong};
+use crate::read::{AngleUnit, Format, Opened, ReadOptions, limits};
+
+/// How far to read ahead to learn whether `1000 2` is a point or counts the lines below it.
+const LOOKAHEAD_BYTES: usize = 32 << 20;
+
+pub(in crate::read) fn open(
+    mut input: Input,
+    format: Format,
+    options: &ReadOptions,
+) -> Attempt<Opened> {
+    while input.lines < options.skip_lines && input.line()?.is_some() {}
+    let declared = excel_separator(&mut input)?;
+    let text = head(&mut input)?;
+    let first_line = input.lines + 1;
+    let sample = match options
+        .delimiter
+        .map(|delimiter| delimiter as u8)
+        .or(declared)
+    {
+        Some(separator) => Sample::split(&text, separator),
+        None => Sample::guess(&text),
+    };
+    columns::check_width(sample.width)?;
+    let mut preamble = preamble::survey(&sample, first_line, options)?;
+    if sample.records.is_empty() {
+        return Err(Fault::data("the file holds no points and no column names"));
+    }
+    if preamble.start == 0 && options.header.is_none() && options.skip_lines == 0 {
+        let line = first_line + sample.records[0].lines;
+        if let Some(count) =
+            planar_count(&mut input, &sample).map_err(|fault| fault.at(Place::Line(line)))?
+        {
+            (preamble.start, preamble.count) = (1, Some((count, line)));
+        }
+    }
+    // Rows that begin with # look like comments to the sample, so parsing starts above them.
+    let (offset, lines) = preamble
+        .start
+        .checked_sub(1)
+        .map_or((0, 0), |last| sample.records[last].end);
+    input.consume(offset);
+    input.lines += lines;
+    let count = preamble.count.map_or(Count::Unknown, |(count, line)| {
+        Count::Exactly(count, Place::Line(line))
+    });
+    Ok(super::open(
+        input,
+        grammar(&sample, preamble, format, options)?,
+        count,
+    ))
+}
+
+/// Excel reads and writes a first line such as `sep=;`.
+fn excel_separator(input: &mut Input) -> Attempt<Option<u8>> {
+    let [
+        b's',
+        b'e',
+        b'p',
+        b'=',
+        separator @ (b',' | b';' | b'|' | b'\t' | b' '),
+        b'\r' | b'\n',
+        ..,
+    ] = *input.peek(6)?
+    else {
+        return Ok(None);
+    };
+    input.line()?;
+    Ok(Some(separator))
+}
+
+/// Whole lines from the top, after any comments too long to look past.
+fn head(input: &mut Input) -> Attempt<Vec<u8>> {
+    loop {
+        let line = Place::Line(input.lines + 1);
+        let ahead = input.peek(limits::RECORD_BYTES + 1)?;
+        let Some(window) = ahead.get(..=limits::RECORD_BYTES) else {
+            return Ok(ahead.to_vec());
+        };
+        let text = &window[..=memchr::memrchr(b'\n', window).ok_or_else(|| overlong().at(line))?];
+        if count_records(text) > 0 {
+            return Ok(text.to_vec());
+        }
+        let (length, lines) = (text.len(), count_lines(text));
+        input.consume(length);
+        input.lines += lines;
+    }
+}
+
+/// The lines that are neither blank nor comments.
+fn count_records(text: &[u8]) -> u64 {
+    let mut cursor = Cursor::new(
+        text,
+        Syntax {
+            separator: BLANKS,
+            quotes: false,
+        },
+    );
+    let mut records = 0;
+    while !cursor.rest.is_empty() {
+        records += u64::from(!cursor.at_comment() && !cursor.at_empty_row());
+        cursor.next_line();
+    }
+    records
+}
+
+/// In two dimensions a line `n 2` looks like a point, and only the number of rows can tell.
+fn planar_count(input: &mut Input, sample: &Sample) -> Attempt<Option<u64>> {
+    let count = match &sample.records[0].cells[..] {
+        [count, dim] if sample.syntax.separator == BLANKS && *dim.text == *b"2" => {
+            whole_number(&count.text)
+        }
+        _ => None,
+    };
+    let Some(count) = count.filter(|&count| count > 2) else {
+        return Ok(None);
+    };
+    let text = input.peek(LOOKAHEAD_BYTES)?;
+    let (rows, complete) = (
+        count_records(text).saturating_sub(1),
+        text.len() < LOOKAHEAD_BYTES,
+    );
+    if rows > count || complete && rows < count {
+        Ok(None)
+    } else if complete && count > 10 {
+        Ok(Some(count))
+    } else {
+        let cause = "this line may be a point, or count the points below it";
+        Err(Fault::ambiguous(
+            cause,
+            "--no-header to keep it or --skip-lines to drop it",
+        ))
+    }
+}
+
+fn grammar(
+    sample: &Sample,
+    preamble: Preamble,
+    format: Format,
+    options: &ReadOptions,
+) -> Attempt<Grammar> {
+    let Preamble {
+        start,
+        names,
+        count,
+        mut notes,
+    } = preamble;
+    let has_names = names.is_some();
+    let has_rows = start < sample.records.len();
+    let mut names = names.unwrap_or_default().into_iter();
+    let fields: Vec<Field> = (0..sample.width.max(names.len()))
+        .map(|column| {
+            let kind = if has_rows {
+                sample.kind(start, column)
+            } else {
+                Kind::Double
+            };
+            Field {
+                name: names.next(),
+                kind,
+            }
+        })
+        .collect();
+    let convention = if format == Format::Csv {
+        Convention::Table
+    } else {
+        Convention::FirstThree
+    };
+    let mut choice = columns::choose(&fields, convention, options)?;
+    notes.append(&mut choice.notes);
+    if options.columns.is_none() && !has_names && format == Format::Csv {
+        notes.extend(suspect_columns(&fields, &choice.axes));
+    }
+
+    let separator = sample.syntax.separator;
+    let style = match options.decimal {
+        Some(mark) => Style {
+            mark: Some(mark),
+            grouped: true,
+        },
+        None => {
+            let cells = choice
+                .axes
+                .iter()
+                .flat_map(|&axis| sample.column(start, axis));
+            // Semicolons are used where the comma is taken, as the decimal mark.
+            Style::infer(
+                cells.map(|cell| &*cell.text),
+                (separator == b';').then_some(','),
+            )
+        }
+    };
+    let unit = |(axis, &column): (usize, &usize)| match options.angle_unit {
+        Some(unit) => Some(if axis == 0 { unit } else { AngleUnit::Degrees }),
+        None => columns::angle_unit(&fields[column]),
+    };
+    let units = choice.axes.iter().enumerate().map(unit).collect();
+    let first_is_axis = choice.axes.contains(&0);
+    choice.notes = notes;
+
+    let mut grammar = Grammar::new(choice, (0..fields.len()).map(Role::Column));
+    (grammar.syntax, grammar.style, grammar.units) = (sample.syntax, style, units);
+    grammar.count_lines = count.is_some();
+    let is_text = |field: Option<&Field>| field.is_some_and(|field| field.kind == Kind::Text);
+    grammar.hash_rows = has_names && !first_is_axis && (is_text(fields.first()) || !has_rows);
+    // Between blanks, a label at the end may have any number of words.
+    grammar.open_ended = separator == BLANKS && is_text(fields.last());
+    if grammar.open_ended || separator != BLANKS && (has_names || is_text(fields.last())) {
+        grammar.allow_short_lines();
+    }
+    Ok(grammar)
+}
+
+/// Warns of integer columns beside fractional ones, where no name says what they are.
+fn suspect_columns(fields: &[Field], axes: &[usize]) -> Option<String> {
+    let whole: Vec<usize> = axes
+        .iter()
+        .copied()
+        .filter(|&axis| fields[axis].kind == Kind::Integer)
+        .collect();
+    (!whole.is_empty() && whole.len() + 2 <= axes.len()).then(|| {
+        let whole = columns::listing(fields, &whole);
+        format!("found only whole numbers in column {whole}; if these are ids, colours or labels, leave them out with --columns")
+    })
+}

@@ -1,0 +1,58 @@
+//! Writing: tables, arrays and points, each to a file that appears whole or not at all.
+
+mod column;
+mod csv;
+mod npy;
+mod npz;
+mod output;
+mod parquet;
+mod points;
+mod table;
+
+pub use column::{Column, ColumnType};
+pub use npz::NpzWriter;
+pub use output::OutputFormat;
+pub use points::PointWriter;
+pub use table::TableWriter;
+
+use crate::Result;
+use crate::error::{Attempt, Fault};
+
+/// A writer's state. An error discards it, so that a file with a gap can never be finished.
+struct Session<T> {
+    name: String,
+    state: Option<T>,
+}
+
+impl<T> Session<T> {
+    fn start(name: String, open: impl FnOnce() -> Attempt<T>) -> Result<Self> {
+        let state = open().map_err(|fault| fault.in_file(&name))?;
+        Ok(Self {
+            name,
+            state: Some(state),
+        })
+    }
+
+    fn run(&mut self, step: impl FnOnce(&mut T) -> Attempt<()>) -> Result<()> {
+        let mut state = self.take()?;
+        step(&mut state).map_err(|fault| fault.in_file(&self.name))?;
+        self.state = Some(state);
+        Ok(())
+    }
+
+    fn end(mut self, finish: impl FnOnce(T) -> Attempt<()>) -> Result<()> {
+        finish(self.take()?).map_err(|fault| fault.in_file(&self.name))
+    }
+
+    fn take(&mut self) -> Result<T> {
+        self.state
+            .take()
+            .ok_or_else(|| Fault::call("an earlier write has failed").in_file(&self.name))
+    }
+}
+
+impl<T> std::fmt::Debug for Session<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.name.fmt(f)
+    }
+}

@@ -1,0 +1,190 @@
+//! NPZ: named NumPy arrays in an uncompressed zip archive.
+//!
+//! An archive holds one array after another, while results arrive a chunk of each at a time, so
+//! the arrays wait in scratch files until the end.
+
+use std::fs::File;
+use std::io::{self, BufReader, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipWriter};
+
+use super::output::{self, Output};
+use super::table::check_names;
+use super::{Column, ColumnType, Session, npy};
+use crate::error::{Attempt, Fault};
+use crate::{Keys, Result};
+
+/// NumPy's own limit.
+const MAX_AXES: usize = 32;
+
+/// Writes named arrays that `numpy.load` reads, of any size.
+///
+/// Each array is declared with the shape of one row, and grows by the values that it is given.
+///
+/// ```no_run
+/// use kdgrove_io::{Column, ColumnType, NpzWriter};
+///
+/// let arrays: [(_, _, &[usize]); 2] = [("ids", ColumnType::I64, &[2]), ("total", ColumnType::F64, &[])];
+/// let mut npz = NpzWriter::create("out.npz", &arrays)?;
+/// npz.write("ids", Column::I64(&[4, 7, 1, -1]))?; // shape (2, 2)
+/// npz.write("total", Column::F64(&[0.5]))?; // shape (1,)
+/// npz.finish()?;
+/// # Ok::<(), kdgrove_io::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct NpzWriter(Session<Archive>);
+
+impl NpzWriter {
+    /// Starts a file of arrays, each given as its name, its type and its shape after the first axis.
+    pub fn create(path: impl AsRef<Path>, arrays: &[(&str, ColumnType, &[usize])]) -> Result<Self> {
+        let path = path.as_ref();
+        Session::start(output::name(path), || {
+            Archive::new(Output::create(path)?, arrays)
+        })
+        .map(Self)
+    }
+
+    /// Appends whole rows, in C order, to the array of this name.
+    pub fn write(&mut self, name: &str, values: Column) -> Result<()> {
+        self.0.run(|archive| {
+            let array = archive.arrays.iter_mut().find(|array| array.name == name);
+            array
+                .ok_or_else(|| Fault::call(format!("no array {name} was declared")))?
+                .append(values)
+        })
+    }
+
+    /// Completes the file and gives it its name.
+    pub fn finish(self) -> Result<()> {
+        self.0.end(Archive::finish)
+    }
+}
+
+pub(super) struct Archive {
+    output: Output,
+    pub(super) arrays: Vec<Array>,
+}
+
+pub(super) struct Array {
+    name: String,
+    kind: ColumnType,
+    shape: Vec<usize>,
+    numbers: File,
+    /// Text stays in memory, because its width is known only at the end.
+    texts: Keys,
+}
+
+impl Archive {
+    pub(super) fn new(output: Output, arrays: &[(&str, ColumnType, &[usize])]) -> Attempt<Self> {
+        check_names(arrays.iter().map(|&(name, ..)| name))?;
+        let array = |&(name, kind, row): &(&str, ColumnType, &[usize])| {
+            if row.len() >= MAX_AXES {
+                return Err(Fault::call(format!(
+                    "array {name} has more than {MAX_AXES} axes"
+                )));
+            }
+            let shape = [&[0], row].concat();
+            Ok(Array {
+                name: name.to_owned(),
+                kind,
+                shape,
+                numbers: output.scratch()?,
+                texts: Keys::default(),
+            })
+        };
+        Ok(Self {
+            arrays: arrays.iter().map(array).collect::<Attempt<_>>()?,
+            output,
+        })
+    }
+
+    pub(super) fn finish(mut self) -> Attempt<()> {
+        let options = SimpleFileOptions::default()
+            .compression_method(CompressionMethod::Stored)
+            .large_file(true);
+        let mut zip = ZipWriter::new(Fuse {
+            output: &mut self.output,
+            position: 0,
+            error: None,
+        });
+        for array in self.arrays {
+            zip.start_file(format!("{}.npy", array.name), options)
+                .map_err(io::Error::from)?;
+            array.copy_to(&mut zip)?;
+        }
+        match zip.finish().map_err(io::Error::from)?.error {
+            Some(error) => Err(error.into()),
+            None => self.output.commit(),
+        }
+    }
+}
+
+impl Array {
+    pub(super) fn append(&mut self, values: Column) -> Attempt<()> {
+        let row = self.shape[1..]
+            .iter()
+            .fold(1, |size: usize, &length| size.saturating_mul(length));
+        if values.kind() != self.kind || !values.len().is_multiple_of(row) {
+            let (name, kind) = (&self.name, self.kind);
+            return Err(Fault::call(format!(
+                "array {name} takes rows of {row} {kind:?} values"
+            )));
+        }
+        self.shape[0] += values.len() / row.max(1);
+        match values {
+            Column::Text(texts) => texts.iter().for_each(|text| self.texts.push(text)),
+            _ => npy::write_values(&mut self.numbers, values, 0)?,
+        }
+        Ok(())
+    }
+
+    fn copy_to(mut self, out: &mut impl Write) -> io::Result<()> {
+        let width = npy::text_width(self.texts.iter());
+        out.write_all(&npy::header(self.kind, width, &self.shape))?;
+        npy::write_values(
+            out,
+            Column::Text(&self.texts.iter().collect::<Vec<_>>()),
+            width,
+        )?;
+        self.numbers.rewind()?;
+        io::copy(&mut BufReader::with_capacity(256 << 10, self.numbers), out).map(drop)
+    }
+}
+
+/// Keeps the first error from the zip writer, which would try again when dropped and print to
+/// standard error when that fails too.
+struct Fuse<'a> {
+    output: &'a mut Output,
+    position: u64,
+    error: Option<io::Error>,
+}
+
+impl Write for Fuse<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.error.is_none() {
+            self.error = self.output.write_all(bytes).err();
+        }
+        self.position += bytes.len() as u64;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Seek for Fuse<'_> {
+    fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
+        if self.error.is_none() {
+            match self.output.seek(target) {
+                Ok(position) => self.position = position,
+                Err(error) => self.error = Some(error),
+            }
+        } else if let SeekFrom::Start(position) = target {
+            self.position = position;
+        }
+        Ok(self.position)
+    }
+}

@@ -1,0 +1,143 @@
+//! Result tables, in whichever format the file's name asks for.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::csv::CsvWriter;
+use super::npz::Archive;
+use super::output::{self, Output};
+use super::parquet::ParquetWriter;
+use super::{Column, ColumnType, OutputFormat, Session};
+use crate::Result;
+use crate::error::{Attempt, Fault};
+
+/// Writes a table, a chunk of rows at a time, to CSV, to Parquet, or to NPZ with an array a column.
+///
+/// Dropping the writer before [`finish`](Self::finish) leaves no file, and any old file as it was.
+/// Chunks of 100,000 rows or more keep all threads busy.
+#[derive(Debug)]
+pub struct TableWriter(Session<Table>);
+
+impl TableWriter {
+    /// Starts a table with these columns. The path's extension picks the format, and `-` is CSV on
+    /// standard output.
+    pub fn create(path: impl AsRef<Path>, schema: &[(&str, ColumnType)]) -> Result<Self> {
+        let path = path.as_ref();
+        let format = OutputFormat::of(path)?;
+        Session::start(output::name(path), || Table::new(path, format, schema)).map(Self)
+    }
+
+    /// Writes CSV text as `="007"`, which a spreadsheet shows as it is, with its leading zeros and
+    /// all its digits. Programs other than spreadsheets will see the equals sign.
+    ///
+    /// Without this, text is quoted, and gets a leading `'` only if it would run as a formula.
+    #[must_use]
+    pub fn for_spreadsheet(mut self) -> Self {
+        if let Some(Table {
+            sink: Sink::Csv(csv),
+            ..
+        }) = &mut self.0.state
+        {
+            csv.for_spreadsheet();
+        }
+        self
+    }
+
+    /// Appends rows, given as equally long columns in the order of the schema.
+    pub fn write(&mut self, columns: &[Column]) -> Result<()> {
+        self.0.run(|table| table.write(columns))
+    }
+
+    /// Completes the file and gives it its name.
+    pub fn finish(self) -> Result<()> {
+        self.0.end(Table::finish)
+    }
+}
+
+pub(super) struct Table {
+    types: Vec<ColumnType>,
+    sink: Sink,
+}
+
+enum Sink {
+    Csv(CsvWriter),
+    Parquet(Box<ParquetWriter>),
+    Npz(Archive),
+}
+
+impl Table {
+    pub(super) fn new(
+        path: &Path,
+        format: OutputFormat,
+        schema: &[(&str, ColumnType)],
+    ) -> Attempt<Self> {
+        let names = || schema.iter().map(|&(name, _)| name);
+        check_names(names())?;
+        let sink = match format {
+            OutputFormat::Csv => Sink::Csv(CsvWriter::new(Output::create(path)?, names())),
+            OutputFormat::Parquet => {
+                Sink::Parquet(Box::new(ParquetWriter::new(Output::create(path)?, schema)?))
+            }
+            OutputFormat::Npz => {
+                let arrays: Vec<_> = schema
+                    .iter()
+                    .map(|&(name, kind)| (name, kind, &[][..]))
+                    .collect();
+                Sink::Npz(Archive::new(Output::create(path)?, &arrays)?)
+            }
+            OutputFormat::Npy => {
+                return Err(Fault::call(
+                    "a table does not fit in .npy; use .csv, .parquet or .npz",
+                ));
+            }
+        };
+        Ok(Self {
+            types: schema.iter().map(|&(_, kind)| kind).collect(),
+            sink,
+        })
+    }
+
+    pub(super) fn write(&mut self, columns: &[Column]) -> Attempt<()> {
+        let rows = columns.first().map_or(0, |column| column.len());
+        if !columns
+            .iter()
+            .map(|column| column.kind())
+            .eq(self.types.iter().copied())
+        {
+            return Err(Fault::call(format!(
+                "the columns must have the types {:?}",
+                self.types
+            )));
+        } else if columns.iter().any(|column| column.len() != rows) {
+            return Err(Fault::call("the columns differ in length"));
+        }
+        match &mut self.sink {
+            Sink::Csv(csv) => csv.write(columns, rows),
+            Sink::Parquet(parquet) => parquet.write(columns, rows),
+            Sink::Npz(archive) => archive
+                .arrays
+                .par_iter_mut()
+                .zip(columns)
+                .try_for_each(|(array, &column)| array.append(column)),
+        }
+    }
+
+    pub(super) fn finish(self) -> Attempt<()> {
+        match self.sink {
+            Sink::Csv(csv) => csv.finish(),
+            Sink::Parquet(parquet) => parquet.finish(),
+            Sink::Npz(archive) => archive.finish(),
+        }
+    }
+}
+
+pub(super) fn check_names<'a>(mut names: impl Iterator<Item = &'a str>) -> Attempt<()> {
+    let mut seen = HashSet::new();
+    match names.find(|&name| !seen.insert(name)) {
+        Some(name) => Err(Fault::call(format!("two columns are named {name}"))),
+        None if seen.is_empty() => Err(Fault::call("there are no columns to write")),
+        None => Ok(()),
+    }
+}
