@@ -2,6 +2,9 @@
 
 use std::borrow::Cow;
 
+use super::names::{
+    ASCENSION, DECLINATION, LATITUDE, LONGITUDE, by_elimination, by_usual_names, fits,
+};
 use super::{ReadOptions, limits};
 use crate::error::{Attempt, Fault};
 use crate::points::{Lines, Rows};
@@ -45,17 +48,17 @@ impl Field {
         }
     }
 
-    fn is_numeric(&self) -> bool {
+    pub(super) fn is_numeric(&self) -> bool {
         !matches!(self.kind, Kind::Text | Kind::Other)
     }
 
-    fn list(&self) -> Option<&str> {
+    pub(super) fn list(&self) -> Option<&str> {
         let (list, index) = self.name.as_ref()?.strip_suffix(']')?.rsplit_once('[')?;
         index.parse::<usize>().is_ok().then_some(list)
     }
 
     /// The name in lower case, without a unit in brackets.
-    fn plain_name(&self) -> String {
+    pub(super) fn plain_name(&self) -> String {
         let name = self
             .name
             .as_deref()
@@ -105,71 +108,6 @@ pub(super) enum Convention {
     /// The format defines x, y and z, and taking them needs no remark.
     Xyz,
 }
-
-const LATITUDE: &[&str] = &["lat", "latitude", "decimallatitude"];
-const LONGITUDE: &[&str] = &["lon", "long", "lng", "longitude", "decimallongitude"];
-const ASCENSION: &[&str] = &[
-    "ra",
-    "raj2000",
-    "radeg",
-    "right ascension",
-    "right_ascension",
-];
-const DECLINATION: &[&str] = &[
-    "dec",
-    "de",
-    "decl",
-    "dej2000",
-    "decj2000",
-    "dedeg",
-    "decdeg",
-    "declination",
-];
-
-/// Names that go together, the most trusted first. A third axis is optional.
-const FAMILIES: [&[&[&str]]; 4] = [
-    &[&["x"], &["y"], &["z"]],
-    &[LATITUDE, LONGITUDE],
-    &[ASCENSION, DECLINATION],
-    &[
-        &["easting", "east"],
-        &["northing", "north"],
-        &["elevation", "height", "altitude", "z"],
-    ],
-];
-
-/// Words that mark a numeric column as something other than a coordinate.
-const ATTRIBUTES: &[&str] = &[
-    "id",
-    "objid",
-    "fid",
-    "objectid",
-    "idx",
-    "index",
-    "key",
-    "row",
-    "no",
-    "nr",
-    "unnamed",
-    "name",
-    "code",
-    "zip",
-    "label",
-    "labels",
-    "class",
-    "classification",
-    "cluster",
-    "category",
-    "target",
-    "red",
-    "green",
-    "blue",
-    "rgb",
-    "rgba",
-    "color",
-    "colour",
-    "intensity",
-];
 
 pub(super) fn choose(
     fields: &[Field],
@@ -293,23 +231,6 @@ pub(super) fn lenient_text(bytes: &[u8]) -> Cow<'_, str> {
     )
 }
 
-pub(super) fn is_axis_name(name: &str) -> bool {
-    let field = Field::named(name, Kind::Text);
-    FAMILIES
-        .iter()
-        .flat_map(|family| &family[..2])
-        .any(|names| names.contains(&&*field.plain_name()))
-}
-
-/// The unit in which a column of this name is written as `12:30:45`.
-pub(super) fn angle_unit(field: &Field) -> Option<super::AngleUnit> {
-    let degrees = [DECLINATION, LATITUDE, LONGITUDE]
-        .iter()
-        .any(|names| fits(field, names));
-    let hours = fits(field, ASCENSION).then_some(super::AngleUnit::Hours);
-    hours.or(degrees.then_some(super::AngleUnit::Degrees))
-}
-
 fn requested(fields: &[Field], names: &[String]) -> Attempt<Vec<usize>> {
     let mut axes = Vec::new();
     for name in names {
@@ -372,117 +293,7 @@ fn find(fields: &[Field], wanted: &str) -> Attempt<Vec<usize>> {
     }
 }
 
-/// Looks for whole names first, and then for names such as `source_ra` that differ in one word.
-fn by_usual_names(fields: &[Field], key: Option<usize>) -> Attempt<Option<Vec<usize>>> {
-    let names: Vec<String> = fields.iter().map(Field::plain_name).collect();
-    for (whole, family) in [true, false]
-        .into_iter()
-        .flat_map(|whole| FAMILIES.map(|family| (whole, family)))
-    {
-        let matches = |axis: usize| -> Vec<(usize, String)> {
-            let usable =
-                |&column: &usize| Some(column) != key && fields[column].kind != Kind::Other;
-            (0..fields.len())
-                .filter(usable)
-                .filter_map(|column| {
-                    Some((column, surroundings(&names[column], family.get(axis)?)?))
-                })
-                .filter(|(_, rest)| rest.is_empty() == whole)
-                .take(limits::DIMENSIONS)
-                .collect()
-        };
-        let (first, second) = (matches(0), matches(1));
-        let mut pairs = first.iter().flat_map(|(a, rest)| {
-            second
-                .iter()
-                .filter(move |(_, other)| other == rest)
-                .map(move |(b, _)| (vec![*a, *b], rest))
-        });
-        let Some((mut axes, rest)) = pairs.next() else {
-            continue;
-        };
-        let mut third = matches(2).into_iter().filter(|(_, other)| other == rest);
-        axes.extend(third.next().map(|(column, _)| column));
-        let rival = pairs.next().map(|(pair, _)| pair);
-        if let Some(rival) = rival.or(third.next().map(|(column, _)| vec![column])) {
-            let (ours, theirs) = (listing(fields, &axes), listing(fields, &rival));
-            let cause = format!("the coordinates could be in {ours} or in {theirs}");
-            return Err(Fault::ambiguous(cause, "--columns"));
-        }
-        return Ok(Some(axes));
-    }
-    Ok(None)
-}
-
-/// What is left of a name without the word that names an axis, if it has such a word.
-fn surroundings(name: &str, axis: &[&str]) -> Option<String> {
-    if axis.contains(&name) {
-        return Some(String::new());
-    }
-    let mut words: Vec<&str> = words(name).collect();
-    let position = words.iter().position(|word| axis.contains(word))?;
-    words[position] = "*";
-    Some(words.join(" "))
-}
-
-fn words(name: &str) -> impl Iterator<Item = &str> {
-    name.split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-}
-
-fn fits(field: &Field, axis: &[&str]) -> bool {
-    surroundings(&field.plain_name(), axis).is_some()
-}
-
-/// Takes the only list column, or else every numeric column that is not named as something else.
-fn by_elimination(
-    fields: &[Field],
-    key: Option<usize>,
-    convention: Convention,
-) -> Attempt<Vec<usize>> {
-    let in_lists = positions(fields, |field| field.is_numeric() && field.list().is_some());
-    if let Some(&first) = in_lists.first() {
-        let list = fields[first].list();
-        return match in_lists
-            .iter()
-            .find_map(|&column| fields[column].list().filter(|&other| Some(other) != list))
-        {
-            None => Ok(in_lists),
-            Some(other) => {
-                let cause = format!(
-                    "the coordinates could be in {} or in {other}",
-                    list.unwrap_or("")
-                );
-                Err(Fault::ambiguous(cause, "--columns"))
-            }
-        };
-    }
-    let rgb = ["r", "g", "b"];
-    let has_rgb = rgb
-        .iter()
-        .all(|name| fields.iter().any(|field| field.plain_name() == *name));
-    let is_attribute = |field: &Field| {
-        let name = field.plain_name();
-        field.name.as_deref() == Some("")
-            || has_rgb && rgb.contains(&&*name)
-            || words(&name).any(|word| ATTRIBUTES.contains(&word))
-    };
-    let mut axes = positions(fields, |field| field.is_numeric() && !is_attribute(field));
-    axes.retain(|&column| Some(column) != key);
-    if convention == Convention::FirstThree {
-        axes.truncate(3);
-    }
-    if axes.is_empty() {
-        let all = listing(fields, &positions(fields, |_| true));
-        return Err(Fault::ambiguous(
-            format!("no column among {all} looks like a coordinate"),
-            "--columns",
-        ));
-    }
-    Ok(axes)
-}
-
-fn positions(fields: &[Field], test: impl Fn(&Field) -> bool) -> Vec<usize> {
+pub(super) fn positions(fields: &[Field], test: impl Fn(&Field) -> bool) -> Vec<usize> {
     (0..fields.len())
         .filter(|&column| test(&fields[column]))
         .collect()

@@ -109,14 +109,16 @@ impl FromStr for Format {
 /// Tells the format, and prepares the input for it by decoding it if it is text.
 pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) -> Attempt<Format> {
     let head = input.peek(HEAD_BYTES)?;
-    let binary = by_signature(head);
+    if head.is_empty() {
+        return Err(Fault::data("the file is empty"));
+    }
     if let Some((_, what)) = FOREIGN
         .iter()
         .find(|(signature, _)| head.starts_with(signature))
     {
         return Err(Fault::data(format!("the file is {what}")));
     }
-    if let Some(format) = binary {
+    if let Some(format) = by_signature(head) {
         return Ok(options.format.unwrap_or(format));
     }
     // PLY and PCD may be binary below their header, where no byte must be taken for a line end.
@@ -131,7 +133,7 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
     }
     if head.contains(&0) && by_extension(name).is_none_or(|format| format == Format::Csv) {
         return Err(Fault::data(
-            "the file is neither text nor in a known point format",
+            "the file has zero bytes, so it is not text, nor is it in a known binary format",
         ));
     }
     Ok(by_extension(name).unwrap_or_else(|| by_lines(head)))

@@ -35,7 +35,13 @@ pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
     let length = element_length(&mut input).map_err(first_record)?;
     let members = members(&input.peek(length)?[..length]).map_err(first_record)?;
     let field = |(name, value): &Member| {
-        let numeric = number::is_number(value) || *value == b"null";
+        let bare = value
+            .strip_prefix(b"\"")
+            .and_then(|text| text.strip_suffix(b"\""))
+            .unwrap_or(value);
+        // In an array, dropping a column for one odd value would change the dimension.
+        let numeric = number::is_number(bare)
+            || number::is_missing(if name.is_some() { value } else { bare });
         Field {
             name: name.clone(),
             kind: if numeric { Kind::Double } else { Kind::Text },

@@ -6,6 +6,7 @@ mod format;
 mod input;
 mod json;
 mod limits;
+mod names;
 mod options;
 mod parquet;
 mod pcd;

@@ -50,6 +50,10 @@ pub(in crate::read) struct Grammar {
 pub(super) struct Parsed {
     pub(super) points: Points,
     pub(super) announced: u64,
+    /// The sum of the first coordinates.
+    pub(super) sum: f64,
+    /// The last row's first coordinate and place, if that row is labelled as a total.
+    pub(super) total: Option<(f64, Place)>,
     pub(super) fault: Option<Fault>,
 }
 
@@ -103,6 +107,7 @@ impl Grammar {
         let mut rows = self.choice.rows(text.len() / (8 * dim));
         let mut cursor = Cursor::new(text, self.syntax);
         let (mut count, mut announced, mut fault) = (0, 0_u64, None);
+        let mut last = None;
         while !cursor.rest.is_empty() && count < limit {
             let start = cursor.clone();
             if self.begins_row(&mut cursor) {
@@ -110,6 +115,7 @@ impl Grammar {
                 match self.parse_row(&mut cursor, &mut rows) {
                     Ok(()) => {
                         rows.lines.mark(count, line);
+                        last = Some((start.rest, line));
                         count += 1;
                     }
                     Err(found) => {
@@ -126,7 +132,13 @@ impl Grammar {
             }
             cursor.next_line();
         }
+        let firsts = || rows.values.iter().step_by(dim).copied();
+        let total = last.filter(|(text, _)| is_labelled_total(text));
         Parsed {
+            sum: firsts().filter(|value| value.is_finite()).sum(),
+            total: firsts()
+                .next_back()
+                .zip(total.map(|(_, line)| Place::Line(line))),
             points: self.choice.finish(rows),
             announced,
             fault,
@@ -248,4 +260,16 @@ fn skip_list(cursor: &mut Cursor, length: &[u8]) -> Attempt<()> {
             .ok_or_else(|| Fault::data("the line ends inside a list"))?;
     }
     Ok(())
+}
+
+fn is_labelled_total(row: &[u8]) -> bool {
+    let words = row.split(|byte| !byte.is_ascii_alphanumeric());
+    let totals = ["total", "totals", "grand", "sum", "summe", "gesamt"];
+    let first = words
+        .take(4)
+        .find(|word| !word.is_empty())
+        .unwrap_or_default();
+    totals
+        .iter()
+        .any(|total| first.eq_ignore_ascii_case(total.as_bytes()))
 }

@@ -48,6 +48,8 @@ pub(super) fn open(input: Input, grammar: Grammar, count: Count) -> Opened {
         grammar,
         count,
         rows: 0,
+        sum: 0.0,
+        total: None,
         ahead: None,
     };
     Opened {
@@ -68,6 +70,9 @@ struct TextDecoder {
     grammar: Grammar,
     count: Count,
     rows: u64,
+    /// As in [`Parsed`], for all rows so far.
+    sum: f64,
+    total: Option<(f64, Place)>,
     /// The next batch, read while the last was being parsed.
     ahead: Option<Attempt<Vec<Piece>>>,
 }
@@ -85,6 +90,7 @@ impl Decoder for TextDecoder {
             .take()
             .unwrap_or_else(|| read_batch(input, grammar))?;
         if pieces.is_empty() {
+            self.check_total()?;
             return self.check_count().map(|()| Vec::new());
         }
         let parse = |piece: &Piece| grammar.parse(&piece.text, piece.first_line, usize::MAX);
@@ -111,6 +117,9 @@ impl Decoder for TextDecoder {
             if let Some(fault) = parsed.fault.take() {
                 return Err(fault);
             }
+            if !parsed.points.is_empty() {
+                (self.sum, self.total) = (self.sum + parsed.sum, parsed.total);
+            }
             self.rows += parsed.points.len() as u64;
             chunks.push(parsed.points);
         }
@@ -119,6 +128,17 @@ impl Decoder for TextDecoder {
 }
 
 impl TextDecoder {
+    /// A place may well be called Total, so the row must also add up.
+    fn check_total(&self) -> Attempt<()> {
+        match self.total {
+            Some((total, place)) if (self.sum - 2.0 * total).abs() < 1e-4 * total.abs() => Err(
+                Fault::data("this row is the total of the others and not a point; delete it")
+                    .at(place),
+            ),
+            _ => Ok(()),
+        }
+    }
+
     fn check_count(&self) -> Attempt<()> {
         match self.count {
             Count::Leading(count) | Count::Exactly(count, _) if self.rows < count => {

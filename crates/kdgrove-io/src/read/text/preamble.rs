@@ -6,7 +6,7 @@ use super::sample::{self, Cell, Content, Record, Sample};
 use crate::Place;
 use crate::error::{Attempt, Fault};
 use crate::read::ReadOptions;
-use crate::read::columns::is_axis_name;
+use crate::read::names::is_axis_name;
 
 pub(super) struct Preamble {
     /// The first record of the sample that is a row of the table.
@@ -123,7 +123,15 @@ impl<'a> Survey<'a> {
         let is_text = |cell: &Cell| cell.content == Content::Text;
         let full = record.filled().len() == self.sample.width;
         if below_header || full {
-            return values == 0 && words > 0 && self.options.header != Some(false);
+            let is_unit = |cell: &Cell| matches!(*cell.text, [b'(', .., b')'] | [b'[', .., b']']);
+            let words = words + record.cells.iter().filter(|cell| is_unit(cell)).count();
+            let is_rule = record
+                .cells
+                .iter()
+                .all(|cell| cell.text.iter().all(|&byte| byte == b'-'));
+            return values == 0
+                && (words > 0 || is_rule && below_header)
+                && self.options.header != Some(false);
         }
         let numbers = record.cells.iter().filter(|cell| cell.is_value()).count();
         let lone_row = record.cells.len() == 1

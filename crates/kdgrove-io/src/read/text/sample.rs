@@ -80,7 +80,13 @@ impl<'a> Sample<'a> {
             let rival = Self::split(text, separator);
             let ((values, words), (best_values, best_words)) = (rival.tally(), best.tally());
             // Blanks also split names and remarks, and may uncover numbers that mean nothing.
-            let cleaner = separator != BLANKS || words <= best_words || best_values == 0;
+            let unsplit = |cell: &Cell| {
+                cell.content == Content::Text && cell.text.contains(&best.syntax.separator)
+            };
+            let cleaner = separator != BLANKS
+                || best_values == 0
+                || words <= best_words
+                    && !rival.body(0).any(|record| record.cells.iter().any(unsplit));
             let better = match values.cmp(&best_values) {
                 std::cmp::Ordering::Equal if values == 0 => {
                     rival.width > best.width && best.width == 1
@@ -161,19 +167,25 @@ impl<'a> Sample<'a> {
 
     /// The numbers and the words in the records of the usual width.
     fn tally(&self) -> (usize, usize) {
-        let cells = || self.body(0).flat_map(|record| &record.cells);
-        // A comma is a decimal mark only beside another separator.
-        let is_value = |cell: &&Cell| match self.width {
-            1 => {
-                cell.content == Content::Number
-                    && !cell.text.iter().any(|byte| b", ".contains(byte))
+        let (mut values, mut words) = (0, 0);
+        for cell in self.body(0).flat_map(|record| &record.cells) {
+            let count = |wanted: u8| cell.text.iter().filter(|&&byte| byte == wanted).count();
+            let (blanks, lone) = (count(b' '), self.width == 1);
+            match cell.content {
+                Content::Missing => {}
+                _ if count(b'\t') > 0 => words += 1,
+                // Blanks would make three numbers of `12 30 45`, and must not win by that.
+                Content::Angle if blanks == 2 && !lone => values += 3,
+                Content::Angle if blanks == 0 => values += 1,
+                // A comma is a decimal mark only beside another separator.
+                Content::Number if lone && blanks + count(b',') > 0 => words += 1,
+                Content::Number if blanks == 0 || self.syntax.separator != b',' => {
+                    values += 1 + blanks
+                }
+                _ => words += 1,
             }
-            _ => cell.is_value(),
-        };
-        (
-            cells().filter(is_value).count(),
-            cells().filter(|cell| cell.content == Content::Text).count(),
-        )
+        }
+        (values, words)
     }
 
     /// The records of the usual width that have numbers, from the one at `start` on.

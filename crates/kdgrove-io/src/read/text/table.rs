@@ -11,6 +11,7 @@ use crate::Place;
 use crate::error::{Attempt, Fault};
 use crate::read::columns::{self, Convention, Field, Kind};
 use crate::read::input::{Input, overlong};
+use crate::read::names::angle_unit;
 use crate::read::{AngleUnit, Format, Opened, ReadOptions, limits};
 
 /// How far to read ahead to learn whether `1000 2` is a point or counts the lines below it.
@@ -204,7 +205,7 @@ fn grammar(
     };
     let unit = |(axis, &column): (usize, &usize)| match options.angle_unit {
         Some(unit) => Some(if axis == 0 { unit } else { AngleUnit::Degrees }),
-        None => columns::angle_unit(&fields[column]),
+        None => angle_unit(&fields[column]),
     };
     let units = choice.axes.iter().enumerate().map(unit).collect();
     let first_is_axis = choice.axes.contains(&0);

@@ -1,0 +1,8 @@
+#![no_main]
+
+use kdgrove_io::Format;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    kdgrove_fuzz::read(Format::Obj, bytes);
+    kdgrove_fuzz::read(Format::Off, bytes);
+});
