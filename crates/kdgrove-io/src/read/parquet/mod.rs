@@ -69,8 +69,11 @@ struct Source {
     width: usize,
 }
 
-/// The columns that can be chosen, and for each its source and its element in it.
-fn describe(file: &File) -> Attempt<(Vec<Field>, Vec<(Source, usize)>)> {
+/// A source, and one of the values in each of its rows.
+type Origin = (Source, usize);
+
+/// The columns that can be chosen, and where each comes from.
+fn describe(file: &File) -> Attempt<(Vec<Field>, Vec<Origin>)> {
     let (mut fields, mut origins) = (Vec::new(), Vec::new());
     let schema = file.metadata().file_metadata().schema_descr();
     for (leaf, column) in schema.columns().iter().enumerate() {

@@ -108,7 +108,16 @@ impl Grammar {
         let mut cursor = Cursor::new(text, self.syntax);
         let (mut count, mut announced, mut fault) = (0, 0_u64, None);
         let mut last = None;
+        let bare = self.is_bare();
         while !cursor.rest.is_empty() && count < limit {
+            if bare && let Some(rest) = self.bare_row(cursor.rest, &mut rows.values) {
+                rows.lines.mark(count, first_line + cursor.lines);
+                (cursor.rest, last) = (rest, None);
+                cursor.next_line();
+                count += 1;
+                continue;
+            }
+            rows.values.truncate(count * dim);
             let start = cursor.clone();
             if self.begins_row(&mut cursor) {
                 let line = first_line + cursor.lines;
@@ -143,6 +152,30 @@ impl Grammar {
             announced,
             fault,
         }
+    }
+
+    /// Whether a line is just the coordinates in order, as in most large files.
+    fn is_bare(&self) -> bool {
+        let in_order =
+            |(column, step): (usize, &Step)| matches!(*step, Step::Axis(axis) if axis == column);
+        self.keyword.is_none()
+            && self.style.mark != Some(',')
+            && !self.choice.single
+            && self.steps.iter().enumerate().all(in_order)
+    }
+
+    /// Parses a line of unpadded numbers up to its end, or gives up and leaves some values behind.
+    #[inline]
+    fn bare_row<'a>(&self, mut text: &'a [u8], values: &mut Vec<f64>) -> Option<&'a [u8]> {
+        for axis in 0..self.steps.len() {
+            if axis > 0 {
+                text = text.strip_prefix(&[self.syntax.separator])?;
+            }
+            let (value, length) = fast_float2::parse_partial(text).ok()?;
+            values.push(number::is_small(value).then_some(value)?);
+            text = &text[length..];
+        }
+        matches!(text, [b'\n', ..] | [b'\r', b'\n', ..]).then_some(text)
     }
 
     #[inline]
