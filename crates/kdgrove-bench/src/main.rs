@@ -1,0 +1,115 @@
+//! Compares kdgrove with its peers in one run, and checks that their answers agree.
+//!
+//! Run it through `scripts/bench`, which compiles the peers for this processor.
+
+mod data;
+mod knn;
+mod memory;
+mod peer;
+mod range;
+mod timing;
+mod update;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Parser, ValueEnum};
+use kdgrove::generate::Distribution::{Uniform, Varden};
+
+use data::Set;
+use timing::Referee;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Suite {
+    /// Build, k nearest neighbors, the graph, and single queries.
+    Knn,
+    /// What a tree holds, and the peak of its build.
+    Memory,
+    /// Radius and box queries.
+    Range,
+    /// Batch and single updates.
+    Update,
+    /// Queries and memory after every point was replaced.
+    Churn,
+}
+
+#[derive(Parser)]
+#[command(about)]
+struct Options {
+    /// The suites to run; by default, all.
+    suites: Vec<Suite>,
+    /// The points of a generated set; the 7D set has a tenth as many.
+    #[arg(short, default_value_t = 10_000_000)]
+    n: usize,
+    /// How many times the two sides take turns.
+    #[arg(long, default_value_t = 2)]
+    rounds: usize,
+    /// Run only the sets whose name contains this.
+    #[arg(long, default_value = "")]
+    set: String,
+    /// A 3D point file to run beside the generated sets.
+    #[arg(long, default_value = "../shared/data/laz/lone-star.copc.laz")]
+    scan: PathBuf,
+}
+
+impl Options {
+    /// Runs the wanted ones of `suites` on a set, which is only loaded if there are any.
+    fn run<const D: usize>(
+        &self,
+        name: &'static str,
+        load: impl FnOnce() -> Result<Set<D>>,
+        suites: &[(Suite, Run<D>)],
+    ) -> Result<()> {
+        let wanted = |suite: &Suite| self.suites.is_empty() || self.suites.contains(suite);
+        let runs: Vec<_> = suites.iter().filter(|(suite, _)| wanted(suite)).collect();
+        if runs.is_empty() || !name.contains(&self.set) {
+            return Ok(());
+        }
+        let (set, referee) = (
+            load()?,
+            Referee {
+                set: name,
+                rounds: self.rounds.max(1),
+            },
+        );
+        runs.into_iter()
+            .try_for_each(|(_, run)| run(&set, &referee))
+    }
+}
+
+type Run<const D: usize> = fn(&Set<D>, &Referee) -> Result<()>;
+
+fn static_suites<const D: usize>() -> [(Suite, Run<D>); 2] {
+    [(Suite::Memory, memory::run), (Suite::Knn, knn::run)]
+}
+
+fn main() -> Result<()> {
+    let options = Options::parse();
+    let (n, threads) = (options.n, rayon::current_num_threads());
+    println!("{threads} threads, {} kernels\n", kdgrove::simd_name()?);
+    Referee::print_header();
+
+    let changing: [(Suite, Run<3>); 3] = [
+        (Suite::Range, range::run),
+        (Suite::Update, update::run),
+        (Suite::Churn, update::churn),
+    ];
+    let all = [&static_suites()[..], &changing].concat();
+    options.run(
+        "uniform 2D",
+        || Set::<2>::generated(Uniform, n),
+        &static_suites(),
+    )?;
+    options.run("uniform 3D", || Set::generated(Uniform, n), &all)?;
+    options.run("clustered 3D", || Set::generated(Varden, n), &all)?;
+    options.run(
+        "uniform 7D",
+        || Set::<7>::generated(Uniform, n / 10),
+        &static_suites(),
+    )?;
+    if !options.scan.exists() {
+        eprintln!("skipped the scan: there is no {}", options.scan.display());
+        return Ok(());
+    }
+    options.run("scan", || Set::<3>::read(&options.scan), &static_suites())
+}

@@ -1,0 +1,39 @@
+//! kiddo at its settings for static data, and the comparison of answers.
+
+use anyhow::{Result, ensure};
+use kiddo::SquaredEuclidean;
+
+pub(crate) type Kiddo<const D: usize> = kiddo::ImmutableKdTree<f64, D>;
+pub(crate) type Squared = SquaredEuclidean<f64>;
+
+pub(crate) fn build<const D: usize>(points: &[[f64; D]]) -> Kiddo<D> {
+    Kiddo::new_from_slice_parallel(points).expect("kiddo accepts finite points")
+}
+
+/// Checks our distances against the peer's squared ones, row by row.
+///
+/// The peer may fuse or reorder its arithmetic, and breaks ties as it likes, so ids and the last
+/// bits are not compared.
+pub(crate) fn agree<'a, Squares: IntoIterator<Item = f64>>(
+    ours: impl ExactSizeIterator<Item = &'a [f64]>,
+    theirs: impl ExactSizeIterator<Item = Squares>,
+) -> Result<()> {
+    ensure!(
+        ours.len() == theirs.len(),
+        "the peer has {} rows, not {}",
+        theirs.len(),
+        ours.len()
+    );
+    for (row, (ours, theirs)) in ours.zip(theirs).enumerate() {
+        let theirs: Vec<f64> = theirs.into_iter().map(f64::sqrt).collect();
+        let close = ours
+            .iter()
+            .zip(&theirs)
+            .all(|(a, b)| (a - b).abs() <= 1e-14 * a);
+        ensure!(
+            close && ours.len() == theirs.len(),
+            "row {row}: we found {ours:?}, the peer {theirs:?}"
+        );
+    }
+    Ok(())
+}
