@@ -1,5 +1,8 @@
 //! The one error type.
 
+use std::io;
+use std::path::{Path, PathBuf};
+
 /// The result of a fallible call into this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -70,9 +73,64 @@ pub enum Error {
     /// The progress hook asked to stop.
     #[error("cancelled")]
     Cancelled,
+
+    /// The system refused to read or write an index file.
+    #[error("{}: {cause}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file.
+        path: PathBuf,
+        /// What the system said.
+        cause: io::Error,
+    },
+
+    /// A file does not start as an index file does.
+    #[error("{}: not a kdgrove index file", path.display())]
+    #[non_exhaustive]
+    NotAnIndex {
+        /// The file.
+        path: PathBuf,
+    },
+
+    /// An index file is cut short or corrupt.
+    #[error("{}: the index file is damaged: {reason}", path.display())]
+    #[non_exhaustive]
+    Damaged {
+        /// The file.
+        path: PathBuf,
+        /// Which part failed which check.
+        reason: String,
+    },
+
+    /// An index file needs a later release.
+    #[error("{}: written by a newer kdgrove: it has {what}", path.display())]
+    #[non_exhaustive]
+    TooNew {
+        /// The file.
+        path: PathBuf,
+        /// What this release does not know.
+        what: String,
+    },
+
+    /// Saving would undo what another writer saved since this index was opened.
+    #[error(
+        "{}: another writer has changed the file since it was opened; open it again, or save under another name",
+        path.display()
+    )]
+    #[non_exhaustive]
+    Conflict {
+        /// The file.
+        path: PathBuf,
+    },
 }
 
 impl Error {
+    pub(crate) fn io(path: &Path) -> impl FnOnce(io::Error) -> Self {
+        move |cause| Self::Io {
+            path: path.into(),
+            cause,
+        }
+    }
     pub(crate) fn argument(name: &'static str, reason: impl Into<String>) -> Self {
         let reason = reason.into();
         Self::Argument { name, reason }

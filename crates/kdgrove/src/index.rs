@@ -1,11 +1,13 @@
 //! What every kind of index offers.
 
 use std::ops::Range;
+use std::path::Path;
 
 use crate::error::Result;
 use crate::metric::Metric;
-use crate::points::{Coordinate, Points, Precision, typed};
+use crate::points::{Coordinate, Points, Precision};
 use crate::search::{BoxMatches, Matches, Neighbor, Neighbors, Radius, Search};
+use crate::store::Labels;
 use crate::tree::Ranks;
 
 pub(crate) mod sealed {
@@ -19,7 +21,8 @@ pub(crate) mod sealed {
 /// with options, and documents them. Results do not depend on the number of threads, the processor
 /// or the history of updates.
 ///
-/// Updates are all or nothing: one that returns an error has changed nothing.
+/// Updates are all or nothing: one that returns an error has changed nothing. On an index that
+/// was opened from a file, any method that returns a `Result` may also find the file damaged.
 pub trait SpatialIndex: sealed::Sealed + Send + Sync {
     /// Starts a query with options.
     fn search(&self) -> Search<'_>;
@@ -55,8 +58,11 @@ pub trait SpatialIndex: sealed::Sealed + Send + Sync {
     }
 
     /// The ids of all points, ascending.
-    fn ids(&self) -> Vec<u64> {
-        typed!(&self.search().grove.tree, tree => Ranks::new(tree)).into_ids()
+    ///
+    /// # Errors
+    /// None for an index in memory.
+    fn ids(&self) -> Result<Vec<u64>> {
+        Ok(Ranks::new(self.search().grove)?.into_ids())
     }
 
     /// The id that the next inserted point gets: above every id that was ever used or skipped.
@@ -182,4 +188,25 @@ pub trait SpatialIndex: sealed::Sealed + Send + Sync {
     /// it changes one that is shared, so readers of a snapshot never wait for a writer.
     #[must_use]
     fn snapshot(&self) -> Self;
+
+    /// The names of the coordinates and the keys of the points.
+    fn labels(&self) -> &Labels;
+
+    /// The labels, to change them.
+    fn labels_mut(&mut self) -> &mut Labels;
+
+    /// Writes the index to a file, by convention `.kdg`, that every later release will open.
+    ///
+    /// The new file takes the place of an old one only once it is whole and on the disk.
+    ///
+    /// # Errors
+    /// If the file cannot be written; or if this index was opened from it, and another writer has
+    /// saved to it since.
+    fn save(&self, path: impl AsRef<Path>) -> Result<()>;
+
+    /// The bytes that [`save`](Self::save) would write.
+    ///
+    /// # Errors
+    /// If they do not fit in memory.
+    fn to_bytes(&self) -> Result<Vec<u8>>;
 }

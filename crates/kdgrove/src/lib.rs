@@ -24,6 +24,7 @@
 //! | Filter, limit, approximate, stream or cancel a query | [`Search`] |
 //! | List or count close pairs | [`Pairs`] |
 //! | Insert, remove and move points, and take snapshots | [`SpatialIndex`] |
+//! | Build once and open at once | [`SpatialIndex::save`], [`KdTree::open`], [`KdTree::edit`] |
 //! | Make test data | [`generate`] |
 //!
 //! # What every answer follows
@@ -56,6 +57,7 @@ mod points;
 mod progress;
 mod rows;
 mod search;
+mod store;
 mod tree;
 
 pub use error::{Error, Flaw, Result};
@@ -66,6 +68,8 @@ pub use metric::Metric;
 pub use points::{Coordinate, MAX_COORDINATE, MAX_DIM, Points, Precision};
 pub use progress::Progress;
 pub use search::{BoxMatches, Matches, Neighbor, Neighbors, Pairs, Radius, Row, Search};
+
+pub use store::Labels;
 
 /// The names that most programs need.
 pub mod prelude {

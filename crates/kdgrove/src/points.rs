@@ -155,6 +155,22 @@ impl<'a> Points<'a> {
         }
     }
 
+    /// The coordinates row after row, if they are `f32`. Owned ones are not copied.
+    pub fn into_f32(self) -> Option<Vec<f32>> {
+        match self.values {
+            Typed::F32(values) => Some(values.into_owned()),
+            Typed::F64(_) => None,
+        }
+    }
+
+    /// The coordinates row after row. Owned `f64` coordinates are not copied.
+    pub fn into_f64(self) -> Vec<f64> {
+        match self.values {
+            Typed::F32(_) => self.to_f64().into_owned(),
+            Typed::F64(values) => values.into_owned(),
+        }
+    }
+
     /// The coordinates row after row. Only `f32` coordinates are copied.
     pub fn to_f64(&self) -> Cow<'_, [f64]> {
         match &self.values {

@@ -33,6 +33,14 @@ impl<'a> Meter<'a> {
         Self { hook, done, total }
     }
 
+    /// A meter for what follows the `total` work that was counted, which can still be cancelled.
+    pub(crate) fn finished(hook: Option<&'a Hook<'a>>, total: usize) -> Self {
+        Self {
+            done: AtomicU64::new(total as u64),
+            ..Self::new(hook, total)
+        }
+    }
+
     /// A meter that never cancels.
     pub(crate) fn silent() -> Self {
         Self::new(None, 0)

@@ -158,6 +158,7 @@ pub(super) fn build<T: Scalar>(
         shape,
         canopy: Nodes::new(shape.width),
         cells: Vec::new(),
+        archive: None,
     };
     Sapling::grow(rows, shape, &arena, meter)?.plant(&mut tree, 0, &mut Vec::new());
     Ok(tree)

@@ -7,6 +7,7 @@ mod canopy;
 mod edit;
 mod id_map;
 mod locate;
+mod persist;
 mod skeleton;
 #[cfg(test)]
 mod tests;
@@ -16,6 +17,7 @@ mod workbench;
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
+use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 pub use builder::KdTreeBuilder;
@@ -30,6 +32,7 @@ use crate::points::{Points, Typed, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, ID_LIMIT, Ids, Rows, check_ids};
 use crate::search::{Search, admit_boxes};
+use crate::store::{Labels, Lock, Origin};
 use crate::tree::{Grove, Shape, Tree};
 
 /// A k-d tree for static and changing points alike. Its queries and updates are those of
@@ -54,6 +57,8 @@ use crate::tree::{Grove, Shape, Tree};
 pub struct KdTree {
     grove: Arc<Grove>,
     next_id: u64,
+    labels: Arc<Labels>,
+    origin: Origin,
     // These two are derived from the tree when first needed, and are not shared with snapshots.
     id_map: OnceLock<IdMap>,
     lineage: Option<Lineage>,
@@ -62,11 +67,11 @@ pub struct KdTree {
 /// Evaluates `$body` with a [`Writer`] of the tree, in whichever precision it has.
 macro_rules! writing {
     ($kd:expr, $writer:ident => $body:expr) => {
-        typed!(&mut Arc::make_mut(&mut $kd.grove).tree, tree => {
+        $kd.unarchive().map(|()| typed!(&mut Arc::make_mut(&mut $kd.grove).tree, tree => {
             let lineage = $kd.lineage.get_or_insert_with(|| Lineage::new(tree));
             let mut $writer = Writer { tree, lineage, id_map: $kd.id_map.get_mut() };
             $body
-        })
+        }))
     };
 }
 
@@ -84,23 +89,45 @@ impl KdTree {
         KdTreeBuilder::default()
     }
 
-    fn new(grove: impl Into<Arc<Grove>>, next_id: u64) -> Self {
+    fn new(grove: Grove, next_id: u64) -> Self {
+        let (labels, origin) = Default::default();
         Self {
-            grove: grove.into(),
+            grove: Arc::new(grove),
             next_id,
+            labels,
+            origin,
             id_map: OnceLock::new(),
             lineage: None,
         }
     }
 
-    fn id_map(&self) -> &IdMap {
-        self.id_map
-            .get_or_init(|| typed!(&self.grove.tree, tree => IdMap::new(tree)))
+    fn id_map(&self) -> Result<&IdMap> {
+        if self.id_map.get().is_none() {
+            self.grove.load_all()?;
+        }
+        Ok(self
+            .id_map
+            .get_or_init(|| typed!(&self.grove.tree, tree => IdMap::new(tree))))
+    }
+
+    /// Gets ready for an update: verifies all cells that are still in a file, so that it cannot
+    /// meet damage half way.
+    fn unarchive(&mut self) -> Result<()> {
+        if typed!(&self.grove.tree, tree => tree.archive.is_some()) {
+            self.grove.load_all()?;
+            typed!(&mut Arc::make_mut(&mut self.grove).tree, tree => tree.unarchive());
+        }
+        Ok(())
     }
 
     /// Checks that each of `ids` is in the tree, or that none is.
     fn check_presence(&self, ids: &[u64], present: bool) -> Result<()> {
-        let is_live = |id: u64| id < self.next_id && self.id_map().get(id).is_some();
+        let id_map = ids
+            .iter()
+            .any(|&id| id < self.next_id)
+            .then(|| self.id_map())
+            .transpose()?;
+        let is_live = |id: u64| id_map.is_some_and(|id_map| id_map.get(id).is_some());
         let Some(row) = ids.iter().position(|&id| is_live(id) != present) else {
             return Ok(());
         };
@@ -127,7 +154,7 @@ impl KdTree {
             Ids::Counting(ids.start),
             &self.grove.space,
             skip_invalid,
-        )?);
+        )?)?;
         self.next_id = ids.end;
         Ok(ids)
     }
@@ -143,16 +170,21 @@ impl KdTree {
             false,
         )?;
         self.check_presence(ids, moving)?;
+        self.unarchive()?;
         if moving {
             self.remove(ids)?;
+        } else if let Some(labels) = self.labels.without(ids)? {
+            // An id that comes back is a new point, and must not inherit the old one's key.
+            self.labels = Arc::new(labels);
         }
-        self.add(rows);
+        self.add(rows)?;
         self.next_id = self.next_id.max(end);
         Ok(())
     }
 
     /// Inserts `rows`, first widening the tree if it could not give them back as they are.
-    fn add(&mut self, rows: AnyRows<'_>) {
+    fn add(&mut self, rows: AnyRows<'_>) -> Result<()> {
+        self.unarchive()?;
         let originals = self.grove.keeps_originals() || !rows.are_kept_by(&self.grove.space);
         let rows = match (rows, &self.grove.tree) {
             (rows, _) if originals => {
@@ -191,6 +223,7 @@ impl KdTree {
             .insert(rows),
             _ => unreachable!("the tree was widened to the rows"),
         }
+        Ok(())
     }
 
     /// Rebuilds a tree that keeps no originals in `f64`, and with them if `originals`.
@@ -208,7 +241,8 @@ impl KdTree {
         };
         let tree =
             Typed::F64(build::build(&rows, shape, &Meter::silent()).expect("nothing cancels"));
-        *self = Self::new(Grove { space, tree }, self.next_id);
+        (self.grove, self.id_map, self.lineage) =
+            (Arc::new(Grove { space, tree }), OnceLock::new(), None);
     }
 
     fn remove_equal(&mut self, points: Points<'_>) -> Result<usize> {
@@ -218,18 +252,19 @@ impl KdTree {
         if self.grove.keeps_originals() {
             rows = rows.project(space, true);
         }
-        Ok(writing!(self, writer => writer.remove_points(rows)))
+        writing!(self, writer => writer.remove_points(rows))
     }
 
     fn remove_boxes(&mut self, lo: &Points<'_>, hi: &Points<'_>) -> Result<usize> {
         let boxes = admit_boxes(&self.grove.space, lo, hi)?;
-        Ok(writing!(self, writer => writer.remove_in_boxes(&boxes)))
+        writing!(self, writer => writer.remove_in_boxes(&boxes))
     }
 
+    /// The points `ids`, whose presence has been checked.
     fn look_up<T: Scalar>(&self, tree: &Tree<T>, ids: &[u64]) -> Points<'static> {
         let places = ids
             .iter()
-            .filter_map(|&id| Some((self.id_map().get(id)?, id)));
+            .filter_map(|&id| Some((self.id_map.get()?.get(id)?, id)));
         let values = places.flat_map(|(place, id)| {
             let cell = tree.cell(place.cell());
             cell.slots
@@ -273,8 +308,8 @@ impl SpatialIndex for KdTree {
     }
 
     fn remove(&mut self, ids: &[u64]) -> Result<usize> {
-        self.id_map();
-        Ok(writing!(self, writer => writer.remove_ids(ids)))
+        self.id_map()?;
+        writing!(self, writer => writer.remove_ids(ids))
     }
 
     fn remove_points<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<usize> {
@@ -294,7 +329,36 @@ impl SpatialIndex for KdTree {
     }
 
     fn snapshot(&self) -> Self {
-        Self::new(Arc::clone(&self.grove), self.next_id)
+        let (grove, labels, origin) = (
+            Arc::clone(&self.grove),
+            Arc::clone(&self.labels),
+            self.origin.clone(),
+        );
+        Self {
+            grove,
+            next_id: self.next_id,
+            labels,
+            origin,
+            id_map: OnceLock::new(),
+            lineage: None,
+        }
+    }
+
+    fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    fn labels_mut(&mut self) -> &mut Labels {
+        Arc::make_mut(&mut self.labels)
+    }
+
+    fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let contents = self.contents()?;
+        Lock::acquire(path.as_ref())?.replace(&contents, &self.origin)
+    }
+
+    fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.contents()?.to_bytes()
     }
 }
 

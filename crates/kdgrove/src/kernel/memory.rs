@@ -3,13 +3,15 @@
 //! Faulting memory in 4 KiB at a time costs as much as building the tree that fills it, so whatever
 //! is large asks for huge pages. A cell is smaller than one, so cells are carved from shared slabs.
 
+use std::fs::File;
+use std::io;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bytemuck::Pod;
-use memmap2::{MmapMut, MmapRaw};
+use memmap2::{Mmap, MmapMut, MmapRaw};
 
 use crate::error::{Error, Result};
 
@@ -107,6 +109,20 @@ pub(crate) fn prefetch<T>(values: &[T]) {
     }
 }
 
+/// Maps a file for reading.
+pub(crate) fn map_file(file: &File) -> io::Result<Mmap> {
+    // SAFETY: this crate replaces files and never writes into one. That other programs do not either
+    // is the documented condition of opening an index.
+    unsafe { Mmap::map(file) }
+}
+
+/// A copy of `bytes` that is aligned and held as a mapped file is.
+pub(crate) fn map_copy(bytes: &[u8]) -> io::Result<Mmap> {
+    let mut copy = MmapMut::map_anon(bytes.len())?;
+    copy.copy_from_slice(bytes);
+    copy.make_read_only()
+}
+
 /// Hands out the blocks of one operation.
 pub(crate) struct Arena {
     /// The slab in use and the bytes taken from it; absent for small operations, which use the heap.
@@ -151,7 +167,7 @@ impl Arena {
     }
 }
 
-/// A fixed number of words, on the heap or in a slab.
+/// A fixed number of words: on the heap, in a slab, or in a mapped file until they are written to.
 pub(crate) struct Block {
     words: NonNull<[u64]>,
     owner: Owner,
@@ -160,9 +176,28 @@ pub(crate) struct Block {
 enum Owner {
     Heap,
     Slab(Arc<MmapRaw>),
+    File { _mapping: Arc<Mmap> },
 }
 
-// SAFETY: a block is the only way to its words, like a `Box`.
+impl Block {
+    /// The `len` words of `file` from the byte `offset` on.
+    pub(crate) fn mapped(file: &Arc<Mmap>, offset: usize, len: usize) -> Self {
+        let words: &[u64] = bytemuck::cast_slice(&file[offset..][..len * size_of::<u64>()]);
+        Self {
+            words: words.into(),
+            owner: Owner::File {
+                _mapping: Arc::clone(file),
+            },
+        }
+    }
+
+    #[cold]
+    fn leave_file(&mut self) {
+        *self = self.clone();
+    }
+}
+
+// SAFETY: a block is the only way to its words, like a `Box`, or else they are never written.
 unsafe impl Send for Block {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Block {}
@@ -196,7 +231,10 @@ impl Deref for Block {
 impl DerefMut for Block {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [u64] {
-        // SAFETY: as for `deref`; and no two blocks overlap.
+        if let Owner::File { .. } = self.owner {
+            self.leave_file();
+        }
+        // SAFETY: as for `deref`; and no two blocks outside a file overlap.
         unsafe { self.words.as_mut() }
     }
 }
@@ -204,6 +242,7 @@ impl DerefMut for Block {
 impl Drop for Block {
     fn drop(&mut self) {
         match &self.owner {
+            Owner::File { .. } => {}
             // SAFETY: the words came from `Box::leak`.
             Owner::Heap => drop(unsafe { Box::from_raw(self.words.as_ptr()) }),
             // The slab lives on with its other blocks, so this one returns its pages by itself.

@@ -118,6 +118,11 @@ impl Space {
         }
     }
 
+    /// Whether projected points could fill the box from `lo` to `hi`, which may have more columns.
+    pub(crate) fn could_hold<T: Copy + Into<f64>>(&self, lo: &[T], hi: &[T]) -> bool {
+        self.metric.latitude_axis().is_some() || self.keeps(lo) && self.keeps(hi)
+    }
+
     /// Whether `point` is its own projection.
     pub(crate) fn keeps<T: Copy + Into<f64>>(&self, point: &[T]) -> bool {
         let inside = |(&value, &length): (&T, &f64)| wrap(value.into(), length) == value.into();

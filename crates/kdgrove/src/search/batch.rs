@@ -4,6 +4,7 @@
 //! several times faster than input order, the ordering included.
 
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
@@ -22,8 +23,8 @@ const MAX_PIECE: usize = 4096;
 /// The fewest coordinates of queries that are worth waking a thread for.
 const MIN_PIECE_VALUES: usize = 128;
 
-/// The most queries between two reports of progress.
-const REPORT_EVERY: usize = 64;
+/// The time that a thread aims to let pass between two reports of progress.
+const REPORT_EVERY: Duration = Duration::from_millis(1);
 
 /// The points to search around, each with a tag that says where its answer goes.
 pub(super) enum Queries<'a> {
@@ -44,10 +45,19 @@ pub(super) struct Piece<'a> {
 
 impl Piece<'_> {
     pub(super) fn for_each(&self, mut answer: impl FnMut(&[f64], u64) -> Result<()>) -> Result<()> {
-        let mut unreported = 0;
+        // A query may take a microsecond or a second, so the stride between looks at the clock adapts.
+        let (mut unreported, mut stride, mut last) = (0, 1usize, None::<Instant>);
         (self.feed)(&mut |point, tag| {
-            // A query costs more the more axes it has, so it is reported sooner.
-            if unreported * point.len() >= 3 * REPORT_EVERY {
+            if unreported == stride {
+                let now = Instant::now();
+                let brisk = last
+                    .replace(now)
+                    .is_some_and(|last| now - last < REPORT_EVERY);
+                stride = if brisk {
+                    (2 * stride).min(256)
+                } else {
+                    stride.div_ceil(2)
+                };
                 self.meter.advance(std::mem::take(&mut unreported))?;
             }
             unreported += 1;
@@ -65,7 +75,7 @@ impl Queries<'_> {
         hook: Option<&Hook<'_>>,
         work: impl Fn(&Piece<'_>) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        match self {
+        let results = match self {
             Self::Given(rows) => {
                 let (meter, size) = (
                     &Meter::new(hook, rows.len()),
@@ -81,6 +91,7 @@ impl Queries<'_> {
                 })
             }
             Self::Stored(source) => {
+                source.load_all()?;
                 let (meter, axes) = (&Meter::new(hook, source.len()), source.shape().axes);
                 let (mut pieces, size) = (Vec::new(), piece_size(source.len(), axes));
                 typed!(&source.tree, tree => for cell in tree.cells_under(0) {
@@ -92,7 +103,8 @@ impl Queries<'_> {
                     work(&Piece { feed: &feed, meter })
                 })
             }
-        }
+        };
+        grove.intact().and(results)
     }
 }
 

@@ -46,7 +46,7 @@ impl Search<'_> {
             })?;
             Ok(found)
         })?;
-        let ragged = Ragged::new(pieces, rows)?;
+        let ragged = Ragged::new(pieces, rows, self.hook.as_ref())?;
         Ok(BoxMatches {
             ids: ragged.column(|&id| [id])?,
             offsets: ragged.offsets,
@@ -174,7 +174,7 @@ impl<'a> Lister<'a> {
             Err(error) => outcome = Err(error),
         };
         typed!(&self.grove.tree, tree => region.report(tree, &mut self.list, &mut add));
-        outcome?;
+        outcome.and(self.grove.intact())?;
         sort_ids(self.grove.shape().isa, &mut found[start..], &mut self.spare);
         Ok(())
     }

@@ -36,6 +36,8 @@ impl Census<'_> {
         edges.sort_by(f64::total_cmp);
         edges.dedup();
         let (first, second) = (self.grove, self.other.unwrap_or(self.grove));
+        first.load_all()?;
+        second.load_all()?;
         let meter = Meter::new(self.hook, first.len().saturating_mul(second.len()));
         let (axes, isa) = (first.shape().axes, first.shape().isa);
         let dual = Dual {

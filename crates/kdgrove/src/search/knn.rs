@@ -11,7 +11,7 @@ use super::{Scratch, Search, check_distance};
 use crate::error::{Error, Result};
 use crate::kernel::memory::{prefetch, shared, try_reserve, try_zeroed};
 use crate::metric::{Norm, Ruler};
-use crate::points::{Coordinate, Points, typed};
+use crate::points::{Coordinate, Points};
 use crate::tree::{Grove, Ranks};
 
 impl Search<'_> {
@@ -85,7 +85,7 @@ impl Search<'_> {
     pub fn knn_graph(&self, k: usize) -> Result<Neighbors> {
         let rows = self.grove.len();
         let table = new_table(rows, k.min(rows.saturating_sub(1)))?;
-        let ranks = typed!(&self.grove.tree, tree => Ranks::new(tree));
+        let ranks = Ranks::new(self.grove)?;
         self.tabulate(Queries::Stored(self.grove), Some(&ranks), table)
     }
 

@@ -198,7 +198,8 @@ impl<'a> Search<'a> {
         }
         let mut projected = ArrayVec::<f64, MAX_DIM>::new();
         space.project(query, |value| projected.push(value));
-        Ok(search(&projected))
+        let result = search(&projected);
+        self.grove.intact().map(|()| result)
     }
 }
 

@@ -11,7 +11,7 @@ use super::tally::{Unit, Weights};
 use crate::error::{Error, Result};
 use crate::index::SpatialIndex;
 use crate::metric::Ruler;
-use crate::points::typed;
+
 use crate::tree::{Grove, Ranks};
 
 /// A search for pairs of points, from [`Search::pairs`].
@@ -58,7 +58,7 @@ impl<'a> Pairs<'a> {
     /// If the radius is invalid, the indexes do not match, the result does not fit in memory, or
     /// the hook cancels.
     pub fn within(&self, radius: f64) -> Result<Vec<[u64; 2]>> {
-        let ranks = typed!(&self.search.grove.tree, tree => Ranks::new(tree));
+        let ranks = Ranks::new(self.search.grove)?;
         let pieces = self.run(radius, |piece, partners| {
             let mut found = Found::new();
             partners(piece, &mut |id, others| {
@@ -71,7 +71,8 @@ impl<'a> Pairs<'a> {
             })?;
             Ok(found)
         })?;
-        Ragged::new(pieces, self.search.grove.len())?.column(|&pair| pair)
+        Ragged::new(pieces, self.search.grove.len(), self.search.hook.as_ref())?
+            .column(|&pair| pair)
     }
 
     /// Calls `visit` with each id that comes first in some pair within `radius`, and its partners

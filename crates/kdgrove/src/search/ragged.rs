@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::kernel::memory::{prefetch, shared, try_zeroed};
+use crate::progress::{Hook, Meter};
 
 /// The rows that one piece of a batch found.
 pub(super) struct Found<E> {
@@ -38,19 +39,28 @@ impl<E> Found<E> {
 }
 
 /// All the rows of a batch, with their places in the output.
-pub(super) struct Ragged<E> {
+pub(super) struct Ragged<'a, E> {
     pieces: Vec<Found<E>>,
+    hook: Option<&'a Hook<'a>>,
     pub(super) offsets: Vec<usize>,
 }
 
-impl<E: Sync> Ragged<E> {
-    pub(super) fn new(pieces: Vec<Found<E>>, rows: usize) -> Result<Self> {
+impl<'a, E: Sync> Ragged<'a, E> {
+    pub(super) fn new(
+        pieces: Vec<Found<E>>,
+        rows: usize,
+        hook: Option<&'a Hook<'a>>,
+    ) -> Result<Self> {
         let mut offsets: Vec<usize> = try_zeroed(rows + 1, 1)?;
         for (row, entries) in pieces.iter().flat_map(Found::rows) {
             offsets[row + 1] = entries.len();
         }
         (0..rows).for_each(|row| offsets[row + 1] += offsets[row]);
-        Ok(Self { pieces, offsets })
+        Ok(Self {
+            pieces,
+            hook,
+            offsets,
+        })
     }
 
     /// One field of every entry, row after row. The field is `N` words of 64 bits.
@@ -63,6 +73,7 @@ impl<E: Sync> Ragged<E> {
         let mut column = try_zeroed(self.offsets[self.offsets.len() - 1], 1)?;
         let words: &[AtomicU64] = shared(&mut column);
         let place = |row: usize| &words[N * self.offsets[row]..N * self.offsets[row + 1]];
+        let meter = Meter::finished(self.hook, self.offsets.len() - 1);
         let write = |piece: &Found<E>| {
             for (at, (row, entries)) in piece.rows().enumerate() {
                 if let Some(&[(soon, _), .., (later, _)]) =
@@ -78,10 +89,11 @@ impl<E: Sync> Ragged<E> {
                         .for_each(|(word, value)| word.store(value, Relaxed));
                 }
             }
+            meter.advance(0)
         };
         match &self.pieces[..] {
-            [] | [_] => self.pieces.iter().for_each(write),
-            pieces => pieces.par_iter().for_each(write),
+            [] | [_] => self.pieces.iter().try_for_each(write)?,
+            pieces => pieces.par_iter().try_for_each(write)?,
         }
         Ok(column)
     }

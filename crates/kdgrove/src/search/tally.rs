@@ -85,7 +85,7 @@ pub(super) struct Weights {
     squares: I256,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct CellWeights {
     slots: Vec<i128>,
     nodes: Vec<i128>,
@@ -93,6 +93,7 @@ struct CellWeights {
 
 impl Weights {
     pub(super) fn new(grove: &Grove, weight: &Weight<'_>) -> Result<Self> {
+        grove.load_all()?;
         typed!(&grove.tree, tree => Self::of_tree(tree, weight))
     }
 
@@ -104,35 +105,33 @@ impl Weights {
                 format!("id {id}: must be finite, not {weight}"),
             )),
         };
-        let ids = tree
-            .cells
-            .par_iter()
-            .map(|cell| cell.as_ref().map_or(&[][..], |cell| cell.slots.ids()));
-        let given: Vec<Vec<f64>> = ids
-            .map(|ids| ids.iter().map(checked).collect())
-            .collect::<Result<_>>()?;
+        let numbers: Vec<usize> = tree.cells_under(0).collect();
+        let weigh = |&number: &usize| tree.cell(number).slots.ids().iter().map(checked).collect();
+        let given: Vec<Vec<f64>> = numbers.par_iter().map(weigh).collect::<Result<_>>()?;
         let largest = given
             .iter()
             .flatten()
             .fold(0.0, |largest, weight| weight.abs().max(largest));
         let exponent = libm::frexp(largest).1 - WEIGHT_BITS;
 
-        let fix = |(given, cell): (Vec<f64>, &Option<_>)| {
+        let fix = |(&number, given): (&usize, Vec<f64>)| {
             let slots: Vec<i128> = given
                 .iter()
                 .map(|&weight| libm::scalbn(weight, -exponent) as i128)
                 .collect();
-            let of_cell = |cell: &std::sync::Arc<crate::tree::Cell<T>>| {
-                sums(&cell.nodes, |leaf| {
-                    slots[cell.nodes[leaf].slots()].iter().sum()
-                })
-            };
-            CellWeights {
-                nodes: cell.as_ref().map(of_cell).unwrap_or_default(),
-                slots,
-            }
+            let nodes = &tree.cell(number).nodes;
+            (
+                number,
+                CellWeights {
+                    nodes: sums(nodes, |leaf| slots[nodes[leaf].slots()].iter().sum()),
+                    slots,
+                },
+            )
         };
-        let cells: Vec<_> = given.into_par_iter().zip(&tree.cells).map(fix).collect();
+        let mut cells = vec![CellWeights::default(); tree.cells.len()];
+        for (number, weights) in numbers.par_iter().zip(given).map(fix).collect::<Vec<_>>() {
+            cells[number] = weights;
+        }
         let canopy = sums(&tree.canopy, |leaf| {
             cells[tree.canopy[leaf].link()].nodes[0]
         });

@@ -95,7 +95,7 @@ impl Search<'_> {
                 })?;
                 Ok(found)
             })?;
-        let ragged = Ragged::new(pieces, rows)?;
+        let ragged = Ragged::new(pieces, rows, self.hook.as_ref())?;
         let ids = ragged.column(|neighbor| [neighbor.id])?;
         let distances = ragged.column(|neighbor| [neighbor.distance.to_bits()])?;
         Ok(Matches {
@@ -243,7 +243,7 @@ impl<'a> Reporter<'a> {
             Bound::within(key, Shortlist::BACKLOG),
             &mut all,
         );
-        all.outcome?;
+        all.outcome.and(self.grove.intact())?;
         if all.unsorted {
             found[start..].sort_unstable_by_key(Neighbor::order);
         }

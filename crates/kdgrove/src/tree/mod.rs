@@ -9,20 +9,26 @@
 //! Canopy and cells are made of the same [`Node`], each with a count, a tight box and its smallest
 //! id. This module says how they lie in memory; how they are built and changed is up to an index.
 
+mod archive;
 mod branch;
 mod nodes;
 mod ranks;
 pub(crate) mod sieve;
 mod slots;
+pub(crate) mod verify;
 
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
+pub(crate) use archive::Archive;
 pub(crate) use branch::Branch;
 pub(crate) use nodes::{Node, Nodes, Split};
 pub(crate) use ranks::Ranks;
 pub(crate) use slots::{Slots, VACANT};
 
+use crate::error::Result;
 use crate::kernel::scan::{Leaf, MAX_LEAF};
 use crate::kernel::{Isa, Scalar};
 use crate::metric::Space;
@@ -46,17 +52,28 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
+    /// Slots are numbered in 16 bits, and a cell may have nearly twice as many as points.
+    const MAX_CELL: usize = 1 << 14;
+
+    /// New leaves then average about 45 points. Smaller ones cost more in branches than they save.
+    const LEAF: usize = 64;
+
     pub(crate) fn new<T>(axes: usize, width: usize, isa: Isa) -> Self {
-        // A cell is partitioned in the second-level cache, and numbers its slots in 16 bits.
-        let cell = ((512 << 10) / Self::row_bytes::<T>(width)).clamp(512, 16384);
-        // Leaves then average about 45 points. Smaller ones cost more in branches than they save.
+        // A cell is partitioned in the second-level cache.
+        let cell = ((512 << 10) / Self::row_bytes::<T>(width)).clamp(512, Self::MAX_CELL);
         Self {
             axes,
             width,
-            leaf: 64,
+            leaf: Self::LEAF,
             cell,
             isa,
         }
+    }
+
+    /// Whether the kernels and the node format can serve these sizes.
+    pub(crate) fn is_supported(&self) -> bool {
+        (4..=Self::LEAF).contains(&self.leaf)
+            && (4 * self.leaf..=Self::MAX_CELL).contains(&self.cell)
     }
 
     pub(crate) fn row_bytes<T>(width: usize) -> usize {
@@ -112,6 +129,8 @@ pub(crate) struct Tree<T> {
     pub(crate) canopy: Nodes<T>,
     /// A cell keeps its number for life; numbers that are free again hold `None`.
     pub(crate) cells: Vec<Option<Arc<Cell<T>>>>,
+    /// Where the cells are instead, in a tree that was opened and has not been updated.
+    pub(crate) archive: Option<Arc<Archive<T>>>,
 }
 
 impl<T: Scalar> Tree<T> {
@@ -121,9 +140,18 @@ impl<T: Scalar> Tree<T> {
 
     #[inline(always)]
     pub(crate) fn cell(&self, number: usize) -> &Cell<T> {
-        self.cells[number]
-            .as_deref()
-            .expect("the canopy links only to live cells")
+        match (&self.cells[number], &self.archive) {
+            (Some(cell), _) => cell,
+            (None, Some(archive)) => archive.cell(number),
+            (None, None) => unreachable!("the canopy links only to live cells"),
+        }
+    }
+
+    /// Takes over the cells of the archive, which must all be loaded and intact.
+    pub(crate) fn unarchive(&mut self) {
+        if let Some(archive) = self.archive.take() {
+            self.cells = archive.loaded().cloned().map(Some).collect();
+        }
     }
 
     /// The numbers of the cells under a node of the canopy, in order.
@@ -137,7 +165,14 @@ impl<T: Scalar> Tree<T> {
     pub(crate) fn memory(&self) -> usize {
         let cell =
             |cell: &Cell<T>| size_of::<Cell<T>>() + cell.nodes.memory() + cell.slots.memory();
-        let cells: usize = self.cells.iter().flatten().map(|shared| cell(shared)).sum();
+        let archived = self.archive.iter().flat_map(|archive| archive.loaded());
+        let cells: usize = self
+            .cells
+            .iter()
+            .flatten()
+            .chain(archived)
+            .map(|shared| cell(shared))
+            .sum();
         cells + self.canopy.memory() + size_of_val(self.cells.as_slice())
     }
 }
@@ -156,6 +191,20 @@ impl Grove {
 
     pub(crate) fn shape(&self) -> &Shape {
         typed!(&self.tree, tree => &tree.shape)
+    }
+
+    /// Checks that no cell that was read so far is damaged.
+    #[inline]
+    pub(crate) fn intact(&self) -> Result<()> {
+        typed!(&self.tree, tree => tree.archive.as_ref().map_or(Ok(()), |archive| archive.intact()))
+    }
+
+    /// Loads and verifies every cell that is still in a file, for work that reads them all.
+    pub(crate) fn load_all(&self) -> Result<()> {
+        typed!(&self.tree, tree => if tree.archive.as_ref().is_some_and(|archive| !archive.is_loaded()) {
+            (0..tree.cells.len()).into_par_iter().for_each(|number| _ = tree.cell(number));
+        });
+        self.intact()
     }
 
     /// Whether the caller's coordinates are stored beside their projections.

@@ -3,7 +3,7 @@
 use std::ops::{Deref, DerefMut, Range};
 
 use arrayvec::ArrayVec;
-use bytemuck::{Pod, Zeroable};
+use bytemuck::{Pod, Zeroable, pod_collect_to_vec};
 
 use super::{MAX_DEPTH, VACANT};
 use crate::kernel::memory::prefetch;
@@ -101,6 +101,10 @@ impl Node {
         self.start()..self.start() + self.count()
     }
 
+    pub(crate) fn set_link(&mut self, link: usize) {
+        self.link = link as u32;
+    }
+
     pub(crate) fn set_start(&mut self, start: usize) {
         self.start = start as u16;
     }
@@ -137,6 +141,28 @@ impl<T: Scalar> Nodes<T> {
             width,
             dead: 0,
         }
+    }
+
+    /// The nodes, and then their boxes.
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
+        [
+            bytemuck::cast_slice(&self.nodes),
+            bytemuck::cast_slice(&self.boxes),
+        ]
+        .concat()
+    }
+
+    /// The inverse of [`to_bytes`](Self::to_bytes). The result is not yet known to be a tree.
+    pub(crate) fn from_bytes(bytes: &[u8], width: usize) -> Option<Self> {
+        let each = size_of::<Node>() + 2 * width * size_of::<T>();
+        let (nodes, boxes) = bytes.split_at(bytes.len() / each * size_of::<Node>());
+        let read = || Self {
+            nodes: pod_collect_to_vec(nodes),
+            boxes: pod_collect_to_vec(boxes),
+            width,
+            dead: 0,
+        };
+        (!bytes.is_empty() && bytes.len().is_multiple_of(each)).then(read)
     }
 
     #[inline(always)]

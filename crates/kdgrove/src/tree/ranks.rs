@@ -1,7 +1,9 @@
 //! The live ids of a tree in ascending order, which is the order of the rows of its graph.
 
-use super::{Tree, VACANT};
+use super::{Grove, Tree, VACANT};
+use crate::error::Result;
 use crate::kernel::Scalar;
+use crate::points::typed;
 use crate::rows::sort;
 
 /// The live ids, and the position of each among them.
@@ -17,7 +19,12 @@ pub(crate) enum Ranks {
 }
 
 impl Ranks {
-    pub(crate) fn new<T: Scalar>(tree: &Tree<T>) -> Self {
+    pub(crate) fn new(grove: &Grove) -> Result<Self> {
+        grove.load_all()?;
+        Ok(typed!(&grove.tree, tree => Self::of_tree(tree)))
+    }
+
+    fn of_tree<T: Scalar>(tree: &Tree<T>) -> Self {
         let slots = || {
             tree.cells_under(0)
                 .flat_map(|cell| tree.cell(cell).slots.ids())

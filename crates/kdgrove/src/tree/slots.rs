@@ -22,14 +22,43 @@ pub(crate) struct Slots<T> {
 impl<T: Scalar> Slots<T> {
     /// `len` slots of zeros.
     pub(crate) fn new(len: usize, width: usize, arena: &Arena) -> Self {
-        let values = (len * width * size_of::<T>()).div_ceil(size_of::<u64>());
-        let block = arena.block(len + values + PADDING);
+        let block = arena.block(Self::words_for(len, width));
         Self {
             block,
             len,
             width,
             values: PhantomData,
         }
+    }
+
+    /// `len` slots in `block`, if it is the size for that.
+    pub(crate) fn from_block(block: Block, len: usize, width: usize) -> Option<Self> {
+        let fits = len <= block.len() && block.len() == Self::words_for(len, width);
+        fits.then_some(Self {
+            block,
+            len,
+            width,
+            values: PhantomData,
+        })
+    }
+
+    fn words_for(len: usize, width: usize) -> usize {
+        len + (len * width * size_of::<T>()).div_ceil(size_of::<u64>()) + PADDING
+    }
+
+    pub(crate) fn words(&self) -> &[u64] {
+        &self.block
+    }
+
+    /// A copy with zeros in the vacant slots, where removed points would otherwise still be read.
+    pub(crate) fn scrubbed(&self) -> Self {
+        let mut copy = self.clone();
+        for column in 0..self.width {
+            for (value, &id) in copy.column_mut(column).iter_mut().zip(self.ids()) {
+                *value = if id == VACANT { T::zeroed() } else { *value };
+            }
+        }
+        copy
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -130,9 +130,10 @@ fn check_tree<T: Scalar>(kd: &KdTree, tree: &Tree<T>) {
     check_nodes(&tree.canopy, 0, &mut |leaf| {
         check_cell(tree.cell(tree.canopy[leaf].link()), &tree.shape)
     });
+    let archived = tree.archive.iter().flat_map(|archive| archive.loaded());
     assert_eq!(
         tree.cells_under(0).count(),
-        tree.cells.iter().flatten().count(),
+        tree.cells.iter().flatten().chain(archived).count(),
         "no cell may leak"
     );
     if let Some(id_map) = kd.id_map.get() {

@@ -1,6 +1,7 @@
 //! Seeded tests against brute force, on trees with leaves and cells so small that a few hundred
 //! points fill a canopy.
 
+mod files;
 mod invariants;
 mod model;
 mod oracle;

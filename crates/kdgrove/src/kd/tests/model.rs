@@ -144,7 +144,7 @@ impl Model {
     }
 
     fn step(&mut self) {
-        match self.sampler.random.u8(..20) {
+        match self.sampler.random.u8(..21) {
             0..8 if self.oracle.points.len() < 1500 => self.insert(),
             0..11 => self.remove(),
             11..14 => self.remove_points(),
@@ -152,6 +152,7 @@ impl Model {
             16 => self.insert_with_ids(),
             17 => self.refuse(),
             18 => self.remove_in_boxes(),
+            19 => self.tree = KdTree::from_bytes(&self.tree.to_bytes().unwrap()).unwrap(),
             // Another distribution from here on, and now and then one that needs f64.
             _ => {
                 let single = self.sampler.single && self.sampler.random.u8(..4) > 0;
@@ -175,7 +176,10 @@ fn check_everything(tree: &KdTree, oracle: &Oracle, sampler: &mut Sampler) {
     }
     let expected: Vec<f64> = oracle.points.values().flatten().copied().collect();
     assert_eq!(
-        tree.snapshot().points(&tree.ids()).unwrap().to_f64(),
+        tree.snapshot()
+            .points(&tree.ids().unwrap())
+            .unwrap()
+            .to_f64(),
         expected
     );
 }
@@ -197,7 +201,7 @@ proptest! {
                 for _ in 0..25 {
                     model.step();
                     invariants::check(&model.tree);
-                    assert!(model.tree.ids().iter().eq(model.oracle.points.keys()));
+                    assert!(model.tree.ids().unwrap().iter().eq(model.oracle.points.keys()));
                     check_knn(&model.tree, &model.oracle, &mut model.sampler, 2, &[1, 7]);
                 }
                 check_everything(&frozen, &then, &mut model.sampler);

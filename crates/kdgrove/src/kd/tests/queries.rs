@@ -75,7 +75,7 @@ pub(super) fn check_knn(
 }
 
 pub(super) fn check_graph(tree: &KdTree, oracle: &Oracle, ks: &[usize]) {
-    assert!(tree.ids().iter().eq(oracle.points.keys()));
+    assert!(tree.ids().unwrap().iter().eq(oracle.points.keys()));
     let graphs: Vec<_> = ks
         .iter()
         .map(|&k| (k, tree.knn_graph(k).unwrap()))

@@ -1,0 +1,101 @@
+//! Replacing an index file: one writer at a time, all at once or not at all, and never over an
+//! update that the writer has not seen. Readers take no lock; they keep the file that they mapped.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use atomic_write_file::AtomicWriteFile;
+use same_file::Handle;
+
+use super::section::{Image, Section};
+use super::write::Contents;
+use crate::error::{Error, Result};
+
+/// The right to replace a file.
+pub(crate) struct Lock {
+    /// With links resolved, so that the file is replaced and not a link to it.
+    path: PathBuf,
+    /// There is nothing to lock, and no update to lose, while the file does not exist.
+    _held: Option<Handle>,
+}
+
+impl Lock {
+    /// Waits until no other writer has `path`.
+    pub(crate) fn acquire(path: &Path) -> Result<Self> {
+        Self::wait(path).map_err(Error::io(path))
+    }
+
+    fn wait(given: &Path) -> io::Result<Self> {
+        let path = match given.canonicalize() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                return Ok(Self {
+                    path: given.into(),
+                    _held: None,
+                });
+            }
+            path => path?,
+        };
+        if !path.is_file() {
+            return Err(io::Error::new(
+                io::ErrorKind::InvalidInput,
+                "not a regular file",
+            ));
+        }
+        loop {
+            // Opening it for writing refuses a file that is read-only, which a rename would not.
+            let file = File::options().read(true).write(true).open(&path)?;
+            file.lock()?;
+            // The writer before may have replaced the file, leaving this lock on the old one.
+            let held = Handle::from_file(file)?;
+            if held == Handle::from_path(&path)? {
+                return Ok(Self {
+                    path,
+                    _held: Some(held),
+                });
+            }
+        }
+    }
+
+    /// Replaces the file with `contents`, which came from `origin`.
+    pub(crate) fn replace(self, contents: &Contents<'_>, origin: &Origin) -> Result<()> {
+        let mut seen = origin.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let seen = seen.as_mut().filter(|(path, _)| *path == self.path);
+        let now = Image::open(&self.path)
+            .and_then(|image| image.directory())
+            .ok();
+        if seen
+            .as_ref()
+            .zip(now)
+            .is_some_and(|((_, then), now)| *then != now)
+        {
+            return Err(Error::Conflict { path: self.path });
+        }
+        let directory = self.write(contents).map_err(Error::io(&self.path))?;
+        seen.into_iter().for_each(|(_, then)| *then = directory);
+        Ok(())
+    }
+
+    fn write(&self, contents: &Contents<'_>) -> io::Result<Section> {
+        let mut file = AtomicWriteFile::open(&self.path)?;
+        let mut out = BufWriter::new(&mut file);
+        let directory = contents.write(&mut out)?;
+        out.flush()?;
+        drop(out);
+        file.commit()?;
+        Ok(directory)
+    }
+}
+
+/// The file that an index was opened from, and its directory when the index last saw it. Snapshots
+/// share this, since they are one writer.
+#[derive(Clone, Default)]
+pub(crate) struct Origin(Arc<Mutex<Option<(PathBuf, Section)>>>);
+
+impl Origin {
+    pub(crate) fn new(path: &Path, image: &Image) -> Result<Self> {
+        let path = path.canonicalize().map_err(Error::io(path))?;
+        Ok(Self(Arc::new(Mutex::new(Some((path, image.directory()?))))))
+    }
+}

@@ -1,0 +1,193 @@
+//! Text that travels with an index: the names of its columns, and users' own keys.
+
+use std::fmt;
+use std::sync::OnceLock;
+
+use super::section::{Fields, Image, Record, Section};
+use crate::error::Result;
+
+/// The names of an index's coordinates, and a text key for any of its points.
+///
+/// Searches ignore labels. They are saved with the index, except for the keys of removed points.
+///
+/// ```
+/// use kdgrove::prelude::*;
+///
+/// let mut tree = KdTree::build(&[[59.9, 10.8], [48.9, 2.4]])?;
+/// tree.labels_mut().columns = vec!["lat".into(), "lon".into()];
+/// tree.labels_mut().set_keys([(0, "Oslo"), (1, "Paris")])?;
+///
+/// let copy = KdTree::from_bytes(&tree.to_bytes()?)?;
+/// assert_eq!(copy.labels().key(1)?, Some("Paris"));
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+#[derive(Clone, Default)]
+pub struct Labels {
+    /// The name of each coordinate, or none.
+    pub columns: Vec<String>,
+    /// The name of the column that the keys came from.
+    pub key_column: Option<String>,
+    keys: OnceLock<Keys>,
+    /// Where the keys are read from when first needed.
+    source: Option<(Image, Section)>,
+}
+
+/// Keys end to end, by ascending id.
+#[derive(Clone, Default)]
+struct Keys {
+    ids: Vec<u64>,
+    ends: Vec<usize>,
+    text: String,
+}
+
+impl Keys {
+    fn get(&self, at: usize) -> &str {
+        &self.text[at.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[at]]
+    }
+
+    fn iter(&self) -> impl Iterator<Item = (u64, &str)> {
+        self.ids
+            .iter()
+            .enumerate()
+            .map(|(at, &id)| (id, self.get(at)))
+    }
+
+    fn decode(bytes: &[u8]) -> Option<Self> {
+        let mut fields = Fields(bytes);
+        let (ids, ends, text) = (
+            fields.list(Fields::word)?,
+            fields.list(Fields::size)?,
+            fields.text()?,
+        );
+        let sound = ids.is_sorted_by(|a, b| a < b) && ids.len() == ends.len() && ends.is_sorted();
+        (sound && ends.iter().all(|&end| text.is_char_boundary(end))).then(|| Self {
+            ids,
+            ends,
+            text: text.into(),
+        })
+    }
+}
+
+impl<'a> FromIterator<(u64, &'a str)> for Keys {
+    fn from_iter<I: IntoIterator<Item = (u64, &'a str)>>(entries: I) -> Self {
+        let mut keys = Self::default();
+        for (id, key) in entries {
+            keys.text.push_str(key);
+            keys.ids.push(id);
+            keys.ends.push(keys.text.len());
+        }
+        keys
+    }
+}
+
+impl Labels {
+    pub(super) fn stored(
+        columns: Vec<String>,
+        key_column: Option<String>,
+        image: &Image,
+        keys: Section,
+    ) -> Self {
+        Self {
+            columns,
+            key_column,
+            keys: OnceLock::new(),
+            source: Some((image.clone(), keys)),
+        }
+    }
+
+    fn keys(&self) -> Result<&Keys> {
+        let keys = match (self.keys.get(), &self.source) {
+            (Some(keys), _) => return Ok(keys),
+            (None, None) => Keys::default(),
+            (None, Some((image, section))) => {
+                Keys::decode(image.get(*section, "the table of keys")?)
+                    .ok_or_else(|| image.damaged("the table of keys is malformed"))?
+            }
+        };
+        Ok(self.keys.get_or_init(|| keys))
+    }
+
+    /// The key of the point `id`, if it has one. The first call reads all keys from the file.
+    ///
+    /// # Errors
+    /// If the file is damaged.
+    pub fn key(&self, id: u64) -> Result<Option<&str>> {
+        let keys = self.keys()?;
+        // Ids nearly always count up from the first, which saves the search.
+        let likely = keys
+            .ids
+            .first()
+            .map(|&first| id.wrapping_sub(first) as usize);
+        let at = likely
+            .filter(|&at| keys.ids.get(at) == Some(&id))
+            .or_else(|| keys.ids.binary_search(&id).ok());
+        Ok(at.map(|at| keys.get(at)))
+    }
+
+    /// Gives points keys, in place of any that they had. Takes time linear in all the keys, so give
+    /// many in one call.
+    ///
+    /// # Errors
+    /// If the file is damaged.
+    pub fn set_keys<'k>(&mut self, keys: impl IntoIterator<Item = (u64, &'k str)>) -> Result<()> {
+        let mut entries: Vec<(u64, &str)> = self.keys()?.iter().collect();
+        keys.into_iter().for_each(|entry| entries.push(entry));
+        entries.sort_by_key(|&(id, _)| id);
+        let keys: Keys = entries
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|same| same[same.len() - 1])
+            .collect();
+        self.keys = keys.into();
+        Ok(())
+    }
+
+    /// These labels without the keys of `ids`, if any of those has one.
+    pub(crate) fn without(&self, ids: &[u64]) -> Result<Option<Self>> {
+        let keys = self.keys()?;
+        let doomed: foldhash::HashSet<u64> = ids
+            .iter()
+            .copied()
+            .filter(|id| keys.ids.binary_search(id).is_ok())
+            .collect();
+        let kept = || {
+            keys.iter()
+                .filter(|(id, _)| !doomed.contains(id))
+                .collect::<Keys>()
+                .into()
+        };
+        Ok((!doomed.is_empty()).then(|| Self {
+            keys: kept(),
+            ..self.clone()
+        }))
+    }
+
+    /// The record of the keys of the ids that `live` lists in order. It is only called if needed.
+    pub(super) fn encode_keys(&self, live: impl FnOnce() -> Result<Vec<u64>>) -> Result<Vec<u8>> {
+        let (all, mut record) = (self.keys()?, Record::default());
+        let mut live = if all.ids.is_empty() {
+            Vec::new()
+        } else {
+            live()?
+        }
+        .into_iter()
+        .peekable();
+        let is_live = |&(id, _): &(u64, &str)| {
+            while live.next_if(|&other| other < id).is_some() {}
+            live.peek() == Some(&id)
+        };
+        let keys: Keys = all.iter().filter(is_live).collect();
+        record.list(&keys.ids, |record, &id| record.word(id));
+        record.list(&keys.ends, |record, &end| record.size(end));
+        record.text(&keys.text);
+        Ok(record.0)
+    }
+}
+
+impl fmt::Debug for Labels {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Labels")
+            .field("columns", &self.columns)
+            .field("key_column", &self.key_column)
+            .finish_non_exhaustive()
+    }
+}

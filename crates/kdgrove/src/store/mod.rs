@@ -1,0 +1,31 @@
+//! The index file. `docs/index-format.md` defines it.
+//!
+//! A cell's record is its memory layout, so a mapped file is searched in place. Opening reads the
+//! directory and the canopy; a cell is verified when a search first touches it.
+
+mod directory;
+mod file;
+mod labels;
+mod read;
+mod section;
+mod write;
+
+pub(crate) use file::{Lock, Origin};
+pub use labels::Labels;
+pub(crate) use read::{Body, Opened, read};
+pub(crate) use section::Image;
+pub(crate) use write::Contents;
+
+const _: () = assert!(
+    cfg!(target_endian = "little"),
+    "index files are mapped as little-endian"
+);
+
+/// Like PNG's: a transfer that treats the file as text breaks it.
+const MAGIC: [u8; 8] = *b"\x89KDG\r\n\x1a\n";
+
+/// The newest version of the format that this release reads, and the one that it writes.
+const VERSION: u32 = 1;
+
+/// The layout of nodes that this release searches. A file with another is rebuilt from its points.
+const LAYOUT: u64 = 1;
