@@ -1,0 +1,29 @@
+//! `kdgrove._native`: the private half of the Python package.
+//!
+//! The code in `python/kdgrove` checks and converts arguments, and shapes results. This module
+//! takes tidy arrays, runs the library on them without the GIL, and hands back its vectors.
+//! `python/kdgrove/_native.pyi` lists what Python sees of it.
+
+mod arrays;
+mod error;
+mod metric;
+mod pool;
+mod run;
+mod sources;
+mod tree;
+
+// The pools rely on the GIL to be in a sound state whenever the process forks.
+#[pyo3::pymodule(gil_used = true)]
+mod _native {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::sources::{generate, read};
+    #[pymodule_export]
+    use crate::tree::Tree;
+
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("VERSION", env!("CARGO_PKG_VERSION"))
+    }
+}

@@ -1,0 +1,28 @@
+//! Metrics by the names that Python gives them.
+
+use kdgrove::Metric;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+pub(crate) fn metric_named(name: &str, p: Option<f64>) -> PyResult<Metric> {
+    let refuse = |message: String| Err(PyValueError::new_err(message));
+    let metric = match name {
+        "euclidean" => Metric::Euclidean,
+        "manhattan" => Metric::Manhattan,
+        "chebyshev" => Metric::Chebyshev,
+        "earth" => Metric::Earth,
+        "sky" => Metric::Sky,
+        "minkowski" => match p {
+            Some(p) => return Ok(Metric::Minkowski(p)),
+            None => return refuse("p: the 'minkowski' metric needs one".to_owned()),
+        },
+        _ => {
+            let names = "'euclidean', 'manhattan', 'chebyshev', 'minkowski', 'earth' or 'sky'";
+            return refuse(format!("metric: must be {names}, not '{name}'"));
+        }
+    };
+    match p {
+        Some(_) => refuse(format!("p: applies to 'minkowski', not to '{name}'")),
+        None => Ok(metric),
+    }
+}

@@ -1,0 +1,85 @@
+//! The one way into the library: without the GIL, open to Ctrl-C, and with panics caught.
+
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
+
+use kdgrove::Progress;
+use pyo3::prelude::*;
+
+use crate::error::{Failure, Outcome};
+use crate::pool::{Pool, Workers};
+
+/// Short enough to feel instant, long enough not to compete for the GIL.
+const SIGNAL_CHECK: Duration = Duration::from_millis(50);
+
+/// Where work runs.
+#[derive(Clone, Copy)]
+pub(crate) enum Venue {
+    /// On the calling thread, which saves waking another. The work must not use rayon.
+    Here,
+    /// On a pool, while the calling thread runs Python's signal handlers.
+    Pool(Workers),
+}
+
+/// Tells work that a signal handler has raised an exception.
+#[derive(Default)]
+pub(crate) struct Interrupt(AtomicBool);
+
+impl Interrupt {
+    pub(crate) fn is_raised(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+
+    pub(crate) fn hook(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync {
+        |_| match self.is_raised() {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        }
+    }
+}
+
+pub(crate) fn run<T: Send, E: Into<Failure>>(
+    py: Python<'_>,
+    venue: Venue,
+    work: impl FnOnce(&Interrupt) -> Result<T, E> + Send,
+) -> PyResult<T> {
+    let interrupt = Interrupt::default();
+    let guarded = || match catch_unwind(AssertUnwindSafe(|| work(&interrupt))) {
+        Ok(result) => result.map_err(Into::into),
+        Err(payload) => Err(Failure::from_panic(&*payload)),
+    };
+    let Venue::Pool(workers) = venue else {
+        return Ok(py.detach(guarded)?);
+    };
+    let pool = Pool::borrow(py, workers)?;
+    let (sender, receiver) = mpsc::sync_channel(1);
+    let result = pool.threads.in_place_scope(|scope| {
+        scope.spawn(move |_| drop(sender.send(guarded())));
+        wait(py, receiver, &interrupt)
+    });
+    pool.give_back(py);
+    result
+}
+
+/// Returns only once the work has ended, because it borrows the caller's arrays.
+fn wait<T: Send>(
+    py: Python<'_>,
+    mut receiver: Receiver<Outcome<T>>,
+    interrupt: &Interrupt,
+) -> PyResult<T> {
+    loop {
+        // A receiver is not `Sync`, so only a unique borrow of it may leave the GIL behind.
+        let waiting = &mut receiver;
+        if let Ok(outcome) = py.detach(move || waiting.recv_timeout(SIGNAL_CHECK)) {
+            return Ok(outcome?);
+        }
+        if let Err(exception) = py.check_signals() {
+            interrupt.0.store(true, Relaxed);
+            py.detach(move || drop(receiver.recv()));
+            return Err(exception);
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Points from a file or from a generator.
+
+use std::path::PathBuf;
+
+use kdgrove::generate::Distribution;
+use kdgrove_io::{ReadOptions, Reader, Values};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::arrays::{coordinates, matrix};
+use crate::error::Outcome;
+use crate::pool::Workers;
+use crate::run::{Interrupt, Venue, run};
+
+#[pyfunction]
+pub(crate) fn generate<'py>(
+    py: Python<'py>,
+    distribution: &str,
+    n: usize,
+    dim: usize,
+    seed: u64,
+    workers: Workers,
+) -> PyResult<Bound<'py, PyAny>> {
+    let distribution = match distribution {
+        "uniform" => Distribution::Uniform,
+        "varden" => Distribution::Varden,
+        other => {
+            let message = format!("distribution: must be 'uniform' or 'varden', not '{other}'");
+            return Err(PyValueError::new_err(message));
+        }
+    };
+    let venue = Venue::Pool(workers);
+    coordinates(py, run(py, venue, |_| distribution.generate(n, dim, seed))?)
+}
+
+#[pyfunction]
+pub(crate) fn read(
+    py: Python<'_>,
+    path: PathBuf,
+    columns: Option<Vec<String>>,
+    workers: Workers,
+) -> PyResult<Bound<'_, PyAny>> {
+    let options = columns
+        .into_iter()
+        .fold(ReadOptions::new(), ReadOptions::columns);
+    let (dim, values) = run(py, Venue::Pool(workers), |interrupt| -> Outcome<_> {
+        let reader = options.open(path)?;
+        Ok((reader.dim(), gather(reader, interrupt)?))
+    })?;
+    let shape = |len: usize| [len / dim, dim];
+    match values {
+        Values::F32(values) => {
+            let shape = shape(values.len());
+            matrix(py, values, shape)
+        }
+        Values::F64(values) => {
+            let shape = shape(values.len());
+            matrix(py, values, shape)
+        }
+    }
+}
+
+/// Unlike `Reader::read_all`, this can be interrupted, and survives a file larger than memory.
+fn gather(reader: Reader, interrupt: &Interrupt) -> Outcome<Values> {
+    let (is_f32, mut singles, mut doubles) = (reader.is_f32(), Vec::new(), Vec::new());
+    for chunk in reader.take_while(|_| !interrupt.is_raised()) {
+        match chunk?.values() {
+            Values::F32(values) => append(&mut singles, values)?,
+            Values::F64(values) => append(&mut doubles, values)?,
+        }
+    }
+    Ok(match is_f32 {
+        true => Values::F32(singles),
+        false => Values::F64(doubles),
+    })
+}
+
+fn append<T: Copy>(all: &mut Vec<T>, more: &[T]) -> Outcome<()> {
+    all.try_reserve(more.len())?;
+    all.extend_from_slice(more);
+    Ok(())
+}

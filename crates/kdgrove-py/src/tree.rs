@@ -1,0 +1,367 @@
+//! The tree behind both `Index` and the scipy classes.
+//!
+//! A query's `p`, if given, picks a Minkowski norm in place of the tree's own metric.
+
+#![allow(clippy::too_many_arguments, reason = "they mirror Python's keywords")]
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use kdgrove::{KdTree, Metric, Pairs, Points, Precision, Search, SpatialIndex};
+use numpy::PyReadonlyArray1;
+use numpy::prelude::*;
+use pyo3::prelude::*;
+
+use crate::arrays::{Array, Floats, Ids, Radii, Rows, Table};
+use crate::arrays::{as_ids, coordinates, integers, matrix, offsets, optional, table};
+use crate::metric::metric_named;
+use crate::pool::Workers;
+use crate::run::{Interrupt, Venue, run};
+
+/// A handle on a tree. Only one thread may update through it; readers take a `share` of their own.
+#[pyclass(module = "kdgrove._native")]
+pub(crate) struct Tree(Arc<KdTree>);
+
+#[pymethods]
+impl Tree {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        points: Rows<'_>,
+        metric: &str,
+        p: Option<f64>,
+        period: Option<Floats<'_>>,
+        ids: Option<Ids<'_>>,
+        skip_invalid: bool,
+        workers: Workers,
+    ) -> PyResult<Self> {
+        let (points, metric) = (points.points()?, metric_named(metric, p)?);
+        let (period, ids) = (optional(&period)?, ids.as_ref().map(as_ids).transpose()?);
+        let venue = match is_tiny(points.len(), points.dim()) {
+            true => Venue::Here,
+            false => Venue::Pool(workers),
+        };
+        let tree = run(py, venue, |interrupt| {
+            let mut builder = KdTree::builder().metric(metric).skip_invalid(skip_invalid);
+            if let Some(period) = period {
+                builder = builder.period(period);
+            }
+            if let Some(ids) = ids {
+                builder = builder.ids(ids);
+            }
+            builder.progress(interrupt.hook()).build(points)
+        })?;
+        Ok(tree.into())
+    }
+
+    #[staticmethod]
+    fn open(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        run(py, Venue::Pool(None), |_| KdTree::open(path)).map(Self::from)
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
+        run(py, Venue::Pool(None), |_| KdTree::from_bytes(bytes)).map(Self::from)
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf, workers: Workers) -> PyResult<()> {
+        run(py, Venue::Pool(workers), |_| self.0.save(path))
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, u8>> {
+        Ok(run(py, Venue::Pool(None), |_| self.0.to_bytes())?.into_pyarray(py))
+    }
+
+    /// For one query: unlike a snapshot, it shares the map from ids to places.
+    fn share(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+
+    /// For keeping: unlike a share, it does not cost the original its map at the next update.
+    fn snapshot(&self) -> Self {
+        self.0.snapshot().into()
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.len()
+    }
+
+    #[getter]
+    fn dim(&self) -> usize {
+        self.0.dim()
+    }
+
+    #[getter]
+    fn is_f32(&self) -> bool {
+        self.0.precision() == Precision::F32
+    }
+
+    #[getter]
+    fn next_id(&self) -> u64 {
+        self.0.next_id()
+    }
+
+    fn ids<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, i64>> {
+        let ids = run(py, Venue::Pool(None), |_| self.0.ids())?;
+        Ok(integers(py, ids))
+    }
+
+    fn points<'py>(
+        &self,
+        py: Python<'py>,
+        ids: Ids<'_>,
+        workers: Workers,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let ids = as_ids(&ids)?;
+        coordinates(py, run(py, Venue::Pool(workers), |_| self.0.points(ids))?)
+    }
+
+    /// `mask` is indexed by id, and `exclude` is sorted.
+    fn knn<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Rows<'_>,
+        k: usize,
+        p: Option<f64>,
+        max_distance: f64,
+        approx: f64,
+        mask: Option<PyReadonlyArray1<'_, u8>>,
+        exclude: Option<Ids<'_>>,
+        workers: Workers,
+    ) -> PyResult<Table<'py>> {
+        let (queries, mask, exclude) = (queries.points()?, optional(&mask)?, optional(&exclude)?);
+        let eligible = move |id: u64| {
+            mask.is_none_or(|mask| mask.get(id as usize).is_some_and(|&flag| flag != 0))
+                && exclude.is_none_or(|ids| ids.binary_search(&id.cast_signed()).is_err())
+        };
+        let found = run(py, self.venue(&queries, workers), |interrupt| {
+            let mut search = self.search(p, interrupt);
+            if mask.is_some() || exclude.is_some() {
+                search = search.filter(eligible);
+            }
+            let search = search.max_distance(max_distance).approx(approx);
+            search.knn(&queries, k)
+        })?;
+        table(py, found)
+    }
+
+    fn knn_graph<'py>(&self, py: Python<'py>, k: usize, workers: Workers) -> PyResult<Table<'py>> {
+        let found = self.ask(py, Venue::Pool(workers), None, |search| search.knn_graph(k))?;
+        table(py, found)
+    }
+
+    fn within<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Rows<'_>,
+        radius: Radii<'_>,
+        p: Option<f64>,
+        workers: Workers,
+    ) -> PyResult<(Array<'py, isize>, Array<'py, f64>, Array<'py, i64>)> {
+        let (queries, radius) = (queries.points()?, radius.radius()?);
+        let venue = self.venue(&queries, workers);
+        let found = self.ask(py, venue, p, |search| search.within(&queries, radius))?;
+        let (distances, ids) = (found.distances.into_pyarray(py), integers(py, found.ids));
+        Ok((offsets(py, found.offsets), distances, ids))
+    }
+
+    fn count_within<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Rows<'_>,
+        radius: Radii<'_>,
+        p: Option<f64>,
+        workers: Workers,
+    ) -> PyResult<Array<'py, i64>> {
+        let (queries, radius) = (queries.points()?, radius.radius()?);
+        let venue = self.venue(&queries, workers);
+        let counts = self.ask(py, venue, p, |search| search.count_within(&queries, radius))?;
+        Ok(integers(py, counts))
+    }
+
+    fn in_box<'py>(
+        &self,
+        py: Python<'py>,
+        lo: Rows<'_>,
+        hi: Rows<'_>,
+        workers: Workers,
+    ) -> PyResult<(Array<'py, isize>, Array<'py, i64>)> {
+        let (lo, hi, venue) = (lo.points()?, hi.points()?, Venue::Pool(workers));
+        let found = self.ask(py, venue, None, |search| search.in_box(lo, hi))?;
+        Ok((offsets(py, found.offsets), integers(py, found.ids)))
+    }
+
+    fn count_in_box<'py>(
+        &self,
+        py: Python<'py>,
+        lo: Rows<'_>,
+        hi: Rows<'_>,
+        workers: Workers,
+    ) -> PyResult<Array<'py, i64>> {
+        let (lo, hi, venue) = (lo.points()?, hi.points()?, Venue::Pool(workers));
+        let counts = self.ask(py, venue, None, |search| search.count_in_box(lo, hi))?;
+        Ok(integers(py, counts))
+    }
+
+    fn pairs_within<'py>(
+        &self,
+        py: Python<'py>,
+        radius: f64,
+        other: Option<&Self>,
+        p: Option<f64>,
+        workers: Workers,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let found = self.ask(py, Venue::Pool(workers), p, |search| {
+            pairs(search, other).within(radius)
+        })?;
+        let shape = [found.len(), 2];
+        matrix::<i64>(py, bytemuck::cast_vec(found.into_flattened()), shape)
+    }
+
+    fn count_pairs<'py>(
+        &self,
+        py: Python<'py>,
+        radii: Floats<'_>,
+        other: Option<&Self>,
+        p: Option<f64>,
+        workers: Workers,
+    ) -> PyResult<Array<'py, i64>> {
+        let radii = radii.as_slice()?;
+        let counts = self.ask(py, Venue::Pool(workers), p, |search| {
+            pairs(search, other).count(radii)
+        })?;
+        Ok(integers(py, counts))
+    }
+
+    /// The weights of each side are indexed by id, or are all 1.
+    fn weigh_pairs<'py>(
+        &self,
+        py: Python<'py>,
+        radii: Floats<'_>,
+        other: Option<&Self>,
+        weights: (Option<Floats<'_>>, Option<Floats<'_>>),
+        p: Option<f64>,
+        workers: Workers,
+    ) -> PyResult<Array<'py, f64>> {
+        let radii = radii.as_slice()?;
+        let (own, others) = (by_id(optional(&weights.0)?), by_id(optional(&weights.1)?));
+        let sums = self.ask(py, Venue::Pool(workers), p, |search| {
+            pairs(search, other).count_weighted(radii, own, others)
+        })?;
+        Ok(sums.into_pyarray(py))
+    }
+
+    /// Returns the first of the new ids, which are consecutive.
+    fn insert(&mut self, py: Python<'_>, points: Rows<'_>, workers: Workers) -> PyResult<u64> {
+        let points = points.points()?;
+        Ok(self.update(py, workers, |tree| tree.insert(points))?.start)
+    }
+
+    fn insert_with_ids(
+        &mut self,
+        py: Python<'_>,
+        points: Rows<'_>,
+        ids: Ids<'_>,
+        workers: Workers,
+    ) -> PyResult<()> {
+        let (points, ids) = (points.points()?, as_ids(&ids)?);
+        self.update(py, workers, |tree| tree.insert_with_ids(points, ids))
+    }
+
+    fn remove(&mut self, py: Python<'_>, ids: Ids<'_>, workers: Workers) -> PyResult<usize> {
+        let ids = as_ids(&ids)?;
+        self.update(py, workers, |tree| tree.remove(ids))
+    }
+
+    fn remove_points(
+        &mut self,
+        py: Python<'_>,
+        points: Rows<'_>,
+        workers: Workers,
+    ) -> PyResult<usize> {
+        let points = points.points()?;
+        self.update(py, workers, |tree| tree.remove_points(points))
+    }
+
+    fn remove_in_box(
+        &mut self,
+        py: Python<'_>,
+        lo: Rows<'_>,
+        hi: Rows<'_>,
+        workers: Workers,
+    ) -> PyResult<usize> {
+        let (lo, hi) = (lo.points()?, hi.points()?);
+        self.update(py, workers, |tree| tree.remove_in_box(lo, hi))
+    }
+
+    fn move_points(
+        &mut self,
+        py: Python<'_>,
+        ids: Ids<'_>,
+        points: Rows<'_>,
+        workers: Workers,
+    ) -> PyResult<()> {
+        let (ids, points) = (as_ids(&ids)?, points.points()?);
+        self.update(py, workers, |tree| tree.move_points(ids, points))
+    }
+}
+
+impl From<KdTree> for Tree {
+    fn from(tree: KdTree) -> Self {
+        Self(Arc::new(tree))
+    }
+}
+
+impl Tree {
+    /// The library answers a single query, or 128 coordinates in a tiny tree, without rayon.
+    fn venue(&self, queries: &Points<'_>, workers: Workers) -> Venue {
+        // On the sphere a point has one coordinate more.
+        let few = queries.len() * (queries.dim() + 1) <= 128;
+        match queries.len() <= 1 || few && is_tiny(self.0.len(), self.0.dim()) {
+            true => Venue::Here,
+            false => Venue::Pool(workers),
+        }
+    }
+
+    fn search<'a>(&'a self, p: Option<f64>, interrupt: &'a Interrupt) -> Search<'a> {
+        let metric = p.map_or(self.0.metric(), Metric::Minkowski);
+        self.0.search().metric(metric).progress(interrupt.hook())
+    }
+
+    fn ask<T: Send>(
+        &self,
+        py: Python<'_>,
+        venue: Venue,
+        p: Option<f64>,
+        query: impl FnOnce(Search<'_>) -> kdgrove::Result<T> + Send,
+    ) -> PyResult<T> {
+        run(py, venue, |interrupt| query(self.search(p, interrupt)))
+    }
+
+    fn update<T: Send>(
+        &mut self,
+        py: Python<'_>,
+        workers: Workers,
+        change: impl FnOnce(&mut KdTree) -> kdgrove::Result<T> + Send,
+    ) -> PyResult<T> {
+        let tree = Arc::make_mut(&mut self.0);
+        run(py, Venue::Pool(workers), |_| change(tree))
+    }
+}
+
+/// Whether the library builds a tree of this size as one cell, without rayon.
+fn is_tiny(len: usize, dim: usize) -> bool {
+    len <= 512 && len * dim <= 16_384
+}
+
+fn pairs<'a>(search: Search<'a>, other: Option<&'a Tree>) -> Pairs<'a> {
+    match other {
+        Some(other) => search.pairs().with(&*other.0),
+        None => search.pairs(),
+    }
+}
+
+/// An id without a weight gets NaN, which the library refuses.
+fn by_id(weights: Option<&[f64]>) -> impl Fn(u64) -> f64 + Send + Sync {
+    move |id| weights.map_or(1.0, |all| *all.get(id as usize).unwrap_or(&f64::NAN))
+}

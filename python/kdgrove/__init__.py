@@ -1,0 +1,21 @@
+"""Exact spatial search for large, changing point sets.
+
+`Index` is kdgrove's own interface, with updates and every metric. `KDTree` and `cKDTree`
+stand in for the classes of `scipy.spatial`. `read` and `generate` supply points.
+
+>>> import kdgrove as kg
+>>> index = kg.Index([[0, 0], [3, 4], [6, 8]])
+>>> index.knn([[3, 0]], 2)
+(array([[3., 4.]]), array([[0, 1]]))
+"""
+
+from kdgrove._index import Index, load
+from kdgrove._kdtree import KDTree, cKDTree
+from kdgrove._native import VERSION as _VERSION
+from kdgrove._sources import generate, read
+
+__all__ = ["Index", "KDTree", "cKDTree", "generate", "load", "read"]
+__version__: str = _VERSION
+
+# Pickles name a class by its module, and must outlive any move among the private ones.
+Index.__module__ = KDTree.__module__ = cKDTree.__module__ = __name__

@@ -1,0 +1,353 @@
+"""`Index`: a changing set of points that answers exact queries."""
+
+import math
+import os
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kdgrove._arguments import (
+    F32,
+    F64,
+    Coordinates,
+    Floats,
+    Integers,
+    Path,
+    as_coordinates,
+    as_count,
+    as_floats,
+    as_ids,
+    as_number,
+    as_radius,
+    as_rows,
+    as_workers,
+)
+from kdgrove._by_id import as_mask, as_weights
+from kdgrove._native import Tree
+from kdgrove._results import Table, padded
+from kdgrove._shared import SharedTree
+from kdgrove._threads import abandonable
+
+
+class Index:
+    """A changing set of points, each with an id, that answers exact queries.
+
+    `points` is any array-like of shape (n, d); the index keeps its own copy. Its ids are the row
+    numbers, unless `ids` gives others. A row with NaN, infinity or a magnitude above 1e150 is
+    refused, or left out with `skip_invalid`.
+
+    `metric` is "euclidean", "manhattan", "chebyshev", "minkowski" with `p`, "earth" (latitude
+    and longitude in degrees; metres) or "sky" (right ascension and declination; degrees).
+    `period` makes space wrap around, with one length for each axis, or 0 for an open one.
+
+    Radii and boxes are closed, and neighbors come nearest first, then by id. A single query of
+    shape (d,) is a batch of one. `workers` limits the threads of a call, which are all cores by
+    default. Any number of threads may query and update one index.
+
+    >>> index = kg.Index([[0, 0], [4, 0], [9, 0]])
+    >>> index.remove([1])
+    1
+    >>> index.insert([[5, 0]])
+    array([3])
+    >>> index.knn([[4, 0]], 2)
+    (array([[1., 4.]]), array([[3, 0]]))
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        *,
+        ids: ArrayLike | None = None,
+        kind: str = "kd",
+        metric: str = "euclidean",
+        p: float | None = None,
+        period: ArrayLike | None = None,
+        skip_invalid: bool = False,
+        workers: int | None = None,
+    ) -> None:
+        if kind != "kd":
+            raise ValueError(f"kind: must be 'kd', not {kind!r}")
+        rows = as_coordinates("points", points)
+        if rows.ndim != 2:
+            raise ValueError(f"points: must have shape (n, d), not {rows.shape}")
+        tree = Tree(
+            rows,
+            metric,
+            None if p is None else as_number("p", p),
+            None if period is None else as_floats("period", period).reshape(-1),
+            None if ids is None else as_ids("ids", ids),
+            bool(skip_invalid),
+            as_workers(workers),
+        )
+        self._adopt(tree)
+
+    def _adopt(self, tree: Tree) -> Self:
+        self._dim, self._tree = tree.dim, SharedTree(tree)
+        return self
+
+    def __len__(self) -> int:
+        return len(self._tree.current())
+
+    def __repr__(self) -> str:
+        return f"<kdgrove.Index of {len(self)} points, dim={self.dim}, dtype={self.dtype}>"
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates of each point."""
+        return self._dim
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """How coordinates are stored. It widens from float32 to float64 when a point needs it."""
+        return F32 if self._tree.current().is_f32 else F64
+
+    @property
+    def ids(self) -> Integers:
+        """The ids of all points, ascending, in a new array."""
+        return self._tree.current().ids()
+
+    def points(self, ids: ArrayLike, *, workers: int | None = None) -> Coordinates:
+        """Return the coordinates of the points `ids`, as they were given.
+
+        >>> kg.Index([[0, 0], [3, 4]], ids=[70, 71]).points([71])
+        array([[3., 4.]])
+        """
+        return self._tree.current().points(as_ids("ids", ids), as_workers(workers))
+
+    def knn(
+        self,
+        queries: ArrayLike,
+        k: int,
+        *,
+        max_distance: float = math.inf,
+        mask: ArrayLike | None = None,
+        exclude: ArrayLike | None = None,
+        approx: float = 0,
+        workers: int | None = None,
+    ) -> Table:
+        """Return the `distances, ids` of the `k` points nearest to each query, of shape (m, k).
+
+        Short rows are padded with inf and -1. A point is eligible if it is within `max_distance`,
+        true in `mask`, which is indexed by id, and not among the ids in `exclude`. With `approx`,
+        the i-th neighbor may be up to `1 + approx` times as far as the true one.
+
+        >>> kg.Index([[0, 0], [3, 4], [6, 8]]).knn([[0, 0]], 3, exclude=[0])
+        (array([[ 5., 10., inf]]), array([[ 1,  2, -1]]))
+        """
+        tree, k = self._tree.current(), as_count("k", k)
+        table = tree.knn(
+            as_rows("queries", queries, self._dim),
+            k,
+            None,
+            as_number("max_distance", max_distance),
+            as_number("approx", approx),
+            None if mask is None else as_mask(mask, tree),
+            None if exclude is None else np.sort(as_ids("exclude", exclude, negative=True)),
+            as_workers(workers),
+        )
+        return padded(table, k, -1)
+
+    def knn_graph(self, k: int, *, workers: int | None = None) -> Table:
+        """Like `knn` for every point, itself left out. Row `i` belongs to `self.ids[i]`.
+
+        >>> kg.Index([[0], [1], [3]]).knn_graph(1)[1].ravel()
+        array([1, 0, 1])
+        """
+        k = as_count("k", k)
+        return padded(self._tree.current().knn_graph(k, as_workers(workers)), k, -1)
+
+    def within(
+        self, queries: ArrayLike, radius: ArrayLike, *, workers: int | None = None
+    ) -> tuple[NDArray[np.intp], Floats, Integers]:
+        """Return the `offsets, distances, ids` of the points within `radius` of each query.
+
+        Row `i` is `[offsets[i]:offsets[i + 1]]`. There is one radius, or one for each query.
+
+        >>> kg.Index([[0], [1], [3]]).within([[0], [3]], [1, 0])
+        (array([0, 2, 3]), array([0., 1., 0.]), array([0, 1, 2]))
+        """
+        balls = as_rows("queries", queries, self._dim), as_radius("radius", radius)
+        return self._tree.current().within(*balls, None, as_workers(workers))
+
+    def count_within(
+        self, queries: ArrayLike, radius: ArrayLike, *, workers: int | None = None
+    ) -> Integers:
+        """Count what `within` would find, without visiting whole subtrees inside the radius.
+
+        >>> kg.Index([[0], [1], [3]]).count_within([[0], [3]], 1)
+        array([2, 1])
+        """
+        balls = as_rows("queries", queries, self._dim), as_radius("radius", radius)
+        return self._tree.current().count_within(*balls, None, as_workers(workers))
+
+    def in_box(
+        self, lo: ArrayLike, hi: ArrayLike, *, workers: int | None = None
+    ) -> tuple[NDArray[np.intp], Integers]:
+        """Return the `offsets, ids` of the points in each box, by ascending id.
+
+        The corners have shape (d,) or (m, d), and may be infinite.
+
+        >>> kg.Index([[0, 0], [3, 4], [6, 8]]).in_box([3, -np.inf], [9, 9])
+        (array([0, 2]), array([1, 2]))
+        """
+        return self._tree.current().in_box(*self._boxes(lo, hi), as_workers(workers))
+
+    def count_in_box(self, lo: ArrayLike, hi: ArrayLike, *, workers: int | None = None) -> Integers:
+        """Count what `in_box` would find, without visiting whole subtrees inside a box.
+
+        >>> kg.Index([[0, 0], [3, 4], [6, 8]]).count_in_box([0, 0], [3, 4])
+        array([2])
+        """
+        return self._tree.current().count_in_box(*self._boxes(lo, hi), as_workers(workers))
+
+    def _boxes(self, lo: ArrayLike, hi: ArrayLike) -> tuple[Coordinates, Coordinates]:
+        return as_rows("lo", lo, self._dim), as_rows("hi", hi, self._dim)
+
+    def pairs_within(
+        self, radius: float, *, other: "Index | None" = None, workers: int | None = None
+    ) -> Integers:
+        """Return the pairs of ids within `radius` of each other, sorted, of shape (n_pairs, 2).
+
+        In one index the smaller id comes first. With `other`, the second id is one of its own.
+
+        >>> kg.Index([[0], [1], [3]]).pairs_within(2).tolist()
+        [[0, 1], [1, 2]]
+        """
+        tree, partner = self._with(other)
+        return tree.pairs_within(as_number("radius", radius), partner, None, as_workers(workers))
+
+    def count_pairs(
+        self,
+        radii: ArrayLike,
+        *,
+        other: "Index | None" = None,
+        weights: ArrayLike | tuple[ArrayLike | None, ArrayLike | None] | None = None,
+        workers: int | None = None,
+    ) -> NDArray[Any]:
+        """Count the pairs that `pairs_within` would find for each of `radii`, in one pass.
+
+        With `weights`, which are indexed by id, a pair counts as the product of its points'
+        weights, and the result is float64. With `other` they are a tuple of this index's
+        weights and the other's, either of which may be None.
+
+        >>> index = kg.Index([[0], [1], [3]])
+        >>> index.count_pairs([1, 2, 3])
+        array([1, 2, 3])
+        >>> index.count_pairs([1, 2, 3], weights=[1, 2, 0.5])
+        array([2. , 3. , 3.5])
+        """
+        (tree, partner), edges = self._with(other), as_floats("radii", radii).reshape(-1)
+        if weights is None:
+            return tree.count_pairs(edges, partner, None, as_workers(workers))
+        sides = as_weights(weights, tree, partner)
+        return tree.weigh_pairs(edges, partner, sides, None, as_workers(workers))
+
+    def _with(self, other: "Index | None") -> tuple[Tree, Tree | None]:
+        tree = self._tree.current()
+        if other is None:
+            return tree, None
+        if not isinstance(other, Index):
+            raise TypeError(f"other: must be an Index, not {type(other).__name__}")
+        return tree, tree if other is self else other._tree.current()
+
+    def insert(
+        self, points: ArrayLike, *, ids: ArrayLike | None = None, workers: int | None = None
+    ) -> Integers:
+        """Add `points` and return their ids, which count on above every id used so far.
+
+        `ids` gives them others, which must not be in use. A refused batch changes nothing.
+
+        >>> kg.Index([[0, 0]], ids=[70]).insert([[1, 1], [2, 2]])
+        array([71, 72])
+        """
+        rows, threads = as_rows("points", points, self._dim), as_workers(workers)
+        if ids is None:
+            first = self._tree.update(rows.size, lambda tree: tree.insert(rows, threads))
+            return np.arange(first, first + len(rows), dtype=np.int64)
+        own = as_ids("ids", ids).copy()
+        self._tree.update(rows.size, lambda tree: tree.insert_with_ids(rows, own, threads))
+        return own
+
+    def remove(self, ids: ArrayLike, *, workers: int | None = None) -> int:
+        """Remove the points `ids`, and return how many there were. Other ids are ignored.
+
+        >>> kg.Index([[0], [1], [3]]).remove([1, 1, 99])
+        1
+        """
+        gone, threads = as_ids("ids", ids, negative=True), as_workers(workers)
+        return self._tree.update(gone.size * self._dim, lambda tree: tree.remove(gone, threads))
+
+    def remove_points(self, points: ArrayLike, *, workers: int | None = None) -> int:
+        """Remove, for each row, the equal point with the smallest id; return how many there were.
+
+        >>> index = kg.Index([[2, 2], [2, 2], [5, 5]])
+        >>> index.remove_points([[2, 2], [7, 7]]), index.ids
+        (1, array([1, 2]))
+        """
+        rows, threads = as_rows("points", points, self._dim), as_workers(workers)
+        return self._tree.update(rows.size, lambda tree: tree.remove_points(rows, threads))
+
+    def remove_in_box(self, lo: ArrayLike, hi: ArrayLike, *, workers: int | None = None) -> int:
+        """Remove the points that `in_box` finds, and return how many there were.
+
+        >>> kg.Index([[0], [1], [3]]).remove_in_box([0], [1])
+        2
+        """
+        boxes, threads = self._boxes(lo, hi), as_workers(workers)
+        # Whatever they hold, boxes are looked up one by one, and a face may cut many leaves.
+        work = 1000 * boxes[0].size
+        return self._tree.update(work, lambda tree: tree.remove_in_box(*boxes, threads))
+
+    def move_points(self, ids: ArrayLike, points: ArrayLike, *, workers: int | None = None) -> None:
+        """Give the points `ids` new coordinates.
+
+        >>> index = kg.Index([[0, 0], [3, 4]])
+        >>> index.move_points([0], [[9, 9]])
+        >>> index.points([0])
+        array([[9., 9.]])
+        """
+        moved, rows = as_ids("ids", ids), as_rows("points", points, self._dim)
+        threads = as_workers(workers)
+        self._tree.update(2 * rows.size, lambda tree: tree.move_points(moved, rows, threads))
+
+    def snapshot(self) -> Self:
+        """Return the index as it is now, in constant time. Updating either leaves the other alone.
+
+        >>> index = kg.Index([[0], [1]])
+        >>> frozen = index.snapshot()
+        >>> index.remove([0]), len(index), len(frozen)
+        (1, 1, 2)
+        """
+        return object.__new__(type(self))._adopt(self._tree.current().snapshot())
+
+    __copy__ = snapshot
+
+    def save(self, path: Path, *, workers: int | None = None) -> None:
+        """Write an index file for `load` and the `kdgrove` command. It appears whole or not at all.
+
+        If the index was loaded from `path` and another writer has saved there since, this raises
+        OSError rather than undo that writer's work.
+
+        >>> kg.Index([[0, 0], [3, 4]]).save("points.kdg")
+        """
+        tree, file, threads = self._tree.current(), os.fsdecode(path), as_workers(workers)
+        abandonable(lambda: tree.save(file, threads))
+
+    def __getstate__(self) -> bytes:
+        return abandonable(self._tree.current().to_bytes).tobytes()
+
+    def __setstate__(self, state: bytes) -> None:
+        self._adopt(abandonable(lambda: Tree.from_bytes(state)))
+
+
+def load(path: Path) -> Index:
+    """Open an index file by mapping it, so that only the parts that queries touch are read.
+
+    Each part is verified when it is first touched, so any later call may report damage.
+
+    >>> kg.Index([[0, 0], [3, 4]]).save("points.kdg")
+    >>> kg.load("points.kdg")
+    <kdgrove.Index of 2 points, dim=2, dtype=float64>
+    """
+    return object.__new__(Index)._adopt(Tree.open(os.fsdecode(path)))

@@ -1,0 +1,110 @@
+"""What scipy's k-d trees are apart from their queries: construction, attributes and pickling."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kdgrove import _conventions, _nodes
+from kdgrove._arguments import F64, Coordinates, Floats, as_number
+from kdgrove._native import Tree
+
+# What a pickle leaves out, because the points give it back.
+_DERIVED = frozenset({"_native", "_shape", "data", "maxes", "mins", "tree", "n", "m"})
+
+
+class StaticTree:
+    """A tree that never changes. Attributes that cost a pass over the points are made on use."""
+
+    def __init__(
+        self,
+        data: ArrayLike,
+        leafsize: int = 16,
+        compact_nodes: bool = True,
+        copy_data: bool = False,
+        balanced_tree: bool = True,
+        boxsize: ArrayLike | None = None,
+    ) -> None:
+        points = _conventions.coordinates("data", data)
+        if points.ndim != 2:
+            raise ValueError(
+                "data must be of shape (n, m), where there are n points of dimension m"
+            )
+        self.leafsize = leafsize if type(leafsize) is int else int(as_number("leafsize", leafsize))
+        if self.leafsize < 1:
+            raise ValueError("leafsize must be at least 1")
+        self.boxsize = None if boxsize is None else _conventions.box(boxsize, points)
+        self._plant(points)
+        if points.dtype == F64 and not copy_data:
+            self.data = points
+
+    def _plant(self, points: Coordinates) -> None:
+        self.n: int = points.shape[0]
+        self.m: int = points.shape[1]
+        self._native = self._tree_of(points)
+
+    def _tree_of(self, points: Coordinates) -> Tree:
+        period = _conventions.period(self.boxsize)
+        try:
+            return Tree(points, "euclidean", None, period, None, False, None)
+        except ValueError as error:
+            raise _conventions.reworded(error, "data", points) from None
+
+    def _points(self) -> Coordinates:
+        """Return the tree's own points; the caller may have overwritten `data` since."""
+        return self._native.points(np.arange(self.n, dtype=np.int64), None)
+
+    def _partner(self, other: "StaticTree") -> Tree:
+        """Return the tree of `other` in this tree's box, which is where scipy measures."""
+        if not isinstance(other, StaticTree):
+            kind = f"{type(other).__module__}.{type(other).__name__}"
+            raise TypeError(f"other: must be a KDTree or cKDTree of kdgrove's, not {kind}")
+        if other.m != self.m:
+            raise ValueError(f"the trees have different dimensionality: {self.m} and {other.m}")
+        if np.array_equal(np.asarray(self.boxsize), np.asarray(other.boxsize)):
+            return other._native
+        return self._tree_of(other._points())
+
+    @cached_property
+    def data(self) -> NDArray[Any]:
+        """The points as float64: the caller's own array, if it is one and was not to be copied."""
+        return self._points().astype(F64, copy=False)
+
+    @cached_property
+    def mins(self) -> Floats:
+        """The least coordinate on each axis."""
+        return self._points().min(axis=0).astype(F64) if self.n else np.zeros(self.m)
+
+    @cached_property
+    def maxes(self) -> Floats:
+        """The greatest coordinate on each axis."""
+        return self._points().max(axis=0).astype(F64) if self.n else np.zeros(self.m)
+
+    @cached_property
+    def _shape(self) -> tuple[_nodes.cKDTreeNode, int]:
+        return _nodes.grow(self.data, self.leafsize)
+
+    @cached_property
+    def tree(self) -> Any:
+        """The root of a k-d tree of Python objects, to walk. Queries do not use it."""
+        return self._shape[0]
+
+    @property
+    def size(self) -> int:
+        """The number of nodes under `tree`."""
+        return self._shape[1]
+
+    @property
+    def indices(self) -> NDArray[np.intp]:
+        """The rows of `data` in the order of the leaves of `tree`."""
+        return self._shape[0].indices
+
+    def __getstate__(self) -> tuple[Coordinates, dict[str, Any]]:
+        kept = {name: value for name, value in vars(self).items() if name not in _DERIVED}
+        return self._points(), kept
+
+    def __setstate__(self, state: tuple[Coordinates, dict[str, Any]]) -> None:
+        points, kept = state
+        vars(self).update(kept)
+        self._plant(_conventions.coordinates("data", points))
