@@ -49,4 +49,7 @@ mod write;
 pub use error::{Error, Place, Result};
 pub use points::{Keys, Points, Values};
 pub use read::{AngleUnit, Format, Frame, ReadOptions, Reader, read};
-pub use write::{Column, ColumnType, NpzWriter, OutputFormat, PointWriter, TableWriter};
+pub use write::{
+    Column, ColumnType, NpzWriter, OutputFormat, PointWriter, TableWriter, abandon_outputs,
+    write_file,
+};

@@ -60,7 +60,11 @@ const NAMES: [(&str, Format); 16] = [
 ];
 
 /// Files that people take for point files, and what to do with them.
-const FOREIGN: [(&[u8], &str); 9] = [
+const FOREIGN: [(&[u8], &str); 10] = [
+    (
+        b"\x89KDG",
+        "a kdgrove index, which cannot be read here; `kdgrove convert` exports its points",
+    ),
     (
         b"PK\x03\x04",
         "a zip archive, such as XLSX or NPZ; save the points as CSV or NPY",

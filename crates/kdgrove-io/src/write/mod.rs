@@ -11,7 +11,7 @@ mod table;
 
 pub use column::{Column, ColumnType};
 pub use npz::NpzWriter;
-pub use output::OutputFormat;
+pub use output::{OutputFormat, abandon_outputs, write_file};
 pub use points::PointWriter;
 pub use table::TableWriter;
 

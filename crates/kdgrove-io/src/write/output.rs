@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::TempPath;
 
@@ -44,6 +45,35 @@ impl OutputFormat {
     }
 }
 
+/// Writes `bytes` to a file that appears whole or not at all, as the other writers' files do.
+pub fn write_file(path: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
+    let path = path.as_ref();
+    let write = || {
+        let mut output = Output::create(path)?;
+        output.write_all(bytes)?;
+        output.commit()
+    };
+    write().map_err(|fault| fault.in_file(&name(path)))
+}
+
+/// Deletes the temporary file of every unfinished writer, and calls `exit` before another can start.
+///
+/// This is for a program that is about to end without running destructors, as on Ctrl-C.
+pub fn abandon_outputs(exit: impl FnOnce()) {
+    let unfinished = unfinished();
+    for path in unfinished.iter() {
+        // A writer may have finished just now, and nothing can be done about any other failure.
+        let _ = fs::remove_file(path);
+    }
+    exit();
+}
+
+/// The temporary files that may still exist.
+fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
+    static PATHS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    PATHS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 /// What messages call an output.
 pub(super) fn name(path: &Path) -> String {
     if path == Path::new("-") {
@@ -80,6 +110,8 @@ impl Output {
         }
         // Renaming onto a symbolic link would replace the link and leave its file as it was.
         let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let mut unfinished = unfinished();
+        unfinished.retain(|path| path.exists());
         let (file, temporary) = tempfile::Builder::new()
             .prefix(".kdgrove-")
             .suffix(".partial")
@@ -87,6 +119,7 @@ impl Output {
                 File::create_new(path)
             })?
             .into_parts();
+        unfinished.push(temporary.to_path_buf());
         if let Some(old) = old {
             file.set_permissions(old.permissions())?;
         }
@@ -116,6 +149,8 @@ impl Output {
         } = self
         {
             drop(file);
+            // An abandoned writer waits here for the end, instead of missing its file.
+            let _unfinished = unfinished();
             temporary.persist(target).map_err(|failure| failure.error)?;
         }
         Ok(())
