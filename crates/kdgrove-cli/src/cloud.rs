@@ -1,0 +1,169 @@
+//! A point file in memory, which can say where in the file a refused point stands.
+
+use std::ops::Range;
+
+use kdgrove::{Coordinate, Error, MAX_COORDINATE, Metric, Points};
+use kdgrove_io::{Frame, Keys, Reader, Values};
+
+use crate::console::{Console, Stage, counted};
+use crate::failure::{Failure, Result};
+
+pub(crate) struct Cloud {
+    pub(crate) name: String,
+    pub(crate) columns: Vec<String>,
+    pub(crate) frame: Frame,
+    rows: kdgrove_io::Points,
+}
+
+impl Cloud {
+    pub(crate) fn read(reader: Reader, console: &Console) -> Result<Self> {
+        let (name, columns, frame) = (
+            reader.name().to_owned(),
+            reader.columns().to_vec(),
+            reader.frame(),
+        );
+        let stage = console.stage("reading");
+        let rows = reader.read_all_with(|reader| show_progress(reader, &stage))?;
+        Ok(Self {
+            name,
+            columns,
+            frame,
+            rows,
+        })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub(crate) fn keys(&self) -> Option<&Keys> {
+        self.rows.keys()
+    }
+
+    pub(crate) fn points(&self) -> Result<Points<'_>> {
+        self.slice(0..self.len())
+    }
+
+    pub(crate) fn slice(&self, rows: Range<usize>) -> Result<Points<'_>> {
+        view(&self.rows, rows)
+    }
+
+    /// The rows that an index with `metric` refuses, which are an error unless they are to be
+    /// skipped.
+    pub(crate) fn invalid_rows(&self, metric: Metric, skip: bool) -> Result<Vec<usize>> {
+        let invalid = invalid_rows(&self.points()?, metric);
+        if let Some(&row) = invalid.first().filter(|_| !skip) {
+            // The library has the words for what is wrong with it.
+            let alone = kdgrove::KdTree::builder()
+                .metric(metric)
+                .build(self.slice(row..row + 1)?);
+            alone.map_err(|error| self.explain_from(row, error))?;
+        }
+        Ok(invalid)
+    }
+
+    /// Restates the library's complaint about [`points`](Self::points) in terms of the file.
+    pub(crate) fn explain(&self, error: Error) -> Failure {
+        self.explain_from(0, error)
+    }
+
+    fn explain_from(&self, first_row: usize, error: Error) -> Failure {
+        let Error::Coordinate {
+            row,
+            axis,
+            value,
+            flaw,
+            ..
+        } = error
+        else {
+            return error.into();
+        };
+        let row = first_row + row;
+        let (name, place, column) = (&self.name, self.rows.place(row), &self.columns[axis]);
+        let value = if value.is_nan() {
+            "the value is missing or".into()
+        } else {
+            format!("{value:?}")
+        };
+        Failure::Data(format!(
+            "{name}, {place} (row {row}): column {column}: {value} {flaw}; --skip-invalid leaves such rows out"
+        ))
+    }
+}
+
+/// Visits the rows of a file a chunk at a time, with their keys, so that it may be of any size.
+pub(crate) fn stream(
+    mut reader: Reader,
+    stage: Stage,
+    mut visit: impl FnMut(Points, Option<&Keys>) -> Result,
+) -> Result {
+    while let Some(chunk) = reader.next().transpose()? {
+        visit(view(&chunk, 0..chunk.len())?, chunk.keys())?;
+        show_progress(&reader, &stage);
+    }
+    Ok(())
+}
+
+fn show_progress(reader: &Reader, stage: &Stage) {
+    if let Some(share) = reader.progress() {
+        stage.reach(share);
+    }
+}
+
+/// Some of the rows that were read, as the library takes them.
+fn view(points: &kdgrove_io::Points, rows: Range<usize>) -> Result<Points<'_>> {
+    let dim = points.dim();
+    let range = rows.start * dim..rows.end * dim;
+    Ok(match points.values() {
+        Values::F32(values) => Points::from_flat(&values[range], dim),
+        Values::F64(values) => Points::from_flat(&values[range], dim),
+    }?)
+}
+
+/// The rows that an index with `metric` refuses, ascending.
+pub(crate) fn invalid_rows(points: &Points, metric: Metric) -> Vec<usize> {
+    let latitude = match metric {
+        Metric::Earth => Some(0),
+        Metric::Sky => Some(1),
+        _ => None,
+    };
+    let is_valid = |(axis, value): (usize, &f64)| {
+        value.abs()
+            <= if latitude == Some(axis) {
+                90.0
+            } else {
+                MAX_COORDINATE
+            }
+    };
+    let values = points.to_f64();
+    let rows = values.chunks(points.dim()).enumerate();
+    rows.filter_map(|(row, point)| (!point.iter().enumerate().all(is_valid)).then_some(row))
+        .collect()
+}
+
+/// A copy of `points` without the `skipped` rows, which ascend.
+pub(crate) fn without(points: &Points, skipped: &[usize]) -> Result<Points<'static>> {
+    fn copy<T: Coordinate>(values: &[T], dim: usize, skipped: &[usize]) -> Result<Points<'static>> {
+        let kept = values
+            .chunks(dim)
+            .enumerate()
+            .filter(|(row, _)| skipped.binary_search(row).is_err());
+        Ok(Points::from_vec(
+            kept.flat_map(|(_, point)| point).copied().collect(),
+            dim,
+        )?)
+    }
+    match points.as_f32() {
+        Some(values) => copy(values, points.dim(), skipped),
+        None => copy(&points.to_f64(), points.dim(), skipped),
+    }
+}
+
+pub(crate) fn note_skipped(console: &Console, name: &str, rows: usize) {
+    if rows > 0 {
+        console.note(format_args!(
+            "{name}: skipped {}",
+            counted(rows, "invalid row")
+        ));
+    }
+}

@@ -1,0 +1,90 @@
+//! `kdgrove box`.
+
+use kdgrove::prelude::*;
+use kdgrove_io::ColumnType;
+
+use crate::console::{Console, counted};
+use crate::failure::Result;
+use crate::index::Index;
+use crate::options::{Corners, Source};
+use crate::output::{Destination, PointTable, Table, integers};
+use crate::plot::{Color, Paint, Plot};
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Writes the id and the coordinates of each point, by ascending id. The box includes its faces.
+
+Examples:
+  kdgrove box scan.laz --min 0,0,-inf --max 50,50,inf -o tile.parquet
+  kdgrove box airports.csv --min 40,-75 --max 42,-72 --count"
+)]
+pub(super) struct Args {
+    #[command(flatten)]
+    corners: Corners,
+
+    /// Write only the number of points
+    #[arg(long)]
+    count: bool,
+
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    source: Source,
+}
+
+impl Args {
+    pub(super) fn run(self, console: &Console) -> Result {
+        let destination = &self.destination;
+        destination.check([&self.source.path])?;
+        let index = Index::load(&self.source, None, console)?;
+        self.source
+            .reading
+            .check_columns_of(&index, &self.source.path)?;
+        let [lo, hi] = self.corners.points(&index.columns(), console)?;
+        let draw = || destination.plot.draw(console, || plot(&index, &lo, &hi));
+        let found = if self.count {
+            let counts = index.tree.count_in_box(&lo, &hi)?;
+            let mut table = Table::create(destination, &[("count", ColumnType::I64)])?;
+            table.write(&[], &[integers(&counts)])?;
+            draw()?;
+            table.finish()?;
+            counts[0] as usize
+        } else {
+            let ids = index.tree.in_box(&lo, &hi)?.ids;
+            let table = PointTable::from_index(
+                destination,
+                &index,
+                &ids,
+                destination.stage("writing", console),
+            )?;
+            draw()?;
+            table.finish()?;
+            ids.len()
+        };
+        console.summary(format_args!(
+            "found {} among {}",
+            counted(found, "point"),
+            counted(index.tree.len(), "point")
+        ));
+        Ok(())
+    }
+}
+
+fn plot(index: &Index, lo: &Points, hi: &Points) -> Result<Plot> {
+    let (projection, inside) = (index.projection(), index.tree.in_box(lo, hi)?.ids);
+    let ([left, bottom], [right, top]) = (projection.apply(lo)[0], projection.apply(hi)[0]);
+    let corners = [[left, bottom], [right, bottom], [right, top], [left, top]];
+    let sides = (0..4)
+        .map(|side| [corners[side], corners[(side + 1) % 4]])
+        .collect();
+    Ok(Plot::new(
+        format!("{} in the box", counted(inside.len(), "point")),
+        projection,
+    )
+    .dots(
+        index.flatten(&index.tree.ids()?)?,
+        Paint::Solid(Color::Background),
+    )
+    .dots(index.flatten(&inside)?, Paint::Solid(Color::Subject))
+    .lines(sides, Color::Accent))
+}

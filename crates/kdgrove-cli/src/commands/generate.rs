@@ -1,0 +1,80 @@
+//! `kdgrove generate`.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use kdgrove::Points;
+use kdgrove::generate::Distribution;
+use kdgrove_io::Frame;
+
+use crate::console::{Console, counted};
+use crate::failure::Result;
+use crate::options::value;
+use crate::output::{BATCH, Destination, Names, PointTable};
+use crate::plot::{Plot, Projection};
+
+#[derive(clap::Args)]
+#[command(mut_arg("spreadsheet", |flag| flag.hide(true)))]
+#[command(
+    after_help = "A seed gives the same points on any machine and number of threads.
+
+Examples:
+  kdgrove generate uniform -n 1e6 --dim 3 -o cube.npy
+  kdgrove generate varden -n 1e6 --dim 2 --seed 7 -o clusters.parquet --plot clusters.png"
+)]
+pub(super) struct Args {
+    /// How the points are spread
+    #[arg(value_parser = distribution(), ignore_case = true)]
+    distribution: Distribution,
+
+    /// The number of points
+    #[arg(short, value_parser = value::count, allow_negative_numbers = true)]
+    n: usize,
+
+    /// The number of coordinates of a point
+    #[arg(long, value_name = "D", default_value = "3", value_parser = value::dim)]
+    dim: usize,
+
+    /// Which random points to draw
+    #[arg(long, value_name = "S", default_value = "0")]
+    seed: u64,
+
+    #[command(flatten)]
+    destination: Destination,
+}
+
+fn distribution() -> impl TypedValueParser<Value = Distribution> {
+    let names = Distribution::ALL
+        .iter()
+        .map(|distribution| distribution.name());
+    PossibleValuesParser::new(names).try_map(|name| name.parse())
+}
+
+impl Args {
+    pub(super) fn run(self, console: &Console) -> Result {
+        let (destination, dim) = (&self.destination, self.dim);
+        destination.check([])?;
+        let columns: Vec<String> = match ["x", "y", "z"].get(..dim) {
+            Some(names) => names.iter().map(|&name| name.into()).collect(),
+            None => (0..dim).map(|axis| axis.to_string()).collect(),
+        };
+        let stage = destination.stage("writing", console);
+        let points = self.distribution.generate(self.n, dim, self.seed)?;
+        let mut table = PointTable::create(destination, &columns, points.precision(), None)?;
+        let (values, step) = (points.to_f64(), BATCH.next_multiple_of(dim));
+        for (done, batch) in values.chunks(step).enumerate() {
+            stage.reach((done * step) as f64 / values.len() as f64);
+            table.write(&Points::from_flat(batch, dim)?, Names::Ids, &[])?;
+        }
+        drop(stage);
+        destination.plot.draw(console, || {
+            let projection = Projection::new(&columns, Frame::Cartesian);
+            Ok(Plot::of_points(
+                self.distribution,
+                projection.apply(&points),
+                projection,
+            ))
+        })?;
+        table.finish()?;
+        console.summary(format_args!("generated {}", counted(self.n, "point")));
+        Ok(())
+    }
+}

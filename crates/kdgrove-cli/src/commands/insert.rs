@@ -1,0 +1,79 @@
+//! `kdgrove insert`.
+
+use std::path::PathBuf;
+
+use kdgrove::prelude::*;
+
+use crate::cloud::{Cloud, note_skipped};
+use crate::console::{Console, counted};
+use crate::failure::{Failure, Result};
+use crate::index::{self, Index};
+use crate::options::Reading;
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "The new points get the next ids, in the order of their rows.
+
+Examples:
+  kdgrove insert scan.kdg more.laz"
+)]
+pub(super) struct Args {
+    /// The index file to change
+    #[arg(value_name = "INDEX.kdg")]
+    index: PathBuf,
+
+    /// A point file, or - for standard input
+    file: PathBuf,
+
+    /// The column of the new points' keys [default: the one that the index was built with]
+    #[arg(long, value_name = "COLUMN")]
+    id_column: Option<String>,
+
+    /// Leave out rows with a missing, infinite or out-of-range coordinate
+    #[arg(long)]
+    skip_invalid: bool,
+
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Args {
+    pub(super) fn run(self, console: &Console) -> Result {
+        // The file is read before the lock is taken, so that a slow pipe holds up no other writer.
+        let cloud = self.read(console)?;
+        let (ids, added, total) = index::edit(&self.index, console, |tree| {
+            let (before, points) = (tree.len(), cloud.points()?);
+            let ids = if self.skip_invalid {
+                tree.insert_valid(points)
+            } else {
+                tree.insert(points)
+            };
+            let ids = ids.map_err(|error| cloud.explain(error))?;
+            if let Some(keys) = cloud.keys() {
+                tree.labels_mut().set_keys(ids.clone().zip(keys.iter()))?;
+            }
+            Ok((ids, tree.len() - before, tree.len()))
+        })?;
+        note_skipped(console, &cloud.name, cloud.len() - added);
+        let (added, total) = (counted(added, "point"), counted(total, "point"));
+        console.summary(format_args!(
+            "inserted {added} from id {} on, making {total},",
+            ids.start
+        ));
+        Ok(())
+    }
+
+    fn read(&self, console: &Console) -> Result<Cloud> {
+        let index = Index::from(KdTree::open(&self.index)?);
+        let key_column = index.tree.labels().key_column.as_deref();
+        if key_column.is_none() && self.id_column.is_some() {
+            let name = self.index.display();
+            return Err(Failure::Call(format!(
+                "{name}: the index was built without --id-column"
+            )));
+        }
+        let id_column = self.id_column.as_deref().or(key_column);
+        self.reading
+            .read_like(&index, &self.file, id_column, "--columns", console)
+    }
+}

@@ -1,0 +1,91 @@
+//! The commands, one to a file.
+
+mod boxes;
+mod build;
+mod completions;
+mod convert;
+mod demo;
+mod generate;
+mod info;
+mod insert;
+mod knn;
+mod remove;
+mod within;
+
+use clap::{Parser, Subcommand};
+
+use crate::console::Console;
+use crate::failure::{Failure, Result};
+use crate::options::value;
+
+/// Exact nearest-neighbor, radius and box search in point files
+#[derive(Parser)]
+#[command(name = "kdgrove", bin_name = "kdgrove", version, max_term_width = 110)]
+#[command(after_help = "Examples:
+  kdgrove demo
+  kdgrove knn scan.laz -k 10 -o neighbors.parquet
+  kdgrove help knn
+
+Exit status: 0, 1 for bad data, 2 for a bad call.")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = value::threads, global = true, help_heading = "General")]
+    threads: Option<usize>,
+
+    /// Show no progress, notes or summary
+    #[arg(short, long, global = true, help_heading = "General")]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Generate, build, query and update, and check the answers against brute force
+    Demo(demo::Args),
+    /// Describe a point file or an index file
+    Info(info::Args),
+    /// Find the k nearest neighbors of each point or query
+    Knn(knn::Args),
+    /// Find or count the points within a radius of each point or query
+    Within(within::Args),
+    /// Find or count the points in a box
+    Box(boxes::Args),
+    /// Build an index file, which later commands open at once
+    Build(build::Args),
+    /// Add points to an index file
+    Insert(insert::Args),
+    /// Remove points from an index file
+    Remove(remove::Args),
+    /// Draw random points
+    Generate(generate::Args),
+    /// Write the points of a file in another format
+    Convert(convert::Args),
+    /// Print a script that completes commands and flags in a shell
+    Completions(completions::Args),
+}
+
+impl Cli {
+    pub(crate) fn run(self) -> Result {
+        kdgrove::simd_name().map_err(|error| Failure::Call(error.to_string()))?;
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.unwrap_or(0))
+            .build();
+        let pool = pool.map_err(|error| Failure::Call(format!("--threads: {error}")))?;
+        let console = &Console::new(self.quiet);
+        pool.install(|| match self.command {
+            Command::Demo(args) => args.run(console),
+            Command::Info(args) => args.run(console),
+            Command::Knn(args) => args.run(console),
+            Command::Within(args) => args.run(console),
+            Command::Box(args) => args.run(console),
+            Command::Build(args) => args.run(console),
+            Command::Insert(args) => args.run(console),
+            Command::Remove(args) => args.run(console),
+            Command::Generate(args) => args.run(console),
+            Command::Convert(args) => args.run(console),
+            Command::Completions(args) => args.run(),
+        })
+    }
+}

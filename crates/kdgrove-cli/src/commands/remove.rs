@@ -1,0 +1,116 @@
+//! `kdgrove remove`.
+
+use std::path::{Path, PathBuf};
+
+use clap::ArgGroup;
+use kdgrove::prelude::*;
+
+use crate::cloud::note_skipped;
+use crate::console::{Console, counted};
+use crate::failure::Result;
+use crate::id_list::IdList;
+use crate::index::{self, Index};
+use crate::options::{Corners, Reading};
+
+#[derive(clap::Args)]
+#[command(group = ArgGroup::new("which").required(true).args(["ids", "points", "min"]))]
+#[command(mut_arg("min", |min| min.required(false).requires("max")))]
+#[command(mut_arg("max", |max| max.required(false).requires("min").conflicts_with_all(["ids", "points"])))]
+#[command(
+    override_usage = "kdgrove remove [OPTIONS] <INDEX.kdg> <--ids <FILE> | --points <FILE> | --min <X,Y,...> --max <X,Y,...>>"
+)]
+#[command(
+    after_help = "The other points keep their ids. What is not in the index is ignored.
+
+Examples:
+  kdgrove remove scan.kdg --min -inf,-inf,120 --max inf,inf,inf
+  echo JFK | kdgrove remove airports.kdg --ids -"
+)]
+pub(super) struct Args {
+    /// The index file to change
+    #[arg(value_name = "INDEX.kdg")]
+    index: PathBuf,
+
+    /// Remove these ids, or keys if the index has keys: one on each line, or a table's column `id`
+    #[arg(long, value_name = "FILE")]
+    ids: Option<PathBuf>,
+
+    /// Remove, for each of these points, the equal point with the smallest id
+    #[arg(long, value_name = "FILE")]
+    points: Option<PathBuf>,
+
+    #[command(flatten)]
+    corners: Option<Corners>,
+
+    /// The column of --ids to read, in place of `id`
+    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["points", "min"])]
+    id_column: Option<String>,
+
+    /// Leave out rows of --points with a missing, infinite or out-of-range coordinate
+    #[arg(long)]
+    skip_invalid: bool,
+
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Args {
+    pub(super) fn run(self, console: &Console) -> Result {
+        // Files are read before the lock is taken, so that a slow pipe holds up no other writer.
+        let index = Index::from(KdTree::open(&self.index)?);
+        if let Some(path) = &self.ids {
+            let list = IdList::read(path, self.id_column.as_deref(), &self.reading, &index.tree)?;
+            self.remove(list.len(), console, |tree| {
+                Ok(tree.remove(&list.ids_in(tree)?)?)
+            })
+        } else if let Some(path) = &self.points {
+            let points = self.read_points(path, &index, console)?;
+            self.remove(points.len(), console, |tree| {
+                Ok(tree.remove_points(&points)?)
+            })
+        } else if let Some(corners) = &self.corners {
+            let [lo, hi] = corners.points(&index.columns(), console)?;
+            self.remove(0, console, |tree| Ok(tree.remove_in_box(lo, hi)?))
+        } else {
+            unreachable!("clap requires one of the three")
+        }
+    }
+
+    fn read_points(
+        &self,
+        path: &Path,
+        index: &Index,
+        console: &Console,
+    ) -> Result<Points<'static>> {
+        let cloud = self
+            .reading
+            .read_like(index, path, None, "--columns", console)?;
+        let skipped = cloud.invalid_rows(index.metric, self.skip_invalid)?;
+        note_skipped(console, &cloud.name, skipped.len());
+        crate::cloud::without(&cloud.points()?, &skipped)
+    }
+
+    /// Applies `removal`, which was given `listed` points by name or place.
+    fn remove(
+        &self,
+        listed: usize,
+        console: &Console,
+        removal: impl FnOnce(&mut KdTree) -> Result<usize>,
+    ) -> Result {
+        let (removed, left) = index::edit(&self.index, console, |tree| {
+            Ok((removal(tree)?, tree.len()))
+        })?;
+        if listed > removed {
+            console.note(format_args!(
+                "ignored {} with no match in the index",
+                counted(listed - removed, "row")
+            ));
+        }
+        console.summary(format_args!(
+            "removed {}, leaving {},",
+            counted(removed, "point"),
+            counted(left, "point")
+        ));
+        Ok(())
+    }
+}

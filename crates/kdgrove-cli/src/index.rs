@@ -1,0 +1,197 @@
+//! The POINTS of a command as a tree: opened if they are an index file, and built if not.
+
+use std::path::Path;
+
+use kdgrove::prelude::*;
+use kdgrove::{Error, Search};
+use kdgrove_io::Frame;
+
+use crate::cloud::{Cloud, note_skipped};
+use crate::console::Console;
+use crate::failure::{Failure, Result};
+use crate::options::{Distance, Source};
+use crate::output::Names;
+use crate::plot::Projection;
+use crate::signals;
+
+pub(crate) struct Index {
+    pub(crate) tree: KdTree,
+    /// What searches measure by, which for an index file may be another norm than its own.
+    pub(crate) metric: Metric,
+    /// Whether the tree comes from an index file.
+    pub(crate) opened: bool,
+    frame: Frame,
+}
+
+impl Index {
+    /// A command that measures no distances passes no `distance`.
+    pub(crate) fn load(
+        source: &Source,
+        distance: Option<&Distance>,
+        console: &Console,
+    ) -> Result<Self> {
+        let metric = distance.map(Distance::metric).transpose()?.flatten();
+        let period = |dim| distance.and_then(|distance| distance.period(dim));
+        if let Some(tree) = open(&source.path)? {
+            check_fixed(&tree, source, period(tree.dim()))?;
+            return Ok(Self {
+                metric: metric.unwrap_or(tree.metric()),
+                ..tree.into()
+            });
+        }
+        let cloud = Cloud::read(source.open(console)?, console)?;
+        if distance.is_some()
+            && let Some(doubt) = doubt(&cloud, metric)
+        {
+            console.note(doubt);
+        }
+        let tree = build(
+            &cloud,
+            source,
+            metric.unwrap_or_default(),
+            period(cloud.columns.len()),
+            console,
+        )?;
+        note_skipped(console, &cloud.name, cloud.len() - tree.len());
+        Ok(Self {
+            frame: cloud.frame,
+            opened: false,
+            ..tree.into()
+        })
+    }
+
+    pub(crate) fn search(&self) -> Search<'_> {
+        self.tree.search().metric(self.metric)
+    }
+
+    pub(crate) fn names(&self) -> Names<'_> {
+        Names::of(&self.tree)
+    }
+
+    /// The names of the coordinates, or else their positions.
+    pub(crate) fn columns(&self) -> Vec<String> {
+        match &self.tree.labels().columns {
+            named if named.len() == self.tree.dim() => named.clone(),
+            _ => (0..self.tree.dim()).map(|axis| axis.to_string()).collect(),
+        }
+    }
+
+    pub(crate) fn projection(&self) -> Projection {
+        let frame = if self.metric == Metric::Earth {
+            Frame::Earth
+        } else {
+            self.frame
+        };
+        Projection::new(&self.columns(), frame)
+    }
+
+    /// The points `ids` as a picture shows them.
+    pub(crate) fn flatten(&self, ids: &[u64]) -> Result<Vec<[f64; 2]>> {
+        Ok(self.projection().apply(&self.tree.points(ids)?))
+    }
+}
+
+impl From<KdTree> for Index {
+    fn from(tree: KdTree) -> Self {
+        Self {
+            metric: tree.metric(),
+            tree,
+            opened: true,
+            frame: Frame::Cartesian,
+        }
+    }
+}
+
+/// Opens `path` if it is an index file, by its content or by its name.
+pub(crate) fn open(path: &Path) -> Result<Option<KdTree>> {
+    let named = is_named_as_index(path);
+    // Looking into a pipe would use up its first bytes.
+    if !named && (path == "-" || !path.is_file()) {
+        return Ok(None);
+    }
+    match KdTree::open(path) {
+        Err(Error::NotAnIndex { .. } | Error::Io { .. }) if !named => Ok(None),
+        opened => Ok(Some(opened?)),
+    }
+}
+
+/// Changes an index file while other writers wait.
+pub(crate) fn edit<R>(
+    path: &Path,
+    console: &Console,
+    change: impl FnOnce(&mut KdTree) -> Result<R>,
+) -> Result<R> {
+    let _stage = console.stage("updating");
+    KdTree::edit(path, |tree| change(tree).inspect(|_| signals::commit()))
+}
+
+pub(crate) fn is_named_as_index(path: &Path) -> bool {
+    path.extension()
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("kdg"))
+}
+
+fn build(
+    cloud: &Cloud,
+    source: &Source,
+    metric: Metric,
+    period: Option<Vec<f64>>,
+    console: &Console,
+) -> Result<KdTree> {
+    let mut builder = KdTree::builder()
+        .metric(metric)
+        .skip_invalid(source.skip_invalid)
+        .progress(console.stage("building").hook());
+    if let Some(period) = &period {
+        builder = builder.period(period);
+    }
+    let mut tree = builder
+        .build(cloud.points()?)
+        .map_err(|error| cloud.explain(error))?;
+    let labels = tree.labels_mut();
+    labels.columns.clone_from(&cloud.columns);
+    labels.key_column.clone_from(&source.id_column);
+    if let Some(keys) = cloud.keys() {
+        labels.set_keys((0..).zip(keys.iter()))?;
+    }
+    Ok(tree)
+}
+
+/// Refuses options that contradict what was settled when an index file was built.
+pub(crate) fn check_fixed(tree: &KdTree, source: &Source, period: Option<Vec<f64>>) -> Result {
+    let open_space = || vec![0.0; tree.dim()];
+    let option = if period.is_some_and(|period| period != tree.period().unwrap_or_else(open_space))
+    {
+        "--period"
+    } else if source.id_column.is_some() && source.id_column != tree.labels().key_column {
+        "--id-column"
+    } else {
+        return Ok(());
+    };
+    let name = source.path.display();
+    Err(Failure::Call(format!(
+        "{name}: the index was not built with this {option}"
+    )))
+}
+
+/// A warning where the names of the columns and the metric do not go together.
+fn doubt(cloud: &Cloud, metric: Option<Metric>) -> Option<String> {
+    let [first, second] = &cloud.columns[..] else {
+        return None;
+    };
+    Some(match (cloud.frame, metric) {
+        (Frame::Earth, None) => format!(
+            "{first} and {second} look like latitude and longitude, but distances are Euclidean, in degrees; --metric earth gives metres on the globe"
+        ),
+        (Frame::Sky, None) => format!(
+            "{first} and {second} look like right ascension and declination, but distances are Euclidean; --metric sky gives angles on the sky"
+        ),
+        (Frame::Earth, Some(Metric::Earth)) | (Frame::Sky, Some(Metric::Sky)) => return None,
+        (_, Some(Metric::Earth)) => {
+            format!("took column {first} as latitude and {second} as longitude")
+        }
+        (_, Some(Metric::Sky)) => {
+            format!("took column {first} as right ascension and {second} as declination")
+        }
+        _ => return None,
+    })
+}

@@ -1,0 +1,10 @@
+//! The groups of flags that several commands share.
+
+mod corners;
+mod distance;
+mod reading;
+pub(crate) mod value;
+
+pub(crate) use corners::Corners;
+pub(crate) use distance::{Distance, metric_name};
+pub(crate) use reading::{Reading, Source};

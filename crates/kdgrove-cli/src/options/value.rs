@@ -1,0 +1,86 @@
+//! Parsers of single values. clap puts the flag and the value before their messages.
+
+use kdgrove::MAX_DIM;
+
+type Parsed<T> = Result<T, String>;
+
+/// More threads than any machine has cores, and few enough that starting them cannot exhaust it.
+const MAX_THREADS: usize = 4096;
+
+/// Numbers between commas. A type of its own makes clap take them as one value, whatever their signs.
+#[derive(Clone)]
+pub(crate) struct Numbers(pub(crate) Vec<f64>);
+
+pub(crate) fn numbers(text: &str) -> Parsed<Numbers> {
+    text.split(',')
+        .map(number)
+        .collect::<Parsed<_>>()
+        .map(Numbers)
+}
+
+fn number(text: &str) -> Parsed<f64> {
+    let parsed = text
+        .trim()
+        .parse()
+        .ok()
+        .filter(|value: &f64| !value.is_nan());
+    parsed.ok_or_else(|| format!("{text:?} is not a number"))
+}
+
+fn at_least(least: f64, text: &str) -> Parsed<f64> {
+    Some(number(text)?)
+        .filter(|&value| value >= least)
+        .ok_or_else(|| format!("must be {least} or more"))
+}
+
+pub(crate) fn distance(text: &str) -> Parsed<f64> {
+    at_least(0.0, text)
+}
+
+pub(crate) fn exponent(text: &str) -> Parsed<f64> {
+    at_least(1.0, text)
+}
+
+/// A whole number, which may be written as `1_000_000` or `1e6`.
+pub(crate) fn count(text: &str) -> Parsed<usize> {
+    let digits = text.replace('_', "");
+    let (digits, zeros) = digits.split_once(['e', 'E']).unwrap_or((&digits, "0"));
+    let parsed = || {
+        digits
+            .parse::<usize>()
+            .ok()?
+            .checked_mul(10_usize.checked_pow(zeros.parse().ok()?)?)
+    };
+    parsed().ok_or_else(|| "must be a whole number, such as 5000 or 1e6".into())
+}
+
+fn count_up_to(most: usize, text: &str) -> Parsed<usize> {
+    Some(count(text)?)
+        .filter(|count| (1..=most).contains(count))
+        .ok_or_else(|| format!("must be from 1 to {most}"))
+}
+
+pub(crate) fn neighbors(text: &str) -> Parsed<usize> {
+    Some(count(text)?)
+        .filter(|&count| count > 0)
+        .ok_or_else(|| "must be 1 or more".into())
+}
+
+pub(crate) fn threads(text: &str) -> Parsed<usize> {
+    count_up_to(MAX_THREADS, text)
+}
+
+pub(crate) fn dim(text: &str) -> Parsed<usize> {
+    count_up_to(MAX_DIM, text)
+}
+
+/// One character, or a name for those that are awkward to type.
+pub(crate) fn delimiter(text: &str) -> Parsed<char> {
+    match text {
+        "tab" | "\\t" => Ok('\t'),
+        "space" => Ok(' '),
+        _ => text
+            .parse()
+            .map_err(|_| "must be one character, `tab` or `space`".into()),
+    }
+}

@@ -1,0 +1,107 @@
+//! Where results go, and the shapes that they take there.
+
+mod neighbors;
+mod points;
+mod table;
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use kdgrove_io::OutputFormat;
+
+pub(crate) use neighbors::NeighborWriter;
+pub(crate) use points::{PointTable, axis_name};
+pub(crate) use table::{Names, Table, integers};
+
+use crate::console::{Console, Stage};
+use crate::failure::{Failure, Result};
+use crate::plot::PlotOption;
+
+/// Values to pass to a writer at a time: enough for all its threads, and little beside a result.
+pub(crate) const BATCH: usize = 1 << 20;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub(crate) struct Destination {
+    /// A .csv, .parquet or .npz file, or .npy for points [default: CSV on standard output]
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        default_value = "-",
+        hide_default_value = true
+    )]
+    #[arg(value_parser = PathBufValueParser::new().try_map(|path| OutputFormat::of(&path).map(|_| path)))]
+    output: PathBuf,
+
+    /// Write the text of id columns so that a spreadsheet keeps it as text
+    #[arg(long)]
+    spreadsheet: bool,
+
+    #[command(flatten)]
+    pub(crate) plot: PlotOption,
+}
+
+impl Destination {
+    /// Finds the mistakes that would otherwise show only after all the work, or cost an input file.
+    pub(crate) fn check<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result {
+        self.plot.check()?;
+        if self.output == *"-" {
+            Ok(())
+        } else {
+            check_target(&self.output, inputs)
+        }
+    }
+
+    pub(crate) fn check_takes_table(&self) -> Result {
+        if self.format()? != OutputFormat::Npy {
+            return Ok(());
+        }
+        let name = self.output.display();
+        Err(Failure::Call(format!(
+            "{name}: .npy holds only points; use .csv, .parquet or .npz"
+        )))
+    }
+
+    /// The progress of work that writes results, unless it would be drawn among them.
+    pub(crate) fn stage(&self, work: &'static str, console: &Console) -> Stage {
+        if self.output == *"-" && io::stdout().is_terminal() {
+            Stage::hidden()
+        } else {
+            console.stage(work)
+        }
+    }
+
+    fn format(&self) -> Result<OutputFormat> {
+        Ok(OutputFormat::of(&self.output)?)
+    }
+}
+
+/// Checks that `target` lies in a folder that exists, and is none of `inputs`.
+pub(crate) fn check_target<'a>(
+    target: &Path,
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result {
+    let name = target.display();
+    if let Some(folder) = target
+        .parent()
+        .filter(|&folder| folder != "" && !folder.is_dir())
+    {
+        return Err(Failure::Data(format!(
+            "{name}: there is no folder {}",
+            folder.display()
+        )));
+    }
+    let real = target.canonicalize().ok().filter(|real| real.is_file());
+    if real.is_some()
+        && inputs
+            .into_iter()
+            .any(|input| input.canonicalize().ok() == real)
+    {
+        return Err(Failure::Call(format!(
+            "{name}: the output would replace an input file"
+        )));
+    }
+    Ok(())
+}

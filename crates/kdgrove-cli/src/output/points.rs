@@ -1,0 +1,120 @@
+//! Points on their way out, with a column of their ids or without.
+
+use kdgrove::Precision;
+use kdgrove::prelude::*;
+use kdgrove_io::{Column, ColumnType, OutputFormat, PointWriter};
+
+use super::{BATCH, Destination, Names, Table};
+use crate::console::Stage;
+use crate::failure::Result;
+use crate::index::Index;
+
+pub(crate) enum PointTable {
+    Bare(PointWriter),
+    Named(Table),
+}
+
+impl PointTable {
+    /// `id` is the type of the id column, if there is to be one. NPY has no place for it.
+    pub(crate) fn create(
+        destination: &Destination,
+        columns: &[String],
+        precision: Precision,
+        id: Option<ColumnType>,
+    ) -> Result<Self> {
+        let kind = if precision == Precision::F32 {
+            ColumnType::F32
+        } else {
+            ColumnType::F64
+        };
+        let axes: Vec<String> = columns.iter().map(|column| axis_name(column)).collect();
+        match id {
+            Some(id) if destination.format()? != OutputFormat::Npy => {
+                let mut schema = vec![("id", id)];
+                schema.extend(axes.iter().map(|axis| (axis.as_str(), kind)));
+                Table::create(destination, &schema).map(Self::Named)
+            }
+            _ => Ok(Self::Bare(PointWriter::create(
+                &destination.output,
+                &axes,
+                kind,
+            )?)),
+        }
+    }
+
+    /// Writes the points `ids` of `index`, and leaves the table to be finished.
+    pub(crate) fn from_index(
+        destination: &Destination,
+        index: &Index,
+        ids: &[u64],
+        stage: Stage,
+    ) -> Result<Self> {
+        let (tree, names) = (&index.tree, index.names());
+        let mut table = Self::create(
+            destination,
+            &index.columns(),
+            tree.precision(),
+            Some(names.column_type()),
+        )?;
+        let step = BATCH / tree.dim();
+        for (done, batch) in ids.chunks(step).enumerate() {
+            stage.reach((done * step) as f64 / ids.len() as f64);
+            table.write(&tree.points(batch)?, names, batch)?;
+        }
+        Ok(table)
+    }
+
+    /// Appends `points`, whose `ids` matter only if there is an id column.
+    pub(crate) fn write(&mut self, points: &Points, names: Names, ids: &[u64]) -> Result {
+        match points.as_f32() {
+            Some(values) => self.write_values(
+                values,
+                points.dim(),
+                |values| Column::F32(values),
+                (names, ids),
+            ),
+            None => self.write_values(
+                &points.to_f64(),
+                points.dim(),
+                |values| Column::F64(values),
+                (names, ids),
+            ),
+        }
+    }
+
+    fn write_values<T: Copy>(
+        &mut self,
+        values: &[T],
+        dim: usize,
+        column: fn(&[T]) -> Column,
+        named: (Names, &[u64]),
+    ) -> Result {
+        match self {
+            Self::Bare(writer) => Ok(writer.write(column(values))?),
+            Self::Named(table) => {
+                let axis = |axis| values.chunks(dim).map(|point| point[axis]).collect();
+                let axes: Vec<Vec<T>> = (0..dim).map(axis).collect();
+                table.write(
+                    &[named],
+                    &axes.iter().map(|axis| column(axis)).collect::<Vec<_>>(),
+                )
+            }
+        }
+    }
+
+    pub(crate) fn finish(self) -> Result {
+        match self {
+            Self::Bare(writer) => Ok(writer.finish()?),
+            Self::Named(table) => table.finish(),
+        }
+    }
+}
+
+/// The heading of a coordinate. A bare position would pass for a point when the file is read again.
+pub(crate) fn axis_name(column: &str) -> String {
+    if column.parse::<usize>().is_ok() {
+        format!("x{column}")
+    } else {
+        column.to_owned()
+    }
+}

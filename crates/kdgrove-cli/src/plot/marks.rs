@@ -1,0 +1,163 @@
+//! From layers to marks in pixels. A large layer becomes a grid of tiles, so that the work of
+//! drawing, the size of an SVG and the legibility do not depend on the number of points.
+
+use plotters::coord::Shift;
+use plotters::prelude::{
+    Circle, Color as _, DrawingArea, DrawingBackend, PathElement, RGBColor, Rectangle,
+};
+
+use super::image::Drawn;
+use super::shades::Shades;
+use super::view::{Pixel, View};
+use super::{Color, Layer, Paint, Place, Plot};
+
+/// More dots than this overlap too much to be told apart.
+pub(super) const MAX_DOTS: usize = 20_000;
+
+/// The side of a tile in pixels. A single pixel is too faint to show an outlier.
+const TILE: i32 = 2;
+
+enum Mark {
+    Dot(Pixel, i32),
+    Tile(Pixel),
+    Line([Pixel; 2]),
+}
+
+pub(super) struct Marks {
+    marks: Vec<(Mark, RGBColor)>,
+    /// The scale of the last layer that has one.
+    pub(super) legend: Option<Shades>,
+}
+
+impl Marks {
+    pub(super) fn new(plot: &Plot, view: &View) -> Self {
+        let mut all = Self {
+            marks: Vec::new(),
+            legend: None,
+        };
+        for layer in &plot.layers {
+            match layer {
+                Layer::Dots(places, paint) if places.len() <= MAX_DOTS => {
+                    all.add_dots(places, paint, view)
+                }
+                Layer::Dots(places, paint) => all.add_tiles(places, paint, view),
+                Layer::Lines(lines, color) => {
+                    let visible = lines.iter().filter_map(|&ends| view.clip(ends));
+                    all.marks
+                        .extend(visible.map(|ends| (Mark::Line(ends), color.rgb())));
+                }
+            }
+        }
+        all
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.marks.len()
+    }
+
+    fn add_dots(&mut self, places: &[Place], paint: &Paint, view: &View) {
+        let radius = match places.len() {
+            ..=500 => 4,
+            501..=4000 => 3,
+            _ => 2,
+        };
+        let dots = places
+            .iter()
+            .map(|&place| Some(Mark::Dot(view.pixel(place)?, radius)));
+        match paint {
+            Paint::Solid(color) => self.add_solid(dots.flatten(), *color),
+            Paint::Density => self.add_solid(dots.flatten(), Color::Subject),
+            Paint::Values(name, values) => self.add_shaded(dots, name, values),
+        }
+    }
+
+    fn add_tiles(&mut self, places: &[Place], paint: &Paint, view: &View) {
+        let [across, down] = view.axes.map(|axis| axis.pixels / TILE);
+        let mut tallies = vec![Tally::default(); (across * down) as usize];
+        let values = if let Paint::Values(_, values) = paint {
+            &values[..]
+        } else {
+            &[]
+        };
+        for (row, &place) in places.iter().enumerate() {
+            if let Some((x, y)) = view.pixel(place) {
+                tallies[(y / TILE * across + x / TILE) as usize].add(values.get(row).copied());
+            }
+        }
+        let filled = || (0..).zip(&tallies).filter(|(_, tally)| tally.points > 0.0);
+        let tiles = filled().map(|(at, _)| Mark::Tile((at % across * TILE, at / across * TILE)));
+        let each =
+            |value: fn(&Tally) -> f64| filled().map(|(_, tally)| value(tally)).collect::<Vec<_>>();
+        match paint {
+            Paint::Solid(color) => self.add_solid(tiles, *color),
+            Paint::Density => self.add_shaded(
+                tiles.map(Some),
+                "points in a dot",
+                &each(|tally| tally.points),
+            ),
+            Paint::Values(name, _) => self.add_shaded(
+                tiles.map(Some),
+                name,
+                &each(|tally| tally.sum / tally.values),
+            ),
+        }
+    }
+
+    fn add_solid(&mut self, marks: impl Iterator<Item = Mark>, color: Color) {
+        self.marks.extend(marks.map(|mark| (mark, color.rgb())));
+    }
+
+    fn add_shaded(
+        &mut self,
+        marks: impl Iterator<Item = Option<Mark>>,
+        name: &'static str,
+        values: &[f64],
+    ) {
+        let Some(shades) = Shades::fit(name, values) else {
+            return self.add_solid(marks.flatten(), Color::Background);
+        };
+        let shaded = marks
+            .zip(values)
+            .filter_map(|(mark, &value)| Some((mark?, shades.color(value))));
+        self.marks.extend(shaded);
+        self.legend = Some(shades);
+    }
+
+    pub(super) fn draw<B: DrawingBackend<ErrorType: 'static>>(
+        &self,
+        area: &DrawingArea<B, Shift>,
+    ) -> Drawn {
+        for (mark, color) in &self.marks {
+            match *mark {
+                Mark::Dot(center, radius) => {
+                    area.draw(&Circle::new(center, radius, color.filled()))
+                }
+                Mark::Tile((x, y)) => area.draw(&Rectangle::new(
+                    [(x, y), (x + TILE, y + TILE)],
+                    color.filled(),
+                )),
+                Mark::Line(ends) => area.draw(&PathElement::new(ends, color)),
+            }?;
+        }
+        Ok(())
+    }
+}
+
+/// What has fallen on a tile.
+#[derive(Clone, Default)]
+struct Tally {
+    points: f64,
+    /// The number of those points that have a value, and the sum of their values.
+    values: f64,
+    sum: f64,
+}
+
+impl Tally {
+    fn add(&mut self, value: Option<f64>) {
+        self.points += 1.0;
+        if let Some(value) = value.filter(|value| value.is_finite()) {
+            self.values += 1.0;
+            self.sum += value;
+        }
+    }
+}

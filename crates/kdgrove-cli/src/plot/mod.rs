@@ -1,0 +1,175 @@
+//! Pictures of points and lines, as PNG or SVG.
+//!
+//! A command stacks layers on a [`Plot`] in the coordinates of its data, and gives it to
+//! [`PlotOption::draw`]. Scale, axes, legend and the thinning of large layers are settled here.
+
+mod frame;
+mod image;
+mod marks;
+mod shades;
+mod sketch;
+mod view;
+
+use std::fmt::Display;
+use std::path::PathBuf;
+
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use kdgrove::Points;
+use kdgrove_io::Frame;
+
+pub(crate) use sketch::Sketch;
+
+use crate::console::{Console, counted};
+use crate::failure::{Failure, Result};
+use crate::output::{axis_name, check_target};
+use image::Format;
+
+/// A place in the plane of the picture, in the units of the data.
+type Place = [f64; 2];
+
+#[derive(clap::Args)]
+pub(crate) struct PlotOption {
+    /// Also draw a picture, to a .png or .svg file
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_format))]
+    plot: Option<(PathBuf, Format)>,
+}
+
+fn with_format(path: PathBuf) -> std::result::Result<(PathBuf, Format), &'static str> {
+    let format = Format::of(&path).ok_or("the name of a picture ends in .png or .svg")?;
+    Ok((path, format))
+}
+
+impl PlotOption {
+    pub(crate) fn is_wanted(&self) -> bool {
+        self.plot.is_some()
+    }
+
+    pub(crate) fn check(&self) -> Result {
+        self.plot
+            .iter()
+            .try_for_each(|(path, _)| check_target(path, []))
+    }
+
+    /// Makes the plot and writes its picture, if one is wanted.
+    pub(crate) fn draw(&self, console: &Console, plot: impl FnOnce() -> Result<Plot>) -> Result {
+        let Some((path, format)) = &self.plot else {
+            return Ok(());
+        };
+        let _stage = console.stage("drawing");
+        let bytes = format
+            .render(&plot()?)
+            .map_err(|error| Failure::Data(format!("{}: {error}", path.display())))?;
+        Ok(kdgrove_io::write_file(path, &bytes)?)
+    }
+}
+
+/// Which two coordinates a picture shows: the first two, with longitude across.
+pub(crate) struct Projection {
+    axes: [usize; 2],
+    names: [String; 2],
+}
+
+impl Projection {
+    pub(crate) fn new(columns: &[String], frame: Frame) -> Self {
+        let axes = if frame == Frame::Earth {
+            [1, 0]
+        } else {
+            [0, 1]
+        };
+        let names = axes.map(|axis| {
+            columns
+                .get(axis)
+                .map_or_else(String::new, |name| axis_name(name))
+        });
+        Self { axes, names }
+    }
+
+    /// Points with a single coordinate lie along the horizontal axis.
+    pub(crate) fn apply(&self, points: &Points) -> Vec<Place> {
+        let place = |point: &[f64]| {
+            self.axes
+                .map(|axis| point.get(axis).copied().unwrap_or(0.0))
+        };
+        points.to_f64().chunks(points.dim()).map(place).collect()
+    }
+}
+
+/// A color by its part in the picture.
+#[derive(Clone, Copy)]
+pub(crate) enum Color {
+    /// What the result is seen against.
+    Background,
+    /// Lines that are many.
+    Link,
+    /// The result.
+    Subject,
+    /// Lines that are few.
+    Accent,
+}
+
+pub(crate) enum Paint {
+    Solid(Color),
+    /// By how many points crowd together, if they are too many to tell apart.
+    Density,
+    /// By a value for each point, with a legend of this name. NaN is the background color.
+    Values(&'static str, Vec<f64>),
+}
+
+enum Layer {
+    Dots(Vec<Place>, Paint),
+    Lines(Vec<[Place; 2]>, Color),
+}
+
+/// Layers, drawn from first to last. The view is fitted to the dots, and lines are cut at its edge.
+pub(crate) struct Plot {
+    title: String,
+    axes: [String; 2],
+    layers: Vec<Layer>,
+}
+
+impl Plot {
+    pub(crate) fn new(title: String, projection: Projection) -> Self {
+        Self {
+            title,
+            axes: projection.names,
+            layers: Vec::new(),
+        }
+    }
+
+    /// A picture of nothing but the points of `source`.
+    pub(crate) fn of_points(
+        source: impl Display,
+        places: Vec<Place>,
+        projection: Projection,
+    ) -> Self {
+        Self::new(
+            format!("{source}: {}", counted(places.len(), "point")),
+            projection,
+        )
+        .dots(places, Paint::Density)
+    }
+
+    /// Places that are not finite are left out.
+    pub(crate) fn dots(mut self, places: Vec<Place>, paint: Paint) -> Self {
+        self.layers.push(Layer::Dots(places, paint));
+        self
+    }
+
+    /// An end may be infinite, along an axis.
+    pub(crate) fn lines(mut self, ends: Vec<[Place; 2]>, color: Color) -> Self {
+        self.layers.push(Layer::Lines(ends, color));
+        self
+    }
+
+    fn places(&self) -> impl Iterator<Item = Place> + Clone {
+        let dots = self.layers.iter().flat_map(|layer| match layer {
+            Layer::Dots(places, _) => &places[..],
+            Layer::Lines(..) => &[],
+        });
+        dots.copied().filter(|place| {
+            place
+                .iter()
+                .all(|value| value.abs() <= kdgrove::MAX_COORDINATE)
+        })
+    }
+}

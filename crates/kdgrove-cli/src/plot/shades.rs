@@ -1,0 +1,92 @@
+//! From values to colors.
+
+use plotters::style::RGBColor;
+
+use super::Color;
+use super::view::{SAMPLE, bulk, label};
+
+/// Values that span more than this ratio get a logarithmic scale.
+const LINEAR_RATIO: f64 = 20.0;
+
+impl Color {
+    pub(super) fn rgb(self) -> RGBColor {
+        match self {
+            Self::Background => RGBColor(200, 203, 208),
+            Self::Link => RGBColor(140, 150, 165),
+            Self::Subject => RGBColor(40, 90, 160),
+            Self::Accent => RGBColor(215, 70, 35),
+        }
+    }
+}
+
+/// A scale of colors over the bulk of some values, so that a few extremes do not flatten it.
+pub(super) struct Shades {
+    pub(super) name: &'static str,
+    low: f64,
+    high: f64,
+    logarithmic: bool,
+}
+
+impl Shades {
+    pub(super) fn fit(name: &'static str, values: &[f64]) -> Option<Self> {
+        let sample = values
+            .iter()
+            .copied()
+            .step_by(values.len() / SAMPLE + 1)
+            .filter(|value| value.is_finite());
+        let wide = bulk(sample.clone().filter(|&value| value > 0.0).collect())
+            .filter(|&(low, high)| high > LINEAR_RATIO * low);
+        let (low, high) = wide.or_else(|| bulk(sample.collect()))?;
+        Some(Self {
+            name,
+            low,
+            high,
+            logarithmic: wide.is_some(),
+        })
+    }
+
+    pub(super) fn color(&self, value: f64) -> RGBColor {
+        if value.is_nan() {
+            return Color::Background.rgb();
+        }
+        Self::at(match value {
+            _ if value <= self.low => 0.0,
+            _ if value >= self.high => 1.0,
+            _ if self.logarithmic => {
+                (value.ln() - self.low.ln()) / (self.high.ln() - self.low.ln())
+            }
+            _ => (value - self.low) / (self.high - self.low),
+        })
+    }
+
+    /// The color at `share` of the scale. The palest yellow would vanish on white.
+    pub(super) fn at(share: f64) -> RGBColor {
+        let color = colorous::VIRIDIS.eval_continuous(0.93 * share);
+        RGBColor(color.r, color.g, color.b)
+    }
+
+    /// Shares of the scale with their values, to three digits.
+    pub(super) fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
+        let count = if self.low < self.high { 5 } else { 1 };
+        (0..count).map(|tick| {
+            let share = f64::from(tick) / 4.0;
+            let value = if self.logarithmic {
+                self.low.powf(1.0 - share) * self.high.powf(share)
+            } else {
+                self.low + share * (self.high - self.low)
+            };
+            let whole = value.fract() == 0.0 && value.abs() < 1e3;
+            (
+                share,
+                label(
+                    value,
+                    if whole {
+                        0
+                    } else {
+                        value.abs().log10().floor() as i32 - 2
+                    },
+                ),
+            )
+        })
+    }
+}

@@ -1,0 +1,93 @@
+//! The picture of a search: each query colored by a value, and linked to its neighbors.
+
+use kdgrove::prelude::*;
+
+use super::{Color, Paint, Place, Plot};
+use crate::answers::Answer;
+use crate::failure::Result;
+use crate::index::Index;
+use crate::queries::Queries;
+
+/// More links than this would hide the points.
+const MAX_LINKS: usize = 15_000;
+
+pub(crate) struct Sketch<'a> {
+    queries: &'a Queries,
+    values: Vec<f64>,
+    /// The row of a query and the id of its neighbor, until they are too many.
+    links: Option<Vec<(usize, u64)>>,
+}
+
+impl<'a> Sketch<'a> {
+    pub(crate) fn new(queries: &'a Queries) -> Self {
+        Self {
+            queries,
+            values: Vec::new(),
+            links: Some(Vec::new()),
+        }
+    }
+
+    pub(crate) fn of_counts(queries: &'a Queries, counts: &[u64]) -> Self {
+        let values = counts.iter().map(|&count| count as f64).collect();
+        Self {
+            queries,
+            values,
+            links: None,
+        }
+    }
+
+    /// Takes the answer to the next query.
+    pub(crate) fn add(&mut self, answer: &Answer, value: f64) {
+        self.values.push(value);
+        if let Some(links) = &mut self.links {
+            links.extend(answer.neighbors().map(|neighbor| (answer.row, neighbor.id)));
+        }
+        self.links.take_if(|links| links.len() > MAX_LINKS);
+    }
+
+    pub(crate) fn plot(self, index: &Index, title: String, legend: &'static str) -> Result<Plot> {
+        let mut places = index
+            .projection()
+            .apply(&self.queries.points(0..self.queries.len())?);
+        self.queries
+            .skipped()
+            .iter()
+            .for_each(|&row| places[row] = [f64::NAN; 2]);
+        let (rows, ids): (Vec<usize>, Vec<u64>) = self.links.into_iter().flatten().unzip();
+        let links = rows
+            .iter()
+            .zip(index.flatten(&ids)?)
+            .map(|(&row, end)| [places[row], end]);
+        let period = period(index);
+        let wraps = |[from, to]: &[Place; 2]| {
+            (0..2).any(|axis| {
+                period[axis] > 0.0 && (from[axis] - to[axis]).abs() > period[axis] / 2.0
+            })
+        };
+        let links = links.filter(|link| !wraps(link)).collect();
+
+        let mut plot = Plot::new(title, index.projection());
+        if !self.queries.are_own() {
+            plot = plot.dots(
+                index.flatten(&index.tree.ids()?)?,
+                Paint::Solid(Color::Background),
+            );
+        }
+        Ok(plot
+            .lines(links, Color::Link)
+            .dots(places, Paint::Values(legend, self.values)))
+    }
+}
+
+/// The length after which each axis of the picture wraps around, or 0. A link that goes around
+/// the back would be drawn across everything.
+fn period(index: &Index) -> Place {
+    if matches!(index.metric, Metric::Earth | Metric::Sky) {
+        return [360.0, 0.0];
+    }
+    let period = index.tree.period().unwrap_or_default();
+    index
+        .projection()
+        .axes
+        .map(|axis| period.get(axis).copied().unwrap_or(0.0))
+}

@@ -1,0 +1,55 @@
+//! Ctrl-C: end at once, wherever the work stands, and leave no unfinished file.
+//!
+//! A thread of its own does this, since the working threads may be blocked on a pipe or a lock.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+static COMMITTING: AtomicBool = AtomicBool::new(false);
+
+/// Lets the command outlive one signal from here on. For saving an index, where the exit status
+/// must say whether the update was made.
+pub(crate) fn commit() {
+    COMMITTING.store(true, Relaxed);
+}
+
+/// Handles signals until it is dropped.
+pub(crate) struct Watch {
+    #[cfg(unix)]
+    handle: signal_hook::iterator::Handle,
+}
+
+impl Watch {
+    #[cfg(unix)]
+    pub(crate) fn start() -> Option<Self> {
+        use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+
+        COMMITTING.store(false, Relaxed);
+        // Catching SIGXFSZ turns a limit on file size into an ordinary error of the write.
+        let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]).ok()?;
+        let handle = signals.handle();
+        let watch = move || {
+            for signal in signals.forever() {
+                if signal != SIGXFSZ && !COMMITTING.swap(false, Relaxed) {
+                    // Dying of the signal, and not just exiting, also stops a shell's loop.
+                    kdgrove_io::abandon_outputs(|| {
+                        let _ = signal_hook::low_level::emulate_default_handler(signal);
+                    });
+                }
+            }
+        };
+        std::thread::Builder::new().spawn(watch).ok()?;
+        Some(Self { handle })
+    }
+
+    #[cfg(not(unix))]
+    pub(crate) fn start() -> Option<Self> {
+        Some(Self {})
+    }
+}
+
+#[cfg(unix)]
+impl Drop for Watch {
+    fn drop(&mut self) {
+        self.handle.close();
+    }
+}
