@@ -61,8 +61,7 @@ def read(folder: Path) -> None:
         for rows in SIZES:
             path = folder / f"{rows}-{name}"
             runs = [
-                (time_kdgrove("read", path), time_call(partial(peer, path)))
-                for _ in range(REPEATS)
+                (time_kdgrove("read", path), time_call(partial(peer, path))) for _ in range(REPEATS)
             ]
             ours, theirs = np.min(runs, axis=0)
             print(f"{path.name:24}{ours:9.3f}{theirs:9.3f}{theirs / ours:7.2f}")

@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 
 from kdgrove._arguments import Coordinates, Floats, Integers
 
-__all__ = ["VERSION", "Tree", "generate", "read"]
+__all__ = ["VERSION", "Tree", "command", "generate", "read"]
 
 VERSION: str
 
+def command(arguments: list[str]) -> int: ...
 def generate(distribution: str, n: int, dim: int, seed: int, workers: int | None) -> Floats: ...
 def read(path: str, columns: list[str] | None, workers: int | None) -> Coordinates: ...
 

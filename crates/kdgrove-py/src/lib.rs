@@ -15,12 +15,20 @@ mod tree;
 // The pools rely on the GIL to be in a sound state whenever the process forks.
 #[pyo3::pymodule(gil_used = true)]
 mod _native {
+    use std::ffi::OsString;
+
     use pyo3::prelude::*;
 
     #[pymodule_export]
     use crate::sources::{generate, read};
     #[pymodule_export]
     use crate::tree::Tree;
+
+    /// Runs the `kdgrove` command, which acts as the process's main function meanwhile.
+    #[pyfunction]
+    fn command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| kdgrove_cli::run(arguments))
+    }
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -4,11 +4,10 @@ use std::path::PathBuf;
 
 use kdgrove::generate::Distribution;
 use kdgrove_io::{ReadOptions, Reader, Values};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::arrays::{coordinates, matrix};
-use crate::error::Outcome;
+use crate::error::{Failure, Outcome};
 use crate::pool::Workers;
 use crate::run::{Interrupt, Venue, run};
 
@@ -21,14 +20,7 @@ pub(crate) fn generate<'py>(
     seed: u64,
     workers: Workers,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let distribution = match distribution {
-        "uniform" => Distribution::Uniform,
-        "varden" => Distribution::Varden,
-        other => {
-            let message = format!("distribution: must be 'uniform' or 'varden', not '{other}'");
-            return Err(PyValueError::new_err(message));
-        }
-    };
+    let distribution: Distribution = distribution.parse().map_err(Failure::from)?;
     let venue = Venue::Pool(workers);
     coordinates(py, run(py, venue, |_| distribution.generate(n, dim, seed))?)
 }
