@@ -1,4 +1,4 @@
-"""Arguments that are indexed by id: masks and weights."""
+"""What is indexed by id: points, masks and weights."""
 
 from collections.abc import Sized
 from typing import Any
@@ -6,8 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kdgrove._arguments import Floats, as_array, as_floats
+from kdgrove._arguments import Coordinates, Floats, Integers, as_array, as_floats
 from kdgrove._native import Tree
+from kdgrove._threads import LONG, abandonable
+
+
+def look_up(tree: Tree, ids: Integers, workers: int | None) -> Coordinates:
+    """Return the coordinates of the points `ids`."""
+    return abandonable(lambda: tree.points(ids, workers), long=ids.size * tree.dim >= LONG)
 
 
 def as_mask(mask: ArrayLike, tree: Tree) -> NDArray[np.uint8]:

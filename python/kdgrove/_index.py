@@ -23,8 +23,9 @@ from kdgrove._arguments import (
     as_rows,
     as_workers,
 )
-from kdgrove._by_id import as_mask, as_weights
+from kdgrove._by_id import as_mask, as_weights, look_up
 from kdgrove._native import Tree
+from kdgrove._pickling import from_bytes, to_bytes
 from kdgrove._results import Table, padded
 from kdgrove._shared import SharedTree
 from kdgrove._threads import abandonable
@@ -113,7 +114,7 @@ class Index:
         >>> kg.Index([[0, 0], [3, 4]], ids=[70, 71]).points([71])
         array([[3., 4.]])
         """
-        return self._tree.current().points(as_ids("ids", ids), as_workers(workers))
+        return look_up(self._tree.current(), as_ids("ids", ids), as_workers(workers))
 
     def knn(
         self,
@@ -263,10 +264,10 @@ class Index:
         """
         rows, threads = as_rows("points", points, self._dim), as_workers(workers)
         if ids is None:
-            first = self._tree.update(rows.size, lambda tree: tree.insert(rows, threads))
+            first = self._tree.add(rows, lambda tree: tree.insert(rows, threads))
             return np.arange(first, first + len(rows), dtype=np.int64)
         own = as_ids("ids", ids).copy()
-        self._tree.update(rows.size, lambda tree: tree.insert_with_ids(rows, own, threads))
+        self._tree.add(rows, lambda tree: tree.insert_with_ids(rows, own, threads))
         return own
 
     def remove(self, ids: ArrayLike, *, workers: int | None = None) -> int:
@@ -295,8 +296,8 @@ class Index:
         2
         """
         boxes, threads = self._boxes(lo, hi), as_workers(workers)
-        # Whatever they hold, boxes are looked up one by one, and a face may cut many leaves.
-        work = 1000 * boxes[0].size
+        inside = int(self._tree.current().count_in_box(*boxes, threads).sum())
+        work = inside * self._dim + boxes[0].size
         return self._tree.update(work, lambda tree: tree.remove_in_box(*boxes, threads))
 
     def move_points(self, ids: ArrayLike, points: ArrayLike, *, workers: int | None = None) -> None:
@@ -309,7 +310,7 @@ class Index:
         """
         moved, rows = as_ids("ids", ids), as_rows("points", points, self._dim)
         threads = as_workers(workers)
-        self._tree.update(2 * rows.size, lambda tree: tree.move_points(moved, rows, threads))
+        self._tree.add(rows, lambda tree: tree.move_points(moved, rows, threads))
 
     def snapshot(self) -> Self:
         """Return the index as it is now, in constant time. Updating either leaves the other alone.
@@ -335,10 +336,10 @@ class Index:
         abandonable(lambda: tree.save(file, threads))
 
     def __getstate__(self) -> bytes:
-        return abandonable(self._tree.current().to_bytes).tobytes()
+        return to_bytes(self._tree.current())
 
     def __setstate__(self, state: bytes) -> None:
-        self._adopt(abandonable(lambda: Tree.from_bytes(state)))
+        self._adopt(from_bytes(state))
 
 
 def load(path: Path) -> Index:

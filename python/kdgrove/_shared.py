@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+import numpy as np
+
+from kdgrove._arguments import F32, Coordinates
 from kdgrove._native import Tree
-from kdgrove._threads import abandonable, fork_safe_lock
+from kdgrove._threads import LONG, abandonable, fork_safe_lock
 
 T = TypeVar("T")
-
-# An update of fewer coordinates than this is over within a few tenths of a second on one core.
-_LONG_UPDATE = 2**21
 
 
 class SharedTree:
@@ -24,13 +24,25 @@ class SharedTree:
         with self._lock:
             return self._tree.share()
 
+    def add(self, rows: Coordinates, change: Callable[[Tree], T]) -> T:
+        """Like `update`, for a change that stores `rows`, and may rebuild the tree to do so."""
+        with self._lock:
+            size = len(self._tree) * self._tree.dim
+            widens = rows.size < LONG <= size and self._tree.is_f32 and not _fits_f32(rows)
+            return self.update(size if widens else rows.size, change)
+
     def update(self, coordinates: int, change: Callable[[Tree], T]) -> T:
         """Apply `change`, which handles about so many `coordinates`, wholly or not at all."""
         with self._lock:
-            if coordinates < _LONG_UPDATE:
+            if coordinates < LONG:
                 return change(self._tree)
             # The library cannot stop an update halfway, but a copy can be thrown away.
             draft = self._tree.snapshot()
             result = abandonable(lambda: change(draft))
             self._tree = draft
             return result
+
+
+def _fits_f32(rows: Coordinates) -> bool:
+    with np.errstate(over="ignore"):
+        return np.array_equal(rows.astype(F32, copy=False), rows)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from kdgrove import _native
 from kdgrove._arguments import Coordinates, Floats, Path, as_count, as_workers
-from kdgrove._threads import abandonable
+from kdgrove._threads import LONG, abandonable
 
 
 def read(
@@ -40,12 +40,15 @@ def generate(
 ) -> Floats:
     """Draw `n` points of `dim` coordinates. A seed gives the same points on every machine.
 
-    `distribution` is "uniform", in the unit cube, or "varden", for clusters of varying density
-    in and near it.
+    `distribution` is "uniform" or "on-cube" (the unit cube, or its surface), "in-sphere" or
+    "on-sphere" (the unit ball, or its surface), "plummer" or "kuzmin" (a star cluster, a galactic
+    disk), or "seed-spreader" or "varden" (clusters of similar or of varying density).
 
     >>> kg.generate("uniform", 1000, 3, seed=7).shape
     (1000, 3)
     """
-    sizes = as_count("n", n), as_count("dim", dim)
+    n, dim = as_count("n", n), as_count("dim", dim)
     options = as_count("seed", seed, 2**64 - 1), as_workers(workers)
-    return abandonable(lambda: _native.generate(distribution, *sizes, *options))
+    return abandonable(
+        lambda: _native.generate(distribution, n, dim, *options), long=n * dim >= LONG
+    )

@@ -1,5 +1,6 @@
 """What scipy's k-d trees are apart from their queries: construction, attributes and pickling."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from kdgrove import _conventions, _nodes
 from kdgrove._arguments import F64, Coordinates, Floats, as_number
+from kdgrove._by_id import look_up
 from kdgrove._native import Tree
+from kdgrove._pickling import from_bytes, to_bytes
 
-# What a pickle leaves out, because the points give it back.
-_DERIVED = frozenset({"_native", "_shape", "data", "maxes", "mins", "tree", "n", "m"})
+# What a pickle leaves out, because the tree's own bytes give it back.
+_DERIVED = frozenset({"_native", "_shape", "data", "maxes", "mins", "tree"})
 
 
 class StaticTree:
@@ -35,14 +38,11 @@ class StaticTree:
         if self.leafsize < 1:
             raise ValueError("leafsize must be at least 1")
         self.boxsize = None if boxsize is None else _conventions.box(boxsize, points)
-        self._plant(points)
-        if points.dtype == F64 and not copy_data:
-            self.data = points
-
-    def _plant(self, points: Coordinates) -> None:
         self.n: int = points.shape[0]
         self.m: int = points.shape[1]
         self._native = self._tree_of(points)
+        if points.dtype == F64:
+            self.data = points.copy() if copy_data else points
 
     def _tree_of(self, points: Coordinates) -> Tree:
         period = _conventions.period(self.boxsize)
@@ -53,7 +53,7 @@ class StaticTree:
 
     def _points(self) -> Coordinates:
         """Return the tree's own points; the caller may have overwritten `data` since."""
-        return self._native.points(np.arange(self.n, dtype=np.int64), None)
+        return look_up(self._native, np.arange(self.n, dtype=np.int64), None)
 
     def _partner(self, other: "StaticTree") -> Tree:
         """Return the tree of `other` in this tree's box, which is where scipy measures."""
@@ -74,12 +74,16 @@ class StaticTree:
     @cached_property
     def mins(self) -> Floats:
         """The least coordinate on each axis."""
-        return self._points().min(axis=0).astype(F64) if self.n else np.zeros(self.m)
+        return self._extremes(np.min)
 
     @cached_property
     def maxes(self) -> Floats:
         """The greatest coordinate on each axis."""
-        return self._points().max(axis=0).astype(F64) if self.n else np.zeros(self.m)
+        return self._extremes(np.max)
+
+    def _extremes(self, extreme: Callable[[Floats], np.float64]) -> Floats:
+        # NumPy reduces a few long columns several times faster one by one than along an axis.
+        return np.array([extreme(column) if self.n else 0.0 for column in self.data.T])
 
     @cached_property
     def _shape(self) -> tuple[_nodes.cKDTreeNode, int]:
@@ -100,11 +104,11 @@ class StaticTree:
         """The rows of `data` in the order of the leaves of `tree`."""
         return self._shape[0].indices
 
-    def __getstate__(self) -> tuple[Coordinates, dict[str, Any]]:
+    def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
         kept = {name: value for name, value in vars(self).items() if name not in _DERIVED}
-        return self._points(), kept
+        return to_bytes(self._native), kept
 
-    def __setstate__(self, state: tuple[Coordinates, dict[str, Any]]) -> None:
-        points, kept = state
+    def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
+        content, kept = state
         vars(self).update(kept)
-        self._plant(_conventions.coordinates("data", points))
+        self._native = from_bytes(content)

@@ -12,6 +12,9 @@ T = TypeVar("T")
 # A lock's wait is deaf to Ctrl-C on Windows, and wherever another thread received the signal.
 _SIGNAL_CHECK = 0.05
 
+# Work on fewer coordinates than this is over within a few tenths of a second on one core.
+LONG = 2**21
+
 _registry = threading.RLock()
 _locks: "weakref.WeakSet[threading.RLock]" = weakref.WeakSet()
 _held_for_fork: "list[threading.RLock]" = []
@@ -44,8 +47,13 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-def abandonable(work: Callable[[], T]) -> T:
-    """Run `work` on another thread. Ctrl-C ends the wait, and leaves the work to run out."""
+def abandonable(work: Callable[[], T], *, long: bool = True) -> T:
+    """Run `work` on another thread. Ctrl-C ends the wait, and leaves the work to run out.
+
+    Work that is known to be short saves the thread by passing `long=False`.
+    """
+    if not long:
+        return work()
     future: Future[T] = Future()
 
     def run() -> None:

@@ -118,6 +118,21 @@ def test_ctrl_c_during_a_long_update_or_build_changes_nothing(call):
 
 
 @posix
+def test_ctrl_c_during_an_update_that_rebuilds_the_index_changes_nothing():
+    script = """
+        import signal
+        index = kg.Index(kg.generate("uniform", 3_000_000, 3).astype(np.float32))
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_REAL, 0.01)
+        try:
+            index.insert([[0.1, 0.1, 0.1]], workers=1)
+        except KeyboardInterrupt:
+            print(len(index), index.dtype)
+    """
+    assert run_script(script) == "3000000 float32"
+
+
+@posix
 def test_a_signal_handler_that_returns_leaves_the_call_running(rng):
     points, heard = rng.random((12_000, 10)), []
     index = kg.Index(points)

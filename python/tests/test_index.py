@@ -128,7 +128,7 @@ def test_results_are_int64_and_float64(points, queries):
 
 @pytest.mark.parametrize("long_update", [0, 2**21], ids=["on-a-draft", "in-place"])
 def test_any_history_of_updates_equals_brute_force(rng, queries, workers, long_update, monkeypatch):
-    monkeypatch.setattr("kdgrove._shared._LONG_UPDATE", long_update)
+    monkeypatch.setattr("kdgrove._shared.LONG", long_update)
     index, live = kg.Index(np.empty((0, 3))), {}
     for step in range(6):
         batch = rng.integers(0, 32, (900, 3))
@@ -157,7 +157,9 @@ def test_any_history_of_updates_equals_brute_force(rng, queries, workers, long_u
         assert len(index) == len(live)
 
 
-def test_a_float32_index_widens_for_a_point_that_needs_it():
+@pytest.mark.parametrize("long_update", [2, 2**21], ids=["on-a-draft", "in-place"])
+def test_a_float32_index_widens_for_a_point_that_needs_it(long_update, monkeypatch):
+    monkeypatch.setattr("kdgrove._shared.LONG", long_update)
     index = kg.Index(np.float32([[0.5]]))
     index.insert([[0.25]])
     assert index.dtype == index.points([1]).dtype == np.float32
