@@ -14,6 +14,10 @@ use crate::queries::Queries;
 /// the queries of a chunk lie close together.
 const HELD: usize = 1 << 25;
 
+/// How many times more is held of the graph, which is much faster in one piece: its queries are in
+/// the tree's order already. This takes in ten neighbors of ten million points.
+const GRAPH_ALLOWANCE: usize = 4;
+
 /// What one query found.
 pub(crate) struct Answer<'a> {
     /// The query's place among the queries.
@@ -63,10 +67,16 @@ impl<'a> Answers<'a> {
         let (total, own) = (self.queries.len(), self.queries.are_own());
         let k = k.min(self.index.tree.len());
         let width = k + usize::from(own);
-        for rows in ranges(0..total, self.held / width.max(1)) {
+        let whole_graph = own && total.saturating_mul(k) <= GRAPH_ALLOWANCE * self.held;
+        let step = if whole_graph {
+            total
+        } else {
+            self.held / width.max(1)
+        };
+        for rows in ranges(0..total, step) {
             let stage = self.stage.part(rows.clone(), total);
             let search = self.search(stage.part(0..1, 2)).max_distance(max_distance);
-            let found = if own && rows.len() == total {
+            let found = if whole_graph {
                 search.knn_graph(k)?
             } else {
                 search.knn(self.queries.points(rows.clone())?, width)?
@@ -190,7 +200,7 @@ mod tests {
 
     fn assert_chunks_change_nothing(search: impl Fn(Answers, Visit) -> Result) {
         let index = crowded();
-        let queries = Queries::own(&index).unwrap();
+        let queries = Queries::stored(&index, true).unwrap();
         let collect = |held| {
             let mut all = Vec::new();
             let answers = Answers {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use kdgrove::{Coordinate, Error, MAX_COORDINATE, Metric, Points};
+use kdgrove::{Coordinate, Error, Flaw, MAX_COORDINATE, Metric, Points};
 use kdgrove_io::{Frame, Keys, Reader, Values};
 
 use crate::console::{Console, Stage, counted};
@@ -23,7 +23,16 @@ impl Cloud {
             reader.frame(),
         );
         let stage = console.stage("reading");
-        let rows = reader.read_all_with(|reader| show_progress(reader, &stage))?;
+        let rows = reader.read_all_with(move |reader| show_progress(reader, &stage))?;
+        let keyless = rows
+            .keys()
+            .map_or(0, |keys| keys.iter().filter(|key| key.is_empty()).count());
+        if keyless > 0 {
+            console.note(format_args!(
+                "{name}: the id column is empty in {}",
+                counted(keyless, "row")
+            ));
+        }
         Ok(Self {
             name,
             columns,
@@ -80,10 +89,10 @@ impl Cloud {
         };
         let row = first_row + row;
         let (name, place, column) = (&self.name, self.rows.place(row), &self.columns[axis]);
-        let value = if value.is_nan() {
-            "the value is missing or".into()
-        } else {
-            format!("{value:?}")
+        let value = match flaw {
+            Flaw::NotANumber => "the value is missing or".into(),
+            Flaw::Infinite => "the value".into(),
+            _ => format!("{value:?}"),
         };
         Failure::Data(format!(
             "{name}, {place} (row {row}): column {column}: {value} {flaw}; --skip-invalid leaves such rows out"

@@ -10,8 +10,8 @@ use kdgrove::Progress;
 
 use crate::failure::{Failure, Result};
 
-/// The steps of a bar, enough for a smooth estimate of the time left.
-const STEPS: u64 = 100_000;
+/// The steps of a bar: more than a terminal has columns.
+const STEPS: u64 = 1000;
 
 pub(crate) struct Console {
     quiet: bool,
@@ -98,7 +98,8 @@ impl Stage {
         let Some(bar) = &self.bar else { return };
         if bar.length().is_none() {
             bar.set_length(STEPS);
-            bar.set_style(style("{msg:<9} [{wide_bar}] {percent:>3}%  {eta:>3} left"));
+            // Searching and writing take turns at their own speeds, so an estimate would mislead.
+            bar.set_style(style("{msg:<9} [{wide_bar}] {percent:>3}%  {elapsed:>3}"));
         }
         bar.set_position((self.at(share) * STEPS as f64) as u64);
     }

@@ -7,9 +7,9 @@ use kdgrove::{Error, Search};
 use kdgrove_io::Frame;
 
 use crate::cloud::{Cloud, note_skipped};
-use crate::console::Console;
+use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
-use crate::options::{Distance, Source};
+use crate::options::{Distance, Source, is_position};
 use crate::output::Names;
 use crate::plot::Projection;
 use crate::signals;
@@ -74,6 +74,37 @@ impl Index {
             named if named.len() == self.tree.dim() => named.clone(),
             _ => (0..self.tree.dim()).map(|axis| axis.to_string()).collect(),
         }
+    }
+
+    /// Why points with these `columns` cannot meet the index's. Columns that the user has `chosen`
+    /// may have any names.
+    pub(crate) fn mismatch(&self, columns: &[String], chosen: bool) -> Option<String> {
+        let own = self.columns();
+        if columns.len() != own.len() {
+            let found = counted(columns.len(), "coordinate");
+            return Some(format!(
+                "the points have {found} where the index has {}",
+                own.len()
+            ));
+        }
+        let axis_of = |column: &String| {
+            own.iter()
+                .position(|name| name.eq_ignore_ascii_case(column))
+        };
+        // Positions mean the same in two files only if the files are laid out alike.
+        let alike = columns.iter().all(|column| axis_of(column).is_some());
+        let misplaced = |(axis, column): (usize, &String)| {
+            (alike || !is_position(column))
+                && !own[axis].eq_ignore_ascii_case(column)
+                && axis_of(column).is_some()
+        };
+        (!chosen && columns.iter().enumerate().any(misplaced)).then(|| {
+            format!(
+                "the columns are {} where the index has {}",
+                columns.join(", "),
+                own.join(", ")
+            )
+        })
     }
 
     pub(crate) fn projection(&self) -> Projection {
@@ -180,10 +211,10 @@ fn doubt(cloud: &Cloud, metric: Option<Metric>) -> Option<String> {
     };
     Some(match (cloud.frame, metric) {
         (Frame::Earth, None) => format!(
-            "{first} and {second} look like latitude and longitude, but distances are Euclidean, in degrees; --metric earth gives metres on the globe"
+            "the points are latitudes and longitudes, but distances are Euclidean, in degrees; --metric earth gives metres on the globe"
         ),
         (Frame::Sky, None) => format!(
-            "{first} and {second} look like right ascension and declination, but distances are Euclidean; --metric sky gives angles on the sky"
+            "the points are right ascensions and declinations, but distances are Euclidean; --metric sky gives angles on the sky"
         ),
         (Frame::Earth, Some(Metric::Earth)) | (Frame::Sky, Some(Metric::Sky)) => return None,
         (_, Some(Metric::Earth)) => {

@@ -67,18 +67,18 @@ impl QueryOptions {
     fn read(&self, index: &Index, source: &Source, console: &Console) -> Result<Queries> {
         let Some(path) = &self.queries else {
             source.reading.check_columns_of(index, &source.path)?;
-            return Queries::own(index);
+            return Queries::stored(index, true);
         };
         if let Some(tree) = index::open(path)? {
             if self.query_columns.is_some() || self.query_id_column.is_some() {
                 let cause = "an index file keeps the columns that it was built with";
                 return Err(Failure::Call(format!("{}: {cause}", path.display())));
             }
-            return Ok(Queries::Stored {
-                ids: tree.ids()?,
-                tree,
-                own: false,
-            });
+            let other = Index::from(tree);
+            if let Some(cause) = index.mismatch(&other.columns(), false) {
+                return Err(Failure::Data(format!("{}: {cause}", path.display())));
+            }
+            return Queries::stored(&other, false);
         }
         let reading = source.reading.with_columns(self.query_columns.as_deref());
         let cloud = reading.read_like(
@@ -110,12 +110,9 @@ pub(crate) enum Queries {
 }
 
 impl Queries {
-    pub(crate) fn own(index: &Index) -> Result<Self> {
-        Ok(Self::Stored {
-            tree: index.tree.snapshot(),
-            ids: index.tree.ids()?,
-            own: true,
-        })
+    pub(crate) fn stored(index: &Index, own: bool) -> Result<Self> {
+        let (tree, ids) = (index.tree.snapshot(), index.tree.ids()?);
+        Ok(Self::Stored { tree, ids, own })
     }
 
     pub(crate) fn len(&self) -> usize {

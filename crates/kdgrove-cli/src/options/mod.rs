@@ -7,4 +7,4 @@ pub(crate) mod value;
 
 pub(crate) use corners::Corners;
 pub(crate) use distance::{Distance, metric_name};
-pub(crate) use reading::{Reading, Source};
+pub(crate) use reading::{Reading, Source, is_position};

@@ -3,12 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use kdgrove::SpatialIndex;
 use kdgrove_io::{AngleUnit, Error, Format, ReadOptions, Reader};
 
 use super::value;
 use crate::cloud::Cloud;
-use crate::console::{Console, counted};
+use crate::console::Console;
 use crate::failure::{Failure, Result};
 use crate::index::Index;
 
@@ -160,66 +159,58 @@ impl Reading {
         flag: &str,
         console: &Console,
     ) -> Result<Cloud> {
-        let reader = self.open_like(index, path, id_column, flag, console)?;
+        let reader = match self.open_by_names(&index.columns(), path, id_column) {
+            Some(reader) => {
+                let (name, columns) = (reader.name(), reader.columns().join(", "));
+                console.note(format_args!(
+                    "{name}: took columns {columns} as coordinates"
+                ));
+                reader
+            }
+            None => self
+                .options(id_column)
+                .open(path)
+                .map_err(|error| self.refer_to(flag, error))?,
+        };
         pass_notes(&reader, flag, console);
-        let dim = index.tree.dim();
-        if reader.dim() != dim {
-            let (name, found) = (reader.name(), counted(reader.dim(), "coordinate"));
+        if let Some(cause) = index.mismatch(reader.columns(), self.columns.is_some()) {
             return Err(Failure::Data(format!(
-                "{name}: the points have {found} where the index has {dim}; choose them with {flag}"
+                "{}: {cause}; settle it with {flag}",
+                reader.name()
             )));
         }
         Cloud::read(reader, console)
     }
 
-    fn open_like(
+    /// Opens a file by the columns `names`, if it has them and the user has chosen no others.
+    fn open_by_names(
         &self,
-        index: &Index,
+        names: &[String],
         path: &Path,
         id_column: Option<&str>,
-        flag: &str,
-        console: &Console,
-    ) -> Result<Reader> {
-        let wanted = index.columns();
-        let by_name =
-            self.columns.is_none() && wanted.iter().all(|name| name.parse::<usize>().is_err());
-        // Only a regular file can be opened again if it lacks those columns.
-        if by_name
+    ) -> Option<Reader> {
+        // Only a regular file can be opened again if it lacks them.
+        let worth_trying = self.columns.is_none()
+            && !names.iter().any(|name| is_position(name))
             && path != "-"
-            && path.is_file()
-            && let Ok(reader) = self
-                .with_columns(Some(&wanted))
+            && path.is_file();
+        worth_trying.then(|| {
+            self.with_columns(Some(names))
                 .options(id_column)
                 .open(path)
-        {
-            console.note(format_args!(
-                "{}: took columns {} as coordinates",
-                reader.name(),
-                reader.columns().join(", ")
-            ));
-            return Ok(reader);
+                .ok()
+        })?
+    }
+
+    /// Makes a reader's advice name the `flag` that chooses this file's columns.
+    fn refer_to(&self, flag: &str, error: Error) -> Failure {
+        match error {
+            Error::Call { .. } if self.columns.is_some() && flag != "--columns" => Failure::Call(
+                format!("{error}; {flag} chooses the coordinates of this file"),
+            ),
+            Error::Ambiguous { .. } => Failure::Data(error.to_string().replace("--columns", flag)),
+            other => other.into(),
         }
-        let reader = self
-            .options(id_column)
-            .open(path)
-            .map_err(|error| match error {
-                Error::Call { .. } if self.columns.is_some() && flag != "--columns" => {
-                    Failure::Call(format!(
-                        "{error}; {flag} chooses the coordinates of this file"
-                    ))
-                }
-                Error::Ambiguous { .. } => {
-                    Failure::Data(error.to_string().replace("--columns", flag))
-                }
-                other => other.into(),
-            })?;
-        if by_name && let Some(name) = misplaced(reader.columns(), &wanted) {
-            let (file, wanted) = (reader.name(), wanted.join(", "));
-            return Err(Failure::Data(format!(
-                "{file}: column {name} stands elsewhere than in the index, which has {wanted}; settle it with {flag}"
-            )));
-        }
-        Ok(reader)
     }
 }
 
@@ -233,15 +224,7 @@ fn pass_notes(reader: &Reader, flag: &str, console: &Console) {
     }
 }
 
-/// A name that both lists have, but at different positions.
-fn misplaced<'a>(found: &'a [String], wanted: &[String]) -> Option<&'a String> {
-    let position = |name: &String| {
-        wanted
-            .iter()
-            .position(|other| other.eq_ignore_ascii_case(name))
-    };
-    found
-        .iter()
-        .enumerate()
-        .find_map(|(axis, name)| (position(name)? != axis).then_some(name))
+/// Whether a column goes by its position, for want of a name.
+pub(crate) fn is_position(column: &str) -> bool {
+    column.parse::<usize>().is_ok()
 }

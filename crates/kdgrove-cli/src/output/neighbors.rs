@@ -1,6 +1,6 @@
 //! Neighbors on their way out: a row for each pair, or in NPZ a row for each query.
 
-use kdgrove::Neighbors;
+use kdgrove::{Neighbors, SpatialIndex};
 use kdgrove_io::{Column, ColumnType, NpzWriter, OutputFormat};
 
 use super::{BATCH, Destination, Names, Table, integers};
@@ -8,7 +8,6 @@ use crate::answers::Answer;
 use crate::failure::{Failure, Result};
 use crate::index::Index;
 use crate::queries::Queries;
-use kdgrove::SpatialIndex;
 
 pub(crate) struct NeighborWriter<'a> {
     sink: Sink,

@@ -8,6 +8,7 @@ use super::{BATCH, Destination, Names, Table};
 use crate::console::Stage;
 use crate::failure::Result;
 use crate::index::Index;
+use crate::options::is_position;
 
 pub(crate) enum PointTable {
     Bare(PointWriter),
@@ -112,7 +113,7 @@ impl PointTable {
 
 /// The heading of a coordinate. A bare position would pass for a point when the file is read again.
 pub(crate) fn axis_name(column: &str) -> String {
-    if column.parse::<usize>().is_ok() {
+    if is_position(column) {
         format!("x{column}")
     } else {
         column.to_owned()

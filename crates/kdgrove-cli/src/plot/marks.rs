@@ -1,6 +1,8 @@
 //! From layers to marks in pixels. A large layer becomes a grid of tiles, so that the work of
 //! drawing, the size of an SVG and the legibility do not depend on the number of points.
 
+use std::collections::HashSet;
+
 use plotters::coord::Shift;
 use plotters::prelude::{
     Circle, Color as _, DrawingArea, DrawingBackend, PathElement, RGBColor, Rectangle,
@@ -56,11 +58,7 @@ impl Marks {
     }
 
     fn add_dots(&mut self, places: &[Place], paint: &Paint, view: &View) {
-        let radius = match places.len() {
-            ..=500 => 4,
-            501..=4000 => 3,
-            _ => 2,
-        };
+        let radius = radius(places, view);
         let dots = places
             .iter()
             .map(|&place| Some(Mark::Dot(view.pixel(place)?, radius)));
@@ -141,6 +139,22 @@ impl Marks {
         }
         Ok(())
     }
+}
+
+/// The largest radius at which most of the dots stand apart.
+fn radius(places: &[Place], view: &View) -> i32 {
+    let patches = |radius: i32| {
+        let pixels = places.iter().filter_map(|&place| view.pixel(place));
+        let side = 4 * radius;
+        pixels
+            .map(|(x, y)| (x / side, y / side))
+            .collect::<HashSet<_>>()
+            .len()
+    };
+    (2..=4)
+        .rev()
+        .find(|&radius| 2 * patches(radius) >= places.len())
+        .unwrap_or(1)
 }
 
 /// What has fallen on a tile.
