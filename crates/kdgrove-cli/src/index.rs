@@ -209,20 +209,22 @@ fn doubt(cloud: &Cloud, metric: Option<Metric>) -> Option<String> {
     let [first, second] = &cloud.columns[..] else {
         return None;
     };
+    let flat = |angles, remedy| {
+        format!("the points are {angles}, but distances are Euclidean, in degrees; {remedy}")
+    };
+    let taken = |one, other| format!("took column {first} as {one} and {second} as {other}");
     Some(match (cloud.frame, metric) {
-        (Frame::Earth, None) => format!(
-            "the points are latitudes and longitudes, but distances are Euclidean, in degrees; --metric earth gives metres on the globe"
+        (Frame::Earth, None) => flat(
+            "latitudes and longitudes",
+            "--metric earth gives metres on the globe",
         ),
-        (Frame::Sky, None) => format!(
-            "the points are right ascensions and declinations, but distances are Euclidean; --metric sky gives angles on the sky"
+        (Frame::Sky, None) => flat(
+            "right ascensions and declinations",
+            "--metric sky gives angles on the sky",
         ),
         (Frame::Earth, Some(Metric::Earth)) | (Frame::Sky, Some(Metric::Sky)) => return None,
-        (_, Some(Metric::Earth)) => {
-            format!("took column {first} as latitude and {second} as longitude")
-        }
-        (_, Some(Metric::Sky)) => {
-            format!("took column {first} as right ascension and {second} as declination")
-        }
+        (_, Some(Metric::Earth)) => taken("latitude", "longitude"),
+        (_, Some(Metric::Sky)) => taken("right ascension", "declination"),
         _ => return None,
     })
 }
