@@ -136,3 +136,12 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
         None => format!("{number} {noun}s"),
     }
 }
+
+/// Names of columns for a message, which a thousand of them would drown.
+pub(crate) fn listed(names: &[String]) -> String {
+    const SHOWN: usize = 12;
+    match names.split_at_checked(SHOWN) {
+        Some((shown, [_, ..])) => format!("{}, ...", shown.join(", ")),
+        _ => names.join(", "),
+    }
+}

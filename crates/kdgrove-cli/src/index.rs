@@ -7,7 +7,7 @@ use kdgrove::{Error, Search};
 use kdgrove_io::Frame;
 
 use crate::cloud::{Cloud, note_skipped};
-use crate::console::{Console, counted};
+use crate::console::{Console, counted, listed};
 use crate::failure::{Failure, Result};
 use crate::options::{Distance, Source, is_position};
 use crate::output::Names;
@@ -101,8 +101,8 @@ impl Index {
         (!chosen && columns.iter().enumerate().any(misplaced)).then(|| {
             format!(
                 "the columns are {} where the index has {}",
-                columns.join(", "),
-                own.join(", ")
+                listed(columns),
+                listed(&own)
             )
         })
     }

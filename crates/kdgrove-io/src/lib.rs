@@ -2,7 +2,7 @@
 //!
 //! # Reading
 //!
-//! [`read`] takes LAS, LAZ, PLY, PCD, delimited text, NPY, Parquet, OBJ, OFF or JSON, plain or
+//! [`read()`] takes LAS, LAZ, PLY, PCD, delimited text, NPY, Parquet, OBJ, OFF or JSON, plain or
 //! gzipped, and returns every row, finite or not. [`ReadOptions`] settles what a file leaves open,
 //! and a [`Reader`] gives the rows in chunks, so that a file may be larger than memory.
 //!

@@ -99,7 +99,15 @@ impl Args {
         let mut facts = survey.facts("kdg", &index.columns(), tree.precision());
         facts.push(("metric", json!(metric_name(tree.metric()))));
         if let Metric::Minkowski(p) = tree.metric() {
-            facts.push(("p", json!(p)));
+            // JSON has no infinity.
+            facts.push((
+                "p",
+                if p.is_finite() {
+                    json!(p)
+                } else {
+                    json!("inf")
+                },
+            ));
         }
         facts.extend([
             ("period", json!(tree.period())),

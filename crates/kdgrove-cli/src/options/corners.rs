@@ -3,7 +3,7 @@
 use kdgrove::Points;
 
 use super::value::{self, Numbers};
-use crate::console::{Console, counted};
+use crate::console::{Console, counted, listed};
 use crate::failure::{Failure, Result};
 
 #[derive(clap::Args)]
@@ -24,7 +24,7 @@ impl Corners {
         for (flag, corner) in [("--min", min), ("--max", max)] {
             if corner.len() != dim {
                 let (given, needed) = (counted(corner.len(), "number"), counted(dim, "coordinate"));
-                let columns = columns.join(", ");
+                let columns = listed(columns);
                 return Err(Failure::Call(format!(
                     "{flag} has {given}, but the points have {needed} ({columns})"
                 )));

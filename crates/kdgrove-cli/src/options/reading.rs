@@ -7,7 +7,7 @@ use kdgrove_io::{AngleUnit, Error, Format, ReadOptions, Reader};
 
 use super::value;
 use crate::cloud::Cloud;
-use crate::console::Console;
+use crate::console::{Console, listed};
 use crate::failure::{Failure, Result};
 use crate::index::Index;
 
@@ -107,7 +107,7 @@ impl Reading {
         if !index.opened || self.columns.as_ref().is_none_or(same) {
             return Ok(());
         }
-        let (name, stored) = (path.display(), stored.join(", "));
+        let (name, stored) = (path.display(), listed(&stored));
         Err(Failure::Call(format!(
             "{name}: --columns cannot change the columns of an index, which are {stored}"
         )))
@@ -161,7 +161,7 @@ impl Reading {
     ) -> Result<Cloud> {
         let reader = match self.open_by_names(&index.columns(), path, id_column) {
             Some(reader) => {
-                let (name, columns) = (reader.name(), reader.columns().join(", "));
+                let (name, columns) = (reader.name(), listed(reader.columns()));
                 console.note(format_args!(
                     "{name}: took columns {columns} as coordinates"
                 ));

@@ -12,7 +12,7 @@ fn with_copy(file: &str, name: &str) -> Option<Folder> {
         .join(file);
     let Ok(bytes) = std::fs::read(&path) else {
         // The test harness would hide what `eprintln!` writes.
-        writeln!(std::io::stderr(), "skipped: there is no {}", path.display()).unwrap();
+        let _ = writeln!(std::io::stderr(), "skipped: there is no {}", path.display());
         return None;
     };
     let folder = Folder::with(&[]);
