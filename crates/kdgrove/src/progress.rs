@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
 
@@ -55,5 +56,49 @@ impl<'a> Meter<'a> {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Error::Cancelled),
         }
+    }
+}
+
+/// Reports one thread's steps to a meter about once a millisecond, be a step a microsecond or a second.
+pub(crate) struct Pacer<'a> {
+    meter: &'a Meter<'a>,
+    unreported: usize,
+    /// The steps between two looks at the clock.
+    stride: usize,
+    last: Option<Instant>,
+}
+
+impl<'a> Pacer<'a> {
+    pub(crate) fn new(meter: &'a Meter<'a>) -> Self {
+        let stride = if meter.hook.is_some() { 1 } else { usize::MAX };
+        Self {
+            meter,
+            unreported: 0,
+            stride,
+            last: None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn step(&mut self) -> Result<()> {
+        self.unreported += 1;
+        if self.unreported < self.stride {
+            return Ok(());
+        }
+        let now = Instant::now();
+        let brisk = self
+            .last
+            .replace(now)
+            .is_some_and(|last| now - last < Duration::from_millis(1));
+        self.stride = if brisk {
+            (2 * self.stride).min(256)
+        } else {
+            self.stride.div_ceil(2)
+        };
+        self.report()
+    }
+
+    pub(crate) fn report(&mut self) -> Result<()> {
+        self.meter.advance(std::mem::take(&mut self.unreported))
     }
 }

@@ -87,7 +87,7 @@ impl<T: Scalar> Sapling<T> {
         nodes.reserve(4 * slots.len() / shape.leaf);
         let mut cell = Cell { nodes, slots };
         bench.build(&mut cell, 0, all);
-        cell.nodes = cell.nodes.clone();
+        cell.nodes = cell.nodes.compacted();
         meter.advance(cell.len())?;
         Ok(Self::Cell(cell))
     }
@@ -161,5 +161,6 @@ pub(super) fn build<T: Scalar>(
         archive: None,
     };
     Sapling::grow(rows, shape, &arena, meter)?.plant(&mut tree, 0, &mut Vec::new());
+    tree.canopy = tree.canopy.compacted();
     Ok(tree)
 }

@@ -64,9 +64,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
             cell.len() + rows.len(),
             (0..rows.len() as u32).collect::<smallvec::SmallVec<[u32; 8]>>(),
         );
-        if 16 * rows.len() >= cell.nodes.len() {
-            cell.nodes.prefetch();
-        }
+        cell.warm(rows.len());
         if fits(count, cell.slots.len()) {
             self.insert_at(cell, 0, 0..cell.slots.len(), rows, &mut batch, None);
         } else {
@@ -234,13 +232,14 @@ impl<'a, T: Scalar> Editor<'a, T> {
     }
 
     /// Removes from the subtree `node` the `doomed` points, whose slots are already marked vacant.
+    /// Returns whether more than its count may have changed.
     fn remove_at(
         &mut self,
         cell: &mut Cell<T>,
         node: usize,
         range: Range<usize>,
         doomed: &[Occupant],
-    ) {
+    ) -> bool {
         let own = cell.nodes[node];
         if own.is_leaf() {
             return self.close_up(cell, node, doomed);
@@ -255,22 +254,21 @@ impl<'a, T: Scalar> Editor<'a, T> {
         if !is_balanced(counts.0, counts.1) || 4 * (counts.0 + counts.1) <= 3 * self.shape.leaf {
             self.bench.clear(own.count());
             self.bench.add_slots(&cell.slots, range.clone());
-            return self.rebuild(cell, node, range);
+            self.rebuild(cell, node, range);
+            return true;
         }
-        for (child, range, doomed) in [
-            (left, range.start..middle, lefts),
-            (right, middle..range.end, rights),
-        ] {
-            if !doomed.is_empty() {
-                self.remove_at(cell, child, range, doomed);
-            }
+        let left = !lefts.is_empty() && self.remove_at(cell, left, range.start..middle, lefts);
+        let right = !rights.is_empty() && self.remove_at(cell, right, middle..range.end, rights);
+        cell.nodes[node].set_count(counts.0 + counts.1);
+        if left | right {
+            cell.nodes.refit(node);
         }
-        cell.nodes.refit(node);
+        left | right
     }
 
     /// Fills the holes in a leaf from its end. Only what the removed points defined is measured again.
-    fn close_up(&mut self, cell: &mut Cell<T>, leaf: usize, doomed: &[Occupant]) {
-        let own = cell.nodes[leaf];
+    fn close_up(&mut self, cell: &mut Cell<T>, leaf: usize, doomed: &[Occupant]) -> bool {
+        let (own, mut changed) = (cell.nodes[leaf], false);
         let kept = own.start()..own.slots().end - doomed.len();
         let moves = || {
             doomed
@@ -287,6 +285,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
                 values[hole] = values[last];
             }
             if on_boundary {
+                changed = true;
                 (lo[column], hi[column]) =
                     vectorized!(self.shape.isa, simd => extent(simd, &values[kept.clone()]));
             }
@@ -294,9 +293,11 @@ impl<'a, T: Scalar> Editor<'a, T> {
         let ids = cell.slots.ids_mut();
         moves().for_each(|(hole, last)| ids.swap(hole, last));
         if doomed.iter().any(|&(_, id)| id == own.min_id()) {
+            changed = true;
             cell.nodes[leaf].set_min_id(ids[kept.clone()].iter().copied().min().unwrap_or(VACANT));
         }
         cell.nodes[leaf].set_count(kept.len());
+        changed
     }
 }
 

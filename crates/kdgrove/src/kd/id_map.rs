@@ -3,7 +3,10 @@
 //! An entry names the cell exactly and the slot roughly, so it stays good while points shift inside
 //! their cell, and only needs to be set again when they are rebuilt.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 use foldhash::HashMap;
+use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use crate::kernel::Scalar;
@@ -17,7 +20,7 @@ impl Place {
     const NOWHERE: Self = Self(u32::MAX);
 
     pub(super) fn new(cell: usize, slot: usize, slots: usize) -> Self {
-        Self((cell as u32) << 8 | slot as u32 * 256 / slots as u32)
+        Self(((cell as u32) << 8) + slot as u32 * 256 / slots as u32)
     }
 
     pub(super) fn cell(self) -> usize {
@@ -67,6 +70,17 @@ enum Page {
     },
 }
 
+impl Page {
+    fn list(places: &[Place; PAGE]) -> Self {
+        Self::List(
+            (0..)
+                .zip(*places)
+                .filter(|&(_, place)| place != Place::NOWHERE)
+                .collect(),
+        )
+    }
+}
+
 /// A paged array where ids are dense, short lists where they are not, and nothing where they died.
 #[derive(Default)]
 pub(super) struct IdMap {
@@ -77,25 +91,60 @@ fn locate(id: u64) -> (u64, u16) {
     (id / PAGE as u64, (id % PAGE as u64) as u16)
 }
 
+fn places<T: Scalar>(number: usize, cell: &Cell<T>) -> impl Iterator<Item = (u64, Place)> {
+    let occupants = cell
+        .slots
+        .ids()
+        .iter()
+        .enumerate()
+        .filter(|(_, id)| **id != VACANT);
+    occupants.map(move |(slot, &id)| (id, Place::new(number, slot, cell.slots.len())))
+}
+
 impl IdMap {
-    pub(super) fn new<T: Scalar>(tree: &Tree<T>) -> Self {
-        let mut map = Self::default();
-        tree.cells_under(0)
-            .for_each(|number| map.register(number, tree.cell(number)));
+    /// The map of `tree`, whose ids are below `end`.
+    pub(super) fn new<T: Scalar>(tree: &Tree<T>, end: u64) -> Self {
+        let (mut map, cells) = (Self::default(), tree.cells_under(0).collect::<Vec<_>>());
+        let (first, _) = locate(tree.canopy[0].min_id().min(end));
+        let pages = end.div_ceil(PAGE as u64) - first;
+        if cells.len() == 1 || pages > (4 * tree.len() / PAGE) as u64 {
+            cells
+                .into_iter()
+                .for_each(|number| map.register(number, tree.cell(number)));
+            return map;
+        }
+        // The ids are dense, so all threads can write to one array, which is then cut into pages.
+        let all: Vec<_> = (0..pages as usize * PAGE)
+            .map(|_| AtomicU32::new(Place::NOWHERE.0))
+            .collect();
+        cells.into_par_iter().for_each(|number| {
+            for (id, place) in places(number, tree.cell(number)) {
+                all[(id - first * PAGE as u64) as usize].store(place.0, Relaxed);
+            }
+        });
+        for (number, page) in (first..).zip(all.as_chunks::<PAGE>().0) {
+            let places = Box::new(page.each_ref().map(|place| Place(place.load(Relaxed))));
+            let live = places
+                .iter()
+                .filter(|&&place| place != Place::NOWHERE)
+                .count();
+            if live > 0 {
+                map.pages.insert(
+                    number,
+                    if live < FEW {
+                        Page::list(&places)
+                    } else {
+                        Page::Array { live, places }
+                    },
+                );
+            }
+        }
         map
     }
 
     /// Sets the places of all the points of a cell.
     pub(super) fn register<T: Scalar>(&mut self, number: usize, cell: &Cell<T>) {
-        for (slot, &id) in cell
-            .slots
-            .ids()
-            .iter()
-            .enumerate()
-            .filter(|(_, id)| **id != VACANT)
-        {
-            self.set(id, Place::new(number, slot, cell.slots.len()));
-        }
+        places(number, cell).for_each(|(id, place)| self.set(id, place));
     }
 
     pub(super) fn get(&self, id: u64) -> Option<Place> {
@@ -149,10 +198,7 @@ impl IdMap {
                 let place = std::mem::replace(&mut places[usize::from(offset)], Place::NOWHERE);
                 *live -= usize::from(place != Place::NOWHERE);
                 if *live < FEW {
-                    let entries = (0..)
-                        .zip(**places)
-                        .filter(|&(_, place)| place != Place::NOWHERE);
-                    *page = Page::List(entries.collect());
+                    *page = Page::list(places);
                 }
                 (place != Place::NOWHERE).then_some(place)
             }

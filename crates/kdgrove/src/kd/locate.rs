@@ -4,8 +4,10 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::edit::Occupant;
-use crate::kernel::Scalar;
 use crate::kernel::memory::prefetch;
+use crate::kernel::scan::positions_of;
+use crate::kernel::{Isa, Scalar};
+
 use crate::rows::Rows;
 use crate::tree::sieve::route;
 use crate::tree::{Branch, Cell, Node, Tree};
@@ -18,20 +20,32 @@ const LEAD: usize = 8;
 /// Returns the points found, in the order of their slots, and the rows that need
 /// [`smallest_equal`]: those that repeat another, and those whose copies may lie in several leaves.
 pub(super) fn in_cell<T: Scalar>(
+    isa: Isa,
     canopy: &[Node],
     cell: &Cell<T>,
     rows: &Rows<'_, f64>,
 ) -> (Vec<Occupant>, Vec<usize>) {
-    if 16 * rows.len() >= cell.nodes.len() {
-        cell.nodes.prefetch();
-    }
+    let streamed = cell.warm(rows.len());
     let mut leaves = vec![0; rows.len()];
     route(&cell.nodes, rows, &mut leaves);
-    let (mut found, mut doubtful) = (Vec::with_capacity(rows.len()), Vec::new());
-    for (row, &leaf) in leaves.iter().enumerate() {
-        if let Some(&ahead) = leaves.get(row + LEAD) {
+    // Comparing the first column leaves a slot or so, and only those lines of the others are fetched.
+    let firsts = |(row, &leaf): (usize, &u32)| {
+        let own = &cell.nodes[leaf as usize];
+        if let Some(&ahead) = leaves.get(row + LEAD).filter(|_| !streamed) {
             prefetch(&cell.slots.column(0)[cell.nodes[ahead as usize].slots()]);
         }
+        let positions = positions_of(isa, cell.leaf(own), rows.row(row)[0]);
+        if !streamed && positions != 0 {
+            cell.slots
+                .prefetch_point(own.start() + positions.trailing_zeros() as usize);
+            cell.slots.prefetch_point(own.slots().end - 1);
+        }
+        positions
+    };
+    let firsts: Vec<u128> = leaves.iter().enumerate().map(firsts).collect();
+
+    let (mut found, mut doubtful) = (Vec::with_capacity(rows.len()), Vec::new());
+    for (row, (&leaf, firsts)) in leaves.iter().zip(firsts).enumerate() {
         let point = rows.row(row);
         // A point on a plane goes left, so it is then at or beyond the top of its leaf's box.
         let at_top = point
@@ -41,7 +55,7 @@ pub(super) fn in_cell<T: Scalar>(
         if at_top && (meets_tie(canopy, point) || meets_tie(&cell.nodes, point)) {
             doubtful.push(row);
         } else if let Some((slot, id)) =
-            equals(cell, &cell.nodes[leaf as usize], point).min_by_key(|&(_, id)| id)
+            equals(cell, &cell.nodes[leaf as usize], firsts, point).min_by_key(|&(_, id)| id)
         {
             found.push((slot as u32, row, id));
         }
@@ -76,18 +90,22 @@ fn meets_tie(nodes: &[Node], point: &[f64]) -> bool {
     false
 }
 
-/// The points of `leaf` that equal `point`.
+/// The points of `leaf` that equal `point`, among the positions that are set in `firsts`.
 #[inline]
-fn equals<T: Scalar>(cell: &Cell<T>, leaf: &Node, point: &[f64]) -> impl Iterator<Item = Occupant> {
-    let firsts = leaf.slots().zip(&cell.slots.column(0)[leaf.slots()]);
-    let slots = firsts
-        .filter(|(_, first)| first.wide() == point[0])
-        .map(|(slot, _)| slot);
+fn equals<T: Scalar>(
+    cell: &Cell<T>,
+    leaf: &Node,
+    mut firsts: u128,
+    point: &[f64],
+) -> impl Iterator<Item = Occupant> {
+    let start = leaf.start();
+    let slots = std::iter::from_fn(move || {
+        let position = (firsts != 0).then(|| firsts.trailing_zeros() as usize)?;
+        firsts &= firsts - 1;
+        Some(start + position)
+    });
     let equal = |&slot: &usize| {
-        cell.slots
-            .point(slot, 0..point.len())
-            .map(Scalar::wide)
-            .eq(point.iter().copied())
+        (1..point.len()).all(|column| cell.slots.column(column)[slot].wide() == point[column])
     };
     slots
         .filter(equal)
@@ -124,7 +142,8 @@ pub(super) fn smallest_equal<T: Scalar>(
         };
         if branch.node().is_leaf() {
             let (number, cell) = branch.home();
-            equals(cell, branch.node(), point)
+            let firsts = positions_of(tree.shape.isa, cell.leaf(branch.node()), point[0]);
+            equals(cell, branch.node(), firsts, point)
                 .for_each(|occupant| follow(occupant.1, Lead::Point(number, occupant)));
             continue;
         }

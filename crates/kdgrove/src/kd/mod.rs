@@ -22,7 +22,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use builder::KdTreeBuilder;
 use canopy::{Lineage, gather};
-use id_map::IdMap;
+use id_map::{IdMap, Place};
 use update::Writer;
 
 use crate::error::{Error, Result};
@@ -30,7 +30,7 @@ use crate::index::{SpatialIndex, sealed};
 use crate::kernel::Scalar;
 use crate::points::{Points, Typed, typed};
 use crate::progress::Meter;
-use crate::rows::{AnyRows, ID_LIMIT, Ids, Rows, check_ids};
+use crate::rows::{AnyRows, ID_LIMIT, Ids, Rows, check_ids, sort};
 use crate::search::{Search, admit_boxes};
 use crate::store::{Labels, Lock, Origin};
 use crate::tree::{Grove, Shape, Tree};
@@ -102,12 +102,13 @@ impl KdTree {
     }
 
     fn id_map(&self) -> Result<&IdMap> {
-        if self.id_map.get().is_none() {
-            self.grove.load_all()?;
+        if let Some(id_map) = self.id_map.get() {
+            return Ok(id_map);
         }
-        Ok(self
-            .id_map
-            .get_or_init(|| typed!(&self.grove.tree, tree => IdMap::new(tree))))
+        // Built outside the lock: a thread that waits for others may pick up a job that needs the map.
+        self.grove.load_all()?;
+        let id_map = typed!(&self.grove.tree, tree => IdMap::new(tree, self.next_id));
+        Ok(self.id_map.get_or_init(|| id_map))
     }
 
     /// Gets ready for an update: verifies all cells that are still in a file, so that it cannot
@@ -261,16 +262,16 @@ impl KdTree {
     }
 
     /// The points `ids`, whose presence has been checked.
-    fn look_up<T: Scalar>(&self, tree: &Tree<T>, ids: &[u64]) -> Points<'static> {
+    fn look_up<T: Scalar>(&self, tree: &Tree<T>, ids: &[u64]) -> Result<Points<'static>> {
         let places = ids
             .iter()
             .filter_map(|&id| Some((self.id_map.get()?.get(id)?, id)));
-        let values = places.flat_map(|(place, id)| {
-            let cell = tree.cell(place.cell());
-            cell.slots
-                .point(place.slot(cell, id), self.grove.given_columns())
-        });
-        Points::new(values.collect(), self.dim())
+        let mut places: Vec<_> = places.zip(0..).collect();
+        sort(&mut places);
+        let find = |&((place, id), row): &((Place, u64), usize)| {
+            (row, place.cell(), place.slot(tree.cell(place.cell()), id))
+        };
+        tree.extract(&places, find, self.grove.given_columns())
     }
 }
 
@@ -288,7 +289,7 @@ impl SpatialIndex for KdTree {
 
     fn points(&self, ids: &[u64]) -> Result<Points<'static>> {
         self.check_presence(ids, true)?;
-        Ok(typed!(&self.grove.tree, tree => self.look_up(tree, ids)))
+        typed!(&self.grove.tree, tree => self.look_up(tree, ids))
     }
 
     fn memory(&self) -> usize {

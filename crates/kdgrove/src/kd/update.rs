@@ -15,7 +15,7 @@ use super::id_map::{IdMap, Place};
 use super::locate;
 use crate::kernel::Scalar;
 use crate::kernel::memory::{Arena, prefetch};
-use crate::kernel::scan::Shortlist;
+
 use crate::progress::Meter;
 use crate::rows::{Rows, sort};
 use crate::search::{Aabb, Region};
@@ -73,14 +73,14 @@ impl<T: Scalar> Writer<'_, T> {
             .chunk_by(|a, b| a.0.cell() == b.0.cell())
             .map(|places| (places[0].0.cell(), places));
         self.remove(edits.collect(), places.len(), |editor, cell, places| {
-            if 16 * places.len() >= cell.nodes.len() {
-                cell.nodes.prefetch();
-            }
+            cell.warm(places.len());
             let find = |(at, &(place, id)): (usize, &(Place, u64))| {
                 if let Some((ahead, _)) = places.get(at + LEAD) {
                     prefetch(&cell.slots.ids()[ahead.window(cell)]);
                 }
-                (place.slot(cell, id), id)
+                let slot = place.slot(cell, id);
+                cell.slots.prefetch_point(slot);
+                (slot, id)
             };
             let mut doomed: Vec<_> = places.iter().enumerate().map(find).collect();
             doomed.sort_unstable_by_key(|&(slot, _)| slot);
@@ -91,7 +91,7 @@ impl<T: Scalar> Writer<'_, T> {
 
     /// Removes, for each of `rows`, the equal point with the smallest id.
     pub(super) fn remove_points(&mut self, rows: Rows<'_, f64>) -> usize {
-        let (before, tracking) = (self.tree.len(), self.id_map.is_some());
+        let (before, isa, tracking) = (self.tree.len(), self.tree.shape.isa, self.id_map.is_some());
         let Grouped { rows, groups } = group(self.tree, rows);
         let edits = groups
             .into_iter()
@@ -102,7 +102,7 @@ impl<T: Scalar> Writer<'_, T> {
             rows.len(),
             |editor, cell, range: std::ops::Range<usize>| {
                 let (mut doomed, doubtful) =
-                    locate::in_cell(editor.canopy, cell, &rows.slice(range.clone()));
+                    locate::in_cell(isa, editor.canopy, cell, &rows.slice(range.clone()));
                 if !doomed.is_empty() {
                     editor.remove(Arc::make_mut(cell), &doomed);
                 }
@@ -140,17 +140,8 @@ impl<T: Scalar> Writer<'_, T> {
         let (tree, width) = (&*self.tree, self.tree.shape.width);
         let in_box = |row: usize| {
             let aabb = Aabb::new(boxes.row(row), width - boxes.width / 2..width);
-            let (mut list, mut doomed) = (Shortlist::new(), Vec::new());
-            aabb.cover(tree, |branch, _| {
-                branch.for_each_leaf(|number, cell, leaf| {
-                    aabb.scan(tree.shape.isa, cell.leaf(leaf).numbered(), &mut list);
-                    let slots = list
-                        .ids()
-                        .iter()
-                        .map(|&position| leaf.start() + position as usize);
-                    doomed.extend(slots.map(|slot| (number, (slot, cell.slots.ids()[slot]))));
-                });
-            });
+            let mut doomed = Vec::new();
+            aabb.locate(tree, |cell, slot, id| doomed.push((cell, (slot, id))));
             doomed
         };
         self.remove_occupants(
@@ -265,5 +256,8 @@ trait Change<T, W, R>: Fn(&mut Editor<'_, T>, &mut Arc<Cell<T>>, W) -> R + Sync 
 impl<T, W, R, F: Fn(&mut Editor<'_, T>, &mut Arc<Cell<T>>, W) -> R + Sync> Change<T, W, R> for F {}
 
 fn group<'r, T: Scalar, R: Scalar>(tree: &Tree<T>, rows: Rows<'r, R>) -> Grouped<'r, R> {
+    if rows.len() == 1 {
+        tree.warm(rows.row(0));
+    }
     Grouped::new(&tree.canopy, rows, &Meter::silent()).expect("nothing cancels")
 }

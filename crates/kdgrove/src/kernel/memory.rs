@@ -100,12 +100,31 @@ pub(crate) fn prefetch<T>(values: &[T]) {
     let start = values.as_ptr().cast::<i8>();
     let skew = start.addr() % CACHE_LINE;
     for offset in (0..skew + size_of_val(values)).step_by(CACHE_LINE) {
-        let _line = start.wrapping_sub(skew).wrapping_add(offset);
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch reads nothing and cannot fault.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch(_line, std::arch::x86_64::_MM_HINT_T0);
-        }
+        touch(start.wrapping_sub(skew).wrapping_add(offset));
+    }
+}
+
+/// Loads all of `values` into the cache. A processor drops prefetches when many are under way, so
+/// this really reads a byte of each line.
+pub(crate) fn stream_in<T: Pod>(values: &[T]) {
+    let lines = bytemuck::cast_slice::<T, u8>(values)
+        .as_chunks::<CACHE_LINE>()
+        .0;
+    std::hint::black_box(lines.iter().fold(0, |seen, line| seen ^ line[0]));
+}
+
+/// Starts loading the cache line of `values[index]`, which may be out of range.
+#[inline(always)]
+pub(crate) fn prefetch_line<T>(values: &[T], index: usize) {
+    touch(values.as_ptr().wrapping_add(index).cast());
+}
+
+#[inline(always)]
+fn touch(_address: *const i8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(_address, std::arch::x86_64::_MM_HINT_T0);
     }
 }
 
@@ -125,9 +144,12 @@ pub(crate) fn map_copy(bytes: &[u8]) -> io::Result<Mmap> {
 
 /// Hands out the blocks of one operation.
 pub(crate) struct Arena {
-    /// The slab in use and the bytes taken from it; absent for small operations, which use the heap.
-    current: Option<Mutex<Option<(Arc<MmapRaw>, usize)>>>,
+    /// Absent for small operations, which use the heap.
+    current: Option<Mutex<Option<OpenSlab>>>,
 }
+
+/// The slab in use, and the bytes taken from it.
+type OpenSlab = (Arc<MmapRaw>, usize);
 
 impl Arena {
     /// An arena for an operation that is likely to need about `bytes`.

@@ -7,6 +7,7 @@
 
 pub(crate) mod memory;
 pub(crate) mod partition;
+pub(crate) mod radix;
 pub(crate) mod scan;
 pub(crate) mod sort;
 
@@ -82,6 +83,16 @@ impl Kernels for fearless_simd::Avx2 {}
 impl Kernels for fearless_simd::Avx512 {}
 #[cfg(target_arch = "aarch64")]
 impl Kernels for fearless_simd::Neon {}
+
+/// Stops the compiler from turning the enclosing branch into a conditional move.
+#[inline(always)]
+pub(crate) fn keep_branch() {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: there are no instructions.
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
+}
 
 /// The smaller of two numbers. Unlike `f64::min` it ignores NaN, and so is one instruction.
 #[inline(always)]

@@ -1,8 +1,8 @@
-//! Scanning a leaf without branches: test every point, and append those that pass to a shortlist.
+//! Scanning a leaf: test every point without branches, then append those that pass to a shortlist.
 
 use fearless_simd::prelude::*;
 
-use super::{Kernels, PADDING, Scalar};
+use super::{Isa, PADDING, Scalar, vectorized};
 
 /// The most points that a leaf can hold.
 pub(crate) const MAX_LEAF: usize = 80;
@@ -89,11 +89,66 @@ impl<T: Scalar> Run<'_, T> {
     }
 }
 
+/// A bit for each point of `leaf` whose first column is `value`.
+pub(crate) fn positions_of<T: Scalar>(isa: Isa, leaf: Leaf<'_, T>, value: f64) -> u128 {
+    vectorized!(isa, simd => mark_equal(simd, leaf, value)) & ((1 << leaf.len) - 1)
+}
+
+#[inline(always)]
+fn mark_equal<S: Simd, T: Scalar>(simd: S, leaf: Leaf<'_, T>, value: f64) -> u128 {
+    let mut marks = 0;
+    for start in (0..leaf.len).step_by(S::f64s::LEN).rev() {
+        marks = marks << S::f64s::LEN
+            | u128::from(
+                Run { leaf, start }
+                    .column(simd, 0)
+                    .simd_eq(value)
+                    .to_bitmask(),
+            );
+    }
+    marks
+}
+
 /// The candidates of a search that its collector has not yet judged, or has chosen to keep here.
 pub(crate) struct Shortlist {
     pub(super) keys: [f64; Self::CAPACITY],
     pub(super) ids: [u64; Self::CAPACITY],
     pub(super) len: usize,
+    round: Round,
+}
+
+/// The keys of the points being scanned, on cache lines of their own.
+#[repr(align(64))]
+struct Round([f64; 64 + PADDING]);
+
+impl Round {
+    /// A bit for each of the first `count` keys that is the least of them.
+    #[inline(always)]
+    fn least<S: Simd>(&self, simd: S, count: usize) -> u64 {
+        let (lanes, far) = (S::f64s::LEN, S::f64s::splat(simd, f64::INFINITY));
+        let runs = self.0[..count.next_multiple_of(lanes)].chunks_exact(lanes);
+        let (mut least, mut position) = (
+            far,
+            S::f64s::from_fn(
+                simd,
+                #[inline(always)]
+                |lane| lane as f64,
+            ),
+        );
+        for run in runs.clone() {
+            least = least.min(
+                position
+                    .simd_lt(count as f64)
+                    .select(S::f64s::from_slice(simd, run), far),
+            );
+            position += lanes as f64;
+        }
+        let (least, mut marks) = (least.reduce_min(), 0);
+        for run in runs.rev() {
+            marks = marks << lanes | S::f64s::from_slice(simd, run).simd_eq(least).to_bitmask();
+        }
+        marks
+    }
 }
 
 impl Shortlist {
@@ -101,11 +156,12 @@ impl Shortlist {
     pub(crate) const BACKLOG: usize = 96;
     pub(super) const CAPACITY: usize = Self::BACKLOG + MAX_LEAF + PADDING;
 
-    pub(crate) fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         Self {
             keys: [0.0; _],
             ids: [0; _],
             len: 0,
+            round: Round([0.0; _]),
         }
     }
 
@@ -139,37 +195,46 @@ impl Shortlist {
         self.len = kept;
     }
 
-    /// Appends the points of `leaf` whose key is at most `bound`.
+    /// Appends the points of `leaf` whose key is at most `bound`. With `least_only`, it may leave out
+    /// those that another of them beats.
     #[inline(always)]
-    pub(crate) fn scan<S: Kernels, T: Scalar>(
+    pub(crate) fn scan<S: Simd, T: Scalar>(
         &mut self,
         simd: S,
         leaf: Leaf<'_, T>,
-        bound: f64,
+        (bound, least_only): (f64, bool),
         keys: impl Fn(Run<'_, T>) -> S::f64s,
     ) {
-        let lanes = S::f64s::LEN;
-        let mut len = self.len;
+        const ROUND: usize = u64::BITS as usize;
+        let (lanes, mut len) = (S::f64s::LEN, self.len);
         assert!(len <= Self::BACKLOG);
-        let mut position = S::i64s::from_fn(
-            simd,
-            #[inline(always)]
-            |lane| lane as i64,
-        );
-        let mut start = 0;
-        while start < leaf.len {
-            let keys = keys(Run { leaf, start });
-            let hits = keys.simd_le(bound) & position.simd_lt(leaf.len as i64);
-            // SAFETY: `Leaf::new` checked that a vector of ids fits at `start`; and `len` is below
-            // `BACKLOG + MAX_LEAF`, which leaves room for a vector.
-            unsafe {
-                let ids = S::u64s::from_slice(simd, leaf.ids.get_unchecked(start..start + lanes));
-                S::store_selected(keys, hits, self.keys.get_unchecked_mut(len..len + lanes));
-                S::store_selected(ids, hits, self.ids.get_unchecked_mut(len..len + lanes));
+        let mut first = 0;
+        while first < leaf.len {
+            let (count, mut hits, mut at) = ((leaf.len - first).min(ROUND), 0, 0);
+            while at < count {
+                let keys = keys(Run {
+                    leaf,
+                    start: first + at,
+                });
+                keys.store_slice(&mut self.round.0[at..at + lanes]);
+                hits |= keys.simd_le(bound).to_bitmask() << at;
+                at += lanes;
             }
-            len += hits.to_bitmask().count_ones() as usize;
-            position += lanes as i64;
-            start += lanes;
+            hits &= u64::MAX >> (ROUND - count);
+            if least_only && hits != 0 {
+                hits &= self.round.least(simd, count);
+            }
+            while hits != 0 {
+                let at = hits.trailing_zeros() as usize;
+                // SAFETY: `first + at` is a point of the leaf, and at most `MAX_LEAF` of those join
+                // the `BACKLOG`.
+                unsafe {
+                    *self.keys.get_unchecked_mut(len) = self.round.0[at];
+                    *self.ids.get_unchecked_mut(len) = *leaf.ids.get_unchecked(first + at);
+                }
+                (len, hits) = (len + 1, hits & (hits - 1));
+            }
+            first += ROUND;
         }
         self.len = len;
     }

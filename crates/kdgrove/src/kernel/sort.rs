@@ -2,7 +2,6 @@
 
 use fearless_simd::prelude::*;
 
-use super::partition::extent;
 use super::scan::Shortlist;
 use super::{Isa, PADDING, vectorized};
 
@@ -20,7 +19,7 @@ pub(crate) struct Sorter {
 }
 
 impl Sorter {
-    pub(crate) fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         Self {
             tags: [0; _],
             keys: [0.0; _],
@@ -84,31 +83,28 @@ impl Shortlist {
     }
 
     /// Keeps only the first candidate in the order of (key, id), if there is one.
-    pub(crate) fn keep_best(&mut self, isa: Isa) {
-        if self.len > 1 {
-            (self.keys[0], self.ids[0]) = vectorized!(isa, simd => self.best(simd));
-            self.len = 1;
+    pub(crate) fn keep_best(&mut self) {
+        let orders = self
+            .keys()
+            .iter()
+            .zip(self.ids())
+            .map(|(key, &id)| u128::from(key.to_bits()) << 64 | u128::from(id));
+        if let Some(best) = orders.min() {
+            (self.keys[0], self.ids[0], self.len) =
+                (f64::from_bits((best >> 64) as u64), best as u64, 1);
         }
-    }
-
-    #[inline(always)]
-    fn best<S: Simd>(&mut self, simd: S) -> (f64, u64) {
-        let lanes = S::f64s::LEN;
-        self.keys[self.len..self.len + lanes].fill(f64::INFINITY);
-        let keys = &self.keys[..self.len.next_multiple_of(lanes)];
-        let least = extent(simd, keys).0;
-        let mut best = S::u64s::splat(simd, u64::MAX);
-        for (keys, ids) in keys.chunks_exact(lanes).zip(self.ids.chunks_exact(lanes)) {
-            let tied = S::f64s::from_slice(simd, keys).simd_eq(least);
-            best = tied.select(best.min(S::u64s::from_slice(simd, ids)), best);
-        }
-        (least, best.reduce_min())
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn shortlist(keys: [f64; CAPACITY], ids: [u64; CAPACITY], len: usize) -> Shortlist {
+        let mut list = Shortlist::new();
+        (list.keys, list.ids, list.len) = (keys, ids, len);
+        list
+    }
 
     #[test]
     fn every_kernel_sorts_as_the_standard_library_does() {
@@ -125,7 +121,7 @@ mod tests {
                 let mut expected: Vec<_> = keys.into_iter().zip(ids).take(len).collect();
                 expected.sort_by(|a, b| a.partial_cmp(b).unwrap());
 
-                let mut list = Shortlist { keys, ids, len };
+                let mut list = shortlist(keys, ids, len);
                 list.sort(isa, &mut Sorter::new());
                 assert!(
                     list.keys
@@ -134,8 +130,8 @@ mod tests {
                         .take(len)
                         .eq(expected.iter().copied())
                 );
-                let mut list = Shortlist { keys, ids, len };
-                list.keep_best(isa);
+                let mut list = shortlist(keys, ids, len);
+                list.keep_best();
                 assert_eq!(
                     (list.keys(), list.ids()),
                     (&[expected[0].0][..], &[expected[0].1][..])
@@ -143,8 +139,4 @@ mod tests {
             }
         }
     }
-}
-
-pub(crate) fn sort_ids(_: Isa, ids: &mut [u64], _: &mut Vec<u64>) {
-    ids.sort_unstable();
 }

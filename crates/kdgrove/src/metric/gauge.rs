@@ -11,6 +11,22 @@ use crate::kernel::{Scalar, greater, lesser};
 
 /// The distance rule of a traversal, as a type so that the common ones compile to straight code.
 pub(crate) trait Gauge: Copy {
+    /// `query`, with a length that the compiler may know.
+    #[inline(always)]
+    fn axes(query: &[f64]) -> &[f64] {
+        query
+    }
+
+    /// Lower bounds on the keys from `query` to several boxes, given by their ends on each axis.
+    fn boxes<S: Simd>(
+        self,
+        simd: S,
+        query: &[f64],
+        ends: impl Fn(usize) -> (S::f64s, S::f64s),
+    ) -> S::f64s;
+
+    /// A lower bound on the key between any points of two boxes.
+    fn apart<T: Scalar>(self, a: (&[f64], &[f64]), b: (&[T], &[T])) -> f64;
     /// The keys from `query` to a run of points. Keys above `bound` need only stay above it.
     fn points<S: Simd, T: Scalar>(
         self,
@@ -31,14 +47,43 @@ pub(crate) trait Gauge: Copy {
 #[derive(Clone, Copy)]
 pub(crate) struct Squares<const D: usize>;
 
-impl<const D: usize> Squares<D> {
+impl<const D: usize> Gauge for Squares<D> {
     #[inline(always)]
     fn axes(query: &[f64]) -> &[f64] {
         if D == 0 { query } else { &query[..D] }
     }
-}
 
-impl<const D: usize> Gauge for Squares<D> {
+    #[inline(always)]
+    fn boxes<S: Simd>(
+        self,
+        simd: S,
+        query: &[f64],
+        ends: impl Fn(usize) -> (S::f64s, S::f64s),
+    ) -> S::f64s {
+        let mut sum = S::f64s::splat(simd, -0.0);
+        for (axis, &value) in Self::axes(query).iter().enumerate() {
+            let (lo, hi) = ends(axis);
+            let gap = lo.max(value).min(hi) - value;
+            sum += gap * gap;
+        }
+        sum
+    }
+
+    #[inline(always)]
+    fn apart<T: Scalar>(self, (lo, hi): (&[f64], &[f64]), other: (&[T], &[T])) -> f64 {
+        let mut sum = -0.0;
+        for axis in 0..Self::axes(lo).len() {
+            let gap = greater(
+                greater(
+                    lo[axis] - other.1[axis].wide(),
+                    other.0[axis].wide() - hi[axis],
+                ),
+                0.0,
+            );
+            sum += gap * gap;
+        }
+        sum
+    }
     #[inline(always)]
     fn points<S: Simd, T: Scalar>(
         self,
@@ -131,6 +176,32 @@ impl Ruler<'_> {
 /// Any norm, with or without a period.
 impl Gauge for Ruler<'_> {
     #[inline(always)]
+    fn boxes<S: Simd>(
+        self,
+        simd: S,
+        query: &[f64],
+        ends: impl Fn(usize) -> (S::f64s, S::f64s),
+    ) -> S::f64s {
+        let mut keys = S::f64s::splat(simd, 0.0);
+        for (axis, &value) in query.iter().enumerate() {
+            let (lo, hi) = ends(axis);
+            let (below, above) = (lo - value, hi - value);
+            let around = S::f64s::splat(simd, self.length(axis)) - above.max(-below);
+            keys = self.add::<S>(keys, below.max(-above).max(0.0).min(around));
+        }
+        keys
+    }
+
+    #[inline]
+    fn apart<T: Scalar>(self, a: (&[f64], &[f64]), b: (&[T], &[T])) -> f64 {
+        self.between(
+            a.0.len(),
+            |axis| (a.0[axis], a.1[axis]),
+            |axis| (b.0[axis].wide(), b.1[axis].wide()),
+        )
+        .0
+    }
+    #[inline(always)]
     fn points<S: Simd, T: Scalar>(
         self,
         simd: S,
@@ -142,11 +213,7 @@ impl Gauge for Ruler<'_> {
         for (axis, &value) in query.iter().enumerate() {
             let direct = (run.column(simd, axis) - value).abs();
             let difference = direct.min(S::f64s::splat(simd, self.length(axis)) - direct);
-            keys = match self.norm {
-                Norm::Squares => keys + difference * difference,
-                Norm::Sum => keys + difference,
-                Norm::Max | Norm::Power(_) => keys.max(difference),
-            };
+            keys = self.add::<S>(keys, difference);
         }
         // No norm is below the largest difference, so powers are only taken where that passes.
         if let Norm::Power(_) = self.norm {
@@ -177,15 +244,21 @@ impl Gauge for Ruler<'_> {
 
     #[inline]
     fn nearest<T: Scalar>(self, query: &[f64], lo: &[T], hi: &[T]) -> f64 {
-        let (point, other) = (
-            |a: usize| (query[a], query[a]),
-            |a: usize| (lo[a].wide(), hi[a].wide()),
-        );
-        self.between(query.len(), point, other).0
+        self.apart((query, query), (lo, hi))
     }
 }
 
 impl Ruler<'_> {
+    /// `keys` with one more axis. For a general norm that is only a lower bound.
+    #[inline(always)]
+    fn add<S: Simd>(&self, keys: S::f64s, difference: S::f64s) -> S::f64s {
+        match self.norm {
+            Norm::Squares => keys + difference * difference,
+            Norm::Sum => keys + difference,
+            Norm::Max | Norm::Power(_) => keys.max(difference),
+        }
+    }
+
     #[inline(never)]
     fn power_key<T: Scalar>(&self, query: &[f64], run: &Run<'_, T>, lane: usize) -> f64 {
         self.key(query.len(), |axis| {

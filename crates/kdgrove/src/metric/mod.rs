@@ -12,6 +12,9 @@ mod sphere;
 pub(crate) use ruler::{Norm, Ruler};
 pub(crate) use space::Space;
 
+use crate::error::Flaw;
+use crate::points::MAX_COORDINATE;
+
 /// How distance is measured.
 ///
 /// All arithmetic is in `f64`, in axis order and without fused multiply-add, whatever the
@@ -42,6 +45,20 @@ pub enum Metric {
 }
 
 impl Metric {
+    /// Why an index with this metric would refuse `value` as a coordinate on `axis`, if it would.
+    #[inline]
+    pub fn flaw(self, axis: usize, value: f64) -> Option<Flaw> {
+        if value.abs() <= MAX_COORDINATE {
+            let beyond = self.latitude_axis() == Some(axis) && value.abs() > 90.0;
+            beyond.then_some(Flaw::BeyondPole)
+        } else if value.is_nan() {
+            Some(Flaw::NotANumber)
+        } else if value.is_infinite() {
+            Some(Flaw::Infinite)
+        } else {
+            Some(Flaw::TooLarge)
+        }
+    }
     /// The axis that runs from pole to pole, for a metric on the sphere.
     pub(crate) fn latitude_axis(self) -> Option<usize> {
         match self {

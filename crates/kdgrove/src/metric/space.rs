@@ -101,21 +101,7 @@ impl Space {
         point: &[T],
     ) -> Option<(usize, f64, Flaw)> {
         let mut values = point.iter().map(|&value| value.into()).enumerate();
-        values.find_map(|(axis, value)| Some((axis, value, self.flaw(axis, value)?)))
-    }
-
-    #[inline]
-    fn flaw(&self, axis: usize, value: f64) -> Option<Flaw> {
-        if value.abs() <= MAX_COORDINATE {
-            let beyond = self.metric.latitude_axis() == Some(axis) && value.abs() > 90.0;
-            beyond.then_some(Flaw::BeyondPole)
-        } else if value.is_nan() {
-            Some(Flaw::NotANumber)
-        } else if value.is_infinite() {
-            Some(Flaw::Infinite)
-        } else {
-            Some(Flaw::TooLarge)
-        }
+        values.find_map(|(axis, value)| Some((axis, value, self.metric.flaw(axis, value)?)))
     }
 
     /// Whether projected points could fill the box from `lo` to `hi`, which may have more columns.

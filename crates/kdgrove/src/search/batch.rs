@@ -4,18 +4,16 @@
 //! several times faster than input order, the ordering included.
 
 use std::ops::Range;
-use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::prefetch;
 use crate::points::typed;
-use crate::progress::{Hook, Meter};
+use crate::progress::{Hook, Meter, Pacer};
 use crate::rows::Rows;
 use crate::tree::sieve::{Grouped, route};
-use crate::tree::{Cell, Grove, VACANT};
+use crate::tree::{Cell, Grove, Node};
 
 /// The most queries in a piece: long enough to learn from, short enough to share out evenly.
 const MAX_PIECE: usize = 4096;
@@ -23,8 +21,8 @@ const MAX_PIECE: usize = 4096;
 /// The fewest coordinates of queries that are worth waking a thread for.
 const MIN_PIECE_VALUES: usize = 128;
 
-/// The time that a thread aims to let pass between two reports of progress.
-const REPORT_EVERY: Duration = Duration::from_millis(1);
+/// A subtree with no more queries than this makes one flock.
+const FLOCK: usize = 40;
 
 /// The points to search around, each with a tag that says where its answer goes.
 pub(super) enum Queries<'a> {
@@ -34,36 +32,71 @@ pub(super) enum Queries<'a> {
     Stored(&'a Grove),
 }
 
-/// Answers one query, given its point and its tag.
-type Answer<'a> = dyn FnMut(&[f64], u64) -> Result<()> + 'a;
+/// A few dozen queries from one subtree.
+pub(super) struct Flock<'a> {
+    pub(super) points: Vec<f64>,
+    pub(super) tags: Vec<u64>,
+    pub(super) width: usize,
+    /// How many points that subtree has for each query.
+    spacing: usize,
+    pacer: Pacer<'a>,
+}
+
+impl Flock<'_> {
+    /// Calls `answer` with the point and the tag of each query.
+    #[inline]
+    pub(super) fn for_each(
+        &mut self,
+        mut answer: impl FnMut(&[f64], u64) -> Result<()>,
+    ) -> Result<()> {
+        for (point, &tag) in self.points.chunks_exact(self.width).zip(&self.tags) {
+            answer(point, tag)?;
+            self.pacer.step()?;
+        }
+        Ok(())
+    }
+
+    /// Whether queries that each find `yields` points are close enough to read the same leaves.
+    pub(super) fn is_crowded(&self, yields: usize) -> bool {
+        self.tags.len() >= 8 && self.spacing <= 2 * yields.min(16) + 2
+    }
+
+    fn clear(&mut self) {
+        self.points.clear();
+        self.tags.clear();
+    }
+}
+
+type Visit<'a> = dyn FnMut(&mut Flock<'_>) -> Result<()> + 'a;
 
 /// Queries for one thread.
 pub(super) struct Piece<'a> {
-    feed: &'a dyn Fn(&mut Answer<'_>) -> Result<()>,
+    /// Fills a flock and visits it, again and again.
+    feed: &'a dyn Fn(&mut Flock<'_>, &mut Visit<'_>) -> Result<()>,
+    width: usize,
     meter: &'a Meter<'a>,
 }
 
 impl Piece<'_> {
+    pub(super) fn for_each_flock(
+        &self,
+        mut visit: impl FnMut(&mut Flock<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let (points, tags, pacer) = (Vec::new(), Vec::new(), Pacer::new(self.meter));
+        let mut flock = Flock {
+            points,
+            tags,
+            width: self.width,
+            spacing: 0,
+            pacer,
+        };
+        (self.feed)(&mut flock, &mut visit)?;
+        flock.pacer.report()
+    }
+
+    /// Calls `answer` with the point and the tag of each query.
     pub(super) fn for_each(&self, mut answer: impl FnMut(&[f64], u64) -> Result<()>) -> Result<()> {
-        // A query may take a microsecond or a second, so the stride between looks at the clock adapts.
-        let (mut unreported, mut stride, mut last) = (0, 1usize, None::<Instant>);
-        (self.feed)(&mut |point, tag| {
-            if unreported == stride {
-                let now = Instant::now();
-                let brisk = last
-                    .replace(now)
-                    .is_some_and(|last| now - last < REPORT_EVERY);
-                stride = if brisk {
-                    (2 * stride).min(256)
-                } else {
-                    stride.div_ceil(2)
-                };
-                self.meter.advance(std::mem::take(&mut unreported))?;
-            }
-            unreported += 1;
-            answer(point, tag)
-        })?;
-        self.meter.advance(unreported)
+        self.for_each_flock(|flock| flock.for_each(&mut answer))
     }
 }
 
@@ -77,30 +110,36 @@ impl Queries<'_> {
     ) -> Result<Vec<R>> {
         let results = match self {
             Self::Given(rows) => {
-                let (meter, size) = (
+                let (meter, width, size) = (
                     &Meter::new(hook, rows.len()),
+                    rows.width,
                     piece_size(rows.len(), rows.width),
                 );
                 let grouped = Grouped::new(typed!(&grove.tree, tree => &tree.canopy), rows, meter)?;
                 let pieces: Vec<_> = ranges(grouped.rows.len(), size).collect();
                 map(&pieces, |range| {
                     work(&Piece {
-                        feed: &|answer| feed_given(grove, &grouped, range, answer),
+                        feed: &|flock, visit| feed_given(grove, &grouped, range, flock, visit),
+                        width,
                         meter,
                     })
                 })
             }
             Self::Stored(source) => {
                 source.load_all()?;
-                let (meter, axes) = (&Meter::new(hook, source.len()), source.shape().axes);
-                let (mut pieces, size) = (Vec::new(), piece_size(source.len(), axes));
+                let (meter, width) = (&Meter::new(hook, source.len()), source.shape().axes);
+                let (mut pieces, size) = (Vec::new(), piece_size(source.len(), width).max(FLOCK));
                 typed!(&source.tree, tree => for cell in tree.cells_under(0) {
                     let slots = tree.cell(cell).slots.len();
                     pieces.extend(ranges(slots, size + size / 2).map(|slots| (cell, slots)));
                 });
                 map(&pieces, |(cell, slots)| {
-                    let feed = |answer: &mut Answer<'_>| typed!(&source.tree, tree => feed_stored(tree.cell(*cell), axes, slots.clone(), answer));
-                    work(&Piece { feed: &feed, meter })
+                    let feed = |flock: &mut Flock<'_>, visit: &mut Visit<'_>| typed!(&source.tree, tree => feed_stored(tree.cell(*cell), slots, flock, visit));
+                    work(&Piece {
+                        feed: &feed,
+                        width,
+                        meter,
+                    })
                 })
             }
         };
@@ -135,7 +174,8 @@ fn feed_given(
     grove: &Grove,
     grouped: &Grouped<'_, f64>,
     range: &Range<usize>,
-    answer: &mut Answer<'_>,
+    flock: &mut Flock<'_>,
+    visit: &mut Visit<'_>,
 ) -> Result<()> {
     let first = grouped
         .groups
@@ -149,49 +189,76 @@ fn feed_given(
             .rows
             .slice(rows.start.max(range.start)..rows.end.min(range.end));
         order.resize(rows.len(), 0);
-        typed!(&grove.tree, tree => arrange(tree.cell(tree.canopy[*leaf].link()), &rows, &mut order));
-        for row in order.iter().map(|&entry| usize::from(entry as u16)) {
-            answer(rows.row(row), rows.ids.get(row))?;
-        }
+        let nodes = typed!(&grove.tree, tree => arrange(tree.cell(tree.canopy[*leaf].link()), &rows, &mut order));
+        feed_subtree(nodes, 0, &rows, &order, flock, visit)?;
     }
     Ok(())
 }
 
-/// Sorts the numbers of `rows` by leaf, into the low 16 bits of `order`.
-fn arrange<T: Scalar>(cell: &Cell<T>, rows: &Rows<'_, f64>, order: &mut [u32]) {
-    if rows.len() == 1 {
-        return order.fill(0);
-    }
-    // With a query for most leaves, streaming the cell in beats missing the cache leaf by leaf.
-    if 2 * rows.len() >= cell.nodes.len() / 2 {
-        cell.nodes.prefetch();
-        prefetch(cell.slots.values());
-        prefetch(cell.slots.ids());
-    }
+/// Sorts `rows` by leaf: an entry of `order` is a leaf's first slot above a row's number, in 16 bits each.
+fn arrange<'a, T: Scalar>(
+    cell: &'a Cell<T>,
+    rows: &Rows<'_, f64>,
+    order: &mut [u32],
+) -> &'a [Node] {
+    cell.warm(rows.len());
     route(&cell.nodes, rows, order);
     for (entry, row) in order.iter_mut().zip(0..) {
         *entry = (cell.nodes[*entry as usize].start() as u32) << 16 | row;
     }
     order.sort_unstable();
+    &cell.nodes
 }
 
+/// Feeds the rows `order`, which lead to the subtree `node`.
+fn feed_subtree(
+    nodes: &[Node],
+    node: usize,
+    rows: &Rows<'_, f64>,
+    order: &[u32],
+    flock: &mut Flock<'_>,
+    visit: &mut Visit<'_>,
+) -> Result<()> {
+    if order.len() > FLOCK && !nodes[node].is_leaf() {
+        let [left, right] = nodes[node].children();
+        let (lefts, rights) = order
+            .split_at(order.partition_point(|&entry| entry >> 16 < nodes[right].start() as u32));
+        feed_subtree(nodes, left, rows, lefts, flock, visit)?;
+        return feed_subtree(nodes, right, rows, rights, flock, visit);
+    }
+    order.chunks(2 * FLOCK).try_for_each(|order| {
+        flock.clear();
+        for row in order.iter().map(|&entry| usize::from(entry as u16)) {
+            rows.row(row)
+                .iter()
+                .for_each(|&value| flock.points.push(value));
+            flock.tags.push(rows.ids.get(row));
+        }
+        flock.spacing = nodes[node].count() / order.len();
+        visit(flock)
+    })
+}
+
+/// Feeds the leaves of `cell` that start in `slots`.
 fn feed_stored<T: Scalar>(
     cell: &Cell<T>,
-    axes: usize,
-    slots: Range<usize>,
-    answer: &mut Answer<'_>,
+    slots: &Range<usize>,
+    flock: &mut Flock<'_>,
+    visit: &mut Visit<'_>,
 ) -> Result<()> {
-    let mut point = vec![0.0; axes];
-    for (slot, &id) in slots
-        .clone()
-        .zip(&cell.slots.ids()[slots])
-        .filter(|(_, id)| **id != VACANT)
-    {
-        point
-            .iter_mut()
-            .zip(cell.slots.point(slot, 0..axes))
-            .for_each(|(to, from)| *to = from.wide());
-        answer(&point, id)?;
-    }
-    Ok(())
+    cell.runs(0)
+        .filter(|run| slots.contains(&run.start))
+        .try_for_each(|run| {
+            flock.clear();
+            flock.tags.extend(&cell.slots.ids()[run.clone()]);
+            flock.points.resize(run.len() * flock.width, 0.0);
+            for axis in 0..flock.width {
+                let points = flock.points.chunks_exact_mut(flock.width);
+                points
+                    .zip(&cell.slots.column(axis)[run.clone()])
+                    .for_each(|(point, value)| point[axis] = value.wide());
+            }
+            flock.spacing = 1;
+            visit(flock)
+        })
 }

@@ -1,5 +1,7 @@
 //! The points in a box: reported, counted or streamed.
 
+use std::borrow::Cow;
+
 use super::Search;
 use super::batch::Queries;
 use super::cover::{Aabb, Region};
@@ -7,11 +9,11 @@ use super::ragged::{Found, Ragged};
 use super::results::BoxMatches;
 use crate::error::{Error, Flaw, Result};
 use crate::kernel::memory::try_reserve;
+use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
-use crate::kernel::sort::sort_ids;
 use crate::metric::Space;
 use crate::points::{Points, typed};
-use crate::rows::{Ids, Rows, check_dimension};
+use crate::rows::{Ids, Rows, check_dimension, sort};
 use crate::tree::Grove;
 
 impl Search<'_> {
@@ -51,6 +53,33 @@ impl Search<'_> {
             ids: ragged.column(|&id| [id])?,
             offsets: ragged.offsets,
         })
+    }
+
+    /// The ids in the one box from `lo` to `hi`, ascending, and their coordinates as they were given.
+    ///
+    /// Unlike [`points`](crate::SpatialIndex::points), this reads only the cells that the box touches.
+    ///
+    /// # Errors
+    /// If a corner is NaN or of the wrong dimension, or the result does not fit in memory.
+    pub fn points_in_box(&self, lo: &[f64], hi: &[f64]) -> Result<(Vec<u64>, Points<'static>)> {
+        let corner = |values| Points::new(Cow::Borrowed(values), <[f64]>::len(values));
+        let corners = admit_boxes(&self.grove.space, &corner(lo), &corner(hi))?;
+        let (mut places, mut ranking) = (Vec::new(), Vec::new());
+        typed!(&self.grove.tree, tree => self.aabb(corners.row(0)).locate(tree, |cell, slot, id| {
+            if self.accepts(id) {
+                ranking.push((id, places.len()));
+                places.push((0, cell as u32, slot as u32));
+            }
+        }));
+        self.grove.intact()?;
+        sort(&mut ranking);
+        ranking
+            .iter()
+            .enumerate()
+            .for_each(|(row, &(_, at))| places[at].0 = row);
+        let find = |&(row, cell, slot): &(usize, u32, u32)| (row, cell as usize, slot as usize);
+        let points = typed!(&self.grove.tree, tree => tree.extract(&places, find, self.grove.given_columns()))?;
+        Ok((ranking.iter().map(|&(id, _)| id).collect(), points))
     }
 
     /// Calls `visit` with the row of each box and the ids in it, ascending.
@@ -146,14 +175,14 @@ pub(crate) fn admit_boxes(
 }
 
 /// Lists the ids in regions, in ascending order.
-pub(super) struct Lister<'a> {
+struct Lister<'a> {
     grove: &'a Grove,
     list: Shortlist,
     spare: Vec<u64>,
 }
 
 impl<'a> Lister<'a> {
-    pub(super) fn new(grove: &'a Grove) -> Self {
+    fn new(grove: &'a Grove) -> Self {
         Self {
             grove,
             list: Shortlist::new(),
@@ -162,7 +191,7 @@ impl<'a> Lister<'a> {
     }
 
     /// Appends the ids in `region` that `keep` accepts.
-    pub(super) fn append(
+    fn append(
         &mut self,
         region: &impl Region,
         keep: impl Fn(u64) -> bool,
@@ -175,7 +204,7 @@ impl<'a> Lister<'a> {
         };
         typed!(&self.grove.tree, tree => region.report(tree, &mut self.list, &mut add));
         outcome.and(self.grove.intact())?;
-        sort_ids(self.grove.shape().isa, &mut found[start..], &mut self.spare);
+        sort_ids(&mut found[start..], &mut self.spare);
         Ok(())
     }
 }

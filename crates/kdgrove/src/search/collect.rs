@@ -61,7 +61,7 @@ impl Collector for Few<'_> {
             return;
         }
         if self.k == 1 {
-            list.keep_best(self.rules.isa);
+            list.keep_best();
         } else {
             list.sort(self.rules.isa, self.sorter);
             list.truncate(self.k);

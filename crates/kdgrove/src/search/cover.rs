@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use super::Filter;
 use crate::kernel::scan::{Leaf, Shortlist};
-use crate::kernel::{Isa, Kernels, Scalar, vectorized};
+use crate::kernel::{Isa, Scalar, vectorized};
 use crate::metric::Ruler;
 use crate::metric::gauge::{Gauge, gauged};
 use crate::tree::{Branch, MAX_DEPTH, Split, Tree};
@@ -64,6 +64,23 @@ pub(crate) trait Region {
                 self.scan(tree.shape.isa, branch.home().1.leaf(branch.node()), list);
                 visit(list.ids());
             }
+        });
+    }
+
+    /// Visits the points in the region, each as its cell, its slot and its id.
+    fn locate<T: Scalar>(&self, tree: &Tree<T>, mut visit: impl FnMut(usize, usize, u64)) {
+        let mut list = Shortlist::new();
+        self.cover(tree, |branch, _| {
+            branch.for_each_leaf(|number, cell, leaf| {
+                self.scan(tree.shape.isa, cell.leaf(leaf).numbered(), &mut list);
+                for slot in list
+                    .ids()
+                    .iter()
+                    .map(|&position| leaf.start() + position as usize)
+                {
+                    visit(number, slot, cell.slots.ids()[slot]);
+                }
+            });
         });
     }
 
@@ -130,7 +147,7 @@ impl Region for Ball<'_> {
     fn scan<T: Scalar>(&self, isa: Isa, leaf: Leaf<'_, T>, list: &mut Shortlist) {
         list.truncate(0);
         gauged!(self.ruler, self.center.len(), gauge => vectorized!(isa, simd => {
-            list.scan(simd, leaf, self.key, #[inline(always)] |run| gauge.points(simd, self.center, run, self.key));
+            list.scan(simd, leaf, (self.key, false), #[inline(always)] |run| gauge.points(simd, self.center, run, self.key));
         }));
     }
 }
@@ -196,11 +213,11 @@ impl Region for Aabb<'_> {
 impl Aabb<'_> {
     /// The key is how far a point sticks out; a difference never rounds across zero.
     #[inline(always)]
-    fn scan_with<S: Kernels, T: Scalar>(&self, simd: S, leaf: Leaf<'_, T>, list: &mut Shortlist) {
+    fn scan_with<S: Simd, T: Scalar>(&self, simd: S, leaf: Leaf<'_, T>, list: &mut Shortlist) {
         list.scan(
             simd,
             leaf,
-            0.0,
+            (0.0, false),
             #[inline(always)]
             |run| {
                 let mut excess = S::f64s::splat(simd, 0.0);

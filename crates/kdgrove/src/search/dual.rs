@@ -16,7 +16,8 @@ use crate::points::typed;
 use crate::progress::{Hook, Meter};
 use crate::tree::{Branch, Grove};
 
-/// Subtrees with fewer points than this between them are left to one thread.
+/// Subtrees with fewer points than this between them are left to one thread; in many dimensions,
+/// with fewer still.
 const GRAIN: usize = 4096;
 
 /// A count of pairs, ready to be taken.
@@ -133,7 +134,10 @@ impl<W: Tally> Dual<'_, W> {
             (a.node().count(), b.node().count()),
             task.kind == Kind::Twice,
         );
-        if counts.0 + counts.1 <= GRAIN {
+        self.meter.advance(0)?;
+        if counts.0 + counts.1 <= GRAIN / self.axes.isqrt()
+            || a.node().is_leaf() && b.node().is_leaf()
+        {
             let mut desk = Desk {
                 list: Shortlist::new(),
                 point: Vec::new(),

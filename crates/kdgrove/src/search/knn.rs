@@ -3,16 +3,16 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::batch::Queries;
-use super::collect::{Few, Many, Rules};
-use super::forecast::Forecast;
+use super::finder::{Finder, Tracker};
 use super::results::{Neighbor, Neighbors};
-use super::walk::{Bound, walk};
-use super::{Scratch, Search, check_distance};
-use crate::error::{Error, Result};
-use crate::kernel::memory::{prefetch, shared, try_reserve, try_zeroed};
-use crate::metric::{Norm, Ruler};
+use super::{Scratch, Search};
+use crate::error::Result;
+use crate::kernel::memory::{prefetch, shared, try_zeroed};
 use crate::points::{Coordinate, Points};
-use crate::tree::{Grove, Ranks};
+use crate::tree::Ranks;
+
+/// Beyond this much of a row, the processor sees the pattern by itself.
+const PREFETCHED_COLUMNS: usize = 32;
 
 impl Search<'_> {
     /// The point nearest to `query`, if any is eligible. Uses no threads and does not allocate.
@@ -48,7 +48,7 @@ impl Search<'_> {
     ) -> Result<&'n [Neighbor]> {
         let finder = Finder::new(self)?;
         let len = self.with_query(query, |query| {
-            finder.find(query, f64::INFINITY, &mut Scratch::new(), neighbors)
+            Scratch::with(|scratch| finder.find(query, None, f64::INFINITY, scratch, neighbors))
         })?;
         let found = &mut neighbors[..len];
         found
@@ -100,31 +100,37 @@ impl Search<'_> {
         let (ids, distances) = (shared(&mut table.ids), shared(&mut table.distances));
         let k = width + usize::from(ranks.is_some());
         queries.run(self.grove, self.hook.as_ref(), |piece| {
-            let (mut scratch, mut forecast, mut best) =
-                (Scratch::new(), Forecast::new(), Vec::new());
-            try_reserve(&mut best, k)?;
-            best.resize(k, Neighbor::default());
-            piece.for_each(|query, tag| {
-                let (row, own) = ranks.map_or((tag as usize, Neighbors::MISSING), |ranks| {
-                    (ranks.of(tag), tag)
-                });
-                let (ids, distances) = (
+            let mut tracker = Tracker::new(&finder, k)?;
+            let place = |tag: u64| {
+                let row = ranks.map_or(tag as usize, |ranks| ranks.of(tag));
+                (
                     &ids[row * width..][..width],
                     &distances[row * width..][..width],
-                );
-                prefetch(ids);
-                prefetch(distances);
-                let len = finder.find_next(query, &mut forecast, &mut scratch, &mut best);
-                let mut others = best[..len].iter().filter(|neighbor| neighbor.id != own);
-                for (id, distance) in ids.iter().zip(distances) {
-                    let next = others
-                        .next()
-                        .map(|other| (other.id, finder.ruler.distance(other.distance)));
-                    let next = next.unwrap_or((Neighbors::MISSING, f64::INFINITY));
-                    id.store(next.0, Relaxed);
-                    distance.store(next.1.to_bits(), Relaxed);
+                )
+            };
+            piece.for_each_flock(|flock| {
+                // The rows are scattered. Asking for all at once lets their page walks overlap.
+                for (ids, distances) in flock.tags.iter().map(|&tag| place(tag)) {
+                    prefetch(&ids[..width.min(PREFETCHED_COLUMNS)]);
+                    prefetch(&distances[..width.min(PREFETCHED_COLUMNS)]);
                 }
-                Ok(())
+                tracker.approach(flock);
+                flock.for_each(|query, tag| {
+                    let (own, (ids, distances)) = (ranks.map(|_| tag), place(tag));
+                    let mut others = tracker
+                        .find(query)
+                        .iter()
+                        .filter(|neighbor| Some(neighbor.id) != own);
+                    for (id, distance) in ids.iter().zip(distances) {
+                        let next = others
+                            .next()
+                            .map(|other| (other.id, finder.ruler.distance(other.distance)));
+                        let next = next.unwrap_or((Neighbors::MISSING, f64::INFINITY));
+                        id.store(next.0, Relaxed);
+                        distance.store(next.1.to_bits(), Relaxed);
+                    }
+                    Ok(())
+                })
             })
         })?;
         Ok(table)
@@ -138,137 +144,4 @@ fn new_table(rows: usize, width: usize) -> Result<Neighbors> {
         width,
         rows,
     })
-}
-
-/// A search with its options checked and turned into keys.
-struct Finder<'a> {
-    grove: &'a Grove,
-    ruler: Ruler<'a>,
-    rules: Rules<'a>,
-    /// The key of `max_distance`.
-    limit: f64,
-}
-
-impl<'a> Finder<'a> {
-    #[inline]
-    fn new(search: &'a Search<'a>) -> Result<Self> {
-        let ruler = search.ruler()?;
-        let limit = ruler.key_within(check_distance("max_distance", search.max_distance)?);
-        let mut rules = search.rules();
-        if search.approx != 0.0 {
-            if !(0.0..f64::INFINITY).contains(&search.approx) {
-                return Err(Error::argument(
-                    "approx",
-                    format!("must be finite and not negative, not {}", search.approx),
-                ));
-            }
-            // An angle grows faster than its chord, by up to half a turn against a diameter.
-            let on_sphere = search.metric.latitude_axis().is_some();
-            let factor = 1.0 + search.approx;
-            let factor = if on_sphere {
-                1.0 / libm::sin(std::f64::consts::FRAC_PI_2 / factor)
-            } else {
-                factor
-            };
-            rules.shrink = 1.0
-                / if ruler.norm == Norm::Squares {
-                    factor * factor
-                } else {
-                    factor
-                };
-        }
-        Ok(Self {
-            grove: search.grove,
-            ruler,
-            rules,
-            limit,
-        })
-    }
-
-    /// Fills `best` with the nearest points whose key is at most `guess`, and returns their number.
-    /// Their distances hold keys.
-    fn find(
-        &self,
-        query: &[f64],
-        guess: f64,
-        scratch: &mut Scratch,
-        best: &mut [Neighbor],
-    ) -> usize {
-        let (k, rules, key) = (best.len(), self.rules, guess.min(self.limit));
-        let Scratch { list, sorter } = scratch;
-        if k == 0 {
-            return 0;
-        }
-        if k <= Few::MAX {
-            let quota = if guess.is_finite() && k > 1 {
-                Few::quota(k)
-            } else {
-                k
-            };
-            let mut few = Few {
-                rules,
-                k,
-                sorter,
-                kept: 0,
-            };
-            walk(
-                self.grove,
-                self.ruler,
-                query,
-                list,
-                Bound::within(key, quota),
-                &mut few,
-            );
-            best.iter_mut()
-                .zip(Neighbor::listed(list))
-                .for_each(|(to, from)| *to = from);
-            return list.len();
-        }
-        let mut many = Many {
-            rules,
-            best,
-            len: 0,
-        };
-        walk(
-            self.grove,
-            self.ruler,
-            query,
-            list,
-            Bound::within(key, 1),
-            &mut many,
-        );
-        let len = many.len;
-        best[..len].sort_unstable_by_key(Neighbor::order);
-        len
-    }
-
-    /// Like [`find`](Self::find) without a guess, but faster after queries nearby.
-    #[inline]
-    fn find_next(
-        &self,
-        query: &[f64],
-        forecast: &mut Forecast,
-        scratch: &mut Scratch,
-        best: &mut [Neighbor],
-    ) -> usize {
-        // An approximate answer would depend on the guess, and so on the other queries.
-        if self.rules.shrink < 1.0 || best.len() <= 1 {
-            return self.find(query, f64::INFINITY, scratch, best);
-        }
-        let guess = forecast.guess();
-        let mut len = self.find(query, guess, scratch, best);
-        let missed = len < best.len() && guess < self.limit;
-        if missed {
-            len = self.find(query, f64::INFINITY, scratch, best);
-        }
-        forecast.learn(
-            if len == best.len() {
-                best[len - 1].distance
-            } else {
-                self.limit
-            },
-            missed,
-        );
-        len
-    }
 }

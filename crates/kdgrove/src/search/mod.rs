@@ -5,15 +5,18 @@ mod boxes;
 mod collect;
 mod cover;
 mod dual;
+mod finder;
 mod forecast;
 mod knn;
 mod pairs;
 mod ragged;
 mod results;
 mod tally;
+mod vicinity;
 mod walk;
 mod within;
 
+use std::cell::RefCell;
 use std::fmt;
 use std::ops::ControlFlow;
 
@@ -30,7 +33,7 @@ use crate::error::{Error, Result};
 use crate::kernel::scan::Shortlist;
 use crate::kernel::sort::Sorter;
 use crate::metric::{Metric, Ruler};
-use crate::points::{Coordinate, MAX_DIM, Points};
+use crate::points::{Coordinate, MAX_DIM, Points, typed};
 use crate::progress::{Hook, Progress};
 use crate::rows::{AnyRows, Ids, Rows, check_dimension};
 use crate::tree::Grove;
@@ -198,6 +201,7 @@ impl<'a> Search<'a> {
         }
         let mut projected = ArrayVec::<f64, MAX_DIM>::new();
         space.project(query, |value| projected.push(value));
+        typed!(&self.grove.tree, tree => tree.warm(&projected));
         let result = search(&projected);
         self.grove.intact().map(|()| result)
     }
@@ -210,12 +214,22 @@ struct Scratch {
 }
 
 impl Scratch {
-    #[inline]
-    fn new() -> Self {
+    const fn new() -> Self {
         Self {
             list: Shortlist::new(),
             sorter: Sorter::new(),
         }
+    }
+
+    /// Lends the thread's own scratch, since clearing a new one takes as long as a small search.
+    #[inline]
+    fn with<R>(search: impl FnOnce(&mut Self) -> R) -> R {
+        thread_local!(static SCRATCH: RefCell<Scratch> = const { RefCell::new(Scratch::new()) });
+        SCRATCH.with(|scratch| match scratch.try_borrow_mut() {
+            Ok(mut scratch) => search(&mut scratch),
+            // A filter is searching too.
+            Err(_) => search(&mut Self::new()),
+        })
     }
 }
 

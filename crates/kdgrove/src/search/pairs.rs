@@ -2,9 +2,12 @@
 
 use super::Search;
 use super::batch::{Piece, Queries};
-use super::boxes::Lister;
 use super::check_distance;
-use super::cover::Ball;
+use super::vicinity::Vicinity;
+use super::walk::{Bound, Collector, walk};
+use crate::kernel::memory::try_reserve;
+use crate::kernel::scan::Shortlist;
+
 use super::dual::Census;
 use super::ragged::{Found, Ragged};
 use super::tally::{Unit, Weights};
@@ -62,7 +65,7 @@ impl<'a> Pairs<'a> {
         let pieces = self.run(radius, |piece, partners| {
             let mut found = Found::new();
             partners(piece, &mut |id, others| {
-                crate::kernel::memory::try_reserve(&mut found.entries, others.len())?;
+                try_reserve(&mut found.entries, others.len())?;
                 found
                     .entries
                     .extend(others.iter().map(|&other| [id, other]));
@@ -201,23 +204,57 @@ impl<'a> Pairs<'a> {
             ruler.key_within(check_distance("radius", radius)?),
         );
         let partners = |piece: &Piece<'_>, visit: &mut Visit<'_>| {
-            let (mut lister, mut others) = (Lister::new(grove), Vec::new());
-            piece.for_each(|center, id| {
-                others.clear();
-                if search.accepts(id) {
-                    let keep =
-                        |other: u64| self.other.is_some() || other > id && search.accepts(other);
-                    lister.append(&Ball { ruler, center, key }, keep, &mut others)?;
-                }
-                if others.is_empty() {
-                    Ok(())
-                } else {
-                    visit(id, &others)
-                }
+            let (mut list, mut vicinity) = (Shortlist::new(), Vicinity::new(grove, ruler));
+            let mut partners = Later {
+                search: self.other.is_none().then_some(search),
+                id: 0,
+                ids: Vec::new(),
+            };
+            piece.for_each_flock(|flock| {
+                vicinity.survey(flock, key);
+                flock.for_each(|center, id| {
+                    partners.id = id;
+                    partners.ids.clear();
+                    if search.accepts(id) {
+                        let bound = &mut Bound::within(key, Shortlist::BACKLOG);
+                        walk(
+                            grove,
+                            ruler,
+                            Some(&vicinity),
+                            center,
+                            &mut list,
+                            bound,
+                            &mut partners,
+                        );
+                    }
+                    if partners.ids.is_empty() {
+                        return Ok(());
+                    }
+                    partners.ids.sort_unstable();
+                    grove.intact().and_then(|()| visit(id, &partners.ids))
+                })
             })
         };
         Queries::Stored(search.grove)
             .run(grove, search.hook.as_ref(), |piece| work(piece, &partners))
+    }
+}
+
+/// Collects the partners of the point `id`.
+struct Later<'a> {
+    /// The search, if the partners are of the same index, and so must pass its filter and come later.
+    search: Option<&'a Search<'a>>,
+    id: u64,
+    ids: Vec<u64>,
+}
+
+impl Collector for Later<'_> {
+    fn absorb(&mut self, list: &mut Shortlist, _: &mut Bound) {
+        if let Some(search) = self.search {
+            list.retain(0, |other| (other > self.id) & search.accepts(other));
+        }
+        self.ids.extend_from_slice(list.ids());
+        list.truncate(0);
     }
 }
 

@@ -3,9 +3,11 @@
 //! It serves the nearest point, the k nearest and radius reports alike. Each is a [`Collector`].
 
 use arrayvec::ArrayVec;
+use fearless_simd::Simd;
 
-use crate::kernel::scan::Shortlist;
-use crate::kernel::{Kernels, Scalar, vectorized};
+use super::vicinity::Vicinity;
+use crate::kernel::scan::{Leaf, Shortlist};
+use crate::kernel::{Scalar, keep_branch, vectorized};
 use crate::metric::Ruler;
 use crate::metric::gauge::{Gauge, gauged};
 use crate::points::typed;
@@ -26,6 +28,8 @@ pub(super) struct Bound {
     pub(super) id: u64,
     /// How many candidates may gather before the collector is called; at most `Shortlist::BACKLOG`.
     pub(super) quota: usize,
+    /// Whether a point is of no interest once another is known to be nearer.
+    pub(super) least_only: bool,
 }
 
 impl Bound {
@@ -35,12 +39,14 @@ impl Bound {
             reach: key,
             id: VACANT,
             quota,
+            least_only: false,
         }
     }
 
+    /// Whether a subtree that is no nearer than `key` can be skipped.
     #[inline(always)]
-    fn excludes(&self, key: f64, node: &Node) -> bool {
-        key >= self.reach && (key > self.reach || node.min_id() > self.id)
+    pub(super) fn excludes(&self, key: f64, min_id: u64) -> bool {
+        key >= self.reach && (key > self.reach || min_id > self.id)
     }
 }
 
@@ -50,35 +56,40 @@ pub(super) trait Collector {
     fn absorb(&mut self, list: &mut Shortlist, bound: &mut Bound);
 }
 
-/// Shows `collector` every point within `bound` of the projected `query`.
+/// Shows `collector` every point within `bound` of the projected `query`, taking the leaves from
+/// the `vicinity` of its flock if that reaches far enough.
 pub(super) fn walk(
     grove: &Grove,
     ruler: Ruler<'_>,
+    vicinity: Option<&Vicinity<'_>>,
     query: &[f64],
     list: &mut Shortlist,
-    bound: Bound,
+    bound: &mut Bound,
     collector: &mut dyn Collector,
 ) {
     list.truncate(0);
+    if let Some(vicinity) = vicinity.filter(|vicinity| bound.key <= vicinity.reach) {
+        return vicinity.walk(query, list, bound, collector);
+    }
     let mut state = State { bound, leaves: 0 };
     typed!(&grove.tree, tree => gauged!(ruler, query.len(), gauge => {
         vectorized!(tree.shape.isa, simd => walk_tree(simd, gauge, tree, query, &mut state, list, collector));
     }));
-    collector.absorb(list, &mut state.bound);
+    collector.absorb(list, state.bound);
 }
 
-struct State {
-    bound: Bound,
+struct State<'a> {
+    bound: &'a mut Bound,
     leaves: usize,
 }
 
 #[inline(always)]
-fn walk_tree<S: Kernels, G: Gauge, T: Scalar>(
+fn walk_tree<S: Simd, G: Gauge, T: Scalar>(
     simd: S,
     gauge: G,
     tree: &Tree<T>,
     query: &[f64],
-    state: &mut State,
+    state: &mut State<'_>,
     list: &mut Shortlist,
     collector: &mut dyn Collector,
 ) {
@@ -97,22 +108,43 @@ fn walk_tree<S: Kernels, G: Gauge, T: Scalar>(
                 state,
                 #[inline(always)]
                 |state, leaf| {
-                    let bound = state.bound.key;
-                    list.scan(
+                    scan_leaf(
                         simd,
+                        gauge,
                         cell.leaf(leaf),
-                        bound,
-                        #[inline(always)]
-                        |run| gauge.points(simd, query, run, bound),
+                        query,
+                        list,
+                        state.bound,
+                        collector,
                     );
                     state.leaves += 1;
-                    if list.len() >= state.bound.quota {
-                        collector.absorb(list, &mut state.bound);
-                    }
                 },
             );
         },
     );
+}
+
+#[inline(always)]
+pub(super) fn scan_leaf<S: Simd, G: Gauge, T: Scalar>(
+    simd: S,
+    gauge: G,
+    leaf: Leaf<'_, T>,
+    query: &[f64],
+    list: &mut Shortlist,
+    bound: &mut Bound,
+    collector: &mut dyn Collector,
+) {
+    let key = bound.key;
+    list.scan(
+        simd,
+        leaf,
+        (key, bound.least_only),
+        #[inline(always)]
+        |run| gauge.points(simd, query, run, key),
+    );
+    if list.len() >= bound.quota {
+        collector.absorb(list, bound);
+    }
 }
 
 /// Visits the leaves of `nodes` that the bound does not exclude when their turn comes.
@@ -121,8 +153,8 @@ fn walk_nodes<G: Gauge, T: Scalar>(
     gauge: G,
     nodes: &Nodes<T>,
     query: &[f64],
-    state: &mut State,
-    mut visit: impl FnMut(&mut State, &Node),
+    state: &mut State<'_>,
+    mut visit: impl FnMut(&mut State<'_>, &Node),
 ) {
     let mut pending = ArrayVec::<(usize, f64), MAX_DEPTH>::new();
     let mut at = 0;
@@ -132,13 +164,11 @@ fn walk_nodes<G: Gauge, T: Scalar>(
             while node.is_plain_split() {
                 let split = node.split();
                 let value = query[split.axis];
-                let (right, key) = (
-                    usize::from(value > split.value),
-                    gauge.plane(split.axis, value, split.value),
-                );
-                pending.push((node.link() + 1 - right, key));
+                let key = gauge.plane(split.axis, value, split.value);
+                let (near, far) = sides(node, value > split.value);
+                pending.push((far, key));
                 pending.truncate(pending.len() - usize::from(key > state.bound.reach));
-                at = node.link() + right;
+                at = near;
                 node = &nodes[at];
             }
         }
@@ -152,11 +182,13 @@ fn walk_nodes<G: Gauge, T: Scalar>(
             let right = usize::from(order(sides[1]) < order(sides[0]));
             pending.push(sides[1 - right]);
             at = sides[right].0;
-            if !state.bound.excludes(sides[right].1, &nodes[at]) {
+            if !state.bound.excludes(sides[right].1, nodes[at].min_id()) {
                 continue;
             }
         } else if state.leaves == 0 && state.bound.reach == f64::INFINITY
-            || !state.bound.excludes(to_box(gauge, nodes, at, query), node)
+            || !state
+                .bound
+                .excludes(to_box(gauge, nodes, at, query), node.min_id())
         {
             visit(state, node);
         }
@@ -169,11 +201,25 @@ fn walk_nodes<G: Gauge, T: Scalar>(
                 && (nodes[next].is_leaf()
                     || !state
                         .bound
-                        .excludes(to_box(gauge, nodes, next, query), &nodes[next]))
+                        .excludes(to_box(gauge, nodes, next, query), nodes[next].min_id()))
             {
                 break next;
             }
         };
+    }
+}
+
+/// The child on the query's side, and the other.
+///
+/// This must stay a branch: ordered queries make it predictable, and a guess lets the next level
+/// start, where a conditional move would have it wait for this one.
+#[inline(always)]
+fn sides(node: &Node, right: bool) -> (usize, usize) {
+    if right {
+        keep_branch();
+        (node.link() + 1, node.link())
+    } else {
+        (node.link(), node.link() + 1)
     }
 }
 

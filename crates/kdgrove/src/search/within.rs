@@ -2,15 +2,16 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::batch::Queries;
+use super::batch::{Piece, Queries};
 use super::collect::{All, Rules};
 use super::cover::{Ball, Region};
 use super::ragged::{Found, Ragged};
 use super::results::{Matches, Neighbor};
+use super::vicinity::Vicinity;
 use super::walk::{Bound, walk};
 use super::{Scratch, Search, check_distance};
 use crate::error::{Error, Result};
-use crate::kernel::memory::{shared, try_zeroed};
+use crate::kernel::memory::{shared, try_reserve, try_zeroed};
 use crate::kernel::scan::Shortlist;
 use crate::metric::Ruler;
 use crate::points::{Coordinate, Points, typed};
@@ -87,10 +88,11 @@ impl Search<'_> {
         let key = radius.keys(reporter.ruler, rows)?;
         let pieces =
             Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
-                let (mut scratch, mut found) = (Scratch::new(), Found::new());
-                piece.for_each(|query, row| {
-                    reporter.append(query, key(row), &mut scratch, &mut found.entries)?;
-                    found.close(row as usize);
+                let mut found = Found::new();
+                reporter.for_each(piece, &key, |row, neighbors| {
+                    try_reserve(&mut found.entries, neighbors.len())?;
+                    found.entries.extend_from_slice(neighbors);
+                    found.close(row);
                     Ok(())
                 })?;
                 Ok(found)
@@ -119,8 +121,7 @@ impl Search<'_> {
         let reporter = Reporter::new(self)?;
         let key = reporter.ruler.key_within(check_distance("radius", radius)?);
         self.with_query(query, |query| {
-            neighbors.clear();
-            reporter.append(query, key, &mut Scratch::new(), neighbors)
+            Scratch::with(|scratch| reporter.report(query, None, key, scratch, neighbors))
         })?
     }
 
@@ -140,11 +141,8 @@ impl Search<'_> {
         let (reporter, queries) = (Reporter::new(self)?, queries.into());
         let key = radius.into().keys(reporter.ruler, queries.len())?;
         Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
-            let (mut scratch, mut neighbors) = (Scratch::new(), Vec::new());
-            piece.for_each(|query, row| {
-                neighbors.clear();
-                reporter.append(query, key(row), &mut scratch, &mut neighbors)?;
-                visit(row as usize, &neighbors);
+            reporter.for_each(piece, &key, |row, neighbors| {
+                visit(row, neighbors);
                 Ok(())
             })
         })?;
@@ -218,15 +216,37 @@ impl<'a> Reporter<'a> {
         })
     }
 
-    /// Appends the points whose key from `query` is at most `key`, nearest first.
-    fn append(
+    /// Calls `visit` with the row of each query of `piece` and the points within its `key`.
+    fn for_each(
+        &self,
+        piece: &Piece<'_>,
+        key: impl Fn(u64) -> f64,
+        mut visit: impl FnMut(usize, &[Neighbor]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut scratch, mut vicinity) = (Scratch::new(), Vicinity::new(self.grove, self.ruler));
+        let (mut keys, mut found) = (Vec::new(), Vec::new());
+        piece.for_each_flock(|flock| {
+            keys.clear();
+            keys.extend(flock.tags.iter().rev().map(|&row| key(row)));
+            vicinity.survey(flock, keys.iter().copied().fold(0.0, f64::max));
+            flock.for_each(|query, row| {
+                let key = keys.pop().expect("each query has a key");
+                self.report(query, Some(&vicinity), key, &mut scratch, &mut found)?;
+                visit(row as usize, &found)
+            })
+        })
+    }
+
+    /// Replaces `found` with the points whose key from `query` is at most `key`, nearest first.
+    fn report(
         &self,
         query: &[f64],
+        vicinity: Option<&Vicinity<'_>>,
         key: f64,
-        scratch: &mut Scratch,
+        Scratch { list, sorter }: &mut Scratch,
         found: &mut Vec<Neighbor>,
     ) -> Result<()> {
-        let (start, Scratch { list, sorter }) = (found.len(), scratch);
+        found.clear();
         let mut all = All {
             rules: self.rules,
             sorter,
@@ -238,16 +258,17 @@ impl<'a> Reporter<'a> {
         walk(
             self.grove,
             self.ruler,
+            vicinity,
             query,
             list,
-            Bound::within(key, Shortlist::BACKLOG),
+            &mut Bound::within(key, Shortlist::BACKLOG),
             &mut all,
         );
         all.outcome.and(self.grove.intact())?;
         if all.unsorted {
-            found[start..].sort_unstable_by_key(Neighbor::order);
+            found.sort_unstable_by_key(Neighbor::order);
         }
-        found[start..]
+        found
             .iter_mut()
             .for_each(|neighbor| neighbor.distance = self.ruler.distance(neighbor.distance));
         Ok(())

@@ -10,7 +10,7 @@ use crate::kernel::{Isa, Scalar};
 use crate::metric::Space;
 use crate::points::{Points, Typed};
 use crate::rows::ID_LIMIT;
-use crate::tree::{Archive, Cell, Grove, Nodes, Shape, Slots, Tree, VACANT, verify};
+use crate::tree::{AnyTree, Archive, Cell, Grove, Nodes, Shape, Slots, Tree, VACANT, verify};
 
 pub(crate) struct Opened {
     pub(crate) body: Body,
@@ -77,7 +77,7 @@ struct Reader {
 }
 
 impl Reader {
-    fn body<T: Scalar>(self, wrap: fn(Tree<T>) -> Typed<Tree<f32>, Tree<f64>>) -> Result<Body> {
+    fn body<T: Scalar>(self, wrap: fn(Tree<T>) -> AnyTree) -> Result<Body> {
         let Directory {
             layout,
             leaf,

@@ -19,6 +19,7 @@ pub(crate) mod verify;
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
@@ -29,10 +30,11 @@ pub(crate) use ranks::Ranks;
 pub(crate) use slots::{Slots, VACANT};
 
 use crate::error::Result;
+use crate::kernel::memory::{prefetch, shared, stream_in, try_zeroed};
 use crate::kernel::scan::{Leaf, MAX_LEAF};
 use crate::kernel::{Isa, Scalar};
 use crate::metric::Space;
-use crate::points::{Typed, typed};
+use crate::points::{Points, Typed, typed};
 
 /// More levels than a weight-balanced canopy of 2^24 cells, or any cell, can have.
 pub(crate) const MAX_DEPTH: usize = 96;
@@ -116,6 +118,19 @@ impl<T: Scalar> Cell<T> {
         self.slots.leaf(node.start(), node.count())
     }
 
+    /// Loads what `count` scattered operations will need, if streaming all of it in is
+    /// faster than missing the cache leaf by leaf. Returns whether that includes the points.
+    pub(crate) fn warm(&self, count: usize) -> bool {
+        if 32 * count >= self.nodes.len() {
+            self.nodes.stream_in();
+        }
+        let all = 2 * count >= self.nodes.len();
+        if all {
+            stream_in(self.slots.words());
+        }
+        all
+    }
+
     /// The slots that hold the points under `node`, in order.
     pub(crate) fn runs(&self, node: usize) -> impl Iterator<Item = Range<usize>> {
         self.nodes.leaves(node).map(|leaf| self.nodes[leaf].slots())
@@ -147,6 +162,21 @@ impl<T: Scalar> Tree<T> {
         }
     }
 
+    /// Starts loading the nodes and points around `point`, if the tree is too large for the cache.
+    ///
+    /// A lone operation on a large tree spends its time waiting for one load after another. This
+    /// asks for them in a few rounds instead.
+    #[inline]
+    pub(crate) fn warm<P: Scalar>(&self, point: &[P]) {
+        const CACHE: usize = 2 << 20;
+        if self.len() * Shape::row_bytes::<T>(self.shape.width) > CACHE {
+            let cell = self.cell(self.canopy[self.canopy.descend(point, 0)].link());
+            prefetch(std::slice::from_ref(cell));
+            let leaf = cell.nodes.descend(point, 20 * self.shape.leaf);
+            cell.slots.prefetch(cell.nodes[leaf].slots());
+        }
+    }
+
     /// Takes over the cells of the archive, which must all be loaded and intact.
     pub(crate) fn unarchive(&mut self) {
         if let Some(archive) = self.archive.take() {
@@ -159,6 +189,34 @@ impl<T: Scalar> Tree<T> {
         self.canopy
             .leaves(node)
             .map(|leaf| self.canopy[leaf].link())
+    }
+
+    /// The `columns` of some points. `find` gives the row of each of `wanted` in the result, its
+    /// cell and its slot; `wanted` is in about the order of the tree, so that it is read in sequence.
+    pub(crate) fn extract<W: Sync>(
+        &self,
+        wanted: &[W],
+        find: impl Fn(&W) -> (usize, usize, usize) + Sync,
+        columns: Range<usize>,
+    ) -> Result<Points<'static>> {
+        const GRAIN: usize = 4096;
+        let mut values: Vec<f64> = try_zeroed(wanted.len(), columns.len())?;
+        let words = shared(&mut values);
+        let copy = |wanted: &[W]| {
+            for (row, cell, slot) in wanted.iter().map(&find) {
+                let point = self.cell(cell).slots.point(slot, columns.clone());
+                words[row * columns.len()..]
+                    .iter()
+                    .zip(point)
+                    .for_each(|(word, value)| word.store(value.wide().to_bits(), Relaxed));
+            }
+        };
+        if wanted.len() <= GRAIN {
+            copy(wanted)
+        } else {
+            wanted.par_chunks(GRAIN).for_each(copy)
+        }
+        Points::from_vec(values.into_iter().map(T::narrow).collect(), columns.len())
     }
 
     /// The bytes that the tree holds.
@@ -177,11 +235,13 @@ impl<T: Scalar> Tree<T> {
     }
 }
 
+pub(crate) type AnyTree = Typed<Tree<f32>, Tree<f64>>;
+
 /// A tree of either precision and the space that it is in: all that a search needs.
 #[derive(Clone)]
 pub(crate) struct Grove {
     pub(crate) space: Space,
-    pub(crate) tree: Typed<Tree<f32>, Tree<f64>>,
+    pub(crate) tree: AnyTree,
 }
 
 impl Grove {

@@ -6,8 +6,11 @@ use arrayvec::ArrayVec;
 use bytemuck::{Pod, Zeroable, pod_collect_to_vec};
 
 use super::{MAX_DEPTH, VACANT};
-use crate::kernel::memory::prefetch;
+use crate::kernel::memory::{prefetch, stream_in};
 use crate::kernel::{Scalar, greater, lesser};
+
+/// The levels of nodes that lie together: 15 cache lines, which arrive almost as soon as one.
+const BLOCK_LEVELS: usize = 4;
 
 /// A plane that divides points: those above `value` on `axis` lie right of it, those below left.
 #[derive(Clone, Copy, Debug)]
@@ -212,20 +215,55 @@ impl<T: Scalar> Nodes<T> {
         4 * self.dead > self.nodes.len()
     }
 
-    /// The same tree without dead nodes or spare room.
+    /// The same tree without dead nodes or spare room, and with every [`BLOCK_LEVELS`] levels of a
+    /// subtree side by side, so that [`descend`](Self::descend) can fetch them together.
     pub(crate) fn compacted(&self) -> Self {
         let mut copy = Self::new(self.width);
         copy.reserve(self.nodes.len() - self.dead - 1);
-        let mut pending = vec![(0, 0)];
-        while let Some((from, to)) = pending.pop() {
-            copy.nodes[to] = self.nodes[from];
-            copy.adopt(to, self, from);
-            if !self.nodes[from].is_leaf() {
-                let children = copy.divide(to, self.nodes[from].split());
-                pending.extend(self.nodes[from].children().into_iter().zip(children).rev());
+        let mut roots = vec![(0, 0)];
+        while let Some(root) = roots.pop() {
+            let mut level = ArrayVec::<_, { 1 << BLOCK_LEVELS }>::from_iter([root]);
+            for _ in 0..BLOCK_LEVELS {
+                for (from, to) in level.take() {
+                    copy.nodes[to] = self.nodes[from];
+                    copy.adopt(to, self, from);
+                    if !self.nodes[from].is_leaf() {
+                        let children = copy.divide(to, self.nodes[from].split());
+                        level.extend(self.nodes[from].children().into_iter().zip(children));
+                    }
+                }
             }
+            roots.extend(level.into_iter().rev());
         }
         copy
+    }
+
+    /// The leaf that `point` belongs in, for nodes that are likely not in the cache.
+    ///
+    /// It waits for memory once for each block of levels, and leaves the nodes around the path in
+    /// the cache, with their boxes if the subtree has at most `boxed` points.
+    #[inline]
+    pub(crate) fn descend<P: Scalar>(&self, point: &[P], boxed: usize) -> usize {
+        let fetch = |start: usize, len: usize| {
+            let block = start..self.nodes.len().min(start + len);
+            prefetch(&self.nodes[block.clone()]);
+            block
+        };
+        let (mut at, mut depth) = (0, 0);
+        fetch(0, 2 << BLOCK_LEVELS);
+        while !self.nodes[at].is_leaf() {
+            let node = &self.nodes[at];
+            if depth == BLOCK_LEVELS && node.count() <= boxed && self.width <= 4 {
+                // There are about two nodes for every 40 points.
+                let block = fetch(node.link(), node.count() / 20);
+                prefetch(&self.boxes[2 * self.width * block.start..2 * self.width * block.end]);
+            } else if depth > 0 && depth % BLOCK_LEVELS == 0 && node.count() > boxed {
+                fetch(node.link(), 2 << BLOCK_LEVELS);
+            }
+            let right = point[node.split().axis].wide() > node.split().value;
+            (at, depth) = (node.link() + usize::from(right), depth + 1);
+        }
+        at
     }
 
     /// Gives `node` the count, smallest id and box of a node of another tree.
@@ -268,9 +306,9 @@ impl<T: Scalar> Nodes<T> {
         })
     }
 
-    pub(crate) fn prefetch(&self) {
-        prefetch(&self.nodes);
-        prefetch(&self.boxes);
+    pub(crate) fn stream_in(&self) {
+        stream_in(&self.nodes);
+        stream_in(&self.boxes);
     }
 
     pub(crate) fn memory(&self) -> usize {

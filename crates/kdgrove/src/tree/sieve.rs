@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use super::Node;
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::zeroed;
+use crate::kernel::memory::{prefetch_line, zeroed};
 use crate::progress::Meter;
 use crate::rows::Rows;
 
@@ -123,6 +123,9 @@ fn fill<T: Scalar>(parts: &mut [Part<'_, T>], rows: &Rows<'_, T>, labels: &[u32]
         part.values[part.filled * width..][..width].copy_from_slice(point);
         part.ids[part.filled] = rows.ids.get(row);
         part.filled += 1;
+        // There are too many buckets for the processor to follow them all by itself.
+        prefetch_line(part.values, part.filled * width + 128 / size_of::<T>());
+        prefetch_line(part.ids, part.filled + 8);
     }
 }
 

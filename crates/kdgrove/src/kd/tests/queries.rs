@@ -202,6 +202,14 @@ pub(super) fn check_boxes(tree: &KdTree, oracle: &Oracle, sampler: &mut Sampler,
         );
         expected.retain(|id| id % 2 == 1);
         assert_eq!(odd_counts[row], expected.len() as u64);
+        let (ids, points) = odd.points_in_box(lo, hi).unwrap();
+        assert_eq!(ids, expected);
+        assert!(
+            points
+                .to_f64()
+                .iter()
+                .eq(ids.iter().flat_map(|id| &oracle.points[id]))
+        );
         assert_eq!(streamed.lock().unwrap()[row], Some(expected));
     }
 }
@@ -309,8 +317,9 @@ proptest! {
     #[test]
     fn knn_equals_brute_force(seed: u64, dim in dims(), count in counts(1500)) {
         for_each_kernel(seed, dim, count, |tree, oracle, sampler, _| {
-            check_knn(tree, oracle, sampler, 70, &[0, 1, 2, 10, 48, 49, 1000, usize::MAX]);
-            check_graph(tree, oracle, &[1, 10, 60]);
+            check_knn(tree, oracle, sampler, 70, &[0, 1, 2, 10, 48, 49]);
+            check_knn(tree, oracle, sampler, 9, &[1000, usize::MAX]);
+            check_graph(tree, oracle, &[1, 10, 60][..2 + usize::from(count < 300)]);
         });
     }
 

@@ -1,0 +1,199 @@
+//! Finding the k nearest points of one query, alone or in the wake of others.
+
+use super::batch::Flock;
+use super::collect::{Few, Many, Rules};
+use super::forecast::Forecast;
+use super::results::Neighbor;
+use super::vicinity::Vicinity;
+use super::walk::{Bound, walk};
+use super::{Scratch, Search, check_distance};
+use crate::error::{Error, Result};
+use crate::kernel::memory::try_reserve;
+use crate::metric::{Norm, Ruler};
+use crate::tree::Grove;
+
+/// A search with its options checked and turned into keys.
+pub(super) struct Finder<'a> {
+    grove: &'a Grove,
+    pub(super) ruler: Ruler<'a>,
+    rules: Rules<'a>,
+    /// The key of `max_distance`.
+    limit: f64,
+}
+
+impl<'a> Finder<'a> {
+    #[inline]
+    pub(super) fn new(search: &'a Search<'a>) -> Result<Self> {
+        let ruler = search.ruler()?;
+        let limit = ruler.key_within(check_distance("max_distance", search.max_distance)?);
+        let mut rules = search.rules();
+        if search.approx != 0.0 {
+            if !(0.0..f64::INFINITY).contains(&search.approx) {
+                return Err(Error::argument(
+                    "approx",
+                    format!("must be finite and not negative, not {}", search.approx),
+                ));
+            }
+            // An angle grows faster than its chord, by up to half a turn against a diameter.
+            let on_sphere = search.metric.latitude_axis().is_some();
+            let factor = 1.0 + search.approx;
+            let factor = if on_sphere {
+                1.0 / libm::sin(std::f64::consts::FRAC_PI_2 / factor)
+            } else {
+                factor
+            };
+            rules.shrink = 1.0
+                / if ruler.norm == Norm::Squares {
+                    factor * factor
+                } else {
+                    factor
+                };
+        }
+        Ok(Self {
+            grove: search.grove,
+            ruler,
+            rules,
+            limit,
+        })
+    }
+
+    /// Fills `best` with the nearest points whose key is at most `guess`, and returns their number.
+    /// Their distances hold keys.
+    pub(super) fn find(
+        &self,
+        query: &[f64],
+        vicinity: Option<&Vicinity<'_>>,
+        guess: f64,
+        Scratch { list, sorter }: &mut Scratch,
+        best: &mut [Neighbor],
+    ) -> usize {
+        let (k, rules, key) = (best.len(), self.rules, guess.min(self.limit));
+        if k == 0 {
+            return 0;
+        }
+        if k <= Few::MAX {
+            let quota = if guess.is_finite() {
+                Few::quota(k).max(12)
+            } else {
+                k
+            };
+            let mut few = Few {
+                rules,
+                k,
+                sorter,
+                kept: 0,
+            };
+            let bound = &mut Bound {
+                least_only: k == 1 && rules.filter.is_none(),
+                ..Bound::within(key, quota)
+            };
+            walk(
+                self.grove, self.ruler, vicinity, query, list, bound, &mut few,
+            );
+            best.iter_mut()
+                .zip(Neighbor::listed(list))
+                .for_each(|(to, from)| *to = from);
+            return list.len();
+        }
+        let mut many = Many {
+            rules,
+            best,
+            len: 0,
+        };
+        walk(
+            self.grove,
+            self.ruler,
+            vicinity,
+            query,
+            list,
+            &mut Bound::within(key, 1),
+            &mut many,
+        );
+        let len = many.len;
+        best[..len].sort_unstable_by_key(Neighbor::order);
+        len
+    }
+}
+
+/// Answers queries that lie close together, each with what the earlier ones showed.
+pub(super) struct Tracker<'a> {
+    finder: &'a Finder<'a>,
+    forecast: Forecast,
+    vicinity: Vicinity<'a>,
+    scratch: Scratch,
+    best: Vec<Neighbor>,
+    /// Whether the queries of the flock will read the same leaves.
+    crowded: bool,
+}
+
+impl<'a> Tracker<'a> {
+    pub(super) fn new(finder: &'a Finder<'a>, k: usize) -> Result<Self> {
+        let mut best = Vec::new();
+        try_reserve(&mut best, k)?;
+        best.resize(k, Neighbor::default());
+        let vicinity = Vicinity::new(finder.grove, finder.ruler);
+        Ok(Self {
+            finder,
+            forecast: Forecast::new(k),
+            vicinity,
+            scratch: Scratch::new(),
+            best,
+            crowded: false,
+        })
+    }
+
+    /// Gets ready for the queries of `flock`.
+    pub(super) fn approach(&mut self, flock: &Flock<'_>) {
+        self.crowded = flock.is_crowded(self.best.len());
+        let reach = if self.crowded {
+            self.forecast.second_guess().min(self.finder.limit)
+        } else {
+            f64::INFINITY
+        };
+        self.vicinity.survey(flock, reach);
+    }
+
+    /// The nearest points to a query of the flock, with keys for distances.
+    #[inline]
+    pub(super) fn find(&mut self, query: &[f64]) -> &[Neighbor] {
+        let Self {
+            finder,
+            forecast,
+            vicinity,
+            scratch,
+            best,
+            ..
+        } = self;
+        let k = best.len();
+        // An approximate answer would depend on the guess, and so on the other queries.
+        // And a walk finds the bound for one neighbor faster than it recovers from a wrong guess.
+        if finder.rules.shrink < 1.0 || k == 0 || k == 1 && !self.crowded {
+            let len = finder.find(query, None, f64::INFINITY, scratch, best);
+            return &best[..len];
+        }
+        let mut guess = if vicinity.reach < 0.0 {
+            forecast.guess()
+        } else {
+            forecast.guess().min(vicinity.reach)
+        };
+        let mut len = finder.find(query, Some(vicinity), guess, scratch, best);
+        let missed = len < k && guess < finder.limit;
+        while len < k && guess < finder.limit {
+            guess = if guess < vicinity.reach {
+                vicinity.reach
+            } else {
+                f64::INFINITY
+            };
+            len = finder.find(query, Some(vicinity), guess, scratch, best);
+        }
+        forecast.learn(
+            if len == k {
+                best[k - 1].distance
+            } else {
+                finder.limit
+            },
+            missed,
+        );
+        &best[..len]
+    }
+}
