@@ -3,6 +3,7 @@
 //! Run it through `scripts/bench`, which compiles the peers for this processor.
 
 mod data;
+mod file;
 mod knn;
 mod memory;
 mod peer;
@@ -31,6 +32,8 @@ enum Suite {
     Update,
     /// Queries and memory after every point was replaced.
     Churn,
+    /// Opening an index file.
+    File,
 }
 
 #[derive(Parser)]
@@ -89,7 +92,8 @@ fn main() -> Result<()> {
     println!("{threads} threads, {} kernels\n", kdgrove::simd_name()?);
     Referee::print_header();
 
-    let changing: [(Suite, Run<3>); 3] = [
+    let changing: [(Suite, Run<3>); 4] = [
+        (Suite::File, file::run),
         (Suite::Range, range::run),
         (Suite::Update, update::run),
         (Suite::Churn, update::churn),

@@ -29,7 +29,10 @@ fn a_grid_of_version_1_opens_whole() {
     );
     assert_eq!(tree.precision(), Precision::F32);
     let found = knn(&tree, [15.25, 0.0], 3);
-    assert_eq!((found[0], found[1].0, found[2]), ((0, 0.75), 1, (210, 1.25)));
+    assert_eq!(
+        (found[0], found[1].0, found[2]),
+        ((0, 0.75), 1, (210, 1.25))
+    );
     assert!((found[1].1.powi(3) - (0.75f64.powi(3) + 1.0)).abs() < 1e-14);
     assert_eq!(tree.insert(&[3.0, 3.0]).unwrap(), 225..226);
     assert_eq!(within(&tree, [3.0, 3.0], 1.0), [225, 33, 63]);
