@@ -112,9 +112,9 @@ pub enum Error {
         what: String,
     },
 
-    /// Saving would undo what another writer saved since this index was opened.
+    /// Saving would undo what another writer saved since this index last read or wrote the file.
     #[error(
-        "{}: another writer has changed the file since it was opened; open it again, or save under another name",
+        "{}: another writer has changed the file in the meantime; open it again, or save under another name",
         path.display()
     )]
     #[non_exhaustive]

@@ -200,8 +200,8 @@ pub trait SpatialIndex: sealed::Sealed + Send + Sync {
     /// The new file takes the place of an old one only once it is whole and on the disk.
     ///
     /// # Errors
-    /// If the file cannot be written; or if this index was opened from it, and another writer has
-    /// saved to it since.
+    /// If the file cannot be written; or if this index was opened from it or saved to it, and
+    /// another writer has saved to it since.
     fn save(&self, path: impl AsRef<Path>) -> Result<()>;
 
     /// The bytes that [`save`](Self::save) would write.

@@ -1,6 +1,7 @@
 //! The points in a box: reported, counted or streamed.
 
 use std::borrow::Cow;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::Search;
 use super::batch::Queries;
@@ -8,7 +9,7 @@ use super::cover::{Aabb, Region};
 use super::ragged::{Found, Ragged};
 use super::results::BoxMatches;
 use crate::error::{Error, Flaw, Result};
-use crate::kernel::memory::try_reserve;
+use crate::kernel::memory::{shared, try_reserve, try_zeroed};
 use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
 use crate::metric::Space;
@@ -123,10 +124,17 @@ impl Search<'_> {
     }
 
     fn count_in_boxes(&self, boxes: Rows<'_, f64>) -> Result<Vec<u64>> {
-        let rows = boxes.len();
-        self.count(Queries::Given(boxes), rows, |corners, _, list| {
-            typed!(&self.grove.tree, tree => self.aabb(corners).count(tree, self.filter.as_deref(), list))
-        })
+        let mut counts = try_zeroed(boxes.len(), 1)?;
+        let (words, filter) = (shared(&mut counts), self.filter.as_deref());
+        Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
+            let mut list = Shortlist::new();
+            piece.for_each(|corners, row| {
+                let count = typed!(&self.grove.tree, tree => self.aabb(corners).count(tree, filter, &mut list));
+                words[row as usize].store(count as u64, Relaxed);
+                Ok(())
+            })
+        })?;
+        Ok(counts)
     }
 
     fn aabb<'c>(&self, corners: &'c [f64]) -> Aabb<'c> {

@@ -1,4 +1,4 @@
-//! Collectors: the few nearest, the many nearest, and all.
+//! Collectors: the few nearest, the many nearest, all, and their number.
 
 use super::Filter;
 use super::results::Neighbor;
@@ -151,6 +151,21 @@ impl Collector for All<'_> {
             Ok(()) => self.found.extend(Neighbor::listed(list)),
             Err(error) => (self.outcome, *bound) = (Err(error), Bound::within(-1.0, 1)),
         }
+        list.truncate(0);
+    }
+}
+
+/// Counts the candidates.
+pub(super) struct Count<'a> {
+    pub(super) filter: Option<&'a Filter<'a>>,
+    pub(super) total: usize,
+}
+
+impl Collector for Count<'_> {
+    fn absorb(&mut self, list: &mut Shortlist, _: &mut Bound) {
+        self.total += self.filter.map_or(list.len(), |filter| {
+            list.ids().iter().filter(|&&id| filter(id)).count()
+        });
         list.truncate(0);
     }
 }

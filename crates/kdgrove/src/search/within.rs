@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::batch::{Piece, Queries};
-use super::collect::{All, Rules};
+use super::collect::{All, Count, Rules};
 use super::cover::{Ball, Region};
 use super::ragged::{Found, Ragged};
 use super::results::{Matches, Neighbor};
@@ -166,38 +166,55 @@ impl Search<'_> {
     fn count_in_balls(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<Vec<u64>> {
         let (ruler, rows) = (self.ruler()?, queries.len());
         let key = radius.keys(ruler, rows)?;
-        self.count(
-            Queries::Given(self.admit(queries)?),
-            rows,
-            |center, row, list| {
-                let ball = Ball {
-                    ruler,
-                    center,
-                    key: key(row),
-                };
-                typed!(&self.grove.tree, tree => ball.count(tree, self.filter.as_deref(), list))
-            },
-        )
-    }
-
-    /// What `count` says of each of `queries`.
-    pub(super) fn count(
-        &self,
-        queries: Queries<'_>,
-        rows: usize,
-        count: impl Fn(&[f64], u64, &mut Shortlist) -> usize + Sync,
-    ) -> Result<Vec<u64>> {
         let mut counts = try_zeroed(rows, 1)?;
-        let cells = shared(&mut counts);
-        queries.run(self.grove, self.hook.as_ref(), |piece| {
+        let (words, filter) = (shared(&mut counts), self.filter.as_deref());
+        Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
             let mut list = Shortlist::new();
-            piece.for_each(|query, row| {
-                cells[row as usize].store(count(query, row, &mut list) as u64, Relaxed);
+            for_each_ball(self.grove, ruler, piece, &key, |ball, row, vicinity| {
+                // Where few leaves are near, hardly any subtree lies inside.
+                let count = if ball.key <= vicinity.reach {
+                    let (mut count, bound) = (
+                        Count { filter, total: 0 },
+                        &mut Bound::within(ball.key, Shortlist::BACKLOG),
+                    );
+                    walk(
+                        self.grove,
+                        ruler,
+                        Some(vicinity),
+                        ball.center,
+                        &mut list,
+                        bound,
+                        &mut count,
+                    );
+                    count.total
+                } else {
+                    typed!(&self.grove.tree, tree => ball.count(tree, filter, &mut list))
+                };
+                words[row].store(count as u64, Relaxed);
                 Ok(())
             })
         })?;
         Ok(counts)
     }
+}
+
+/// Calls `visit` with the ball and the row of each query of `piece`, and the leaves near it.
+fn for_each_ball(
+    grove: &Grove,
+    ruler: Ruler<'_>,
+    piece: &Piece<'_>,
+    key: impl Fn(u64) -> f64,
+    mut visit: impl FnMut(Ball<'_>, usize, &Vicinity<'_>) -> Result<()>,
+) -> Result<()> {
+    let (mut vicinity, mut keys) = (Vicinity::new(grove, ruler), Vec::new());
+    piece.for_each_flock(|flock| {
+        keys.extend(flock.tags.iter().rev().map(|&row| key(row)));
+        vicinity.survey(flock, keys.iter().copied().fold(0.0, f64::max));
+        flock.for_each(|center, row| {
+            let key = keys.pop().expect("each query has a key");
+            visit(Ball { ruler, center, key }, row as usize, &vicinity)
+        })
+    })
 }
 
 /// A search with its options checked.
@@ -223,17 +240,16 @@ impl<'a> Reporter<'a> {
         key: impl Fn(u64) -> f64,
         mut visit: impl FnMut(usize, &[Neighbor]) -> Result<()>,
     ) -> Result<()> {
-        let (mut scratch, mut vicinity) = (Scratch::new(), Vicinity::new(self.grove, self.ruler));
-        let (mut keys, mut found) = (Vec::new(), Vec::new());
-        piece.for_each_flock(|flock| {
-            keys.clear();
-            keys.extend(flock.tags.iter().rev().map(|&row| key(row)));
-            vicinity.survey(flock, keys.iter().copied().fold(0.0, f64::max));
-            flock.for_each(|query, row| {
-                let key = keys.pop().expect("each query has a key");
-                self.report(query, Some(&vicinity), key, &mut scratch, &mut found)?;
-                visit(row as usize, &found)
-            })
+        let (mut scratch, mut found) = (Scratch::new(), Vec::new());
+        for_each_ball(self.grove, self.ruler, piece, key, |ball, row, vicinity| {
+            self.report(
+                ball.center,
+                Some(vicinity),
+                ball.key,
+                &mut scratch,
+                &mut found,
+            )?;
+            visit(row, &found)
         })
     }
 

@@ -1,6 +1,7 @@
 //! Replacing an index file: one writer at a time, all at once or not at all, and never over an
 //! update that the writer has not seen. Readers take no lock; they keep the file that they mapped.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -61,19 +62,18 @@ impl Lock {
     /// Replaces the file with `contents`, which came from `origin`.
     pub(crate) fn replace(self, contents: &Contents<'_>, origin: &Origin) -> Result<()> {
         let mut seen = origin.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let seen = seen.as_mut().filter(|(path, _)| *path == self.path);
         let now = Image::open(&self.path)
             .and_then(|image| image.directory())
             .ok();
         if seen
-            .as_ref()
+            .get(&self.path)
             .zip(now)
-            .is_some_and(|((_, then), now)| *then != now)
+            .is_some_and(|(then, now)| *then != now)
         {
             return Err(Error::Conflict { path: self.path });
         }
         let directory = self.write(contents).map_err(Error::io(&self.path))?;
-        seen.into_iter().for_each(|(_, then)| *then = directory);
+        seen.insert(self.path.canonicalize().unwrap_or(self.path), directory);
         Ok(())
     }
 
@@ -88,14 +88,16 @@ impl Lock {
     }
 }
 
-/// The file that an index was opened from, and its directory when the index last saw it. Snapshots
-/// share this, since they are one writer.
+/// The files that an index was opened from or saved to, each with its directory at that time.
+/// Snapshots share this, since they are one writer.
 #[derive(Clone, Default)]
-pub(crate) struct Origin(Arc<Mutex<Option<(PathBuf, Section)>>>);
+pub(crate) struct Origin(Arc<Mutex<BTreeMap<PathBuf, Section>>>);
 
 impl Origin {
     pub(crate) fn new(path: &Path, image: &Image) -> Result<Self> {
         let path = path.canonicalize().map_err(Error::io(path))?;
-        Ok(Self(Arc::new(Mutex::new(Some((path, image.directory()?))))))
+        Ok(Self(Arc::new(Mutex::new(
+            [(path, image.directory()?)].into(),
+        ))))
     }
 }

@@ -93,7 +93,8 @@ fn a_mapped_index_answers_is_updated_and_outlives_its_file() {
 fn writers_cannot_lose_each_others_updates() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("shared.kdg");
-    KdTree::build(&grid(10)).unwrap().save(&path).unwrap();
+    let first = KdTree::build(&grid(10)).unwrap();
+    first.save(&path).unwrap();
     let stale = KdTree::open(&path).unwrap();
     std::thread::scope(|scope| {
         for _ in 0..4 {
@@ -103,7 +104,9 @@ fn writers_cannot_lose_each_others_updates() {
             });
         }
     });
-    assert!(matches!(stale.save(&path), Err(Error::Conflict { .. })));
+    for stale in [first, stale] {
+        assert!(matches!(stale.save(&path), Err(Error::Conflict { .. })));
+    }
     assert!(
         KdTree::edit(&path, |tree| tree
             .remove(&[0])
