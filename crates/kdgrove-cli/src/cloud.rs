@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use kdgrove::{Coordinate, Error, Flaw, MAX_COORDINATE, Metric, Points};
+use kdgrove::{Coordinate, Error, Flaw, Metric, Points};
 use kdgrove_io::{Frame, Keys, Reader, Values};
 
 use crate::console::{Console, Stage, counted};
@@ -62,32 +62,30 @@ impl Cloud {
     pub(crate) fn invalid_rows(&self, metric: Metric, skip: bool) -> Result<Vec<usize>> {
         let invalid = invalid_rows(&self.points()?, metric);
         if let Some(&row) = invalid.first().filter(|_| !skip) {
-            // The library has the words for what is wrong with it.
-            let alone = kdgrove::KdTree::builder()
-                .metric(metric)
-                .build(self.slice(row..row + 1)?);
-            alone.map_err(|error| self.explain_from(row, error))?;
+            for (axis, &value) in self.slice(row..row + 1)?.to_f64().iter().enumerate() {
+                if let Some(flaw) = metric.flaw(axis, value) {
+                    return Err(self.refuse(row, axis, value, flaw));
+                }
+            }
         }
         Ok(invalid)
     }
 
     /// Restates the library's complaint about [`points`](Self::points) in terms of the file.
     pub(crate) fn explain(&self, error: Error) -> Failure {
-        self.explain_from(0, error)
+        match error {
+            Error::Coordinate {
+                row,
+                axis,
+                value,
+                flaw,
+                ..
+            } => self.refuse(row, axis, value, flaw),
+            other => other.into(),
+        }
     }
 
-    fn explain_from(&self, first_row: usize, error: Error) -> Failure {
-        let Error::Coordinate {
-            row,
-            axis,
-            value,
-            flaw,
-            ..
-        } = error
-        else {
-            return error.into();
-        };
-        let row = first_row + row;
+    fn refuse(&self, row: usize, axis: usize, value: f64, flaw: Flaw) -> Failure {
         let (name, place, column) = (&self.name, self.rows.place(row), &self.columns[axis]);
         let value = match flaw {
             Flaw::NotANumber => "the value is missing or".into(),
@@ -131,19 +129,7 @@ fn view(points: &kdgrove_io::Points, rows: Range<usize>) -> Result<Points<'_>> {
 
 /// The rows that an index with `metric` refuses, ascending.
 pub(crate) fn invalid_rows(points: &Points, metric: Metric) -> Vec<usize> {
-    let latitude = match metric {
-        Metric::Earth => Some(0),
-        Metric::Sky => Some(1),
-        _ => None,
-    };
-    let is_valid = |(axis, value): (usize, &f64)| {
-        value.abs()
-            <= if latitude == Some(axis) {
-                90.0
-            } else {
-                MAX_COORDINATE
-            }
-    };
+    let is_valid = |(axis, &value): (usize, &f64)| metric.flaw(axis, value).is_none();
     let values = points.to_f64();
     let rows = values.chunks(points.dim()).enumerate();
     rows.filter_map(|(row, point)| (!point.iter().enumerate().all(is_valid)).then_some(row))

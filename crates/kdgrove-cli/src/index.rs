@@ -116,9 +116,15 @@ impl Index {
         Projection::new(&self.columns(), frame)
     }
 
-    /// The points `ids` as a picture shows them.
-    pub(crate) fn flatten(&self, ids: &[u64]) -> Result<Vec<[f64; 2]>> {
-        Ok(self.projection().apply(&self.tree.points(ids)?))
+    /// Every id, ascending, and its point.
+    pub(crate) fn all_points(&self) -> Result<(Vec<u64>, Points<'static>)> {
+        let [lo, hi] = [f64::NEG_INFINITY, f64::INFINITY].map(|end| vec![end; self.tree.dim()]);
+        Ok(self.search().points_in_box(&lo, &hi)?)
+    }
+
+    /// All points as a picture shows them.
+    pub(crate) fn places(&self) -> Result<Vec<[f64; 2]>> {
+        Ok(self.projection().apply(&self.all_points()?.1))
     }
 }
 

@@ -50,13 +50,8 @@ impl Args {
             table.finish()?;
             counts[0] as usize
         } else {
-            let ids = index.tree.in_box(&lo, &hi)?.ids;
-            let table = PointTable::from_index(
-                destination,
-                &index,
-                &ids,
-                destination.stage("writing", console),
-            )?;
+            let (ids, points) = inside(&index, &lo, &hi)?;
+            let table = PointTable::from_index(destination, &index, &ids, &points, console)?;
             draw()?;
             table.finish()?;
             ids.len()
@@ -70,8 +65,13 @@ impl Args {
     }
 }
 
+fn inside(index: &Index, lo: &Points, hi: &Points) -> Result<(Vec<u64>, Points<'static>)> {
+    Ok(index.search().points_in_box(&lo.to_f64(), &hi.to_f64())?)
+}
+
 fn plot(index: &Index, lo: &Points, hi: &Points) -> Result<Plot> {
-    let (projection, inside) = (index.projection(), index.tree.in_box(lo, hi)?.ids);
+    let projection = index.projection();
+    let inside = projection.apply(&inside(index, lo, hi)?.1);
     let ([left, bottom], [right, top]) = (projection.apply(lo)[0], projection.apply(hi)[0]);
     let corners = [[left, bottom], [right, bottom], [right, top], [left, top]];
     let sides = (0..4)
@@ -81,10 +81,7 @@ fn plot(index: &Index, lo: &Points, hi: &Points) -> Result<Plot> {
         format!("{} in the box", counted(inside.len(), "point")),
         projection,
     )
-    .dots(
-        index.flatten(&index.tree.ids()?)?,
-        Paint::Solid(Color::Background),
-    )
-    .dots(index.flatten(&inside)?, Paint::Solid(Color::Subject))
+    .dots(index.places()?, Paint::Solid(Color::Background))
+    .dots(inside, Paint::Solid(Color::Subject))
     .lines(sides, Color::Accent))
 }

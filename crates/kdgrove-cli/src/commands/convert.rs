@@ -5,7 +5,7 @@ use kdgrove::prelude::*;
 use kdgrove_io::ColumnType;
 
 use crate::cloud::{self, note_skipped};
-use crate::console::{Console, counted};
+use crate::console::{Console, Stage, counted};
 use crate::failure::Result;
 use crate::index::{self, Index};
 use crate::options::Source;
@@ -43,18 +43,14 @@ impl Args {
         let (destination, path) = (&self.destination, &self.source.path);
         index::check_fixed(&index.tree, &self.source, None)?;
         self.source.reading.check_columns_of(index, path)?;
-        let ids = index.tree.ids()?;
-        let table = PointTable::from_index(
-            destination,
-            index,
-            &ids,
-            destination.stage("writing", console),
-        )?;
+        let (ids, points) = index.all_points()?;
+        let table = PointTable::from_index(destination, index, &ids, &points, console)?;
         destination.plot.draw(console, || {
+            let projection = index.projection();
             Ok(Plot::of_points(
                 path.display(),
-                index.flatten(&ids)?,
-                index.projection(),
+                projection.apply(&points),
+                projection,
             ))
         })?;
         table.finish()?;
@@ -90,7 +86,12 @@ impl Args {
                 if destination.plot.is_wanted() {
                     shown.extend(projection.apply(&points));
                 }
-                table.write(&points, keys.map_or(Names::Ids, Names::Rows), &rows)
+                table.write(
+                    &points,
+                    keys.map_or(Names::Ids, Names::Rows),
+                    &rows,
+                    &Stage::hidden(),
+                )
             },
         )?;
         if skip {

@@ -1,14 +1,13 @@
 //! `kdgrove generate`.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use kdgrove::Points;
 use kdgrove::generate::Distribution;
 use kdgrove_io::Frame;
 
 use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::options::value;
-use crate::output::{BATCH, Destination, Names, PointTable};
+use crate::output::{Destination, Names, PointTable};
 use crate::plot::{Plot, Projection};
 
 #[derive(clap::Args)]
@@ -59,11 +58,7 @@ impl Args {
         let stage = destination.stage("writing", console);
         let points = self.distribution.generate(self.n, dim, self.seed)?;
         let mut table = PointTable::create(destination, &columns, points.precision(), None)?;
-        let (values, step) = (points.to_f64(), BATCH.next_multiple_of(dim));
-        for (done, batch) in values.chunks(step).enumerate() {
-            stage.reach((done * step) as f64 / values.len() as f64);
-            table.write(&Points::from_flat(batch, dim)?, Names::Ids, &[])?;
-        }
+        table.write(&points, Names::Ids, &[], &stage)?;
         drop(stage);
         destination.plot.draw(console, || {
             let projection = Projection::new(&columns, Frame::Cartesian);

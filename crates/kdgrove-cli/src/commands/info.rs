@@ -11,7 +11,6 @@ use crate::console::{Console, print};
 use crate::failure::Result;
 use crate::index::{self, Index};
 use crate::options::{Reading, metric_name};
-use crate::output::BATCH;
 use crate::plot::{Plot, PlotOption, Projection};
 
 #[derive(clap::Args)]
@@ -91,9 +90,7 @@ impl Args {
         self.reading.check_columns_of(index, &self.file)?;
         let (tree, _stage) = (&index.tree, console.stage("reading"));
         let mut survey = Survey::new(index.projection(), self.plot.is_wanted());
-        for ids in tree.ids()?.chunks(BATCH / tree.dim()) {
-            survey.add(&tree.points(ids)?);
-        }
+        survey.add(&index.all_points()?.1);
         // Asking for any key reads them all.
         tree.labels().key(0)?;
         let mut facts = survey.facts("kdg", &index.columns(), tree.precision());

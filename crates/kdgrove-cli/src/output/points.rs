@@ -5,7 +5,8 @@ use kdgrove::prelude::*;
 use kdgrove_io::{Column, ColumnType, OutputFormat, PointWriter};
 
 use super::{BATCH, Destination, Names, Table};
-use crate::console::Stage;
+use crate::answers::ranges;
+use crate::console::{Console, Stage};
 use crate::failure::Result;
 use crate::index::Index;
 use crate::options::is_position;
@@ -43,44 +44,51 @@ impl PointTable {
         }
     }
 
-    /// Writes the points `ids` of `index`, and leaves the table to be finished.
+    /// Writes `points` of `index` with their `ids`, and leaves the table to be finished.
     pub(crate) fn from_index(
         destination: &Destination,
         index: &Index,
         ids: &[u64],
-        stage: Stage,
+        points: &Points,
+        console: &Console,
     ) -> Result<Self> {
-        let (tree, names) = (&index.tree, index.names());
+        let (names, stage) = (index.names(), destination.stage("writing", console));
         let mut table = Self::create(
             destination,
             &index.columns(),
-            tree.precision(),
+            points.precision(),
             Some(names.column_type()),
         )?;
-        let step = BATCH / tree.dim();
-        for (done, batch) in ids.chunks(step).enumerate() {
-            stage.reach((done * step) as f64 / ids.len() as f64);
-            table.write(&tree.points(batch)?, names, batch)?;
-        }
+        table.write(points, names, ids, &stage)?;
         Ok(table)
     }
 
-    /// Appends `points`, whose `ids` matter only if there is an id column.
-    pub(crate) fn write(&mut self, points: &Points, names: Names, ids: &[u64]) -> Result {
-        match points.as_f32() {
-            Some(values) => self.write_values(
-                values,
-                points.dim(),
-                |values| Column::F32(values),
-                (names, ids),
-            ),
-            None => self.write_values(
-                &points.to_f64(),
-                points.dim(),
-                |values| Column::F64(values),
-                (names, ids),
-            ),
+    /// Appends `points`, whose `ids` are needed only if there is an id column.
+    pub(crate) fn write(
+        &mut self,
+        points: &Points,
+        names: Names,
+        ids: &[u64],
+        stage: &Stage,
+    ) -> Result {
+        let dim = points.dim();
+        for rows in ranges(0..points.len(), BATCH / dim) {
+            stage.reach(rows.start as f64 / points.len() as f64);
+            let span = rows.start * dim..rows.end * dim;
+            let named = (names, ids.get(rows).unwrap_or_default());
+            match points.as_f32() {
+                Some(values) => {
+                    self.write_values(&values[span], dim, |values| Column::F32(values), named)
+                }
+                None => self.write_values(
+                    &points.to_f64()[span],
+                    dim,
+                    |values| Column::F64(values),
+                    named,
+                ),
+            }?;
         }
+        Ok(())
     }
 
     fn write_values<T: Copy>(

@@ -56,7 +56,7 @@ impl<'a> Sketch<'a> {
         let (rows, ids): (Vec<usize>, Vec<u64>) = self.links.into_iter().flatten().unzip();
         let links = rows
             .iter()
-            .zip(index.flatten(&ids)?)
+            .zip(index.projection().apply(&index.tree.points(&ids)?))
             .map(|(&row, end)| [places[row], end]);
         let period = period(index);
         let wraps = |[from, to]: &[Place; 2]| {
@@ -68,10 +68,7 @@ impl<'a> Sketch<'a> {
 
         let mut plot = Plot::new(title, index.projection());
         if !self.queries.are_own() {
-            plot = plot.dots(
-                index.flatten(&index.tree.ids()?)?,
-                Paint::Solid(Color::Background),
-            );
+            plot = plot.dots(index.places()?, Paint::Solid(Color::Background));
         }
         Ok(plot
             .lines(links, Color::Link)
