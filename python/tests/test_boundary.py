@@ -77,6 +77,8 @@ def test_other_threads_run_during_a_call(rng, call):
         "index.knn_graph(3, workers=1)",
         "index.within(points, 0.9)",
         "index.pairs_within(0.9)",
+        "index.count_pairs([1.5, 2, 2.5])",
+        "tree.count_neighbors(tree, 2)",
         "tree.query(points, p=3)",
         "tree.query_ball_point(points, 2, return_length=True)",
     ],
