@@ -19,7 +19,7 @@ pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()>
         || KdTree::build(points),
         || peer::build(points),
     );
-    let (tree, executor) = (tree?, Executor::parallel().with_default_static_chunking());
+    let (tree, executor) = (tree?, Executor::parallel());
     let nearest = |queries, k| {
         kiddo
             .query_batch(queries)

@@ -1,9 +1,13 @@
 //! kiddo at its settings for static data, and the comparison of answers.
 
 use anyhow::{Result, ensure};
-use kiddo::SquaredEuclidean;
+use kiddo::leaf_strategies::VecOfArenas;
+use kiddo::{Eytzinger, SquaredEuclidean};
 
-pub(crate) type Kiddo<const D: usize> = kiddo::ImmutableKdTree<f64, D>;
+/// Its `ImmutableKdTree` with leaves of 64. On 10M uniform 3D points that is faster than the default
+/// of 32, than 128, and than the Donnelly layouts.
+pub(crate) type Kiddo<const D: usize> =
+    kiddo::KdTree<f64, u32, Eytzinger, VecOfArenas<f64, u32, D, 64>, D, 64>;
 pub(crate) type Squared = SquaredEuclidean<f64>;
 
 pub(crate) fn build<const D: usize>(points: &[[f64; D]]) -> Kiddo<D> {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::skeleton::Skeleton;
+use super::skeleton::{MAX_BUCKETS, Skeleton};
 use super::workbench::Workbench;
 use crate::error::Result;
 use crate::kernel::Scalar;
@@ -17,9 +17,6 @@ use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::sieve::Sieve;
 use crate::tree::{Cell, Node, Nodes, Shape, Slots, Split, Tree};
-
-/// More buckets than this thrash the cache with their write positions.
-const MAX_BUCKETS: usize = 2048;
 
 /// Sampled points for each bucket: the paper's oversampling rate.
 const OVERSAMPLING: usize = 32;

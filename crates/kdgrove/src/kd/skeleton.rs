@@ -6,6 +6,9 @@ use crate::rows::Rows;
 use crate::tree::Split;
 use crate::tree::sieve::{ABREAST, Sieve};
 
+/// More buckets than this thrash the cache with their write positions.
+pub(super) const MAX_BUCKETS: usize = 2048;
+
 /// A complete tree of splits in heap order: the children of `i` are `2i` and `2i + 1`, from 1.
 pub(super) struct Skeleton {
     dividers: Vec<Divider>,
@@ -54,41 +57,70 @@ impl Skeleton {
 
     /// Finds the bucket of each of `rows`.
     pub(super) fn label<T: Scalar>(&self, rows: &Rows<'_, T>, labels: &mut [u32]) {
-        if self.dividers.iter().any(|divider| divider.split.tied) {
-            self.descend(rows, labels, |divider, value, row| {
-                divider.sends_right(value, rows.ids.get(row))
+        let (dividers, values, width) = (&self.dividers[..], &rows.values[..], rows.width);
+        let value = |row: usize, divider: &Divider| values[row * width + divider.split.axis].wide();
+        if dividers.iter().any(|divider| divider.split.tied) {
+            self.descend(labels, 0, |node, row| {
+                dividers[node].sends_right(value(row, &dividers[node]), rows.ids.get(row))
             });
-        } else {
-            self.descend(rows, labels, |divider, value, _| {
-                value > divider.split.value
-            });
+            return;
+        }
+        let done = match width {
+            2 => self.label_narrow::<T, 2>(values, labels),
+            3 => self.label_narrow::<T, 3>(values, labels),
+            _ => 0,
+        };
+        self.descend(labels, done, |node, row| {
+            value(row, &dividers[node]) > dividers[node].split.value
+        });
+    }
+
+    /// Labels the rows from `first` on, given whether a node sends a row right.
+    #[inline(always)]
+    fn descend(&self, labels: &mut [u32], first: usize, right: impl Fn(usize, usize) -> bool) {
+        let last = labels.len() - 1;
+        for (labels, start) in labels[first..]
+            .chunks_mut(ABREAST)
+            .zip((first..).step_by(ABREAST))
+        {
+            let found = self.buckets_abreast(|node, lane| right(node, (start + lane).min(last)));
+            labels.copy_from_slice(&found[..labels.len()]);
         }
     }
 
-    #[inline(always)]
-    fn descend<T: Scalar>(
-        &self,
-        rows: &Rows<'_, T>,
-        labels: &mut [u32],
-        right: impl Fn(&Divider, f64, usize) -> bool,
-    ) {
-        let (dividers, values, last) = (&self.dividers[..], &rows.values[..], labels.len() - 1);
-        for (run, labels) in labels.chunks_mut(ABREAST).enumerate() {
-            let row = |lane: usize| (run * ABREAST + lane).min(last);
-            let starts: [usize; ABREAST] = std::array::from_fn(|lane| row(lane) * rows.width);
-            let mut nodes = [1; ABREAST];
-            for _ in 0..dividers.len().ilog2() {
-                for (lane, node) in nodes.iter_mut().enumerate() {
-                    let divider = &dividers[*node];
-                    let value = values[starts[lane] + divider.split.axis].wide();
-                    *node = 2 * *node + usize::from(right(divider, value, row(lane)));
-                }
-            }
-            labels
-                .iter_mut()
-                .zip(nodes)
-                .for_each(|(label, node)| *label = (node - dividers.len()) as u32);
+    /// Labels all whole runs of rows of `D` values, where no split is tied, and returns how many
+    /// rows that was. Small tables of a fixed size take the bounds checks out of the loop.
+    fn label_narrow<T: Scalar, const D: usize>(&self, values: &[T], labels: &mut [u32]) -> usize {
+        let (mut planes, mut axes) = ([0; MAX_BUCKETS], [0u8; MAX_BUCKETS]);
+        for (node, divider) in self.dividers.iter().enumerate() {
+            (planes[node], axes[node]) = (ordinal(divider.split.value), divider.split.axis as u8);
         }
+        let (runs, _) = labels.as_chunks_mut::<ABREAST>();
+        let mut points = [[0; 4]; ABREAST];
+        for (labels, rows) in runs
+            .iter_mut()
+            .zip(values.as_chunks::<D>().0.as_chunks::<ABREAST>().0)
+        {
+            for (point, row) in points.iter_mut().zip(rows) {
+                point[..D].copy_from_slice(&row.map(|value| ordinal(value.wide())));
+            }
+            *labels = self.buckets_abreast(|node, lane| {
+                points[lane][usize::from(axes[node % MAX_BUCKETS] % 4)] > planes[node % MAX_BUCKETS]
+            });
+        }
+        runs.len() * ABREAST
+    }
+
+    /// The buckets of several points that descend together.
+    #[inline(always)]
+    fn buckets_abreast(&self, right: impl Fn(usize, usize) -> bool) -> [u32; ABREAST] {
+        let mut nodes = [1; ABREAST];
+        for _ in 0..self.buckets().ilog2() {
+            for (lane, node) in nodes.iter_mut().enumerate() {
+                *node = 2 * *node + usize::from(right(*node, lane));
+            }
+        }
+        nodes.map(|node| (node - self.buckets()) as u32)
     }
 
     /// Whether the splits balance all the rows, as they do the sample.
@@ -104,6 +136,14 @@ impl Skeleton {
         }
         true
     }
+}
+
+/// An integer that orders as `value` does, and is faster to compare.
+#[inline(always)]
+fn ordinal(value: f64) -> u64 {
+    // Adding zero makes -0 and 0 one value.
+    let bits = (value + 0.0).to_bits();
+    bits ^ ((bits.cast_signed() >> 63).cast_unsigned() | 1 << 63)
 }
 
 /// The dividers of `node` and the nodes below it, from the rows `members` of the sample.
