@@ -15,7 +15,8 @@ def read(
 
     Every row is returned, finite or not, with NaN for a missing value. The result is float32
     if the file stores all its coordinates so, and float64 otherwise. `columns` picks the
-    coordinates by name, or by position from 0.
+    coordinates by name, or by position from 0. Without it, a `UserWarning` names any column
+    that was taken but looks like ids, colours or labels.
 
     >>> _ = pathlib.Path("towns.csv").write_text("name,east,north\nA,1,2\nB,3,\n")
     >>> kg.read("towns.csv", columns=["north", "east"])

@@ -33,6 +33,18 @@ def test_read_picks_columns_by_name_or_position(tmp_path, monkeypatch):
         kg.read("-", columns=["up"])
 
 
+def test_read_warns_of_a_column_that_looks_like_ids(tmp_path):
+    (tmp_path / "p.csv").write_text("7,0.5,1.5\n8,2.5,3.5\n")
+    with pytest.warns(UserWarning, match="whole numbers in column 0.*columns="):
+        assert kg.read(tmp_path / "p.csv").tolist() == [[7, 0.5, 1.5], [8, 2.5, 3.5]]
+
+
+def test_read_says_where_an_option_that_it_lacks_is_found(tmp_path):
+    (tmp_path / "p.csv").write_text("1,234\t5\n")
+    with pytest.raises(ValueError, match="--decimal in the command `kdgrove convert`"):
+        kg.read(tmp_path / "p.csv")
+
+
 @pytest.mark.skipif(not SAMPLES.is_dir(), reason="there are no sample files in ../shared/data")
 def test_read_agrees_with_independent_readers_on_real_files():
     with open(SAMPLES / "MANIFEST.tsv", newline="") as manifest:

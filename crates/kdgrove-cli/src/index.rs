@@ -20,7 +20,6 @@ pub(crate) struct Index {
     pub(crate) metric: Metric,
     /// Whether the tree comes from an index file.
     pub(crate) opened: bool,
-    frame: Frame,
 }
 
 impl Index {
@@ -54,7 +53,6 @@ impl Index {
         )?;
         note_skipped(console, &cloud.name, cloud.len() - tree.len());
         Ok(Self {
-            frame: cloud.frame,
             opened: false,
             ..tree.into()
         })
@@ -111,7 +109,7 @@ impl Index {
         let frame = if self.metric == Metric::Earth {
             Frame::Earth
         } else {
-            self.frame
+            Frame::of(&self.columns())
         };
         Projection::new(&self.columns(), frame)
     }
@@ -134,7 +132,6 @@ impl From<KdTree> for Index {
             metric: tree.metric(),
             tree,
             opened: true,
-            frame: Frame::Cartesian,
         }
     }
 }
@@ -211,7 +208,7 @@ pub(crate) fn check_fixed(tree: &KdTree, source: &Source, period: Option<Vec<f64
 }
 
 /// A warning where the names of the columns and the metric do not go together.
-fn doubt(cloud: &Cloud, metric: Option<Metric>) -> Option<String> {
+pub(crate) fn doubt(cloud: &Cloud, metric: Option<Metric>) -> Option<String> {
     let [first, second] = &cloud.columns[..] else {
         return None;
     };

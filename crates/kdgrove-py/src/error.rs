@@ -48,10 +48,13 @@ impl From<kdgrove::Error> for Failure {
 
 impl From<kdgrove_io::Error> for Failure {
     fn from(error: kdgrove_io::Error) -> Self {
-        use kdgrove_io::Error::{Data, Io};
+        use kdgrove_io::Error::{Ambiguous, Data, Io};
         Self(match &error {
             Io { file, error, .. } => os_error(error, file.clone()),
             Data { .. } => DamagedFileError::new_err(error.to_string()),
+            Ambiguous { option, .. } if !option.starts_with("--columns") => {
+                PyValueError::new_err(format!("{error} in the command `kdgrove convert`"))
+            }
             _ => PyValueError::new_err(error.to_string().replace("--columns", "columns=")),
         })
     }

@@ -1,9 +1,11 @@
 //! Points from a file or from a generator.
 
+use std::ffi::CString;
 use std::path::PathBuf;
 
 use kdgrove::generate::Distribution;
 use kdgrove_io::{ReadOptions, Reader, Values};
+use pyo3::exceptions::PyUserWarning;
 use pyo3::prelude::*;
 
 use crate::arrays::{coordinates, matrix};
@@ -35,10 +37,18 @@ pub(crate) fn read(
     let options = columns
         .into_iter()
         .fold(ReadOptions::new(), ReadOptions::columns);
-    let (dim, values) = run(py, Venue::Pool(workers), |interrupt| -> Outcome<_> {
+    let (dim, doubt, values) = run(py, Venue::Pool(workers), |interrupt| -> Outcome<_> {
         let reader = options.open(path)?;
-        Ok((reader.dim(), gather(reader, interrupt)?))
+        let doubt = reader
+            .doubt()
+            .map(|doubt| format!("{}: {doubt}", reader.name()));
+        Ok((reader.dim(), doubt, gather(reader, interrupt)?))
     })?;
+    if let Some(doubt) = doubt {
+        let message = CString::new(doubt.replace("--columns", "columns="))?;
+        // The second frame is the caller of `kdgrove.read`.
+        PyErr::warn(py, &py.get_type::<PyUserWarning>(), &message, 2)?;
+    }
     let shape = |len: usize| [len / dim, dim];
     match values {
         Values::F32(values) => {

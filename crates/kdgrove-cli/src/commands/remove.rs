@@ -31,7 +31,7 @@ pub(super) struct Args {
     #[arg(value_name = "INDEX.kdg")]
     index: PathBuf,
 
-    /// Remove these ids, or keys if the index has keys: one on each line, or a table's column `id`
+    /// Remove these ids, or keys if the index has keys: one on each line, or a table's column of them
     #[arg(long, value_name = "FILE")]
     ids: Option<PathBuf>,
 
@@ -42,7 +42,7 @@ pub(super) struct Args {
     #[command(flatten)]
     corners: Option<Corners>,
 
-    /// The column of --ids to read, in place of `id`
+    /// The column of --ids to read [default: the one that the index was built with, or `id`]
     #[arg(long, value_name = "COLUMN", conflicts_with_all = ["points", "min"])]
     id_column: Option<String>,
 

@@ -9,7 +9,7 @@ use super::value;
 use crate::cloud::Cloud;
 use crate::console::{Console, listed};
 use crate::failure::{Failure, Result};
-use crate::index::Index;
+use crate::index::{Index, doubt};
 
 /// The points that a command works on.
 #[derive(clap::Args)]
@@ -179,7 +179,11 @@ impl Reading {
                 reader.name()
             )));
         }
-        Cloud::read(reader, console)
+        let cloud = Cloud::read(reader, console)?;
+        if let Some(doubt) = doubt(&cloud, Some(index.metric)) {
+            console.note(format_args!("{}: {doubt}", cloud.name));
+        }
+        Ok(cloud)
     }
 
     /// Opens a file by the columns `names`, if it has them and the user has chosen no others.

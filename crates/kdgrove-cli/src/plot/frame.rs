@@ -21,7 +21,7 @@ const TICK: i32 = 5;
 /// The room above and below the marks, and to their right with a legend and without.
 const ABOVE: i32 = 56;
 const BELOW: i32 = 64;
-const LEGEND: i32 = 170;
+const LEGEND: i32 = 190;
 const NO_LEGEND: i32 = 60;
 
 pub(super) struct Frame<'a> {

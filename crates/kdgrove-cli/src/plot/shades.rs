@@ -25,6 +25,8 @@ pub(super) struct Shades {
     low: f64,
     high: f64,
     logarithmic: bool,
+    /// Whether any value lies below `low`, and any above `high`.
+    beyond: [bool; 2],
 }
 
 impl Shades {
@@ -42,6 +44,10 @@ impl Shades {
             low,
             high,
             logarithmic: wide.is_some(),
+            beyond: [
+                values.iter().any(|&value| value < low),
+                values.iter().any(|&value| value > high),
+            ],
         })
     }
 
@@ -65,7 +71,8 @@ impl Shades {
         RGBColor(color.r, color.g, color.b)
     }
 
-    /// Shares of the scale with their values, to three digits.
+    /// Shares of the scale with their values, to three digits. An end that also stands for the values
+    /// beyond it says so.
     pub(super) fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
         let count = if self.low < self.high { 5 } else { 1 };
         (0..count).map(|tick| {
@@ -76,17 +83,17 @@ impl Shades {
                 self.low + share * (self.high - self.low)
             };
             let whole = value.fract() == 0.0 && value.abs() < 1e3;
-            (
-                share,
-                label(
-                    value,
-                    if whole {
-                        0
-                    } else {
-                        value.abs().log10().floor() as i32 - 2
-                    },
-                ),
-            )
+            let place = if whole {
+                0
+            } else {
+                value.abs().log10().floor() as i32 - 2
+            };
+            let sign = match (tick, self.beyond) {
+                (0, [true, _]) => "≤ ",
+                (4, [_, true]) => "≥ ",
+                _ => "",
+            };
+            (share, format!("{sign}{}", label(value, place)))
         })
     }
 }

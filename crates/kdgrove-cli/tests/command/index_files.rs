@@ -204,3 +204,48 @@ fn writers_do_not_lose_each_others_updates() {
         "6"
     );
 }
+
+#[test]
+fn keys_are_removed_as_they_were_written_or_given() {
+    for flag in ["", "--spreadsheet"] {
+        let folder = indexed(TOWNS, "--id-column name");
+        let table = folder.out(&format!("convert p.kdg {flag}"));
+        folder.pipe(table, "remove p.kdg --ids -").says("removed 3");
+    }
+    let folder = indexed(TOWNS, "--id-column name");
+    folder
+        .run("remove p.kdg --ids p.csv --id-column town")
+        .fails(2, "no column");
+    folder.run("remove p.kdg --ids p.csv").says("removed 3");
+}
+
+#[test]
+fn ids_may_be_written_as_floats_but_coordinates_are_no_ids() {
+    let folder = indexed(LINE, "");
+    folder.out("convert p.csv -o p.npy");
+    folder
+        .run("remove p.kdg --ids p.npy")
+        .fails(1, "--id-column");
+    folder
+        .pipe("0.5\n", "remove p.kdg --ids -")
+        .fails(1, "is not an id");
+    folder
+        .pipe("# ids\n0.0\n2.000e+00\n", "remove p.kdg --ids -")
+        .says("removed 2");
+    assert_eq!(folder.rows("convert p.kdg"), "1,3.0,4.0");
+    folder.pipe("1\n", "convert - -o one.npy").says("wrote 1");
+    folder.run("remove p.kdg --ids one.npy").says("removed 1");
+    indexed(LINE, "")
+        .pipe("0\n", "remove p.kdg --ids - --id-column 0")
+        .says("removed 1");
+}
+
+#[test]
+fn other_names_than_latitude_and_longitude_are_matched_aloud() {
+    let folder = indexed(TOWNS, "--metric earth");
+    for call in ["knn p.kdg --queries -", "insert p.kdg -"] {
+        folder
+            .pipe(LINE, call)
+            .says("took column x as latitude and y as longitude");
+    }
+}

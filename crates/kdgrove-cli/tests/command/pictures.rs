@@ -61,20 +61,24 @@ fn a_million_points_are_shaded_by_density_in_a_small_file() {
     folder.out("info p.npy --plot p.svg");
     let svg = text(&folder, "p.svg");
     assert!(svg.len() < 1 << 20 && svg.contains("data:image/png") && svg.contains("out of view"));
+    assert!(svg.contains('≥'), "the densest dots lie beyond the legend");
 }
 
 #[test]
 fn longitude_runs_across() {
     let folder = Folder::with(&[("a&b.csv", TOWNS)]);
-    folder.out("info a&b.csv --plot p.svg");
-    let svg = text(&folder, "p.svg");
-    let upright = svg
-        .split("<text")
-        .find(|element| element.contains("rotate(270"));
-    assert!(
-        upright.unwrap().contains("\nlat\n") && svg.contains("a&amp;b.csv"),
-        "{svg}"
-    );
+    folder.out("build a&b.csv -o a&b.kdg");
+    for name in ["a&b.csv", "a&b.kdg"] {
+        folder.out(&format!("info {name} --plot p.svg"));
+        let svg = text(&folder, "p.svg");
+        let upright = svg
+            .split("<text")
+            .find(|element| element.contains("rotate(270"));
+        assert!(
+            upright.unwrap().contains("\nlat\n") && svg.contains("a&amp;b."),
+            "{svg}"
+        );
+    }
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::names::{
-    ASCENSION, DECLINATION, LATITUDE, LONGITUDE, by_elimination, by_usual_names, fits,
+    ASCENSION, DECLINATION, LATITUDE, LONGITUDE, by_elimination, by_usual_names, fits, says_hours,
 };
 use super::{ReadOptions, limits};
 use crate::error::{Attempt, Fault};
@@ -20,6 +20,23 @@ pub enum Frame {
     Earth,
     /// Right ascension, then declination.
     Sky,
+}
+
+impl Frame {
+    /// The frame of coordinates with these names.
+    pub fn of(columns: &[String]) -> Self {
+        let [a, b] = columns else {
+            return Self::Cartesian;
+        };
+        let [a, b] = [a, b].map(|name| Field::named(name, Kind::Double));
+        if fits(&a, LATITUDE) && fits(&b, LONGITUDE) {
+            Self::Earth
+        } else if fits(&a, ASCENSION) && fits(&b, DECLINATION) {
+            Self::Sky
+        } else {
+            Self::Cartesian
+        }
+    }
 }
 
 /// What a column holds.
@@ -59,16 +76,17 @@ impl Field {
 
     /// The name in lower case, without a unit in brackets.
     pub(super) fn plain_name(&self) -> String {
+        self.stem().to_lowercase()
+    }
+
+    /// The name as it is written, without a unit in brackets.
+    pub(super) fn stem(&self) -> &str {
         let name = self
             .name
             .as_deref()
             .filter(|_| self.list().is_none())
             .unwrap_or("");
-        name.split(['(', '['])
-            .next()
-            .unwrap_or(name)
-            .trim()
-            .to_lowercase()
+        name.split(['(', '[']).next().unwrap_or(name).trim()
     }
 }
 
@@ -81,6 +99,9 @@ pub(super) struct Choice {
     pub(super) single: bool,
     pub(super) frame: Frame,
     pub(super) notes: Vec<String>,
+    pub(super) doubt: Option<String>,
+    /// Whether the one axis only stands in for coordinates, which nobody wants.
+    pub(super) keys_only: bool,
 }
 
 impl Choice {
@@ -115,6 +136,12 @@ pub(super) fn choose(
     options: &ReadOptions,
 ) -> Attempt<Choice> {
     check_width(fields.len())?;
+    if !options.key_names.is_empty() {
+        if let Some(column) = &options.id_column {
+            find(fields, column)?;
+        }
+        return choose_keys(fields, &options.key_names);
+    }
     let key = match options
         .id_column
         .as_deref()
@@ -126,12 +153,13 @@ pub(super) fn choose(
         Some(&[column]) => Some(column),
         Some(_) => return Err(Fault::call("a list column cannot be the id column")),
     };
-    let mut notes = Vec::new();
+    let (mut notes, mut doubt) = (Vec::new(), None);
     let axes = match &options.columns {
         Some(names) => requested(fields, names)?,
         None => {
             let usual = by_usual_names(fields, key)?;
             let obvious = usual.is_some() && convention == Convention::Xyz;
+            let guessed = usual.is_none() && convention == Convention::Table;
             let axes = usual.map_or_else(|| by_elimination(fields, key, convention), Ok)?;
             let all = axes.len() + usize::from(key.is_some()) == fields.len();
             let bare_array =
@@ -147,6 +175,7 @@ pub(super) fn choose(
                     listing(fields, &axes)
                 ));
             }
+            doubt = suspect_columns(fields, &axes).filter(|_| guessed);
             axes
         }
     };
@@ -168,18 +197,21 @@ pub(super) fn choose(
             label(fields, axis)
         )));
     }
-    let frame = match axes[..] {
-        [a, b] if fits(&fields[a], LATITUDE) && fits(&fields[b], LONGITUDE) => Frame::Earth,
-        [a, b] if fits(&fields[a], ASCENSION) && fits(&fields[b], DECLINATION) => Frame::Sky,
-        [a, b] if fits(&fields[a], LONGITUDE) && fits(&fields[b], LATITUDE) => {
+    let names: Vec<_> = axes.iter().map(|&axis| label(fields, axis)).collect();
+    let frame = Frame::of(&names);
+    if let [a, b] = axes[..] {
+        if fits(&fields[a], LONGITUDE) && fits(&fields[b], LATITUDE) {
             notes.push(
                 "longitude comes first here, but the earth metric takes latitude first".into(),
             );
-            Frame::Cartesian
+        } else if frame == Frame::Sky && fields[a].is_numeric() && says_hours(&fields[a]) {
+            doubt = Some(format!(
+                "column {} seems to be in hours, but plain numbers are read as they stand, and the sky metric takes degrees",
+                names[0]
+            ));
         }
-        _ => Frame::Cartesian,
-    };
-    let names = axes.iter().map(|&axis| label(fields, axis)).collect();
+    }
+    notes.extend(doubt.clone());
     let single = axes.iter().all(|&axis| fields[axis].kind == Kind::Single);
     Ok(Choice {
         axes,
@@ -188,6 +220,61 @@ pub(super) fn choose(
         single,
         frame,
         notes,
+        doubt,
+        keys_only: false,
+    })
+}
+
+/// Takes the first of the columns `names`, or a lone column without a name.
+fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
+    let named = names.iter().find_map(|name| find(fields, name).ok());
+    let key = match (named.as_deref(), fields) {
+        (Some(&[column]), _) => column,
+        (None, [only]) if only.name.is_none() => 0,
+        _ => {
+            let all = listing(fields, &positions(fields, |_| true));
+            let cause = format!(
+                "this is a table with the columns {all}, and not {}",
+                names.join(" or ")
+            );
+            return Err(Fault::ambiguous(
+                cause,
+                "--id-column, or list one on each line, quoted if it has a comma",
+            ));
+        }
+    };
+    // Decoders count rows by their coordinates. Integers may be too large to serve as such.
+    let axis = (0..fields.len())
+        .filter(|&column| fields[column].is_numeric())
+        .min_by_key(|&column| fields[column].kind == Kind::Integer)
+        .unwrap_or(key);
+    if fields[axis].kind == Kind::Other {
+        return Err(Fault::data(
+            "keys are read from this format only beside a column of numbers; list them as text",
+        ));
+    }
+    Ok(Choice {
+        axes: vec![axis],
+        names: vec![label(fields, axis)],
+        key: Some(key),
+        single: fields[axis].kind == Kind::Single,
+        frame: Frame::Cartesian,
+        notes: Vec::new(),
+        doubt: None,
+        keys_only: true,
+    })
+}
+
+/// Warns of integer columns beside fractional ones, where no usual name vouches for them.
+fn suspect_columns(fields: &[Field], axes: &[usize]) -> Option<String> {
+    let whole: Vec<usize> = axes
+        .iter()
+        .copied()
+        .filter(|&axis| fields[axis].kind == Kind::Integer)
+        .collect();
+    (!whole.is_empty() && whole.len() + 2 <= axes.len()).then(|| {
+        let whole = listing(fields, &whole);
+        format!("found only whole numbers in column {whole}; if these are ids, colours or labels, leave them out with --columns")
     })
 }
 

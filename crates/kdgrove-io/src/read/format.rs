@@ -125,10 +125,7 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
     if let Some(format) = by_signature(head) {
         return Ok(options.format.unwrap_or(format));
     }
-    // PLY and PCD may be binary below their header, where no byte must be taken for a line end.
-    let binary_body = memchr::memmem::find(head, b"binary").is_some()
-        && matches!(by_first_line(head), Some(Format::Ply | Format::Pcd));
-    if !binary_body {
+    if !is_binary(head) {
         input.decode_text(options.declared_encoding()?)?;
     }
     let head = input.peek(HEAD_BYTES)?;
@@ -141,6 +138,16 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
         ));
     }
     Ok(by_extension(name).unwrap_or_else(|| by_lines(head)))
+}
+
+/// Whether a file must not be decoded as text. PLY and PCD may be binary below their header.
+pub(super) fn is_binary(head: &[u8]) -> bool {
+    by_signature(head).is_some()
+        || FOREIGN
+            .iter()
+            .any(|(signature, _)| head.starts_with(signature))
+        || memchr::memmem::find(head, b"binary").is_some()
+            && matches!(by_first_line(head), Some(Format::Ply | Format::Pcd))
 }
 
 fn by_signature(head: &[u8]) -> Option<Format> {

@@ -5,6 +5,7 @@ mod columns;
 mod format;
 mod input;
 mod json;
+mod keys;
 mod limits;
 mod names;
 mod options;
@@ -123,6 +124,12 @@ impl Reader {
     /// What was decided on the user's behalf, such as which columns were taken, a sentence each.
     pub fn notes(&self) -> &[String] {
         &self.choice.notes
+    }
+
+    /// The one among the [`notes`](Self::notes) that doubts whether the columns are what is wanted,
+    /// for a caller who shows warnings but no remarks.
+    pub fn doubt(&self) -> Option<&str> {
+        self.choice.doubt.as_deref()
     }
 
     /// The share of the file that has been read, from 0 to 1, if its size or row count is known.

@@ -42,6 +42,10 @@ const ATTRIBUTES: &[&str] = &[
     "objid",
     "fid",
     "objectid",
+    "pointid",
+    "gid",
+    "oid",
+    "uid",
     "idx",
     "index",
     "key",
@@ -58,6 +62,7 @@ const ATTRIBUTES: &[&str] = &[
     "classification",
     "cluster",
     "category",
+    "species",
     "target",
     "red",
     "green",
@@ -82,13 +87,22 @@ pub(super) fn angle_unit(field: &Field) -> Option<AngleUnit> {
     let degrees = [DECLINATION, LATITUDE, LONGITUDE]
         .iter()
         .any(|names| fits(field, names));
-    let hours = fits(field, ASCENSION).then_some(AngleUnit::Hours);
+    let hours = fits(field, ASCENSION) && !names_unit(field, &["deg", "degrees", "radeg", "dms"]);
+    let hours = hours.then_some(AngleUnit::Hours);
     hours.or(degrees.then_some(AngleUnit::Degrees))
+}
+
+pub(super) fn says_hours(field: &Field) -> bool {
+    names_unit(field, &["h", "hr", "hrs", "hour", "hours"])
+}
+
+fn names_unit(field: &Field, spellings: &[&str]) -> bool {
+    let words = words(field.name.as_deref().unwrap_or(""));
+    words.iter().any(|word| spellings.contains(&word.as_str()))
 }
 
 /// Looks for whole names first, and then for names such as `source_ra` that differ in one word.
 pub(super) fn by_usual_names(fields: &[Field], key: Option<usize>) -> Attempt<Option<Vec<usize>>> {
-    let names: Vec<String> = fields.iter().map(Field::plain_name).collect();
     for (whole, family) in [true, false]
         .into_iter()
         .flat_map(|whole| FAMILIES.map(|family| (whole, family)))
@@ -99,7 +113,7 @@ pub(super) fn by_usual_names(fields: &[Field], key: Option<usize>) -> Attempt<Op
             (0..fields.len())
                 .filter(usable)
                 .filter_map(|column| {
-                    Some((column, surroundings(&names[column], family.get(axis)?)?))
+                    Some((column, surroundings(&fields[column], family.get(axis)?)?))
                 })
                 .filter(|(_, rest)| rest.is_empty() == whole)
                 .take(limits::DIMENSIONS)
@@ -129,23 +143,37 @@ pub(super) fn by_usual_names(fields: &[Field], key: Option<usize>) -> Attempt<Op
 }
 
 /// What is left of a name without the word that names an axis, if it has such a word.
-fn surroundings(name: &str, axis: &[&str]) -> Option<String> {
-    if axis.contains(&name) {
+fn surroundings(field: &Field, axis: &[&str]) -> Option<String> {
+    if axis.contains(&field.plain_name().as_str()) {
         return Some(String::new());
     }
-    let mut words: Vec<&str> = words(name).collect();
-    let position = words.iter().position(|word| axis.contains(word))?;
-    words[position] = "*";
+    let mut words = words(field.stem());
+    let position = words
+        .iter()
+        .position(|word| axis.contains(&word.as_str()))?;
+    words[position] = "*".into();
     Some(words.join(" "))
 }
 
-fn words(name: &str) -> impl Iterator<Item = &str> {
-    name.split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !word.is_empty())
+/// The words of `point_id` or `PointID`, in lower case.
+fn words(name: &str) -> Vec<String> {
+    let mut words = vec![String::new()];
+    let mut last = ' ';
+    for c in name.chars() {
+        if !c.is_alphanumeric() || last.is_lowercase() && c.is_uppercase() {
+            words.push(String::new());
+        }
+        if let Some(word) = words.last_mut().filter(|_| c.is_alphanumeric()) {
+            word.extend(c.to_lowercase());
+        }
+        last = c;
+    }
+    words.retain(|word| !word.is_empty());
+    words
 }
 
 pub(super) fn fits(field: &Field, axis: &[&str]) -> bool {
-    surroundings(&field.plain_name(), axis).is_some()
+    surroundings(field, axis).is_some()
 }
 
 /// Takes the only list column, or else every numeric column that is not named as something else.
@@ -179,7 +207,9 @@ pub(super) fn by_elimination(
         let name = field.plain_name();
         field.name.as_deref() == Some("")
             || has_rgb && rgb.contains(&&*name)
-            || words(&name).any(|word| ATTRIBUTES.contains(&word))
+            || words(field.stem())
+                .iter()
+                .any(|word| ATTRIBUTES.contains(&word.as_str()))
     };
     let mut axes = positions(fields, |field| field.is_numeric() && !is_attribute(field));
     axes.retain(|&column| Some(column) != key);

@@ -6,9 +6,9 @@ use std::path::Path;
 use encoding_rs::Encoding;
 
 use super::input::Input;
-use super::{Format, Reader};
-use crate::Result;
+use super::{Format, Reader, keys};
 use crate::error::{Attempt, Fault};
+use crate::{Place, Result};
 
 /// The unit of the first part of an angle written as `12:30:45`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +34,9 @@ pub struct ReadOptions {
     pub(super) header: Option<bool>,
     pub(super) skip_lines: u64,
     pub(super) angle_unit: Option<AngleUnit>,
-    encoding: Option<String>,
+    pub(super) encoding: Option<String>,
+    /// Where only keys are wanted, the names that their column may have.
+    pub(super) key_names: Vec<String>,
 }
 
 impl ReadOptions {
@@ -114,6 +116,28 @@ impl ReadOptions {
     /// first copied to a temporary file.
     pub fn open_stream(&self, name: &str, stream: impl Read + Send + 'static) -> Result<Reader> {
         self.start(name, || Input::from_stream(stream))
+    }
+
+    /// Reads keys without points from a file, or from standard input if the path is `-`.
+    ///
+    /// The file is a list with a key on each line, or a table. Its column is the
+    /// [`id_column`](Self::id_column) if that is set, and else the first of `names` that it has.
+    pub fn read_keys(
+        &self,
+        path: impl AsRef<Path>,
+        names: &[&str],
+    ) -> Result<Vec<(Place, String)>> {
+        let mut options = self.clone();
+        options.key_names = match &self.id_column {
+            Some(column) => vec![column.clone()],
+            None if names.is_empty() => vec!["id".into()],
+            None => names.iter().map(|&name| name.into()).collect(),
+        };
+        let (name, input) = match path.as_ref() {
+            path if path == "-" => ("standard input".into(), Input::from_stream(io::stdin())),
+            path => (path.display().to_string(), Input::open(path)),
+        };
+        keys::read(&name, self.check().and(input), options)
     }
 
     fn start(&self, name: &str, open: impl FnOnce() -> Attempt<Input>) -> Result<Reader> {

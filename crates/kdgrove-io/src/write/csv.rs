@@ -13,6 +13,9 @@ use crate::error::Attempt;
 /// Values that one thread formats at a time, which come to some 300 KiB.
 const PIECE_VALUES: usize = 24 << 10;
 
+/// Text that begins with one of these may be run as a formula by a spreadsheet.
+pub(crate) const FORMULA_MARKS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
 pub(super) struct CsvWriter {
     output: Output,
     /// Text that has been formatted but not written. It starts as the header.
@@ -136,7 +139,7 @@ fn push_text(out: &mut Vec<u8>, text: &str, spreadsheet: bool) {
         return push_quoted(out, "", &format!("=\"{}\"", text.replace('"', "\"\"")));
     }
     let is_number = || text.parse().is_ok_and(f64::is_finite);
-    let is_formula = text.starts_with(['=', '+', '-', '@', '\t', '\r']) && !is_number();
+    let is_formula = text.starts_with(FORMULA_MARKS) && !is_number();
     push_quoted(out, if is_formula { "'" } else { "" }, text);
 }
 

@@ -10,6 +10,7 @@ mod points;
 mod table;
 
 pub use column::{Column, ColumnType};
+pub(crate) use csv::FORMULA_MARKS;
 pub use npz::NpzWriter;
 pub use output::{OutputFormat, abandon_outputs, write_file};
 pub use points::PointWriter;

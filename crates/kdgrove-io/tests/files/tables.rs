@@ -299,3 +299,84 @@ fn a_header_alone_is_an_empty_table() {
     assert_eq!((empty.len(), empty.dim()), (0, 3));
     assert_refused("", "the file is empty");
 }
+
+#[test]
+fn capitals_part_the_words_of_a_name() {
+    for (file, columns) in [
+        ("PointID,a,b,classLabel\n1,2,3,4", ["a", "b"]),
+        ("mass,PosY,PosX\n1,2,3", ["PosX", "PosY"]),
+        (
+            "n,decimalLongitude,decimalLatitude\n1,2,3",
+            ["decimalLatitude", "decimalLongitude"],
+        ),
+    ] {
+        assert_eq!(open(&ReadOptions::new(), file).unwrap().columns(), columns);
+    }
+    assert_refused("PosX,PosY,VelX,VelY\n1,2,3,4", "or in VelX, VelY");
+}
+
+#[test]
+fn doubtful_columns_are_pointed_out() {
+    let doubt = |file| {
+        open(&ReadOptions::new(), file)
+            .unwrap()
+            .doubt()
+            .map(str::to_owned)
+    };
+    assert!(
+        doubt("a,b,kind\n0.5,1.5,2")
+            .unwrap()
+            .contains("column kind")
+    );
+    assert!(doubt("ra (h),dec\n12.5,3.5").unwrap().contains("hours"));
+    assert_eq!(doubt("x,y,z\n0.5,1.5,2"), None);
+    assert_eq!(doubt("ra (h),dec\n12:30:00,3:30:00"), None);
+}
+
+#[test]
+fn a_header_is_not_taken_for_a_title_or_a_point() {
+    assert_refused(
+        "ra dec\n12 30 00 -00 30 00\n",
+        "line 1: this line names 2 columns",
+    );
+    assert_refused("0,1\n0.5,\n1e-05,0.5\n0.5,0.5\n0.5,0.5\n", "--header");
+}
+
+#[test]
+fn a_right_ascension_named_as_degrees_is_not_read_as_hours() {
+    let file = "ra_deg,dec_deg\n12:30:00,-00:30:00";
+    assert_refused(file, "--angle-unit");
+    let degrees = ReadOptions::new().angle_unit(AngleUnit::Degrees);
+    assert_eq!(rows_of(points(&degrees, file).unwrap()), [[12.5, -0.5]]);
+}
+
+#[test]
+fn keys_lose_the_guards_that_spreadsheets_need() {
+    let file = "k,x,y\n\"=\"\"007\"\"\",1,2\n'=A1,1,2\n't Zand,1,2\n";
+    let table = points(&ReadOptions::new().id_column("k"), file).unwrap();
+    assert!(table.keys().unwrap().iter().eq(["007", "=A1", "'t Zand"]));
+}
+
+#[test]
+fn keys_are_read_alone_from_lists_and_tables() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("keys");
+    let texts = [
+        "OFF\n#5\n",
+        "# closed\rName\rOFF\r\"#5\"\r",
+        "name,why\nOFF,old\n#5,gone\n",
+        "id,name,x\n1,OFF,n/a\n2,#5,3.5\n",
+    ];
+    let plain = texts.map(|text| text.as_bytes().to_vec());
+    for file in plain
+        .into_iter()
+        .chain(texts.map(|text| gzip(text.as_bytes())))
+    {
+        std::fs::write(&path, file).unwrap();
+        let keys = ReadOptions::new()
+            .read_keys(&path, &["name", "id"])
+            .unwrap();
+        let keys: Vec<_> = keys.into_iter().map(|(_, key)| key).collect();
+        assert_eq!(keys, ["OFF", "#5"]);
+    }
+}

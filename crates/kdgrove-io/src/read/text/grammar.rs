@@ -7,6 +7,7 @@ use crate::error::{Attempt, Fault, excerpt};
 use crate::points::Rows;
 use crate::read::AngleUnit;
 use crate::read::columns::{Choice, key_text};
+use crate::read::keys::unguard;
 use crate::{Place, Points};
 
 /// What to do with a field.
@@ -64,7 +65,10 @@ impl Grammar {
             Role::List => Step::List,
             Role::Column(column) => {
                 match (
-                    choice.axes.iter().position(|&axis| axis == column),
+                    choice
+                        .axes
+                        .iter()
+                        .position(|&axis| axis == column && !choice.keys_only),
                     choice.key == Some(column),
                 ) {
                     (Some(axis), true) => Step::KeyAndAxis(axis),
@@ -229,7 +233,7 @@ impl Grammar {
             self.check_surplus(cursor)?;
         }
         if let (Some(keys), Some(key)) = (&mut rows.keys, key) {
-            keys.push(key_text(&key)?);
+            keys.push(&unguard(key_text(&key)?));
         }
         Ok(())
     }

@@ -55,6 +55,11 @@ pub(super) fn survey(sample: &Sample, first_line: u64, options: &ReadOptions) ->
                 && first_row < records.len()
                 && survey.is_prose(record, header.is_some())
         {
+            if header.is_none() && options.columns.is_none() {
+                survey
+                    .check_is_no_header(record)
+                    .map_err(|fault| fault.at(Place::Line(line)))?;
+            }
             skipped.push(line);
         } else {
             break;
@@ -142,6 +147,20 @@ impl<'a> Survey<'a> {
         record.cells.first().is_some_and(is_text)
             && numbers < self.numeric.len().max(2)
             && !lone_row
+    }
+
+    /// `ra dec` above `12 30 00 -05 20 11` is no title, and the rows are not six coordinates.
+    fn check_is_no_header(&self, record: &Record) -> Attempt<()> {
+        let names = names(record.filled());
+        if names.len() < 2 || !names.iter().all(|name| is_axis_name(name)) {
+            return Ok(());
+        }
+        let (named, width) = (names.len(), self.sample.width);
+        let cause = format!("this line names {named} columns, but the rows have {width} fields");
+        Err(Fault::ambiguous(
+            cause,
+            "--columns, or write angles as 12:30:45",
+        ))
     }
 
     /// The count in a line `n` or `n dimensions`.
@@ -233,7 +252,12 @@ impl<'a> Survey<'a> {
             return Ok(Some(first_row));
         }
         let below = || self.sample.body(first_row + 1);
-        let fractional = |row: &Record| row.cells.iter().all(|cell| cell.text.contains(&b'.'));
+        // pandas writes a float as 1.0 or 1e-05 and a missing one as nothing, but never as 1.
+        let fractional = |row: &Record| {
+            row.cells
+                .iter()
+                .all(|cell| whole_number(&cell.text).is_none())
+        };
         if counts_up(&record.cells) && below().count() > 3 && below().all(fractional) {
             return Err(Fault::ambiguous(
                 "this line may be a point or number the columns",

@@ -181,9 +181,6 @@ fn grammar(
     };
     let mut choice = columns::choose(&fields, convention, options)?;
     notes.append(&mut choice.notes);
-    if options.columns.is_none() && !has_names && format == Format::Csv {
-        notes.extend(suspect_columns(&fields, &choice.axes));
-    }
 
     let separator = sample.syntax.separator;
     let style = match options.decimal {
@@ -208,7 +205,7 @@ fn grammar(
         None => angle_unit(&fields[column]),
     };
     let units = choice.axes.iter().enumerate().map(unit).collect();
-    let first_is_axis = choice.axes.contains(&0);
+    let first_is_axis = choice.axes.contains(&0) && !choice.keys_only;
     choice.notes = notes;
 
     let mut grammar = Grammar::new(choice, (0..fields.len()).map(Role::Column));
@@ -222,17 +219,4 @@ fn grammar(
         grammar.allow_short_lines();
     }
     Ok(grammar)
-}
-
-/// Warns of integer columns beside fractional ones, where no name says what they are.
-fn suspect_columns(fields: &[Field], axes: &[usize]) -> Option<String> {
-    let whole: Vec<usize> = axes
-        .iter()
-        .copied()
-        .filter(|&axis| fields[axis].kind == Kind::Integer)
-        .collect();
-    (!whole.is_empty() && whole.len() + 2 <= axes.len()).then(|| {
-        let whole = columns::listing(fields, &whole);
-        format!("found only whole numbers in column {whole}; if these are ids, colours or labels, leave them out with --columns")
-    })
 }
