@@ -70,6 +70,8 @@ pub trait SpatialIndex: sealed::Sealed + Send + Sync {
 
     /// The coordinates of the points `ids`, as they were given.
     ///
+    /// The first call builds the map that [`remove`](Self::remove) uses. A snapshot builds its own.
+    ///
     /// # Errors
     /// If an id is not in the index.
     fn points(&self, ids: &[u64]) -> Result<Points<'static>>;
@@ -201,7 +203,8 @@ pub trait SpatialIndex: sealed::Sealed + Send + Sync {
     ///
     /// # Errors
     /// If the file cannot be written; or if this index was opened from it or saved to it, and
-    /// another writer has saved to it since.
+    /// another writer has saved to it since. A snapshot that was updated differently is another
+    /// writer, and so is one that is further on.
     fn save(&self, path: impl AsRef<Path>) -> Result<()>;
 
     /// The bytes that [`save`](Self::save) would write.

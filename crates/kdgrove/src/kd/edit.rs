@@ -6,11 +6,13 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::balance::{is_balanced, share};
 use super::workbench::Workbench;
 use crate::kernel::memory::Arena;
 use crate::kernel::partition::extent;
-use crate::kernel::{Scalar, greater, lesser, vectorized};
+use crate::kernel::{Isa, Scalar, greater, lesser, vectorized};
 use crate::rows::Rows;
 use crate::tree::{Cell, Node, Shape, Slots, VACANT};
 
@@ -37,6 +39,9 @@ pub(super) struct Editor<'a, T> {
     /// The splits above the cells.
     pub(super) canopy: &'a [Node],
     bench: Workbench<T>,
+    /// Nodes whose boxes or smallest ids a removal has changed, children first. They are measured
+    /// afterwards, by when their points have arrived in the cache.
+    stale: SmallVec<[usize; 16]>,
     /// If wanted, the points of the last edit that are new or were rebuilt.
     pub(super) placed: Option<Vec<Occupant>>,
 }
@@ -55,6 +60,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
             arena,
             canopy,
             bench: Workbench::new(shape),
+            stale: SmallVec::new(),
             placed: tracking.then(Vec::new),
         }
     }
@@ -62,7 +68,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
     pub(super) fn insert(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>) {
         let (count, mut batch) = (
             cell.len() + rows.len(),
-            (0..rows.len() as u32).collect::<smallvec::SmallVec<[u32; 8]>>(),
+            (0..rows.len() as u32).collect::<SmallVec<[u32; 8]>>(),
         );
         cell.warm(rows.len());
         if fits(count, cell.slots.len()) {
@@ -79,6 +85,13 @@ impl<'a, T: Scalar> Editor<'a, T> {
             .iter()
             .for_each(|&(slot, _)| cell.slots.ids_mut()[slot] = VACANT);
         self.remove_at(cell, 0, 0..cell.slots.len(), doomed);
+        for node in self.stale.drain(..) {
+            if cell.nodes[node].is_leaf() {
+                measure(self.shape.isa, cell, node)
+            } else {
+                cell.nodes.refit(node)
+            }
+        }
         if 4 * resized(cell.len()) < 3 * cell.slots.len() {
             let placed = self.placed.take();
             let old = cell.slots.len();
@@ -260,45 +273,45 @@ impl<'a, T: Scalar> Editor<'a, T> {
         let left = !lefts.is_empty() && self.remove_at(cell, left, range.start..middle, lefts);
         let right = !rights.is_empty() && self.remove_at(cell, right, middle..range.end, rights);
         cell.nodes[node].set_count(counts.0 + counts.1);
-        if left | right {
-            cell.nodes.refit(node);
-        }
+        self.stale.extend((left | right).then_some(node));
         left | right
     }
 
-    /// Fills the holes in a leaf from its end. Only what the removed points defined is measured again.
+    /// Fills the holes in a leaf from its end. Returns whether a removed point defined its box or
+    /// its smallest id.
     fn close_up(&mut self, cell: &mut Cell<T>, leaf: usize, doomed: &[Occupant]) -> bool {
-        let (own, mut changed) = (cell.nodes[leaf], false);
-        let kept = own.start()..own.slots().end - doomed.len();
-        let moves = || {
-            doomed
-                .iter()
-                .rev()
-                .map(|&(slot, _)| slot)
-                .zip(own.slots().rev())
-        };
-        let (lo, hi) = cell.nodes.corners_mut(leaf);
-        for column in 0..self.shape.width {
-            let (values, mut on_boundary) = (cell.slots.column_mut(column), false);
-            for (hole, last) in moves() {
-                on_boundary |= (values[hole] == lo[column]) | (values[hole] == hi[column]);
-                values[hole] = values[last];
+        let (own, stride) = (cell.nodes[leaf], cell.slots.len());
+        let ((values, ids), (lo, hi)) = (cell.slots.parts_mut(), cell.nodes.corners(leaf));
+        let mut stale = false;
+        for (&(hole, id), last) in doomed.iter().rev().zip(own.slots().rev()) {
+            for (column, (&lo, &hi)) in lo.iter().zip(hi).enumerate() {
+                let value = values[column * stride + hole];
+                stale |= (value == lo) | (value == hi);
+                values[column * stride + hole] = values[column * stride + last];
             }
-            if on_boundary {
-                changed = true;
-                (lo[column], hi[column]) =
-                    vectorized!(self.shape.isa, simd => extent(simd, &values[kept.clone()]));
-            }
+            stale |= id == own.min_id();
+            ids.swap(hole, last);
         }
-        let ids = cell.slots.ids_mut();
-        moves().for_each(|(hole, last)| ids.swap(hole, last));
-        if doomed.iter().any(|&(_, id)| id == own.min_id()) {
-            changed = true;
-            cell.nodes[leaf].set_min_id(ids[kept.clone()].iter().copied().min().unwrap_or(VACANT));
+        cell.nodes[leaf].set_count(own.count() - doomed.len());
+        if stale {
+            cell.leaf(&cell.nodes[leaf]).prefetch();
+            self.stale.push(leaf);
         }
-        cell.nodes[leaf].set_count(kept.len());
-        changed
+        stale
     }
+}
+
+/// Sets the box and the smallest id of a leaf from its points.
+fn measure<T: Scalar>(isa: Isa, cell: &mut Cell<T>, leaf: usize) {
+    let slots = cell.nodes[leaf].slots();
+    let (lo, hi) = cell.nodes.corners_mut(leaf);
+    let min_id = vectorized!(isa, simd => {
+        for column in 0..lo.len() {
+            (lo[column], hi[column]) = extent(simd, &cell.slots.column(column)[slots.clone()]);
+        }
+        cell.slots.ids()[slots].iter().fold(VACANT, |least, &id| least.min(id))
+    });
+    cell.nodes[leaf].set_min_id(min_id);
 }
 
 fn tidy<T: Scalar>(cell: &mut Cell<T>) {

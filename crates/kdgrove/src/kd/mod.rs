@@ -4,6 +4,7 @@ mod balance;
 mod build;
 mod builder;
 mod canopy;
+mod divider;
 mod edit;
 mod id_map;
 mod locate;
@@ -114,6 +115,7 @@ impl KdTree {
     /// Gets ready for an update: verifies all cells that are still in a file, so that it cannot
     /// meet damage half way.
     fn unarchive(&mut self) -> Result<()> {
+        self.origin.advance();
         if typed!(&self.grove.tree, tree => tree.archive.is_some()) {
             self.grove.load_all()?;
             typed!(&mut Arc::make_mut(&mut self.grove).tree, tree => tree.unarchive());
@@ -350,6 +352,7 @@ impl SpatialIndex for KdTree {
     }
 
     fn labels_mut(&mut self) -> &mut Labels {
+        self.origin.advance();
         Arc::make_mut(&mut self.labels)
     }
 

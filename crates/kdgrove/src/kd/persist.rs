@@ -44,7 +44,8 @@ impl KdTree {
     /// # Ok::<(), kdgrove::Error>(())
     /// ```
     ///
-    /// `change` must not save to the same file, which would wait for itself.
+    /// `change` must not save to the same file, which would wait for itself. For the same reason,
+    /// edit one file from threads of your own and not from jobs of one `rayon` pool.
     ///
     /// # Errors
     /// If opening, `change` or saving fails. The file is then as it was.

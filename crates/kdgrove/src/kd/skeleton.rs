@@ -1,6 +1,7 @@
 //! The top levels of a subtree, chosen from a sample before any point moves.
 
-use super::balance::{Divider, is_balanced, widest};
+use super::balance::{is_balanced, widest};
+use super::divider::{Crowd, Divider, ordinal};
 use crate::kernel::{Scalar, greater, lesser};
 use crate::rows::Rows;
 use crate::tree::Split;
@@ -12,6 +13,7 @@ pub(super) const MAX_BUCKETS: usize = 2048;
 /// A complete tree of splits in heap order: the children of `i` are `2i` and `2i + 1`, from 1.
 pub(super) struct Skeleton {
     dividers: Vec<Divider>,
+    axes: usize,
 }
 
 impl Skeleton {
@@ -32,19 +34,11 @@ impl Skeleton {
             ids.push(rows.ids.get(row));
         }
         let sample = Rows::listed(values, axes, ids);
-        let unset = Divider {
-            split: Split {
-                axis: 0,
-                value: 0.0,
-                tied: false,
-            },
-            last_left: 0,
-        };
-        let mut dividers = vec![unset; buckets];
+        let mut dividers = vec![Divider::plain(0, 0.0); buckets];
         for (node, divider) in choose(&sample, (0..sample.len()).collect(), 1, buckets) {
             dividers[node] = divider;
         }
-        Self { dividers }
+        Self { dividers, axes }
     }
 
     pub(super) fn buckets(&self) -> usize {
@@ -60,8 +54,14 @@ impl Skeleton {
         let (dividers, values, width) = (&self.dividers[..], &rows.values[..], rows.width);
         let value = |row: usize, divider: &Divider| values[row * width + divider.split.axis].wide();
         if dividers.iter().any(|divider| divider.split.tied) {
+            let crowd = Members {
+                rows,
+                axes: self.axes,
+                len: rows.len(),
+                row: |point| point,
+            };
             self.descend(labels, 0, |node, row| {
-                dividers[node].sends_right(value(row, &dividers[node]), rows.ids.get(row))
+                dividers[node].sends_right(&crowd, row)
             });
             return;
         }
@@ -138,12 +138,30 @@ impl Skeleton {
     }
 }
 
-/// An integer that orders as `value` does, and is faster to compare.
-#[inline(always)]
-fn ordinal(value: f64) -> u64 {
-    // Adding zero makes -0 and 0 one value.
-    let bits = (value + 0.0).to_bits();
-    bits ^ ((bits.cast_signed() >> 63).cast_unsigned() | 1 << 63)
+/// Some of `rows`: point `i` is the row `row(i)`.
+struct Members<'a, T: Scalar, R> {
+    rows: &'a Rows<'a, T>,
+    axes: usize,
+    len: usize,
+    row: R,
+}
+
+impl<T: Scalar, R: Fn(usize) -> usize> Crowd for Members<'_, T, R> {
+    fn len(&self) -> usize {
+        self.len
+    }
+
+    fn axes(&self) -> usize {
+        self.axes
+    }
+
+    fn value(&self, point: usize, axis: usize) -> f64 {
+        self.rows.row((self.row)(point))[axis].wide()
+    }
+
+    fn id(&self, point: usize) -> u64 {
+        self.rows.ids.get((self.row)(point))
+    }
 }
 
 /// The dividers of `node` and the nodes below it, from the rows `members` of the sample.
@@ -164,14 +182,17 @@ fn choose<T: Scalar>(
         });
         hi - lo
     });
-    let key = |row: usize| (value(row, axis), sample.ids.get(row));
-    let divider = Divider::median(
-        axis,
-        &mut members.iter().map(|&row| key(row)).collect::<Vec<_>>(),
-    );
-    let (right, left) = members
-        .iter()
-        .partition(|&&row| divider.sends_right(key(row).0, key(row).1));
+    let crowd = Members {
+        rows: sample,
+        axes: sample.width,
+        len: members.len(),
+        row: |point| members[point],
+    };
+    let (divider, mut sides) = (Divider::new(&crowd, axis), [Vec::new(), Vec::new()]);
+    for (point, &row) in members.iter().enumerate() {
+        sides[usize::from(divider.sends_right(&crowd, point))].push(row);
+    }
+    let [left, right] = sides;
     let (mut dividers, more) = rayon::join(
         || choose(sample, left, 2 * node, buckets),
         || choose(sample, right, 2 * node + 1, buckets),

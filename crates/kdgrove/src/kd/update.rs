@@ -16,6 +16,7 @@ use super::locate;
 use crate::kernel::Scalar;
 use crate::kernel::memory::{Arena, prefetch};
 
+use crate::kernel::scan::Shortlist;
 use crate::progress::Meter;
 use crate::rows::{Rows, sort};
 use crate::search::{Aabb, Region};
@@ -137,23 +138,32 @@ impl<T: Scalar> Writer<'_, T> {
 
     /// Removes the points in any of `boxes`, which apply to the last columns.
     pub(super) fn remove_in_boxes(&mut self, boxes: &Rows<'_, f64>) -> usize {
-        let (tree, width) = (&*self.tree, self.tree.shape.width);
-        let in_box = |row: usize| {
-            let aabb = Aabb::new(boxes.row(row), width - boxes.width / 2..width);
-            let mut doomed = Vec::new();
-            aabb.locate(tree, |cell, slot, id| doomed.push((cell, (slot, id))));
-            doomed
-        };
-        self.remove_occupants(
-            (0..boxes.len())
-                .into_par_iter()
-                .flat_map_iter(in_box)
-                .collect(),
-        )
+        let width = self.tree.shape.width;
+        let aabb = |row: usize| Aabb::new(boxes.row(row), width - boxes.width / 2..width);
+        let count = |list: &mut Shortlist, row| aabb(row).count(self.tree, None, list);
+        let counts: Vec<usize> = (0..boxes.len())
+            .into_par_iter()
+            .map_init(Shortlist::new, count)
+            .collect();
+        // Boxes may overlap, so each round takes only as many as list the tree's size in points.
+        let (mut start, mut listed, size) = (0, 0, self.tree.len());
+        for (end, count) in (1..).zip(counts) {
+            listed += count;
+            if listed >= size || end == boxes.len() {
+                let in_box = |row: usize| {
+                    let mut doomed = Vec::new();
+                    aabb(row).locate(self.tree, |cell, slot, id| doomed.push((cell, (slot, id))));
+                    doomed
+                };
+                self.remove_occupants((start..end).into_par_iter().flat_map_iter(in_box).collect());
+                (start, listed) = (end, 0);
+            }
+        }
+        size - self.tree.len()
     }
 
-    /// Removes points that are given with their cells, and returns how many were distinct.
-    fn remove_occupants(&mut self, mut doomed: Vec<(usize, Occupant)>) -> usize {
+    /// Removes points that are given with their cells, perhaps more than once.
+    fn remove_occupants(&mut self, mut doomed: Vec<(usize, Occupant)>) {
         sort(&mut doomed);
         doomed.dedup();
         let edits = doomed
@@ -166,7 +176,6 @@ impl<T: Scalar> Writer<'_, T> {
             );
         });
         self.forget(doomed.iter().map(|(_, occupant)| occupant));
-        doomed.len()
     }
 
     fn forget<'o>(&mut self, removed: impl Iterator<Item = &'o Occupant>) {

@@ -5,7 +5,8 @@
 
 use std::ops::Range;
 
-use super::balance::{Divider, is_even, share, widest};
+use super::balance::{is_even, share, widest};
+use super::divider::{Crowd, Divider};
 use crate::kernel::partition::{Span, count_up_to, extent, partition, survey};
 use crate::kernel::{Kernels, PADDING, Scalar, vectorized};
 use crate::rows::Rows;
@@ -18,7 +19,6 @@ pub(super) struct Workbench<T> {
     table: Vec<T>,
     stride: usize,
     ids: Vec<u64>,
-    keys: Vec<(f64, u64)>,
 }
 
 /// A subtree that is yet to be built.
@@ -28,6 +28,33 @@ struct Task {
     slots: Range<usize>,
 }
 
+/// The first `len` rows of a bench's `table`.
+struct Columns<'a, T> {
+    table: &'a [T],
+    stride: usize,
+    shape: &'a Shape,
+    ids: &'a [u64],
+    len: usize,
+}
+
+impl<T: Scalar> Crowd for Columns<'_, T> {
+    fn len(&self) -> usize {
+        self.len
+    }
+
+    fn axes(&self) -> usize {
+        self.shape.axes
+    }
+
+    fn value(&self, point: usize, axis: usize) -> f64 {
+        self.table[axis * self.stride + point].wide()
+    }
+
+    fn id(&self, point: usize) -> u64 {
+        self.ids[self.value(point, self.shape.width) as usize]
+    }
+}
+
 impl<T: Scalar> Workbench<T> {
     pub(super) fn new(shape: Shape) -> Self {
         Self {
@@ -35,7 +62,6 @@ impl<T: Scalar> Workbench<T> {
             table: Vec::new(),
             stride: 0,
             ids: Vec::new(),
-            keys: Vec::new(),
         }
     }
 
@@ -183,21 +209,22 @@ impl<T: Scalar> Workbench<T> {
         (split, (self.shape.width + 1, T::zeroed()), count)
     }
 
-    /// Splits `span` at its median on `axis`, marking the right side with 1 in the last column.
+    /// Splits `span` at its median, on `axis` if it can, marking the right side with 1 in the last column.
     #[inline(never)]
     fn mark_sides(&mut self, axis: usize, span: Span) -> (Split, usize) {
         let (table, sides) = self
             .table
             .split_at_mut((self.shape.width + 1) * self.stride);
-        let column = |column: usize| table[column * self.stride + span.start..][..span.len].iter();
-        let ids = column(self.shape.width).map(|place| self.ids[place.wide() as usize]);
-        let keys = column(axis).map(|value| value.wide()).zip(ids);
-        self.keys.clear();
-        self.keys.extend(keys.clone());
-        let divider = Divider::median(axis, &mut self.keys);
-        let mut left = span.len;
-        for (side, (value, id)) in sides[span.start..].iter_mut().zip(keys) {
-            let right = divider.sends_right(value, id);
+        let crowd = Columns {
+            table: &table[span.start..],
+            stride: self.stride,
+            shape: &self.shape,
+            ids: &self.ids,
+            len: span.len,
+        };
+        let (divider, mut left) = (Divider::new(&crowd, axis), span.len);
+        for (point, side) in sides[span.start..][..span.len].iter_mut().enumerate() {
+            let right = divider.sends_right(&crowd, point);
             *side = T::narrow(f64::from(right));
             left -= usize::from(right);
         }

@@ -2,6 +2,7 @@
 
 use fearless_simd::prelude::*;
 
+use super::memory::prefetch;
 use super::{Isa, PADDING, Scalar, vectorized};
 
 /// The most points that a leaf can hold.
@@ -36,6 +37,15 @@ impl<'a, T: Scalar> Leaf<'a, T> {
             width,
             len,
         }
+    }
+
+    /// Starts loading the points. With many columns, a scan is long enough to wait for the rest.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self) {
+        for column in 0..self.width.min(16) {
+            prefetch(&self.values[column * self.stride..][..self.len]);
+        }
+        prefetch(&self.ids[..self.len]);
     }
 
     /// The same points with their positions in the leaf for ids.

@@ -219,14 +219,16 @@ fn feed_subtree(
     flock: &mut Flock<'_>,
     visit: &mut Visit<'_>,
 ) -> Result<()> {
-    if order.len() > FLOCK && !nodes[node].is_leaf() {
+    // In many dimensions a query reads so many leaves that a wider flock adds few.
+    let most = if rows.width > 3 { 4 * FLOCK } else { FLOCK };
+    if order.len() > most && !nodes[node].is_leaf() {
         let [left, right] = nodes[node].children();
         let (lefts, rights) = order
             .split_at(order.partition_point(|&entry| entry >> 16 < nodes[right].start() as u32));
         feed_subtree(nodes, left, rows, lefts, flock, visit)?;
         return feed_subtree(nodes, right, rows, rights, flock, visit);
     }
-    order.chunks(2 * FLOCK).try_for_each(|order| {
+    order.chunks(2 * most).try_for_each(|order| {
         flock.clear();
         for row in order.iter().map(|&entry| usize::from(entry as u16)) {
             rows.row(row)

@@ -21,7 +21,8 @@ impl Search<'_> {
     /// The points in each box, from a row of `lo` to the same row of `hi`, by ascending id.
     ///
     /// Boxes are closed and may be infinite. They apply to the coordinates as they were given,
-    /// whatever the metric and period; a box with `lo` above `hi` on any axis is empty.
+    /// whatever the metric and period; a box with `lo` above `hi` on any axis is empty. The tree is
+    /// divided by wrapped coordinates, so boxes are slow where points spread over many periods.
     ///
     /// # Errors
     /// If a corner is NaN or of the wrong shape, the result does not fit in memory, or the hook

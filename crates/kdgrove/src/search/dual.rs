@@ -20,6 +20,9 @@ use crate::tree::{Branch, Grove};
 /// with fewer still.
 const GRAIN: usize = 4096;
 
+/// With more bins in doubt than this, it is faster to look up each pair's than to pass over them all.
+const MAX_BINS: usize = 16;
+
 /// A count of pairs, ready to be taken.
 pub(super) struct Census<'a> {
     pub(super) grove: &'a Grove,
@@ -113,10 +116,9 @@ struct Dual<'a, W> {
 }
 
 /// Working memory for pairs of leaves.
-struct Desk<W> {
+struct Desk {
     list: Shortlist,
     point: Vec<f64>,
-    bins: Vec<W>,
 }
 
 type Step<'a, A, B> = (Branch<'a, A>, Branch<'a, B>, Task);
@@ -141,7 +143,6 @@ impl<W: Tally> Dual<'_, W> {
             let mut desk = Desk {
                 list: Shortlist::new(),
                 point: Vec::new(),
-                bins: Vec::new(),
             };
             self.descend(a, b, task, sums, &mut desk);
         } else if let Some(task) = self.narrow(a, b, task, sums) {
@@ -171,7 +172,7 @@ impl<W: Tally> Dual<'_, W> {
         b: Branch<'_, B>,
         task: Task,
         sums: &mut [W::Sum],
-        desk: &mut Desk<W::Weight>,
+        desk: &mut Desk,
     ) {
         let Some(task) = self.narrow(a, b, task, sums) else {
             return;
@@ -215,7 +216,7 @@ impl<W: Tally> Dual<'_, W> {
         b: Branch<'_, B>,
         task: Task,
         sums: &mut [W::Sum],
-        Desk { list, point, bins }: &mut Desk<W::Weight>,
+        Desk { list, point }: &mut Desk,
     ) {
         let ((a_number, a_cell), (b_number, b_cell)) = (a.home(), b.home());
         let keys = &self.edges[task.bins.start..self.edges.len().min(task.bins.end + 1)];
@@ -229,13 +230,21 @@ impl<W: Tally> Dual<'_, W> {
                 key: keys[keys.len() - 1],
             }
             .scan(self.isa, leaf, list);
-            bins.clear();
-            bins.resize(keys.len(), W::Weight::default());
-            self.other.bin(b_number, b.node().start(), list, keys, bins);
-            let weight = self.own.of_slot(a_number, slot);
-            for (sum, &bin) in sums[task.bins.start..].iter_mut().zip(&*bins) {
-                *sum += W::product(weight, bin, task.kind == Kind::Twice);
+            let (weight, start) = (self.own.of_slot(a_number, slot), b.node().start());
+            let (sums, twice) = (&mut sums[task.bins.start..], task.kind == Kind::Twice);
+            if keys.len() > MAX_BINS {
+                for (&key, &position) in list.keys().iter().zip(list.ids()) {
+                    let other = self.other.of_slot(b_number, start + position as usize);
+                    sums[keys.partition_point(|&edge| edge < key)] +=
+                        W::product(weight, other, twice);
+                }
+                continue;
             }
+            let mut bins = [W::Weight::default(); MAX_BINS];
+            self.other.bin(b_number, start, list, keys, &mut bins);
+            sums.iter_mut()
+                .zip(&bins[..keys.len()])
+                .for_each(|(sum, &bin)| *sum += W::product(weight, bin, twice));
         }
     }
 }

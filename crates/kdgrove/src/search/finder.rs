@@ -145,7 +145,7 @@ impl<'a> Tracker<'a> {
     /// Gets ready for the queries of `flock`.
     pub(super) fn approach(&mut self, flock: &Flock<'_>) {
         self.crowded = flock.is_crowded(self.best.len());
-        let reach = if self.crowded {
+        let reach = if self.crowded && self.finder.rules.shrink == 1.0 {
             self.forecast.second_guess().min(self.finder.limit)
         } else {
             f64::INFINITY
@@ -168,7 +168,7 @@ impl<'a> Tracker<'a> {
         // An approximate answer would depend on the guess, and so on the other queries.
         // And a walk finds the bound for one neighbor faster than it recovers from a wrong guess.
         if finder.rules.shrink < 1.0 || k == 0 || k == 1 && !self.crowded {
-            let len = finder.find(query, None, f64::INFINITY, scratch, best);
+            let len = finder.find(query, Some(vicinity), f64::INFINITY, scratch, best);
             return &best[..len];
         }
         let mut guess = if vicinity.reach < 0.0 {

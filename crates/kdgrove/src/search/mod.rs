@@ -33,7 +33,7 @@ use crate::error::{Error, Result};
 use crate::kernel::scan::Shortlist;
 use crate::kernel::sort::Sorter;
 use crate::metric::{Metric, Ruler};
-use crate::points::{Coordinate, MAX_DIM, Points, typed};
+use crate::points::{Coordinate, MAX_DIM, Points};
 use crate::progress::{Hook, Progress};
 use crate::rows::{AnyRows, Ids, Rows, check_dimension};
 use crate::tree::Grove;
@@ -88,7 +88,8 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Leaves out nearest neighbors that are farther than `distance`.
+    /// Leaves out nearest neighbors that are farther than `distance`. Queries with a radius go by
+    /// that alone.
     pub fn max_distance(self, distance: f64) -> Self {
         Self {
             max_distance: distance,
@@ -104,12 +105,13 @@ impl<'a> Search<'a> {
     }
 
     /// Finds only points whose id `filter` accepts. It is applied during the search, so k eligible
-    /// neighbors are found however many others are nearer.
-    pub fn filter(self, filter: impl Fn(u64) -> bool + Send + Sync + 'a) -> Self {
-        Self {
-            filter: Some(Box::new(filter)),
-            ..self
-        }
+    /// neighbors are found however many others are nearer. With several filters, all must accept.
+    pub fn filter(mut self, filter: impl Fn(u64) -> bool + Send + Sync + 'a) -> Self {
+        self.filter = Some(match self.filter {
+            Some(earlier) => Box::new(move |id| earlier(id) && filter(id)),
+            None => Box::new(filter),
+        });
+        self
     }
 
     /// Measures by another metric than the index's own.
@@ -201,7 +203,7 @@ impl<'a> Search<'a> {
         }
         let mut projected = ArrayVec::<f64, MAX_DIM>::new();
         space.project(query, |value| projected.push(value));
-        typed!(&self.grove.tree, tree => tree.warm(&projected));
+
         let result = search(&projected);
         self.grove.intact().map(|()| result)
     }

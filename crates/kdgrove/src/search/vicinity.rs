@@ -23,7 +23,7 @@ const TILE: usize = 8;
 const ROUND: usize = 64;
 
 /// The most values of boxes, so that they stay in the second-level cache.
-const MAX_VALUES: usize = 1 << 15;
+const MAX_VALUES: usize = 1 << 16;
 
 pub(super) struct Vicinity<'a> {
     ruler: Ruler<'a>,
@@ -204,6 +204,7 @@ impl<T: Scalar> List<'_, T> {
         collector: &mut dyn Collector,
     ) {
         let (lanes, axes, mut keys) = (S::f64s::LEN, G::axes(query).len(), [0.0; ROUND]);
+        let mut waiting = None;
         for (leaves, boxes) in self
             .leaves
             .chunks(ROUND)
@@ -232,10 +233,22 @@ impl<T: Scalar> List<'_, T> {
             while near != 0 {
                 let at = near.trailing_zeros() as usize;
                 near &= near - 1;
-                if !bound.excludes(keys[at], leaves[at].1) {
-                    scan_leaf(simd, gauge, leaves[at].0, query, list, bound, collector);
+                let mut next = Some((keys[at], &leaves[at]));
+                // In many dimensions the leaves of a flock overflow the cache, so each waits for
+                // its points while the one before is scanned.
+                if axes > 3 {
+                    leaves[at].0.prefetch();
+                    std::mem::swap(&mut next, &mut waiting);
+                }
+                if let Some((_, &(leaf, _))) =
+                    next.filter(|&(key, &(_, min_id))| !bound.excludes(key, min_id))
+                {
+                    scan_leaf(simd, gauge, leaf, query, list, bound, collector);
                 }
             }
+        }
+        if let Some((_, &(leaf, _))) = waiting {
+            scan_leaf(simd, gauge, leaf, query, list, bound, collector);
         }
     }
 }

@@ -6,6 +6,7 @@ use arrayvec::ArrayVec;
 use fearless_simd::Simd;
 
 use super::vicinity::Vicinity;
+use crate::kernel::memory::{prefetch, prefetch_line};
 use crate::kernel::scan::{Leaf, Shortlist};
 use crate::kernel::{Scalar, keep_branch, vectorized};
 use crate::metric::Ruler;
@@ -14,7 +15,8 @@ use crate::points::typed;
 use crate::tree::{Grove, MAX_DEPTH, Node, Nodes, Tree, VACANT};
 
 /// Split planes are a cheap guide, but mislead a query that is far from the data. After this many
-/// leaves the traversal pays for both children's boxes at every step.
+/// leaves the traversal pays for both children's boxes at every step. An ordinary query reads about
+/// twice as many with each axis beyond three, and so gets that many more.
 const TRUSTED_LEAVES: usize = 16;
 
 /// What a point must beat to be of interest.
@@ -71,7 +73,15 @@ pub(super) fn walk(
     if let Some(vicinity) = vicinity.filter(|vicinity| bound.key <= vicinity.reach) {
         return vicinity.walk(query, list, bound, collector);
     }
-    let mut state = State { bound, leaves: 0 };
+    // A query of a batch finds what it reads in the cache, unless it reads as much as it does in
+    // many dimensions.
+    let cold =
+        (vicinity.is_none() || query.len() > 3) && typed!(&grove.tree, tree => tree.is_large());
+    let mut state = State {
+        bound,
+        leaves: 0,
+        cold,
+    };
     typed!(&grove.tree, tree => gauged!(ruler, query.len(), gauge => {
         vectorized!(tree.shape.isa, simd => walk_tree(simd, gauge, tree, query, &mut state, list, collector));
     }));
@@ -81,6 +91,8 @@ pub(super) fn walk(
 struct State<'a> {
     bound: &'a mut Bound,
     leaves: usize,
+    /// Whether to ask for memory ahead of its use.
+    cold: bool,
 }
 
 #[inline(always)]
@@ -101,6 +113,9 @@ fn walk_tree<S: Simd, G: Gauge, T: Scalar>(
         #[inline(always)]
         |state, link| {
             let cell = tree.cell(link.link());
+            if state.cold {
+                prefetch(std::slice::from_ref(cell));
+            }
             walk_nodes(
                 gauge,
                 &cell.nodes,
@@ -108,15 +123,11 @@ fn walk_tree<S: Simd, G: Gauge, T: Scalar>(
                 state,
                 #[inline(always)]
                 |state, leaf| {
-                    scan_leaf(
-                        simd,
-                        gauge,
-                        cell.leaf(leaf),
-                        query,
-                        list,
-                        state.bound,
-                        collector,
-                    );
+                    let leaf = cell.leaf(leaf);
+                    if state.cold {
+                        leaf.prefetch();
+                    }
+                    scan_leaf(simd, gauge, leaf, query, list, state.bound, collector);
                     state.leaves += 1;
                 },
             );
@@ -157,10 +168,17 @@ fn walk_nodes<G: Gauge, T: Scalar>(
     mut visit: impl FnMut(&mut State<'_>, &Node),
 ) {
     let mut pending = ArrayVec::<(usize, f64), MAX_DEPTH>::new();
-    let mut at = 0;
+    let (mut at, trusted) = (
+        0,
+        TRUSTED_LEAVES << G::axes(query).len().saturating_sub(3).min(4),
+    );
     loop {
+        let (first, mut depth) = (state.cold && state.leaves == 0 && at == 0, 0);
+        if first {
+            nodes.fetch_below(0, 0);
+        }
         let mut node = &nodes[at];
-        if state.leaves < TRUSTED_LEAVES {
+        if state.leaves < trusted {
             while node.is_plain_split() {
                 let split = node.split();
                 let value = query[split.axis];
@@ -168,12 +186,23 @@ fn walk_nodes<G: Gauge, T: Scalar>(
                 let (near, far) = sides(node, value > split.value);
                 pending.push((far, key));
                 pending.truncate(pending.len() - usize::from(key > state.bound.reach));
-                at = near;
+                (at, depth) = (near, depth + 1);
                 node = &nodes[at];
+                if first {
+                    nodes.fetch_below(at, depth);
+                }
             }
         }
         if !node.is_leaf() {
             let [left, right] = node.children();
+            if state.cold {
+                for grandchildren in [nodes[left].link(), nodes[right].link()] {
+                    prefetch_line(nodes, grandchildren + 1);
+                    prefetch_line(nodes, grandchildren);
+                    nodes.prefetch_box(grandchildren);
+                    nodes.prefetch_box(grandchildren + 1);
+                }
+            }
             let sides = [
                 (left, to_box(gauge, nodes, left, query)),
                 (right, to_box(gauge, nodes, right, query)),

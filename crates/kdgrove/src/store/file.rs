@@ -1,15 +1,14 @@
 //! Replacing an index file: one writer at a time, all at once or not at all, and never over an
 //! update that the writer has not seen. Readers take no lock; they keep the file that they mapped.
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use atomic_write_file::AtomicWriteFile;
 use same_file::Handle;
 
+use super::origin::Origin;
 use super::section::{Image, Section};
 use super::write::Contents;
 use crate::error::{Error, Result};
@@ -19,7 +18,7 @@ pub(crate) struct Lock {
     /// With links resolved, so that the file is replaced and not a link to it.
     path: PathBuf,
     /// There is nothing to lock, and no update to lose, while the file does not exist.
-    _held: Option<Handle>,
+    held: Option<Handle>,
 }
 
 impl Lock {
@@ -33,7 +32,7 @@ impl Lock {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 return Ok(Self {
                     path: given.into(),
-                    _held: None,
+                    held: None,
                 });
             }
             path => path?,
@@ -53,7 +52,7 @@ impl Lock {
             if held == Handle::from_path(&path)? {
                 return Ok(Self {
                     path,
-                    _held: Some(held),
+                    held: Some(held),
                 });
             }
         }
@@ -61,19 +60,16 @@ impl Lock {
 
     /// Replaces the file with `contents`, which came from `origin`.
     pub(crate) fn replace(self, contents: &Contents<'_>, origin: &Origin) -> Result<()> {
-        let mut seen = origin.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let now = Image::open(&self.path)
-            .and_then(|image| image.directory())
-            .ok();
-        if seen
-            .get(&self.path)
-            .zip(now)
-            .is_some_and(|(then, now)| *then != now)
+        if self.held.is_some()
+            && origin.is_behind(&self.path, Image::open(&self.path)?.directory().ok())
         {
             return Err(Error::Conflict { path: self.path });
         }
         let directory = self.write(contents).map_err(Error::io(&self.path))?;
-        seen.insert(self.path.canonicalize().unwrap_or(self.path), directory);
+        origin.record(
+            self.path.canonicalize().map_err(Error::io(&self.path))?,
+            directory,
+        );
         Ok(())
     }
 
@@ -85,19 +81,5 @@ impl Lock {
         drop(out);
         file.commit()?;
         Ok(directory)
-    }
-}
-
-/// The files that an index was opened from or saved to, each with its directory at that time.
-/// Snapshots share this, since they are one writer.
-#[derive(Clone, Default)]
-pub(crate) struct Origin(Arc<Mutex<BTreeMap<PathBuf, Section>>>);
-
-impl Origin {
-    pub(crate) fn new(path: &Path, image: &Image) -> Result<Self> {
-        let path = path.canonicalize().map_err(Error::io(path))?;
-        Ok(Self(Arc::new(Mutex::new(
-            [(path, image.directory()?)].into(),
-        ))))
     }
 }

@@ -125,7 +125,7 @@ impl Labels {
     }
 
     /// Gives points keys, in place of any that they had. Takes time linear in all the keys, so give
-    /// many in one call.
+    /// many in one call. An id may be one that the next insert will issue.
     ///
     /// # Errors
     /// If the file is damaged.

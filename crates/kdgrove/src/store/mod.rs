@@ -6,12 +6,14 @@
 mod directory;
 mod file;
 mod labels;
+mod origin;
 mod read;
 mod section;
 mod write;
 
-pub(crate) use file::{Lock, Origin};
+pub(crate) use file::Lock;
 pub use labels::Labels;
+pub(crate) use origin::Origin;
 pub(crate) use read::{Body, Opened, read};
 pub(crate) use section::Image;
 pub(crate) use write::Contents;

@@ -57,12 +57,12 @@ impl<'a> Contents<'a> {
     }
 
     fn write_tree<T: Scalar>(&self, tree: &Tree<T>, mut sink: Sink<'_>) -> io::Result<Section> {
-        let (mut canopy, mut cells) = (tree.canopy.compacted(), Vec::new());
+        let (mut canopy, mut cells) = (tree.canopy.scrubbed(), Vec::new());
         for leaf in canopy.leaves(0).collect::<Vec<_>>() {
             let cell = tree.cell(canopy[leaf].link());
             canopy[leaf].set_link(cells.len());
             let points = sink.put(bytemuck::cast_slice(cell.slots.scrubbed().words()))?;
-            let nodes = sink.put(&cell.nodes.compacted().to_bytes())?;
+            let nodes = sink.put(&cell.nodes.scrubbed().to_bytes())?;
             cells.push(CellEntry {
                 slots: cell.slots.len(),
                 points,

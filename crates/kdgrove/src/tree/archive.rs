@@ -34,15 +34,18 @@ impl<T: Scalar> Archive<T> {
 
     #[inline(never)]
     pub(crate) fn cell(&self, number: usize) -> &Arc<Cell<T>> {
-        self.cells[number].get_or_init(|| {
-            Arc::new((self.load)(number).unwrap_or_else(|error| {
-                self.damage.get_or_init(|| error);
-                Cell {
-                    nodes: Nodes::new(self.width),
-                    slots: Slots::new(0, self.width, &Arena::new(0)),
-                }
-            }))
-        })
+        if let Some(cell) = self.cells[number].get() {
+            return cell;
+        }
+        // Loaded outside the lock, so that a child forked meanwhile does not wait for it for ever.
+        let cell = Arc::new((self.load)(number).unwrap_or_else(|error| {
+            self.damage.get_or_init(|| error);
+            Cell {
+                nodes: Nodes::new(self.width),
+                slots: Slots::new(0, self.width, &Arena::new(0)),
+            }
+        }));
+        self.cells[number].get_or_init(|| cell)
     }
 
     /// The cells that have been loaded.

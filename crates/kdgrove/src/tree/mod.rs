@@ -61,8 +61,9 @@ impl Shape {
     const LEAF: usize = 64;
 
     pub(crate) fn new<T>(axes: usize, width: usize, isa: Isa) -> Self {
-        // A cell is partitioned in the second-level cache.
-        let cell = ((512 << 10) / Self::row_bytes::<T>(width)).clamp(512, Self::MAX_CELL);
+        // A cell is partitioned in the second-level cache, which wide rows churn faster.
+        let bytes = if width > 3 { 256 << 10 } else { 512 << 10 };
+        let cell = (bytes / Self::row_bytes::<T>(width)).clamp(512, Self::MAX_CELL);
         Self {
             axes,
             width,
@@ -162,18 +163,20 @@ impl<T: Scalar> Tree<T> {
         }
     }
 
-    /// Starts loading the nodes and points around `point`, if the tree is too large for the cache.
-    ///
-    /// A lone operation on a large tree spends its time waiting for one load after another. This
-    /// asks for them in a few rounds instead.
+    /// Whether the tree is too large for the cache. A lone operation then spends its time waiting for
+    /// one load after another, unless it asks for them ahead.
+    #[inline(always)]
+    pub(crate) fn is_large(&self) -> bool {
+        self.len() * Shape::row_bytes::<T>(self.shape.width) > 2 << 20
+    }
+
+    /// Starts loading the nodes and points around `point`.
     #[inline]
     pub(crate) fn warm<P: Scalar>(&self, point: &[P]) {
-        const CACHE: usize = 2 << 20;
-        if self.len() * Shape::row_bytes::<T>(self.shape.width) > CACHE {
-            let cell = self.cell(self.canopy[self.canopy.descend(point, 0)].link());
+        if self.is_large() {
+            let cell = self.cell(self.canopy.descend(point).link());
             prefetch(std::slice::from_ref(cell));
-            let leaf = cell.nodes.descend(point, 20 * self.shape.leaf);
-            cell.slots.prefetch(cell.nodes[leaf].slots());
+            cell.leaf(cell.nodes.descend(point)).prefetch();
         }
     }
 

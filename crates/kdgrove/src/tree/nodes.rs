@@ -6,7 +6,7 @@ use arrayvec::ArrayVec;
 use bytemuck::{Pod, Zeroable, pod_collect_to_vec};
 
 use super::{MAX_DEPTH, VACANT};
-use crate::kernel::memory::{prefetch, stream_in};
+use crate::kernel::memory::{prefetch, prefetch_line, stream_in};
 use crate::kernel::{Scalar, greater, lesser};
 
 /// The levels of nodes that lie together: 15 cache lines, which arrive almost as soon as one.
@@ -216,7 +216,7 @@ impl<T: Scalar> Nodes<T> {
     }
 
     /// The same tree without dead nodes or spare room, and with every [`BLOCK_LEVELS`] levels of a
-    /// subtree side by side, so that [`descend`](Self::descend) can fetch them together.
+    /// subtree side by side, so that they can be fetched together.
     pub(crate) fn compacted(&self) -> Self {
         let mut copy = Self::new(self.width);
         copy.reserve(self.nodes.len() - self.dead - 1);
@@ -238,32 +238,65 @@ impl<T: Scalar> Nodes<T> {
         copy
     }
 
-    /// The leaf that `point` belongs in, for nodes that are likely not in the cache.
-    ///
-    /// It waits for memory once for each block of levels, and leaves the nodes around the path in
-    /// the cache, with their boxes if the subtree has at most `boxed` points.
-    #[inline]
-    pub(crate) fn descend<P: Scalar>(&self, point: &[P], boxed: usize) -> usize {
-        let fetch = |start: usize, len: usize| {
-            let block = start..self.nodes.len().min(start + len);
-            prefetch(&self.nodes[block.clone()]);
-            block
-        };
-        let (mut at, mut depth) = (0, 0);
-        fetch(0, 2 << BLOCK_LEVELS);
-        while !self.nodes[at].is_leaf() {
-            let node = &self.nodes[at];
-            if depth == BLOCK_LEVELS && node.count() <= boxed && self.width <= 4 {
-                // There are about two nodes for every 40 points.
-                let block = fetch(node.link(), node.count() / 20);
-                prefetch(&self.boxes[2 * self.width * block.start..2 * self.width * block.end]);
-            } else if depth > 0 && depth % BLOCK_LEVELS == 0 && node.count() > boxed {
-                fetch(node.link(), 2 << BLOCK_LEVELS);
-            }
-            let right = point[node.split().axis].wide() > node.split().value;
-            (at, depth) = (node.link() + usize::from(right), depth + 1);
+    /// A compact copy whose splits lie on live points, since a median may be that of a removed one.
+    pub(crate) fn scrubbed(&self) -> Self {
+        let mut copy = self.compacted();
+        for at in 0..copy.len() {
+            let node = copy[at];
+            copy[at].value = if node.is_leaf() {
+                0.0
+            } else {
+                copy.corners(node.link()).1[node.split().axis].wide()
+            };
         }
-        at
+        copy
+    }
+
+    /// Starts loading what lies below `at`, which a descent has reached at `depth`, if a block
+    /// starts there. The descent then waits for memory once a block, and not once a level.
+    #[inline(always)]
+    pub(crate) fn fetch_below(&self, at: usize, depth: usize) {
+        /// Under this many points, the rest of a subtree is fetched at once, with its boxes.
+        const SMALL: usize = 1280;
+        if !depth.is_multiple_of(BLOCK_LEVELS) {
+            return;
+        }
+        let block = |start: usize, len: usize| {
+            start.min(self.nodes.len())..self.nodes.len().min(start + len)
+        };
+        if depth == 0 {
+            prefetch(&self.nodes[block(0, 2 << BLOCK_LEVELS)]);
+        } else if self.nodes[at].count() > SMALL {
+            prefetch(&self.nodes[block(self.nodes[at].link(), 2 << BLOCK_LEVELS)]);
+        } else if depth == BLOCK_LEVELS {
+            // There are about two nodes for every 40 points.
+            let block = block(self.nodes[at].link(), self.nodes[at].count() / 20);
+            prefetch(&self.nodes[block.clone()]);
+            prefetch(
+                &self.boxes[2 * self.width * block.start..][..2 * self.width.min(4) * block.len()],
+            );
+        }
+    }
+
+    /// The leaf that `point` belongs in, for nodes that are likely not in the cache.
+    #[inline]
+    pub(crate) fn descend<P: Scalar>(&self, point: &[P]) -> &Node {
+        let mut at = 0;
+        for depth in 0.. {
+            self.fetch_below(at, depth);
+            let node = &self.nodes[at];
+            if node.is_leaf() {
+                break;
+            }
+            at = node.link() + usize::from(point[node.split().axis].wide() > node.split().value);
+        }
+        &self.nodes[at]
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch_box(&self, node: usize) {
+        prefetch_line(&self.boxes, 2 * self.width * node);
+        prefetch_line(&self.boxes, 2 * self.width * (node + 1) - 1);
     }
 
     /// Gives `node` the count, smallest id and box of a node of another tree.

@@ -102,6 +102,7 @@ impl Sieve {
             match rows.width {
                 2 => fill(&mut parts, &rows, labels, 2),
                 3 => fill(&mut parts, &rows, labels, 3),
+
                 width => fill(&mut parts, &rows, labels, width),
             }
             meter.advance(0)
@@ -120,12 +121,24 @@ struct Part<'a, T> {
 fn fill<T: Scalar>(parts: &mut [Part<'_, T>], rows: &Rows<'_, T>, labels: &[u32], width: usize) {
     for (row, (point, &label)) in rows.values.chunks_exact(width).zip(labels).enumerate() {
         let part = &mut parts[label as usize];
-        part.values[part.filled * width..][..width].copy_from_slice(point);
+        copy_short(&mut part.values[part.filled * width..][..width], point);
         part.ids[part.filled] = rows.ids.get(row);
         part.filled += 1;
         // There are too many buckets for the processor to follow them all by itself.
         prefetch_line(part.values, part.filled * width + 128 / size_of::<T>());
         prefetch_line(part.ids, part.filled + 8);
+    }
+}
+
+/// Copies a row, without the call that `copy_from_slice` makes where it cannot see the length.
+#[inline(always)]
+fn copy_short<T: Scalar>(to: &mut [T], from: &[T]) {
+    let (len, four) = (from.len(), 4);
+    if (four..=2 * four).contains(&len) {
+        to[..four].copy_from_slice(&from[..four]);
+        to[len - four..len].copy_from_slice(&from[len - four..]);
+    } else {
+        to.copy_from_slice(from);
     }
 }
 
@@ -159,6 +172,28 @@ pub(crate) struct Grouped<'a, T: Clone> {
 }
 
 impl<'a, T: Scalar> Grouped<'a, T> {
+    /// For few rows, where the sieve's work for each bucket would outweigh theirs.
+    fn by_sorting(canopy: &[Node], rows: &Rows<'_, T>) -> Self {
+        let mut leaves = vec![0; rows.len()];
+        route(canopy, rows, &mut leaves);
+        let mut order: Vec<(u32, usize)> = leaves.into_iter().zip(0..).collect();
+        order.sort_unstable();
+        let values: Vec<T> = order
+            .iter()
+            .flat_map(|&(_, row)| rows.row(row))
+            .copied()
+            .collect();
+        let ids: Vec<u64> = order.iter().map(|&(_, row)| rows.ids.get(row)).collect();
+        let (mut groups, mut start) = (Vec::new(), 0);
+        for group in order.chunk_by(|a, b| a.0 == b.0) {
+            groups.push((group[0].0 as usize, start..start + group.len()));
+            start += group.len();
+        }
+        Self {
+            rows: Rows::listed(values, rows.width, ids),
+            groups,
+        }
+    }
     pub(crate) fn new(canopy: &[Node], rows: Rows<'a, T>, meter: &Meter<'_>) -> Result<Self> {
         if rows.len() == 0 {
             return Ok(Self {
@@ -173,6 +208,9 @@ impl<'a, T: Scalar> Grouped<'a, T> {
                 groups: vec![(leaf[0] as usize, 0..rows.len())],
                 rows,
             });
+        }
+        if rows.len() < canopy.len() {
+            return Ok(Self::by_sorting(canopy, &rows));
         }
         let sieve = Sieve::new(&rows, canopy.len(), meter, |rows, leaves| {
             route(canopy, rows, leaves)

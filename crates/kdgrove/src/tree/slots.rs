@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use crate::kernel::memory::{Arena, Block, prefetch, prefetch_line};
+use crate::kernel::memory::{Arena, Block, prefetch_line};
 use crate::kernel::scan::Leaf;
 use crate::kernel::{PADDING, Scalar};
 
@@ -118,13 +118,6 @@ impl<T: Scalar> Slots<T> {
             self.width,
             len,
         )
-    }
-
-    /// Starts loading the points in `range`.
-    #[inline]
-    pub(crate) fn prefetch(&self, range: Range<usize>) {
-        (0..self.width.min(8)).for_each(|column| prefetch(&self.column(column)[range.clone()]));
-        prefetch(&self.ids()[range]);
     }
 
     /// Starts loading the point in `slot`.

@@ -124,6 +124,28 @@ fn writers_cannot_lose_each_others_updates() {
 }
 
 #[test]
+fn snapshots_may_save_in_turn_but_not_over_each_others_updates() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, mut tree) = (
+        folder.path().join("map.kdg"),
+        KdTree::build(&grid(3)).unwrap(),
+    );
+    let mut early = tree.snapshot();
+    for _ in 0..2 {
+        tree.insert(&[9.0, 9.0]).unwrap();
+        tree.snapshot().save(&path).unwrap();
+    }
+    for _ in 0..5 {
+        assert!(matches!(early.save(&path), Err(Error::Conflict { .. })));
+        early.insert(&[7.0, 7.0]).unwrap();
+    }
+    std::fs::write(&path, "from a later release").unwrap();
+    assert!(matches!(tree.save(&path), Err(Error::Conflict { .. })));
+    std::fs::remove_file(&path).unwrap();
+    early.save(&path).unwrap();
+}
+
+#[test]
 fn an_id_that_comes_back_does_not_inherit_a_key() {
     let mut tree = KdTree::build(&grid(2)).unwrap();
     tree.labels_mut()

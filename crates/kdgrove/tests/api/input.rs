@@ -59,6 +59,19 @@ fn radii_and_boxes_may_be_infinite() {
 }
 
 #[test]
+fn filters_add_up() {
+    let tree = KdTree::build(&grid(4)).unwrap();
+    let search = tree
+        .search()
+        .filter(|id| id % 2 == 0)
+        .filter(|id| id % 3 == 0);
+    assert_eq!(
+        search.in_box(&[0.0, 0.0], &[9.0, 9.0]).unwrap().ids,
+        [0, 6, 12]
+    );
+}
+
+#[test]
 fn bad_arguments_are_named() {
     let (tree, origin) = (KdTree::build(&grid(3)).unwrap(), &[0.0, 0.0]);
     assert_names(tree.within(origin, f64::NAN), "radius");

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use kdgrove::generate::Distribution;
 use kdgrove::prelude::*;
 
-use crate::support::grid;
+use crate::support::{grid, on_threads};
 
 #[test]
 fn single_queries_do_not_allocate() {
@@ -102,4 +102,40 @@ fn queries_far_outside_the_data_do_not_scan_it() {
             .unwrap();
         assert!(seen.into_inner() < 3000, "{query:?}");
     }
+}
+
+#[test]
+fn columns_that_are_mostly_one_value_do_not_spoil_the_tree() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut point = |_| -> [f64; 10] {
+        std::array::from_fn(|axis| {
+            if axis < 2 {
+                random.f64()
+            } else {
+                5.0 * f64::from(random.u8(..100) == 0)
+            }
+        })
+    };
+    let points: Vec<_> = (0..100_000).map(&mut point).collect();
+    let tree = KdTree::build(&points).unwrap();
+    let mut query = [0.0; 10];
+    query[..2].copy_from_slice(&[0.3, 0.6]);
+    // An opened index loads only the cells that a search enters.
+    let opened = KdTree::from_bytes(&tree.to_bytes().unwrap()).unwrap();
+    opened.knn(&query, 10).unwrap();
+    assert!(opened.memory() < tree.memory() / 10);
+}
+
+#[test]
+fn overlapping_boxes_are_removed_in_bounded_memory() {
+    let mut tree = KdTree::build(&grid(200)).unwrap();
+    let (lo, hi, size) = (
+        vec![[0.0, 0.0]; 500],
+        vec![[99.0, 199.0]; 500],
+        tree.memory() as u64,
+    );
+    let usage = on_threads(1, || {
+        allocation_counter::measure(|| assert_eq!(tree.remove_in_box(&lo, &hi).unwrap(), 20_000))
+    });
+    assert!(usage.bytes_max < 5 * size);
 }

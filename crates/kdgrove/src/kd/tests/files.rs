@@ -138,6 +138,22 @@ fn removed_points_leave_no_trace_in_the_file() {
     );
 }
 
+#[test]
+fn no_split_gives_away_a_removed_point() {
+    let mut sampler = fastrand::Rng::with_seed(5);
+    let points: Vec<[f64; 1]> = (0..2000).map(|_| [sampler.f64()]).collect();
+    let mut tree = super::tuned(4, 16, Isa::selected().unwrap().1)
+        .build(&points)
+        .unwrap();
+    tree.remove_points(&points[..500]).unwrap();
+    let bytes = tree.to_bytes().unwrap();
+    assert!(
+        points[..500]
+            .iter()
+            .all(|[value]| !bytes.as_chunks().0.contains(&value.to_le_bytes()))
+    );
+}
+
 proptest! {
     #![proptest_config(seeded(40))]
 

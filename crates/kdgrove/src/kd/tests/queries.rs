@@ -236,10 +236,9 @@ pub(super) fn check_pairs(
     let mut all = oracle.pairs(other.map(|other| other.1));
     all.retain(|&([a, b], _)| keep(a) && (other.is_some() || keep(b)));
     let some = |_| sampler.random.choice(&all).map_or(1.0, |pair| pair.1);
-    let radii: Vec<f64> = (0..4)
+    let radii: Vec<f64> = (0..[4, 24][sampler.dim / 2 % 2])
         .map(some)
-        .chain([0.0, f64::INFINITY])
-        .take(sampler.dim % 2 * 2 + 4)
+        .chain([0.0, f64::INFINITY].into_iter().take(sampler.dim % 2 * 2))
         .collect();
     let up_to = |radius: f64| {
         all.iter()
