@@ -8,14 +8,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 /// Each file with its number of cells.
 const FILES: [(&[u8], usize); 2] = [
-    (
-        include_bytes!("../../crates/kdgrove/tests/fixtures/grid-v1.kdg"),
-        8,
-    ),
-    (
-        include_bytes!("../../crates/kdgrove/tests/fixtures/towns-v1.kdg"),
-        1,
-    ),
+    (include_bytes!("../../crates/kdgrove/tests/fixtures/grid-v1.kdg"), 8),
+    (include_bytes!("../../crates/kdgrove/tests/fixtures/towns-v1.kdg"), 1),
 ];
 
 fn reseal(file: &mut [u8], cells: usize) {
@@ -49,10 +43,7 @@ libfuzzer_sys::fuzz_target!(|input: (bool, Vec<(u16, u8)>)| {
     let (file, cells) = FILES[usize::from(input.0)];
     let (mut file, len) = (file.to_vec(), file.len());
     // Counting from the end puts the directory at the small offsets that a fuzzer prefers.
-    input
-        .1
-        .into_iter()
-        .for_each(|(at, byte)| file[len - 1 - usize::from(at) % len] = byte);
+    input.1.into_iter().for_each(|(at, byte)| file[len - 1 - usize::from(at) % len] = byte);
     reseal(&mut file, cells);
     let _ = exercise(&file);
 });

@@ -13,12 +13,7 @@ pub(crate) struct Set<const D: usize> {
 }
 
 pub(crate) fn draw<const D: usize>(distribution: Distribution, n: usize) -> Result<Vec<[f64; D]>> {
-    Ok(distribution
-        .generate(n, D, 1)?
-        .to_f64()
-        .as_chunks()
-        .0
-        .to_vec())
+    Ok(distribution.generate(n, D, 1)?.to_f64().as_chunks().0.to_vec())
 }
 
 pub(crate) fn shuffled<T>(mut values: Vec<T>) -> Vec<T> {
@@ -31,11 +26,7 @@ impl<const D: usize> Set<D> {
     pub(crate) fn generated(distribution: Distribution, n: usize) -> Result<Self> {
         let mut points = shuffled(draw(distribution, n + n / 10)?);
         let others = points.split_off(n);
-        Ok(Self {
-            points,
-            others,
-            distribution: Some(distribution),
-        })
+        Ok(Self { points, others, distribution: Some(distribution) })
     }
 
     /// The points of a file in their own order, with every eleventh held out.

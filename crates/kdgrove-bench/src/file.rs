@@ -12,12 +12,8 @@ pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
     let (path, query) = (folder.path().join("bench.kdg"), &set.others[0]);
     KdTree::build(&set.points)?.save(&path)?;
     let open = || KdTree::open(&path)?.knn(query, 10);
-    let (opened, built) = referee.contest(("open and one query", "our build"), open, || {
-        KdTree::build(&set.points)
-    });
-    ensure!(
-        opened? == built?.knn(query, 10)?,
-        "the opened tree is wrong"
-    );
+    let (opened, built) =
+        referee.contest(("open and one query", "our build"), open, || KdTree::build(&set.points));
+    ensure!(opened? == built?.knn(query, 10)?, "the opened tree is wrong");
     Ok(())
 }

@@ -14,43 +14,23 @@ const TEN: NonZero<usize> = NonZero::new(10).unwrap();
 
 pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()> {
     let Set { points, others, .. } = set;
-    let (tree, kiddo) = referee.contest(
-        ("build", "kiddo"),
-        || KdTree::build(points),
-        || peer::build(points),
-    );
+    let (tree, kiddo) =
+        referee.contest(("build", "kiddo"), || KdTree::build(points), || peer::build(points));
     let (tree, executor) = (tree?, Executor::parallel());
     let nearest = |queries, k| {
-        kiddo
-            .query_batch(queries)
-            .with_executor(&executor)
-            .nearest_n::<Squared>(k)
-            .execute()
+        kiddo.query_batch(queries).with_executor(&executor).nearest_n::<Squared>(k).execute()
     };
 
-    let one = || {
-        kiddo
-            .query_batch(others)
-            .with_executor(&executor)
-            .nearest_one::<Squared>()
-            .execute()
-    };
+    let one =
+        || kiddo.query_batch(others).with_executor(&executor).nearest_one::<Squared>().execute();
     let (ours, theirs) = referee.contest(("k = 1", "kiddo"), || tree.knn(others, 1), one);
-    agree(
-        ours?.iter().map(|row| row.distances),
-        theirs.iter().map(|found| [found.distance]),
-    )?;
+    agree(ours?.iter().map(|row| row.distances), theirs.iter().map(|found| [found.distance]))?;
 
-    let (ours, theirs) = referee.contest(
-        ("k = 10", "kiddo"),
-        || tree.knn(others, 10),
-        || nearest(others, TEN),
-    );
+    let (ours, theirs) =
+        referee.contest(("k = 10", "kiddo"), || tree.knn(others, 10), || nearest(others, TEN));
     agree(
         ours?.iter().map(|row| row.distances),
-        theirs
-            .iter()
-            .map(|row| row.iter().map(|found| found.distance)),
+        theirs.iter().map(|row| row.iter().map(|found| found.distance)),
     )?;
 
     // kiddo has no graph, so it finds each point itself too.
@@ -58,26 +38,17 @@ pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()>
     let (ours, theirs) = referee.contest(("graph, k = 10", "kiddo"), || tree.knn_graph(10), graph);
     agree(
         ours?.iter().map(|row| row.distances),
-        theirs
-            .iter()
-            .map(|row| row[1..].iter().map(|found| found.distance)),
+        theirs.iter().map(|row| row[1..].iter().map(|found| found.distance)),
     )?;
     drop(theirs);
 
     let few = &others[..others.len().min(200_000)];
     singly(&tree, &kiddo, few, referee)?;
-    let far: Vec<_> = few
-        .iter()
-        .take(20_000)
-        .zip(1u32..)
-        .map(|(query, index)| far_from(query, index))
-        .collect();
+    let far: Vec<_> =
+        few.iter().take(20_000).zip(1u32..).map(|(query, index)| far_from(query, index)).collect();
     let base = ("queries far outside", "as many inside");
-    let (outside, inside) = referee.contest(
-        base,
-        || tree.knn(&far, 10),
-        || tree.knn(&few[..far.len()], 10),
-    );
+    let (outside, inside) =
+        referee.contest(base, || tree.knn(&far, 10), || tree.knn(&few[..far.len()], 10));
     Ok(outside.and(inside).map(drop)?)
 }
 
@@ -100,26 +71,14 @@ fn singly<const D: usize>(
             |query: &[f64; D]| Ok(tree.search().knn_into(query, &mut buffer[..k])?[k - 1].distance);
         queries.iter().map(last).collect::<Result<Vec<f64>>>()
     };
-    let one = |query| {
-        kiddo
-            .query(query)
-            .nearest_one::<Squared>()
-            .execute()
-            .distance
-    };
+    let one = |query| kiddo.query(query).nearest_one::<Squared>().execute().distance;
     let ten = |query| kiddo.query(query).nearest_n::<Squared>(TEN).execute()[9].distance;
     let theirs = |k: usize| {
-        queries
-            .iter()
-            .map(|query| if k == 1 { one(query) } else { ten(query) })
-            .collect::<Vec<_>>()
+        queries.iter().map(|query| if k == 1 { one(query) } else { ten(query) }).collect::<Vec<_>>()
     };
     for k in [1, 10] {
-        let (ours, theirs) = referee.contest(
-            (&format!("single, k = {k}"), "kiddo"),
-            || ours(k),
-            || theirs(k),
-        );
+        let (ours, theirs) =
+            referee.contest((&format!("single, k = {k}"), "kiddo"), || ours(k), || theirs(k));
         agree(ours?.chunks(1), theirs.into_iter().map(|square| [square]))?;
     }
     Ok(())

@@ -68,15 +68,8 @@ impl Options {
         if runs.is_empty() || !name.contains(&self.set) {
             return Ok(());
         }
-        let (set, referee) = (
-            load()?,
-            Referee {
-                set: name,
-                rounds: self.rounds.max(1),
-            },
-        );
-        runs.into_iter()
-            .try_for_each(|(_, run)| run(&set, &referee))
+        let (set, referee) = (load()?, Referee { set: name, rounds: self.rounds.max(1) });
+        runs.into_iter().try_for_each(|(_, run)| run(&set, &referee))
     }
 }
 
@@ -99,18 +92,10 @@ fn main() -> Result<()> {
         (Suite::Churn, update::churn),
     ];
     let all = [&static_suites()[..], &changing].concat();
-    options.run(
-        "uniform 2D",
-        || Set::<2>::generated(Uniform, n),
-        &static_suites(),
-    )?;
+    options.run("uniform 2D", || Set::<2>::generated(Uniform, n), &static_suites())?;
     options.run("uniform 3D", || Set::generated(Uniform, n), &all)?;
     options.run("clustered 3D", || Set::generated(Varden, n), &all)?;
-    options.run(
-        "uniform 7D",
-        || Set::<7>::generated(Uniform, n / 10),
-        &static_suites(),
-    )?;
+    options.run("uniform 7D", || Set::<7>::generated(Uniform, n / 10), &static_suites())?;
     if !options.scan.exists() {
         eprintln!("skipped the scan: there is no {}", options.scan.display());
         return Ok(());

@@ -22,18 +22,10 @@ pub(crate) fn agree<'a, Squares: IntoIterator<Item = f64>>(
     ours: impl ExactSizeIterator<Item = &'a [f64]>,
     theirs: impl ExactSizeIterator<Item = Squares>,
 ) -> Result<()> {
-    ensure!(
-        ours.len() == theirs.len(),
-        "the peer has {} rows, not {}",
-        theirs.len(),
-        ours.len()
-    );
+    ensure!(ours.len() == theirs.len(), "the peer has {} rows, not {}", theirs.len(), ours.len());
     for (row, (ours, theirs)) in ours.zip(theirs).enumerate() {
         let theirs: Vec<f64> = theirs.into_iter().map(f64::sqrt).collect();
-        let close = ours
-            .iter()
-            .zip(&theirs)
-            .all(|(a, b)| (a - b).abs() <= 1e-14 * a);
+        let close = ours.iter().zip(&theirs).all(|(a, b)| (a - b).abs() <= 1e-14 * a);
         ensure!(
             close && ours.len() == theirs.len(),
             "row {row}: we found {ours:?}, the peer {theirs:?}"

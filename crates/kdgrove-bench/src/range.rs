@@ -13,22 +13,13 @@ use crate::timing::Referee;
 pub(crate) type Entry = GeomWithData<[f64; 3], u64>;
 
 pub(crate) fn rstar(points: &[[f64; 3]]) -> RTree<Entry> {
-    RTree::bulk_load(
-        points
-            .iter()
-            .zip(0..)
-            .map(|(&point, id)| Entry::new(point, id))
-            .collect(),
-    )
+    RTree::bulk_load(points.iter().zip(0..).map(|(&point, id)| Entry::new(point, id)).collect())
 }
 
 /// For each query, a radius that holds `count` points and touches none.
 fn radii(tree: &KdTree, queries: &[[f64; 3]], count: usize) -> Result<Vec<f64>> {
     let found = tree.knn(queries, count + 1)?;
-    Ok(found
-        .iter()
-        .map(|row| row.distances[count - 1].midpoint(row.distances[count]))
-        .collect())
+    Ok(found.iter().map(|row| row.distances[count - 1].midpoint(row.distances[count])).collect())
 }
 
 pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
@@ -37,40 +28,20 @@ pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
     // The density varies, so each query has its own radius, which kiddo's batches do not offer.
     let (kiddo, radius) = (peer::build(&set.points), radii(&tree, queries, 30)?);
     let within = |(query, radius): (_, &f64)| {
-        kiddo
-            .query(query)
-            .within::<Squared>(radius * radius)
-            .execute()
+        kiddo.query(query).within::<Squared>(radius * radius).execute()
     };
-    let theirs = || {
-        queries
-            .par_iter()
-            .zip(&radius)
-            .map(within)
-            .collect::<Vec<_>>()
-    };
-    let (ours, theirs) = referee.contest(
-        ("radius, 30 points", "kiddo"),
-        || tree.within(queries, &radius),
-        theirs,
-    );
+    let theirs = || queries.par_iter().zip(&radius).map(within).collect::<Vec<_>>();
+    let (ours, theirs) =
+        referee.contest(("radius, 30 points", "kiddo"), || tree.within(queries, &radius), theirs);
     agree(
         ours?.iter().map(|row| row.distances),
-        theirs
-            .iter()
-            .map(|row| row.iter().map(|found| found.distance)),
+        theirs.iter().map(|row| row.iter().map(|found| found.distance)),
     )?;
     drop((kiddo, theirs));
 
     let rstar = rstar(&set.points);
     [30, 1000].into_iter().try_for_each(|count| {
-        boxes(
-            &tree,
-            &rstar,
-            &queries[..queries.len() * 30 / count],
-            count,
-            referee,
-        )
+        boxes(&tree, &rstar, &queries[..queries.len() * 30 / count], count, referee)
     })
 }
 
@@ -82,10 +53,7 @@ fn boxes(
     count: usize,
     referee: &Referee,
 ) -> Result<()> {
-    let (radii, same_volume) = (
-        radii(tree, centers, count)?,
-        (std::f64::consts::PI / 6.0).cbrt(),
-    );
+    let (radii, same_volume) = (radii(tree, centers, count)?, (std::f64::consts::PI / 6.0).cbrt());
     let corners = |sign: f64| -> Vec<[f64; 3]> {
         centers
             .iter()
@@ -115,10 +83,7 @@ fn boxes(
         || rows().map(report).collect::<Vec<_>>(),
     );
     theirs.par_iter_mut().for_each(|ids| ids.sort_unstable());
-    ensure!(
-        ours?.iter().eq(theirs.iter().map(Vec::as_slice)),
-        "the box reports differ"
-    );
+    ensure!(ours?.iter().eq(theirs.iter().map(Vec::as_slice)), "the box reports differ");
 
     let tally = |row| {
         let mut count = 0;

@@ -14,12 +14,7 @@ const BATCHES: usize = 5;
 /// Checks that `tree` answers as a fresh build of `points` does.
 fn check(tree: &KdTree, points: &[[f64; 3]], queries: &[[f64; 3]]) -> Result<()> {
     let (queries, fresh) = (&queries[..queries.len() / 10], KdTree::build(points)?);
-    ensure!(
-        tree.len() == points.len(),
-        "{} points are left, not {}",
-        tree.len(),
-        points.len()
-    );
+    ensure!(tree.len() == points.len(), "{} points are left, not {}", tree.len(), points.len());
     ensure!(
         tree.knn(queries, 10)?.distances == fresh.knn(queries, 10)?.distances,
         "the updated tree is wrong"
@@ -29,10 +24,7 @@ fn check(tree: &KdTree, points: &[[f64; 3]], queries: &[[f64; 3]]) -> Result<()>
 
 /// Twice the points of `set`, from the same distribution, in the generator's order.
 fn stream(set: &Set<3>) -> Result<Vec<[f64; 3]>> {
-    draw(
-        set.distribution.context("updates need a generated set")?,
-        2 * set.points.len(),
-    )
+    draw(set.distribution.context("updates need a generated set")?, 2 * set.points.len())
 }
 
 pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
@@ -56,33 +48,15 @@ pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
                     by_id.0.push(seconds(|| tree.remove(&ids[old]))?);
                 } else {
                     inserts.0.push(inserting);
-                    removals
-                        .0
-                        .push(seconds(|| tree.remove_points(&stream[old]))?);
+                    removals.0.push(seconds(|| tree.remove_points(&stream[old]))?);
                 }
             }
             check(&tree, &stream[BATCHES * size..][..n], &set.others)?;
         }
-        referee.report(
-            (&format!("insert {percent}%"), "kiddo's rebuild"),
-            &inserts,
-            &rebuild,
-        );
-        referee.report(
-            (&format!("remove {percent}%"), "kiddo's rebuild"),
-            &removals,
-            &rebuild,
-        );
-        referee.report(
-            (&format!("remove {percent}% by id"), "by coordinates"),
-            &by_id,
-            &removals,
-        );
-        referee.report(
-            ("first removal by id", "kiddo's rebuild"),
-            &id_map,
-            &rebuild,
-        );
+        referee.report((&format!("insert {percent}%"), "kiddo's rebuild"), &inserts, &rebuild);
+        referee.report((&format!("remove {percent}%"), "kiddo's rebuild"), &removals, &rebuild);
+        referee.report((&format!("remove {percent}% by id"), "by coordinates"), &by_id, &removals);
+        referee.report(("first removal by id", "kiddo's rebuild"), &id_map, &rebuild);
     }
     singly(set, referee)
 }
@@ -95,43 +69,23 @@ fn seconds<R>(work: impl FnOnce() -> kdgrove::Result<R>) -> Result<f64> {
 /// One call for each point.
 fn singly(set: &Set<3>, referee: &Referee) -> Result<()> {
     let (mut tree, mut rstar) = (KdTree::build(&set.points)?, rstar(&set.points));
-    let [
-        mut inserts,
-        mut their_inserts,
-        mut removals,
-        mut their_removals,
-    ] = std::array::from_fn(|_| Times::default());
+    let [mut inserts, mut their_inserts, mut removals, mut their_removals] =
+        std::array::from_fn(|_| Times::default());
     let size = set.others.len() / 10;
     for range in (0..BATCHES).map(|batch| batch * size..(batch + 1) * size) {
         let (new, old) = (&set.others[range.clone()], &set.points[range]);
-        inserts.0.push(seconds(|| {
-            new.iter()
-                .try_for_each(|point| tree.insert(point).map(drop))
-        })?);
-        their_inserts.0.push(
-            timed(|| {
-                new.iter()
-                    .for_each(|&point| rstar.insert(Entry::new(point, 0)))
-            })
-            .0,
-        );
+        inserts.0.push(seconds(|| new.iter().try_for_each(|point| tree.insert(point).map(drop)))?);
+        their_inserts
+            .0
+            .push(timed(|| new.iter().for_each(|&point| rstar.insert(Entry::new(point, 0)))).0);
         removals.0.push(seconds(|| {
-            old.iter()
-                .try_for_each(|point| tree.remove_points(point).map(drop))
+            old.iter().try_for_each(|point| tree.remove_points(point).map(drop))
         })?);
-        their_removals.0.push(
-            timed(|| {
-                old.iter()
-                    .for_each(|&point| _ = rstar.remove_at_point(point))
-            })
-            .0,
-        );
+        their_removals
+            .0
+            .push(timed(|| old.iter().for_each(|&point| _ = rstar.remove_at_point(point))).0);
     }
-    check(
-        &tree,
-        &rstar.iter().map(|entry| *entry.geom()).collect::<Vec<_>>(),
-        &set.others,
-    )?;
+    check(&tree, &rstar.iter().map(|entry| *entry.geom()).collect::<Vec<_>>(), &set.others)?;
     referee.report(("single inserts", "rstar"), &inserts, &their_inserts);
     referee.report(("single removals", "rstar"), &removals, &their_removals);
     Ok(())
@@ -159,16 +113,10 @@ pub(crate) fn churn(set: &Set<3>, referee: &Referee) -> Result<()> {
             || tree.knn(&queries, 10),
             || fresh.knn(&queries, 10),
         );
-        ensure!(
-            used?.distances == new?.distances,
-            "the updated tree is wrong"
-        );
+        ensure!(used?.distances == new?.distances, "the updated tree is wrong");
         let memory = tree.memory() as f64 / fresh.memory() as f64;
         referee.figure(
-            (
-                &format!("memory after {order} churn, with the id map"),
-                "a fresh build",
-            ),
+            (&format!("memory after {order} churn, with the id map"), "a fresh build"),
             memory,
         );
         referee.figure(

@@ -32,10 +32,7 @@ pub(crate) struct Answer<'a> {
 impl Answer<'_> {
     /// The neighbors, nearest first.
     pub(crate) fn neighbors(&self) -> impl Iterator<Item = Neighbor> {
-        let others = self
-            .found
-            .iter()
-            .filter(|neighbor| !self.own || neighbor.id != self.query);
+        let others = self.found.iter().filter(|neighbor| !self.own || neighbor.id != self.query);
         others.take(self.most)
     }
 }
@@ -49,12 +46,7 @@ pub(crate) struct Answers<'a> {
 
 impl<'a> Answers<'a> {
     pub(crate) fn new(index: &'a Index, queries: &'a Queries, stage: Stage) -> Self {
-        Self {
-            index,
-            queries,
-            stage,
-            held: HELD,
-        }
+        Self { index, queries, stage, held: HELD }
     }
 
     /// Visits the `k` nearest neighbors of each query in turn.
@@ -68,11 +60,7 @@ impl<'a> Answers<'a> {
         let k = k.min(self.index.tree.len());
         let width = k + usize::from(own);
         let whole_graph = own && total.saturating_mul(k) <= GRAPH_ALLOWANCE * self.held;
-        let step = if whole_graph {
-            total
-        } else {
-            self.held / width.max(1)
-        };
+        let step = if whole_graph { total } else { self.held / width.max(1) };
         for rows in ranges(0..total, step) {
             let stage = self.stage.part(rows.clone(), total);
             let search = self.search(stage.part(0..1, 2)).max_distance(max_distance);
@@ -97,13 +85,7 @@ impl<'a> Answers<'a> {
             let stage = self.stage.part(1..4, 4).part(rows.clone(), total);
             let search = self.search(stage.part(0..1, 2));
             let found = search.within(self.queries.points(rows.clone())?, radius)?;
-            self.hand_over(
-                rows,
-                found.iter(),
-                usize::MAX,
-                &stage.part(1..2, 2),
-                &mut visit,
-            )?;
+            self.hand_over(rows, found.iter(), usize::MAX, &stage.part(1..2, 2), &mut visit)?;
         }
         Ok(())
     }
@@ -112,9 +94,7 @@ impl<'a> Answers<'a> {
     pub(crate) fn count(self, radius: f64) -> Result<Vec<u64>> {
         let mut counts = self.count_all(radius, &self.stage)?;
         if self.queries.are_own() {
-            counts
-                .iter_mut()
-                .for_each(|count| *count = count.saturating_sub(1));
+            counts.iter_mut().for_each(|count| *count = count.saturating_sub(1));
         }
         Ok(counts)
     }
@@ -130,10 +110,7 @@ impl<'a> Answers<'a> {
 
     fn search(&self, stage: Stage) -> Search<'a> {
         let skip = !self.queries.skipped().is_empty();
-        self.index
-            .search()
-            .skip_invalid(skip)
-            .progress(stage.hook())
+        self.index.search().skip_invalid(skip).progress(stage.hook())
     }
 
     fn hand_over<'f>(
@@ -147,13 +124,7 @@ impl<'a> Answers<'a> {
         let (own, step) = (self.queries.are_own(), rows.len().div_ceil(100));
         for (done, found) in found.enumerate() {
             let row = rows.start + done;
-            visit(&Answer {
-                row,
-                query: self.queries.id(row),
-                found,
-                own,
-                most,
-            })?;
+            visit(&Answer { row, query: self.queries.id(row), found, own, most })?;
             if done % step == 0 {
                 stage.reach(done as f64 / rows.len() as f64);
             }
@@ -165,19 +136,14 @@ impl<'a> Answers<'a> {
 /// Cuts `all` into consecutive ranges of `step` items, or of one if `step` is 0.
 pub(crate) fn ranges(all: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
     let (end, step) = (all.end, step.max(1));
-    all.step_by(step)
-        .map(move |start| start..end.min(start + step))
+    all.step_by(step).map(move |start| start..end.min(start + step))
 }
 
 /// How many of the leading queries can be answered together: at least one, whatever it finds.
 fn fitting(counts: &[u64], held: usize) -> usize {
     // The library holds these results twice while it puts them in order.
     let mut room = held as u64 / 2;
-    let fits = |&&count: &&u64| {
-        room.checked_sub(count + 1)
-            .map(|left| room = left)
-            .is_some()
-    };
+    let fits = |&&count: &&u64| room.checked_sub(count + 1).map(|left| room = left).is_some();
     counts.iter().take_while(fits).count().max(1)
 }
 
@@ -188,9 +154,8 @@ mod tests {
     /// A grid with more copies of each point than neighbors are asked for, so that a point is
     /// often not among its own nearest.
     fn crowded() -> Index {
-        let points: Vec<[f64; 2]> = (0..300)
-            .map(|i| [f64::from(i % 5), f64::from(i % 7)])
-            .collect();
+        let points: Vec<[f64; 2]> =
+            (0..300).map(|i| [f64::from(i % 5), f64::from(i % 7)]).collect();
         let mut tree = KdTree::build(&points).unwrap();
         tree.remove(&[0, 17, 299]).unwrap();
         tree.into()
@@ -203,16 +168,9 @@ mod tests {
         let queries = Queries::stored(&index, true).unwrap();
         let collect = |held| {
             let mut all = Vec::new();
-            let answers = Answers {
-                held,
-                ..Answers::new(&index, &queries, Stage::hidden())
-            };
+            let answers = Answers { held, ..Answers::new(&index, &queries, Stage::hidden()) };
             search(answers, &mut |answer| {
-                all.push((
-                    answer.row,
-                    answer.query,
-                    answer.neighbors().collect::<Vec<_>>(),
-                ));
+                all.push((answer.row, answer.query, answer.neighbors().collect::<Vec<_>>()));
                 Ok(())
             })
             .unwrap();

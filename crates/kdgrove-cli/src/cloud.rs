@@ -17,28 +17,19 @@ pub(crate) struct Cloud {
 
 impl Cloud {
     pub(crate) fn read(reader: Reader, console: &Console) -> Result<Self> {
-        let (name, columns, frame) = (
-            reader.name().to_owned(),
-            reader.columns().to_vec(),
-            reader.frame(),
-        );
+        let (name, columns, frame) =
+            (reader.name().to_owned(), reader.columns().to_vec(), reader.frame());
         let stage = console.stage("reading");
         let rows = reader.read_all_with(move |reader| show_progress(reader, &stage))?;
-        let keyless = rows
-            .keys()
-            .map_or(0, |keys| keys.iter().filter(|key| key.is_empty()).count());
+        let keyless =
+            rows.keys().map_or(0, |keys| keys.iter().filter(|key| key.is_empty()).count());
         if keyless > 0 {
             console.note(format_args!(
                 "{name}: the id column is empty in {}",
                 counted(keyless, "row")
             ));
         }
-        Ok(Self {
-            name,
-            columns,
-            frame,
-            rows,
-        })
+        Ok(Self { name, columns, frame, rows })
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -74,13 +65,7 @@ impl Cloud {
     /// Restates the library's complaint about [`points`](Self::points) in terms of the file.
     pub(crate) fn explain(&self, error: Error) -> Failure {
         match error {
-            Error::Coordinate {
-                row,
-                axis,
-                value,
-                flaw,
-                ..
-            } => self.refuse(row, axis, value, flaw),
+            Error::Coordinate { row, axis, value, flaw, .. } => self.refuse(row, axis, value, flaw),
             other => other.into(),
         }
     }
@@ -139,14 +124,9 @@ pub(crate) fn invalid_rows(points: &Points, metric: Metric) -> Vec<usize> {
 /// A copy of `points` without the `skipped` rows, which ascend.
 pub(crate) fn without(points: &Points, skipped: &[usize]) -> Result<Points<'static>> {
     fn copy<T: Coordinate>(values: &[T], dim: usize, skipped: &[usize]) -> Result<Points<'static>> {
-        let kept = values
-            .chunks(dim)
-            .enumerate()
-            .filter(|(row, _)| skipped.binary_search(row).is_err());
-        Ok(Points::from_vec(
-            kept.flat_map(|(_, point)| point).copied().collect(),
-            dim,
-        )?)
+        let kept =
+            values.chunks(dim).enumerate().filter(|(row, _)| skipped.binary_search(row).is_err());
+        Ok(Points::from_vec(kept.flat_map(|(_, point)| point).copied().collect(), dim)?)
     }
     match points.as_f32() {
         Some(values) => copy(values, points.dim(), skipped),
@@ -156,9 +136,6 @@ pub(crate) fn without(points: &Points, skipped: &[usize]) -> Result<Points<'stat
 
 pub(crate) fn note_skipped(console: &Console, name: &str, rows: usize) {
     if rows > 0 {
-        console.note(format_args!(
-            "{name}: skipped {}",
-            counted(rows, "invalid row")
-        ));
+        console.note(format_args!("{name}: skipped {}", counted(rows, "invalid row")));
     }
 }

@@ -20,10 +20,7 @@ pub(crate) struct Console {
 
 impl Console {
     pub(crate) fn new(quiet: bool) -> Self {
-        Self {
-            quiet,
-            start: Instant::now(),
-        }
+        Self { quiet, start: Instant::now() }
     }
 
     /// Says what was decided or left out on the user's behalf.
@@ -33,10 +30,7 @@ impl Console {
 
     /// Says what the command did, and how long it took.
     pub(crate) fn summary(&self, text: impl Display) {
-        self.say(format_args!(
-            "{text} in {:.2} s",
-            self.start.elapsed().as_secs_f64()
-        ));
+        self.say(format_args!("{text} in {:.2} s", self.start.elapsed().as_secs_f64()));
     }
 
     fn say(&self, line: impl Display) {
@@ -57,10 +51,7 @@ impl Console {
         }
         let bar = bar.with_message(work).with_finish(ProgressFinish::AndClear);
         bar.enable_steady_tick(Duration::from_millis(100));
-        Stage {
-            bar: Some(bar),
-            span: 0.0..1.0,
-        }
+        Stage { bar: Some(bar), span: 0.0..1.0 }
     }
 }
 
@@ -78,19 +69,13 @@ pub(crate) struct Stage {
 
 impl Stage {
     pub(crate) fn hidden() -> Self {
-        Self {
-            bar: None,
-            span: 0.0..1.0,
-        }
+        Self { bar: None, span: 0.0..1.0 }
     }
 
     /// The stretch that stands for `items` out of `total`.
     pub(crate) fn part(&self, items: Range<usize>, total: usize) -> Self {
         let at = |item: usize| self.at(item as f64 / total.max(1) as f64);
-        Self {
-            bar: self.bar.clone(),
-            span: at(items.start)..at(items.end),
-        }
+        Self { bar: self.bar.clone(), span: at(items.start)..at(items.end) }
     }
 
     /// Says that `share` of this stretch is done.

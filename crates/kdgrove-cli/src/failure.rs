@@ -31,9 +31,7 @@ impl From<kdgrove::Error> for Failure {
     fn from(error: kdgrove::Error) -> Self {
         match error {
             kdgrove::Error::Argument {
-                name: name @ ("metric" | "period" | "dim"),
-                reason,
-                ..
+                name: name @ ("metric" | "period" | "dim"), reason, ..
             } => Self::Call(format!("--{name}: {reason}")),
             other => Self::Data(other.to_string()),
         }

@@ -25,11 +25,7 @@ impl IdList {
         reading: &Reading,
         tree: &KdTree,
     ) -> Result<Self> {
-        let name = if path == "-" {
-            "standard input".into()
-        } else {
-            path.display().to_string()
-        };
+        let name = if path == "-" { "standard input".into() } else { path.display().to_string() };
         let key_column = tree.labels().key_column.as_deref();
         // A position would pick some column of any table.
         let own = key_column.filter(|&name| !is_position(name) && name != USUAL_COLUMN);

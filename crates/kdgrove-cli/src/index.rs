@@ -33,10 +33,7 @@ impl Index {
         let period = |dim| distance.and_then(|distance| distance.period(dim));
         if let Some(tree) = open(&source.path)? {
             check_fixed(&tree, source, period(tree.dim()))?;
-            return Ok(Self {
-                metric: metric.unwrap_or(tree.metric()),
-                ..tree.into()
-            });
+            return Ok(Self { metric: metric.unwrap_or(tree.metric()), ..tree.into() });
         }
         let cloud = Cloud::read(source.open(console)?, console)?;
         if distance.is_some()
@@ -52,10 +49,7 @@ impl Index {
             console,
         )?;
         note_skipped(console, &cloud.name, cloud.len() - tree.len());
-        Ok(Self {
-            opened: false,
-            ..tree.into()
-        })
+        Ok(Self { opened: false, ..tree.into() })
     }
 
     pub(crate) fn search(&self) -> Search<'_> {
@@ -80,15 +74,10 @@ impl Index {
         let own = self.columns();
         if columns.len() != own.len() {
             let found = counted(columns.len(), "coordinate");
-            return Some(format!(
-                "the points have {found} where the index has {}",
-                own.len()
-            ));
+            return Some(format!("the points have {found} where the index has {}", own.len()));
         }
-        let axis_of = |column: &String| {
-            own.iter()
-                .position(|name| name.eq_ignore_ascii_case(column))
-        };
+        let axis_of =
+            |column: &String| own.iter().position(|name| name.eq_ignore_ascii_case(column));
         // Positions mean the same in two files only if the files are laid out alike.
         let alike = columns.iter().all(|column| axis_of(column).is_some());
         let misplaced = |(axis, column): (usize, &String)| {
@@ -97,20 +86,13 @@ impl Index {
                 && axis_of(column).is_some()
         };
         (!chosen && columns.iter().enumerate().any(misplaced)).then(|| {
-            format!(
-                "the columns are {} where the index has {}",
-                listed(columns),
-                listed(&own)
-            )
+            format!("the columns are {} where the index has {}", listed(columns), listed(&own))
         })
     }
 
     pub(crate) fn projection(&self) -> Projection {
-        let frame = if self.metric == Metric::Earth {
-            Frame::Earth
-        } else {
-            Frame::of(&self.columns())
-        };
+        let frame =
+            if self.metric == Metric::Earth { Frame::Earth } else { Frame::of(&self.columns()) };
         Projection::new(&self.columns(), frame)
     }
 
@@ -128,11 +110,7 @@ impl Index {
 
 impl From<KdTree> for Index {
     fn from(tree: KdTree) -> Self {
-        Self {
-            metric: tree.metric(),
-            tree,
-            opened: true,
-        }
+        Self { metric: tree.metric(), tree, opened: true }
     }
 }
 
@@ -160,8 +138,7 @@ pub(crate) fn edit<R>(
 }
 
 pub(crate) fn is_named_as_index(path: &Path) -> bool {
-    path.extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("kdg"))
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("kdg"))
 }
 
 fn build(
@@ -178,9 +155,7 @@ fn build(
     if let Some(period) = &period {
         builder = builder.period(period);
     }
-    let mut tree = builder
-        .build(cloud.points()?)
-        .map_err(|error| cloud.explain(error))?;
+    let mut tree = builder.build(cloud.points()?).map_err(|error| cloud.explain(error))?;
     let labels = tree.labels_mut();
     labels.columns.clone_from(&cloud.columns);
     labels.key_column.clone_from(&source.id_column);
@@ -202,9 +177,7 @@ pub(crate) fn check_fixed(tree: &KdTree, source: &Source, period: Option<Vec<f64
         return Ok(());
     };
     let name = source.path.display();
-    Err(Failure::Call(format!(
-        "{name}: the index was not built with this {option}"
-    )))
+    Err(Failure::Call(format!("{name}: the index was not built with this {option}")))
 }
 
 /// A warning where the names of the columns and the metric do not go together.
@@ -217,14 +190,12 @@ pub(crate) fn doubt(cloud: &Cloud, metric: Option<Metric>) -> Option<String> {
     };
     let taken = |one, other| format!("took column {first} as {one} and {second} as {other}");
     Some(match (cloud.frame, metric) {
-        (Frame::Earth, None) => flat(
-            "latitudes and longitudes",
-            "--metric earth gives metres on the globe",
-        ),
-        (Frame::Sky, None) => flat(
-            "right ascensions and declinations",
-            "--metric sky gives angles on the sky",
-        ),
+        (Frame::Earth, None) => {
+            flat("latitudes and longitudes", "--metric earth gives metres on the globe")
+        }
+        (Frame::Sky, None) => {
+            flat("right ascensions and declinations", "--metric sky gives angles on the sky")
+        }
         (Frame::Earth, Some(Metric::Earth)) | (Frame::Sky, Some(Metric::Sky)) => return None,
         (_, Some(Metric::Earth)) => taken("latitude", "longitude"),
         (_, Some(Metric::Sky)) => taken("right ascension", "declination"),

@@ -58,9 +58,6 @@ fn contain_panics(work: impl FnOnce() -> Result) -> Result {
     panic::set_hook(hook);
     outcome.unwrap_or_else(|_| {
         let message = MESSAGE.lock().map(|message| message.clone());
-        Err(Failure::Data(format!(
-            "a fault in kdgrove itself: {}",
-            message.unwrap_or_default()
-        )))
+        Err(Failure::Data(format!("a fault in kdgrove itself: {}", message.unwrap_or_default())))
     })
 }

@@ -20,12 +20,7 @@ pub(crate) struct QueryOptions {
     queries: Option<PathBuf>,
 
     /// The coordinates of the queries, where they differ from --columns
-    #[arg(
-        long,
-        value_name = "A,B,...",
-        value_delimiter = ',',
-        requires = "queries"
-    )]
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',', requires = "queries")]
     query_columns: Option<Vec<String>>,
 
     /// The column whose text stands for a query in the output
@@ -57,9 +52,9 @@ impl QueryOptions {
                 Ok(_) => Ok(()),
                 Err(error) => Err(Failure::Data(format!("{}: {error}", path.display()))),
             },
-            Some(_) if source.path == *"-" => Err(Failure::Call(
-                "POINTS and --queries cannot both be standard input".into(),
-            )),
+            Some(_) if source.path == *"-" => {
+                Err(Failure::Call("POINTS and --queries cannot both be standard input".into()))
+            }
             _ => Ok(()),
         }
     }
@@ -157,10 +152,7 @@ impl Queries {
 
     /// Says that a search of `index` has found so many neighbors.
     pub(crate) fn summary(&self, found: usize, index: &Index) -> String {
-        let (found, points) = (
-            counted(found, "neighbor"),
-            counted(index.tree.len(), "point"),
-        );
+        let (found, points) = (counted(found, "neighbor"), counted(index.tree.len(), "point"));
         if self.are_own() {
             return format!("found {found} of {points}");
         }

@@ -13,11 +13,7 @@ fn convert(input: &str, output: &str, columns: Option<&str>) -> Result<(), Error
     for note in reader.notes() {
         eprintln!("note: {note}");
     }
-    let kind = if reader.is_f32() {
-        ColumnType::F32
-    } else {
-        ColumnType::F64
-    };
+    let kind = if reader.is_f32() { ColumnType::F32 } else { ColumnType::F64 };
     let mut writer = PointWriter::create(output, reader.columns(), kind)?;
     for chunk in reader {
         writer.write(chunk?.values().into())?;
@@ -28,11 +24,7 @@ fn convert(input: &str, output: &str, columns: Option<&str>) -> Result<(), Error
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().collect();
     let argument = |index: usize| arguments.get(index).map(String::as_str);
-    match convert(
-        argument(1).unwrap_or("-"),
-        argument(2).unwrap_or("-"),
-        argument(3),
-    ) {
+    match convert(argument(1).unwrap_or("-"), argument(2).unwrap_or("-"), argument(3)) {
         Ok(()) | Err(Error::ClosedPipe) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error}");

@@ -13,27 +13,14 @@ const CHUNK_ROWS: u64 = 1_000_000;
 fn write(path: &str, rows: u64) -> kdgrove_io::Result<()> {
     let scramble = |row: u64| row.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 11;
     let mut queries: Vec<u64> = (0..CHUNK_ROWS).map(|row| row / 10).collect();
-    let neighbors: Vec<u64> = (0..CHUNK_ROWS)
-        .map(|row| scramble(row) % 10_000_000)
-        .collect();
-    let distances: Vec<f64> = (0..CHUNK_ROWS)
-        .map(|row| scramble(row) as f64 * 1e-16)
-        .collect();
-    let schema = [
-        ("query", ColumnType::U64),
-        ("neighbor", ColumnType::U64),
-        ("distance", ColumnType::F64),
-    ];
+    let neighbors: Vec<u64> = (0..CHUNK_ROWS).map(|row| scramble(row) % 10_000_000).collect();
+    let distances: Vec<f64> = (0..CHUNK_ROWS).map(|row| scramble(row) as f64 * 1e-16).collect();
+    let schema =
+        [("query", ColumnType::U64), ("neighbor", ColumnType::U64), ("distance", ColumnType::F64)];
     let mut table = TableWriter::create(path, &schema)?;
     for _ in 0..rows / CHUNK_ROWS {
-        table.write(&[
-            Column::U64(&queries),
-            Column::U64(&neighbors),
-            Column::F64(&distances),
-        ])?;
-        queries
-            .iter_mut()
-            .for_each(|query| *query += CHUNK_ROWS / 10);
+        table.write(&[Column::U64(&queries), Column::U64(&neighbors), Column::F64(&distances)])?;
+        queries.iter_mut().for_each(|query| *query += CHUNK_ROWS / 10);
     }
     table.finish()
 }

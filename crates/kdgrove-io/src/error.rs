@@ -89,42 +89,26 @@ pub(crate) struct Fault(Box<Error>);
 
 impl Fault {
     pub(crate) fn data(cause: impl fmt::Display) -> Self {
-        Self(Box::new(Error::Data {
-            file: String::new(),
-            place: None,
-            cause: cause.to_string(),
-        }))
+        Self(Box::new(Error::Data { file: String::new(), place: None, cause: cause.to_string() }))
     }
 
     pub(crate) fn ambiguous(cause: impl fmt::Display, option: &'static str) -> Self {
         let (file, cause) = (String::new(), cause.to_string());
-        Self(Box::new(Error::Ambiguous {
-            file,
-            place: None,
-            cause,
-            option,
-        }))
+        Self(Box::new(Error::Ambiguous { file, place: None, cause, option }))
     }
 
     pub(crate) fn call(cause: impl fmt::Display) -> Self {
-        Self(Box::new(Error::Call {
-            file: String::new(),
-            cause: cause.to_string(),
-        }))
+        Self(Box::new(Error::Call { file: String::new(), cause: cause.to_string() }))
     }
 
     /// The file holds fewer points than its header says.
     pub(crate) fn truncated(found: u64, declared: u64) -> Self {
-        Self::data(format!(
-            "the file ends after {found} of the {declared} points it declares"
-        ))
-        .at(Place::Record(found.saturating_add(1)))
+        Self::data(format!("the file ends after {found} of the {declared} points it declares"))
+            .at(Place::Record(found.saturating_add(1)))
     }
 
     pub(crate) fn inexact(integer: impl fmt::Display) -> Self {
-        Self::data(format!(
-            "the integer {integer} is beyond 2^53, where coordinates lose digits"
-        ))
+        Self::data(format!("the integer {integer} is beyond 2^53, where coordinates lose digits"))
     }
 
     pub(crate) fn at(mut self, here: Place) -> Self {
@@ -161,10 +145,7 @@ impl From<io::Error> for Fault {
             (BrokenPipe, _) => Self(Box::new(Error::ClosedPipe)),
             (UnexpectedEof, None) => Self::data("the file ends too early"),
             (InvalidData | InvalidInput, None) => Self::data(error),
-            _ => Self(Box::new(Error::Io {
-                file: String::new(),
-                error,
-            })),
+            _ => Self(Box::new(Error::Io { file: String::new(), error })),
         }
     }
 }

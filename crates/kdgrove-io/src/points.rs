@@ -78,13 +78,7 @@ impl Points {
         } else {
             Values::F64(rows.values)
         };
-        Self {
-            dim,
-            first_row: 0,
-            values,
-            keys: rows.keys,
-            lines: rows.lines,
-        }
+        Self { dim, first_row: 0, values, keys: rows.keys, lines: rows.lines }
     }
 
     /// The number of rows.
@@ -128,9 +122,7 @@ impl Points {
     /// Where in the file a row stands. `row` counts from 0 within these points.
     pub fn place(&self, row: usize) -> Place {
         let record = self.first_row.saturating_add(row as u64).saturating_add(1);
-        self.lines
-            .of(row)
-            .map_or(Place::Record(record), Place::Line)
+        self.lines.of(row).map_or(Place::Record(record), Place::Line)
     }
 
     pub(crate) fn start_at(&mut self, first_row: u64) {
@@ -167,20 +159,13 @@ pub(crate) struct Lines(Vec<(usize, u64)>);
 impl Lines {
     #[inline]
     pub(crate) fn mark(&mut self, row: usize, line: u64) {
-        if self
-            .0
-            .last()
-            .is_none_or(|&(start, first)| first + (row - start) as u64 != line)
-        {
+        if self.0.last().is_none_or(|&(start, first)| first + (row - start) as u64 != line) {
             self.0.push((row, line));
         }
     }
 
     fn of(&self, row: usize) -> Option<u64> {
-        let run = self
-            .0
-            .partition_point(|&(start, _)| start <= row)
-            .checked_sub(1)?;
+        let run = self.0.partition_point(|&(start, _)| start <= row).checked_sub(1)?;
         let (start, first) = self.0[run];
         Some(first.saturating_add((row - start) as u64))
     }

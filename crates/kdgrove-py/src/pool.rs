@@ -23,11 +23,8 @@ struct Shelf {
     idle: Vec<Pool>,
 }
 
-static SHELF: Mutex<Shelf> = Mutex::new(Shelf {
-    pid: 0,
-    cores: NonZero::<usize>::MIN,
-    idle: Vec::new(),
-});
+static SHELF: Mutex<Shelf> =
+    Mutex::new(Shelf { pid: 0, cores: NonZero::<usize>::MIN, idle: Vec::new() });
 
 impl Shelf {
     /// Only a thread with the GIL takes this lock, so a fork never finds it held.

@@ -34,14 +34,10 @@ pub(crate) fn read(
     columns: Option<Vec<String>>,
     workers: Workers,
 ) -> PyResult<Bound<'_, PyAny>> {
-    let options = columns
-        .into_iter()
-        .fold(ReadOptions::new(), ReadOptions::columns);
+    let options = columns.into_iter().fold(ReadOptions::new(), ReadOptions::columns);
     let (dim, doubt, values) = run(py, Venue::Pool(workers), |interrupt| -> Outcome<_> {
         let reader = options.open(path)?;
-        let doubt = reader
-            .doubt()
-            .map(|doubt| format!("{}: {doubt}", reader.name()));
+        let doubt = reader.doubt().map(|doubt| format!("{}: {doubt}", reader.name()));
         Ok((reader.dim(), doubt, gather(reader, interrupt)?))
     })?;
     if let Some(doubt) = doubt {

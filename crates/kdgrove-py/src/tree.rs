@@ -211,9 +211,8 @@ impl Tree {
         p: Option<f64>,
         workers: Workers,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let found = self.ask(py, Venue::Pool(workers), p, |search| {
-            pairs(search, other).within(radius)
-        })?;
+        let found =
+            self.ask(py, Venue::Pool(workers), p, |search| pairs(search, other).within(radius))?;
         let shape = [found.len(), 2];
         matrix::<i64>(py, bytemuck::cast_vec(found.into_flattened()), shape)
     }
@@ -227,9 +226,8 @@ impl Tree {
         workers: Workers,
     ) -> PyResult<Array<'py, i64>> {
         let radii = radii.as_slice()?;
-        let counts = self.ask(py, Venue::Pool(workers), p, |search| {
-            pairs(search, other).count(radii)
-        })?;
+        let counts =
+            self.ask(py, Venue::Pool(workers), p, |search| pairs(search, other).count(radii))?;
         Ok(integers(py, counts))
     }
 

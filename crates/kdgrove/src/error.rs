@@ -126,10 +126,7 @@ pub enum Error {
 
 impl Error {
     pub(crate) fn io(path: &Path) -> impl FnOnce(io::Error) -> Self {
-        move |cause| Self::Io {
-            path: path.into(),
-            cause,
-        }
+        move |cause| Self::Io { path: path.into(), cause }
     }
     pub(crate) fn argument(name: &'static str, reason: impl Into<String>) -> Self {
         let reason = reason.into();

@@ -217,10 +217,7 @@ impl<'a, T: Coordinate, const D: usize> From<&'a Vec<[T; D]>> for Points<'a> {
 impl<'a, T: Coordinate> From<ndarray::ArrayView2<'a, T>> for Points<'a> {
     fn from(view: ndarray::ArrayView2<'a, T>) -> Self {
         let copy = || view.iter().copied().collect();
-        Self::new(
-            view.to_slice().map_or_else(copy, Cow::Borrowed),
-            view.ncols(),
-        )
+        Self::new(view.to_slice().map_or_else(copy, Cow::Borrowed), view.ncols())
     }
 }
 

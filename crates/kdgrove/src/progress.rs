@@ -36,10 +36,7 @@ impl<'a> Meter<'a> {
 
     /// A meter for what follows the `total` work that was counted, which can still be cancelled.
     pub(crate) fn finished(hook: Option<&'a Hook<'a>>, total: usize) -> Self {
-        Self {
-            done: AtomicU64::new(total as u64),
-            ..Self::new(hook, total)
-        }
+        Self { done: AtomicU64::new(total as u64), ..Self::new(hook, total) }
     }
 
     /// A meter that never cancels.
@@ -71,12 +68,7 @@ pub(crate) struct Pacer<'a> {
 impl<'a> Pacer<'a> {
     pub(crate) fn new(meter: &'a Meter<'a>) -> Self {
         let stride = if meter.hook.is_some() { 1 } else { usize::MAX };
-        Self {
-            meter,
-            unreported: 0,
-            stride,
-            last: None,
-        }
+        Self { meter, unreported: 0, stride, last: None }
     }
 
     #[inline]
@@ -86,15 +78,9 @@ impl<'a> Pacer<'a> {
             return Ok(());
         }
         let now = Instant::now();
-        let brisk = self
-            .last
-            .replace(now)
-            .is_some_and(|last| now - last < Duration::from_millis(1));
-        self.stride = if brisk {
-            (2 * self.stride).min(256)
-        } else {
-            self.stride.div_ceil(2)
-        };
+        let brisk =
+            self.last.replace(now).is_some_and(|last| now - last < Duration::from_millis(1));
+        self.stride = if brisk { (2 * self.stride).min(256) } else { self.stride.div_ceil(2) };
         self.report()
     }
 

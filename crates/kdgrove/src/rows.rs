@@ -49,11 +49,7 @@ impl<'a, T: Scalar> Rows<'a, T> {
         width: usize,
         ids: impl Into<Cow<'a, [u64]>>,
     ) -> Self {
-        Self {
-            values: values.into(),
-            width,
-            ids: Ids::Listed(ids.into()),
-        }
+        Self { values: values.into(), width, ids: Ids::Listed(ids.into()) }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -72,11 +68,7 @@ impl<'a, T: Scalar> Rows<'a, T> {
             Ids::Counting(first) => Ids::Counting(first + range.start as u64),
             Ids::Listed(ids) => Ids::Listed(Cow::Borrowed(&ids[range])),
         };
-        Rows {
-            values,
-            width: self.width,
-            ids,
-        }
+        Rows { values, width: self.width, ids }
     }
 
     /// The rows that `keep` accepts, with the ids that they have now.
@@ -103,10 +95,7 @@ impl<'a, T: Scalar> Rows<'a, T> {
         if self.len() <= rows {
             return search((0, &self.values));
         }
-        self.values
-            .par_chunks(rows * self.width)
-            .enumerate()
-            .find_map_first(search)
+        self.values.par_chunks(rows * self.width).enumerate().find_map_first(search)
     }
 
     /// Whether `test` accepts every row.
@@ -128,26 +117,18 @@ impl<'a, T: Scalar> Rows<'a, T> {
                 .zip(values.chunks_exact_mut(width))
                 .for_each(convert);
         } else {
-            let rows = self
-                .values
-                .par_chunks_exact(self.width)
-                .zip(values.par_chunks_exact_mut(width));
+            let rows =
+                self.values.par_chunks_exact(self.width).zip(values.par_chunks_exact_mut(width));
             rows.with_min_len(GRAIN / width).for_each(convert);
         }
-        Rows {
-            values: Cow::Owned(values),
-            width,
-            ids: self.ids,
-        }
+        Rows { values: Cow::Owned(values), width, ids: self.ids }
     }
 
     /// The same rows as the nearest values of another type.
     pub(crate) fn cast<U: Scalar>(self) -> Rows<'a, U> {
         let width = self.width;
         self.map(width, |from, to| {
-            to.iter_mut()
-                .zip(from)
-                .for_each(|(to, from)| *to = U::narrow(from.wide()))
+            to.iter_mut().zip(from).for_each(|(to, from)| *to = U::narrow(from.wide()))
         })
     }
 
@@ -156,37 +137,23 @@ impl<'a, T: Scalar> Rows<'a, T> {
         let width = space.axes() + if originals { space.dim } else { 0 };
         self.map(width, |point, row| {
             let mut row = row.iter_mut();
-            space.project(point, |value| {
-                row.next().into_iter().for_each(|slot| *slot = value)
-            });
-            row.zip(point)
-                .for_each(|(slot, value)| *slot = value.wide());
+            space.project(point, |value| row.next().into_iter().for_each(|slot| *slot = value));
+            row.zip(point).for_each(|(slot, value)| *slot = value.wide());
         })
     }
 
     fn checked(self, space: &Space, argument: &'static str, skip_invalid: bool) -> Result<Self> {
         let flaw = |row: &[T]| space.first_flaw(row);
-        let limit = if space.metric.latitude_axis().is_some() {
-            90.0
-        } else {
-            MAX_COORDINATE
-        };
-        let likely = |values: &[T]| {
-            !values
-                .iter()
-                .fold(true, |fine, v| fine & (v.wide().abs() <= limit))
-        };
+        let limit = if space.metric.latitude_axis().is_some() { 90.0 } else { MAX_COORDINATE };
+        let likely =
+            |values: &[T]| !values.iter().fold(true, |fine, v| fine & (v.wide().abs() <= limit));
         let first = self.find(likely, |row| flaw(row).is_some());
         match first.and_then(|row| Some((row, flaw(self.row(row))?))) {
             None => Ok(self),
             Some(_) if skip_invalid => Ok(self.filter(|row| flaw(row).is_none())),
-            Some((row, (axis, value, flaw))) => Err(Error::Coordinate {
-                argument,
-                row,
-                axis,
-                value,
-                flaw,
-            }),
+            Some((row, (axis, value, flaw))) => {
+                Err(Error::Coordinate { argument, row, axis, value, flaw })
+            }
         }
     }
 }
@@ -229,57 +196,31 @@ impl<'a> AnyRows<'a> {
 #[inline]
 pub(crate) fn check_dimension(argument: &'static str, space: &Space, found: usize) -> Result<()> {
     let expected = space.dim;
-    if found == expected {
-        Ok(())
-    } else {
-        Err(Error::Dimension {
-            argument,
-            expected,
-            found,
-        })
-    }
+    if found == expected { Ok(()) } else { Err(Error::Dimension { argument, expected, found }) }
 }
 
 /// Checks that callers' own `ids` are one for each of `rows`, in range and distinct. Returns the
 /// first id above them all.
 pub(crate) fn check_ids(ids: &[u64], rows: usize) -> Result<u64> {
     if ids.len() != rows {
-        return Err(Error::argument(
-            "ids",
-            format!("{} ids for {rows} points", ids.len()),
-        ));
+        return Err(Error::argument("ids", format!("{} ids for {rows} points", ids.len())));
     }
     if let Some(row) = ids.iter().position(|&id| id >= ID_LIMIT) {
-        return Err(Error::Id {
-            row,
-            id: ids[row],
-            reason: "is not below 2^63",
-        });
+        return Err(Error::Id { row, id: ids[row], reason: "is not below 2^63" });
     }
     if ids.is_sorted_by(|a, b| a < b) {
         return Ok(ids.last().map_or(0, |last| last + 1));
     }
     let mut sorted = ids.to_vec();
     sort(&mut sorted);
-    let repeated = sorted
-        .windows(2)
-        .find(|pair| pair[0] == pair[1])
-        .map(|pair| pair[0]);
+    let repeated = sorted.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0]);
     match repeated.and_then(|id| ids.iter().rposition(|&other| other == id)) {
-        Some(row) => Err(Error::Id {
-            row,
-            id: ids[row],
-            reason: "is given twice",
-        }),
+        Some(row) => Err(Error::Id { row, id: ids[row], reason: "is given twice" }),
         None => Ok(sorted[rows - 1] + 1),
     }
 }
 
 /// Sorts, on all threads if that is worth waking them.
 pub(crate) fn sort<T: Ord + Send>(values: &mut [T]) {
-    if values.len() <= GRAIN / 4 {
-        values.sort_unstable()
-    } else {
-        values.par_sort_unstable()
-    }
+    if values.len() <= GRAIN / 4 { values.sort_unstable() } else { values.par_sort_unstable() }
 }

@@ -37,9 +37,7 @@ impl Args {
         let destination = &self.destination;
         destination.check([&self.source.path])?;
         let index = Index::load(&self.source, None, console)?;
-        self.source
-            .reading
-            .check_columns_of(&index, &self.source.path)?;
+        self.source.reading.check_columns_of(&index, &self.source.path)?;
         let [lo, hi] = self.corners.points(&index.columns(), console)?;
         let draw = || destination.plot.draw(console, || plot(&index, &lo, &hi));
         let found = if self.count {
@@ -74,14 +72,9 @@ fn plot(index: &Index, lo: &Points, hi: &Points) -> Result<Plot> {
     let inside = projection.apply(&inside(index, lo, hi)?.1);
     let ([left, bottom], [right, top]) = (projection.apply(lo)[0], projection.apply(hi)[0]);
     let corners = [[left, bottom], [right, bottom], [right, top], [left, top]];
-    let sides = (0..4)
-        .map(|side| [corners[side], corners[(side + 1) % 4]])
-        .collect();
-    Ok(Plot::new(
-        format!("{} in the box", counted(inside.len(), "point")),
-        projection,
-    )
-    .dots(index.places()?, Paint::Solid(Color::Background))
-    .dots(inside, Paint::Solid(Color::Subject))
-    .lines(sides, Color::Accent))
+    let sides = (0..4).map(|side| [corners[side], corners[(side + 1) % 4]]).collect();
+    Ok(Plot::new(format!("{} in the box", counted(inside.len(), "point")), projection)
+        .dots(index.places()?, Paint::Solid(Color::Background))
+        .dots(inside, Paint::Solid(Color::Subject))
+        .lines(sides, Color::Accent))
 }

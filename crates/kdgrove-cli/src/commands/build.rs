@@ -32,20 +32,14 @@ pub(super) struct Args {
 }
 
 fn index_path(path: PathBuf) -> std::result::Result<PathBuf, &'static str> {
-    if is_named_as_index(&path) {
-        Ok(path)
-    } else {
-        Err("the name of an index file ends in .kdg")
-    }
+    if is_named_as_index(&path) { Ok(path) } else { Err("the name of an index file ends in .kdg") }
 }
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         check_target(&self.output, [])?;
         let index = Index::load(&self.source, Some(&self.distance), console)?;
-        self.source
-            .reading
-            .check_columns_of(&index, &self.source.path)?;
+        self.source.reading.check_columns_of(&index, &self.source.path)?;
         if index.metric != index.tree.metric() {
             let name = self.source.path.display();
             return Err(Failure::Call(format!(
@@ -56,10 +50,7 @@ impl Args {
         signals::commit();
         index.tree.save(&self.output)?;
         drop(stage);
-        console.summary(format_args!(
-            "indexed {}",
-            counted(index.tree.len(), "point")
-        ));
+        console.summary(format_args!("indexed {}", counted(index.tree.len(), "point")));
         Ok(())
     }
 }

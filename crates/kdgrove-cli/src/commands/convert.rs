@@ -47,11 +47,7 @@ impl Args {
         let table = PointTable::from_index(destination, index, &ids, &points, console)?;
         destination.plot.draw(console, || {
             let projection = index.projection();
-            Ok(Plot::of_points(
-                path.display(),
-                projection.apply(&points),
-                projection,
-            ))
+            Ok(Plot::of_points(path.display(), projection.apply(&points), projection))
         })?;
         table.finish()?;
         Ok(ids.len())
@@ -60,40 +56,25 @@ impl Args {
     fn copy(&self, console: &Console) -> Result<usize> {
         let (destination, skip) = (&self.destination, self.source.skip_invalid);
         let reader = self.source.open(console)?;
-        let (name, projection) = (
-            reader.name().to_owned(),
-            Projection::new(reader.columns(), reader.frame()),
-        );
-        let precision = if reader.is_f32() {
-            Precision::F32
-        } else {
-            Precision::F64
-        };
+        let (name, projection) =
+            (reader.name().to_owned(), Projection::new(reader.columns(), reader.frame()));
+        let precision = if reader.is_f32() { Precision::F32 } else { Precision::F64 };
         let id = self.source.id_column.is_some().then_some(ColumnType::Text);
         let mut table = PointTable::create(destination, reader.columns(), precision, id)?;
         let (mut written, mut invalid, mut shown) = (0, 0, Vec::new());
-        cloud::stream(
-            reader,
-            destination.stage("writing", console),
-            |mut points, keys| {
-                let flawed = cloud::invalid_rows(&points, Metric::Euclidean);
-                let mut rows: Vec<u64> = (0..points.len() as u64).collect();
-                if skip && !flawed.is_empty() {
-                    points = cloud::without(&points, &flawed)?;
-                    rows.retain(|&row| flawed.binary_search(&(row as usize)).is_err());
-                }
-                (written, invalid) = (written + points.len(), invalid + flawed.len());
-                if destination.plot.is_wanted() {
-                    shown.extend(projection.apply(&points));
-                }
-                table.write(
-                    &points,
-                    keys.map_or(Names::Ids, Names::Rows),
-                    &rows,
-                    &Stage::hidden(),
-                )
-            },
-        )?;
+        cloud::stream(reader, destination.stage("writing", console), |mut points, keys| {
+            let flawed = cloud::invalid_rows(&points, Metric::Euclidean);
+            let mut rows: Vec<u64> = (0..points.len() as u64).collect();
+            if skip && !flawed.is_empty() {
+                points = cloud::without(&points, &flawed)?;
+                rows.retain(|&row| flawed.binary_search(&(row as usize)).is_err());
+            }
+            (written, invalid) = (written + points.len(), invalid + flawed.len());
+            if destination.plot.is_wanted() {
+                shown.extend(projection.apply(&points));
+            }
+            table.write(&points, keys.map_or(Names::Ids, Names::Rows), &rows, &Stage::hidden())
+        })?;
         if skip {
             note_skipped(console, &name, invalid);
         } else if invalid > 0 {
@@ -102,9 +83,7 @@ impl Args {
                 counted(invalid, "invalid row")
             ));
         }
-        destination
-            .plot
-            .draw(console, || Ok(Plot::of_points(name, shown, projection)))?;
+        destination.plot.draw(console, || Ok(Plot::of_points(name, shown, projection)))?;
         table.finish()?;
         Ok(written)
     }

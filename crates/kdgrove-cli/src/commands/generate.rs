@@ -12,13 +12,11 @@ use crate::plot::{Plot, Projection};
 
 #[derive(clap::Args)]
 #[command(mut_arg("spreadsheet", |flag| flag.hide(true)))]
-#[command(
-    after_help = "A seed gives the same points on any machine and number of threads.
+#[command(after_help = "A seed gives the same points on any machine and number of threads.
 
 Examples:
   kdgrove generate uniform -n 1e6 --dim 3 -o cube.npy
-  kdgrove generate varden -n 1e6 --dim 2 --seed 7 -o clusters.parquet --plot clusters.png"
-)]
+  kdgrove generate varden -n 1e6 --dim 2 --seed 7 -o clusters.parquet --plot clusters.png")]
 pub(super) struct Args {
     /// How the points are spread
     #[arg(value_parser = distribution(), ignore_case = true)]
@@ -41,9 +39,7 @@ pub(super) struct Args {
 }
 
 fn distribution() -> impl TypedValueParser<Value = Distribution> {
-    let names = Distribution::ALL
-        .iter()
-        .map(|distribution| distribution.name());
+    let names = Distribution::ALL.iter().map(|distribution| distribution.name());
     PossibleValuesParser::new(names).try_map(|name| name.parse())
 }
 
@@ -62,11 +58,7 @@ impl Args {
         drop(stage);
         destination.plot.draw(console, || {
             let projection = Projection::new(&columns, Frame::Cartesian);
-            Ok(Plot::of_points(
-                self.distribution,
-                projection.apply(&points),
-                projection,
-            ))
+            Ok(Plot::of_points(self.distribution, projection.apply(&points), projection))
         })?;
         table.finish()?;
         console.summary(format_args!("generated {}", counted(self.n, "point")));

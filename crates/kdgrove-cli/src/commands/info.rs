@@ -14,13 +14,11 @@ use crate::options::{Reading, metric_name};
 use crate::plot::{Plot, PlotOption, Projection};
 
 #[derive(clap::Args)]
-#[command(
-    after_help = "`points` counts every row, and `min` and `max` cover the finite ones.
+#[command(after_help = "`points` counts every row, and `min` and `max` cover the finite ones.
 
 Examples:
   kdgrove info scan.laz --plot scan.png
-  kdgrove info catalog.csv --columns ra,dec --json"
-)]
+  kdgrove info catalog.csv --columns ra,dec --json")]
 pub(super) struct Args {
     /// A point file, an index file, or - for standard input
     file: PathBuf,
@@ -52,16 +50,12 @@ impl Args {
             ))
         })?;
         if self.json {
-            let members: Vec<_> = facts
-                .iter()
-                .map(|(key, value)| format!("\"{key}\":{value}"))
-                .collect();
+            let members: Vec<_> =
+                facts.iter().map(|(key, value)| format!("\"{key}\":{value}")).collect();
             print(format!("{{{}}}\n", members.join(",")))
         } else {
-            let lines: Vec<_> = facts
-                .iter()
-                .map(|(key, value)| format!("{key:<10} {}\n", plain(value)))
-                .collect();
+            let lines: Vec<_> =
+                facts.iter().map(|(key, value)| format!("{key:<10} {}\n", plain(value))).collect();
             print(lines.concat())
         }
     }
@@ -69,15 +63,9 @@ impl Args {
     fn of_file(&self, console: &Console) -> Result<(Facts, Survey)> {
         let reader = self.reading.open(&self.file, None, console)?;
         let (format, columns) = (reader.format().to_string(), reader.columns().to_vec());
-        let precision = if reader.is_f32() {
-            Precision::F32
-        } else {
-            Precision::F64
-        };
-        let mut survey = Survey::new(
-            Projection::new(&columns, reader.frame()),
-            self.plot.is_wanted(),
-        );
+        let precision = if reader.is_f32() { Precision::F32 } else { Precision::F64 };
+        let mut survey =
+            Survey::new(Projection::new(&columns, reader.frame()), self.plot.is_wanted());
         cloud::stream(reader, console.stage("reading"), |points, _| {
             survey.add(&points);
             Ok(())
@@ -97,14 +85,7 @@ impl Args {
         facts.push(("metric", json!(metric_name(tree.metric()))));
         if let Metric::Minkowski(p) = tree.metric() {
             // JSON has no infinity.
-            facts.push((
-                "p",
-                if p.is_finite() {
-                    json!(p)
-                } else {
-                    json!("inf")
-                },
-            ));
+            facts.push(("p", if p.is_finite() { json!(p) } else { json!("inf") }));
         }
         facts.extend([
             ("period", json!(tree.period())),
@@ -127,13 +108,7 @@ struct Survey {
 
 impl Survey {
     fn new(projection: Projection, plotted: bool) -> Self {
-        Self {
-            rows: 0,
-            invalid: 0,
-            bounds: None,
-            projection,
-            shown: plotted.then(Vec::new),
-        }
+        Self { rows: 0, invalid: 0, bounds: None, projection, shown: plotted.then(Vec::new) }
     }
 
     fn add(&mut self, points: &Points) {
@@ -141,9 +116,7 @@ impl Survey {
         self.invalid += cloud::invalid_rows(points, Metric::Euclidean).len();
         let is_finite = |point: &&[f64]| point.iter().all(|value| value.is_finite());
         for point in points.to_f64().chunks(points.dim()).filter(is_finite) {
-            let (min, max) = self
-                .bounds
-                .get_or_insert_with(|| (point.to_vec(), point.to_vec()));
+            let (min, max) = self.bounds.get_or_insert_with(|| (point.to_vec(), point.to_vec()));
             for ((min, max), &value) in min.iter_mut().zip(max).zip(point) {
                 (*min, *max) = (min.min(value), max.max(value));
             }

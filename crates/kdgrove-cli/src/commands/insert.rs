@@ -11,12 +11,10 @@ use crate::index::{self, Index};
 use crate::options::Reading;
 
 #[derive(clap::Args)]
-#[command(
-    after_help = "The new points get the next ids, in the order of their rows.
+#[command(after_help = "The new points get the next ids, in the order of their rows.
 
 Examples:
-  kdgrove insert scan.kdg more.laz"
-)]
+  kdgrove insert scan.kdg more.laz")]
 pub(super) struct Args {
     /// The index file to change
     #[arg(value_name = "INDEX.kdg")]
@@ -43,11 +41,8 @@ impl Args {
         let cloud = self.read(console)?;
         let (ids, added, total) = index::edit(&self.index, console, |tree| {
             let (before, points) = (tree.len(), cloud.points()?);
-            let ids = if self.skip_invalid {
-                tree.insert_valid(points)
-            } else {
-                tree.insert(points)
-            };
+            let ids =
+                if self.skip_invalid { tree.insert_valid(points) } else { tree.insert(points) };
             let ids = ids.map_err(|error| cloud.explain(error))?;
             if let Some(keys) = cloud.keys() {
                 tree.labels_mut().set_keys(ids.clone().zip(keys.iter()))?;
@@ -56,10 +51,7 @@ impl Args {
         })?;
         note_skipped(console, &cloud.name, cloud.len() - added);
         let (added, total) = (counted(added, "point"), counted(total, "point"));
-        console.summary(format_args!(
-            "inserted {added} from id {} on, making {total},",
-            ids.start
-        ));
+        console.summary(format_args!("inserted {added} from id {} on, making {total},", ids.start));
         Ok(())
     }
 
@@ -68,12 +60,9 @@ impl Args {
         let key_column = index.tree.labels().key_column.as_deref();
         if key_column.is_none() && self.id_column.is_some() {
             let name = self.index.display();
-            return Err(Failure::Call(format!(
-                "{name}: the index was built without --id-column"
-            )));
+            return Err(Failure::Call(format!("{name}: the index was built without --id-column")));
         }
         let id_column = self.id_column.as_deref().or(key_column);
-        self.reading
-            .read_like(&index, &self.file, id_column, "--columns", console)
+        self.reading.read_like(&index, &self.file, id_column, "--columns", console)
     }
 }

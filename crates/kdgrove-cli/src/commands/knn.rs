@@ -41,36 +41,26 @@ impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let destination = &self.destination;
         let (index, queries) =
-            self.queries
-                .load(&self.source, &self.distance, destination, console)?;
+            self.queries.load(&self.source, &self.distance, destination, console)?;
         let mut writer = NeighborWriter::create(destination, &index, &queries, Some(self.k))?;
         let mut sketch = destination.plot.is_wanted().then(|| Sketch::new(&queries));
         let answers = Answers::new(&index, &queries, destination.stage("searching", console));
-        answers.nearest(
-            self.k,
-            self.max_distance.unwrap_or(f64::INFINITY),
-            |answer| {
-                if let Some(sketch) = &mut sketch {
-                    sketch.add(
-                        answer,
-                        answer
-                            .neighbors()
-                            .last()
-                            .map_or(f64::NAN, |last| last.distance),
-                    );
-                }
-                writer.push(answer)
-            },
-        )?;
+        answers.nearest(self.k, self.max_distance.unwrap_or(f64::INFINITY), |answer| {
+            if let Some(sketch) = &mut sketch {
+                sketch
+                    .add(answer, answer.neighbors().last().map_or(f64::NAN, |last| last.distance));
+            }
+            writer.push(answer)
+        })?;
         if let Some(sketch) = sketch {
             let title = format!(
                 "{} among {}",
                 counted(self.k, "nearest neighbor"),
                 counted(index.tree.len(), "point")
             );
-            destination.plot.draw(console, || {
-                sketch.plot(&index, title, "distance to the last neighbor")
-            })?;
+            destination
+                .plot
+                .draw(console, || sketch.plot(&index, title, "distance to the last neighbor"))?;
         }
         console.summary(queries.summary(writer.finish()?, &index));
         Ok(())

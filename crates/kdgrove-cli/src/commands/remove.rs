@@ -19,13 +19,11 @@ use crate::options::{Corners, Reading};
 #[command(
     override_usage = "kdgrove remove [OPTIONS] <INDEX.kdg> <--ids <FILE> | --points <FILE> | --min <X,Y,...> --max <X,Y,...>>"
 )]
-#[command(
-    after_help = "The other points keep their ids. What is not in the index is ignored.
+#[command(after_help = "The other points keep their ids. What is not in the index is ignored.
 
 Examples:
   kdgrove remove scan.kdg --min -inf,-inf,120 --max inf,inf,inf
-  echo JFK | kdgrove remove airports.kdg --ids -"
-)]
+  echo JFK | kdgrove remove airports.kdg --ids -")]
 pub(super) struct Args {
     /// The index file to change
     #[arg(value_name = "INDEX.kdg")]
@@ -60,14 +58,10 @@ impl Args {
         let index = Index::from(KdTree::open(&self.index)?);
         if let Some(path) = &self.ids {
             let list = IdList::read(path, self.id_column.as_deref(), &self.reading, &index.tree)?;
-            self.remove(list.len(), console, |tree| {
-                Ok(tree.remove(&list.ids_in(tree)?)?)
-            })
+            self.remove(list.len(), console, |tree| Ok(tree.remove(&list.ids_in(tree)?)?))
         } else if let Some(path) = &self.points {
             let points = self.read_points(path, &index, console)?;
-            self.remove(points.len(), console, |tree| {
-                Ok(tree.remove_points(&points)?)
-            })
+            self.remove(points.len(), console, |tree| Ok(tree.remove_points(&points)?))
         } else if let Some(corners) = &self.corners {
             let [lo, hi] = corners.points(&index.columns(), console)?;
             self.remove(0, console, |tree| Ok(tree.remove_in_box(lo, hi)?))
@@ -82,9 +76,7 @@ impl Args {
         index: &Index,
         console: &Console,
     ) -> Result<Points<'static>> {
-        let cloud = self
-            .reading
-            .read_like(index, path, None, "--columns", console)?;
+        let cloud = self.reading.read_like(index, path, None, "--columns", console)?;
         let skipped = cloud.invalid_rows(index.metric, self.skip_invalid)?;
         note_skipped(console, &cloud.name, skipped.len());
         crate::cloud::without(&cloud.points()?, &skipped)
@@ -97,9 +89,8 @@ impl Args {
         console: &Console,
         removal: impl FnOnce(&mut KdTree) -> Result<usize>,
     ) -> Result {
-        let (removed, left) = index::edit(&self.index, console, |tree| {
-            Ok((removal(tree)?, tree.len()))
-        })?;
+        let (removed, left) =
+            index::edit(&self.index, console, |tree| Ok((removal(tree)?, tree.len())))?;
         if listed > removed {
             console.note(format_args!(
                 "ignored {} with no match in the index",

@@ -42,8 +42,7 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let (index, queries) =
-            self.queries
-                .load(&self.source, &self.distance, &self.destination, console)?;
+            self.queries.load(&self.source, &self.distance, &self.destination, console)?;
         let found = if self.count {
             self.count(&index, &queries, console)?
         } else {
@@ -55,11 +54,7 @@ impl Args {
 
     fn report(&self, index: &Index, queries: &Queries, console: &Console) -> Result<usize> {
         let mut writer = NeighborWriter::create(&self.destination, index, queries, None)?;
-        let mut sketch = self
-            .destination
-            .plot
-            .is_wanted()
-            .then(|| Sketch::new(queries));
+        let mut sketch = self.destination.plot.is_wanted().then(|| Sketch::new(queries));
         let answers = Answers::new(index, queries, self.destination.stage("searching", console));
         answers.within(self.radius, |answer| {
             if let Some(sketch) = &mut sketch {
@@ -74,10 +69,7 @@ impl Args {
     }
 
     fn count(&self, index: &Index, queries: &Queries, console: &Console) -> Result<usize> {
-        let schema = [
-            ("query", queries.names().column_type()),
-            ("count", ColumnType::I64),
-        ];
+        let schema = [("query", queries.names().column_type()), ("count", ColumnType::I64)];
         let mut table = Table::create(&self.destination, &schema)?;
         let counts = Answers::new(index, queries, console.stage("counting")).count(self.radius)?;
         for rows in ranges(0..counts.len(), BATCH) {
@@ -102,8 +94,6 @@ impl Args {
             self.radius,
             counted(index.tree.len(), "point")
         );
-        self.destination.plot.draw(console, || {
-            sketch().plot(index, title, "number of neighbors")
-        })
+        self.destination.plot.draw(console, || sketch().plot(index, title, "number of neighbors"))
     }
 }

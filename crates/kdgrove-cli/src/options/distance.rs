@@ -43,9 +43,7 @@ impl Distance {
         Ok(Some(match (self.metric, self.p) {
             (Some(Name::Minkowski), Some(p)) => Metric::Minkowski(p),
             (Some(Name::Minkowski), None) | (_, Some(_)) => {
-                return Err(Failure::Call(
-                    "--metric minkowski and -p go together".into(),
-                ));
+                return Err(Failure::Call("--metric minkowski and -p go together".into()));
             }
             (None, None) => return Ok(None),
             (Some(Name::Euclidean), None) => Metric::Euclidean,
@@ -58,12 +56,10 @@ impl Distance {
 
     /// The length of each of `dim` axes.
     pub(crate) fn period(&self, dim: usize) -> Option<Vec<f64>> {
-        self.period
-            .as_ref()
-            .map(|Numbers(lengths)| match lengths[..] {
-                [length] => vec![length; dim],
-                _ => lengths.clone(),
-            })
+        self.period.as_ref().map(|Numbers(lengths)| match lengths[..] {
+            [length] => vec![length; dim],
+            _ => lengths.clone(),
+        })
     }
 }
 

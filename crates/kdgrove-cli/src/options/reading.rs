@@ -33,8 +33,7 @@ pub(crate) struct Source {
 
 impl Source {
     pub(crate) fn open(&self, console: &Console) -> Result<Reader> {
-        self.reading
-            .open(&self.path, self.id_column.as_deref(), console)
+        self.reading.open(&self.path, self.id_column.as_deref(), console)
     }
 }
 
@@ -81,11 +80,7 @@ pub(crate) struct Reading {
 
 fn angle_unit() -> impl TypedValueParser<Value = AngleUnit> {
     let unit = |name: String| {
-        if name == "hours" {
-            AngleUnit::Hours
-        } else {
-            AngleUnit::Degrees
-        }
+        if name == "hours" { AngleUnit::Hours } else { AngleUnit::Degrees }
     };
     PossibleValuesParser::new(["hours", "degrees"]).map(unit)
 }
@@ -94,10 +89,7 @@ impl Reading {
     /// These options with other columns, if any are given.
     pub(crate) fn with_columns(&self, columns: Option<&[String]>) -> Self {
         let columns = columns.or(self.columns.as_deref()).map(<[String]>::to_vec);
-        Self {
-            columns,
-            ..self.clone()
-        }
+        Self { columns, ..self.clone() }
     }
 
     /// Refuses to choose other columns than an index file was built with.
@@ -162,15 +154,12 @@ impl Reading {
         let reader = match self.open_by_names(&index.columns(), path, id_column) {
             Some(reader) => {
                 let (name, columns) = (reader.name(), listed(reader.columns()));
-                console.note(format_args!(
-                    "{name}: took columns {columns} as coordinates"
-                ));
+                console.note(format_args!("{name}: took columns {columns} as coordinates"));
                 reader
             }
-            None => self
-                .options(id_column)
-                .open(path)
-                .map_err(|error| self.refer_to(flag, error))?,
+            None => {
+                self.options(id_column).open(path).map_err(|error| self.refer_to(flag, error))?
+            }
         };
         pass_notes(&reader, flag, console);
         if let Some(cause) = index.mismatch(reader.columns(), self.columns.is_some()) {
@@ -198,20 +187,15 @@ impl Reading {
             && !names.iter().any(|name| is_position(name))
             && path != "-"
             && path.is_file();
-        worth_trying.then(|| {
-            self.with_columns(Some(names))
-                .options(id_column)
-                .open(path)
-                .ok()
-        })?
+        worth_trying.then(|| self.with_columns(Some(names)).options(id_column).open(path).ok())?
     }
 
     /// Makes a reader's advice name the `flag` that chooses this file's columns.
     fn refer_to(&self, flag: &str, error: Error) -> Failure {
         match error {
-            Error::Call { .. } if self.columns.is_some() && flag != "--columns" => Failure::Call(
-                format!("{error}; {flag} chooses the coordinates of this file"),
-            ),
+            Error::Call { .. } if self.columns.is_some() && flag != "--columns" => {
+                Failure::Call(format!("{error}; {flag} chooses the coordinates of this file"))
+            }
             Error::Ambiguous { .. } => Failure::Data(error.to_string().replace("--columns", flag)),
             other => other.into(),
         }
@@ -220,11 +204,7 @@ impl Reading {
 
 fn pass_notes(reader: &Reader, flag: &str, console: &Console) {
     for note in reader.notes() {
-        console.note(format_args!(
-            "{}: {}",
-            reader.name(),
-            note.replace("--columns", flag)
-        ));
+        console.note(format_args!("{}: {}", reader.name(), note.replace("--columns", flag)));
     }
 }
 

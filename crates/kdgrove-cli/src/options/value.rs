@@ -12,18 +12,11 @@ const MAX_THREADS: usize = 4096;
 pub(crate) struct Numbers(pub(crate) Vec<f64>);
 
 pub(crate) fn numbers(text: &str) -> Parsed<Numbers> {
-    text.split(',')
-        .map(number)
-        .collect::<Parsed<_>>()
-        .map(Numbers)
+    text.split(',').map(number).collect::<Parsed<_>>().map(Numbers)
 }
 
 fn number(text: &str) -> Parsed<f64> {
-    let parsed = text
-        .trim()
-        .parse()
-        .ok()
-        .filter(|value: &f64| !value.is_nan());
+    let parsed = text.trim().parse().ok().filter(|value: &f64| !value.is_nan());
     parsed.ok_or_else(|| format!("{text:?} is not a number"))
 }
 
@@ -45,12 +38,8 @@ pub(crate) fn exponent(text: &str) -> Parsed<f64> {
 pub(crate) fn count(text: &str) -> Parsed<usize> {
     let digits = text.replace('_', "");
     let (digits, zeros) = digits.split_once(['e', 'E']).unwrap_or((&digits, "0"));
-    let parsed = || {
-        digits
-            .parse::<usize>()
-            .ok()?
-            .checked_mul(10_usize.checked_pow(zeros.parse().ok()?)?)
-    };
+    let parsed =
+        || digits.parse::<usize>().ok()?.checked_mul(10_usize.checked_pow(zeros.parse().ok()?)?);
     parsed().ok_or_else(|| "must be a whole number, such as 5000 or 1e6".into())
 }
 
@@ -61,9 +50,7 @@ fn count_up_to(most: usize, text: &str) -> Parsed<usize> {
 }
 
 pub(crate) fn neighbors(text: &str) -> Parsed<usize> {
-    Some(count(text)?)
-        .filter(|&count| count > 0)
-        .ok_or_else(|| "must be 1 or more".into())
+    Some(count(text)?).filter(|&count| count > 0).ok_or_else(|| "must be 1 or more".into())
 }
 
 pub(crate) fn threads(text: &str) -> Parsed<usize> {
@@ -79,8 +66,6 @@ pub(crate) fn delimiter(text: &str) -> Parsed<char> {
     match text {
         "tab" | "\\t" => Ok('\t'),
         "space" => Ok(' '),
-        _ => text
-            .parse()
-            .map_err(|_| "must be one character, `tab` or `space`".into()),
+        _ => text.parse().map_err(|_| "must be one character, `tab` or `space`".into()),
     }
 }

@@ -25,13 +25,7 @@ pub(crate) const BATCH: usize = 1 << 20;
 #[command(next_help_heading = "Output")]
 pub(crate) struct Destination {
     /// A .csv, .parquet or .npz file, or .npy for points [default: CSV on standard output]
-    #[arg(
-        short,
-        long,
-        value_name = "FILE",
-        default_value = "-",
-        hide_default_value = true
-    )]
+    #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
     #[arg(value_parser = PathBufValueParser::new().try_map(|path| OutputFormat::of(&path).map(|_| path)))]
     output: PathBuf,
 
@@ -47,11 +41,7 @@ impl Destination {
     /// Finds the mistakes that would otherwise show only after all the work, or cost an input file.
     pub(crate) fn check<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result {
         self.plot.check()?;
-        if self.output == *"-" {
-            Ok(())
-        } else {
-            check_target(&self.output, inputs)
-        }
+        if self.output == *"-" { Ok(()) } else { check_target(&self.output, inputs) }
     }
 
     pub(crate) fn check_takes_table(&self) -> Result {
@@ -59,9 +49,7 @@ impl Destination {
             return Ok(());
         }
         let name = self.output.display();
-        Err(Failure::Call(format!(
-            "{name}: .npy holds only points; use .csv, .parquet or .npz"
-        )))
+        Err(Failure::Call(format!("{name}: .npy holds only points; use .csv, .parquet or .npz")))
     }
 
     /// The progress of work that writes results, unless it would be drawn among them.
@@ -84,24 +72,12 @@ pub(crate) fn check_target<'a>(
     inputs: impl IntoIterator<Item = &'a PathBuf>,
 ) -> Result {
     let name = target.display();
-    if let Some(folder) = target
-        .parent()
-        .filter(|&folder| folder != "" && !folder.is_dir())
-    {
-        return Err(Failure::Data(format!(
-            "{name}: there is no folder {}",
-            folder.display()
-        )));
+    if let Some(folder) = target.parent().filter(|&folder| folder != "" && !folder.is_dir()) {
+        return Err(Failure::Data(format!("{name}: there is no folder {}", folder.display())));
     }
     let real = target.canonicalize().ok().filter(|real| real.is_file());
-    if real.is_some()
-        && inputs
-            .into_iter()
-            .any(|input| input.canonicalize().ok() == real)
-    {
-        return Err(Failure::Call(format!(
-            "{name}: the output would replace an input file"
-        )));
+    if real.is_some() && inputs.into_iter().any(|input| input.canonicalize().ok() == real) {
+        return Err(Failure::Call(format!("{name}: the output would replace an input file")));
     }
     Ok(())
 }

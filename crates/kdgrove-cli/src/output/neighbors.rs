@@ -53,10 +53,7 @@ impl<'a> NeighborWriter<'a> {
                     ("keys", point_names.column_type(), &row[..]),
                     ("query_keys", query_names.column_type(), &[]),
                 ];
-                arrays.extend(
-                    keys.into_iter()
-                        .filter(|&(_, kind, _)| kind == ColumnType::Text),
-                );
+                arrays.extend(keys.into_iter().filter(|&(_, kind, _)| kind == ColumnType::Text));
                 Sink::Arrays(NpzWriter::create(&destination.output, &arrays)?, k)
             }
             _ => {
@@ -69,15 +66,7 @@ impl<'a> NeighborWriter<'a> {
             }
         };
         let (queries, ids, distances) = Default::default();
-        Ok(Self {
-            sink,
-            query_names,
-            point_names,
-            queries,
-            ids,
-            distances,
-            found: 0,
-        })
+        Ok(Self { sink, query_names, point_names, queries, ids, distances, found: 0 })
     }
 
     pub(crate) fn push(&mut self, answer: &Answer) -> Result {
@@ -95,18 +84,12 @@ impl<'a> NeighborWriter<'a> {
                 self.distances.resize(start + k, f64::INFINITY);
             }
         }
-        if self.ids.len() >= BATCH {
-            self.flush()
-        } else {
-            Ok(())
-        }
+        if self.ids.len() >= BATCH { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Result {
-        let (queries, ids) = (
-            (self.query_names, &self.queries[..]),
-            (self.point_names, &self.ids[..]),
-        );
+        let (queries, ids) =
+            ((self.query_names, &self.queries[..]), (self.point_names, &self.ids[..]));
         let distances = Column::F64(&self.distances);
         match &mut self.sink {
             Sink::Pairs(table) => table.write(&[queries, ids], &[distances])?,

@@ -24,11 +24,7 @@ impl PointTable {
         precision: Precision,
         id: Option<ColumnType>,
     ) -> Result<Self> {
-        let kind = if precision == Precision::F32 {
-            ColumnType::F32
-        } else {
-            ColumnType::F64
-        };
+        let kind = if precision == Precision::F32 { ColumnType::F32 } else { ColumnType::F64 };
         let axes: Vec<String> = columns.iter().map(|column| axis_name(column)).collect();
         match id {
             Some(id) if destination.format()? != OutputFormat::Npy => {
@@ -36,11 +32,7 @@ impl PointTable {
                 schema.extend(axes.iter().map(|axis| (axis.as_str(), kind)));
                 Table::create(destination, &schema).map(Self::Named)
             }
-            _ => Ok(Self::Bare(PointWriter::create(
-                &destination.output,
-                &axes,
-                kind,
-            )?)),
+            _ => Ok(Self::Bare(PointWriter::create(&destination.output, &axes, kind)?)),
         }
     }
 
@@ -103,10 +95,7 @@ impl PointTable {
             Self::Named(table) => {
                 let axis = |axis| values.chunks(dim).map(|point| point[axis]).collect();
                 let axes: Vec<Vec<T>> = (0..dim).map(axis).collect();
-                table.write(
-                    &[named],
-                    &axes.iter().map(|axis| column(axis)).collect::<Vec<_>>(),
-                )
+                table.write(&[named], &axes.iter().map(|axis| column(axis)).collect::<Vec<_>>())
             }
         }
     }
@@ -121,9 +110,5 @@ impl PointTable {
 
 /// The heading of a coordinate. A bare position would pass for a point when the file is read again.
 pub(crate) fn axis_name(column: &str) -> String {
-    if is_position(column) {
-        format!("x{column}")
-    } else {
-        column.to_owned()
-    }
+    if is_position(column) { format!("x{column}") } else { column.to_owned() }
 }

@@ -19,34 +19,24 @@ pub(crate) enum Names<'a> {
 
 impl<'a> Names<'a> {
     pub(crate) fn of(tree: &'a KdTree) -> Self {
-        if tree.labels().key_column.is_some() {
-            Self::Labels(tree.labels())
-        } else {
-            Self::Ids
-        }
+        if tree.labels().key_column.is_some() { Self::Labels(tree.labels()) } else { Self::Ids }
     }
 
     /// Ids are signed because NumPy turns a sum of signed and unsigned integers into a float.
     pub(crate) fn column_type(self) -> ColumnType {
-        if let Self::Ids = self {
-            ColumnType::I64
-        } else {
-            ColumnType::Text
-        }
+        if let Self::Ids = self { ColumnType::I64 } else { ColumnType::Text }
     }
 
     /// The keys of `ids`, if there are keys. A point without one gets an empty text.
     pub(super) fn keys(self, ids: &[u64]) -> Result<Option<Vec<&'a str>>> {
         let keys: kdgrove::Result<_> = match self {
             Self::Ids => return Ok(None),
-            Self::Rows(keys) => Ok(ids
-                .iter()
-                .map(|&id| keys.get(id as usize).unwrap_or(""))
-                .collect()),
-            Self::Labels(labels) => ids
-                .iter()
-                .map(|&id| Ok(labels.key(id)?.unwrap_or("")))
-                .collect(),
+            Self::Rows(keys) => {
+                Ok(ids.iter().map(|&id| keys.get(id as usize).unwrap_or("")).collect())
+            }
+            Self::Labels(labels) => {
+                ids.iter().map(|&id| Ok(labels.key(id)?.unwrap_or(""))).collect()
+            }
         };
         Ok(Some(keys?))
     }
@@ -57,26 +47,18 @@ pub(crate) struct Table(TableWriter);
 impl Table {
     pub(crate) fn create(destination: &Destination, schema: &[(&str, ColumnType)]) -> Result<Self> {
         let writer = TableWriter::create(&destination.output, schema)?;
-        Ok(Self(if destination.spreadsheet {
-            writer.for_spreadsheet()
-        } else {
-            writer
-        }))
+        Ok(Self(if destination.spreadsheet { writer.for_spreadsheet() } else { writer }))
     }
 
     /// Appends rows, given as the columns that name points and then the others.
     pub(crate) fn write(&mut self, named: &[(Names, &[u64])], values: &[Column]) -> Result {
-        let keys: Vec<_> = named
-            .iter()
-            .map(|(names, ids)| names.keys(ids))
-            .collect::<Result<_>>()?;
+        let keys: Vec<_> =
+            named.iter().map(|(names, ids)| names.keys(ids)).collect::<Result<_>>()?;
         let named = named.iter().zip(&keys).map(|((_, ids), keys)| match keys {
             Some(keys) => Column::Text(keys),
             None => integers(ids),
         });
-        Ok(self
-            .0
-            .write(&named.chain(values.iter().copied()).collect::<Vec<_>>())?)
+        Ok(self.0.write(&named.chain(values.iter().copied()).collect::<Vec<_>>())?)
     }
 
     pub(crate) fn finish(self) -> Result {

@@ -38,39 +38,20 @@ impl<'a> Frame<'a> {
     pub(super) fn new(plot: &'a Plot, view: &View, legend: Option<&'a Shades>) -> Self {
         let [across, up] = view.axes;
         let widest = |ticks: &[(i32, String)]| {
-            DIGIT
-                * ticks
-                    .iter()
-                    .map(|(_, label)| label.len() as i32)
-                    .max()
-                    .unwrap_or(0)
+            DIGIT * ticks.iter().map(|(_, label)| label.len() as i32).max().unwrap_or(0)
         };
         let gap = (widest(&across.ticks(80.0)) + 2 * DIGIT).max(80);
         let ticks = [across.ticks(gap.into()), up.ticks(60.0)];
         let left = widest(&ticks[1]) + 56;
-        let hidden = plot
-            .places()
-            .filter(|&place| view.pixel(place).is_none())
-            .count();
+        let hidden = plot.places().filter(|&place| view.pixel(place).is_none()).count();
         let corners = [(left, ABOVE), (left + across.pixels, ABOVE + up.pixels)];
-        Self {
-            plot,
-            legend,
-            ticks,
-            hidden,
-            corners,
-        }
+        Self { plot, legend, ticks, hidden, corners }
     }
 
     /// The size of the whole picture, which is wide enough for a title of ordinary length.
     pub(super) fn size(&self) -> (u32, u32) {
         let (right, bottom) = self.corners[1];
-        let width = right
-            + if self.legend.is_some() {
-                LEGEND
-            } else {
-                NO_LEGEND
-            };
+        let width = right + if self.legend.is_some() { LEGEND } else { NO_LEGEND };
         (width.max(760) as u32, (bottom + BELOW) as u32)
     }
 
@@ -80,11 +61,7 @@ impl<'a> Frame<'a> {
     ) -> Drawn {
         let [(left, top), (right, bottom)] = self.corners;
         area.draw(&Rectangle::new([(left - 1, top - 1), (right, bottom)], INK))?;
-        area.draw_text(
-            &self.title(),
-            &style(TITLE_SIZE, HPos::Left),
-            (left, top / 2),
-        )?;
+        area.draw_text(&self.title(), &style(TITLE_SIZE, HPos::Left), (left, top / 2))?;
         for (pixel, label) in &self.ticks[0] {
             let x = left + pixel;
             area.draw(&PathElement::new([(x, bottom), (x, bottom + TICK)], INK))?;
@@ -92,10 +69,7 @@ impl<'a> Frame<'a> {
         }
         for (pixel, label) in &self.ticks[1] {
             let y = bottom - 1 - pixel;
-            area.draw(&PathElement::new(
-                [(left - 1 - TICK, y), (left - 1, y)],
-                INK,
-            ))?;
+            area.draw(&PathElement::new([(left - 1 - TICK, y), (left - 1, y)], INK))?;
             area.draw_text(label, &style(TEXT_SIZE, HPos::Right), (left - 2 * TICK, y))?;
         }
         let [across, up] = self.plot.axes.each_ref().map(|name| printable(name));
@@ -105,8 +79,7 @@ impl<'a> Frame<'a> {
             (left.midpoint(right), bottom + 44),
         )?;
         area.draw_text(&up, &upright(), (20, top.midpoint(bottom)))?;
-        self.legend
-            .map_or(Ok(()), |shades| self.draw_legend(shades, area))
+        self.legend.map_or(Ok(()), |shades| self.draw_legend(shades, area))
     }
 
     fn title(&self) -> String {
@@ -130,14 +103,9 @@ impl<'a> Frame<'a> {
         let [(_, top), (right, _)] = self.corners;
         let (left, right, bottom) = (right + 48, right + 66, top + BANDS * BAND);
         for band in 0..BANDS {
-            let (y, color) = (
-                bottom - band * BAND,
-                Shades::at(f64::from(band) / f64::from(BANDS - 1)),
-            );
-            area.draw(&Rectangle::new(
-                [(left, y - BAND), (right, y)],
-                color.filled(),
-            ))?;
+            let (y, color) =
+                (bottom - band * BAND, Shades::at(f64::from(band) / f64::from(BANDS - 1)));
+            area.draw(&Rectangle::new([(left, y - BAND), (right, y)], color.filled()))?;
         }
         for (share, label) in shades.ticks() {
             let y = bottom - (share * f64::from(BANDS * BAND)) as i32;
@@ -148,10 +116,7 @@ impl<'a> Frame<'a> {
 }
 
 fn style(size: i32, anchor: HPos) -> TextStyle<'static> {
-    (FONT, size)
-        .into_font()
-        .color(&INK)
-        .pos(Pos::new(anchor, VPos::Center))
+    (FONT, size).into_font().color(&INK).pos(Pos::new(anchor, VPos::Center))
 }
 
 fn upright() -> TextStyle<'static> {

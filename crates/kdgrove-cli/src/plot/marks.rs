@@ -33,10 +33,7 @@ pub(super) struct Marks {
 
 impl Marks {
     pub(super) fn new(plot: &Plot, view: &View) -> Self {
-        let mut all = Self {
-            marks: Vec::new(),
-            legend: None,
-        };
+        let mut all = Self { marks: Vec::new(), legend: None };
         for layer in &plot.layers {
             match layer {
                 Layer::Dots(places, paint) if places.len() <= MAX_DOTS => {
@@ -45,8 +42,7 @@ impl Marks {
                 Layer::Dots(places, paint) => all.add_tiles(places, paint, view),
                 Layer::Lines(lines, color) => {
                     let visible = lines.iter().filter_map(|&ends| view.clip(ends));
-                    all.marks
-                        .extend(visible.map(|ends| (Mark::Line(ends), color.rgb())));
+                    all.marks.extend(visible.map(|ends| (Mark::Line(ends), color.rgb())));
                 }
             }
         }
@@ -59,9 +55,7 @@ impl Marks {
 
     fn add_dots(&mut self, places: &[Place], paint: &Paint, view: &View) {
         let radius = radius(places, view);
-        let dots = places
-            .iter()
-            .map(|&place| Some(Mark::Dot(view.pixel(place)?, radius)));
+        let dots = places.iter().map(|&place| Some(Mark::Dot(view.pixel(place)?, radius)));
         match paint {
             Paint::Solid(color) => self.add_solid(dots.flatten(), *color),
             Paint::Density => self.add_solid(dots.flatten(), Color::Subject),
@@ -72,11 +66,7 @@ impl Marks {
     fn add_tiles(&mut self, places: &[Place], paint: &Paint, view: &View) {
         let [across, down] = view.axes.map(|axis| axis.pixels / TILE);
         let mut tallies = vec![Tally::default(); (across * down) as usize];
-        let values = if let Paint::Values(_, values) = paint {
-            &values[..]
-        } else {
-            &[]
-        };
+        let values = if let Paint::Values(_, values) = paint { &values[..] } else { &[] };
         for (row, &place) in places.iter().enumerate() {
             if let Some((x, y)) = view.pixel(place) {
                 tallies[(y / TILE * across + x / TILE) as usize].add(values.get(row).copied());
@@ -88,16 +78,12 @@ impl Marks {
             |value: fn(&Tally) -> f64| filled().map(|(_, tally)| value(tally)).collect::<Vec<_>>();
         match paint {
             Paint::Solid(color) => self.add_solid(tiles, *color),
-            Paint::Density => self.add_shaded(
-                tiles.map(Some),
-                "points in a dot",
-                &each(|tally| tally.points),
-            ),
-            Paint::Values(name, _) => self.add_shaded(
-                tiles.map(Some),
-                name,
-                &each(|tally| tally.sum / tally.values),
-            ),
+            Paint::Density => {
+                self.add_shaded(tiles.map(Some), "points in a dot", &each(|tally| tally.points))
+            }
+            Paint::Values(name, _) => {
+                self.add_shaded(tiles.map(Some), name, &each(|tally| tally.sum / tally.values))
+            }
         }
     }
 
@@ -114,9 +100,8 @@ impl Marks {
         let Some(shades) = Shades::fit(name, values) else {
             return self.add_solid(marks.flatten(), Color::Background);
         };
-        let shaded = marks
-            .zip(values)
-            .filter_map(|(mark, &value)| Some((mark?, shades.color(value))));
+        let shaded =
+            marks.zip(values).filter_map(|(mark, &value)| Some((mark?, shades.color(value))));
         self.marks.extend(shaded);
         self.legend = Some(shades);
     }
@@ -130,10 +115,9 @@ impl Marks {
                 Mark::Dot(center, radius) => {
                     area.draw(&Circle::new(center, radius, color.filled()))
                 }
-                Mark::Tile((x, y)) => area.draw(&Rectangle::new(
-                    [(x, y), (x + TILE, y + TILE)],
-                    color.filled(),
-                )),
+                Mark::Tile((x, y)) => {
+                    area.draw(&Rectangle::new([(x, y), (x + TILE, y + TILE)], color.filled()))
+                }
                 Mark::Line(ends) => area.draw(&PathElement::new(ends, color)),
             }?;
         }
@@ -146,15 +130,9 @@ fn radius(places: &[Place], view: &View) -> i32 {
     let patches = |radius: i32| {
         let pixels = places.iter().filter_map(|&place| view.pixel(place));
         let side = 4 * radius;
-        pixels
-            .map(|(x, y)| (x / side, y / side))
-            .collect::<HashSet<_>>()
-            .len()
+        pixels.map(|(x, y)| (x / side, y / side)).collect::<HashSet<_>>().len()
     };
-    (2..=4)
-        .rev()
-        .find(|&radius| 2 * patches(radius) >= places.len())
-        .unwrap_or(1)
+    (2..=4).rev().find(|&radius| 2 * patches(radius) >= places.len()).unwrap_or(1)
 }
 
 /// What has fallen on a tile.

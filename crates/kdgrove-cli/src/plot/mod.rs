@@ -45,9 +45,7 @@ impl PlotOption {
     }
 
     pub(crate) fn check(&self) -> Result {
-        self.plot
-            .iter()
-            .try_for_each(|(path, _)| check_target(path, []))
+        self.plot.iter().try_for_each(|(path, _)| check_target(path, []))
     }
 
     /// Makes the plot and writes its picture, if one is wanted.
@@ -71,25 +69,15 @@ pub(crate) struct Projection {
 
 impl Projection {
     pub(crate) fn new(columns: &[String], frame: Frame) -> Self {
-        let axes = if frame == Frame::Earth {
-            [1, 0]
-        } else {
-            [0, 1]
-        };
-        let names = axes.map(|axis| {
-            columns
-                .get(axis)
-                .map_or_else(String::new, |name| axis_name(name))
-        });
+        let axes = if frame == Frame::Earth { [1, 0] } else { [0, 1] };
+        let names =
+            axes.map(|axis| columns.get(axis).map_or_else(String::new, |name| axis_name(name)));
         Self { axes, names }
     }
 
     /// Points with a single coordinate lie along the horizontal axis.
     pub(crate) fn apply(&self, points: &Points) -> Vec<Place> {
-        let place = |point: &[f64]| {
-            self.axes
-                .map(|axis| point.get(axis).copied().unwrap_or(0.0))
-        };
+        let place = |point: &[f64]| self.axes.map(|axis| point.get(axis).copied().unwrap_or(0.0));
         points.to_f64().chunks(points.dim()).map(place).collect()
     }
 }
@@ -129,11 +117,7 @@ pub(crate) struct Plot {
 
 impl Plot {
     pub(crate) fn new(title: String, projection: Projection) -> Self {
-        Self {
-            title,
-            axes: projection.names,
-            layers: Vec::new(),
-        }
+        Self { title, axes: projection.names, layers: Vec::new() }
     }
 
     /// A picture of nothing but the points of `source`.
@@ -142,11 +126,8 @@ impl Plot {
         places: Vec<Place>,
         projection: Projection,
     ) -> Self {
-        Self::new(
-            format!("{source}: {}", counted(places.len(), "point")),
-            projection,
-        )
-        .dots(places, Paint::Density)
+        Self::new(format!("{source}: {}", counted(places.len(), "point")), projection)
+            .dots(places, Paint::Density)
     }
 
     /// Places that are not finite are left out.
@@ -166,10 +147,7 @@ impl Plot {
             Layer::Dots(places, _) => &places[..],
             Layer::Lines(..) => &[],
         });
-        dots.copied().filter(|place| {
-            place
-                .iter()
-                .all(|value| value.abs() <= kdgrove::MAX_COORDINATE)
-        })
+        dots.copied()
+            .filter(|place| place.iter().all(|value| value.abs() <= kdgrove::MAX_COORDINATE))
     }
 }

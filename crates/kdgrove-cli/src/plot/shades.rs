@@ -83,11 +83,7 @@ impl Shades {
                 self.low + share * (self.high - self.low)
             };
             let whole = value.fract() == 0.0 && value.abs() < 1e3;
-            let place = if whole {
-                0
-            } else {
-                value.abs().log10().floor() as i32 - 2
-            };
+            let place = if whole { 0 } else { value.abs().log10().floor() as i32 - 2 };
             let sign = match (tick, self.beyond) {
                 (0, [true, _]) => "≤ ",
                 (4, [_, true]) => "≥ ",

@@ -20,20 +20,12 @@ pub(crate) struct Sketch<'a> {
 
 impl<'a> Sketch<'a> {
     pub(crate) fn new(queries: &'a Queries) -> Self {
-        Self {
-            queries,
-            values: Vec::new(),
-            links: Some(Vec::new()),
-        }
+        Self { queries, values: Vec::new(), links: Some(Vec::new()) }
     }
 
     pub(crate) fn of_counts(queries: &'a Queries, counts: &[u64]) -> Self {
         let values = counts.iter().map(|&count| count as f64).collect();
-        Self {
-            queries,
-            values,
-            links: None,
-        }
+        Self { queries, values, links: None }
     }
 
     /// Takes the answer to the next query.
@@ -46,13 +38,8 @@ impl<'a> Sketch<'a> {
     }
 
     pub(crate) fn plot(self, index: &Index, title: String, legend: &'static str) -> Result<Plot> {
-        let mut places = index
-            .projection()
-            .apply(&self.queries.points(0..self.queries.len())?);
-        self.queries
-            .skipped()
-            .iter()
-            .for_each(|&row| places[row] = [f64::NAN; 2]);
+        let mut places = index.projection().apply(&self.queries.points(0..self.queries.len())?);
+        self.queries.skipped().iter().for_each(|&row| places[row] = [f64::NAN; 2]);
         let (rows, ids): (Vec<usize>, Vec<u64>) = self.links.into_iter().flatten().unzip();
         let links = rows
             .iter()
@@ -70,9 +57,7 @@ impl<'a> Sketch<'a> {
         if !self.queries.are_own() {
             plot = plot.dots(index.places()?, Paint::Solid(Color::Background));
         }
-        Ok(plot
-            .lines(links, Color::Link)
-            .dots(places, Paint::Values(legend, self.values)))
+        Ok(plot.lines(links, Color::Link).dots(places, Paint::Values(legend, self.values)))
     }
 }
 
@@ -83,8 +68,5 @@ fn period(index: &Index) -> Place {
         return [360.0, 0.0];
     }
     let period = index.tree.period().unwrap_or_default();
-    index
-        .projection()
-        .axes
-        .map(|axis| period.get(axis).copied().unwrap_or(0.0))
+    index.projection().axes.map(|axis| period.get(axis).copied().unwrap_or(0.0))
 }

@@ -28,22 +28,13 @@ pub(super) struct Axis {
 impl View {
     pub(super) fn fit(places: impl Iterator<Item = Place> + Clone) -> Self {
         let spans = [0, 1].map(|axis| span(places.clone().map(move |place| place[axis])));
-        let longest = spans
-            .iter()
-            .map(|(low, high)| high - low)
-            .fold(0.0, f64::max);
+        let longest = spans.iter().map(|(low, high)| high - low).fold(0.0, f64::max);
         let axes = spans.map(|(low, high)| {
             let (middle, own) = (low.midpoint(high), high - low);
             let stretched = own > 0.0 && own * MAX_ELONGATION < longest;
-            let reach = if stretched {
-                own * LONG_SIDE / SHORT_SIDE
-            } else {
-                longest
-            };
+            let reach = if stretched { own * LONG_SIDE / SHORT_SIDE } else { longest };
             // The lower bounds keep the ticks apart in floating point.
-            let reach = if reach > 0.0 { reach } else { 1.0 }
-                .max(middle.abs() * 1e-12)
-                .max(1e-200);
+            let reach = if reach > 0.0 { reach } else { 1.0 }.max(middle.abs() * 1e-12).max(1e-200);
             let pixels = (LONG_SIDE * own / reach).clamp(SHORT_SIDE, LONG_SIDE);
             // A margin keeps the outermost dots clear of the frame.
             let (pixels, per_pixel) = ((pixels / 2.0).round() * 2.0 + 24.0, reach / LONG_SIDE);
@@ -63,10 +54,7 @@ impl View {
     /// The pixel of a place, counted from the top left, if it is in view.
     pub(super) fn pixel(&self, place: Place) -> Option<Pixel> {
         let shares = self.shares(place);
-        shares
-            .iter()
-            .all(|share| (0.0..=1.0).contains(share))
-            .then(|| self.at(shares))
+        shares.iter().all(|share| (0.0..=1.0).contains(share)).then(|| self.at(shares))
     }
 
     /// The part of a line that is in view (Liang and Barsky).
@@ -141,9 +129,7 @@ fn span(values: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
     let widen = |(low, high, count): (f64, f64, usize), value: f64| {
         (low.min(value), high.max(value), count + 1)
     };
-    let (low, high, count) = values
-        .clone()
-        .fold((f64::INFINITY, f64::NEG_INFINITY, 0), widen);
+    let (low, high, count) = values.clone().fold((f64::INFINITY, f64::NEG_INFINITY, 0), widen);
     let Some((from, to)) = bulk(values.step_by(count / SAMPLE + 1).collect()) else {
         return (0.0, 0.0);
     };
@@ -168,30 +154,14 @@ mod tests {
 
     #[test]
     fn any_few_points_are_in_view_between_distinct_ticks() {
-        let values = [
-            0.0,
-            5e-324,
-            1e-150,
-            -1.0,
-            1.0,
-            1.0_f64.next_up(),
-            9e6,
-            1e150,
-            -1e150,
-        ];
+        let values = [0.0, 5e-324, 1e-150, -1.0, 1.0, 1.0_f64.next_up(), 9e6, 1e150, -1e150];
         for (a, b) in values.iter().flat_map(|&a| values.map(|b| (a, b))) {
             let places = [[a, b], [b, b], [b, 0.0]];
             let view = View::fit(places.into_iter());
-            assert!(
-                places.iter().all(|&place| view.pixel(place).is_some()),
-                "{places:?}"
-            );
+            assert!(places.iter().all(|&place| view.pixel(place).is_some()), "{places:?}");
             for ticks in view.axes.map(|axis| axis.ticks(100.0)) {
                 assert!((1..=11).contains(&ticks.len()), "{ticks:?}");
-                assert!(
-                    ticks.windows(2).all(|pair| pair[0].1 != pair[1].1),
-                    "{ticks:?}"
-                );
+                assert!(ticks.windows(2).all(|pair| pair[0].1 != pair[1].1), "{ticks:?}");
             }
         }
     }
@@ -208,10 +178,7 @@ mod tests {
     fn lines_end_at_the_edge() {
         let view = View::fit([[0.0; 2], [1.0; 2]].into_iter());
         let across = |height| view.clip([[f64::NEG_INFINITY, height], [f64::INFINITY, height]]);
-        assert_eq!(
-            across(0.5).map(|ends| ends.map(|(x, _)| x)),
-            Some([0, 1023])
-        );
+        assert_eq!(across(0.5).map(|ends| ends.map(|(x, _)| x)), Some([0, 1023]));
         assert_eq!(across(2.0), None);
     }
 }

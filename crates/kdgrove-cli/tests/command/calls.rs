@@ -6,10 +6,7 @@ fn commands(folder: &Folder) -> Vec<String> {
     let help = folder.out("--help");
     let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
     let names = listed.map_while(|line| line.split_whitespace().next());
-    names
-        .filter(|&name| name != "help")
-        .map(String::from)
-        .collect()
+    names.filter(|&name| name != "help").map(String::from).collect()
 }
 
 #[test]
@@ -79,10 +76,7 @@ fn a_bad_call_exits_with_2_and_names_the_flag() {
     ] {
         folder.run(call).fails(2, words);
     }
-    assert_eq!(
-        (folder.names(), folder.read("p.csv")),
-        (vec!["p.csv".into()], LINE.into())
-    );
+    assert_eq!((folder.names(), folder.read("p.csv")), (vec!["p.csv".into()], LINE.into()));
 }
 
 #[test]
@@ -112,9 +106,7 @@ fn bad_data_exits_with_1_and_names_the_file() {
 fn a_late_error_leaves_the_old_output_as_it_was() {
     let broken = format!("x,y\n{}oops,1\n", "1.25,2.5\n".repeat(1_500_000));
     let folder = Folder::with(&[("p.csv", &broken), ("out.csv", "old")]);
-    folder
-        .run("convert p.csv -o out.csv")
-        .fails(1, "p.csv, line 1500002");
+    folder.run("convert p.csv -o out.csv").fails(1, "p.csv, line 1500002");
     assert_eq!(folder.names(), ["out.csv", "p.csv"]);
     assert_eq!(folder.read("out.csv"), b"old");
 }

@@ -19,12 +19,7 @@ fn large_index() -> Folder {
 #[test]
 fn a_closed_pipe_ends_any_command_quietly() {
     let folder = large_index();
-    for call in [
-        "knn p.kdg",
-        "within p.kdg -r 0.01",
-        "convert p.npy",
-        "generate uniform -n 1e5",
-    ] {
+    for call in ["knn p.kdg", "within p.kdg -r 0.01", "convert p.npy", "generate uniform -n 1e5"] {
         let mut child = folder.spawn(call);
         drop(child.stdout.take());
         let outcome = Outcome::from(child.wait_with_output().unwrap());
@@ -39,9 +34,7 @@ fn an_interrupt_leaves_no_file_even_while_input_is_awaited() {
         let mut child = folder.spawn("convert - -o out.parquet");
         let mut input = child.stdin.take().unwrap();
         while folder.names().is_empty() {
-            input
-                .write_all("1.5,2.5\n".repeat(10_000).as_bytes())
-                .unwrap();
+            input.write_all("1.5,2.5\n".repeat(10_000).as_bytes()).unwrap();
         }
         let kill = format!("kill -{name} {}", child.id());
         assert!(folder.start("sh", ["-c", &kill]).wait().unwrap().success());
@@ -69,9 +62,7 @@ fn a_killed_writer_leaves_the_old_index_or_the_new_one() {
 #[test]
 fn a_write_that_runs_out_of_room_leaves_the_old_file() {
     let folder = large_index();
-    ["out.csv", "out.parquet", "out.npz"]
-        .iter()
-        .for_each(|name| folder.write(name, "old"));
+    ["out.csv", "out.parquet", "out.npz"].iter().for_each(|name| folder.write(name, "old"));
     let names = folder.names();
     for (call, file) in [
         ("insert p.kdg one.csv", "p.kdg"),
@@ -82,23 +73,15 @@ fn a_write_that_runs_out_of_room_leaves_the_old_file() {
         ("knn p.kdg -o out.npz", "out.npz"),
     ] {
         // A limit on the size of files fails a write midway as a full disk does, without privileges.
-        let (before, script) = (
-            folder.read(file),
-            format!("ulimit -f 2000 && exec \"$0\" {call}"),
-        );
+        let (before, script) = (folder.read(file), format!("ulimit -f 2000 && exec \"$0\" {call}"));
         let child = folder.start("sh", ["-c", &script, BINARY]);
         Outcome::from(child.wait_with_output().unwrap()).fails(1, file);
-        assert!(
-            folder.read(file) == before && folder.names() == names,
-            "{call}"
-        );
+        assert!(folder.read(file) == before && folder.names() == names, "{call}");
     }
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn a_full_device_is_an_error() {
-    Folder::with(&[])
-        .run("generate uniform -n 10 -o /dev/full")
-        .fails(1, "No space left");
+    Folder::with(&[]).run("generate uniform -n 10 -o /dev/full").fails(1, "No space left");
 }

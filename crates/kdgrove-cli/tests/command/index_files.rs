@@ -15,32 +15,14 @@ fn an_index_answers_as_its_points_do_under_any_name() {
     let options = "--id-column name --metric earth";
     let folder = indexed(TOWNS, options);
     folder.write("nameless", folder.read("p.kdg"));
-    for search in [
-        "knn",
-        "within -r 1.2e6",
-        "within -r 1.2e6 --count",
-        "knn --queries p.csv",
-    ] {
+    for search in ["knn", "within -r 1.2e6", "within -r 1.2e6 --count", "knn --queries p.csv"] {
         let expected = folder.out(&format!("{search} p.csv {options}"));
         assert_eq!(folder.out(&format!("{search} p.kdg")), expected);
-        assert_eq!(
-            folder.out(&format!("{search} nameless {options}")),
-            expected
-        );
+        assert_eq!(folder.out(&format!("{search} nameless {options}")), expected);
     }
-    assert_eq!(
-        folder.out("box p.kdg --min 50,0 --max 90,20"),
-        "id,lat,lon\n\"007\",59.91,10.75\n"
-    );
-    assert_eq!(
-        folder.out("convert p.kdg"),
-        folder.out("convert p.csv --id-column name")
-    );
-    assert!(
-        folder
-            .rows("knn p.csv --queries p.kdg -k 1")
-            .starts_with("\"007\",0,0.0")
-    );
+    assert_eq!(folder.out("box p.kdg --min 50,0 --max 90,20"), "id,lat,lon\n\"007\",59.91,10.75\n");
+    assert_eq!(folder.out("convert p.kdg"), folder.out("convert p.csv --id-column name"));
+    assert!(folder.rows("knn p.csv --queries p.kdg -k 1").starts_with("\"007\",0,0.0"));
 }
 
 #[test]
@@ -50,53 +32,29 @@ fn info_tells_what_an_index_keeps() {
         "precision": "f64", "min": [0.0, 0.0], "max": [6.0, 8.0],
         "metric": "minkowski", "p": 3.0, "period": [5.0, 0.0], "id_column": null, "next_id": 3,
     });
-    assert_eq!(
-        indexed(LINE, "--metric minkowski -p 3 --period 5,0").info("p.kdg"),
-        expected
-    );
+    assert_eq!(indexed(LINE, "--metric minkowski -p 3 --period 5,0").info("p.kdg"), expected);
 }
 
 #[test]
 fn only_the_norm_can_change_after_the_build() {
     let folder = indexed(LINE, "");
-    assert_eq!(
-        folder.rows("knn p.kdg -k 1 --metric manhattan"),
-        "0,1,7.0 1,0,7.0 2,1,7.0"
-    );
-    for flag in [
-        "--metric earth",
-        "--period 9",
-        "--id-column x",
-        "--columns y,x",
-    ] {
-        folder
-            .run(&format!("knn p.kdg {flag}"))
-            .fails(2, flag.split(' ').next().unwrap());
+    assert_eq!(folder.rows("knn p.kdg -k 1 --metric manhattan"), "0,1,7.0 1,0,7.0 2,1,7.0");
+    for flag in ["--metric earth", "--period 9", "--id-column x", "--columns y,x"] {
+        folder.run(&format!("knn p.kdg {flag}")).fails(2, flag.split(' ').next().unwrap());
     }
-    folder
-        .pipe(LINE, "insert p.kdg - --id-column x")
-        .fails(2, "without --id-column");
+    folder.pipe(LINE, "insert p.kdg - --id-column x").fails(2, "without --id-column");
 }
 
 #[test]
 fn ids_go_on_through_inserts_and_are_never_reused() {
     let folder = indexed(LINE, "");
-    folder
-        .pipe("2\n2\n99\n", "remove p.kdg --ids -")
-        .says("ignored 2 rows");
+    folder.pipe("2\n2\n99\n", "remove p.kdg --ids -").says("ignored 2 rows");
     folder
         .pipe("x,y\n,\n1,\n7,7\n3,4\n", "insert p.kdg - --skip-invalid")
         .says("2 points from id 3 on");
-    assert_eq!(
-        folder.rows("convert p.kdg"),
-        "0,0.0,0.0 1,3.0,4.0 4,7.0,7.0 5,3.0,4.0"
-    );
-    folder
-        .pipe("3,4\n8,8\n", "remove p.kdg --points -")
-        .says("removed 1 point");
-    folder
-        .run("remove p.kdg --min -inf,-1 --max 0,0")
-        .says("leaving 2 points");
+    assert_eq!(folder.rows("convert p.kdg"), "0,0.0,0.0 1,3.0,4.0 4,7.0,7.0 5,3.0,4.0");
+    folder.pipe("3,4\n8,8\n", "remove p.kdg --points -").says("removed 1 point");
+    folder.run("remove p.kdg --min -inf,-1 --max 0,0").says("leaving 2 points");
     assert_eq!(folder.rows("knn p.kdg"), "4,5,5.0 5,4,5.0");
 }
 
@@ -104,27 +62,17 @@ fn ids_go_on_through_inserts_and_are_never_reused() {
 fn a_refused_update_changes_nothing() {
     let folder = indexed(LINE, "");
     let before = folder.read("p.kdg");
-    folder
-        .pipe("1,1\n2,2\nNaN,3\n", "insert p.kdg -")
-        .fails(1, "standard input, line 3 (row 2)");
-    folder
-        .pipe("1,1,1\n", "insert p.kdg -")
-        .fails(1, "3 coordinates where the index has 2");
-    folder
-        .pipe("0,0\n1,inf\n", "remove p.kdg --points -")
-        .fails(1, "line 2 (row 1)");
-    folder
-        .pipe("0\n\n-1\n", "remove p.kdg --ids -")
-        .fails(1, "line 3: \"-1\" is not an id");
+    folder.pipe("1,1\n2,2\nNaN,3\n", "insert p.kdg -").fails(1, "standard input, line 3 (row 2)");
+    folder.pipe("1,1,1\n", "insert p.kdg -").fails(1, "3 coordinates where the index has 2");
+    folder.pipe("0,0\n1,inf\n", "remove p.kdg --points -").fails(1, "line 2 (row 1)");
+    folder.pipe("0\n\n-1\n", "remove p.kdg --ids -").fails(1, "line 3: \"-1\" is not an id");
     assert_eq!(folder.read("p.kdg"), before);
 }
 
 #[test]
 fn columns_that_were_reordered_are_not_taken_in_their_old_order() {
     let folder = indexed("1,2\n", "--columns 1,0");
-    folder
-        .run("insert p.kdg p.csv")
-        .fails(1, "settle it with --columns");
+    folder.run("insert p.kdg p.csv").fails(1, "settle it with --columns");
     folder.out("insert p.kdg p.csv --columns 1,0");
     assert_eq!(folder.rows("convert p.kdg"), "0,2.0,1.0 1,2.0,1.0");
 }
@@ -132,19 +80,11 @@ fn columns_that_were_reordered_are_not_taken_in_their_old_order() {
 #[test]
 fn keys_follow_their_points_in_and_out() {
     let folder = indexed(TOWNS, "--id-column name");
+    folder.pipe("lat,name,lon\n1,Quito,2\n3,007,4\n", "insert p.kdg -").says("inserted 2");
     folder
-        .pipe("lat,name,lon\n1,Quito,2\n3,007,4\n", "insert p.kdg -")
-        .says("inserted 2");
-    folder
-        .pipe(
-            "\u{feff}name\r\n007\r\n\"Paris, FR\"\r\n",
-            "remove p.kdg --ids -",
-        )
+        .pipe("\u{feff}name\r\n007\r\n\"Paris, FR\"\r\n", "remove p.kdg --ids -")
         .says("removed 3");
-    assert_eq!(
-        folder.rows("convert p.kdg"),
-        r#""'=Rome",41.9,12.5 "Quito",1.0,2.0"#
-    );
+    assert_eq!(folder.rows("convert p.kdg"), r#""'=Rome",41.9,12.5 "Quito",1.0,2.0"#);
 }
 
 #[test]
@@ -157,9 +97,7 @@ fn what_box_writes_can_be_removed() {
     ] {
         let folder = indexed(TOWNS, options);
         folder.out(&format!("box p.kdg --min 45,0 --max 90,90 -o {table}"));
-        folder
-            .run(&format!("remove p.kdg --ids {table}"))
-            .says("removed 2 points");
+        folder.run(&format!("remove p.kdg --ids {table}")).says("removed 2 points");
         assert_eq!(folder.info("p.kdg")["max"], json!([41.9, 12.5]));
     }
 }
@@ -169,9 +107,7 @@ fn damage_is_reported_and_never_answered_from() {
     let folder = indexed(TOWNS, "--id-column name");
     let (whole, answer) = (folder.read("p.kdg"), folder.out("knn p.kdg"));
     folder.write("bad.kdg", &whole[..whole.len() - 1]);
-    folder
-        .run("info bad.kdg")
-        .fails(1, "bad.kdg: the index file is damaged");
+    folder.run("info bad.kdg").fails(1, "bad.kdg: the index file is damaged");
     for at in (0..whole.len()).step_by(whole.len() / 60) {
         let mut bytes = whole.clone();
         bytes[at] ^= 1;
@@ -199,10 +135,7 @@ fn writers_do_not_lose_each_others_updates() {
     }
     let info = folder.info("p.kdg");
     assert_eq!([&info["points"], &info["next_id"]], [200_000, 200_006]);
-    assert_eq!(
-        folder.rows("box p.kdg --min 5,5,5 --max 5,5,5 --count"),
-        "6"
-    );
+    assert_eq!(folder.rows("box p.kdg --min 5,5,5 --max 5,5,5 --count"), "6");
 }
 
 #[test]
@@ -213,9 +146,7 @@ fn keys_are_removed_as_they_were_written_or_given() {
         folder.pipe(table, "remove p.kdg --ids -").says("removed 3");
     }
     let folder = indexed(TOWNS, "--id-column name");
-    folder
-        .run("remove p.kdg --ids p.csv --id-column town")
-        .fails(2, "no column");
+    folder.run("remove p.kdg --ids p.csv --id-column town").fails(2, "no column");
     folder.run("remove p.kdg --ids p.csv").says("removed 3");
 }
 
@@ -223,29 +154,19 @@ fn keys_are_removed_as_they_were_written_or_given() {
 fn ids_may_be_written_as_floats_but_coordinates_are_no_ids() {
     let folder = indexed(LINE, "");
     folder.out("convert p.csv -o p.npy");
-    folder
-        .run("remove p.kdg --ids p.npy")
-        .fails(1, "--id-column");
-    folder
-        .pipe("0.5\n", "remove p.kdg --ids -")
-        .fails(1, "is not an id");
-    folder
-        .pipe("# ids\n0.0\n2.000e+00\n", "remove p.kdg --ids -")
-        .says("removed 2");
+    folder.run("remove p.kdg --ids p.npy").fails(1, "--id-column");
+    folder.pipe("0.5\n", "remove p.kdg --ids -").fails(1, "is not an id");
+    folder.pipe("# ids\n0.0\n2.000e+00\n", "remove p.kdg --ids -").says("removed 2");
     assert_eq!(folder.rows("convert p.kdg"), "1,3.0,4.0");
     folder.pipe("1\n", "convert - -o one.npy").says("wrote 1");
     folder.run("remove p.kdg --ids one.npy").says("removed 1");
-    indexed(LINE, "")
-        .pipe("0\n", "remove p.kdg --ids - --id-column 0")
-        .says("removed 1");
+    indexed(LINE, "").pipe("0\n", "remove p.kdg --ids - --id-column 0").says("removed 1");
 }
 
 #[test]
 fn other_names_than_latitude_and_longitude_are_matched_aloud() {
     let folder = indexed(TOWNS, "--metric earth");
     for call in ["knn p.kdg --queries -", "insert p.kdg -"] {
-        folder
-            .pipe(LINE, call)
-            .says("took column x as latitude and y as longitude");
+        folder.pipe(LINE, call).says("took column x as latitude and y as longitude");
     }
 }

@@ -11,13 +11,7 @@ fn colors(bytes: &[u8]) -> HashSet<[u8; 3]> {
     let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
     reader.next_frame(&mut pixels).unwrap();
     let is_colorful = |rgb: &[u8; 3]| rgb.iter().max().unwrap() - rgb.iter().min().unwrap() > 40;
-    pixels
-        .as_chunks()
-        .0
-        .iter()
-        .copied()
-        .filter(is_colorful)
-        .collect()
+    pixels.as_chunks().0.iter().copied().filter(is_colorful).collect()
 }
 
 fn text(folder: &Folder, name: &str) -> String {
@@ -39,15 +33,8 @@ fn every_command_draws_its_points_without_changing_its_output() {
         ("within p.csv -r 5 --count", 3),
         ("box p.csv --min 1,-inf --max inf,inf", 5),
     ] {
-        assert_eq!(
-            folder.out(&format!("{call} --plot p.svg")),
-            folder.out(call)
-        );
-        assert_eq!(
-            text(&folder, "p.svg").matches("<circle").count(),
-            dots,
-            "{call}"
-        );
+        assert_eq!(folder.out(&format!("{call} --plot p.svg")), folder.out(call));
+        assert_eq!(text(&folder, "p.svg").matches("<circle").count(), dots, "{call}");
         folder.out(&format!("{call} --plot p.png"));
         assert!(!colors(&folder.read("p.png")).is_empty(), "{call}");
     }
@@ -71,34 +58,22 @@ fn longitude_runs_across() {
     for name in ["a&b.csv", "a&b.kdg"] {
         folder.out(&format!("info {name} --plot p.svg"));
         let svg = text(&folder, "p.svg");
-        let upright = svg
-            .split("<text")
-            .find(|element| element.contains("rotate(270"));
-        assert!(
-            upright.unwrap().contains("\nlat\n") && svg.contains("a&amp;b."),
-            "{svg}"
-        );
+        let upright = svg.split("<text").find(|element| element.contains("rotate(270"));
+        assert!(upright.unwrap().contains("\nlat\n") && svg.contains("a&amp;b."), "{svg}");
     }
 }
 
 #[test]
 fn degenerate_points_still_give_a_picture() {
     let folder = Folder::with(&[]);
-    for (rows, dots) in [
-        ("", 0),
-        ("NaN,1\n", 0),
-        ("1,1\n1,1\n", 2),
-        ("1e150,0\n-1e150,5e-324\n1e308,0\n", 2),
-    ] {
+    for (rows, dots) in
+        [("", 0), ("NaN,1\n", 0), ("1,1\n1,1\n", 2), ("1e150,0\n-1e150,5e-324\n1e308,0\n", 2)]
+    {
         folder.write("p.csv", format!("x,y\n{rows}"));
         for call in ["info p.csv", "knn p.csv --skip-invalid"] {
             folder.out(&format!("{call} --plot p.png"));
             folder.out(&format!("{call} --plot p.svg"));
-            assert_eq!(
-                text(&folder, "p.svg").matches("<circle").count(),
-                dots,
-                "{call}: {rows}"
-            );
+            assert_eq!(text(&folder, "p.svg").matches("<circle").count(), dots, "{call}: {rows}");
         }
     }
 }

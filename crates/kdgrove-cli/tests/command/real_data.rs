@@ -7,9 +7,7 @@ use crate::support::Folder;
 
 /// A folder with a copy of one of those files, as `name`.
 fn with_copy(file: &str, name: &str) -> Option<Folder> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("../../../shared/data")
-        .join(file);
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data").join(file);
     let Ok(bytes) = std::fs::read(&path) else {
         // The test harness would hide what `eprintln!` writes.
         let _ = writeln!(std::io::stderr(), "skipped: there is no {}", path.display());
@@ -23,16 +21,11 @@ fn with_copy(file: &str, name: &str) -> Option<Folder> {
 /// The rows `query,neighbor,distance` of one point's `k` nearest others.
 fn brute_force(points: &[[f64; 3]], query: usize, k: usize) -> Vec<f64> {
     let squares = |point: &[f64; 3]| {
-        point
-            .iter()
-            .zip(points[query])
-            .map(|(a, b)| (a - b) * (a - b))
-            .sum::<f64>()
+        point.iter().zip(points[query]).map(|(a, b)| (a - b) * (a - b)).sum::<f64>()
     };
     let others = points.iter().enumerate().filter(|&(id, _)| id != query);
-    let mut ranked: Vec<(u64, usize)> = others
-        .map(|(id, point)| (squares(point).to_bits(), id))
-        .collect();
+    let mut ranked: Vec<(u64, usize)> =
+        others.map(|(id, point)| (squares(point).to_bits(), id)).collect();
     let (nearest, ..) = ranked.select_nth_unstable(k);
     nearest.sort_unstable();
     nearest
@@ -43,10 +36,7 @@ fn brute_force(points: &[[f64; 3]], query: usize, k: usize) -> Vec<f64> {
 
 #[test]
 fn the_graph_of_a_scan_equals_brute_force() {
-    for (file, size) in [
-        ("laz/lone-star.copc.laz", 518_862),
-        ("laz/autzen_trim.laz", 110_000),
-    ] {
+    for (file, size) in [("laz/lone-star.copc.laz", 518_862), ("laz/autzen_trim.laz", 110_000)] {
         let Some(folder) = with_copy(file, "scan.laz") else {
             continue;
         };
@@ -56,10 +46,7 @@ fn the_graph_of_a_scan_equals_brute_force() {
         assert_eq!((points.len(), found.len()), (size * 3, size * 30));
         let mut random = fastrand::Rng::with_seed(1);
         for query in (0..200).map(|_| random.usize(..size)).chain([0, size - 1]) {
-            assert_eq!(
-                found[query * 30..][..30],
-                brute_force(points.as_chunks().0, query, 10)
-            );
+            assert_eq!(found[query * 30..][..30], brute_force(points.as_chunks().0, query, 10));
         }
     }
 }
@@ -80,19 +67,9 @@ fn a_camera_frame_with_gaps_keeps_its_row_numbers_and_precision() {
     let Some(folder) = with_copy("pcd/table_scene_mug_stereo_textured.pcd", "frame.pcd") else {
         return;
     };
-    folder
-        .run("build frame.pcd -o frame.kdg")
-        .fails(1, "frame.pcd, record 1 (row 0)");
-    folder
-        .run("build frame.pcd -o frame.kdg --skip-invalid")
-        .says("skipped 97,920 invalid rows");
+    folder.run("build frame.pcd -o frame.kdg").fails(1, "frame.pcd, record 1 (row 0)");
+    folder.run("build frame.pcd -o frame.kdg --skip-invalid").says("skipped 97,920 invalid rows");
     let (file, index) = (folder.info("frame.pcd"), folder.info("frame.kdg"));
-    assert_eq!(
-        [&file["points"], &index["next_id"], &index["points"]],
-        [307_200, 307_200, 209_280]
-    );
-    assert_eq!(
-        (&index["min"], index["precision"].as_str()),
-        (&file["min"], Some("f32"))
-    );
+    assert_eq!([&file["points"], &index["next_id"], &index["points"]], [307_200, 307_200, 209_280]);
+    assert_eq!((&index["min"], index["precision"].as_str()), (&file["min"], Some("f32")));
 }

@@ -21,9 +21,7 @@ pub(crate) struct Folder(TempDir);
 impl Folder {
     pub(crate) fn with(files: &[(&str, &str)]) -> Self {
         let folder = Self(TempDir::new().unwrap());
-        files
-            .iter()
-            .for_each(|(name, text)| folder.write(name, text));
+        files.iter().for_each(|(name, text)| folder.write(name, text));
         folder
     }
 
@@ -56,10 +54,7 @@ impl Folder {
     ) -> Child {
         let mut command = Command::new(program);
         command.args(args).current_dir(self.0.path());
-        command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped());
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command.spawn().unwrap()
     }
 
@@ -97,27 +92,15 @@ impl Folder {
 
     /// The values of some columns of a file, row after row.
     pub(crate) fn values(&self, name: &str, columns: &str) -> Vec<f64> {
-        let reader = ReadOptions::new()
-            .columns(columns.split(','))
-            .open(self.path(name));
-        reader
-            .unwrap()
-            .read_all()
-            .unwrap()
-            .into_parts()
-            .0
-            .into_f64()
+        let reader = ReadOptions::new().columns(columns.split(',')).open(self.path(name));
+        reader.unwrap().read_all().unwrap().into_parts().0.into_f64()
     }
 
     /// The header and the data of one array of an NPZ file.
     pub(crate) fn array(&self, name: &str, array: &str) -> (String, Vec<u8>) {
         let mut archive = zip::ZipArchive::new(fs::File::open(self.path(name)).unwrap()).unwrap();
         let mut bytes = Vec::new();
-        archive
-            .by_name(&format!("{array}.npy"))
-            .unwrap()
-            .read_to_end(&mut bytes)
-            .unwrap();
+        archive.by_name(&format!("{array}.npy")).unwrap().read_to_end(&mut bytes).unwrap();
         let data = bytes.split_off(10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]])));
         (String::from_utf8_lossy(&bytes).into(), data)
     }
@@ -135,11 +118,7 @@ impl From<Output> for Outcome {
     fn from(output: Output) -> Self {
         let [stdout, stderr] =
             [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Self {
-            status: output.status.code(),
-            stdout,
-            stderr,
-        }
+        Self { status: output.status.code(), stdout, stderr }
     }
 }
 
@@ -152,29 +131,18 @@ impl Outcome {
 
     #[track_caller]
     pub(crate) fn rows(self) -> String {
-        self.succeeds()
-            .stdout
-            .lines()
-            .skip(1)
-            .collect::<Vec<_>>()
-            .join(" ")
+        self.succeeds().stdout.lines().skip(1).collect::<Vec<_>>().join(" ")
     }
 
     #[track_caller]
     pub(crate) fn says(self, words: &str) {
-        assert!(
-            self.status == Some(0) && self.stderr.contains(words),
-            "{self:?}"
-        );
+        assert!(self.status == Some(0) && self.stderr.contains(words), "{self:?}");
     }
 
     /// Asserts a failure with `words` in its message, and no output.
     #[track_caller]
     pub(crate) fn fails(self, status: i32, words: &str) {
-        let message = self
-            .stderr
-            .split_once("error: ")
-            .map_or("", |(_, message)| message);
+        let message = self.stderr.split_once("error: ").map_or("", |(_, message)| message);
         assert!(
             self.status == Some(status) && message.contains(words) && self.stdout.is_empty(),
             "{self:?}"

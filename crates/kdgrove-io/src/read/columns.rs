@@ -59,10 +59,7 @@ pub(super) struct Field {
 
 impl Field {
     pub(super) fn named(name: impl Into<String>, kind: Kind) -> Self {
-        Self {
-            name: Some(name.into()),
-            kind,
-        }
+        Self { name: Some(name.into()), kind }
     }
 
     pub(super) fn is_numeric(&self) -> bool {
@@ -81,11 +78,7 @@ impl Field {
 
     /// The name as it is written, without a unit in brackets.
     pub(super) fn stem(&self) -> &str {
-        let name = self
-            .name
-            .as_deref()
-            .filter(|_| self.list().is_none())
-            .unwrap_or("");
+        let name = self.name.as_deref().filter(|_| self.list().is_none()).unwrap_or("");
         name.split(['(', '[']).next().unwrap_or(name).trim()
     }
 }
@@ -107,11 +100,7 @@ pub(super) struct Choice {
 impl Choice {
     pub(super) fn rows(&self, capacity: usize) -> Rows {
         let values = Vec::with_capacity(capacity * self.axes.len());
-        Rows {
-            values,
-            keys: self.key.map(|_| Keys::default()),
-            lines: Lines::default(),
-        }
+        Rows { values, keys: self.key.map(|_| Keys::default()), lines: Lines::default() }
     }
 
     pub(super) fn finish(&self, rows: Rows) -> Points {
@@ -142,17 +131,12 @@ pub(super) fn choose(
         }
         return choose_keys(fields, &options.key_names);
     }
-    let key = match options
-        .id_column
-        .as_deref()
-        .map(|name| find(fields, name))
-        .transpose()?
-        .as_deref()
-    {
-        None => None,
-        Some(&[column]) => Some(column),
-        Some(_) => return Err(Fault::call("a list column cannot be the id column")),
-    };
+    let key =
+        match options.id_column.as_deref().map(|name| find(fields, name)).transpose()?.as_deref() {
+            None => None,
+            Some(&[column]) => Some(column),
+            Some(_) => return Err(Fault::call("a list column cannot be the id column")),
+        };
     let (mut notes, mut doubt) = (Vec::new(), None);
     let axes = match &options.columns {
         Some(names) => requested(fields, names)?,
@@ -165,11 +149,7 @@ pub(super) fn choose(
             let bare_array =
                 all && axes.len() <= 3 && fields.iter().all(|field| field.name.is_none());
             if !obvious && !bare_array {
-                let others = if all {
-                    ""
-                } else {
-                    "; --columns chooses others"
-                };
+                let others = if all { "" } else { "; --columns chooses others" };
                 notes.push(format!(
                     "took columns {} as coordinates{others}",
                     listing(fields, &axes)
@@ -180,11 +160,8 @@ pub(super) fn choose(
         }
     };
     if axes.len() > limits::DIMENSIONS {
-        let cause = format!(
-            "{} coordinates are beyond the limit of {}",
-            axes.len(),
-            limits::DIMENSIONS
-        );
+        let cause =
+            format!("{} coordinates are beyond the limit of {}", axes.len(), limits::DIMENSIONS);
         return Err(if options.columns.is_some() {
             Fault::call(cause)
         } else {
@@ -192,10 +169,7 @@ pub(super) fn choose(
         });
     }
     if let Some(&axis) = axes.iter().find(|&&axis| fields[axis].kind == Kind::Other) {
-        return Err(Fault::call(format!(
-            "column {} does not hold numbers",
-            label(fields, axis)
-        )));
+        return Err(Fault::call(format!("column {} does not hold numbers", label(fields, axis))));
     }
     let names: Vec<_> = axes.iter().map(|&axis| label(fields, axis)).collect();
     let frame = Frame::of(&names);
@@ -213,16 +187,7 @@ pub(super) fn choose(
     }
     notes.extend(doubt.clone());
     let single = axes.iter().all(|&axis| fields[axis].kind == Kind::Single);
-    Ok(Choice {
-        axes,
-        names,
-        key,
-        single,
-        frame,
-        notes,
-        doubt,
-        keys_only: false,
-    })
+    Ok(Choice { axes, names, key, single, frame, notes, doubt, keys_only: false })
 }
 
 /// Takes the first of the columns `names`, or a lone column without a name.
@@ -233,10 +198,8 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
         (None, [only]) if only.name.is_none() => 0,
         _ => {
             let all = listing(fields, &positions(fields, |_| true));
-            let cause = format!(
-                "this is a table with the columns {all}, and not {}",
-                names.join(" or ")
-            );
+            let cause =
+                format!("this is a table with the columns {all}, and not {}", names.join(" or "));
             return Err(Fault::ambiguous(
                 cause,
                 "--id-column, or list one on each line, quoted if it has a comma",
@@ -267,11 +230,8 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
 
 /// Warns of integer columns beside fractional ones, where no usual name vouches for them.
 fn suspect_columns(fields: &[Field], axes: &[usize]) -> Option<String> {
-    let whole: Vec<usize> = axes
-        .iter()
-        .copied()
-        .filter(|&axis| fields[axis].kind == Kind::Integer)
-        .collect();
+    let whole: Vec<usize> =
+        axes.iter().copied().filter(|&axis| fields[axis].kind == Kind::Integer).collect();
     (!whole.is_empty() && whole.len() + 2 <= axes.len()).then(|| {
         let whole = listing(fields, &whole);
         format!("found only whole numbers in column {whole}; if these are ids, colours or labels, leave them out with --columns")
@@ -309,11 +269,7 @@ pub(super) fn key_text(bytes: &[u8]) -> Attempt<&str> {
 /// Text that is only matched or shown, where a wrong guess at the code page does no harm.
 pub(super) fn lenient_text(bytes: &[u8]) -> Cow<'_, str> {
     std::str::from_utf8(bytes).map_or_else(
-        |_| {
-            encoding_rs::WINDOWS_1252
-                .decode_without_bom_handling(bytes)
-                .0
-        },
+        |_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0,
         Cow::Borrowed,
     )
 }
@@ -327,11 +283,7 @@ fn requested(fields: &[Field], names: &[String]) -> Attempt<Vec<usize>> {
         }
         axes.extend(columns);
     }
-    if axes.is_empty() {
-        Err(Fault::call("no columns are chosen"))
-    } else {
-        Ok(axes)
-    }
+    if axes.is_empty() { Err(Fault::call("no columns are chosen")) } else { Ok(axes) }
 }
 
 /// The columns that a name or a position stands for: one, or the elements of a list.
@@ -341,21 +293,11 @@ fn find(fields: &[Field], wanted: &str) -> Attempt<Vec<usize>> {
     let exact = positions(fields, |field| field.name.as_deref() == Some(wanted));
     let any_case = || {
         positions(fields, |field| {
-            field
-                .name
-                .as_ref()
-                .is_some_and(|name| name.to_lowercase() == lower)
+            field.name.as_ref().is_some_and(|name| name.to_lowercase() == lower)
         })
     };
-    let no_unit = || {
-        positions(fields, |field| {
-            !lower.is_empty() && field.plain_name() == lower
-        })
-    };
-    match [exact, any_case(), no_unit()]
-        .into_iter()
-        .find(|found| !found.is_empty())
-    {
+    let no_unit = || positions(fields, |field| !lower.is_empty() && field.plain_name() == lower);
+    match [exact, any_case(), no_unit()].into_iter().find(|found| !found.is_empty()) {
         Some(found) if found.len() == 1 => return Ok(found),
         Some(found) => {
             let cause = format!("the columns at {found:?} are all named {wanted}; give a position");
@@ -363,46 +305,31 @@ fn find(fields: &[Field], wanted: &str) -> Attempt<Vec<usize>> {
         }
         None => {}
     }
-    let list = positions(fields, |field| {
-        field
-            .list()
-            .is_some_and(|list| list.to_lowercase() == lower)
-    });
+    let list =
+        positions(fields, |field| field.list().is_some_and(|list| list.to_lowercase() == lower));
     match wanted.parse::<usize>() {
         _ if !list.is_empty() => Ok(list),
         Ok(position) if position < fields.len() => Ok(vec![position]),
         _ => {
             let all = listing(fields, &positions(fields, |_| true));
-            Err(Fault::call(format!(
-                "there is no column {wanted:?}; the columns are {all}"
-            )))
+            Err(Fault::call(format!("there is no column {wanted:?}; the columns are {all}")))
         }
     }
 }
 
 pub(super) fn positions(fields: &[Field], test: impl Fn(&Field) -> bool) -> Vec<usize> {
-    (0..fields.len())
-        .filter(|&column| test(&fields[column]))
-        .collect()
+    (0..fields.len()).filter(|&column| test(&fields[column])).collect()
 }
 
 fn label(fields: &[Field], column: usize) -> String {
     let name = fields[column].name.as_ref().filter(|name| !name.is_empty());
-    name.map_or_else(
-        || column.to_string(),
-        |name| name.replace(char::is_control, " "),
-    )
+    name.map_or_else(|| column.to_string(), |name| name.replace(char::is_control, " "))
 }
 
 pub(super) fn listing(fields: &[Field], columns: &[usize]) -> String {
     const SHOWN: usize = 24;
     let short = |&column: &usize| label(fields, column).chars().take(60).collect::<String>();
-    let shown = columns
-        .iter()
-        .take(SHOWN)
-        .map(short)
-        .collect::<Vec<_>>()
-        .join(", ");
+    let shown = columns.iter().take(SHOWN).map(short).collect::<Vec<_>>().join(", ");
     match columns.len().saturating_sub(SHOWN) {
         0 => shown,
         more => format!("{shown} and {more} more"),

@@ -65,34 +65,20 @@ const FOREIGN: [(&[u8], &str); 10] = [
         b"\x89KDG",
         "a kdgrove index, which cannot be read here; `kdgrove convert` exports its points",
     ),
-    (
-        b"PK\x03\x04",
-        "a zip archive, such as XLSX or NPZ; save the points as CSV or NPY",
-    ),
-    (
-        b"\xd0\xcf\x11\xe0",
-        "an Excel workbook; save the sheet as CSV",
-    ),
+    (b"PK\x03\x04", "a zip archive, such as XLSX or NPZ; save the points as CSV or NPY"),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
     (b"\x89HDF", "HDF5; export the points as Parquet, NPY or CSV"),
     (b"SIMPLE  =", "FITS; export the table as Parquet or CSV"),
     (b"ASTM-E57", "E57; export the scan as LAS or PLY"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it first"),
     (b"\xfd7zXZ", "compressed with xz; unpack it first"),
     (b"BZh91AY", "compressed with bzip2; unpack it first"),
-    (
-        b"version https://git-lfs",
-        "a Git LFS pointer; fetch the data with `git lfs pull`",
-    ),
+    (b"version https://git-lfs", "a Git LFS pointer; fetch the data with `git lfs pull`"),
 ];
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(
-            NAMES
-                .iter()
-                .find(|(_, format)| format == self)
-                .map_or("", |(name, _)| name),
-        )
+        f.pad(NAMES.iter().find(|(_, format)| format == self).map_or("", |(name, _)| name))
     }
 }
 
@@ -100,9 +86,7 @@ impl FromStr for Format {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let known = NAMES
-            .iter()
-            .find(|(name, _)| name.eq_ignore_ascii_case(text));
+        let known = NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
         known.map(|&(_, format)| format).ok_or_else(|| {
             let names = NAMES.map(|(name, _)| name).join(", ");
             Fault::call(format!("not a known format; use one of {names}")).in_file(text)
@@ -116,10 +100,7 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
     if head.is_empty() {
         return Err(Fault::data("the file is empty"));
     }
-    if let Some((_, what)) = FOREIGN
-        .iter()
-        .find(|(signature, _)| head.starts_with(signature))
-    {
+    if let Some((_, what)) = FOREIGN.iter().find(|(signature, _)| head.starts_with(signature)) {
         return Err(Fault::data(format!("the file is {what}")));
     }
     if let Some(format) = by_signature(head) {
@@ -143,9 +124,7 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
 /// Whether a file must not be decoded as text. PLY and PCD may be binary below their header.
 pub(super) fn is_binary(head: &[u8]) -> bool {
     by_signature(head).is_some()
-        || FOREIGN
-            .iter()
-            .any(|(signature, _)| head.starts_with(signature))
+        || FOREIGN.iter().any(|(signature, _)| head.starts_with(signature))
         || memchr::memmem::find(head, b"binary").is_some()
             && matches!(by_first_line(head), Some(Format::Ply | Format::Pcd))
 }
@@ -153,9 +132,7 @@ pub(super) fn is_binary(head: &[u8]) -> bool {
 fn by_signature(head: &[u8]) -> Option<Format> {
     match head {
         [b'L', b'A', b'S', b'F', ..] if head.contains(&0) => {
-            let compressed = head
-                .get(104)
-                .is_some_and(|point_format| point_format & 0x80 != 0);
+            let compressed = head.get(104).is_some_and(|point_format| point_format & 0x80 != 0);
             Some(if compressed { Format::Laz } else { Format::Las })
         }
         [b'P', b'A', b'R', b'1', 0..=8 | 0x15, ..] => Some(Format::Parquet),
@@ -174,11 +151,7 @@ fn first_word(line: &[u8]) -> &[u8] {
 
 fn by_first_line(head: &[u8]) -> Option<Format> {
     let line = statements(head).next()?;
-    let has = |word: &[u8]| {
-        statements(head)
-            .take(3)
-            .any(|line| first_word(line) == word)
-    };
+    let has = |word: &[u8]| statements(head).take(3).any(|line| first_word(line) == word);
     match first_word(line) {
         b"ply" | b"PLY" => Some(Format::Ply),
         b"VERSION" | b"FIELDS" if has(b"FIELDS") && has(b"SIZE") => Some(Format::Pcd),
@@ -188,11 +161,7 @@ fn by_first_line(head: &[u8]) -> Option<Format> {
 
 fn by_extension(name: &str) -> Option<Format> {
     let name = name.to_ascii_lowercase();
-    Path::new(name.strip_suffix(".gz").unwrap_or(&name))
-        .extension()?
-        .to_str()?
-        .parse()
-        .ok()
+    Path::new(name.strip_suffix(".gz").unwrap_or(&name)).extension()?.to_str()?.parse().ok()
 }
 
 fn by_lines(head: &[u8]) -> Format {
@@ -204,16 +173,10 @@ fn by_lines(head: &[u8]) -> Format {
         return Format::Json;
     }
     let preface = |line: &&[u8]| {
-        matches!(
-            first_word(line),
-            b"mtllib" | b"usemtl" | b"o" | b"g" | b"s" | b"vn" | b"vt"
-        )
+        matches!(first_word(line), b"mtllib" | b"usemtl" | b"o" | b"g" | b"s" | b"vn" | b"vt")
     };
     let is_vertex = |line: &[u8]| line.starts_with(b"v ") && line.iter().any(u8::is_ascii_digit);
-    if statements(head)
-        .find(|line| !preface(line))
-        .is_some_and(is_vertex)
-    {
+    if statements(head).find(|line| !preface(line)).is_some_and(is_vertex) {
         Format::Obj
     } else {
         Format::Csv

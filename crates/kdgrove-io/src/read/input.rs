@@ -45,28 +45,15 @@ impl Input {
     }
 
     fn counted(stream: impl Read + Send + 'static, total: Option<u64>) -> Self {
-        let progress = Progress {
-            done: Arc::default(),
-            total,
-        };
+        let progress = Progress { done: Arc::default(), total };
         let stream = Box::new(Counted(stream, progress.clone()));
-        Self {
-            buffer: Cursor::default(),
-            stream,
-            file: None,
-            progress,
-            lines: 0,
-        }
+        Self { buffer: Cursor::default(), stream, file: None, progress, lines: 0 }
     }
 
     fn gunzip(mut self) -> Attempt<Self> {
         if self.peek(2)?.starts_with(&[0x1f, 0x8b]) {
             let packed = self.progress();
-            self.filter(|bytes| Gunzip {
-                decoder: MultiGzDecoder::new(bytes),
-                packed,
-                size: 0,
-            });
+            self.filter(|bytes| Gunzip { decoder: MultiGzDecoder::new(bytes), packed, size: 0 });
         }
         Ok(self)
     }
@@ -74,9 +61,7 @@ impl Input {
     /// Passes everything that has not been consumed through an adapter.
     fn filter<R: Read + Send + 'static>(&mut self, adapt: impl FnOnce(Box<dyn Read + Send>) -> R) {
         let stream = std::mem::replace(&mut self.stream, Box::new(io::empty()));
-        self.stream = Box::new(adapt(Box::new(
-            std::mem::take(&mut self.buffer).chain(stream),
-        )));
+        self.stream = Box::new(adapt(Box::new(std::mem::take(&mut self.buffer).chain(stream))));
         self.file = None;
     }
 
@@ -88,17 +73,10 @@ impl Input {
             return Err(Fault::data("the text is UTF-32; save it as UTF-8"));
         }
         let marked = Encoding::for_bom(head);
-        let encoding = marked
-            .map(|(encoding, _)| encoding)
-            .or(declared)
-            .or(unmarked_utf16(head));
+        let encoding = marked.map(|(encoding, _)| encoding).or(declared).or(unmarked_utf16(head));
         self.consume(marked.map_or(0, |(_, length)| length));
         if encoding.is_some_and(|encoding| encoding != UTF_8) {
-            self.filter(|bytes| {
-                DecodeReaderBytesBuilder::new()
-                    .encoding(encoding)
-                    .build(bytes)
-            });
+            self.filter(|bytes| DecodeReaderBytesBuilder::new().encoding(encoding).build(bytes));
         }
         let head = self.peek(HEAD_BYTES)?;
         let count = |byte| memchr::memchr_iter(byte, head).count();
@@ -117,10 +95,7 @@ impl Input {
             buffer.drain(..consumed);
             let wanted = length.max(HEAD_BYTES) - buffer.len();
             buffer.reserve(wanted);
-            self.stream
-                .by_ref()
-                .take(wanted as u64)
-                .read_to_end(buffer)?;
+            self.stream.by_ref().take(wanted as u64).read_to_end(buffer)?;
         }
         Ok(self.buffered())
     }
@@ -138,11 +113,7 @@ impl Input {
 
     pub(super) fn skip(&mut self, length: u64) -> io::Result<()> {
         let skipped = io::copy(&mut self.by_ref().take(length), &mut io::sink())?;
-        if skipped < length {
-            Err(io::ErrorKind::UnexpectedEof.into())
-        } else {
-            Ok(())
-        }
+        if skipped < length { Err(io::ErrorKind::UnexpectedEof.into()) } else { Ok(()) }
     }
 
     /// Reads to the end, where gzip keeps the checksum of what has been read already.
@@ -156,10 +127,8 @@ impl Input {
     /// Consumes a line, and returns it without the white space around it.
     pub(super) fn line(&mut self) -> Attempt<Option<String>> {
         let mut line = Vec::new();
-        let length = self
-            .by_ref()
-            .take(limits::RECORD_BYTES as u64 + 1)
-            .read_until(b'\n', &mut line)?;
+        let length =
+            self.by_ref().take(limits::RECORD_BYTES as u64 + 1).read_until(b'\n', &mut line)?;
         self.lines += 1;
         if length > limits::RECORD_BYTES {
             return Err(overlong().at(self.place()));
@@ -175,10 +144,7 @@ impl Input {
     /// The number of bytes left, if that can be known without reading them.
     pub(super) fn remaining(&self) -> Option<u64> {
         self.file.as_ref()?;
-        let unread = self
-            .progress
-            .total?
-            .saturating_sub(self.progress.done.load(Relaxed));
+        let unread = self.progress.total?.saturating_sub(self.progress.done.load(Relaxed));
         Some(unread + self.buffered().len() as u64)
     }
 
@@ -225,13 +191,7 @@ pub(super) fn overlong() -> Fault {
 
 /// Text that is mostly ASCII shows UTF-16 by a zero in every other byte.
 fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |first| {
-        head.iter()
-            .skip(first)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
+    let zeros = |first| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
     let (even, odd, units) = (zeros(0), zeros(1), head.len() / 2);
     (even.max(odd) > units / 2 && even.min(odd) <= units / 16).then_some(if odd > even {
         UTF_16LE
@@ -249,8 +209,7 @@ pub(super) struct Progress {
 
 impl Progress {
     pub(super) fn share(&self) -> Option<f64> {
-        self.total
-            .map(|total| self.done.load(Relaxed) as f64 / total.max(1) as f64)
+        self.total.map(|total| self.done.load(Relaxed) as f64 / total.max(1) as f64)
     }
 }
 

@@ -21,52 +21,31 @@ const PIECE_BYTES: usize = 128 << 10;
 
 pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
     if next_mark(&mut input)? != Some(b'[') {
-        return Err(Fault::data(
-            "the JSON must be an array of points, such as [[1, 2], [3, 4]]",
-        ));
+        return Err(Fault::data("the JSON must be an array of points, such as [[1, 2], [3, 4]]"));
     }
     input.consume(1);
     if next_mark(&mut input)? == Some(b']') {
-        return Err(Fault::data(
-            "the array is empty, so its points have no dimension",
-        ));
+        return Err(Fault::data("the array is empty, so its points have no dimension"));
     }
     let first_record = |fault: Fault| fault.at(Place::Record(1));
     let length = element_length(&mut input).map_err(first_record)?;
     let members = members(&input.peek(length)?[..length]).map_err(first_record)?;
     let field = |(name, value): &Member| {
-        let bare = value
-            .strip_prefix(b"\"")
-            .and_then(|text| text.strip_suffix(b"\""))
-            .unwrap_or(value);
+        let bare =
+            value.strip_prefix(b"\"").and_then(|text| text.strip_suffix(b"\"")).unwrap_or(value);
         // In an array, dropping a column for one odd value would change the dimension.
         let numeric = number::is_number(bare)
             || number::is_missing(if name.is_some() { value } else { bare });
-        Field {
-            name: name.clone(),
-            kind: if numeric { Kind::Double } else { Kind::Text },
-        }
+        Field { name: name.clone(), kind: if numeric { Kind::Double } else { Kind::Text } }
     };
     let fields: Vec<Field> = members.iter().map(field).collect();
     if fields.is_empty() {
         return Err(first_record(Fault::data("the point has no coordinates")));
     }
     let choice = columns::choose(&fields, Convention::Table, options)?;
-    let shape = Shape {
-        fields,
-        choice: choice.clone(),
-    };
-    let decoder = JsonDecoder {
-        input,
-        shape,
-        records: 0,
-        ended: false,
-    };
-    Ok(Opened {
-        choice,
-        declared_rows: None,
-        decoder: Box::new(decoder),
-    })
+    let shape = Shape { fields, choice: choice.clone() };
+    let decoder = JsonDecoder { input, shape, records: 0, ended: false };
+    Ok(Opened { choice, declared_rows: None, decoder: Box::new(decoder) })
 }
 
 struct JsonDecoder {
@@ -87,11 +66,7 @@ impl Decoder for JsonDecoder {
     fn next_chunks(&mut self) -> Attempt<Vec<Points>> {
         let mut pieces = Vec::new();
         while !self.ended && pieces.len() < pieces_per_batch() {
-            let mut piece = Piece {
-                first: self.records + 1,
-                text: Vec::new(),
-                ends: Vec::new(),
-            };
+            let mut piece = Piece { first: self.records + 1, text: Vec::new(), ends: Vec::new() };
             while !self.ended && piece.text.len() < PIECE_BYTES {
                 self.records += 1;
                 self.take_element(&mut piece)
@@ -100,12 +75,7 @@ impl Decoder for JsonDecoder {
             pieces.push(piece);
         }
         let shape = &self.shape;
-        pieces
-            .par_iter()
-            .map(|piece| shape.parse(piece))
-            .collect::<Vec<_>>()
-            .into_iter()
-            .collect()
+        pieces.par_iter().map(|piece| shape.parse(piece)).collect::<Vec<_>>().into_iter().collect()
     }
 }
 
@@ -148,10 +118,7 @@ impl Shape {
     fn parse_element(&self, text: &[u8], rows: &mut Rows) -> Attempt<()> {
         let members = members(text)?;
         let (named, width) = (self.fields[0].name.is_some(), self.fields.len());
-        if members
-            .first()
-            .is_some_and(|(name, _)| name.is_some() != named)
-        {
+        if members.first().is_some_and(|(name, _)| name.is_some() != named) {
             return Err(Fault::data("arrays and objects are mixed"));
         } else if !named && members.len() != width && text.trim_ascii() != b"null" {
             return Err(Fault::data(format!(
@@ -171,11 +138,8 @@ impl Shape {
             }
         };
         for (&axis, name) in self.choice.axes.iter().zip(&self.choice.names) {
-            rows.values.push(
-                Style::PLAIN
-                    .parse(&value(axis)?)
-                    .map_err(|fault| fault.in_column(name))?,
-            );
+            rows.values
+                .push(Style::PLAIN.parse(&value(axis)?).map_err(|fault| fault.in_column(name))?);
         }
         if let (Some(keys), Some(key)) = (&mut rows.keys, self.choice.key) {
             keys.push(key_text(&value(key)?)?);
@@ -218,11 +182,7 @@ fn members(text: &[u8]) -> Attempt<Vec<Member<'_>>> {
                 Err(malformed())
             }
         };
-        let name = if named {
-            Some(string(next(b":")?)?)
-        } else {
-            None
-        };
+        let name = if named { Some(string(next(b":")?)?) } else { None };
         members.push((name, next(b",")?));
     }
     Ok(members)

@@ -19,14 +19,10 @@ pub(super) fn read(
     if let Some(list) = as_list(&mut input, &mut options).map_err(|fault| fault.in_file(name))? {
         return Ok(list);
     }
-    let table = Reader::new(name, input, &options)
-        .map_err(|fault| fault.in_file(name))?
-        .read_all()?;
+    let table =
+        Reader::new(name, input, &options).map_err(|fault| fault.in_file(name))?.read_all()?;
     let keys = table.keys().into_iter().flat_map(|keys| keys.iter());
-    Ok(keys
-        .enumerate()
-        .map(|(row, key)| (table.place(row), key.to_owned()))
-        .collect())
+    Ok(keys.enumerate().map(|(row, key)| (table.place(row), key.to_owned())).collect())
 }
 
 /// The lines of a text with a single column, less its header. Other text is left decoded.
@@ -37,12 +33,10 @@ fn as_list(input: &mut Input, options: &mut ReadOptions) -> Attempt<Option<Vec<(
     input.decode_text(options.declared_encoding()?)?;
     options.encoding = None;
     let skipped = options.skip_lines;
-    let is_table = lines(input.peek(HEAD_BYTES)?, skipped)
-        .next()
-        .is_some_and(|(_, first)| {
-            let unquoted = first.split(|&byte| byte == b'"').step_by(2);
-            unquoted.flatten().any(|byte| b",;\t".contains(byte))
-        });
+    let is_table = lines(input.peek(HEAD_BYTES)?, skipped).next().is_some_and(|(_, first)| {
+        let unquoted = first.split(|&byte| byte == b'"').step_by(2);
+        unquoted.flatten().any(|byte| b",;\t".contains(byte))
+    });
     if is_table || options.delimiter.is_some() {
         return Ok(None);
     }

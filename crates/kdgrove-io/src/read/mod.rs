@@ -64,11 +64,7 @@ impl Reader {
     fn new(name: &str, mut input: Input, options: &ReadOptions) -> Attempt<Self> {
         let progress = input.progress();
         let format = format::recognize(name, &mut input, options)?;
-        let Opened {
-            choice,
-            declared_rows,
-            decoder,
-        } = match format {
+        let Opened { choice, declared_rows, decoder } = match format {
             Format::Las | Format::Laz => binary::las::open(input, options),
             Format::Npy => binary::npy::open(input, options),
             Format::Ply => ply::open(input, options),
@@ -134,12 +130,8 @@ impl Reader {
 
     /// The share of the file that has been read, from 0 to 1, if its size or row count is known.
     pub fn progress(&self) -> Option<f64> {
-        let by_rows = self
-            .declared_rows
-            .map(|all| self.rows as f64 / all.max(1) as f64);
-        by_rows
-            .or_else(|| self.progress.share())
-            .map(|share| share.min(1.0))
+        let by_rows = self.declared_rows.map(|all| self.rows as f64 / all.max(1) as f64);
+        by_rows.or_else(|| self.progress.share()).map(|share| share.min(1.0))
     }
 
     /// Reads all remaining rows.
@@ -165,9 +157,7 @@ impl Reader {
         let Some(mut decoder) = self.decoder.take() else {
             return Ok(());
         };
-        let chunks = decoder
-            .next_chunks()
-            .map_err(|fault| fault.in_file(&self.name))?;
+        let chunks = decoder.next_chunks().map_err(|fault| fault.in_file(&self.name))?;
         self.decoder = (!chunks.is_empty()).then_some(decoder);
         for mut chunk in chunks.into_iter().filter(|chunk| !chunk.is_empty()) {
             chunk.start_at(self.rows);

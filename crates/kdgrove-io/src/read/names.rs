@@ -6,34 +6,17 @@ use crate::error::{Attempt, Fault};
 
 pub(super) const LATITUDE: &[&str] = &["lat", "latitude", "decimallatitude"];
 pub(super) const LONGITUDE: &[&str] = &["lon", "long", "lng", "longitude", "decimallongitude"];
-pub(super) const ASCENSION: &[&str] = &[
-    "ra",
-    "raj2000",
-    "radeg",
-    "right ascension",
-    "right_ascension",
-];
-pub(super) const DECLINATION: &[&str] = &[
-    "dec",
-    "de",
-    "decl",
-    "dej2000",
-    "decj2000",
-    "dedeg",
-    "decdeg",
-    "declination",
-];
+pub(super) const ASCENSION: &[&str] =
+    &["ra", "raj2000", "radeg", "right ascension", "right_ascension"];
+pub(super) const DECLINATION: &[&str] =
+    &["dec", "de", "decl", "dej2000", "decj2000", "dedeg", "decdeg", "declination"];
 
 /// Names that go together, the most trusted first. A third axis is optional.
 const FAMILIES: [&[&[&str]]; 4] = [
     &[&["x"], &["y"], &["z"]],
     &[LATITUDE, LONGITUDE],
     &[ASCENSION, DECLINATION],
-    &[
-        &["easting", "east"],
-        &["northing", "north"],
-        &["elevation", "height", "altitude", "z"],
-    ],
+    &[&["easting", "east"], &["northing", "north"], &["elevation", "height", "altitude", "z"]],
 ];
 
 /// Words that mark a numeric column as something other than a coordinate.
@@ -84,9 +67,7 @@ pub(super) fn is_axis_name(name: &str) -> bool {
 
 /// The unit in which a column of this name is written as `12:30:45`.
 pub(super) fn angle_unit(field: &Field) -> Option<AngleUnit> {
-    let degrees = [DECLINATION, LATITUDE, LONGITUDE]
-        .iter()
-        .any(|names| fits(field, names));
+    let degrees = [DECLINATION, LATITUDE, LONGITUDE].iter().any(|names| fits(field, names));
     let hours = fits(field, ASCENSION) && !names_unit(field, &["deg", "degrees", "radeg", "dms"]);
     let hours = hours.then_some(AngleUnit::Hours);
     hours.or(degrees.then_some(AngleUnit::Degrees))
@@ -103,9 +84,8 @@ fn names_unit(field: &Field, spellings: &[&str]) -> bool {
 
 /// Looks for whole names first, and then for names such as `source_ra` that differ in one word.
 pub(super) fn by_usual_names(fields: &[Field], key: Option<usize>) -> Attempt<Option<Vec<usize>>> {
-    for (whole, family) in [true, false]
-        .into_iter()
-        .flat_map(|whole| FAMILIES.map(|family| (whole, family)))
+    for (whole, family) in
+        [true, false].into_iter().flat_map(|whole| FAMILIES.map(|family| (whole, family)))
     {
         let matches = |axis: usize| -> Vec<(usize, String)> {
             let usable =
@@ -148,9 +128,7 @@ fn surroundings(field: &Field, axis: &[&str]) -> Option<String> {
         return Some(String::new());
     }
     let mut words = words(field.stem());
-    let position = words
-        .iter()
-        .position(|word| axis.contains(&word.as_str()))?;
+    let position = words.iter().position(|word| axis.contains(&word.as_str()))?;
     words[position] = "*".into();
     Some(words.join(" "))
 }
@@ -191,25 +169,19 @@ pub(super) fn by_elimination(
         {
             None => Ok(in_lists),
             Some(other) => {
-                let cause = format!(
-                    "the coordinates could be in {} or in {other}",
-                    list.unwrap_or("")
-                );
+                let cause =
+                    format!("the coordinates could be in {} or in {other}", list.unwrap_or(""));
                 Err(Fault::ambiguous(cause, "--columns"))
             }
         };
     }
     let rgb = ["r", "g", "b"];
-    let has_rgb = rgb
-        .iter()
-        .all(|name| fields.iter().any(|field| field.plain_name() == *name));
+    let has_rgb = rgb.iter().all(|name| fields.iter().any(|field| field.plain_name() == *name));
     let is_attribute = |field: &Field| {
         let name = field.plain_name();
         field.name.as_deref() == Some("")
             || has_rgb && rgb.contains(&&*name)
-            || words(field.stem())
-                .iter()
-                .any(|word| ATTRIBUTES.contains(&word.as_str()))
+            || words(field.stem()).iter().any(|word| ATTRIBUTES.contains(&word.as_str()))
     };
     let mut axes = positions(fields, |field| field.is_numeric() && !is_attribute(field));
     axes.retain(|&column| Some(column) != key);

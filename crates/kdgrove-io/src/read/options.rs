@@ -153,9 +153,7 @@ impl ReadOptions {
             return Err(Fault::call(format!("{delimiter:?} cannot be a delimiter")));
         }
         if let Some(mark) = self.decimal.filter(|mark| !matches!(mark, '.' | ',')) {
-            return Err(Fault::call(format!(
-                "the decimal mark is '.' or ',', not {mark:?}"
-            )));
+            return Err(Fault::call(format!("the decimal mark is '.' or ',', not {mark:?}")));
         }
         self.declared_encoding().map(drop)
     }
@@ -165,18 +163,14 @@ impl ReadOptions {
             return Ok(None);
         };
         // Python's spellings, such as latin-1 and utf_8, differ from the web's only in dashes.
-        [
-            label.clone(),
-            label.replace('_', "-"),
-            label.replace(['-', '_'], ""),
-        ]
-        .iter()
-        .find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()))
-        .map(Some)
-        .ok_or_else(|| {
-            Fault::call(format!(
-                "unknown encoding {label:?}; try utf-8, utf-16le, windows-1252 or shift_jis"
-            ))
-        })
+        [label.clone(), label.replace('_', "-"), label.replace(['-', '_'], "")]
+            .iter()
+            .find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()))
+            .map(Some)
+            .ok_or_else(|| {
+                Fault::call(format!(
+                    "unknown encoding {label:?}; try utf-8, utf-16le, windows-1252 or shift_jis"
+                ))
+            })
     }
 }

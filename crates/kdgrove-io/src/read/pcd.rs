@@ -44,11 +44,7 @@ pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
                 )));
             }
             let columns = lzf::decompress(&input.take_bytes(packed_size.into())?, size as usize)?;
-            Ok(layout.open(
-                choice,
-                count,
-                Transposed::new(Cursor::new(columns), widths, count)?,
-            ))
+            Ok(layout.open(choice, count, Transposed::new(Cursor::new(columns), widths, count)?))
         }
         _ => Err(Fault::data("DATA must be ascii, binary or binary_compressed").at(input.place())),
     }
@@ -61,20 +57,15 @@ impl Header {
     fn read(input: &mut Input) -> Attempt<Self> {
         let mut entries = HashMap::new();
         while !entries.contains_key("DATA") {
-            let line = input
-                .line()?
-                .ok_or_else(|| Fault::data("the PCD header has no DATA line"))?;
+            let line =
+                input.line()?.ok_or_else(|| Fault::data("the PCD header has no DATA line"))?;
             let (word, rest) = line.split_once(char::is_whitespace).unwrap_or((&line, ""));
-            if let Some(keyword) = KEYWORDS
-                .into_iter()
-                .find(|keyword| keyword.eq_ignore_ascii_case(word))
+            if let Some(keyword) =
+                KEYWORDS.into_iter().find(|keyword| keyword.eq_ignore_ascii_case(word))
             {
                 entries.insert(keyword, rest.to_owned());
             } else if !line.is_empty() && !line.starts_with('#') {
-                let cause = format!(
-                    "{} is not a valid PCD header line",
-                    excerpt(line.as_bytes())
-                );
+                let cause = format!("{} is not a valid PCD header line", excerpt(line.as_bytes()));
                 return Err(Fault::data(cause).at(input.place()));
             }
         }
@@ -82,9 +73,7 @@ impl Header {
     }
 
     fn words(&self, keyword: &str) -> Vec<&str> {
-        self.0
-            .get(keyword)
-            .map_or_else(Vec::new, |rest| rest.split_whitespace().collect())
+        self.0.get(keyword).map_or_else(Vec::new, |rest| rest.split_whitespace().collect())
     }
 
     fn numbers(&self, keyword: &str) -> Attempt<Vec<u32>> {
@@ -94,21 +83,16 @@ impl Header {
     }
 
     fn count(&self) -> Attempt<u64> {
-        let first = |keyword| {
-            self.numbers(keyword)
-                .map(|numbers| numbers.first().copied().map(u64::from))
-        };
+        let first =
+            |keyword| self.numbers(keyword).map(|numbers| numbers.first().copied().map(u64::from));
         let height = first("HEIGHT")?.unwrap_or(1);
-        match (
-            first("POINTS")?,
-            first("WIDTH")?.map(|width| width * height),
-        ) {
-            (Some(points), Some(grid)) if points != grid => Err(Fault::data(format!(
-                "POINTS is {points}, but WIDTH times HEIGHT is {grid}"
-            ))),
-            (points, grid) => points
-                .or(grid)
-                .ok_or_else(|| Fault::data("the PCD header has no POINTS line")),
+        match (first("POINTS")?, first("WIDTH")?.map(|width| width * height)) {
+            (Some(points), Some(grid)) if points != grid => {
+                Err(Fault::data(format!("POINTS is {points}, but WIDTH times HEIGHT is {grid}")))
+            }
+            (points, grid) => {
+                points.or(grid).ok_or_else(|| Fault::data("the PCD header has no POINTS line"))
+            }
         }
     }
 
@@ -120,9 +104,7 @@ impl Header {
             counts = vec![1; names.len()];
         }
         if names.is_empty() || [types.len(), sizes.len(), counts.len()] != [names.len(); 3] {
-            return Err(Fault::data(
-                "FIELDS, SIZE, TYPE and COUNT must each list every field",
-            ));
+            return Err(Fault::data("FIELDS, SIZE, TYPE and COUNT must each list every field"));
         }
         let (mut layout, mut widths) = (Layout::default(), Vec::new());
         for (index, name) in names.into_iter().enumerate() {

@@ -31,14 +31,8 @@ struct Header {
 }
 
 pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
-    let Header {
-        binary,
-        mut elements,
-        ..
-    } = Header::read(&mut input)?;
-    let position = elements
-        .iter()
-        .position(|element| element.name.eq_ignore_ascii_case("vertex"));
+    let Header { binary, mut elements, .. } = Header::read(&mut input)?;
+    let position = elements.iter().position(|element| element.name.eq_ignore_ascii_case("vertex"));
     let vertices =
         elements.remove(position.ok_or_else(|| Fault::data("the PLY file has no vertex element"))?);
     for element in elements.iter().take(position.unwrap_or(0)) {
@@ -57,11 +51,7 @@ pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
     let choice = layout.choose(Convention::Xyz, options)?;
     let count = vertices.count;
     if binary.is_none() {
-        Ok(text::open(
-            input,
-            Grammar::new(choice, roles.into_iter()),
-            Count::Leading(count),
-        ))
+        Ok(text::open(input, Grammar::new(choice, roles.into_iter()), Count::Leading(count)))
     } else if vertices.has_lists() {
         layout.check_count(count, input.remaining())?;
         Ok(layout.open(choice, count, WithoutLists { input, vertices }))
@@ -72,10 +62,7 @@ pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
 
 impl Header {
     fn read(input: &mut Input) -> Attempt<Self> {
-        if !input
-            .line()?
-            .is_some_and(|line| line.eq_ignore_ascii_case("ply"))
-        {
+        if !input.line()?.is_some_and(|line| line.eq_ignore_ascii_case("ply")) {
             return Err(Fault::data("the file does not begin with the line \"ply\""));
         }
         let mut header = Self::default();
@@ -91,20 +78,14 @@ impl Header {
     }
 
     fn add(&mut self, line: &str) -> Attempt<()> {
-        let malformed = || {
-            Fault::data(format!(
-                "{} is not a valid PLY header line",
-                excerpt(line.as_bytes())
-            ))
-        };
+        let malformed =
+            || Fault::data(format!("{} is not a valid PLY header line", excerpt(line.as_bytes())));
         let scalar = |name| scalar(name, self.binary == Some(true)).ok_or_else(malformed);
         let words: Vec<&str> = line.split_whitespace().collect();
         if let ["element" | "property", .., name] = words[..] {
             self.entries += 1;
             columns::check_width(self.entries)?;
-            words
-                .iter()
-                .try_for_each(|word| columns::check_name(word))?;
+            words.iter().try_for_each(|word| columns::check_name(word))?;
             let property = match words[..] {
                 ["element", name, count] => {
                     let count = count.parse().map_err(|_| malformed())?;
@@ -124,18 +105,12 @@ impl Header {
                         length: Some(scalar(length)?),
                     }
                 }
-                ["property", item, _] => Property {
-                    name: name.to_owned(),
-                    scalar: scalar(item)?,
-                    length: None,
-                },
+                ["property", item, _] => {
+                    Property { name: name.to_owned(), scalar: scalar(item)?, length: None }
+                }
                 _ => return Err(malformed()),
             };
-            self.elements
-                .last_mut()
-                .ok_or_else(malformed)?
-                .properties
-                .push(property);
+            self.elements.last_mut().ok_or_else(malformed)?.properties.push(property);
             return Ok(());
         }
         match words[..] {
@@ -169,17 +144,11 @@ fn scalar(name: &str, big_endian: bool) -> Option<Scalar> {
 
 impl Element {
     fn has_lists(&self) -> bool {
-        self.properties
-            .iter()
-            .any(|property| property.length.is_some())
+        self.properties.iter().any(|property| property.length.is_some())
     }
 
     fn skip(&self, input: &mut Input, binary: bool) -> Attempt<()> {
-        let mut left = if self.properties.is_empty() {
-            0
-        } else {
-            self.count
-        };
+        let mut left = if self.properties.is_empty() { 0 } else { self.count };
         let mut record = Vec::new();
         while left > 0 {
             if binary {

@@ -77,7 +77,5 @@ impl<'a> From<&'a crate::Values> for Column<'a> {
 
 /// Cuts `0..length` into consecutive ranges of at most `step`.
 pub(super) fn ranges(length: usize, step: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..length)
-        .step_by(step)
-        .map(move |start| start..length.min(start + step))
+    (0..length).step_by(step).map(move |start| start..length.min(start + step))
 }

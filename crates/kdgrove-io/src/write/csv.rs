@@ -30,11 +30,7 @@ impl CsvWriter {
     pub(super) fn new<'a>(output: Output, names: impl Iterator<Item = &'a str>) -> Self {
         let mut header = Vec::new();
         for name in names {
-            if !name.is_empty()
-                && name
-                    .chars()
-                    .all(|c| c.is_alphanumeric() || "_.[]".contains(c))
-            {
+            if !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_.[]".contains(c)) {
                 header.extend_from_slice(name.as_bytes());
             } else {
                 push_text(&mut header, name, false);
@@ -74,13 +70,7 @@ impl CsvWriter {
             };
             rayon::join(
                 || self.flush(),
-                || {
-                    buffers
-                        .par_iter_mut()
-                        .zip(batch)
-                        .with_max_len(1)
-                        .for_each(format)
-                },
+                || buffers.par_iter_mut().zip(batch).with_max_len(1).for_each(format),
             )
             .0?;
             self.spare = std::mem::replace(&mut self.pending, buffers);
@@ -89,10 +79,7 @@ impl CsvWriter {
     }
 
     fn flush(&mut self) -> Attempt<()> {
-        Ok(self
-            .pending
-            .iter()
-            .try_for_each(|text| self.output.write_all(text))?)
+        Ok(self.pending.iter().try_for_each(|text| self.output.write_all(text))?)
     }
 
     pub(super) fn finish(mut self) -> Attempt<()> {

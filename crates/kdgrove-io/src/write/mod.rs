@@ -28,10 +28,7 @@ struct Session<T> {
 impl<T> Session<T> {
     fn start(name: String, open: impl FnOnce() -> Attempt<T>) -> Result<Self> {
         let state = open().map_err(|fault| fault.in_file(&name))?;
-        Ok(Self {
-            name,
-            state: Some(state),
-        })
+        Ok(Self { name, state: Some(state) })
     }
 
     fn run(&mut self, step: impl FnOnce(&mut T) -> Attempt<()>) -> Result<()> {

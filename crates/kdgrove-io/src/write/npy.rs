@@ -23,21 +23,12 @@ pub(super) fn header(kind: ColumnType, text_width: usize, shape: &[usize]) -> Ve
     let text = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}");
     let length = (text.len() + 11).next_multiple_of(128) - 10;
     let padded = format!("{text:width$}\n", width = length - 1);
-    [
-        b"\x93NUMPY\x01\x00",
-        &(length as u16).to_le_bytes()[..],
-        padded.as_bytes(),
-    ]
-    .concat()
+    [b"\x93NUMPY\x01\x00", &(length as u16).to_le_bytes()[..], padded.as_bytes()].concat()
 }
 
 /// The number of characters that NumPy must reserve for each of some strings.
 pub(super) fn text_width<'a>(texts: impl Iterator<Item = &'a str>) -> usize {
-    texts
-        .map(|text| text.chars().count())
-        .max()
-        .unwrap_or(0)
-        .max(1)
+    texts.map(|text| text.chars().count()).max().unwrap_or(0).max(1)
 }
 
 pub(super) fn write_values(
@@ -46,11 +37,7 @@ pub(super) fn write_values(
     text_width: usize,
 ) -> io::Result<()> {
     fn encode<T: Copy, const SIZE: usize>(values: &[T], to_bytes: fn(T) -> [u8; SIZE]) -> Vec<u8> {
-        values
-            .iter()
-            .map(|&value| to_bytes(value))
-            .collect::<Vec<_>>()
-            .into_flattened()
+        values.iter().map(|&value| to_bytes(value)).collect::<Vec<_>>().into_flattened()
     }
     for rows in ranges(column.len(), PIECE_VALUES.div_ceil(text_width.max(1))) {
         out.write_all(&match column.slice(rows) {

@@ -40,10 +40,7 @@ impl NpzWriter {
     /// Starts a file of arrays, each given as its name, its type and its shape after the first axis.
     pub fn create(path: impl AsRef<Path>, arrays: &[(&str, ColumnType, &[usize])]) -> Result<Self> {
         let path = path.as_ref();
-        Session::start(output::name(path), || {
-            Archive::new(Output::create(path)?, arrays)
-        })
-        .map(Self)
+        Session::start(output::name(path), || Archive::new(Output::create(path)?, arrays)).map(Self)
     }
 
     /// Appends whole rows, in C order, to the array of this name.
@@ -81,9 +78,7 @@ impl Archive {
         check_names(arrays.iter().map(|&(name, ..)| name))?;
         let array = |&(name, kind, row): &(&str, ColumnType, &[usize])| {
             if row.len() >= MAX_AXES {
-                return Err(Fault::call(format!(
-                    "array {name} has more than {MAX_AXES} axes"
-                )));
+                return Err(Fault::call(format!("array {name} has more than {MAX_AXES} axes")));
             }
             let shape = [&[0], row].concat();
             Ok(Array {
@@ -94,24 +89,16 @@ impl Archive {
                 texts: Keys::default(),
             })
         };
-        Ok(Self {
-            arrays: arrays.iter().map(array).collect::<Attempt<_>>()?,
-            output,
-        })
+        Ok(Self { arrays: arrays.iter().map(array).collect::<Attempt<_>>()?, output })
     }
 
     pub(super) fn finish(mut self) -> Attempt<()> {
         let options = SimpleFileOptions::default()
             .compression_method(CompressionMethod::Stored)
             .large_file(true);
-        let mut zip = ZipWriter::new(Fuse {
-            output: &mut self.output,
-            position: 0,
-            error: None,
-        });
+        let mut zip = ZipWriter::new(Fuse { output: &mut self.output, position: 0, error: None });
         for array in self.arrays {
-            zip.start_file(format!("{}.npy", array.name), options)
-                .map_err(io::Error::from)?;
+            zip.start_file(format!("{}.npy", array.name), options).map_err(io::Error::from)?;
             array.copy_to(&mut zip)?;
         }
         match zip.finish().map_err(io::Error::from)?.error {
@@ -123,14 +110,11 @@ impl Archive {
 
 impl Array {
     pub(super) fn append(&mut self, values: Column) -> Attempt<()> {
-        let row = self.shape[1..]
-            .iter()
-            .fold(1, |size: usize, &length| size.saturating_mul(length));
+        let row =
+            self.shape[1..].iter().fold(1, |size: usize, &length| size.saturating_mul(length));
         if values.kind() != self.kind || !values.len().is_multiple_of(row) {
             let (name, kind) = (&self.name, self.kind);
-            return Err(Fault::call(format!(
-                "array {name} takes rows of {row} {kind:?} values"
-            )));
+            return Err(Fault::call(format!("array {name} takes rows of {row} {kind:?} values")));
         }
         self.shape[0] += values.len() / row.max(1);
         match values {
@@ -143,11 +127,7 @@ impl Array {
     fn copy_to(mut self, out: &mut impl Write) -> io::Result<()> {
         let width = npy::text_width(self.texts.iter());
         out.write_all(&npy::header(self.kind, width, &self.shape))?;
-        npy::write_values(
-            out,
-            Column::Text(&self.texts.iter().collect::<Vec<_>>()),
-            width,
-        )?;
+        npy::write_values(out, Column::Text(&self.texts.iter().collect::<Vec<_>>()), width)?;
         self.numbers.rewind()?;
         io::copy(&mut BufReader::with_capacity(256 << 10, self.numbers), out).map(drop)
     }

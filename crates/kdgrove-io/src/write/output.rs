@@ -28,9 +28,8 @@ impl OutputFormat {
     /// The format that a path's extension asks for. A path without one, such as `-`, gets CSV.
     pub fn of(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let extension = path
-            .extension()
-            .map(|extension| extension.to_string_lossy().to_lowercase());
+        let extension =
+            path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
         match extension.as_deref() {
             None | Some("csv" | "txt") => Ok(Self::Csv),
             Some("parquet" | "pq") => Ok(Self::Parquet),
@@ -76,11 +75,7 @@ fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
 
 /// What messages call an output.
 pub(super) fn name(path: &Path) -> String {
-    if path == Path::new("-") {
-        "standard output".into()
-    } else {
-        path.display().to_string()
-    }
+    if path == Path::new("-") { "standard output".into() } else { path.display().to_string() }
 }
 
 pub(super) enum Output {
@@ -105,7 +100,7 @@ impl Output {
         }
         if old.as_ref().is_some_and(|old| old.permissions().readonly()) {
             return Err(
-                io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only").into(),
+                io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only").into()
             );
         }
         // Renaming onto a symbolic link would replace the link and leave its file as it was.
@@ -115,19 +110,13 @@ impl Output {
         let (file, temporary) = tempfile::Builder::new()
             .prefix(".kdgrove-")
             .suffix(".partial")
-            .make_in(target.parent().unwrap_or(&target), |path| {
-                File::create_new(path)
-            })?
+            .make_in(target.parent().unwrap_or(&target), |path| File::create_new(path))?
             .into_parts();
         unfinished.push(temporary.to_path_buf());
         if let Some(old) = old {
             file.set_permissions(old.permissions())?;
         }
-        Ok(Self::Pending {
-            file,
-            temporary,
-            target,
-        })
+        Ok(Self::Pending { file, temporary, target })
     }
 
     /// A nameless file beside the output, since the system's temporary folder may be in memory.
@@ -142,12 +131,7 @@ impl Output {
 
     pub(super) fn commit(mut self) -> Attempt<()> {
         self.flush()?;
-        if let Self::Pending {
-            file,
-            temporary,
-            target,
-        } = self
-        {
+        if let Self::Pending { file, temporary, target } = self {
             drop(file);
             // An abandoned writer waits here for the end, instead of missing its file.
             let _unfinished = unfinished();
@@ -166,11 +150,7 @@ impl Write for Output {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        if let Self::Stdout = self {
-            io::stdout().flush()
-        } else {
-            Ok(())
-        }
+        if let Self::Stdout = self { io::stdout().flush() } else { Ok(()) }
     }
 }
 

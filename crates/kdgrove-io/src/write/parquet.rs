@@ -69,9 +69,7 @@ impl ParquetWriter {
                 Type::primitive_type_builder(name, physical).with_repetition(Repetition::REQUIRED);
             fields.push(Arc::new(field.with_logical_type(logical).build()?));
         }
-        let root = Type::group_type_builder("schema")
-            .with_fields(fields)
-            .build()?;
+        let root = Type::group_type_builder("schema").with_fields(fields).build()?;
         let file = SerializedFileWriter::new(output, Arc::new(root), Arc::new(properties.build()))?;
         Ok(Self {
             file,
@@ -99,22 +97,14 @@ impl ParquetWriter {
     }
 
     fn encode_group(&mut self) -> Result<()> {
-        let (columns, properties) = (
-            self.file.schema_descr().columns().to_vec(),
-            self.file.properties().clone(),
-        );
+        let (columns, properties) =
+            (self.file.schema_descr().columns().to_vec(), self.file.properties().clone());
         let encode = |(buffer, column): (&mut Buffer, ColumnDescPtr)| {
             buffer.encode(column, properties.clone())
         };
         let (written, encoded) = rayon::join(
             || write_group(&mut self.file, std::mem::take(&mut self.pending)),
-            || {
-                self.buffers
-                    .par_iter_mut()
-                    .zip(columns)
-                    .map(encode)
-                    .collect::<Result<_>>()
-            },
+            || self.buffers.par_iter_mut().zip(columns).map(encode).collect::<Result<_>>(),
         );
         (self.pending, self.rows) = (encoded?, 0);
         written
@@ -144,9 +134,9 @@ fn write_group(file: &mut SerializedFileWriter<Output>, columns: Vec<Encoded>) -
 impl Buffer {
     fn append(&mut self, column: Column) {
         match column {
-            Column::U64(values) => self
-                .integers
-                .extend(values.iter().map(|value| value.cast_signed())),
+            Column::U64(values) => {
+                self.integers.extend(values.iter().map(|value| value.cast_signed()))
+            }
             Column::I64(values) => self.integers.extend_from_slice(values),
             Column::F32(values) => self.singles.extend_from_slice(values),
             Column::F64(values) => self.doubles.extend_from_slice(values),
@@ -161,11 +151,8 @@ impl Buffer {
         properties: WriterPropertiesPtr,
     ) -> Result<Encoded> {
         let mut sink = TrackedWrite::new(Vec::new());
-        let mut writer = get_column_writer(
-            column,
-            properties,
-            Box::new(SerializedPageWriter::new(&mut sink)),
-        );
+        let mut writer =
+            get_column_writer(column, properties, Box::new(SerializedPageWriter::new(&mut sink)));
         match &mut writer {
             ColumnWriter::Int64ColumnWriter(writer) => {
                 writer.write_batch(&self.integers, None, None)

@@ -46,17 +46,10 @@ impl PointWriter {
         let path = path.as_ref();
         let format = OutputFormat::of(path)?;
         let name = |axis: &str| {
-            if axis.parse::<usize>().is_ok() {
-                format!("x{axis}")
-            } else {
-                axis.to_owned()
-            }
+            if axis.parse::<usize>().is_ok() { format!("x{axis}") } else { axis.to_owned() }
         };
         let names: Vec<String> = axes.iter().map(|axis| name(axis.as_ref())).collect();
-        Session::start(output::name(path), || {
-            State::new(path, format, &names, kind)
-        })
-        .map(Self)
+        Session::start(output::name(path), || State::new(path, format, &names, kind)).map(Self)
     }
 
     /// Appends whole points, one after another.
@@ -74,9 +67,7 @@ impl State {
     fn new(path: &Path, format: OutputFormat, names: &[String], kind: ColumnType) -> Attempt<Self> {
         let dim = names.len();
         if dim == 0 || !matches!(kind, ColumnType::F32 | ColumnType::F64) {
-            return Err(Fault::call(
-                "points need at least one axis, of type F32 or F64",
-            ));
+            return Err(Fault::call("points need at least one axis, of type F32 or F64"));
         }
         let sink = if format == OutputFormat::Npy {
             let mut output = Output::create(path)?;
@@ -86,20 +77,13 @@ impl State {
             let schema: Vec<_> = names.iter().map(|name| (name.as_str(), kind)).collect();
             Sink::Table(Table::new(path, format, &schema)?)
         };
-        Ok(Self {
-            kind,
-            dim,
-            rows: 0,
-            sink,
-        })
+        Ok(Self { kind, dim, rows: 0, sink })
     }
 
     fn write(&mut self, values: Column) -> Attempt<()> {
         let (kind, dim) = (self.kind, self.dim);
         if values.kind() != kind || !values.len().is_multiple_of(dim) {
-            return Err(Fault::call(format!(
-                "each point must be {dim} {kind:?} values"
-            )));
+            return Err(Fault::call(format!("each point must be {dim} {kind:?} values")));
         }
         self.rows += values.len() / dim;
         match (&mut self.sink, values) {
@@ -133,13 +117,8 @@ fn write_by_axis<T: Copy>(
     column: fn(&[T]) -> Column,
 ) -> Attempt<()> {
     for piece in ranges(values.len(), PIECE_VALUES.next_multiple_of(dim)) {
-        let axis = |axis: usize| {
-            values[piece.clone()][axis..]
-                .iter()
-                .step_by(dim)
-                .copied()
-                .collect()
-        };
+        let axis =
+            |axis: usize| values[piece.clone()][axis..].iter().step_by(dim).copied().collect();
         let axes: Vec<Vec<T>> = (0..dim).map(axis).collect();
         table.write(&axes.iter().map(|axis| column(axis)).collect::<Vec<_>>())?;
     }

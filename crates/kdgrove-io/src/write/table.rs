@@ -35,11 +35,7 @@ impl TableWriter {
     /// Without this, text is quoted, and gets a leading `'` only if it would run as a formula.
     #[must_use]
     pub fn for_spreadsheet(mut self) -> Self {
-        if let Some(Table {
-            sink: Sink::Csv(csv),
-            ..
-        }) = &mut self.0.state
-        {
+        if let Some(Table { sink: Sink::Csv(csv), .. }) = &mut self.0.state {
             csv.for_spreadsheet();
         }
         self
@@ -81,10 +77,8 @@ impl Table {
                 Sink::Parquet(Box::new(ParquetWriter::new(Output::create(path)?, schema)?))
             }
             OutputFormat::Npz => {
-                let arrays: Vec<_> = schema
-                    .iter()
-                    .map(|&(name, kind)| (name, kind, &[][..]))
-                    .collect();
+                let arrays: Vec<_> =
+                    schema.iter().map(|&(name, kind)| (name, kind, &[][..])).collect();
                 Sink::Npz(Archive::new(Output::create(path)?, &arrays)?)
             }
             OutputFormat::Npy => {
@@ -93,23 +87,13 @@ impl Table {
                 ));
             }
         };
-        Ok(Self {
-            types: schema.iter().map(|&(_, kind)| kind).collect(),
-            sink,
-        })
+        Ok(Self { types: schema.iter().map(|&(_, kind)| kind).collect(), sink })
     }
 
     pub(super) fn write(&mut self, columns: &[Column]) -> Attempt<()> {
         let rows = columns.first().map_or(0, |column| column.len());
-        if !columns
-            .iter()
-            .map(|column| column.kind())
-            .eq(self.types.iter().copied())
-        {
-            return Err(Fault::call(format!(
-                "the columns must have the types {:?}",
-                self.types
-            )));
+        if !columns.iter().map(|column| column.kind()).eq(self.types.iter().copied()) {
+            return Err(Fault::call(format!("the columns must have the types {:?}", self.types)));
         } else if columns.iter().any(|column| column.len() != rows) {
             return Err(Fault::call("the columns differ in length"));
         }

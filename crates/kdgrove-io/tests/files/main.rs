@@ -20,13 +20,7 @@ fn points(options: &ReadOptions, bytes: impl AsRef<[u8]>) -> Result<Points, Erro
 
 fn rows_of(points: Points) -> Vec<Vec<f64>> {
     let dim = points.dim();
-    points
-        .into_parts()
-        .0
-        .into_f64()
-        .chunks(dim)
-        .map(<[f64]>::to_vec)
-        .collect()
+    points.into_parts().0.into_f64().chunks(dim).map(<[f64]>::to_vec).collect()
 }
 
 #[track_caller]
@@ -37,10 +31,7 @@ fn rows(bytes: impl AsRef<[u8]>) -> Vec<Vec<f64>> {
 #[track_caller]
 fn assert_refused(bytes: impl AsRef<[u8]>, expected: &str) {
     let message = points(&ReadOptions::new(), bytes).unwrap_err().to_string();
-    assert!(
-        message.starts_with("input") && message.contains(expected),
-        "{message}"
-    );
+    assert!(message.starts_with("input") && message.contains(expected), "{message}");
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {

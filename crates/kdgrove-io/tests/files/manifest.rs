@@ -8,9 +8,7 @@ use kdgrove_io::{Points, ReadOptions};
 
 /// The columns that a manifest's remark begins with: `cols=a,b;` or `columns 0,1 (from 0);`.
 fn listed_columns(remark: &str) -> Option<&str> {
-    let list = remark
-        .strip_prefix("cols=")
-        .or(remark.strip_prefix("columns "))?;
+    let list = remark.strip_prefix("cols=").or(remark.strip_prefix("columns "))?;
     list.split([';', ' ']).next()
 }
 
@@ -18,12 +16,8 @@ fn listed_columns(remark: &str) -> Option<&str> {
 fn x_range(points: Points) -> Option<(f64, f64)> {
     let dim = points.dim();
     let values = points.into_parts().0.into_f64();
-    let finite = values
-        .chunks(dim)
-        .filter(|row| row.iter().all(|value| value.is_finite()));
-    finite
-        .map(|row| (row[0], row[0]))
-        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+    let finite = values.chunks(dim).filter(|row| row.iter().all(|value| value.is_finite()));
+    finite.map(|row| (row[0], row[0])).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
 #[test]
@@ -41,9 +35,8 @@ fn every_real_file_gives_the_listed_count_and_range() {
         else {
             panic!("malformed manifest line: {line}");
         };
-        let options = listed_columns(remark).map_or_else(ReadOptions::new, |list| {
-            ReadOptions::new().columns(list.split(','))
-        });
+        let options = listed_columns(remark)
+            .map_or_else(ReadOptions::new, |list| ReadOptions::new().columns(list.split(',')));
         // Without its name a file must be known by its content; only XYZ and PTS have no mark.
         let marked = !file.ends_with(".xyz") && !file.ends_with(".pts");
         let stream = options.open_stream(
@@ -64,10 +57,9 @@ fn every_real_file_gives_the_listed_count_and_range() {
                 (found - listed).abs() <= 1e-6 * listed.abs()
             };
             match x_range(points) {
-                Some((low, high)) => assert!(
-                    close(low, min) && close(high, max),
-                    "{file}: {low} to {high}"
-                ),
+                Some((low, high)) => {
+                    assert!(close(low, min) && close(high, max), "{file}: {low} to {high}")
+                }
                 None => assert_eq!(min, "NA", "{file}"),
             }
         }

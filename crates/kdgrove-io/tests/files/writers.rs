@@ -35,10 +35,7 @@ fn written(name: &str, adjust: fn(TableWriter) -> TableWriter) -> Vec<u8> {
 #[test]
 fn csv_has_short_numbers_and_keys_that_stay_text() {
     let expected = "key,u,i,d\n\"007\",0,-1,0.1\n\"'=1+\"\"1\"\"\",1,0,inf\n\"-5\",18446744073709551615,1,1e-300\n";
-    assert_eq!(
-        String::from_utf8(written("t.csv", |table| table)).unwrap(),
-        expected
-    );
+    assert_eq!(String::from_utf8(written("t.csv", |table| table)).unwrap(), expected);
     let for_excel = written("t.csv", TableWriter::for_spreadsheet);
     assert!(for_excel.starts_with("\u{feff}key,u,i,d\n\"=\"\"007\"\"\",0,".as_bytes()));
 }
@@ -48,10 +45,7 @@ fn parquet_keeps_types_and_keys() {
     let file = written("t.parquet", |table| table);
     let reader = SerializedFileReader::new(bytes::Bytes::from(file.clone())).unwrap();
     let last = reader.get_row_iter(None).unwrap().last().unwrap().unwrap();
-    assert_eq!(
-        last.to_string(),
-        "{key: \"-5\", u: 18446744073709551615, i: 1, d: 1E-300}"
-    );
+    assert_eq!(last.to_string(), "{key: \"-5\", u: 18446744073709551615, i: 1, d: 1E-300}");
     let keyed = crate::points(&ReadOptions::new().columns(["i"]).id_column("u"), &file).unwrap();
     assert_eq!(keyed.keys().unwrap().get(2), Some("18446744073709551615"));
     crate::assert_refused(file, "record 3: column u: the integer");
@@ -61,11 +55,9 @@ fn parquet_keeps_types_and_keys() {
 fn npz_arrays_have_their_shapes() {
     let folder = tempdir().unwrap();
     let path = folder.path().join("a.npz");
-    let mut npz = NpzWriter::create(
-        &path,
-        &[("ids", ColumnType::I64, &[2]), ("d", ColumnType::F64, &[])],
-    )
-    .unwrap();
+    let mut npz =
+        NpzWriter::create(&path, &[("ids", ColumnType::I64, &[2]), ("d", ColumnType::F64, &[])])
+            .unwrap();
     npz.write("ids", Column::I64(&[1, 2])).unwrap();
     npz.write("d", Column::F64(&[0.5])).unwrap();
     npz.write("ids", Column::I64(&[3, -1])).unwrap();
@@ -73,11 +65,7 @@ fn npz_arrays_have_their_shapes() {
     let mut archive = zip::ZipArchive::new(File::open(path).unwrap()).unwrap();
     let mut array = |name| {
         let mut bytes = Vec::new();
-        archive
-            .by_name(name)
-            .unwrap()
-            .read_to_end(&mut bytes)
-            .unwrap();
+        archive.by_name(name).unwrap().read_to_end(&mut bytes).unwrap();
         rows(bytes)
     };
     assert_eq!(array("ids.npy"), [[1.0, 2.0], [3.0, -1.0]]);
@@ -88,16 +76,9 @@ fn npz_arrays_have_their_shapes() {
 fn points_of_any_magnitude_read_back_exactly() {
     let folder = tempdir().unwrap();
     let bits = (1..60_000_u64).map(|index| index.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-    let doubles: Vec<f64> = bits
-        .clone()
-        .map(f64::from_bits)
-        .filter(|value| value.is_finite())
-        .take(57_000)
-        .collect();
-    let singles: Vec<f32> = bits
-        .map(|bits| (bits >> 40) as f32 / 7.0)
-        .take(57_000)
-        .collect();
+    let doubles: Vec<f64> =
+        bits.clone().map(f64::from_bits).filter(|value| value.is_finite()).take(57_000).collect();
+    let singles: Vec<f32> = bits.map(|bits| (bits >> 40) as f32 / 7.0).take(57_000).collect();
     let widened: Vec<f64> = singles.iter().copied().map(f64::from).collect();
     for name in ["p.csv", "p.parquet", "p.npy"] {
         let path = folder.path().join(name);
@@ -127,10 +108,7 @@ fn a_failed_write_leaves_the_old_file_and_nothing_else() {
         fs::write(&path, "old").unwrap();
         let mut table = TableWriter::create(&path, &SCHEMA).unwrap();
         table.write(&COLUMNS).unwrap();
-        assert!(matches!(
-            table.write(&COLUMNS[1..]),
-            Err(Error::Call { .. })
-        ));
+        assert!(matches!(table.write(&COLUMNS[1..]), Err(Error::Call { .. })));
         assert!(table.finish().is_err());
         assert_eq!(fs::read_to_string(&path).unwrap(), "old");
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
@@ -145,8 +123,5 @@ fn a_closed_pipe_is_told_from_other_trouble() {
     let mut table =
         TableWriter::create(format!("/dev/fd/{}", writer.as_raw_fd()), &SCHEMA).unwrap();
     drop(reader);
-    assert!(matches!(
-        table.write(&COLUMNS).and_then(|()| table.finish()),
-        Err(Error::ClosedPipe)
-    ));
+    assert!(matches!(table.write(&COLUMNS).and_then(|()| table.finish()), Err(Error::ClosedPipe)));
 }

@@ -95,25 +95,22 @@ impl Distribution {
             Self::Varden => walk(n.div_ceil(BLOCK), dim, seed, 10),
             _ => Vec::new(),
         };
-        values
-            .par_chunks_mut(BLOCK * dim)
-            .enumerate()
-            .for_each(|(block, values)| {
-                let mut random = Random::new(seed, block as u64 + 1);
-                for point in values.chunks_mut(dim) {
-                    match self {
-                        Self::Uniform => random.in_cube(point),
-                        Self::InSphere => random.in_ball(point),
-                        Self::OnSphere => random.on_sphere(point),
-                        Self::OnCube => random.on_cube(point),
-                        Self::Plummer => random.radial(point, plummer_radius),
-                        Self::Kuzmin => random.radial(point, kuzmin_radius),
-                        Self::SeedSpreader | Self::Varden => {
-                            stops[block].drop_point(&mut random, point);
-                        }
+        values.par_chunks_mut(BLOCK * dim).enumerate().for_each(|(block, values)| {
+            let mut random = Random::new(seed, block as u64 + 1);
+            for point in values.chunks_mut(dim) {
+                match self {
+                    Self::Uniform => random.in_cube(point),
+                    Self::InSphere => random.in_ball(point),
+                    Self::OnSphere => random.on_sphere(point),
+                    Self::OnCube => random.on_cube(point),
+                    Self::Plummer => random.radial(point, plummer_radius),
+                    Self::Kuzmin => random.radial(point, kuzmin_radius),
+                    Self::SeedSpreader | Self::Varden => {
+                        stops[block].drop_point(&mut random, point);
                     }
                 }
-            });
+            }
+        });
         Points::from_vec(values, dim)
     }
 }
@@ -171,13 +168,7 @@ impl Stop {
 /// The stop of each block, for a spreader that takes `radii` sizes in turn.
 fn walk(blocks: usize, dim: usize, seed: u64, radii: u32) -> Vec<Stop> {
     let (mut random, mut jumps) = (Random::new(seed, 0), 0);
-    let (mut stop, mut step) = (
-        Stop {
-            center: vec![0.0; dim],
-            radius: 0.0,
-        },
-        vec![0.0; dim],
-    );
+    let (mut stop, mut step) = (Stop { center: vec![0.0; dim], radius: 0.0 }, vec![0.0; dim]);
     let mut next = |block: usize| {
         if block == 0 || random.unit() * (blocks as f64) < 10.0 {
             random.in_cube(&mut stop.center);
@@ -220,9 +211,7 @@ impl Random {
         for pair in point.chunks_mut(2) {
             let radius = (-2.0 * libm::log(self.unit().max(f64::MIN_POSITIVE))).sqrt();
             let (sin, cos) = libm::sincos(std::f64::consts::TAU * self.unit());
-            pair.iter_mut()
-                .zip([cos, sin])
-                .for_each(|(value, part)| *value = radius * part);
+            pair.iter_mut().zip([cos, sin]).for_each(|(value, part)| *value = radius * part);
         }
         let length = point.iter().map(|value| value * value).sum::<f64>().sqrt();
         point.iter_mut().for_each(|value| *value /= length);

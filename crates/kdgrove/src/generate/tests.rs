@@ -27,11 +27,7 @@ fn assert_follows(values: impl Iterator<Item = f64>, share_below: impl Fn(f64) -
 #[test]
 fn radii_follow_their_laws() {
     for dim in [1, 2, 3, 7] {
-        let radii = |distribution| {
-            draw(distribution, dim)
-                .into_iter()
-                .map(|point| length(&point))
-        };
+        let radii = |distribution| draw(distribution, dim).into_iter().map(|point| length(&point));
         assert_follows(radii(InSphere), |r| r.powi(dim as i32));
         assert_follows(radii(Plummer), |r| r.powi(3) / (1.0 + r * r).powf(1.5));
         assert_follows(radii(Kuzmin), |r| 1.0 - 1.0 / (1.0 + r * r).sqrt());
@@ -82,10 +78,7 @@ fn only_varden_varies_the_size_of_its_clusters() {
             let mut steps: Vec<f64> = block.windows(2).map(step).collect();
             *steps.select_nth_unstable_by(BLOCK / 2, f64::total_cmp).1
         };
-        let sizes: Vec<f64> = draw(distribution, 2)
-            .chunks(BLOCK)
-            .map(median_step)
-            .collect();
+        let sizes: Vec<f64> = draw(distribution, 2).chunks(BLOCK).map(median_step).collect();
         assert!(sizes.iter().all(|&size| size < 0.02));
         sizes.iter().copied().fold(0.0, f64::max) / sizes.iter().copied().fold(1.0, f64::min)
     };
@@ -97,16 +90,10 @@ fn only_varden_varies_the_size_of_its_clusters() {
 fn a_seed_gives_the_same_points_on_any_number_of_threads() {
     for &distribution in Distribution::ALL {
         let on = |threads, seed| {
-            let pool = rayon::ThreadPoolBuilder::new()
-                .num_threads(threads)
-                .build()
-                .unwrap();
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             pool.install(|| distribution.generate(N + 1, 3, seed).unwrap())
         };
-        assert!(
-            on(1, 5) == on(7, 5) && on(1, 5) != on(1, 6),
-            "{distribution}"
-        );
+        assert!(on(1, 5) == on(7, 5) && on(1, 5) != on(1, 6), "{distribution}");
     }
 }
 

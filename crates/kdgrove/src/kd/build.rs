@@ -45,11 +45,7 @@ impl<T: Scalar> Sapling<T> {
         let (skeleton, sieve) = plan(rows, shape, meter)?;
         let counts = (0..skeleton.buckets()).map(|bucket| sieve.count(bucket));
         let mut buckets: Vec<_> = counts.map(|count| (count, new_slots(count))).collect();
-        sieve.scatter(
-            rows,
-            buckets.iter_mut().map(|(_, slots)| slots.parts_mut()),
-            meter,
-        )?;
+        sieve.scatter(rows, buckets.iter_mut().map(|(_, slots)| slots.parts_mut()), meter)?;
 
         let grown = buckets.into_par_iter().map_init(
             || Workbench::new(shape),
@@ -67,11 +63,7 @@ impl<T: Scalar> Sapling<T> {
                 Self::finish(bench, slots, shape, meter)
             },
         );
-        Ok(Self::join(
-            &skeleton,
-            1,
-            &mut grown.collect::<Result<Vec<_>>>()?.into_iter(),
-        ))
+        Ok(Self::join(&skeleton, 1, &mut grown.collect::<Result<Vec<_>>>()?.into_iter()))
     }
 
     fn finish(
@@ -135,9 +127,7 @@ fn plan<T: Scalar>(
     let mut sample = buckets * OVERSAMPLING;
     loop {
         let skeleton = Skeleton::new(rows, shape.axes, buckets, sample.min(rows.len()));
-        let sieve = Sieve::new(rows, buckets, meter, |rows, labels| {
-            skeleton.label(rows, labels)
-        })?;
+        let sieve = Sieve::new(rows, buckets, meter, |rows, labels| skeleton.label(rows, labels))?;
         if sample >= rows.len() || skeleton.balances(&sieve) {
             return Ok((skeleton, sieve));
         }
@@ -151,12 +141,8 @@ pub(super) fn build<T: Scalar>(
     meter: &Meter<'_>,
 ) -> Result<Tree<T>> {
     let arena = Arena::new(rows.len() * Shape::row_bytes::<T>(shape.width));
-    let mut tree = Tree {
-        shape,
-        canopy: Nodes::new(shape.width),
-        cells: Vec::new(),
-        archive: None,
-    };
+    let mut tree =
+        Tree { shape, canopy: Nodes::new(shape.width), cells: Vec::new(), archive: None };
     Sapling::grow(rows, shape, &arena, meter)?.plant(&mut tree, 0, &mut Vec::new());
     tree.canopy = tree.canopy.compacted();
     Ok(tree)

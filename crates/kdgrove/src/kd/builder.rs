@@ -62,35 +62,23 @@ impl<'a> KdTreeBuilder<'a> {
     /// Points may lie outside `0..length`. The tree then keeps both the given and the wrapped
     /// coordinates, as `f64`.
     pub fn period(self, period: &'a [f64]) -> Self {
-        Self {
-            period: Some(period),
-            ..self
-        }
+        Self { period: Some(period), ..self }
     }
 
     /// Gives the points these ids, distinct and below 2^63, instead of their row numbers.
     pub fn ids(self, ids: &'a [u64]) -> Self {
-        Self {
-            ids: Some(ids),
-            ..self
-        }
+        Self { ids: Some(ids), ..self }
     }
 
     /// Leaves out points with an invalid coordinate instead of refusing them. The other points keep
     /// their ids. If any is left out, the rest are copied once more during the build.
     pub fn skip_invalid(self, skip: bool) -> Self {
-        Self {
-            skip_invalid: skip,
-            ..self
-        }
+        Self { skip_invalid: skip, ..self }
     }
 
     /// Reports the [`Progress`] of the build to `hook`, which may cancel it.
     pub fn progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'a) -> Self {
-        Self {
-            hook: Some(Box::new(hook)),
-            ..self
-        }
+        Self { hook: Some(Box::new(hook)), ..self }
     }
 
     /// Builds the tree on the current `rayon` pool. It keeps its own copy of the points.
@@ -104,10 +92,7 @@ impl<'a> KdTreeBuilder<'a> {
     fn build_points(&self, points: Points<'_>) -> Result<KdTree> {
         let space = Space::new(points.dim(), self.metric, self.period)?;
         let (ids, next_id) = match self.ids {
-            Some(ids) => (
-                Ids::Listed(Cow::Borrowed(ids)),
-                check_ids(ids, points.len())?,
-            ),
+            Some(ids) => (Ids::Listed(Cow::Borrowed(ids)), check_ids(ids, points.len())?),
             None => (Ids::Counting(0), points.len() as u64),
         };
         let mut rows = AnyRows::admit("points", points, ids, &space, self.skip_invalid)?;

@@ -27,9 +27,7 @@ impl Lineage {
             if node.is_leaf() {
                 homes[node.link()] = index;
             } else {
-                node.children()
-                    .into_iter()
-                    .for_each(|child| parents[child] = index);
+                node.children().into_iter().for_each(|child| parents[child] = index);
             }
         }
         Self { parents, homes }
@@ -42,16 +40,12 @@ impl Lineage {
 
     /// Makes the ancestors of `node` agree with it.
     pub(super) fn refit_above<T: Scalar>(&self, tree: &mut Tree<T>, node: usize) {
-        self.path(node)
-            .skip(1)
-            .for_each(|ancestor| tree.canopy.refit(ancestor));
+        self.path(node).skip(1).for_each(|ancestor| tree.canopy.refit(ancestor));
     }
 
     /// The highest node on the path from `leaf` that must be rebuilt, going by the counts.
     pub(super) fn highest_broken<T: Scalar>(&self, tree: &Tree<T>, leaf: usize) -> Option<usize> {
-        self.path(leaf)
-            .filter(|&node| is_broken(&tree.canopy, node, &tree.shape))
-            .last()
+        self.path(leaf).filter(|&node| is_broken(&tree.canopy, node, &tree.shape)).last()
     }
 }
 
@@ -70,15 +64,9 @@ pub(super) fn gather<T: Scalar>(
     node: usize,
     incoming: &[Rows<'_, T>],
 ) -> Rows<'static, T> {
-    let (cells, width): (Vec<&Cell<T>>, _) = (
-        tree.cells_under(node).map(|cell| tree.cell(cell)).collect(),
-        tree.shape.width,
-    );
-    let count = cells
-        .iter()
-        .map(|cell| cell.len())
-        .chain(incoming.iter().map(Rows::len))
-        .sum();
+    let (cells, width): (Vec<&Cell<T>>, _) =
+        (tree.cells_under(node).map(|cell| tree.cell(cell)).collect(), tree.shape.width);
+    let count = cells.iter().map(|cell| cell.len()).chain(incoming.iter().map(Rows::len)).sum();
     let (mut values, mut ids) = (zeroed(count * width), zeroed(count));
     let mut free = (&mut values[..], &mut ids[..]);
     let mut take = |count: usize| {
@@ -87,23 +75,16 @@ pub(super) fn gather<T: Scalar>(
             .zip(free.1.split_off_mut(..count))
             .expect("the rows were counted")
     };
-    let parts: Vec<_> = cells
-        .into_iter()
-        .map(|cell| (cell, take(cell.len())))
-        .collect();
+    let parts: Vec<_> = cells.into_iter().map(|cell| (cell, take(cell.len()))).collect();
     for rows in incoming {
         let (values, ids) = take(rows.len());
         values.copy_from_slice(&rows.values);
-        ids.iter_mut()
-            .enumerate()
-            .for_each(|(row, id)| *id = rows.ids.get(row));
+        ids.iter_mut().enumerate().for_each(|(row, id)| *id = rows.ids.get(row));
     }
     parts.into_par_iter().for_each(|(cell, (values, ids))| {
         let rows = values.chunks_exact_mut(width).zip(ids);
         for (slot, (row, id)) in cell.runs(0).flatten().zip(rows) {
-            row.iter_mut()
-                .zip(cell.slots.point(slot, 0..width))
-                .for_each(|(to, from)| *to = from);
+            row.iter_mut().zip(cell.slots.point(slot, 0..width)).for_each(|(to, from)| *to = from);
             *id = cell.slots.ids()[slot];
         }
     });
@@ -132,37 +113,22 @@ pub(super) fn rebuild<T: Scalar>(
             .for_each(|cell| tree.cells[cell] = None);
         tree.canopy.prune(node);
     }
-    let (shape, count) = (
-        tree.shape,
-        gathered.iter().map(|(_, rows)| rows.len()).sum::<usize>(),
-    );
+    let (shape, count) = (tree.shape, gathered.iter().map(|(_, rows)| rows.len()).sum::<usize>());
     let arena = Arena::new(count * Shape::row_bytes::<T>(shape.width));
     let grow = |(node, rows)| {
-        (
-            node,
-            Sapling::grow(&rows, shape, &arena, &Meter::silent()).expect("nothing cancels"),
-        )
+        (node, Sapling::grow(&rows, shape, &arena, &Meter::silent()).expect("nothing cancels"))
     };
     let saplings: Vec<_> = gathered.into_par_iter().map(grow).collect();
 
-    let mut free = (0..tree.cells.len())
-        .rev()
-        .filter(|&cell| tree.cells[cell].is_none())
-        .collect();
+    let mut free = (0..tree.cells.len()).rev().filter(|&cell| tree.cells[cell].is_none()).collect();
     for (node, sapling) in saplings {
         sapling.plant(tree, node, &mut free);
         lineage.refit_above(tree, node);
         if let Some(id_map) = &mut id_map {
-            tree.cells_under(node)
-                .for_each(|cell| id_map.register(cell, tree.cell(cell)));
+            tree.cells_under(node).for_each(|cell| id_map.register(cell, tree.cell(cell)));
         }
     }
-    tree.cells.truncate(
-        tree.cells
-            .iter()
-            .rposition(Option::is_some)
-            .map_or(0, |last| last + 1),
-    );
+    tree.cells.truncate(tree.cells.iter().rposition(Option::is_some).map_or(0, |last| last + 1));
     tree.canopy = tree.canopy.compacted();
     *lineage = Lineage::new(tree);
 }

@@ -13,9 +13,7 @@ pub(super) trait Crowd {
     /// The place of a point among those with the same value on an axis: by its shadow on a slanted
     /// line, which keeps copies together and near points near, and then by its id.
     fn tie_rank(&self, point: usize) -> u128 {
-        let shadow = (0..self.axes())
-            .map(|axis| self.value(point, axis) / (axis + 1) as f64)
-            .sum();
+        let shadow = (0..self.axes()).map(|axis| self.value(point, axis) / (axis + 1) as f64).sum();
         u128::from(ordinal(shadow)) << 64 | u128::from(self.id(point))
     }
 }
@@ -30,14 +28,7 @@ pub(super) struct Divider {
 
 impl Divider {
     pub(super) fn plain(axis: usize, value: f64) -> Self {
-        Self {
-            split: Split {
-                axis,
-                value,
-                tied: false,
-            },
-            last_left: u128::MAX,
-        }
+        Self { split: Split { axis, value, tied: false }, last_left: u128::MAX }
     }
 
     /// Divides two or more points near their median, on their widest `axis` if that is any use.
@@ -58,9 +49,7 @@ impl Divider {
     fn at_median(crowd: &impl Crowd, axis: usize) -> Result<Self, f64> {
         let count = crowd.len();
         let mut values: Vec<f64> = (0..count).map(|point| crowd.value(point, axis)).collect();
-        let median = *values
-            .select_nth_unstable_by((count - 1) / 2, f64::total_cmp)
-            .1;
+        let median = *values.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1;
         let nearly_even =
             |left: usize| 2 * left.max(count - left) <= 3 * left.min(count - left) + 1;
         let below = || values.iter().copied().filter(|&value| value < median);
@@ -75,20 +64,12 @@ impl Divider {
 
     /// Halves the points exactly, by dividing those that lie at the `median`.
     fn tied(crowd: &impl Crowd, axis: usize, median: f64) -> Self {
-        let below = (0..crowd.len())
-            .filter(|&point| crowd.value(point, axis) < median)
-            .count();
+        let below = (0..crowd.len()).filter(|&point| crowd.value(point, axis) < median).count();
         let on_plane = (0..crowd.len()).filter(|&point| crowd.value(point, axis) == median);
         let mut ranks: Vec<u128> = on_plane.map(|point| crowd.tie_rank(point)).collect();
-        let last = ((crowd.len() - 1) / 2)
-            .saturating_sub(below)
-            .min(ranks.len() - 1);
+        let last = ((crowd.len() - 1) / 2).saturating_sub(below).min(ranks.len() - 1);
         Self {
-            split: Split {
-                axis,
-                value: median,
-                tied: true,
-            },
+            split: Split { axis, value: median, tied: true },
             last_left: *ranks.select_nth_unstable(last).1,
         }
     }

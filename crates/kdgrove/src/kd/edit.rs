@@ -66,10 +66,8 @@ impl<'a, T: Scalar> Editor<'a, T> {
     }
 
     pub(super) fn insert(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>) {
-        let (count, mut batch) = (
-            cell.len() + rows.len(),
-            (0..rows.len() as u32).collect::<SmallVec<[u32; 8]>>(),
-        );
+        let (count, mut batch) =
+            (cell.len() + rows.len(), (0..rows.len() as u32).collect::<SmallVec<[u32; 8]>>());
         cell.warm(rows.len());
         if fits(count, cell.slots.len()) {
             self.insert_at(cell, 0, 0..cell.slots.len(), rows, &mut batch, None);
@@ -81,9 +79,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
 
     /// Removes the `doomed` points, which are distinct and in the order of their slots.
     pub(super) fn remove(&mut self, cell: &mut Cell<T>, doomed: &[Occupant]) {
-        doomed
-            .iter()
-            .for_each(|&(slot, _)| cell.slots.ids_mut()[slot] = VACANT);
+        doomed.iter().for_each(|&(slot, _)| cell.slots.ids_mut()[slot] = VACANT);
         self.remove_at(cell, 0, 0..cell.slots.len(), doomed);
         for node in self.stale.drain(..) {
             if cell.nodes[node].is_leaf() {
@@ -95,11 +91,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
         if 4 * resized(cell.len()) < 3 * cell.slots.len() {
             let placed = self.placed.take();
             let old = cell.slots.len();
-            self.resize(
-                cell,
-                &Rows::listed(&[][..], self.shape.width, &[][..]),
-                &mut [],
-            );
+            self.resize(cell, &Rows::listed(&[][..], self.shape.width, &[][..]), &mut []);
             // Sharing out the slots keeps each point about as far along them as it was.
             let rescale = |(slot, id): Occupant| (slot * cell.slots.len() / old, id);
             self.placed = placed.map(|placed| placed.into_iter().map(rescale).collect());
@@ -109,11 +101,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
 
     /// Moves the cell to storage of the right size, adding the rows `batch`.
     fn resize(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>, batch: &mut [u32]) {
-        let slots = Slots::new(
-            resized(cell.len() + batch.len()),
-            self.shape.width,
-            self.arena,
-        );
+        let slots = Slots::new(resized(cell.len() + batch.len()), self.shape.width, self.arena);
         let old = std::mem::replace(&mut cell.slots, slots);
         self.insert_at(
             cell,
@@ -121,10 +109,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
             0..cell.slots.len(),
             rows,
             batch,
-            Some(Source {
-                slots: &old,
-                offset: 0,
-            }),
+            Some(Source { slots: &old, offset: 0 }),
         );
     }
 
@@ -145,11 +130,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
                 return self.rebuild_with(cell, node, range, rows, batch, source);
             }
             if let Some(Source { slots, offset }) = source {
-                cell.slots.copy(
-                    range.start,
-                    slots,
-                    own.start() - offset..own.slots().end - offset,
-                );
+                cell.slots.copy(range.start, slots, own.start() - offset..own.slots().end - offset);
                 cell.slots.ids_mut()[range.start + own.count()..range.end].fill(VACANT);
                 cell.nodes[node].set_start(range.start);
             }
@@ -157,9 +138,8 @@ impl<'a, T: Scalar> Editor<'a, T> {
         }
 
         let (split, children) = (own.split(), own.children());
-        let lefts = partition(batch, |row| {
-            rows.row(row as usize)[split.axis].wide() <= split.value
-        });
+        let lefts =
+            partition(batch, |row| rows.row(row as usize)[split.axis].wide() <= split.value);
         let (left, right) = (cell.nodes[children[0]], cell.nodes[children[1]]);
         let counts = (left.count() + lefts, right.count() + batch.len() - lefts);
         if !is_balanced(counts.0, counts.1) {
@@ -178,10 +158,9 @@ impl<'a, T: Scalar> Editor<'a, T> {
             middle = share(&range, counts.0, counts.1);
         }
         let (lefts, rights) = batch.split_at_mut(lefts);
-        for (child, range, batch) in [
-            (children[0], range.start..middle, lefts),
-            (children[1], middle..range.end, rights),
-        ] {
+        for (child, range, batch) in
+            [(children[0], range.start..middle, lefts), (children[1], middle..range.end, rights)]
+        {
             if source.is_some() || !batch.is_empty() {
                 self.insert_at(cell, child, range, rows, batch, source);
             }
@@ -201,9 +180,7 @@ impl<'a, T: Scalar> Editor<'a, T> {
             }
             let id = rows.ids.get(row);
             (ids[slot], min_id) = (id, min_id.min(id));
-            self.placed
-                .iter_mut()
-                .for_each(|placed| placed.push((slot, id)));
+            self.placed.iter_mut().for_each(|placed| placed.push((slot, id)));
         }
         cell.nodes[leaf].set_count(own.count() + batch.len());
         cell.nodes[leaf].set_min_id(min_id);
@@ -218,19 +195,13 @@ impl<'a, T: Scalar> Editor<'a, T> {
         batch: &[u32],
         source: Option<Source<'_, T>>,
     ) {
-        let Source { slots, offset } = source.unwrap_or(Source {
-            slots: &cell.slots,
-            offset: 0,
-        });
+        let Source { slots, offset } = source.unwrap_or(Source { slots: &cell.slots, offset: 0 });
         self.bench.clear(cell.nodes[node].count() + batch.len());
-        cell.runs(node).for_each(|run| {
-            self.bench
-                .add_slots(slots, run.start - offset..run.end - offset)
-        });
-        batch.iter().for_each(|&row| {
-            self.bench
-                .add_rows(&rows.slice(row as usize..row as usize + 1))
-        });
+        cell.runs(node)
+            .for_each(|run| self.bench.add_slots(slots, run.start - offset..run.end - offset));
+        batch
+            .iter()
+            .for_each(|&row| self.bench.add_rows(&rows.slice(row as usize..row as usize + 1)));
         self.rebuild(cell, node, range);
     }
 
@@ -260,10 +231,8 @@ impl<'a, T: Scalar> Editor<'a, T> {
         let [left, right] = own.children();
         let middle = cell.nodes[right].start();
         let (lefts, rights) = doomed.split_at(doomed.partition_point(|&(slot, _)| slot < middle));
-        let counts = (
-            cell.nodes[left].count() - lefts.len(),
-            cell.nodes[right].count() - rights.len(),
-        );
+        let counts =
+            (cell.nodes[left].count() - lefts.len(), cell.nodes[right].count() - rights.len());
         if !is_balanced(counts.0, counts.1) || 4 * (counts.0 + counts.1) <= 3 * self.shape.leaf {
             self.bench.clear(own.count());
             self.bench.add_slots(&cell.slots, range.clone());

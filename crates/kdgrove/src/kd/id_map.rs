@@ -38,16 +38,12 @@ impl Place {
         let (ids, window) = (cell.slots.ids(), self.window(cell));
         let find = |start: usize, end: usize| {
             let run = &ids[start..end];
-            run.contains(&id)
-                .then(|| start + run.iter().take_while(|&&other| other != id).count())
+            run.contains(&id).then(|| start + run.iter().take_while(|&&other| other != id).count())
         };
         let (mut start, mut end, mut found) =
             (window.start, window.end, find(window.start, window.end));
         while found.is_none() && end - start < ids.len() {
-            let wider = (
-                start.saturating_sub(end - start),
-                ids.len().min(2 * end - start),
-            );
+            let wider = (start.saturating_sub(end - start), ids.len().min(2 * end - start));
             found = find(wider.0, start).or_else(|| find(end, wider.1));
             (start, end) = wider;
         }
@@ -72,12 +68,7 @@ enum Page {
 
 impl Page {
     fn list(places: &[Place; PAGE]) -> Self {
-        Self::List(
-            (0..)
-                .zip(*places)
-                .filter(|&(_, place)| place != Place::NOWHERE)
-                .collect(),
-        )
+        Self::List((0..).zip(*places).filter(|&(_, place)| place != Place::NOWHERE).collect())
     }
 }
 
@@ -92,12 +83,7 @@ fn locate(id: u64) -> (u64, u16) {
 }
 
 fn places<T: Scalar>(number: usize, cell: &Cell<T>) -> impl Iterator<Item = (u64, Place)> {
-    let occupants = cell
-        .slots
-        .ids()
-        .iter()
-        .enumerate()
-        .filter(|(_, id)| **id != VACANT);
+    let occupants = cell.slots.ids().iter().enumerate().filter(|(_, id)| **id != VACANT);
     occupants.map(move |(slot, &id)| (id, Place::new(number, slot, cell.slots.len())))
 }
 
@@ -108,15 +94,12 @@ impl IdMap {
         let (first, _) = locate(tree.canopy[0].min_id().min(end));
         let pages = end.div_ceil(PAGE as u64) - first;
         if cells.len() == 1 || pages > (4 * tree.len() / PAGE) as u64 {
-            cells
-                .into_iter()
-                .for_each(|number| map.register(number, tree.cell(number)));
+            cells.into_iter().for_each(|number| map.register(number, tree.cell(number)));
             return map;
         }
         // The ids are dense, so all threads can write to one array, which is then cut into pages.
-        let all: Vec<_> = (0..pages as usize * PAGE)
-            .map(|_| AtomicU32::new(Place::NOWHERE.0))
-            .collect();
+        let all: Vec<_> =
+            (0..pages as usize * PAGE).map(|_| AtomicU32::new(Place::NOWHERE.0)).collect();
         cells.into_par_iter().for_each(|number| {
             for (id, place) in places(number, tree.cell(number)) {
                 all[(id - first * PAGE as u64) as usize].store(place.0, Relaxed);
@@ -124,18 +107,11 @@ impl IdMap {
         });
         for (number, page) in (first..).zip(all.as_chunks::<PAGE>().0) {
             let places = Box::new(page.each_ref().map(|place| Place(place.load(Relaxed))));
-            let live = places
-                .iter()
-                .filter(|&&place| place != Place::NOWHERE)
-                .count();
+            let live = places.iter().filter(|&&place| place != Place::NOWHERE).count();
             if live > 0 {
                 map.pages.insert(
                     number,
-                    if live < FEW {
-                        Page::list(&places)
-                    } else {
-                        Page::Array { live, places }
-                    },
+                    if live < FEW { Page::list(&places) } else { Page::Array { live, places } },
                 );
             }
         }
@@ -161,10 +137,7 @@ impl IdMap {
 
     pub(super) fn set(&mut self, id: u64, place: Place) {
         let (page, offset) = locate(id);
-        let page = self
-            .pages
-            .entry(page)
-            .or_insert_with(|| Page::List(SmallVec::new()));
+        let page = self.pages.entry(page).or_insert_with(|| Page::List(SmallVec::new()));
         match page {
             Page::Array { live, places } => {
                 *live += usize::from(
@@ -178,12 +151,8 @@ impl IdMap {
                 }
                 if list.len() >= 2 * FEW {
                     let mut places = Box::new([Place::NOWHERE; PAGE]);
-                    list.iter()
-                        .for_each(|&(offset, place)| places[usize::from(offset)] = place);
-                    *page = Page::Array {
-                        live: list.len(),
-                        places,
-                    };
+                    list.iter().for_each(|&(offset, place)| places[usize::from(offset)] = place);
+                    *page = Page::Array { live: list.len(), places };
                 }
             }
         }

@@ -36,8 +36,7 @@ pub(super) fn in_cell<T: Scalar>(
         }
         let positions = positions_of(isa, cell.leaf(own), rows.row(row)[0]);
         if !streamed && positions != 0 {
-            cell.slots
-                .prefetch_point(own.start() + positions.trailing_zeros() as usize);
+            cell.slots.prefetch_point(own.start() + positions.trailing_zeros() as usize);
             cell.slots.prefetch_point(own.slots().end - 1);
         }
         positions
@@ -61,20 +60,9 @@ pub(super) fn in_cell<T: Scalar>(
         }
     }
     found.sort_unstable_by_key(|&(slot, ..)| slot);
-    doubtful.extend(
-        found
-            .windows(2)
-            .filter(|pair| pair[0].0 == pair[1].0)
-            .map(|pair| pair[1].1),
-    );
+    doubtful.extend(found.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| pair[1].1));
     found.dedup_by_key(|&mut (slot, ..)| slot);
-    (
-        found
-            .into_iter()
-            .map(|(slot, _, id)| (slot as usize, id))
-            .collect(),
-        doubtful,
-    )
+    (found.into_iter().map(|(slot, _, id)| (slot as usize, id)).collect(), doubtful)
 }
 
 /// Whether `point` lies on a tied split on its way down `nodes`.
@@ -107,9 +95,7 @@ fn equals<T: Scalar>(
     let equal = |&slot: &usize| {
         (1..point.len()).all(|column| cell.slots.column(column)[slot].wide() == point[column])
     };
-    slots
-        .filter(equal)
-        .map(|slot| (slot, cell.slots.ids()[slot]))
+    slots.filter(equal).map(|slot| (slot, cell.slots.ids()[slot]))
 }
 
 /// Up to `count` points that equal `point`, each with its cell: those with the smallest ids.
@@ -123,10 +109,8 @@ pub(super) fn smallest_equal<T: Scalar>(
         Point(usize, Occupant),
     }
     // Best first, by smallest id: a point comes up only when nothing left can hold a smaller one.
-    let (mut leads, mut queue) = (
-        vec![Lead::Branch(Branch::root(tree))],
-        BinaryHeap::from([Reverse((0, 0))]),
-    );
+    let (mut leads, mut queue) =
+        (vec![Lead::Branch(Branch::root(tree))], BinaryHeap::from([Reverse((0, 0))]));
     let mut found = Vec::new();
     while let Some(Reverse((_, lead))) = queue.pop().filter(|_| found.len() < count) {
         let branch = match leads[lead] {
@@ -149,10 +133,7 @@ pub(super) fn smallest_equal<T: Scalar>(
         }
         for child in [branch.child(false), branch.child(true)] {
             let intervals = (0..point.len()).map(child.intervals());
-            if intervals
-                .zip(point)
-                .all(|((lo, hi), value)| (lo..=hi).contains(value))
-            {
+            if intervals.zip(point).all(|((lo, hi), value)| (lo..=hi).contains(value)) {
                 follow(child.node().min_id(), Lead::Branch(child));
             }
         }

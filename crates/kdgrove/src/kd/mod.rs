@@ -125,25 +125,13 @@ impl KdTree {
 
     /// Checks that each of `ids` is in the tree, or that none is.
     fn check_presence(&self, ids: &[u64], present: bool) -> Result<()> {
-        let id_map = ids
-            .iter()
-            .any(|&id| id < self.next_id)
-            .then(|| self.id_map())
-            .transpose()?;
+        let id_map = ids.iter().any(|&id| id < self.next_id).then(|| self.id_map()).transpose()?;
         let is_live = |id: u64| id_map.is_some_and(|id_map| id_map.get(id).is_some());
         let Some(row) = ids.iter().position(|&id| is_live(id) != present) else {
             return Ok(());
         };
-        let reason = if present {
-            "is not in the index"
-        } else {
-            "is already in the index"
-        };
-        Err(Error::Id {
-            row,
-            id: ids[row],
-            reason,
-        })
+        let reason = if present { "is not in the index" } else { "is already in the index" };
+        Err(Error::Id { row, id: ids[row], reason })
     }
 
     fn insert_counting(&mut self, points: Points<'_>, skip_invalid: bool) -> Result<Range<u64>> {
@@ -204,26 +192,12 @@ impl KdTree {
         if rows.precision() != self.precision() || originals != self.grove.keeps_originals() {
             self.widen(originals);
         }
-        let (tree, id_map) = (
-            &mut Arc::make_mut(&mut self.grove).tree,
-            self.id_map.get_mut(),
-        );
-        let lineage = self
-            .lineage
-            .get_or_insert_with(|| typed!(&*tree, tree => Lineage::new(tree)));
+        let (tree, id_map) = (&mut Arc::make_mut(&mut self.grove).tree, self.id_map.get_mut());
+        let lineage =
+            self.lineage.get_or_insert_with(|| typed!(&*tree, tree => Lineage::new(tree)));
         match (tree, rows) {
-            (Typed::F32(tree), Typed::F32(rows)) => Writer {
-                tree,
-                lineage,
-                id_map,
-            }
-            .insert(rows),
-            (Typed::F64(tree), Typed::F64(rows)) => Writer {
-                tree,
-                lineage,
-                id_map,
-            }
-            .insert(rows),
+            (Typed::F32(tree), Typed::F32(rows)) => Writer { tree, lineage, id_map }.insert(rows),
+            (Typed::F64(tree), Typed::F64(rows)) => Writer { tree, lineage, id_map }.insert(rows),
             _ => unreachable!("the tree was widened to the rows"),
         }
         Ok(())
@@ -234,14 +208,8 @@ impl KdTree {
         let (space, old) = (self.grove.space.clone(), *self.grove.shape());
         let rows =
             typed!(&self.grove.tree, tree => gather(tree, 0, &[]).project(&space, originals));
-        let cell = Shape::new::<f64>(old.axes, rows.width, old.isa)
-            .cell
-            .min(old.cell);
-        let shape = Shape {
-            width: rows.width,
-            cell,
-            ..old
-        };
+        let cell = Shape::new::<f64>(old.axes, rows.width, old.isa).cell.min(old.cell);
+        let shape = Shape { width: rows.width, cell, ..old };
         let tree =
             Typed::F64(build::build(&rows, shape, &Meter::silent()).expect("nothing cancels"));
         (self.grove, self.id_map, self.lineage) =
@@ -265,9 +233,7 @@ impl KdTree {
 
     /// The points `ids`, whose presence has been checked.
     fn look_up<T: Scalar>(&self, tree: &Tree<T>, ids: &[u64]) -> Result<Points<'static>> {
-        let places = ids
-            .iter()
-            .filter_map(|&id| Some((self.id_map.get()?.get(id)?, id)));
+        let places = ids.iter().filter_map(|&id| Some((self.id_map.get()?.get(id)?, id)));
         let mut places: Vec<_> = places.zip(0..).collect();
         sort(&mut places);
         let find = |&((place, id), row): &((Place, u64), usize)| {
@@ -332,11 +298,8 @@ impl SpatialIndex for KdTree {
     }
 
     fn snapshot(&self) -> Self {
-        let (grove, labels, origin) = (
-            Arc::clone(&self.grove),
-            Arc::clone(&self.labels),
-            self.origin.clone(),
-        );
+        let (grove, labels, origin) =
+            (Arc::clone(&self.grove), Arc::clone(&self.labels), self.origin.clone());
         Self {
             grove,
             next_id: self.next_id,

@@ -21,10 +21,7 @@ impl KdTree {
     /// If the file cannot be read, is not an index, is damaged, or is from a newer release.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let image = Image::open(path.as_ref())?;
-        Ok(Self {
-            origin: Origin::new(path.as_ref(), &image)?,
-            ..Self::from_image(&image)?
-        })
+        Ok(Self { origin: Origin::new(path.as_ref(), &image)?, ..Self::from_image(&image)? })
     }
 
     /// Reads an index from the bytes of its file, which it copies.
@@ -65,27 +62,16 @@ impl KdTree {
     }
 
     fn from_image(image: &Image) -> Result<Self> {
-        let Opened {
-            body,
-            next_id,
-            labels,
-        } = read(image)?;
+        let Opened { body, next_id, labels } = read(image)?;
         let tree = match body {
             Body::Mapped(grove) => Self::new(grove, next_id),
             Body::Loose(space, points, ids) => {
                 let period = space.period().unwrap_or_else(|| vec![0.0; space.dim]);
-                let built = Self::builder()
-                    .metric(space.metric)
-                    .period(&period)
-                    .ids(&ids)
-                    .build(points);
+                let built =
+                    Self::builder().metric(space.metric).period(&period).ids(&ids).build(points);
                 built.map_err(|error| image.damaged(error.to_string()))?
             }
         };
-        Ok(Self {
-            next_id,
-            labels: Arc::new(labels),
-            ..tree
-        })
+        Ok(Self { next_id, labels: Arc::new(labels), ..tree })
     }
 }

@@ -54,15 +54,8 @@ impl Skeleton {
         let (dividers, values, width) = (&self.dividers[..], &rows.values[..], rows.width);
         let value = |row: usize, divider: &Divider| values[row * width + divider.split.axis].wide();
         if dividers.iter().any(|divider| divider.split.tied) {
-            let crowd = Members {
-                rows,
-                axes: self.axes,
-                len: rows.len(),
-                row: |point| point,
-            };
-            self.descend(labels, 0, |node, row| {
-                dividers[node].sends_right(&crowd, row)
-            });
+            let crowd = Members { rows, axes: self.axes, len: rows.len(), row: |point| point };
+            self.descend(labels, 0, |node, row| dividers[node].sends_right(&crowd, row));
             return;
         }
         let done = match width {
@@ -79,10 +72,7 @@ impl Skeleton {
     #[inline(always)]
     fn descend(&self, labels: &mut [u32], first: usize, right: impl Fn(usize, usize) -> bool) {
         let last = labels.len() - 1;
-        for (labels, start) in labels[first..]
-            .chunks_mut(ABREAST)
-            .zip((first..).step_by(ABREAST))
-        {
+        for (labels, start) in labels[first..].chunks_mut(ABREAST).zip((first..).step_by(ABREAST)) {
             let found = self.buckets_abreast(|node, lane| right(node, (start + lane).min(last)));
             labels.copy_from_slice(&found[..labels.len()]);
         }
@@ -97,9 +87,8 @@ impl Skeleton {
         }
         let (runs, _) = labels.as_chunks_mut::<ABREAST>();
         let mut points = [[0; 4]; ABREAST];
-        for (labels, rows) in runs
-            .iter_mut()
-            .zip(values.as_chunks::<D>().0.as_chunks::<ABREAST>().0)
+        for (labels, rows) in
+            runs.iter_mut().zip(values.as_chunks::<D>().0.as_chunks::<ABREAST>().0)
         {
             for (point, row) in points.iter_mut().zip(rows) {
                 point[..D].copy_from_slice(&row.map(|value| ordinal(value.wide())));
@@ -125,9 +114,8 @@ impl Skeleton {
 
     /// Whether the splits balance all the rows, as they do the sample.
     pub(super) fn balances(&self, sieve: &Sieve) -> bool {
-        let mut counts: Vec<usize> = (0..self.buckets())
-            .map(|bucket| sieve.count(bucket))
-            .collect();
+        let mut counts: Vec<usize> =
+            (0..self.buckets()).map(|bucket| sieve.count(bucket)).collect();
         while counts.len() > 1 {
             if !counts.chunks(2).all(|pair| is_balanced(pair[0], pair[1])) {
                 return false;
@@ -177,9 +165,8 @@ fn choose<T: Scalar>(
     let value = |row: usize, axis: usize| sample.row(row)[axis].wide();
     let axis = widest(sample.width, |axis| {
         let values = members.iter().map(|&row| value(row, axis));
-        let (lo, hi) = values.fold((f64::MAX, f64::MIN), |(lo, hi), v| {
-            (lesser(lo, v), greater(hi, v))
-        });
+        let (lo, hi) =
+            values.fold((f64::MAX, f64::MIN), |(lo, hi), v| (lesser(lo, v), greater(hi, v)));
         hi - lo
     });
     let crowd = Members {

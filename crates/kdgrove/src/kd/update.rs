@@ -52,12 +52,7 @@ impl<T: Scalar> Writer<'_, T> {
         self.edit(edits, rows.len(), |editor, cell, rows| {
             editor.insert(Arc::make_mut(cell), &rows)
         });
-        rebuild(
-            self.tree,
-            self.lineage,
-            self.id_map.as_deref_mut(),
-            broken.into_iter().collect(),
-        );
+        rebuild(self.tree, self.lineage, self.id_map.as_deref_mut(), broken.into_iter().collect());
     }
 
     /// Removes the points `ids`. There must be an id map.
@@ -65,10 +60,8 @@ impl<T: Scalar> Writer<'_, T> {
         /// How many ids ahead their slots are fetched.
         const LEAD: usize = 8;
         let id_map = self.id_map.as_mut().expect("the caller builds the id map");
-        let mut places: Vec<(Place, u64)> = ids
-            .iter()
-            .filter_map(|&id| Some((id_map.take(id)?, id)))
-            .collect();
+        let mut places: Vec<(Place, u64)> =
+            ids.iter().filter_map(|&id| Some((id_map.take(id)?, id))).collect();
         sort(&mut places);
         let edits = places
             .chunk_by(|a, b| a.0.cell() == b.0.cell())
@@ -98,10 +91,8 @@ impl<T: Scalar> Writer<'_, T> {
             .into_iter()
             .map(|(leaf, range)| (self.tree.canopy[leaf].link(), range))
             .collect();
-        let outcomes = self.remove(
-            edits,
-            rows.len(),
-            |editor, cell, range: std::ops::Range<usize>| {
+        let outcomes =
+            self.remove(edits, rows.len(), |editor, cell, range: std::ops::Range<usize>| {
                 let (mut doomed, doubtful) =
                     locate::in_cell(isa, editor.canopy, cell, &rows.slice(range.clone()));
                 if !doomed.is_empty() {
@@ -112,19 +103,13 @@ impl<T: Scalar> Writer<'_, T> {
                 }
                 (
                     doomed,
-                    doubtful
-                        .into_iter()
-                        .map(|row| rows.row(range.start + row))
-                        .collect::<Vec<_>>(),
+                    doubtful.into_iter().map(|row| rows.row(range.start + row)).collect::<Vec<_>>(),
                 )
-            },
-        );
+            });
         self.forget(outcomes.iter().flat_map(|(doomed, _)| doomed));
 
-        let mut doubtful: Vec<&[f64]> = outcomes
-            .into_iter()
-            .flat_map(|(_, doubtful)| doubtful)
-            .collect();
+        let mut doubtful: Vec<&[f64]> =
+            outcomes.into_iter().flat_map(|(_, doubtful)| doubtful).collect();
         if !doubtful.is_empty() {
             doubtful
                 .par_sort_unstable_by(|a, b| a.partial_cmp(b).expect("coordinates are not NaN"));
@@ -141,10 +126,8 @@ impl<T: Scalar> Writer<'_, T> {
         let width = self.tree.shape.width;
         let aabb = |row: usize| Aabb::new(boxes.row(row), width - boxes.width / 2..width);
         let count = |list: &mut Shortlist, row| aabb(row).count(self.tree, None, list);
-        let counts: Vec<usize> = (0..boxes.len())
-            .into_par_iter()
-            .map_init(Shortlist::new, count)
-            .collect();
+        let counts: Vec<usize> =
+            (0..boxes.len()).into_par_iter().map_init(Shortlist::new, count).collect();
         // Boxes may overlap, so each round takes only as many as list the tree's size in points.
         let (mut start, mut listed, size) = (0, 0, self.tree.len());
         for (end, count) in (1..).zip(counts) {
@@ -166,9 +149,7 @@ impl<T: Scalar> Writer<'_, T> {
     fn remove_occupants(&mut self, mut doomed: Vec<(usize, Occupant)>) {
         sort(&mut doomed);
         doomed.dedup();
-        let edits = doomed
-            .chunk_by(|a, b| a.0 == b.0)
-            .map(|doomed| (doomed[0].0, doomed));
+        let edits = doomed.chunk_by(|a, b| a.0 == b.0).map(|doomed| (doomed[0].0, doomed));
         self.remove(edits.collect(), doomed.len(), |editor, cell, doomed| {
             editor.remove(
                 Arc::make_mut(cell),
@@ -191,21 +172,12 @@ impl<T: Scalar> Writer<'_, T> {
         size: usize,
         change: impl Change<T, W, R>,
     ) -> Vec<R> {
-        let leaves: Vec<usize> = edits
-            .iter()
-            .map(|&(cell, _)| self.lineage.homes[cell])
-            .collect();
+        let leaves: Vec<usize> = edits.iter().map(|&(cell, _)| self.lineage.homes[cell]).collect();
         let outcomes = self.edit(edits, size, change);
-        let broken = leaves
-            .into_iter()
-            .filter_map(|leaf| self.lineage.highest_broken(self.tree, leaf));
+        let broken =
+            leaves.into_iter().filter_map(|leaf| self.lineage.highest_broken(self.tree, leaf));
         let broken: BTreeMap<_, _> = broken.map(|node| (node, Vec::new())).collect();
-        rebuild(
-            self.tree,
-            self.lineage,
-            self.id_map.as_deref_mut(),
-            broken.into_iter().collect(),
-        );
+        rebuild(self.tree, self.lineage, self.id_map.as_deref_mut(), broken.into_iter().collect());
         outcomes
     }
 
@@ -221,21 +193,14 @@ impl<T: Scalar> Writer<'_, T> {
         // A batch resizes cells that hold several times its own points.
         let arena = Arena::new(4 * size * row_bytes);
         let Tree { canopy, cells, .. } = &mut *self.tree;
-        let jobs: Vec<_> = edits
-            .into_iter()
-            .map(|(number, work)| (number, cells[number].take(), work))
-            .collect();
+        let jobs: Vec<_> =
+            edits.into_iter().map(|(number, work)| (number, cells[number].take(), work)).collect();
         let editor = || Editor::new(shape, &arena, canopy, tracking);
         let run = |editor: &mut Editor<'_, T>,
                    (number, cell, work): (usize, Option<Arc<Cell<T>>>, W)| {
             let mut cell = cell.expect("each cell is edited once");
             let outcome = change(editor, &mut cell, work);
-            (
-                number,
-                cell,
-                editor.placed.as_mut().map(std::mem::take),
-                outcome,
-            )
+            (number, cell, editor.placed.as_mut().map(std::mem::take), outcome)
         };
         let done: Vec<_> = if size < GRAIN {
             let mut editor = editor();

@@ -57,12 +57,7 @@ impl<T: Scalar> Crowd for Columns<'_, T> {
 
 impl<T: Scalar> Workbench<T> {
     pub(super) fn new(shape: Shape) -> Self {
-        Self {
-            shape,
-            table: Vec::new(),
-            stride: 0,
-            ids: Vec::new(),
-        }
+        Self { shape, table: Vec::new(), stride: 0, ids: Vec::new() }
     }
 
     /// Empties the bench and makes room for `count` points.
@@ -80,11 +75,8 @@ impl<T: Scalar> Workbench<T> {
 
     pub(super) fn add_rows(&mut self, rows: &Rows<'_, T>) {
         let (at, count) = (self.ids.len(), rows.len());
-        for (column, values) in self
-            .table
-            .chunks_exact_mut(self.stride)
-            .take(rows.width)
-            .enumerate()
+        for (column, values) in
+            self.table.chunks_exact_mut(self.stride).take(rows.width).enumerate()
         {
             let points = rows.values.chunks_exact(rows.width);
             values[at..at + count]
@@ -98,11 +90,8 @@ impl<T: Scalar> Workbench<T> {
     /// Adds the points in the slots `range`, skipping vacant ones.
     pub(super) fn add_slots(&mut self, slots: &Slots<T>, range: Range<usize>) {
         let (at, ids) = (self.ids.len(), &slots.ids()[range.clone()]);
-        for (column, values) in self
-            .table
-            .chunks_exact_mut(self.stride)
-            .take(slots.width())
-            .enumerate()
+        for (column, values) in
+            self.table.chunks_exact_mut(self.stride).take(slots.width()).enumerate()
         {
             let mut end = at;
             for (&value, &id) in slots.column(column)[range.clone()].iter().zip(ids) {
@@ -115,15 +104,9 @@ impl<T: Scalar> Workbench<T> {
 
     /// Makes the leaf `node` of `cell` the root of a subtree of the bench's points, in `slots`.
     pub(super) fn build(&mut self, cell: &mut Cell<T>, node: usize, slots: Range<usize>) {
-        let span = Span {
-            start: 0,
-            len: self.ids.len(),
-        };
+        let span = Span { start: 0, len: self.ids.len() };
         let places = &mut self.table[self.shape.width * self.stride..][..span.len];
-        places
-            .iter_mut()
-            .zip(0..)
-            .for_each(|(place, index)| *place = T::narrow(f64::from(index)));
+        places.iter_mut().zip(0..).for_each(|(place, index)| *place = T::narrow(f64::from(index)));
 
         let first_new = cell.nodes.len();
         vectorized!(self.shape.isa, simd => self.run(simd, cell, Task { node, span, slots }));
@@ -159,15 +142,8 @@ impl<T: Scalar> Workbench<T> {
                 span: Span { len: count, ..span },
                 slots: slots.start..middle,
             });
-            let span = Span {
-                start: spill,
-                len: span.len - count,
-            };
-            pending.push(Task {
-                node: right,
-                span,
-                slots: middle..slots.end,
-            });
+            let span = Span { start: spill, len: span.len - count };
+            pending.push(Task { node: right, span, slots: middle..slots.end });
         }
     }
 
@@ -187,15 +163,7 @@ impl<T: Scalar> Workbench<T> {
         let mean = survey(simd, self.column(axis, span)).1;
         let count = count_up_to(self.column(axis, span), mean);
         if is_even(count, span.len - count) {
-            return (
-                Split {
-                    axis,
-                    value: mean.wide(),
-                    tied: false,
-                },
-                (axis, mean),
-                count,
-            );
+            return (Split { axis, value: mean.wide(), tied: false }, (axis, mean), count);
         }
         let axis = widest(
             self.shape.axes,
@@ -212,9 +180,7 @@ impl<T: Scalar> Workbench<T> {
     /// Splits `span` at its median, on `axis` if it can, marking the right side with 1 in the last column.
     #[inline(never)]
     fn mark_sides(&mut self, axis: usize, span: Span) -> (Split, usize) {
-        let (table, sides) = self
-            .table
-            .split_at_mut((self.shape.width + 1) * self.stride);
+        let (table, sides) = self.table.split_at_mut((self.shape.width + 1) * self.stride);
         let crowd = Columns {
             table: &table[span.start..],
             stride: self.stride,

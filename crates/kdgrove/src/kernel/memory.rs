@@ -56,12 +56,8 @@ unsafe fn advise(_: *mut u8, _: usize, _: Advice) {}
 /// A vector of `rows * width` zeros, or an error where the usual allocation would abort.
 pub(crate) fn try_zeroed<T: Pod>(rows: usize, width: usize) -> Result<Vec<T>> {
     let bytes = (rows as u128 * width as u128).saturating_mul(size_of::<T>() as u128);
-    let values = rows
-        .checked_mul(width)
-        .and_then(|len| bytemuck::try_zeroed_vec(len).ok());
-    values
-        .map(on_huge_pages)
-        .ok_or(Error::OutOfMemory { bytes })
+    let values = rows.checked_mul(width).and_then(|len| bytemuck::try_zeroed_vec(len).ok());
+    values.map(on_huge_pages).ok_or(Error::OutOfMemory { bytes })
 }
 
 /// A vector of `len` zeros.
@@ -107,9 +103,7 @@ pub(crate) fn prefetch<T>(values: &[T]) {
 /// Loads all of `values` into the cache. A processor drops prefetches when many are under way, so
 /// this really reads a byte of each line.
 pub(crate) fn stream_in<T: Pod>(values: &[T]) {
-    let lines = bytemuck::cast_slice::<T, u8>(values)
-        .as_chunks::<CACHE_LINE>()
-        .0;
+    let lines = bytemuck::cast_slice::<T, u8>(values).as_chunks::<CACHE_LINE>().0;
     std::hint::black_box(lines.iter().fold(0, |seen, line| seen ^ line[0]));
 }
 
@@ -165,15 +159,8 @@ impl Arena {
 
     fn carve(&self, len: usize) -> Option<Block> {
         let bytes = (len * size_of::<u64>()).next_multiple_of(CACHE_LINE);
-        let mut current = self
-            .current
-            .as_ref()?
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
-        if current
-            .as_ref()
-            .is_none_or(|(slab, taken)| taken + bytes > slab.len())
-        {
+        let mut current = self.current.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner);
+        if current.as_ref().is_none_or(|(slab, taken)| taken + bytes > slab.len()) {
             let slab = MmapRaw::from(MmapMut::map_anon(SLAB.max(bytes)).ok()?);
             // SAFETY: the slab is new.
             unsafe { advise(slab.as_mut_ptr(), slab.len(), Advice::HugePages) };
@@ -205,12 +192,7 @@ impl Block {
     /// The `len` words of `file` from the byte `offset` on.
     pub(crate) fn mapped(file: &Arc<Mmap>, offset: usize, len: usize) -> Self {
         let words: &[u64] = bytemuck::cast_slice(&file[offset..][..len * size_of::<u64>()]);
-        Self {
-            words: words.into(),
-            owner: Owner::File {
-                _mapping: Arc::clone(file),
-            },
-        }
+        Self { words: words.into(), owner: Owner::File { _mapping: Arc::clone(file) } }
     }
 
     #[cold]
@@ -227,10 +209,7 @@ unsafe impl Sync for Block {}
 impl From<Vec<u64>> for Block {
     fn from(words: Vec<u64>) -> Self {
         let words = NonNull::from(Box::leak(words.into_boxed_slice()));
-        Self {
-            words,
-            owner: Owner::Heap,
-        }
+        Self { words, owner: Owner::Heap }
     }
 }
 
@@ -272,11 +251,7 @@ impl Drop for Block {
             // SAFETY: only the block's own words are discarded, and they are never carved again.
             Owner::Slab(slab) => unsafe {
                 advise(slab.as_mut_ptr(), slab.len(), Advice::SmallPages);
-                advise(
-                    self.words.as_ptr().cast(),
-                    size_of_val(&**self),
-                    Advice::Discard,
-                );
+                advise(self.words.as_ptr().cast(), size_of_val(&**self), Advice::Discard);
             },
         }
     }
@@ -289,9 +264,8 @@ mod tests {
     #[test]
     fn carved_blocks_keep_their_words_when_their_neighbors_go() {
         let arena = Arena::new(usize::MAX);
-        let mut blocks: Vec<_> = (0..40)
-            .map(|i| (i as u64 + 1, arena.block(1 + i * 9001)))
-            .collect();
+        let mut blocks: Vec<_> =
+            (0..40).map(|i| (i as u64 + 1, arena.block(1 + i * 9001))).collect();
         for (mark, block) in &mut blocks {
             assert!(block.iter().all(|&word| word == 0));
             block.fill(*mark);
@@ -299,22 +273,14 @@ mod tests {
         drop(arena);
         blocks.retain(|(mark, _)| mark % 2 == 0);
         for (mark, block) in &blocks {
-            assert!(
-                block
-                    .iter()
-                    .chain(block.clone().iter())
-                    .all(|word| word == mark)
-            );
+            assert!(block.iter().chain(block.clone().iter()).all(|word| word == mark));
         }
     }
 
     #[test]
     fn an_impossible_allocation_is_an_error() {
         for (rows, width) in [(usize::MAX, 2), (1 << 40, 1 << 18)] {
-            assert!(matches!(
-                try_zeroed::<u64>(rows, width),
-                Err(Error::OutOfMemory { .. })
-            ));
+            assert!(matches!(try_zeroed::<u64>(rows, width), Err(Error::OutOfMemory { .. })));
         }
     }
 }

@@ -146,9 +146,7 @@ impl Isa {
                 format!("this processor has {}, not {wanted:?}", names.join(", "))
             })
         });
-        selected
-            .clone()
-            .map_err(|reason| Error::argument("KDGROVE_SIMD", reason))
+        selected.clone().map_err(|reason| Error::argument("KDGROVE_SIMD", reason))
     }
 }
 

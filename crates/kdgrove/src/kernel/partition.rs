@@ -15,9 +15,7 @@ pub(crate) fn extent<S: Simd, T: Scalar>(simd: S, values: &[T]) -> (T, T) {
     let lanes = T::Lanes::<S>::LEN;
     if values.len() < lanes {
         let empty = (T::narrow(f64::INFINITY), T::narrow(f64::NEG_INFINITY));
-        return values
-            .iter()
-            .fold(empty, |(lo, hi), &v| (lesser(lo, v), greater(hi, v)));
+        return values.iter().fold(empty, |(lo, hi), &v| (lesser(lo, v), greater(hi, v)));
     }
     let last = load(simd, values, values.len() - lanes);
     let (mut lo, mut hi) = (last, last);
@@ -35,10 +33,7 @@ pub(crate) fn survey<S: Simd, T: Scalar>(simd: S, values: &[T]) -> (f64, T) {
     let lanes = T::Lanes::<S>::LEN;
     let Some(last) = values.len().checked_sub(lanes) else {
         let (lo, hi) = extent(simd, values);
-        return (
-            hi.wide() - lo.wide(),
-            T::narrow(lo.wide().midpoint(hi.wide())),
-        );
+        return (hi.wide() - lo.wide(), T::narrow(lo.wide().midpoint(hi.wide())));
     };
     let runs = SAMPLE / lanes;
     let first = load(simd, values, 0);
@@ -114,9 +109,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for ((_, isa), len) in Isa::available().flat_map(|isa| (0..70).map(move |len| (isa, len))) {
             let (stride, start, spill, pivot) = (200, 3, 100, T::narrow(4.0));
-            let before: Vec<T> = (0..3 * stride)
-                .map(|_| T::narrow(random.u8(..9).into()))
-                .collect();
+            let before: Vec<T> =
+                (0..3 * stride).map(|_| T::narrow(random.u8(..9).into())).collect();
             let mut after = before.clone();
             let span = Span { start, len };
             vectorized!(isa, simd => partition(simd, (&mut after, stride), 3, span, (1, pivot), spill));

@@ -16,17 +16,13 @@ pub(crate) fn sort_ids(ids: &mut [u64], spare: &mut Vec<u64>) {
     }
     spare.extend_from_slice(ids);
     // With an odd number of passes, the first reads the copy, so that the last writes to `ids`.
-    let (mut from, mut to) = if digits % 2 == 1 {
-        (&mut spare[..], ids)
-    } else {
-        (ids, &mut spare[..])
-    };
+    let (mut from, mut to) =
+        if digits % 2 == 1 { (&mut spare[..], ids) } else { (ids, &mut spare[..]) };
     for shift in (0..digits).map(|digit| digit * DIGIT_BITS) {
         let digit = |id: u64| usize::from((id >> shift) as u8);
         let (mut next, mut start) = ([0; 1 << DIGIT_BITS], 0);
         from.iter().for_each(|&id| next[digit(id)] += 1);
-        next.iter_mut()
-            .for_each(|next| start += std::mem::replace(next, start));
+        next.iter_mut().for_each(|next| start += std::mem::replace(next, start));
         for &id in from.iter() {
             to[next[digit(id)]] = id;
             next[digit(id)] += 1;
@@ -43,9 +39,7 @@ mod tests {
     fn ids_of_any_range_sort_as_in_the_standard_library() {
         let mut random = fastrand::Rng::with_seed(4);
         for bits in 0..40 {
-            let mut ids: Vec<u64> = (0..500)
-                .map(|_| (5 << 50) + random.u64(..1 << bits))
-                .collect();
+            let mut ids: Vec<u64> = (0..500).map(|_| (5 << 50) + random.u64(..1 << bits)).collect();
             let mut expected = ids.clone();
             expected.sort_unstable();
             sort_ids(&mut ids, &mut vec![1, 2]);

@@ -30,13 +30,7 @@ impl<'a, T: Scalar> Leaf<'a, T> {
     ) -> Self {
         assert!(len <= MAX_LEAF && len + PADDING <= ids.len());
         assert!((width - 1) * stride + len + PADDING <= values.len());
-        Self {
-            values,
-            ids,
-            stride,
-            width,
-            len,
-        }
+        Self { values, ids, stride, width, len }
     }
 
     /// Starts loading the points. With many columns, a scan is long enough to wait for the rest.
@@ -59,10 +53,7 @@ impl<'a, T: Scalar> Leaf<'a, T> {
             }
             positions
         };
-        Self {
-            ids: &POSITIONS,
-            ..self
-        }
+        Self { ids: &POSITIONS, ..self }
     }
 
     #[inline(always)]
@@ -109,12 +100,7 @@ fn mark_equal<S: Simd, T: Scalar>(simd: S, leaf: Leaf<'_, T>, value: f64) -> u12
     let mut marks = 0;
     for start in (0..leaf.len).step_by(S::f64s::LEN).rev() {
         marks = marks << S::f64s::LEN
-            | u128::from(
-                Run { leaf, start }
-                    .column(simd, 0)
-                    .simd_eq(value)
-                    .to_bitmask(),
-            );
+            | u128::from(Run { leaf, start }.column(simd, 0).simd_eq(value).to_bitmask());
     }
     marks
 }
@@ -146,11 +132,8 @@ impl Round {
             ),
         );
         for run in runs.clone() {
-            least = least.min(
-                position
-                    .simd_lt(count as f64)
-                    .select(S::f64s::from_slice(simd, run), far),
-            );
+            least = least
+                .min(position.simd_lt(count as f64).select(S::f64s::from_slice(simd, run), far));
             position += lanes as f64;
         }
         let (least, mut marks) = (least.reduce_min(), 0);
@@ -167,12 +150,7 @@ impl Shortlist {
     pub(super) const CAPACITY: usize = Self::BACKLOG + MAX_LEAF + PADDING;
 
     pub(crate) const fn new() -> Self {
-        Self {
-            keys: [0.0; _],
-            ids: [0; _],
-            len: 0,
-            round: Round([0.0; _]),
-        }
+        Self { keys: [0.0; _], ids: [0; _], len: 0, round: Round([0.0; _]) }
     }
 
     #[inline(always)]
@@ -222,10 +200,7 @@ impl Shortlist {
         while first < leaf.len {
             let (count, mut hits, mut at) = ((leaf.len - first).min(ROUND), 0, 0);
             while at < count {
-                let keys = keys(Run {
-                    leaf,
-                    start: first + at,
-                });
+                let keys = keys(Run { leaf, start: first + at });
                 keys.store_slice(&mut self.round.0[at..at + lanes]);
                 hits |= keys.simd_le(bound).to_bitmask() << at;
                 at += lanes;

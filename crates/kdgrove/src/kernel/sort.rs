@@ -20,11 +20,7 @@ pub(crate) struct Sorter {
 
 impl Sorter {
     pub(crate) const fn new() -> Self {
-        Self {
-            tags: [0; _],
-            keys: [0.0; _],
-            ids: [0; _],
-        }
+        Self { tags: [0; _], keys: [0.0; _], ids: [0; _] }
     }
 }
 
@@ -113,29 +109,18 @@ mod tests {
             for (len, scale) in (1..=CAPACITY - PADDING).zip([1.0, 1e-300, 1e300].repeat(99)) {
                 let mut key =
                     || scale * (f64::from(random.u8(..9)) + f64::from(random.u8(..3)) * 1e-12);
-                let (keys, mut ids) = (
-                    std::array::from_fn(|_| key()),
-                    std::array::from_fn(|i| i as u64),
-                );
+                let (keys, mut ids) =
+                    (std::array::from_fn(|_| key()), std::array::from_fn(|i| i as u64));
                 random.shuffle(&mut ids);
                 let mut expected: Vec<_> = keys.into_iter().zip(ids).take(len).collect();
                 expected.sort_by(|a, b| a.partial_cmp(b).unwrap());
 
                 let mut list = shortlist(keys, ids, len);
                 list.sort(isa, &mut Sorter::new());
-                assert!(
-                    list.keys
-                        .into_iter()
-                        .zip(list.ids)
-                        .take(len)
-                        .eq(expected.iter().copied())
-                );
+                assert!(list.keys.into_iter().zip(list.ids).take(len).eq(expected.iter().copied()));
                 let mut list = shortlist(keys, ids, len);
                 list.keep_best();
-                assert_eq!(
-                    (list.keys(), list.ids()),
-                    (&[expected[0].0][..], &[expected[0].1][..])
-                );
+                assert_eq!((list.keys(), list.ids()), (&[expected[0].0][..], &[expected[0].1][..]));
             }
         }
     }

@@ -74,10 +74,7 @@ impl<const D: usize> Gauge for Squares<D> {
         let mut sum = -0.0;
         for axis in 0..Self::axes(lo).len() {
             let gap = greater(
-                greater(
-                    lo[axis] - other.1[axis].wide(),
-                    other.0[axis].wide() - hi[axis],
-                ),
+                greater(lo[axis] - other.1[axis].wide(), other.0[axis].wide() - hi[axis]),
                 0.0,
             );
             sum += gap * gap;
@@ -159,10 +156,8 @@ impl Ruler<'_> {
             let far = greater(a_hi - b_lo, b_hi - a_lo);
             (lesser(near, length - far), lesser(far, length - near))
         };
-        let (near, far) = (
-            self.key(axes, |axis| range(axis).0),
-            self.key(axes, |axis| range(axis).1),
-        );
+        let (near, far) =
+            (self.key(axes, |axis| range(axis).0), self.key(axes, |axis| range(axis).1));
         // Between single points the bound is the key itself, which lets copies be pruned by id.
         if matches!(self.norm, Norm::Power(_))
             && (0..axes).map(range).any(|(near, far)| near != far)
@@ -230,16 +225,8 @@ impl Gauge for Ruler<'_> {
     fn plane(self, axis: usize, value: f64, split: f64) -> f64 {
         let (direct, length) = ((value - split).abs(), self.length(axis));
         let around = length - greater(value, length - value);
-        let gap = if length.is_finite() {
-            lesser(direct, around)
-        } else {
-            direct
-        };
-        if self.norm == Norm::Squares {
-            gap * gap
-        } else {
-            gap
-        }
+        let gap = if length.is_finite() { lesser(direct, around) } else { direct };
+        if self.norm == Norm::Squares { gap * gap } else { gap }
     }
 
     #[inline]
@@ -273,10 +260,7 @@ macro_rules! gauged {
     ($ruler:expr, $axes:expr, $gauge:ident => $body:expr) => {{
         use $crate::metric::gauge::Squares;
         let ruler: $crate::metric::Ruler<'_> = $ruler;
-        match (
-            ruler.norm == $crate::metric::Norm::Squares && ruler.period.is_empty(),
-            $axes,
-        ) {
+        match (ruler.norm == $crate::metric::Norm::Squares && ruler.period.is_empty(), $axes) {
             (true, 2) => {
                 let $gauge = Squares::<2>;
                 $body

@@ -37,11 +37,7 @@ impl<'a> Ruler<'a> {
             Metric::Earth => (Norm::Squares, Some(sphere::EARTH_RADIUS)),
             Metric::Sky => (Norm::Squares, Some(180.0 / PI)),
         };
-        Ok(Self {
-            norm,
-            period,
-            radian,
-        })
+        Ok(Self { norm, period, radian })
     }
 
     /// The distance that `key` stands for. It never falls as the key grows.
@@ -66,9 +62,8 @@ impl<'a> Ruler<'a> {
         if self.distance(f64::MAX) <= radius {
             return f64::INFINITY;
         }
-        let estimate = self.radian.map_or(radius * radius, |radian| {
-            sphere::squared_chord(radius / radian)
-        });
+        let estimate =
+            self.radian.map_or(radius * radius, |radian| sphere::squared_chord(radius / radian));
         // Keys are not negative, so they order as their bits do: gallop, then bisect.
         let within = |bits: u64| self.distance(f64::from_bits(bits)) <= radius;
         let (mut low, mut high, mut step) = (estimate.to_bits(), estimate.to_bits(), 1);
@@ -97,17 +92,10 @@ mod tests {
             let ruler = Ruler::new(metric, &[]).unwrap();
             for round in 0..100_000 {
                 let any = f64::from_bits(random.u64(..1e304f64.to_bits()));
-                let key = if round % 2 == 0 {
-                    4.0 * random.f64()
-                } else {
-                    any
-                };
+                let key = if round % 2 == 0 { 4.0 * random.f64() } else { any };
                 let (distance, bound) =
                     (ruler.distance(key), ruler.key_within(ruler.distance(key)));
-                assert!(
-                    key <= bound && ruler.distance(bound) == distance,
-                    "{metric:?} {key}"
-                );
+                assert!(key <= bound && ruler.distance(bound) == distance, "{metric:?} {key}");
                 assert!(bound.is_infinite() || ruler.distance(bound.next_up()) > distance);
             }
         }

@@ -31,29 +31,21 @@ impl Space {
                 ));
             }
         }
-        Ok(Self {
-            dim,
-            metric,
-            period,
-        })
+        Ok(Self { dim, metric, period })
     }
 
     /// The period as callers give it.
     pub(crate) fn period(&self) -> Option<Vec<f64>> {
-        let lengths = self
-            .period
-            .iter()
-            .map(|&length| if length.is_finite() { length } else { 0.0 });
+        let lengths =
+            self.period.iter().map(|&length| if length.is_finite() { length } else { 0.0 });
         (!self.period.is_empty()).then(|| lengths.collect())
     }
 
     /// Measures in this space by `metric`, which may be another norm than the index's own.
     pub(crate) fn ruler(&self, metric: Metric) -> Result<Ruler<'_>> {
         if metric.latitude_axis() != self.metric.latitude_axis() {
-            let reason = format!(
-                "an index built for {:?} cannot search by {metric:?}",
-                self.metric
-            );
+            let reason =
+                format!("an index built for {:?} cannot search by {metric:?}", self.metric);
             return Err(Error::argument("metric", reason));
         }
         Ruler::new(metric, &self.period)
@@ -61,11 +53,7 @@ impl Space {
 
     /// The number of coordinates of a projected point.
     pub(crate) fn axes(&self) -> usize {
-        if self.metric.latitude_axis().is_some() {
-            3
-        } else {
-            self.dim
-        }
+        if self.metric.latitude_axis().is_some() { 3 } else { self.dim }
     }
 
     /// Whether every point is its own projection.
@@ -77,19 +65,12 @@ impl Space {
     pub(crate) fn check_same(&self, other: &Self) -> Result<()> {
         let (expected, found) = (self.dim, other.dim);
         if found != expected {
-            return Err(Error::Dimension {
-                argument: "other",
-                expected,
-                found,
-            });
+            return Err(Error::Dimension { argument: "other", expected, found });
         }
         if self.period != other.period
             || self.metric.latitude_axis() != other.metric.latitude_axis()
         {
-            return Err(Error::argument(
-                "other",
-                "must have the same period and kind of metric",
-            ));
+            return Err(Error::argument("other", "must have the same period and kind of metric"));
         }
         Ok(())
     }
@@ -135,26 +116,17 @@ impl Space {
 
 fn checked_period(period: &[f64], dim: usize) -> Result<Vec<f64>> {
     if period.len() != dim {
-        let reason = format!(
-            "needs one length for each of {dim} axes, not {}",
-            period.len()
-        );
+        let reason = format!("needs one length for each of {dim} axes, not {}", period.len());
         return Err(Error::argument("period", reason));
     }
-    if let Some(length) = period
-        .iter()
-        .find(|length| !(0.0..=MAX_COORDINATE).contains(*length))
-    {
+    if let Some(length) = period.iter().find(|length| !(0.0..=MAX_COORDINATE).contains(*length)) {
         let reason = format!("lengths must be from 0 (an open axis) to 1e150, not {length:?}");
         return Err(Error::argument("period", reason));
     }
     if period.iter().all(|&length| length == 0.0) {
         return Ok(Vec::new());
     }
-    Ok(period
-        .iter()
-        .map(|&length| if length == 0.0 { f64::INFINITY } else { length })
-        .collect())
+    Ok(period.iter().map(|&length| if length == 0.0 { f64::INFINITY } else { length }).collect())
 }
 
 fn wrap(value: f64, length: f64) -> f64 {

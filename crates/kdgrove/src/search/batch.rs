@@ -83,13 +83,7 @@ impl Piece<'_> {
         mut visit: impl FnMut(&mut Flock<'_>) -> Result<()>,
     ) -> Result<()> {
         let (points, tags, pacer) = (Vec::new(), Vec::new(), Pacer::new(self.meter));
-        let mut flock = Flock {
-            points,
-            tags,
-            width: self.width,
-            spacing: 0,
-            pacer,
-        };
+        let mut flock = Flock { points, tags, width: self.width, spacing: 0, pacer };
         (self.feed)(&mut flock, &mut visit)?;
         flock.pacer.report()
     }
@@ -110,11 +104,8 @@ impl Queries<'_> {
     ) -> Result<Vec<R>> {
         let results = match self {
             Self::Given(rows) => {
-                let (meter, width, size) = (
-                    &Meter::new(hook, rows.len()),
-                    rows.width,
-                    piece_size(rows.len(), rows.width),
-                );
+                let (meter, width, size) =
+                    (&Meter::new(hook, rows.len()), rows.width, piece_size(rows.len(), rows.width));
                 let grouped = Grouped::new(typed!(&grove.tree, tree => &tree.canopy), rows, meter)?;
                 let pieces: Vec<_> = ranges(grouped.rows.len(), size).collect();
                 map(&pieces, |range| {
@@ -135,11 +126,7 @@ impl Queries<'_> {
                 });
                 map(&pieces, |(cell, slots)| {
                     let feed = |flock: &mut Flock<'_>, visit: &mut Visit<'_>| typed!(&source.tree, tree => feed_stored(tree.cell(*cell), slots, flock, visit));
-                    work(&Piece {
-                        feed: &feed,
-                        width,
-                        meter,
-                    })
+                    work(&Piece { feed: &feed, width, meter })
                 })
             }
         };
@@ -157,9 +144,7 @@ fn piece_size(queries: usize, width: usize) -> usize {
 }
 
 fn ranges(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..len)
-        .step_by(size)
-        .map(move |start| start..len.min(start + size))
+    (0..len).step_by(size).map(move |start| start..len.min(start + size))
 }
 
 fn map<P: Sync, R: Send>(pieces: &[P], work: impl Fn(&P) -> Result<R> + Sync) -> Result<Vec<R>> {
@@ -177,17 +162,12 @@ fn feed_given(
     flock: &mut Flock<'_>,
     visit: &mut Visit<'_>,
 ) -> Result<()> {
-    let first = grouped
-        .groups
-        .partition_point(|(_, rows)| rows.end <= range.start);
+    let first = grouped.groups.partition_point(|(_, rows)| rows.end <= range.start);
     let mut order = Vec::new();
-    for (leaf, rows) in grouped.groups[first..]
-        .iter()
-        .take_while(|(_, rows)| rows.start < range.end)
+    for (leaf, rows) in
+        grouped.groups[first..].iter().take_while(|(_, rows)| rows.start < range.end)
     {
-        let rows = grouped
-            .rows
-            .slice(rows.start.max(range.start)..rows.end.min(range.end));
+        let rows = grouped.rows.slice(rows.start.max(range.start)..rows.end.min(range.end));
         order.resize(rows.len(), 0);
         let nodes = typed!(&grove.tree, tree => arrange(tree.cell(tree.canopy[*leaf].link()), &rows, &mut order));
         feed_subtree(nodes, 0, &rows, &order, flock, visit)?;
@@ -231,9 +211,7 @@ fn feed_subtree(
     order.chunks(2 * most).try_for_each(|order| {
         flock.clear();
         for row in order.iter().map(|&entry| usize::from(entry as u16)) {
-            rows.row(row)
-                .iter()
-                .for_each(|&value| flock.points.push(value));
+            rows.row(row).iter().for_each(|&value| flock.points.push(value));
             flock.tags.push(rows.ids.get(row));
         }
         flock.spacing = nodes[node].count() / order.len();
@@ -248,19 +226,17 @@ fn feed_stored<T: Scalar>(
     flock: &mut Flock<'_>,
     visit: &mut Visit<'_>,
 ) -> Result<()> {
-    cell.runs(0)
-        .filter(|run| slots.contains(&run.start))
-        .try_for_each(|run| {
-            flock.clear();
-            flock.tags.extend(&cell.slots.ids()[run.clone()]);
-            flock.points.resize(run.len() * flock.width, 0.0);
-            for axis in 0..flock.width {
-                let points = flock.points.chunks_exact_mut(flock.width);
-                points
-                    .zip(&cell.slots.column(axis)[run.clone()])
-                    .for_each(|(point, value)| point[axis] = value.wide());
-            }
-            flock.spacing = 1;
-            visit(flock)
-        })
+    cell.runs(0).filter(|run| slots.contains(&run.start)).try_for_each(|run| {
+        flock.clear();
+        flock.tags.extend(&cell.slots.ids()[run.clone()]);
+        flock.points.resize(run.len() * flock.width, 0.0);
+        for axis in 0..flock.width {
+            let points = flock.points.chunks_exact_mut(flock.width);
+            points
+                .zip(&cell.slots.column(axis)[run.clone()])
+                .for_each(|(point, value)| point[axis] = value.wide());
+        }
+        flock.spacing = 1;
+        visit(flock)
+    })
 }

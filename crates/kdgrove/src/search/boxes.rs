@@ -40,21 +40,14 @@ impl Search<'_> {
         let pieces = Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
             let (mut lister, mut found) = (Lister::new(self.grove), Found::new());
             piece.for_each(|corners, row| {
-                lister.append(
-                    &self.aabb(corners),
-                    |id| self.accepts(id),
-                    &mut found.entries,
-                )?;
+                lister.append(&self.aabb(corners), |id| self.accepts(id), &mut found.entries)?;
                 found.close(row as usize);
                 Ok(())
             })?;
             Ok(found)
         })?;
         let ragged = Ragged::new(pieces, rows, self.hook.as_ref())?;
-        Ok(BoxMatches {
-            ids: ragged.column(|&id| [id])?,
-            offsets: ragged.offsets,
-        })
+        Ok(BoxMatches { ids: ragged.column(|&id| [id])?, offsets: ragged.offsets })
     }
 
     /// The ids in the one box from `lo` to `hi`, ascending, and their coordinates as they were given.
@@ -75,10 +68,7 @@ impl Search<'_> {
         }));
         self.grove.intact()?;
         sort(&mut ranking);
-        ranking
-            .iter()
-            .enumerate()
-            .for_each(|(row, &(_, at))| places[at].0 = row);
+        ranking.iter().enumerate().for_each(|(row, &(_, at))| places[at].0 = row);
         let find = |&(row, cell, slot): &(usize, u32, u32)| (row, cell as usize, slot as usize);
         let points = typed!(&self.grove.tree, tree => tree.extract(&places, find, self.grove.given_columns()))?;
         Ok((ranking.iter().map(|&(id, _)| id).collect(), points))
@@ -156,13 +146,7 @@ pub(crate) fn admit_boxes(
             return Ok(values);
         };
         let (row, axis) = (at / space.dim, at % space.dim);
-        Err(Error::Coordinate {
-            argument,
-            row,
-            axis,
-            value: f64::NAN,
-            flaw: Flaw::NotANumber,
-        })
+        Err(Error::Coordinate { argument, row, axis, value: f64::NAN, flaw: Flaw::NotANumber })
     };
     let (lows, highs) = (corners("lo", lo)?, corners("hi", hi)?);
     if lo.len() != hi.len() {
@@ -172,15 +156,8 @@ pub(crate) fn admit_boxes(
         ));
     }
     let boxes = lows.chunks(space.dim).zip(highs.chunks(space.dim));
-    let values = boxes
-        .flat_map(|(lo, hi)| lo.iter().chain(hi))
-        .copied()
-        .collect();
-    Ok(Rows {
-        values,
-        width: 2 * space.dim,
-        ids: Ids::Counting(0),
-    })
+    let values = boxes.flat_map(|(lo, hi)| lo.iter().chain(hi)).copied().collect();
+    Ok(Rows { values, width: 2 * space.dim, ids: Ids::Counting(0) })
 }
 
 /// Lists the ids in regions, in ascending order.
@@ -192,11 +169,7 @@ struct Lister<'a> {
 
 impl<'a> Lister<'a> {
     fn new(grove: &'a Grove) -> Self {
-        Self {
-            grove,
-            list: Shortlist::new(),
-            spare: Vec::new(),
-        }
+        Self { grove, list: Shortlist::new(), spare: Vec::new() }
     }
 
     /// Appends the ids in `region` that `keep` accepts.

@@ -46,11 +46,7 @@ impl Few<'_> {
 
     /// Sorting costs about as much as a leaf, so it waits until it can tighten the bound by much.
     pub(super) fn quota(k: usize) -> usize {
-        if k == 1 {
-            2
-        } else {
-            (2 * k + 12).min(Shortlist::BACKLOG)
-        }
+        if k == 1 { 2 } else { (2 * k + 12).min(Shortlist::BACKLOG) }
     }
 }
 
@@ -68,8 +64,7 @@ impl Collector for Few<'_> {
         }
         self.kept = list.len();
         if self.kept == self.k {
-            self.rules
-                .tighten(bound, list.keys()[self.k - 1], list.ids()[self.k - 1]);
+            self.rules.tighten(bound, list.keys()[self.k - 1], list.ids()[self.k - 1]);
             bound.quota = Self::quota(self.k);
         }
     }
@@ -87,10 +82,7 @@ pub(super) struct Many<'a> {
 impl Many<'_> {
     fn sift_down(&mut self, mut at: usize, entry: Neighbor) {
         while let Some(left) = self.best.get(2 * at + 1) {
-            let right = self
-                .best
-                .get(2 * at + 2)
-                .is_some_and(|right| right.order() > left.order());
+            let right = self.best.get(2 * at + 2).is_some_and(|right| right.order() > left.order());
             let child = 2 * at + 1 + usize::from(right);
             if self.best[child].order() < entry.order() {
                 break;
@@ -111,9 +103,7 @@ impl Collector for Many<'_> {
                 self.best[self.len] = entry;
                 self.len += 1;
                 if self.len == k {
-                    (0..k / 2)
-                        .rev()
-                        .for_each(|at| self.sift_down(at, self.best[at]));
+                    (0..k / 2).rev().for_each(|at| self.sift_down(at, self.best[at]));
                 }
             } else if entry.order() < self.best[0].order() {
                 self.sift_down(0, entry);
@@ -121,8 +111,7 @@ impl Collector for Many<'_> {
         }
         list.truncate(0);
         if self.len == k {
-            self.rules
-                .tighten(bound, self.best[0].distance, self.best[0].id);
+            self.rules.tighten(bound, self.best[0].distance, self.best[0].id);
         }
     }
 }
@@ -163,9 +152,9 @@ pub(super) struct Count<'a> {
 
 impl Collector for Count<'_> {
     fn absorb(&mut self, list: &mut Shortlist, _: &mut Bound) {
-        self.total += self.filter.map_or(list.len(), |filter| {
-            list.ids().iter().filter(|&&id| filter(id)).count()
-        });
+        self.total += self
+            .filter
+            .map_or(list.len(), |filter| list.ids().iter().filter(|&&id| filter(id)).count());
         list.truncate(0);
     }
 }

@@ -73,11 +73,7 @@ pub(crate) trait Region {
         self.cover(tree, |branch, _| {
             branch.for_each_leaf(|number, cell, leaf| {
                 self.scan(tree.shape.isa, cell.leaf(leaf).numbered(), &mut list);
-                for slot in list
-                    .ids()
-                    .iter()
-                    .map(|&position| leaf.start() + position as usize)
-                {
+                for slot in list.ids().iter().map(|&position| leaf.start() + position as usize) {
                     visit(number, slot, cell.slots.ids()[slot]);
                 }
             });
@@ -93,24 +89,14 @@ pub(crate) trait Region {
     ) -> usize {
         let mut count = 0;
         if let Some(filter) = filter {
-            self.report(tree, list, |ids| {
-                count += ids.iter().filter(|&&id| filter(id)).count()
-            });
+            self.report(tree, list, |ids| count += ids.iter().filter(|&&id| filter(id)).count());
             return count;
         }
         self.cover(tree, |branch, inside| {
             if !inside {
-                self.scan(
-                    tree.shape.isa,
-                    branch.home().1.leaf(branch.node()).numbered(),
-                    list,
-                );
+                self.scan(tree.shape.isa, branch.home().1.leaf(branch.node()).numbered(), list);
             }
-            count += if inside {
-                branch.node().count()
-            } else {
-                list.len()
-            };
+            count += if inside { branch.node().count() } else { list.len() };
         });
         count
     }
@@ -134,10 +120,7 @@ impl Region for Ball<'_> {
     #[inline]
     fn overlap<T: Scalar>(&self, branch: Branch<'_, T>) -> Overlap {
         let center = |axis: usize| (self.center[axis], self.center[axis]);
-        match self
-            .ruler
-            .between(self.center.len(), center, branch.intervals())
-        {
+        match self.ruler.between(self.center.len(), center, branch.intervals()) {
             (near, _) if near > self.key => Overlap::Outside,
             (_, far) if far <= self.key => Overlap::Inside,
             _ => Overlap::Partly,
@@ -163,11 +146,7 @@ impl<'a> Aabb<'a> {
     /// `corners` is the low corner, then the high one.
     pub(crate) fn new(corners: &'a [f64], columns: Range<usize>) -> Self {
         let (lo, hi) = corners.split_at(columns.len());
-        Self {
-            lo,
-            hi,
-            first: columns.start,
-        }
+        Self { lo, hi, first: columns.start }
     }
 
     #[inline(always)]
@@ -183,10 +162,7 @@ impl Region for Aabb<'_> {
         if self.first > 0 {
             return (true, true);
         }
-        (
-            self.lo[split.axis] <= split.value,
-            self.hi[split.axis] >= split.value,
-        )
+        (self.lo[split.axis] <= split.value, self.hi[split.axis] >= split.value)
     }
 
     #[inline]

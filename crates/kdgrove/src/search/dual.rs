@@ -44,26 +44,11 @@ impl Census<'_> {
         second.load_all()?;
         let meter = Meter::new(self.hook, first.len().saturating_mul(second.len()));
         let (axes, isa) = (first.shape().axes, first.shape().isa);
-        let dual = Dual {
-            ruler: self.ruler,
-            axes,
-            isa,
-            edges: &edges,
-            own,
-            other,
-            meter: &meter,
-        };
+        let dual = Dual { ruler: self.ruler, axes, isa, edges: &edges, own, other, meter: &meter };
         let mut sums = vec![W::Sum::default(); edges.len()];
         if first.len() > 0 && second.len() > 0 {
-            let kind = if self.other.is_some() {
-                Kind::Once
-            } else {
-                Kind::Diagonal
-            };
-            let task = Task {
-                kind,
-                bins: 0..edges.len(),
-            };
+            let kind = if self.other.is_some() { Kind::Once } else { Kind::Diagonal };
+            let task = Task { kind, bins: 0..edges.len() };
             typed!(&first.tree, a => typed!(&second.tree, b => {
                 dual.spread(Branch::root(a), Branch::root(b), task, &mut sums)?;
             }));
@@ -72,18 +57,9 @@ impl Census<'_> {
             let before = sums[bin - 1];
             sums[bin] += before;
         }
-        let sums = self
-            .keys
-            .iter()
-            .map(|&key| sums[edges.partition_point(|&edge| edge < key)]);
+        let sums = self.keys.iter().map(|&key| sums[edges.partition_point(|&edge| edge < key)]);
         Ok(sums
-            .map(|sum| {
-                if self.other.is_some() {
-                    sum
-                } else {
-                    own.distinct(sum, first.len())
-                }
-            })
+            .map(|sum| if self.other.is_some() { sum } else { own.distinct(sum, first.len()) })
             .collect())
     }
 }
@@ -132,38 +108,25 @@ impl<W: Tally> Dual<'_, W> {
         task: Task,
         sums: &mut [W::Sum],
     ) -> Result<()> {
-        let (counts, twice) = (
-            (a.node().count(), b.node().count()),
-            task.kind == Kind::Twice,
-        );
+        let (counts, twice) = ((a.node().count(), b.node().count()), task.kind == Kind::Twice);
         self.meter.advance(0)?;
         if counts.0 + counts.1 <= GRAIN / self.axes.isqrt()
             || a.node().is_leaf() && b.node().is_leaf()
         {
-            let mut desk = Desk {
-                list: Shortlist::new(),
-                point: Vec::new(),
-            };
+            let mut desk = Desk { list: Shortlist::new(), point: Vec::new() };
             self.descend(a, b, task, sums, &mut desk);
         } else if let Some(task) = self.narrow(a, b, task, sums) {
             let mut steps = open(a, b, task);
             let (a, b, task) = steps.pop().expect("a split has two sides");
             let mut more = vec![W::Sum::default(); sums.len()];
             let (rest, last) = rayon::join(
-                || {
-                    steps
-                        .into_iter()
-                        .try_for_each(|(a, b, task)| self.spread(a, b, task, sums))
-                },
+                || steps.into_iter().try_for_each(|(a, b, task)| self.spread(a, b, task, sums)),
                 || self.spread(a, b, task, &mut more),
             );
-            sums.iter_mut()
-                .zip(more)
-                .for_each(|(sum, more)| *sum += more);
+            sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
             return rest.and(last);
         }
-        self.meter
-            .advance(counts.0.saturating_mul(counts.1 << u32::from(twice)))
+        self.meter.advance(counts.0.saturating_mul(counts.1 << u32::from(twice)))
     }
 
     fn descend<A: Scalar, B: Scalar>(
@@ -180,9 +143,7 @@ impl<W: Tally> Dual<'_, W> {
         if a.node().is_leaf() && b.node().is_leaf() {
             return self.compare(a, b, task, sums, desk);
         }
-        open(a, b, task)
-            .into_iter()
-            .for_each(|(a, b, task)| self.descend(a, b, task, sums, desk));
+        open(a, b, task).into_iter().for_each(|(a, b, task)| self.descend(a, b, task, sums, desk));
     }
 
     /// Drops the edges that the boxes rule out. If none is left, counts all the pairs.
@@ -201,11 +162,8 @@ impl<W: Tally> Dual<'_, W> {
         if !bins.is_empty() {
             return Some(Task { bins, ..task });
         }
-        *sums.get_mut(bins.start)? += W::product(
-            self.own.of_branch(a),
-            self.other.of_branch(b),
-            task.kind == Kind::Twice,
-        );
+        *sums.get_mut(bins.start)? +=
+            W::product(self.own.of_branch(a), self.other.of_branch(b), task.kind == Kind::Twice);
         None
     }
 
@@ -224,12 +182,8 @@ impl<W: Tally> Dual<'_, W> {
         for slot in a.node().slots() {
             point.clear();
             point.extend(a_cell.slots.point(slot, 0..self.axes).map(Scalar::wide));
-            Ball {
-                ruler: self.ruler,
-                center: point,
-                key: keys[keys.len() - 1],
-            }
-            .scan(self.isa, leaf, list);
+            Ball { ruler: self.ruler, center: point, key: keys[keys.len() - 1] }
+                .scan(self.isa, leaf, list);
             let (weight, start) = (self.own.of_slot(a_number, slot), b.node().start());
             let (sums, twice) = (&mut sums[task.bins.start..], task.kind == Kind::Twice);
             if keys.len() > MAX_BINS {
@@ -257,14 +211,7 @@ fn open<'a, A: Scalar, B: Scalar>(
 ) -> arrayvec::ArrayVec<Step<'a, A, B>, 3> {
     let sides = [false, true].into_iter();
     if task.kind == Kind::Diagonal {
-        let across = (
-            a.child(false),
-            b.child(true),
-            Task {
-                kind: Kind::Twice,
-                ..task.clone()
-            },
-        );
+        let across = (a.child(false), b.child(true), Task { kind: Kind::Twice, ..task.clone() });
         [across]
             .into_iter()
             .chain(sides.map(|side| (a.child(side), b.child(side), task.clone())))

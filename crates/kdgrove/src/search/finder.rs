@@ -42,19 +42,9 @@ impl<'a> Finder<'a> {
             } else {
                 factor
             };
-            rules.shrink = 1.0
-                / if ruler.norm == Norm::Squares {
-                    factor * factor
-                } else {
-                    factor
-                };
+            rules.shrink = 1.0 / if ruler.norm == Norm::Squares { factor * factor } else { factor };
         }
-        Ok(Self {
-            grove: search.grove,
-            ruler,
-            rules,
-            limit,
-        })
+        Ok(Self { grove: search.grove, ruler, rules, limit })
     }
 
     /// Fills `best` with the nearest points whose key is at most `guess`, and returns their number.
@@ -72,43 +62,18 @@ impl<'a> Finder<'a> {
             return 0;
         }
         if k <= Few::MAX {
-            let quota = if guess.is_finite() {
-                Few::quota(k).max(12)
-            } else {
-                k
-            };
-            let mut few = Few {
-                rules,
-                k,
-                sorter,
-                kept: 0,
-            };
+            let quota = if guess.is_finite() { Few::quota(k).max(12) } else { k };
+            let mut few = Few { rules, k, sorter, kept: 0 };
             let bound = &mut Bound {
                 least_only: k == 1 && rules.filter.is_none(),
                 ..Bound::within(key, quota)
             };
-            walk(
-                self.grove, self.ruler, vicinity, query, list, bound, &mut few,
-            );
-            best.iter_mut()
-                .zip(Neighbor::listed(list))
-                .for_each(|(to, from)| *to = from);
+            walk(self.grove, self.ruler, vicinity, query, list, bound, &mut few);
+            best.iter_mut().zip(Neighbor::listed(list)).for_each(|(to, from)| *to = from);
             return list.len();
         }
-        let mut many = Many {
-            rules,
-            best,
-            len: 0,
-        };
-        walk(
-            self.grove,
-            self.ruler,
-            vicinity,
-            query,
-            list,
-            &mut Bound::within(key, 1),
-            &mut many,
-        );
+        let mut many = Many { rules, best, len: 0 };
+        walk(self.grove, self.ruler, vicinity, query, list, &mut Bound::within(key, 1), &mut many);
         let len = many.len;
         best[..len].sort_unstable_by_key(Neighbor::order);
         len
@@ -156,14 +121,7 @@ impl<'a> Tracker<'a> {
     /// The nearest points to a query of the flock, with keys for distances.
     #[inline]
     pub(super) fn find(&mut self, query: &[f64]) -> &[Neighbor] {
-        let Self {
-            finder,
-            forecast,
-            vicinity,
-            scratch,
-            best,
-            ..
-        } = self;
+        let Self { finder, forecast, vicinity, scratch, best, .. } = self;
         let k = best.len();
         // An approximate answer would depend on the guess, and so on the other queries.
         // And a walk finds the bound for one neighbor faster than it recovers from a wrong guess.
@@ -179,21 +137,10 @@ impl<'a> Tracker<'a> {
         let mut len = finder.find(query, Some(vicinity), guess, scratch, best);
         let missed = len < k && guess < finder.limit;
         while len < k && guess < finder.limit {
-            guess = if guess < vicinity.reach {
-                vicinity.reach
-            } else {
-                f64::INFINITY
-            };
+            guess = if guess < vicinity.reach { vicinity.reach } else { f64::INFINITY };
             len = finder.find(query, Some(vicinity), guess, scratch, best);
         }
-        forecast.learn(
-            if len == k {
-                best[k - 1].distance
-            } else {
-                finder.limit
-            },
-            missed,
-        );
+        forecast.learn(if len == k { best[k - 1].distance } else { finder.limit }, missed);
         &best[..len]
     }
 }

@@ -19,11 +19,7 @@ pub(super) struct Forecast {
 impl Forecast {
     pub(super) fn new(k: usize) -> Self {
         let k = k.max(1) as f64;
-        Self {
-            typical: f64::INFINITY,
-            margin: 1.0 + 1.0 / k.sqrt(),
-            scatter: 1.5 + 30.0 / (k * k),
-        }
+        Self { typical: f64::INFINITY, margin: 1.0 + 1.0 / k.sqrt(), scatter: 1.5 + 30.0 / (k * k) }
     }
 
     /// A key that most likely holds k points.

@@ -20,10 +20,7 @@ impl Search<'_> {
     /// # Errors
     /// If the query or an option is invalid.
     pub fn nearest<T: Coordinate>(&self, query: &[T]) -> Result<Option<Neighbor>> {
-        Ok(self
-            .knn_into(query, &mut [Neighbor::default()])?
-            .first()
-            .copied())
+        Ok(self.knn_into(query, &mut [Neighbor::default()])?.first().copied())
     }
 
     /// Fills `neighbors` with the points nearest to `query`, and returns the part that was filled.
@@ -103,10 +100,7 @@ impl Search<'_> {
             let mut tracker = Tracker::new(&finder, k)?;
             let place = |tag: u64| {
                 let row = ranks.map_or(tag as usize, |ranks| ranks.of(tag));
-                (
-                    &ids[row * width..][..width],
-                    &distances[row * width..][..width],
-                )
+                (&ids[row * width..][..width], &distances[row * width..][..width])
             };
             piece.for_each_flock(|flock| {
                 // The rows are scattered. Asking for all at once lets their page walks overlap.
@@ -117,10 +111,8 @@ impl Search<'_> {
                 tracker.approach(flock);
                 flock.for_each(|query, tag| {
                     let (own, (ids, distances)) = (ranks.map(|_| tag), place(tag));
-                    let mut others = tracker
-                        .find(query)
-                        .iter()
-                        .filter(|neighbor| Some(neighbor.id) != own);
+                    let mut others =
+                        tracker.find(query).iter().filter(|neighbor| Some(neighbor.id) != own);
                     for (id, distance) in ids.iter().zip(distances) {
                         let next = others
                             .next()

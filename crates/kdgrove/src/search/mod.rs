@@ -91,10 +91,7 @@ impl<'a> Search<'a> {
     /// Leaves out nearest neighbors that are farther than `distance`. Queries with a radius go by
     /// that alone.
     pub fn max_distance(self, distance: f64) -> Self {
-        Self {
-            max_distance: distance,
-            ..self
-        }
+        Self { max_distance: distance, ..self }
     }
 
     /// Lets the i-th nearest neighbor be up to `1 + approx` times as far as the true one.
@@ -124,26 +121,17 @@ impl<'a> Search<'a> {
 
     /// Gives a query of a batch that has an invalid coordinate an empty row, instead of an error.
     pub fn skip_invalid(self, skip: bool) -> Self {
-        Self {
-            skip_invalid: skip,
-            ..self
-        }
+        Self { skip_invalid: skip, ..self }
     }
 
     /// Reports the [`Progress`] of batches to `hook`, which may cancel them.
     pub fn progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'a) -> Self {
-        Self {
-            hook: Some(Box::new(hook)),
-            ..self
-        }
+        Self { hook: Some(Box::new(hook)), ..self }
     }
 
     /// Searches for pairs of points.
     pub fn pairs(self) -> Pairs<'a> {
-        Pairs {
-            search: self,
-            other: None,
-        }
+        Pairs { search: self, other: None }
     }
 
     #[inline]
@@ -153,11 +141,7 @@ impl<'a> Search<'a> {
 
     #[inline]
     fn rules(&self) -> Rules<'_> {
-        Rules {
-            isa: self.grove.shape().isa,
-            filter: self.filter.as_deref(),
-            shrink: 1.0,
-        }
+        Rules { isa: self.grove.shape().isa, filter: self.filter.as_deref(), shrink: 1.0 }
     }
 
     #[inline]
@@ -168,19 +152,9 @@ impl<'a> Search<'a> {
     /// Checks and projects a batch, with its row numbers for ids.
     fn admit<'q>(&self, queries: Points<'q>) -> Result<Rows<'q, f64>> {
         let space = &self.grove.space;
-        let rows = AnyRows::admit(
-            "queries",
-            queries,
-            Ids::Counting(0),
-            space,
-            self.skip_invalid,
-        )?
-        .into_f64();
-        Ok(if space.is_plain() {
-            rows
-        } else {
-            rows.project(space, false)
-        })
+        let rows = AnyRows::admit("queries", queries, Ids::Counting(0), space, self.skip_invalid)?
+            .into_f64();
+        Ok(if space.is_plain() { rows } else { rows.project(space, false) })
     }
 
     /// Checks and projects one query, on the stack.
@@ -193,13 +167,7 @@ impl<'a> Search<'a> {
         let space = &self.grove.space;
         check_dimension("query", space, query.len())?;
         if let Some((axis, value, flaw)) = space.first_flaw(query) {
-            return Err(Error::Coordinate {
-                argument: "query",
-                row: 0,
-                axis,
-                value,
-                flaw,
-            });
+            return Err(Error::Coordinate { argument: "query", row: 0, axis, value, flaw });
         }
         let mut projected = ArrayVec::<f64, MAX_DIM>::new();
         space.project(query, |value| projected.push(value));
@@ -217,10 +185,7 @@ struct Scratch {
 
 impl Scratch {
     const fn new() -> Self {
-        Self {
-            list: Shortlist::new(),
-            sorter: Sorter::new(),
-        }
+        Self { list: Shortlist::new(), sorter: Sorter::new() }
     }
 
     /// Lends the thread's own scratch, since clearing a new one takes as long as a small search.
@@ -241,9 +206,6 @@ fn check_distance(name: &'static str, distance: f64) -> Result<f64> {
     if distance >= 0.0 {
         Ok(distance + 0.0)
     } else {
-        Err(Error::argument(
-            name,
-            format!("must be 0 or more, not {distance}"),
-        ))
+        Err(Error::argument(name, format!("must be 0 or more, not {distance}")))
     }
 }

@@ -39,9 +39,7 @@ pub struct Pairs<'a> {
 
 impl std::fmt::Debug for Pairs<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Pairs")
-            .field("search", &self.search)
-            .finish_non_exhaustive()
+        f.debug_struct("Pairs").field("search", &self.search).finish_non_exhaustive()
     }
 }
 
@@ -49,10 +47,7 @@ impl<'a> Pairs<'a> {
     /// Pairs the points with those of `other`, which must have the same dimension and period, and
     /// be on the sphere if this index is.
     pub fn with(self, other: &'a impl SpatialIndex) -> Self {
-        Self {
-            other: Some(other.search().grove),
-            ..self
-        }
+        Self { other: Some(other.search().grove), ..self }
     }
 
     /// The pairs of ids whose distance is at most `radius`, in ascending order.
@@ -66,9 +61,7 @@ impl<'a> Pairs<'a> {
             let mut found = Found::new();
             partners(piece, &mut |id, others| {
                 try_reserve(&mut found.entries, others.len())?;
-                found
-                    .entries
-                    .extend(others.iter().map(|&other| [id, other]));
+                found.entries.extend(others.iter().map(|&other| [id, other]));
                 found.close(ranks.of(id));
                 Ok(())
             })?;
@@ -145,11 +138,7 @@ impl<'a> Pairs<'a> {
         let census = self.census(radii)?;
         let (own, other) = self.weights(weight, other_weight)?;
         let other = other.as_ref().unwrap_or(&own);
-        Ok(census
-            .take(&own, other)?
-            .into_iter()
-            .map(|sum| own.unscale(other, sum))
-            .collect())
+        Ok(census.take(&own, other)?.into_iter().map(|sum| own.unscale(other, sum)).collect())
     }
 
     fn weights(
@@ -158,18 +147,9 @@ impl<'a> Pairs<'a> {
         other_weight: &Weight<'_>,
     ) -> Result<(Weights, Option<Weights>)> {
         let own = Weights::new(self.search.grove, &|id| {
-            if self.search.accepts(id) {
-                weight(id)
-            } else {
-                0.0
-            }
+            if self.search.accepts(id) { weight(id) } else { 0.0 }
         })?;
-        Ok((
-            own,
-            self.other
-                .map(|other| Weights::new(other, other_weight))
-                .transpose()?,
-        ))
+        Ok((own, self.other.map(|other| Weights::new(other, other_weight)).transpose()?))
     }
 
     fn census(&self, radii: &[f64]) -> Result<Census<'_>> {
@@ -205,11 +185,8 @@ impl<'a> Pairs<'a> {
         );
         let partners = |piece: &Piece<'_>, visit: &mut Visit<'_>| {
             let (mut list, mut vicinity) = (Shortlist::new(), Vicinity::new(grove, ruler));
-            let mut partners = Later {
-                search: self.other.is_none().then_some(search),
-                id: 0,
-                ids: Vec::new(),
-            };
+            let mut partners =
+                Later { search: self.other.is_none().then_some(search), id: 0, ids: Vec::new() };
             piece.for_each_flock(|flock| {
                 vicinity.survey(flock, key);
                 flock.for_each(|center, id| {

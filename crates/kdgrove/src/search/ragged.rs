@@ -18,10 +18,7 @@ pub(super) struct Found<E> {
 
 impl<E> Found<E> {
     pub(super) fn new() -> Self {
-        Self {
-            entries: Vec::new(),
-            ends: Vec::new(),
-        }
+        Self { entries: Vec::new(), ends: Vec::new() }
     }
 
     /// Makes `row` of the entries that were added since the last row.
@@ -31,10 +28,7 @@ impl<E> Found<E> {
 
     fn rows(&self) -> impl Iterator<Item = (usize, &[E])> {
         let starts = [0].into_iter().chain(self.ends.iter().map(|&(_, end)| end));
-        self.ends
-            .iter()
-            .zip(starts)
-            .map(|(&(row, end), start)| (row, &self.entries[start..end]))
+        self.ends.iter().zip(starts).map(|(&(row, end), start)| (row, &self.entries[start..end]))
     }
 }
 
@@ -56,11 +50,7 @@ impl<'a, E: Sync> Ragged<'a, E> {
             offsets[row + 1] = entries.len();
         }
         (0..rows).for_each(|row| offsets[row + 1] += offsets[row]);
-        Ok(Self {
-            pieces,
-            hook,
-            offsets,
-        })
+        Ok(Self { pieces, hook, offsets })
     }
 
     /// One field of every entry, row after row. The field is `N` words of 64 bits.

@@ -24,10 +24,7 @@ impl Neighbor {
     /// The candidates of `list`, with keys for distances.
     #[inline(always)]
     pub(super) fn listed(list: &Shortlist) -> impl Iterator<Item = Self> {
-        list.keys()
-            .iter()
-            .zip(list.ids())
-            .map(|(&distance, &id)| Self { id, distance })
+        list.keys().iter().zip(list.ids()).map(|(&distance, &id)| Self { id, distance })
     }
 }
 
@@ -43,10 +40,7 @@ pub struct Row<'a> {
 
 impl<'a> Row<'a> {
     fn new(ids: &'a [u64], distances: &'a [f64], range: Range<usize>) -> Self {
-        Self {
-            ids: &ids[range.clone()],
-            distances: &distances[range],
-        }
+        Self { ids: &ids[range.clone()], distances: &distances[range] }
     }
 
     /// The number of neighbors.
@@ -61,10 +55,7 @@ impl<'a> Row<'a> {
 
     /// The neighbors in order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Neighbor> + use<'a> {
-        self.ids
-            .iter()
-            .zip(self.distances)
-            .map(|(&id, &distance)| Neighbor { id, distance })
+        self.ids.iter().zip(self.distances).map(|(&id, &distance)| Neighbor { id, distance })
     }
 }
 
@@ -103,11 +94,7 @@ impl Neighbors {
     /// # Panics
     /// If there is no such query.
     pub fn row(&self, query: usize) -> Row<'_> {
-        assert!(
-            query < self.rows,
-            "there is no row {query} among {}",
-            self.rows
-        );
+        assert!(query < self.rows, "there is no row {query} among {}", self.rows);
         let start = query * self.width;
         let len = self.ids[start..start + self.width].partition_point(|&id| id != Self::MISSING);
         Row::new(&self.ids, &self.distances, start..start + len)
@@ -147,11 +134,7 @@ impl Matches {
     /// # Panics
     /// If there is no such query.
     pub fn row(&self, query: usize) -> Row<'_> {
-        Row::new(
-            &self.ids,
-            &self.distances,
-            self.offsets[query]..self.offsets[query + 1],
-        )
+        Row::new(&self.ids, &self.distances, self.offsets[query]..self.offsets[query + 1])
     }
 
     /// The rows in the order of the queries.

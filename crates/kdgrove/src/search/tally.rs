@@ -100,25 +100,19 @@ impl Weights {
     fn of_tree<T: Scalar>(tree: &Tree<T>, weight: &Weight<'_>) -> Result<Self> {
         let checked = |&id: &u64| match if id == VACANT { 0.0 } else { weight(id) } {
             weight if weight.is_finite() => Ok(weight),
-            weight => Err(Error::argument(
-                "weights",
-                format!("id {id}: must be finite, not {weight}"),
-            )),
+            weight => {
+                Err(Error::argument("weights", format!("id {id}: must be finite, not {weight}")))
+            }
         };
         let numbers: Vec<usize> = tree.cells_under(0).collect();
         let weigh = |&number: &usize| tree.cell(number).slots.ids().iter().map(checked).collect();
         let given: Vec<Vec<f64>> = numbers.par_iter().map(weigh).collect::<Result<_>>()?;
-        let largest = given
-            .iter()
-            .flatten()
-            .fold(0.0, |largest, weight| weight.abs().max(largest));
+        let largest = given.iter().flatten().fold(0.0, |largest, weight| weight.abs().max(largest));
         let exponent = libm::frexp(largest).1 - WEIGHT_BITS;
 
         let fix = |(&number, given): (&usize, Vec<f64>)| {
-            let slots: Vec<i128> = given
-                .iter()
-                .map(|&weight| libm::scalbn(weight, -exponent) as i128)
-                .collect();
+            let slots: Vec<i128> =
+                given.iter().map(|&weight| libm::scalbn(weight, -exponent) as i128).collect();
             let nodes = &tree.cell(number).nodes;
             (
                 number,
@@ -132,22 +126,12 @@ impl Weights {
         for (number, weights) in numbers.par_iter().zip(given).map(fix).collect::<Vec<_>>() {
             cells[number] = weights;
         }
-        let canopy = sums(&tree.canopy, |leaf| {
-            cells[tree.canopy[leaf].link()].nodes[0]
-        });
+        let canopy = sums(&tree.canopy, |leaf| cells[tree.canopy[leaf].link()].nodes[0]);
         let squares = |cell: &CellWeights| {
-            cell.slots
-                .iter()
-                .map(|&w| Self::product(w, w, false))
-                .sum::<I256>()
+            cell.slots.iter().map(|&w| Self::product(w, w, false)).sum::<I256>()
         };
         let squares = cells.par_iter().map(squares).sum();
-        Ok(Self {
-            exponent,
-            canopy,
-            cells,
-            squares,
-        })
+        Ok(Self { exponent, canopy, cells, squares })
     }
 
     /// A sum of products of these weights and `other`'s.
@@ -171,11 +155,9 @@ fn sums<T: Scalar>(nodes: &Nodes<T>, of_leaf: impl Fn(usize) -> i128) -> Vec<i12
     ) -> i128 {
         sums[node] = match nodes[node].is_leaf() {
             true => of_leaf(node),
-            false => nodes[node]
-                .children()
-                .map(|child| sum(nodes, child, of_leaf, sums))
-                .iter()
-                .sum(),
+            false => {
+                nodes[node].children().map(|child| sum(nodes, child, of_leaf, sums)).iter().sum()
+            }
         };
         sums[node]
     }
@@ -189,9 +171,7 @@ impl Tally for Weights {
     type Sum = I256;
 
     fn of_branch<T: Scalar>(&self, branch: Branch<'_, T>) -> i128 {
-        branch
-            .cell
-            .map_or(&self.canopy, |cell| &self.cells[cell].nodes)[branch.index]
+        branch.cell.map_or(&self.canopy, |cell| &self.cells[cell].nodes)[branch.index]
     }
 
     fn of_slot(&self, cell: usize, slot: usize) -> i128 {

@@ -48,25 +48,10 @@ struct List<'a, T> {
 impl<'a> Vicinity<'a> {
     pub(super) fn new(grove: &'a Grove, ruler: Ruler<'a>) -> Self {
         let list = match &grove.tree {
-            Typed::F32(tree) => Typed::F32(List {
-                tree,
-                leaves: Vec::new(),
-                boxes: Vec::new(),
-            }),
-            Typed::F64(tree) => Typed::F64(List {
-                tree,
-                leaves: Vec::new(),
-                boxes: Vec::new(),
-            }),
+            Typed::F32(tree) => Typed::F32(List { tree, leaves: Vec::new(), boxes: Vec::new() }),
+            Typed::F64(tree) => Typed::F64(List { tree, leaves: Vec::new(), boxes: Vec::new() }),
         };
-        Self {
-            ruler,
-            list,
-            reach: -1.0,
-            corners: Vec::new(),
-            rest: 0,
-            failures: 0,
-        }
+        Self { ruler, list, reach: -1.0, corners: Vec::new(), rest: 0, failures: 0 }
     }
 
     /// Lists the leaves within `reach` of `flock`, unless there are too many for that to pay.
@@ -89,10 +74,8 @@ impl<'a> Vicinity<'a> {
         let (lo, hi) = self.corners.split_at_mut(axes);
         for point in flock.points.chunks_exact(axes) {
             for axis in 0..axes {
-                (lo[axis], hi[axis]) = (
-                    lesser(lo[axis], point[axis]),
-                    greater(hi[axis], point[axis]),
-                );
+                (lo[axis], hi[axis]) =
+                    (lesser(lo[axis], point[axis]), greater(hi[axis], point[axis]));
             }
         }
         // A walk passes about twice as many leaves with every further axis.
@@ -158,10 +141,9 @@ impl Halo<'_> {
                 gauge.plane(split.axis, lo, split.value),
                 gauge.plane(split.axis, hi, split.value),
             ) <= self.reach;
-            for (child, reached) in [
-                (node.link() + 1, hi >= split.value),
-                (node.link(), lo <= split.value),
-            ] {
+            for (child, reached) in
+                [(node.link() + 1, hi >= split.value), (node.link(), lo <= split.value)]
+            {
                 pending.push(child);
                 pending.truncate(pending.len() - usize::from(!(near | reached)));
             }
@@ -186,8 +168,7 @@ impl<T: Scalar> List<'_, T> {
                 {
                     (ends[0][lane], ends[1][lane]) = (lo.wide(), hi.wide());
                 }
-                self.leaves
-                    .push((cell.leaf(&cell.nodes[leaf]), cell.nodes[leaf].min_id()));
+                self.leaves.push((cell.leaf(&cell.nodes[leaf]), cell.nodes[leaf].min_id()));
                 (self.leaves.len() <= most).then_some(())
             })
         })
@@ -205,10 +186,7 @@ impl<T: Scalar> List<'_, T> {
     ) {
         let (lanes, axes, mut keys) = (S::f64s::LEN, G::axes(query).len(), [0.0; ROUND]);
         let mut waiting = None;
-        for (leaves, boxes) in self
-            .leaves
-            .chunks(ROUND)
-            .zip(self.boxes.chunks(ROUND / TILE * axes))
+        for (leaves, boxes) in self.leaves.chunks(ROUND).zip(self.boxes.chunks(ROUND / TILE * axes))
         {
             let mut near = 0;
             for (tile, first) in boxes.chunks_exact(axes).zip((0..ROUND).step_by(TILE)) {

@@ -36,13 +36,7 @@ pub(super) struct Bound {
 
 impl Bound {
     pub(super) fn within(key: f64, quota: usize) -> Self {
-        Self {
-            key,
-            reach: key,
-            id: VACANT,
-            quota,
-            least_only: false,
-        }
+        Self { key, reach: key, id: VACANT, quota, least_only: false }
     }
 
     /// Whether a subtree that is no nearer than `key` can be skipped.
@@ -77,11 +71,7 @@ pub(super) fn walk(
     // many dimensions.
     let cold =
         (vicinity.is_none() || query.len() > 3) && typed!(&grove.tree, tree => tree.is_large());
-    let mut state = State {
-        bound,
-        leaves: 0,
-        cold,
-    };
+    let mut state = State { bound, leaves: 0, cold };
     typed!(&grove.tree, tree => gauged!(ruler, query.len(), gauge => {
         vectorized!(tree.shape.isa, simd => walk_tree(simd, gauge, tree, query, &mut state, list, collector));
     }));
@@ -168,10 +158,7 @@ fn walk_nodes<G: Gauge, T: Scalar>(
     mut visit: impl FnMut(&mut State<'_>, &Node),
 ) {
     let mut pending = ArrayVec::<(usize, f64), MAX_DEPTH>::new();
-    let (mut at, trusted) = (
-        0,
-        TRUSTED_LEAVES << G::axes(query).len().saturating_sub(3).min(4),
-    );
+    let (mut at, trusted) = (0, TRUSTED_LEAVES << G::axes(query).len().saturating_sub(3).min(4));
     loop {
         let (first, mut depth) = (state.cold && state.leaves == 0 && at == 0, 0);
         if first {
@@ -215,9 +202,7 @@ fn walk_nodes<G: Gauge, T: Scalar>(
                 continue;
             }
         } else if state.leaves == 0 && state.bound.reach == f64::INFINITY
-            || !state
-                .bound
-                .excludes(to_box(gauge, nodes, at, query), node.min_id())
+            || !state.bound.excludes(to_box(gauge, nodes, at, query), node.min_id())
         {
             visit(state, node);
         }

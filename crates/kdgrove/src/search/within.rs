@@ -54,19 +54,14 @@ impl<'a> Radius<'a> {
                 ));
             }
         };
-        if let Some(row) = each
-            .iter()
-            .position(|&radius| check_distance("radius", radius).is_err())
+        if let Some(row) = each.iter().position(|&radius| check_distance("radius", radius).is_err())
         {
             return Err(Error::argument(
                 "radius",
                 format!("row {row}: must be 0 or more, not {}", each[row]),
             ));
         }
-        Ok(move |row: u64| {
-            each.get(row as usize)
-                .map_or(same, |&radius| ruler.key_within(radius))
-        })
+        Ok(move |row: u64| each.get(row as usize).map_or(same, |&radius| ruler.key_within(radius)))
     }
 }
 
@@ -100,11 +95,7 @@ impl Search<'_> {
         let ragged = Ragged::new(pieces, rows, self.hook.as_ref())?;
         let ids = ragged.column(|neighbor| [neighbor.id])?;
         let distances = ragged.column(|neighbor| [neighbor.distance.to_bits()])?;
-        Ok(Matches {
-            offsets: ragged.offsets,
-            ids,
-            distances,
-        })
+        Ok(Matches { offsets: ragged.offsets, ids, distances })
     }
 
     /// Replaces the contents of `neighbors` with the points within `radius` of `query`, nearest
@@ -226,11 +217,7 @@ struct Reporter<'a> {
 
 impl<'a> Reporter<'a> {
     fn new(search: &'a Search<'a>) -> Result<Self> {
-        Ok(Self {
-            grove: search.grove,
-            ruler: search.ruler()?,
-            rules: search.rules(),
-        })
+        Ok(Self { grove: search.grove, ruler: search.ruler()?, rules: search.rules() })
     }
 
     /// Calls `visit` with the row of each query of `piece` and the points within its `key`.
@@ -242,13 +229,7 @@ impl<'a> Reporter<'a> {
     ) -> Result<()> {
         let (mut scratch, mut found) = (Scratch::new(), Vec::new());
         for_each_ball(self.grove, self.ruler, piece, key, |ball, row, vicinity| {
-            self.report(
-                ball.center,
-                Some(vicinity),
-                ball.key,
-                &mut scratch,
-                &mut found,
-            )?;
+            self.report(ball.center, Some(vicinity), ball.key, &mut scratch, &mut found)?;
             visit(row, &found)
         })
     }
@@ -263,14 +244,8 @@ impl<'a> Reporter<'a> {
         found: &mut Vec<Neighbor>,
     ) -> Result<()> {
         found.clear();
-        let mut all = All {
-            rules: self.rules,
-            sorter,
-            unsorted: false,
-            found,
-            batches: 0,
-            outcome: Ok(()),
-        };
+        let mut all =
+            All { rules: self.rules, sorter, unsorted: false, found, batches: 0, outcome: Ok(()) };
         walk(
             self.grove,
             self.ruler,

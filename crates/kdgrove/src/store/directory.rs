@@ -59,9 +59,8 @@ impl Directory {
 
     /// Ignores anything after the fields that it knows.
     pub(super) fn decode(bytes: &[u8]) -> Option<Self> {
-        let (fields, text) = (&mut Fields(bytes), |fields: &mut Fields<'_>| {
-            fields.text().map(String::from)
-        });
+        let (fields, text) =
+            (&mut Fields(bytes), |fields: &mut Fields<'_>| fields.text().map(String::from));
         Some(Self {
             kind: text(fields)?,
             metric: text(fields)?,
@@ -91,17 +90,8 @@ impl Directory {
 
     pub(super) fn metric(&self) -> Option<Metric> {
         use Metric::{Chebyshev, Earth, Euclidean, Manhattan, Minkowski, Sky};
-        let known = [
-            Euclidean,
-            Manhattan,
-            Chebyshev,
-            Minkowski(self.p),
-            Earth,
-            Sky,
-        ];
-        known
-            .into_iter()
-            .find(|&metric| name(metric).0 == self.metric)
+        let known = [Euclidean, Manhattan, Chebyshev, Minkowski(self.p), Earth, Sky];
+        known.into_iter().find(|&metric| name(metric).0 == self.metric)
     }
 }
 

@@ -30,18 +30,12 @@ impl Lock {
     fn wait(given: &Path) -> io::Result<Self> {
         let path = match given.canonicalize() {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                return Ok(Self {
-                    path: given.into(),
-                    held: None,
-                });
+                return Ok(Self { path: given.into(), held: None });
             }
             path => path?,
         };
         if !path.is_file() {
-            return Err(io::Error::new(
-                io::ErrorKind::InvalidInput,
-                "not a regular file",
-            ));
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, "not a regular file"));
         }
         loop {
             // Opening it for writing refuses a file that is read-only, which a rename would not.
@@ -50,10 +44,7 @@ impl Lock {
             // The writer before may have replaced the file, leaving this lock on the old one.
             let held = Handle::from_file(file)?;
             if held == Handle::from_path(&path)? {
-                return Ok(Self {
-                    path,
-                    held: Some(held),
-                });
+                return Ok(Self { path, held: Some(held) });
             }
         }
     }
@@ -66,10 +57,7 @@ impl Lock {
             return Err(Error::Conflict { path: self.path });
         }
         let directory = self.write(contents).map_err(Error::io(&self.path))?;
-        origin.record(
-            self.path.canonicalize().map_err(Error::io(&self.path))?,
-            directory,
-        );
+        origin.record(self.path.canonicalize().map_err(Error::io(&self.path))?, directory);
         Ok(())
     }
 

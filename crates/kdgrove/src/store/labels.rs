@@ -46,19 +46,13 @@ impl Keys {
     }
 
     fn iter(&self) -> impl Iterator<Item = (u64, &str)> {
-        self.ids
-            .iter()
-            .enumerate()
-            .map(|(at, &id)| (id, self.get(at)))
+        self.ids.iter().enumerate().map(|(at, &id)| (id, self.get(at)))
     }
 
     fn decode(bytes: &[u8]) -> Option<Self> {
         let mut fields = Fields(bytes);
-        let (ids, ends, text) = (
-            fields.list(Fields::word)?,
-            fields.list(Fields::size)?,
-            fields.text()?,
-        );
+        let (ids, ends, text) =
+            (fields.list(Fields::word)?, fields.list(Fields::size)?, fields.text()?);
         let sound = ids.is_sorted_by(|a, b| a < b) && ids.len() == ends.len() && ends.is_sorted();
         (sound && ends.iter().all(|&end| text.is_char_boundary(end))).then(|| Self {
             ids,
@@ -87,12 +81,7 @@ impl Labels {
         image: &Image,
         keys: Section,
     ) -> Self {
-        Self {
-            columns,
-            key_column,
-            keys: OnceLock::new(),
-            source: Some((image.clone(), keys)),
-        }
+        Self { columns, key_column, keys: OnceLock::new(), source: Some((image.clone(), keys)) }
     }
 
     fn keys(&self) -> Result<&Keys> {
@@ -114,10 +103,7 @@ impl Labels {
     pub fn key(&self, id: u64) -> Result<Option<&str>> {
         let keys = self.keys()?;
         // Ids nearly always count up from the first, which saves the search.
-        let likely = keys
-            .ids
-            .first()
-            .map(|&first| id.wrapping_sub(first) as usize);
+        let likely = keys.ids.first().map(|&first| id.wrapping_sub(first) as usize);
         let at = likely
             .filter(|&at| keys.ids.get(at) == Some(&id))
             .or_else(|| keys.ids.binary_search(&id).ok());
@@ -133,10 +119,8 @@ impl Labels {
         let mut entries: Vec<(u64, &str)> = self.keys()?.iter().collect();
         keys.into_iter().for_each(|entry| entries.push(entry));
         entries.sort_by_key(|&(id, _)| id);
-        let keys: Keys = entries
-            .chunk_by(|a, b| a.0 == b.0)
-            .map(|same| same[same.len() - 1])
-            .collect();
+        let keys: Keys =
+            entries.chunk_by(|a, b| a.0 == b.0).map(|same| same[same.len() - 1]).collect();
         self.keys = keys.into();
         Ok(())
     }
@@ -144,33 +128,16 @@ impl Labels {
     /// These labels without the keys of `ids`, if any of those has one.
     pub(crate) fn without(&self, ids: &[u64]) -> Result<Option<Self>> {
         let keys = self.keys()?;
-        let doomed: foldhash::HashSet<u64> = ids
-            .iter()
-            .copied()
-            .filter(|id| keys.ids.binary_search(id).is_ok())
-            .collect();
-        let kept = || {
-            keys.iter()
-                .filter(|(id, _)| !doomed.contains(id))
-                .collect::<Keys>()
-                .into()
-        };
-        Ok((!doomed.is_empty()).then(|| Self {
-            keys: kept(),
-            ..self.clone()
-        }))
+        let doomed: foldhash::HashSet<u64> =
+            ids.iter().copied().filter(|id| keys.ids.binary_search(id).is_ok()).collect();
+        let kept = || keys.iter().filter(|(id, _)| !doomed.contains(id)).collect::<Keys>().into();
+        Ok((!doomed.is_empty()).then(|| Self { keys: kept(), ..self.clone() }))
     }
 
     /// The record of the keys of the ids that `live` lists in order. It is only called if needed.
     pub(super) fn encode_keys(&self, live: impl FnOnce() -> Result<Vec<u64>>) -> Result<Vec<u8>> {
         let (all, mut record) = (self.keys()?, Record::default());
-        let mut live = if all.ids.is_empty() {
-            Vec::new()
-        } else {
-            live()?
-        }
-        .into_iter()
-        .peekable();
+        let mut live = if all.ids.is_empty() { Vec::new() } else { live()? }.into_iter().peekable();
         let is_live = |&(id, _): &(u64, &str)| {
             while live.next_if(|&other| other < id).is_some() {}
             live.peek() == Some(&id)

@@ -18,10 +18,7 @@ pub(crate) use read::{Body, Opened, read};
 pub(crate) use section::Image;
 pub(crate) use write::Contents;
 
-const _: () = assert!(
-    cfg!(target_endian = "little"),
-    "index files are mapped as little-endian"
-);
+const _: () = assert!(cfg!(target_endian = "little"), "index files are mapped as little-endian");
 
 /// Like PNG's: a transfer that treats the file as text breaks it.
 const MAGIC: [u8; 8] = *b"\x89KDG\r\n\x1a\n";

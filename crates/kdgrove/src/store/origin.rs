@@ -31,36 +31,22 @@ impl Origin {
     /// The origin of an index that is opened from `path`.
     pub(crate) fn new(path: &Path, image: &Image) -> Result<Self> {
         let origin = Self::default();
-        origin.record(
-            path.canonicalize().map_err(Error::io(path))?,
-            image.directory()?,
-        );
+        origin.record(path.canonicalize().map_err(Error::io(path))?, image.directory()?);
         Ok(origin)
     }
 
     fn files(&self) -> MutexGuard<'_, Files> {
-        self.line
-            .files
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
+        self.line.files.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Notes that the index is being updated.
     pub(crate) fn advance(&mut self) {
         let next = self.state + 1;
-        if self
-            .line
-            .latest
-            .compare_exchange(self.state, next, Relaxed, Relaxed)
-            .is_err()
-        {
+        if self.line.latest.compare_exchange(self.state, next, Relaxed, Relaxed).is_err() {
             let mut files = self.files().clone();
             let ahead = files.values_mut().filter(|(state, _)| *state >= next);
             ahead.for_each(|(state, _)| *state = u64::MAX);
-            self.line = Arc::new(Line {
-                latest: next.into(),
-                files: files.into(),
-            });
+            self.line = Arc::new(Line { latest: next.into(), files: files.into() });
         }
         self.state = next;
     }
@@ -71,8 +57,6 @@ impl Origin {
 
     /// Whether a file whose directory is `now`, or unreadable, holds an update that this state lacks.
     pub(super) fn is_behind(&self, path: &Path, now: Option<Section>) -> bool {
-        self.files()
-            .get(path)
-            .is_some_and(|&(state, then)| state > self.state || now != Some(then))
+        self.files().get(path).is_some_and(|&(state, then)| state > self.state || now != Some(then))
     }
 }

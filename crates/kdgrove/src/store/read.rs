@@ -53,21 +53,13 @@ pub(crate) fn read(image: &Image) -> Result<Opened> {
         image,
         directory.keys,
     );
-    let reader = Reader {
-        image: image.clone(),
-        directory,
-        space,
-    };
+    let reader = Reader { image: image.clone(), directory, space };
     let body = match value_bytes {
         4 => reader.body(Typed::F32)?,
         8 => reader.body(Typed::F64)?,
         _ => return Err(malformed()),
     };
-    Ok(Opened {
-        body,
-        next_id,
-        labels,
-    })
+    Ok(Opened { body, next_id, labels })
 }
 
 struct Reader {
@@ -78,29 +70,15 @@ struct Reader {
 
 impl Reader {
     fn body<T: Scalar>(self, wrap: fn(Tree<T>) -> AnyTree) -> Result<Body> {
-        let Directory {
-            layout,
-            leaf,
-            cell,
-            width,
-            ..
-        } = self.directory;
-        let shape = Shape {
-            axes: self.space.axes(),
-            width,
-            leaf,
-            cell,
-            isa: Isa::selected()?.1,
-        };
+        let Directory { layout, leaf, cell, width, .. } = self.directory;
+        let shape = Shape { axes: self.space.axes(), width, leaf, cell, isa: Isa::selected()?.1 };
         if layout != LAYOUT || !shape.is_supported() {
             return self.loose::<T>();
         }
         let (count, space) = (self.directory.cells.len(), self.space.clone());
         let canopy = Nodes::from_bytes(self.image.get(self.directory.canopy, "the canopy")?, width);
         let canopy = canopy.filter(|canopy| canopy[0].count() == self.directory.count);
-        let homes = canopy
-            .as_ref()
-            .and_then(|canopy| verify::canopy(canopy, &shape, count));
+        let homes = canopy.as_ref().and_then(|canopy| verify::canopy(canopy, &shape, count));
         let (canopy, homes) = canopy
             .zip(homes)
             .ok_or_else(|| self.image.damaged("the canopy is not a valid tree"))?;
@@ -109,12 +87,7 @@ impl Reader {
         let archive = Some(Arc::new(Archive::new(count, width, load)));
         Ok(Body::Mapped(Grove {
             space,
-            tree: wrap(Tree {
-                shape,
-                canopy,
-                cells: vec![None; count],
-                archive,
-            }),
+            tree: wrap(Tree { shape, canopy, cells: vec![None; count], archive }),
         }))
     }
 
@@ -145,17 +118,12 @@ impl Reader {
         let cell = nodes
             .map(|nodes| Cell { nodes, slots })
             .filter(|cell| verify::cell(cell, shape, &self.space, home));
-        cell.ok_or_else(|| {
-            self.image
-                .damaged(format!("{what} does not match its points"))
-        })
+        cell.ok_or_else(|| self.image.damaged(format!("{what} does not match its points")))
     }
 
     /// Reads every point as it was given, without looking at any node.
     fn loose<T: Scalar>(self) -> Result<Body> {
-        let Directory {
-            dim, width, count, ..
-        } = self.directory;
+        let Directory { dim, width, count, .. } = self.directory;
         let (mut values, mut ids) = (Vec::<T>::new(), Vec::new());
         // Cells that overlap could make a small file fill the memory.
         let bytes =
@@ -165,20 +133,13 @@ impl Reader {
         }
         for number in 0..self.directory.cells.len() {
             let slots = self.slots::<T>(number)?;
-            for (slot, &id) in slots
-                .ids()
-                .iter()
-                .enumerate()
-                .filter(|(_, id)| **id != VACANT)
-            {
+            for (slot, &id) in slots.ids().iter().enumerate().filter(|(_, id)| **id != VACANT) {
                 values.extend(slots.point(slot, width - dim..width));
                 ids.push(id);
             }
         }
         if ids.len() != count {
-            return Err(self
-                .image
-                .damaged(format!("it holds {} points, not {count}", ids.len())));
+            return Err(self.image.damaged(format!("it holds {} points, not {count}", ids.len())));
         }
         Ok(Body::Loose(self.space, Points::from_vec(values, dim)?, ids))
     }

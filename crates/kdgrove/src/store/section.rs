@@ -47,20 +47,13 @@ impl Image {
             true => Err(io::ErrorKind::IsADirectory.into()),
             false => map_file(&file),
         });
-        Ok(Self {
-            bytes: Arc::new(bytes.map_err(Error::io(path))?),
-            path: path.into(),
-        })
+        Ok(Self { bytes: Arc::new(bytes.map_err(Error::io(path))?), path: path.into() })
     }
 
     pub(crate) fn copy(bytes: &[u8]) -> Result<Self> {
-        let copy = map_copy(bytes).map_err(|_| Error::OutOfMemory {
-            bytes: bytes.len() as u128,
-        })?;
-        Ok(Self {
-            bytes: Arc::new(copy),
-            path: "<bytes>".into(),
-        })
+        let copy =
+            map_copy(bytes).map_err(|_| Error::OutOfMemory { bytes: bytes.len() as u128 })?;
+        Ok(Self { bytes: Arc::new(copy), path: "<bytes>".into() })
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -68,45 +61,32 @@ impl Image {
     }
 
     pub(crate) fn damaged(&self, reason: impl Into<String>) -> Error {
-        Error::Damaged {
-            path: self.path.clone(),
-            reason: reason.into(),
-        }
+        Error::Damaged { path: self.path.clone(), reason: reason.into() }
     }
 
     pub(super) fn too_new(&self, what: String) -> Error {
-        Error::TooNew {
-            path: self.path.clone(),
-            what,
-        }
+        Error::TooNew { path: self.path.clone(), what }
     }
 
     /// Checks the two ends of the file, and returns the section of its directory.
     pub(crate) fn directory(&self) -> Result<Section> {
         if !self.bytes.starts_with(&MAGIC) {
-            return Err(Error::NotAnIndex {
-                path: self.path.clone(),
-            });
+            return Err(Error::NotAnIndex { path: self.path.clone() });
         }
         let truncated = || self.damaged("it is cut short");
-        let word = Fields(&self.bytes[MAGIC.len()..])
-            .word()
-            .ok_or_else(truncated)?;
+        let word = Fields(&self.bytes[MAGIC.len()..]).word().ok_or_else(truncated)?;
         let (version, complement) = (word as u32, (word >> 32) as u32);
         if complement != !version || version == 0 {
             return Err(self.damaged("its version number is corrupt"));
         }
         if version > VERSION {
-            return Err(self.too_new(format!(
-                "format version {version}; this release reads up to {VERSION}"
-            )));
+            return Err(self
+                .too_new(format!("format version {version}; this release reads up to {VERSION}")));
         }
         let trailer = self.bytes[HEADER..]
             .last_chunk::<TRAILER>()
             .filter(|trailer| trailer.ends_with(&MAGIC));
-        trailer
-            .and_then(|trailer| Fields(trailer).section())
-            .ok_or_else(truncated)
+        trailer.and_then(|trailer| Fields(trailer).section()).ok_or_else(truncated)
     }
 
     /// The bytes of `section`, verified. `what` names it in an error.
@@ -156,11 +136,7 @@ impl<'a> Fields<'a> {
     }
 
     pub(super) fn section(&mut self) -> Option<Section> {
-        Some(Section {
-            offset: self.word()?,
-            len: self.word()?,
-            checksum: self.word()?,
-        })
+        Some(Section { offset: self.word()?, len: self.word()?, checksum: self.word()? })
     }
 
     /// A count and that many items. Memory grows with the items read, not with the count claimed.
@@ -211,31 +187,16 @@ pub(super) struct Sink<'a> {
 
 impl<'a> Sink<'a> {
     pub(super) fn new(out: &'a mut dyn Write) -> io::Result<Self> {
-        out.write_all(
-            &[
-                &MAGIC[..],
-                &VERSION.to_le_bytes(),
-                &(!VERSION).to_le_bytes(),
-            ]
-            .concat(),
-        )?;
-        Ok(Self {
-            out,
-            written: HEADER,
-        })
+        out.write_all(&[&MAGIC[..], &VERSION.to_le_bytes(), &(!VERSION).to_le_bytes()].concat())?;
+        Ok(Self { out, written: HEADER })
     }
 
     pub(super) fn put(&mut self, bytes: &[u8]) -> io::Result<Section> {
         let offset = self.written.next_multiple_of(ALIGNMENT);
-        self.out
-            .write_all(&[0; ALIGNMENT][..offset - self.written])?;
+        self.out.write_all(&[0; ALIGNMENT][..offset - self.written])?;
         self.out.write_all(bytes)?;
         self.written = offset + bytes.len();
-        Ok(Section {
-            offset: offset as u64,
-            len: bytes.len() as u64,
-            checksum: xxh3_64(bytes),
-        })
+        Ok(Section { offset: offset as u64, len: bytes.len() as u64, checksum: xxh3_64(bytes) })
     }
 
     /// Ends the file with its `directory`, and returns the section of that.

@@ -22,12 +22,7 @@ impl<'a> Contents<'a> {
     pub(crate) fn new(grove: &'a Grove, next_id: u64, labels: &'a Labels) -> Result<Self> {
         grove.load_all()?;
         let keys = labels.encode_keys(|| Ok(Ranks::new(grove)?.into_ids()))?;
-        Ok(Self {
-            grove,
-            next_id,
-            labels,
-            keys,
-        })
+        Ok(Self { grove, next_id, labels, keys })
     }
 
     pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {
@@ -45,9 +40,7 @@ impl<'a> Contents<'a> {
         let mut buffer = Buffer(Vec::new());
         match self.write(&mut buffer) {
             Ok(_) => Ok(buffer.0),
-            Err(_) => Err(Error::OutOfMemory {
-                bytes: buffer.0.len() as u128,
-            }),
+            Err(_) => Err(Error::OutOfMemory { bytes: buffer.0.len() as u128 }),
         }
     }
 
@@ -63,11 +56,7 @@ impl<'a> Contents<'a> {
             canopy[leaf].set_link(cells.len());
             let points = sink.put(bytemuck::cast_slice(cell.slots.scrubbed().words()))?;
             let nodes = sink.put(&cell.nodes.scrubbed().to_bytes())?;
-            cells.push(CellEntry {
-                slots: cell.slots.len(),
-                points,
-                nodes,
-            });
+            cells.push(CellEntry { slots: cell.slots.len(), points, nodes });
         }
         let (space, (metric, p)) = (&self.grove.space, name(self.grove.space.metric));
         let directory = Directory {

@@ -40,10 +40,7 @@ impl<T: Scalar> Archive<T> {
         // Loaded outside the lock, so that a child forked meanwhile does not wait for it for ever.
         let cell = Arc::new((self.load)(number).unwrap_or_else(|error| {
             self.damage.get_or_init(|| error);
-            Cell {
-                nodes: Nodes::new(self.width),
-                slots: Slots::new(0, self.width, &Arena::new(0)),
-            }
+            Cell { nodes: Nodes::new(self.width), slots: Slots::new(0, self.width, &Arena::new(0)) }
         }));
         self.cells[number].get_or_init(|| cell)
     }
@@ -62,10 +59,9 @@ impl<T: Scalar> Archive<T> {
     pub(crate) fn intact(&self) -> Result<()> {
         match self.damage.get() {
             None => Ok(()),
-            Some(Error::Damaged { path, reason }) => Err(Error::Damaged {
-                path: path.clone(),
-                reason: reason.clone(),
-            }),
+            Some(Error::Damaged { path, reason }) => {
+                Err(Error::Damaged { path: path.clone(), reason: reason.clone() })
+            }
             Some(other) => unreachable!("loading a mapped cell can only find damage, not {other}"),
         }
     }

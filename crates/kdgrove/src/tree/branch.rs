@@ -15,13 +15,7 @@ pub(crate) struct Branch<'a, T> {
 
 impl<'a, T: Scalar> Branch<'a, T> {
     pub(crate) fn root(tree: &'a Tree<T>) -> Self {
-        Self {
-            tree,
-            nodes: &tree.canopy,
-            cell: None,
-            index: 0,
-        }
-        .at(0)
+        Self { tree, nodes: &tree.canopy, cell: None, index: 0 }.at(0)
     }
 
     #[inline(always)]
@@ -30,12 +24,7 @@ impl<'a, T: Scalar> Branch<'a, T> {
             return Self { index, ..self };
         }
         let cell = self.nodes[index].link();
-        Self {
-            nodes: &self.tree.cell(cell).nodes,
-            cell: Some(cell),
-            index: 0,
-            ..self
-        }
+        Self { nodes: &self.tree.cell(cell).nodes, cell: Some(cell), index: 0, ..self }
     }
 
     #[inline(always)]
@@ -72,16 +61,11 @@ impl<'a, T: Scalar> Branch<'a, T> {
     pub(crate) fn for_each_leaf(self, mut visit: impl FnMut(usize, &'a Cell<T>, &'a Node)) {
         let mut visit_under = |number: usize, node: usize| {
             let cell = self.tree.cell(number);
-            cell.nodes
-                .leaves(node)
-                .for_each(|leaf| visit(number, cell, &cell.nodes[leaf]));
+            cell.nodes.leaves(node).for_each(|leaf| visit(number, cell, &cell.nodes[leaf]));
         };
         match self.cell {
             Some(number) => visit_under(number, self.index),
-            None => self
-                .tree
-                .cells_under(self.index)
-                .for_each(|number| visit_under(number, 0)),
+            None => self.tree.cells_under(self.index).for_each(|number| visit_under(number, 0)),
         }
     }
 }

@@ -64,13 +64,7 @@ impl Shape {
         // A cell is partitioned in the second-level cache, which wide rows churn faster.
         let bytes = if width > 3 { 256 << 10 } else { 512 << 10 };
         let cell = (bytes / Self::row_bytes::<T>(width)).clamp(512, Self::MAX_CELL);
-        Self {
-            axes,
-            width,
-            leaf: Self::LEAF,
-            cell,
-            isa,
-        }
+        Self { axes, width, leaf: Self::LEAF, cell, isa }
     }
 
     /// Whether the kernels and the node format can serve these sizes.
@@ -189,9 +183,7 @@ impl<T: Scalar> Tree<T> {
 
     /// The numbers of the cells under a node of the canopy, in order.
     pub(crate) fn cells_under(&self, node: usize) -> impl Iterator<Item = usize> {
-        self.canopy
-            .leaves(node)
-            .map(|leaf| self.canopy[leaf].link())
+        self.canopy.leaves(node).map(|leaf| self.canopy[leaf].link())
     }
 
     /// The `columns` of some points. `find` gives the row of each of `wanted` in the result, its
@@ -227,13 +219,8 @@ impl<T: Scalar> Tree<T> {
         let cell =
             |cell: &Cell<T>| size_of::<Cell<T>>() + cell.nodes.memory() + cell.slots.memory();
         let archived = self.archive.iter().flat_map(|archive| archive.loaded());
-        let cells: usize = self
-            .cells
-            .iter()
-            .flatten()
-            .chain(archived)
-            .map(|shared| cell(shared))
-            .sum();
+        let cells: usize =
+            self.cells.iter().flatten().chain(archived).map(|shared| cell(shared)).sum();
         cells + self.canopy.memory() + size_of_val(self.cells.as_slice())
     }
 }

@@ -42,14 +42,7 @@ impl Node {
 
     pub(crate) fn leaf(link: usize, start: usize, count: usize) -> Self {
         let (link, start, count) = (link as u32, start as u16, count as u64);
-        Self {
-            value: 0.0,
-            link,
-            kind: Self::LEAF,
-            start,
-            count,
-            min_id: VACANT,
-        }
+        Self { value: 0.0, link, kind: Self::LEAF, start, count, min_id: VACANT }
     }
 
     #[inline(always)]
@@ -67,11 +60,7 @@ impl Node {
     #[inline(always)]
     pub(crate) fn split(&self) -> Split {
         let axis = usize::from(self.kind & !Self::TIED);
-        Split {
-            axis,
-            value: self.value,
-            tied: !self.is_plain_split(),
-        }
+        Split { axis, value: self.value, tied: !self.is_plain_split() }
     }
 
     #[inline(always)]
@@ -138,21 +127,12 @@ impl<T: Scalar> Nodes<T> {
         let boxes = [f64::INFINITY, f64::NEG_INFINITY]
             .map(|end| std::iter::repeat_n(T::narrow(end), width));
         let boxes = boxes.into_iter().flatten().collect();
-        Self {
-            nodes: vec![Node::leaf(0, 0, 0)],
-            boxes,
-            width,
-            dead: 0,
-        }
+        Self { nodes: vec![Node::leaf(0, 0, 0)], boxes, width, dead: 0 }
     }
 
     /// The nodes, and then their boxes.
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
-        [
-            bytemuck::cast_slice(&self.nodes),
-            bytemuck::cast_slice(&self.boxes),
-        ]
-        .concat()
+        [bytemuck::cast_slice(&self.nodes), bytemuck::cast_slice(&self.boxes)].concat()
     }
 
     /// The inverse of [`to_bytes`](Self::to_bytes). The result is not yet known to be a tree.
@@ -187,15 +167,9 @@ impl<T: Scalar> Nodes<T> {
             self.reserve(2 + link / 4);
         }
         self.nodes.extend([Node::leaf(0, 0, 0); 2]);
-        self.boxes
-            .resize(self.boxes.len() + 4 * self.width, T::zeroed());
+        self.boxes.resize(self.boxes.len() + 4 * self.width, T::zeroed());
         let kind = split.axis as u16 | if split.tied { Node::TIED } else { 0 };
-        self.nodes[node] = Node {
-            value: split.value,
-            link: link as u32,
-            kind,
-            ..self.nodes[node]
-        };
+        self.nodes[node] = Node { value: split.value, link: link as u32, kind, ..self.nodes[node] };
         [link, link + 1]
     }
 
@@ -315,10 +289,8 @@ impl<T: Scalar> Nodes<T> {
         self.nodes[node].count = left.count + right.count;
         self.nodes[node].min_id = left.min_id.min(right.min_id);
         let (before, children) = self.boxes.split_at_mut(2 * width * link);
-        let (own, (left, right)) = (
-            &mut before[2 * width * node..][..2 * width],
-            children.split_at(2 * width),
-        );
+        let (own, (left, right)) =
+            (&mut before[2 * width * node..][..2 * width], children.split_at(2 * width));
         for axis in 0..width {
             own[axis] = lesser(left[axis], right[axis]);
             own[width + axis] = greater(left[width + axis], right[width + axis]);

@@ -25,10 +25,7 @@ impl Ranks {
     }
 
     fn of_tree<T: Scalar>(tree: &Tree<T>) -> Self {
-        let slots = || {
-            tree.cells_under(0)
-                .flat_map(|cell| tree.cell(cell).slots.ids())
-        };
+        let slots = || tree.cells_under(0).flat_map(|cell| tree.cell(cell).slots.ids());
         // `VACANT` wraps to zero.
         let end = slots().map(|id| id.wrapping_add(1)).max().unwrap_or(0);
         let (first, len) = (tree.canopy[0].min_id().min(end), tree.len() as u64);
@@ -70,10 +67,7 @@ impl Ranks {
             Self::Dense { first, words } => {
                 let live =
                     |&offset: &u64| words[(offset / 64) as usize].0 >> (offset % 64) & 1 == 1;
-                (0..64 * words.len() as u64)
-                    .filter(live)
-                    .map(|offset| first + offset)
-                    .collect()
+                (0..64 * words.len() as u64).filter(live).map(|offset| first + offset).collect()
             }
             Self::Sparse(ids) => ids,
         }

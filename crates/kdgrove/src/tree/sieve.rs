@@ -41,30 +41,18 @@ impl Sieve {
         meter: &Meter<'_>,
         label: impl Fn(&Rows<'_, T>, &mut [u32]) + Sync,
     ) -> Result<Self> {
-        let stripe = rows
-            .len()
-            .div_ceil(4 * rayon::current_num_threads())
-            .clamp(MIN_STRIPE, MAX_STRIPE);
+        let stripe =
+            rows.len().div_ceil(4 * rayon::current_num_threads()).clamp(MIN_STRIPE, MAX_STRIPE);
         let mut labels = zeroed(rows.len());
-        let tallies = labels
-            .par_chunks_mut(stripe)
-            .enumerate()
-            .map(|(index, labels)| {
-                meter.advance(0)?;
-                label(
-                    &rows.slice(index * stripe..index * stripe + labels.len()),
-                    labels,
-                );
-                let mut tally = vec![0; buckets];
-                labels.iter().for_each(|&label| tally[label as usize] += 1);
-                Ok(tally)
-            });
+        let tallies = labels.par_chunks_mut(stripe).enumerate().map(|(index, labels)| {
+            meter.advance(0)?;
+            label(&rows.slice(index * stripe..index * stripe + labels.len()), labels);
+            let mut tally = vec![0; buckets];
+            labels.iter().for_each(|&label| tally[label as usize] += 1);
+            Ok(tally)
+        });
         let tallies = tallies.collect::<Result<_>>()?;
-        Ok(Self {
-            labels,
-            stripe,
-            tallies,
-        })
+        Ok(Self { labels, stripe, tallies })
     }
 
     /// The number of rows in `bucket`.
@@ -83,20 +71,12 @@ impl Sieve {
         for (bucket, (mut values, mut ids)) in buckets.enumerate() {
             for (parts, tally) in stripes.iter_mut().zip(&self.tallies) {
                 let values = values.split_off_mut(..tally[bucket] * rows.width);
-                let (values, ids) = values
-                    .zip(ids.split_off_mut(..tally[bucket]))
-                    .expect("the bucket has room");
-                parts.push(Part {
-                    values,
-                    ids,
-                    filled: 0,
-                });
+                let (values, ids) =
+                    values.zip(ids.split_off_mut(..tally[bucket])).expect("the bucket has room");
+                parts.push(Part { values, ids, filled: 0 });
             }
         }
-        let stripes = stripes
-            .into_par_iter()
-            .zip(self.labels.par_chunks(self.stripe))
-            .enumerate();
+        let stripes = stripes.into_par_iter().zip(self.labels.par_chunks(self.stripe)).enumerate();
         stripes.try_for_each(|(index, (mut parts, labels))| {
             let rows = rows.slice(index * self.stripe..index * self.stripe + labels.len());
             match rows.width {
@@ -144,10 +124,7 @@ fn copy_short<T: Scalar>(to: &mut [T], from: &[T]) {
 
 /// Finds the leaf of `nodes` that each of `rows` belongs in. A point on a plane goes left.
 pub(crate) fn route<T: Scalar>(nodes: &[Node], rows: &Rows<'_, T>, leaves: &mut [u32]) {
-    for (points, leaves) in rows
-        .values
-        .chunks(ABREAST * rows.width)
-        .zip(leaves.chunks_mut(ABREAST))
+    for (points, leaves) in rows.values.chunks(ABREAST * rows.width).zip(leaves.chunks_mut(ABREAST))
     {
         leaves.fill(0);
         let mut moved = true;
@@ -178,43 +155,29 @@ impl<'a, T: Scalar> Grouped<'a, T> {
         route(canopy, rows, &mut leaves);
         let mut order: Vec<(u32, usize)> = leaves.into_iter().zip(0..).collect();
         order.sort_unstable();
-        let values: Vec<T> = order
-            .iter()
-            .flat_map(|&(_, row)| rows.row(row))
-            .copied()
-            .collect();
+        let values: Vec<T> = order.iter().flat_map(|&(_, row)| rows.row(row)).copied().collect();
         let ids: Vec<u64> = order.iter().map(|&(_, row)| rows.ids.get(row)).collect();
         let (mut groups, mut start) = (Vec::new(), 0);
         for group in order.chunk_by(|a, b| a.0 == b.0) {
             groups.push((group[0].0 as usize, start..start + group.len()));
             start += group.len();
         }
-        Self {
-            rows: Rows::listed(values, rows.width, ids),
-            groups,
-        }
+        Self { rows: Rows::listed(values, rows.width, ids), groups }
     }
     pub(crate) fn new(canopy: &[Node], rows: Rows<'a, T>, meter: &Meter<'_>) -> Result<Self> {
         if rows.len() == 0 {
-            return Ok(Self {
-                rows,
-                groups: Vec::new(),
-            });
+            return Ok(Self { rows, groups: Vec::new() });
         }
         if rows.len() == 1 || canopy.len() == 1 {
             let mut leaf = [0];
             route(canopy, &rows.slice(0..1), &mut leaf);
-            return Ok(Self {
-                groups: vec![(leaf[0] as usize, 0..rows.len())],
-                rows,
-            });
+            return Ok(Self { groups: vec![(leaf[0] as usize, 0..rows.len())], rows });
         }
         if rows.len() < canopy.len() {
             return Ok(Self::by_sorting(canopy, &rows));
         }
-        let sieve = Sieve::new(&rows, canopy.len(), meter, |rows, leaves| {
-            route(canopy, rows, leaves)
-        })?;
+        let sieve =
+            Sieve::new(&rows, canopy.len(), meter, |rows, leaves| route(canopy, rows, leaves))?;
         let (mut values, mut ids) = (zeroed(rows.values.len()), zeroed(rows.len()));
         let (mut groups, mut buckets) = (Vec::new(), Vec::new());
         let (mut free_values, mut free_ids, mut start) = (&mut values[..], &mut ids[..], 0);
@@ -229,9 +192,6 @@ impl<'a, T: Scalar> Grouped<'a, T> {
             start += count;
         }
         sieve.scatter(&rows, buckets.into_iter(), meter)?;
-        Ok(Self {
-            rows: Rows::listed(values, rows.width, ids),
-            groups,
-        })
+        Ok(Self { rows: Rows::listed(values, rows.width, ids), groups })
     }
 }

@@ -23,23 +23,13 @@ impl<T: Scalar> Slots<T> {
     /// `len` slots of zeros.
     pub(crate) fn new(len: usize, width: usize, arena: &Arena) -> Self {
         let block = arena.block(Self::words_for(len, width));
-        Self {
-            block,
-            len,
-            width,
-            values: PhantomData,
-        }
+        Self { block, len, width, values: PhantomData }
     }
 
     /// `len` slots in `block`, if it is the size for that.
     pub(crate) fn from_block(block: Block, len: usize, width: usize) -> Option<Self> {
         let fits = len <= block.len() && block.len() == Self::words_for(len, width);
-        fits.then_some(Self {
-            block,
-            len,
-            width,
-            values: PhantomData,
-        })
+        fits.then_some(Self { block, len, width, values: PhantomData })
     }
 
     fn words_for(len: usize, width: usize) -> usize {
@@ -111,13 +101,7 @@ impl<T: Scalar> Slots<T> {
 
     #[inline(always)]
     pub(crate) fn leaf(&self, start: usize, len: usize) -> Leaf<'_, T> {
-        Leaf::new(
-            &self.values()[start..],
-            &self.block[start..],
-            self.len,
-            self.width,
-            len,
-        )
+        Leaf::new(&self.values()[start..], &self.block[start..], self.len, self.width, len)
     }
 
     /// Starts loading the point in `slot`.

@@ -18,10 +18,7 @@ pub(crate) fn canopy<T: Scalar>(
     let leaf = |leaf: usize, _| {
         homes.push(leaf);
         let (lo, hi) = nodes.corners(leaf);
-        let usable = lo
-            .iter()
-            .chain(hi)
-            .all(|value| value.wide().abs() <= MAX_COORDINATE);
+        let usable = lo.iter().chain(hi).all(|value| value.wide().abs() <= MAX_COORDINATE);
         nodes[leaf].link() + 1 == homes.len()
             && nodes[leaf].count() <= shape.cell
             && (usable || nodes[0].count() == 0)
@@ -56,9 +53,10 @@ pub(crate) fn cell<T: Scalar>(
     let summary = |nodes: &Nodes<T>, node: usize| (nodes[node].count(), nodes[node].min_id());
     let (lo, hi) = nodes.corners(0);
     slots.len() <= 2 * Shape::MAX_CELL
-        && slots.values().iter().fold(true, |usable, value| {
-            usable & (value.wide().abs() <= MAX_COORDINATE)
-        })
+        && slots
+            .values()
+            .iter()
+            .fold(true, |usable, value| usable & (value.wide().abs() <= MAX_COORDINATE))
         && (summary(nodes, 0), (lo, hi)) == (summary(canopy, home), canopy.corners(home))
         && is_tree(nodes, shape, 0..slots.len(), leaf)
         && (cell.len() == 0 || space.could_hold(lo, hi))
@@ -109,10 +107,8 @@ fn is_tree<T: Scalar>(
 fn is_fork<T: Scalar>(nodes: &Nodes<T>, shape: &Shape, node: usize) -> bool {
     let (own, split) = (nodes[node], nodes[node].split());
     let [left, right] = own.children().map(|child| nodes[child]);
-    let ((lo, hi), [(left_lo, left_hi), (right_lo, right_hi)]) = (
-        nodes.corners(node),
-        own.children().map(|child| nodes.corners(child)),
-    );
+    let ((lo, hi), [(left_lo, left_hi), (right_lo, right_hi)]) =
+        (nodes.corners(node), own.children().map(|child| nodes.corners(child)));
     let is_union = |c: usize| {
         lo[c] == lesser(left_lo[c], right_lo[c]) && hi[c] == greater(left_hi[c], right_hi[c])
     };

@@ -22,25 +22,17 @@ fn a_returned_distance_finds_its_point_though_its_square_is_too_small() {
 
 #[test]
 fn large_offsets_cost_no_precision() {
-    in_every_setting(
-        KdTree::builder(),
-        &[[1e9 + 0.5, 1e9], [1e9 + 0.25, 1e9]],
-        |tree| {
-            assert_eq!(knn(tree, [1e9, 1e9], 2), [(1, 0.25), (0, 0.5)]);
-        },
-    );
+    in_every_setting(KdTree::builder(), &[[1e9 + 0.5, 1e9], [1e9 + 0.25, 1e9]], |tree| {
+        assert_eq!(knn(tree, [1e9, 1e9], 2), [(1, 0.25), (0, 0.5)]);
+    });
 }
 
 #[test]
 fn coordinates_that_could_overflow_are_refused() {
     let unit = 2f64.powi(598);
-    let message = KdTree::build(&[[16.0 * unit, 0.0], [3.0 * unit, 4.0 * unit]])
-        .unwrap_err()
-        .to_string();
-    assert!(
-        message.contains("row 0") && message.contains("1e150"),
-        "{message}"
-    );
+    let message =
+        KdTree::build(&[[16.0 * unit, 0.0], [3.0 * unit, 4.0 * unit]]).unwrap_err().to_string();
+    assert!(message.contains("row 0") && message.contains("1e150"), "{message}");
 }
 
 #[test]
@@ -59,10 +51,7 @@ fn the_largest_coordinates_overflow_no_metric() {
             .knn_graph(1)
             .unwrap()
             .distances[0];
-        assert!(
-            (distance / expected - 1.0).abs() < 1e-12,
-            "{metric:?}: {distance}"
-        );
+        assert!((distance / expected - 1.0).abs() < 1e-12, "{metric:?}: {distance}");
     }
 }
 
@@ -93,51 +82,32 @@ fn a_box_has_no_tolerance() {
 #[test]
 fn a_periodic_radius_finds_each_point_once() {
     let points = [[0.5, 4.0, 0.0], [7.5, 4.0, 0.0], [4.0, 4.0, 0.0]];
-    in_every_setting(
-        KdTree::builder().period(&[8.0, 8.0, 0.0]),
-        &points,
-        |tree| {
-            assert_eq!(
-                knn(tree, [0.0, 4.0, 0.0], 3),
-                [(0, 0.5), (1, 0.5), (2, 4.0)]
-            );
-            assert_eq!(within(tree, [0.0, 4.0, 0.0], 20.0), [0, 1, 2]);
-        },
-    );
+    in_every_setting(KdTree::builder().period(&[8.0, 8.0, 0.0]), &points, |tree| {
+        assert_eq!(knn(tree, [0.0, 4.0, 0.0], 3), [(0, 0.5), (1, 0.5), (2, 4.0)]);
+        assert_eq!(within(tree, [0.0, 4.0, 0.0], 20.0), [0, 1, 2]);
+    });
 }
 
 #[test]
 fn points_outside_the_period_are_wrapped_and_read_back_as_given() {
     let points = [[8.0, 1.0, 0.0], [-1e-20, 1.0, 0.0], [-15.0, 1.0, 0.0]];
-    in_every_setting(
-        KdTree::builder().period(&[8.0, 8.0, 0.0]),
-        &points,
-        |tree| {
-            assert_eq!(within(tree, [0.0, 1.0, 0.0], 1e-9), [0, 1]);
-            assert_eq!(knn(tree, [0.0, 1.0, 0.0], 3)[2], (2, 1.0));
-            assert_eq!(tree.points(&[0, 1, 2]).unwrap(), Points::from(&points));
-        },
-    );
+    in_every_setting(KdTree::builder().period(&[8.0, 8.0, 0.0]), &points, |tree| {
+        assert_eq!(within(tree, [0.0, 1.0, 0.0], 1e-9), [0, 1]);
+        assert_eq!(knn(tree, [0.0, 1.0, 0.0], 3)[2], (2, 1.0));
+        assert_eq!(tree.points(&[0, 1, 2]).unwrap(), Points::from(&points));
+    });
 }
 
 #[test]
 fn order_is_by_the_sum_of_squares_not_the_rounded_distance() {
-    in_every_setting(
-        KdTree::builder(),
-        &[[1.0, 0.5f64.powi(26)], [1.0, 0.0]],
-        |tree| {
-            assert_eq!(knn(tree, [0.0, 0.0], 2), [(1, 1.0), (0, 1.0)]);
-        },
-    );
+    in_every_setting(KdTree::builder(), &[[1.0, 0.5f64.powi(26)], [1.0, 0.0]], |tree| {
+        assert_eq!(knn(tree, [0.0, 0.0], 2), [(1, 1.0), (0, 1.0)]);
+    });
 }
 
 #[test]
 fn an_open_axis_does_not_wrap() {
-    in_every_setting(
-        KdTree::builder().period(&[8.0, 0.0]),
-        &[[7.0, 0.0], [0.0, 7.0]],
-        |tree| {
-            assert_eq!(knn(tree, [0.0, 0.0], 2), [(0, 1.0), (1, 7.0)]);
-        },
-    );
+    in_every_setting(KdTree::builder().period(&[8.0, 0.0]), &[[7.0, 0.0], [0.0, 7.0]], |tree| {
+        assert_eq!(knn(tree, [0.0, 0.0], 2), [(0, 1.0), (1, 7.0)]);
+    });
 }

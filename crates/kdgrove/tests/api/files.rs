@@ -6,11 +6,7 @@ use kdgrove::{Error, Precision};
 use crate::support::{grid, knn, within};
 
 fn fixture(name: &str) -> KdTree {
-    KdTree::open(format!(
-        "{}/tests/fixtures/{name}.kdg",
-        env!("CARGO_MANIFEST_DIR")
-    ))
-    .unwrap()
+    KdTree::open(format!("{}/tests/fixtures/{name}.kdg", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
 /// The 15 x 15 grid in f32 with period (16, open) and p = 3, less its points of x = 3, in many cells.
@@ -19,20 +15,11 @@ fn a_grid_of_version_1_opens_whole() {
     let mut tree = fixture("grid-v1");
     let ids: Vec<u64> = (0..225).filter(|id| id / 15 != 3).collect();
     let expected: Vec<f64> = ids.iter().flat_map(|&id| grid(15)[id as usize]).collect();
-    assert_eq!(
-        (tree.ids().unwrap(), tree.points(&ids).unwrap().into_f64()),
-        (ids, expected)
-    );
-    assert_eq!(
-        (tree.metric(), tree.period()),
-        (Metric::Minkowski(3.0), Some(vec![16.0, 0.0]))
-    );
+    assert_eq!((tree.ids().unwrap(), tree.points(&ids).unwrap().into_f64()), (ids, expected));
+    assert_eq!((tree.metric(), tree.period()), (Metric::Minkowski(3.0), Some(vec![16.0, 0.0])));
     assert_eq!(tree.precision(), Precision::F32);
     let found = knn(&tree, [15.25, 0.0], 3);
-    assert_eq!(
-        (found[0], found[1].0, found[2]),
-        ((0, 0.75), 1, (210, 1.25))
-    );
+    assert_eq!((found[0], found[1].0, found[2]), ((0, 0.75), 1, (210, 1.25)));
     assert!((found[1].1.powi(3) - (0.75f64.powi(3) + 1.0)).abs() < 1e-14);
     assert_eq!(tree.insert(&[3.0, 3.0]).unwrap(), 225..226);
     assert_eq!(within(&tree, [3.0, 3.0], 1.0), [225, 33, 63]);
@@ -42,10 +29,7 @@ fn a_grid_of_version_1_opens_whole() {
 fn towns_of_version_1_open_whole() {
     let tree = fixture("towns-v1");
     let (labels, ids) = (tree.labels(), [7, 1 << 40, 3]);
-    assert_eq!(
-        (tree.metric(), tree.len(), tree.next_id()),
-        (Metric::Earth, 3, (1 << 40) + 1)
-    );
+    assert_eq!((tree.metric(), tree.len(), tree.next_id()), (Metric::Earth, 3, (1 << 40) + 1));
     assert_eq!(
         tree.points(&ids).unwrap(),
         Points::from(&[[59.91, 10.75], [-36.85, 534.76], [64.15, -21.94]])
@@ -54,36 +38,24 @@ fn towns_of_version_1_open_whole() {
         (&labels.columns[..], labels.key_column.as_deref()),
         (&["lat".into(), "lon".into()][..], Some("town"))
     );
-    assert_eq!(
-        ids.map(|id| labels.key(id).unwrap()),
-        [Some("007"), None, Some("Reykjavík")]
-    );
+    assert_eq!(ids.map(|id| labels.key(id).unwrap()), [Some("007"), None, Some("Reykjavík")]);
     assert_eq!(knn(&tree, [-36.0, 174.0], 1)[0].0, 1 << 40);
 }
 
 #[test]
 fn a_mapped_index_answers_is_updated_and_outlives_its_file() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, built) = (
-        folder.path().join("grid.kdg"),
-        KdTree::build(&grid(300)).unwrap(),
-    );
+    let (path, built) = (folder.path().join("grid.kdg"), KdTree::build(&grid(300)).unwrap());
     built.save(&path).unwrap();
     let (mut writer, reader) = (KdTree::open(&path).unwrap(), KdTree::open(&path).unwrap());
     knn(&reader, [0.0, 0.0], 1);
-    assert!(
-        reader.memory() < built.memory() / 8,
-        "one query loads one cell"
-    );
+    assert!(reader.memory() < built.memory() / 8, "one query loads one cell");
 
     for id in [0, 1] {
         writer.remove(&[id]).unwrap();
         writer.save(&path).unwrap();
     }
-    assert_eq!(
-        knn(&KdTree::open(&path).unwrap(), [0.0, 0.0], 1),
-        [(300, 1.0)]
-    );
+    assert_eq!(knn(&KdTree::open(&path).unwrap(), [0.0, 0.0], 1), [(300, 1.0)]);
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
     drop(folder);
     assert_eq!(reader.knn_graph(3).unwrap(), built.knn_graph(3).unwrap());
@@ -108,28 +80,15 @@ fn writers_cannot_lose_each_others_updates() {
         assert!(matches!(stale.save(&path), Err(Error::Conflict { .. })));
     }
     assert!(
-        KdTree::edit(&path, |tree| tree
-            .remove(&[0])
-            .and_then(|_| tree.insert(&[0.0])))
-        .is_err()
+        KdTree::edit(&path, |tree| tree.remove(&[0]).and_then(|_| tree.insert(&[0.0]))).is_err()
     );
-    assert!(
-        KdTree::open(&path)
-            .unwrap()
-            .ids()
-            .unwrap()
-            .into_iter()
-            .eq(0..140)
-    );
+    assert!(KdTree::open(&path).unwrap().ids().unwrap().into_iter().eq(0..140));
 }
 
 #[test]
 fn snapshots_may_save_in_turn_but_not_over_each_others_updates() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, mut tree) = (
-        folder.path().join("map.kdg"),
-        KdTree::build(&grid(3)).unwrap(),
-    );
+    let (path, mut tree) = (folder.path().join("map.kdg"), KdTree::build(&grid(3)).unwrap());
     let mut early = tree.snapshot();
     for _ in 0..2 {
         tree.insert(&[9.0, 9.0]).unwrap();
@@ -148,17 +107,12 @@ fn snapshots_may_save_in_turn_but_not_over_each_others_updates() {
 #[test]
 fn an_id_that_comes_back_does_not_inherit_a_key() {
     let mut tree = KdTree::build(&grid(2)).unwrap();
-    tree.labels_mut()
-        .set_keys([(1, "old"), (2, "moved"), (1, "newer")])
-        .unwrap();
+    tree.labels_mut().set_keys([(1, "old"), (2, "moved"), (1, "newer")]).unwrap();
     assert_eq!(tree.labels().key(1).unwrap(), Some("newer"));
     tree.remove(&[1]).unwrap();
     tree.insert_with_ids(&[5.0, 5.0], &[1]).unwrap();
     tree.move_points(&[2], &[6.0, 6.0]).unwrap();
-    assert_eq!(
-        [1, 2].map(|id| tree.labels().key(id).unwrap()),
-        [None, Some("moved")]
-    );
+    assert_eq!([1, 2].map(|id| tree.labels().key(id).unwrap()), [None, Some("moved")]);
 }
 
 #[test]

@@ -28,13 +28,7 @@ fn too_few_points_give_short_rows() {
 
 #[test]
 fn invalid_rows_are_refused_or_skipped() {
-    let points = [
-        [0.0, 0.0],
-        [f64::NAN, 1.0],
-        [2.0, 0.0],
-        [1.0, f64::INFINITY],
-        [5.0, 0.0],
-    ];
+    let points = [[0.0, 0.0], [f64::NAN, 1.0], [2.0, 0.0], [1.0, f64::INFINITY], [5.0, 0.0]];
     assert_names(KdTree::build(&points), "points: row 1, axis 0: NaN");
     let tree = KdTree::builder().skip_invalid(true).build(&points).unwrap();
     assert_eq!(knn(&tree, [4.0, 0.0], 3), [(4, 1.0), (2, 2.0), (0, 4.0)]);
@@ -51,24 +45,15 @@ fn invalid_rows_are_refused_or_skipped() {
 fn radii_and_boxes_may_be_infinite() {
     let tree = KdTree::build(&[[0.0, 0.0], [3.0, 4.0], [6.0, 8.0]]).unwrap();
     assert_eq!(within(&tree, [0.0, 0.0], f64::INFINITY), [0, 1, 2]);
-    assert_eq!(
-        in_box(&tree, [3.0, f64::NEG_INFINITY], [f64::INFINITY; 2]),
-        [1, 2]
-    );
+    assert_eq!(in_box(&tree, [3.0, f64::NEG_INFINITY], [f64::INFINITY; 2]), [1, 2]);
     assert_eq!(in_box(&tree, [9.0, 0.0], [0.0, 9.0]), []);
 }
 
 #[test]
 fn filters_add_up() {
     let tree = KdTree::build(&grid(4)).unwrap();
-    let search = tree
-        .search()
-        .filter(|id| id % 2 == 0)
-        .filter(|id| id % 3 == 0);
-    assert_eq!(
-        search.in_box(&[0.0, 0.0], &[9.0, 9.0]).unwrap().ids,
-        [0, 6, 12]
-    );
+    let search = tree.search().filter(|id| id % 2 == 0).filter(|id| id % 3 == 0);
+    assert_eq!(search.in_box(&[0.0, 0.0], &[9.0, 9.0]).unwrap().ids, [0, 6, 12]);
 }
 
 #[test]
@@ -77,40 +62,21 @@ fn bad_arguments_are_named() {
     assert_names(tree.within(origin, f64::NAN), "radius");
     assert_names(tree.count_within(origin, &[-1.0]), "radius: row 0");
     assert_names(tree.within(origin, &[1.0, 2.0]), "2 radii for 1 queries");
-    assert_names(
-        tree.knn(&[0.0, 0.0, 0.0], 1),
-        "queries: expected 2 coordinates a point, found 3",
-    );
+    assert_names(tree.knn(&[0.0, 0.0, 0.0], 1), "queries: expected 2 coordinates a point, found 3");
     assert_names(tree.nearest(&[0.0, f64::NAN]), "query: row 0, axis 1");
     assert_names(tree.in_box(origin, &[1.0, f64::NAN]), "hi: row 0, axis 1");
-    assert_names(
-        tree.search().max_distance(-1.0).knn_graph(1),
-        "max_distance",
-    );
+    assert_names(tree.search().max_distance(-1.0).knn_graph(1), "max_distance");
     assert_names(tree.search().approx(f64::NAN).knn(origin, 1), "approx");
     assert_names(tree.points(&[1, 9]), "id 9 is not in the index");
     assert_names(
-        tree.search()
-            .pairs()
-            .with(&KdTree::build(&[0.0]).unwrap())
-            .count(&[1.0]),
+        tree.search().pairs().with(&KdTree::build(&[0.0]).unwrap()).count(&[1.0]),
         "other",
     );
-    assert_names(
-        tree.search()
-            .pairs()
-            .count_weighted(&[1.0], |_| f64::NAN, |_| 1.0),
-        "weights",
-    );
+    assert_names(tree.search().pairs().count_weighted(&[1.0], |_| f64::NAN, |_| 1.0), "weights");
     assert_names(KdTree::build(&[[0.0; 1025]]), "from 1 to 1024");
     assert_names(KdTree::build(&[[0.0; 0]]), "from 1 to 1024");
     assert_names(Points::from_flat(&[0.0; 5], 2), "whole rows");
-    assert_names(
-        KdTree::builder()
-            .metric(Metric::Minkowski(0.5))
-            .build(origin),
-        "at least 1",
-    );
+    assert_names(KdTree::builder().metric(Metric::Minkowski(0.5)).build(origin), "at least 1");
     assert_names(KdTree::builder().period(&[1.0]).build(origin), "period");
     assert_names(
         KdTree::builder().ids(&[4, 5, 4, 6]).build(&grid(2)),
@@ -118,11 +84,7 @@ fn bad_arguments_are_named() {
     );
     assert_names(KdTree::builder().ids(&[1 << 63]).build(origin), "2^63");
     assert_names(
-        KdTree::builder()
-            .ids(&[(1 << 63) - 1])
-            .build(origin)
-            .unwrap()
-            .insert(origin),
+        KdTree::builder().ids(&[(1 << 63) - 1]).build(origin).unwrap().insert(origin),
         "2^63",
     );
 }
@@ -141,30 +103,15 @@ fn progress_adds_up_and_can_cancel() {
     assert_eq!(most.load(Relaxed), 40_000);
 
     let stop = |_| ControlFlow::Break(());
-    assert!(matches!(
-        KdTree::builder().progress(stop).build(&points),
-        Err(Error::Cancelled)
-    ));
-    assert!(matches!(
-        tree.search().progress(stop).knn_graph(1),
-        Err(Error::Cancelled)
-    ));
-    assert!(matches!(
-        tree.search().progress(stop).pairs().count(&[1.0]),
-        Err(Error::Cancelled)
-    ));
+    assert!(matches!(KdTree::builder().progress(stop).build(&points), Err(Error::Cancelled)));
+    assert!(matches!(tree.search().progress(stop).knn_graph(1), Err(Error::Cancelled)));
+    assert!(matches!(tree.search().progress(stop).pairs().count(&[1.0]), Err(Error::Cancelled)));
 }
 
 #[cfg(feature = "ndarray")]
 #[test]
 fn ndarray_views_are_read_in_any_order() {
     let array = ndarray::array![[0.0, 1.0], [2.0, 3.0]];
-    assert_eq!(
-        Points::from(array.view()),
-        Points::from(&[[0.0, 1.0], [2.0, 3.0]])
-    );
-    assert_eq!(
-        Points::from(array.t()),
-        Points::from(&[[0.0, 2.0], [1.0, 3.0]])
-    );
+    assert_eq!(Points::from(array.view()), Points::from(&[[0.0, 1.0], [2.0, 3.0]]));
+    assert_eq!(Points::from(array.t()), Points::from(&[[0.0, 2.0], [1.0, 3.0]]));
 }

@@ -5,17 +5,11 @@ use kdgrove::{Coordinate, KdTreeBuilder};
 
 /// The integer points of a square, the last coordinate running fastest.
 pub(crate) fn grid(n: u32) -> Vec<[f64; 2]> {
-    (0..n * n)
-        .map(|i| [f64::from(i / n), f64::from(i % n)])
-        .collect()
+    (0..n * n).map(|i| [f64::from(i / n), f64::from(i % n)]).collect()
 }
 
 pub(crate) fn on_threads<R: Send>(threads: usize, work: impl FnOnce() -> R + Send) -> R {
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(threads)
-        .build()
-        .unwrap()
-        .install(work)
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work)
 }
 
 /// Runs `check` on trees of `points`: alone, and buried among far points, built and grown, on one
@@ -36,9 +30,7 @@ pub(crate) fn in_every_setting<T: Coordinate + From<f32>, const D: usize>(
             check(&builder.build(points).unwrap());
             check(&builder.build(&buried).unwrap());
             let mut grown = builder.build(&buried[..0]).unwrap();
-            buried
-                .chunks(7001)
-                .for_each(|batch| _ = grown.insert(batch).unwrap());
+            buried.chunks(7001).for_each(|batch| _ = grown.insert(batch).unwrap());
             check(&grown);
         });
     }
@@ -48,32 +40,17 @@ pub(crate) fn in_every_setting<T: Coordinate + From<f32>, const D: usize>(
 #[track_caller]
 pub(crate) fn knn<const D: usize>(tree: &KdTree, query: [f64; D], k: usize) -> Vec<(u64, f64)> {
     let batch: Vec<Neighbor> = tree.knn(&query, k).unwrap().row(0).iter().collect();
-    assert_eq!(
-        tree.search()
-            .knn_into(&query, &mut vec![Neighbor::default(); k])
-            .unwrap(),
-        batch
-    );
+    assert_eq!(tree.search().knn_into(&query, &mut vec![Neighbor::default(); k]).unwrap(), batch);
     assert_eq!(tree.nearest(&query).unwrap(), batch.first().copied());
-    batch
-        .iter()
-        .map(|neighbor| (neighbor.id, neighbor.distance))
-        .collect()
+    batch.iter().map(|neighbor| (neighbor.id, neighbor.distance)).collect()
 }
 
 /// The ids within `radius`, on which a report, a count and a limited kNN must agree.
 #[track_caller]
 pub(crate) fn within<const D: usize>(tree: &KdTree, query: [f64; D], radius: f64) -> Vec<u64> {
     let found = tree.within(&query, radius).unwrap();
-    assert_eq!(
-        tree.count_within(&query, radius).unwrap(),
-        [found.ids.len() as u64]
-    );
-    let limited = tree
-        .search()
-        .max_distance(radius)
-        .knn(&query, found.ids.len() + 1)
-        .unwrap();
+    assert_eq!(tree.count_within(&query, radius).unwrap(), [found.ids.len() as u64]);
+    let limited = tree.search().max_distance(radius).knn(&query, found.ids.len() + 1).unwrap();
     assert_eq!(limited.row(0), found.row(0));
     found.ids
 }

@@ -17,14 +17,11 @@ fn changing(points: &[[f64; 2]], check: impl Fn(KdTree, u64, usize) + Sync) {
 
 #[test]
 fn removed_points_never_return() {
-    changing(
-        &[[0.0, 0.0], [4.0, 0.0], [9.0, 0.0]],
-        |mut tree, next, _| {
-            tree.remove(&[1]).unwrap();
-            tree.insert(&[5.0, 0.0]).unwrap();
-            assert_eq!(knn(&tree, [4.0, 0.0], 3), [(next, 1.0), (0, 4.0), (2, 5.0)]);
-        },
-    );
+    changing(&[[0.0, 0.0], [4.0, 0.0], [9.0, 0.0]], |mut tree, next, _| {
+        tree.remove(&[1]).unwrap();
+        tree.insert(&[5.0, 0.0]).unwrap();
+        assert_eq!(knn(&tree, [4.0, 0.0], 3), [(next, 1.0), (0, 4.0), (2, 5.0)]);
+    });
 }
 
 #[test]
@@ -49,10 +46,7 @@ fn repeated_and_absent_ids_are_not_counted() {
             [&[1, 1][..], &[1], &[next + 96]].map(|ids| tree.remove(ids).unwrap()),
             [1, 0, 0]
         );
-        assert_eq!(
-            (within(&tree, [2.0, 2.0], 0.0), tree.len()),
-            (vec![0, 2], far + 2)
-        );
+        assert_eq!((within(&tree, [2.0, 2.0], 0.0), tree.len()), (vec![0, 2], far + 2));
     });
 }
 
@@ -70,10 +64,7 @@ fn an_emptied_tree_fills_again_with_new_ids() {
 fn a_removed_box_leaves_a_hole() {
     changing(&grid(5), |mut tree, _, _| {
         assert_eq!(tree.remove_in_box(&[1.0, 1.0], &[3.0, 3.0]).unwrap(), 9);
-        assert_eq!(
-            knn(&tree, [2.0, 2.0], 4),
-            [(2, 2.0), (10, 2.0), (14, 2.0), (22, 2.0)]
-        );
+        assert_eq!(knn(&tree, [2.0, 2.0], 4), [(2, 2.0), (10, 2.0), (14, 2.0), (22, 2.0)]);
     });
 }
 
@@ -96,10 +87,7 @@ fn boxes_grow_with_inserts() {
     changing(&grid(7), |mut tree, next, _| {
         tree.insert(&[[-1000.0, 3.0], [3.0, 3.0]]).unwrap();
         assert_eq!(knn(&tree, [-600.0, 3.0], 1), [(next, 400.0)]);
-        assert_eq!(
-            knn(&tree, [3.0, 3.0], 3),
-            [(24, 0.0), (next + 1, 0.0), (17, 1.0)]
-        );
+        assert_eq!(knn(&tree, [3.0, 3.0], 3), [(24, 0.0), (next + 1, 0.0), (17, 1.0)]);
     });
 }
 
@@ -107,12 +95,7 @@ fn boxes_grow_with_inserts() {
 fn a_refused_batch_changes_nothing_and_a_skipped_row_keeps_its_id() {
     changing(&[[0.0, 0.0]], |mut tree, next, _| {
         let batch = [[1.0, 1.0], [2.0, 2.0], [f64::NAN, 3.0]];
-        assert!(
-            tree.insert(&batch)
-                .unwrap_err()
-                .to_string()
-                .contains("row 2")
-        );
+        assert!(tree.insert(&batch).unwrap_err().to_string().contains("row 2"));
         assert_eq!(knn(&tree, [1.0, 1.0], 1), [(0, std::f64::consts::SQRT_2)]);
         assert_eq!(tree.insert_valid(&batch).unwrap(), next..next + 3);
         assert_eq!(within(&tree, [0.0, 0.0], 9.0), [0, next, next + 1]);
@@ -122,10 +105,7 @@ fn a_refused_batch_changes_nothing_and_a_skipped_row_keeps_its_id() {
 #[test]
 fn copies_are_removed_from_the_smallest_id_up() {
     let mut tree = KdTree::build(&vec![[1.0, 2.0]; 100_000]).unwrap();
-    assert_eq!(
-        tree.remove_points(&vec![[1.0, 2.0]; 60_000]).unwrap(),
-        60_000
-    );
+    assert_eq!(tree.remove_points(&vec![[1.0, 2.0]; 60_000]).unwrap(), 60_000);
     assert!(tree.ids().unwrap().into_iter().eq(60_000..100_000));
 }
 
@@ -149,9 +129,7 @@ fn readers_keep_their_view_while_a_writer_goes_on() {
         scope.spawn(move || {
             for (shift, frozen) in receiver {
                 assert_eq!(
-                    frozen
-                        .count_in_box(&[shift, 0.0], &[shift + 199.0, 199.0])
-                        .unwrap(),
+                    frozen.count_in_box(&[shift, 0.0], &[shift + 199.0, 199.0]).unwrap(),
                     [40_000]
                 );
                 assert_eq!(knn(&frozen, [-1.0, 0.0], 1)[0].1, shift + 1.0);
@@ -160,12 +138,8 @@ fn readers_keep_their_view_while_a_writer_goes_on() {
         for shift in (0..60).map(f64::from) {
             sender.send((shift, tree.snapshot())).unwrap();
             tree.remove_in_box(&[shift, 0.0], &[shift, 199.0]).unwrap();
-            tree.insert(
-                &(0..200)
-                    .map(|y| [shift + 200.0, f64::from(y)])
-                    .collect::<Vec<_>>(),
-            )
-            .unwrap();
+            tree.insert(&(0..200).map(|y| [shift + 200.0, f64::from(y)]).collect::<Vec<_>>())
+                .unwrap();
         }
         drop(sender);
     });

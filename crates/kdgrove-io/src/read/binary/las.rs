@@ -44,11 +44,7 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
         return layout.open_packed(choice, header.count, input);
     }
     // Formats 6 and up compress each attribute apart, and those not asked for can stay packed.
-    let xyz_only = choice
-        .axes
-        .iter()
-        .chain(&choice.key)
-        .all(|&column| column < 3);
+    let xyz_only = choice.axes.iter().chain(&choice.key).all(|&column| column < 3);
     let selection = if xyz_only {
         DecompressionSelection::base().decompress_z()
     } else {
@@ -64,22 +60,16 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
 impl Header {
     fn parse(bytes: &[u8]) -> Attempt<Self> {
         if !bytes.starts_with(b"LASF") {
-            return Err(Fault::data(
-                "the file does not begin with the LAS signature",
-            ));
+            return Err(Fault::data("the file does not begin with the LAS signature"));
         }
         let size = usize::from(u16::from_le_bytes(field(bytes, 94)?));
         let point_offset = u32::from_le_bytes(field(bytes, 96)?).into();
         if size < SHORT_HEADER || point_offset < size as u64 {
-            return Err(Fault::data(
-                "the LAS header is too short, or overlaps the points",
-            ));
+            return Err(Fault::data("the LAS header is too short, or overlaps the points"));
         }
         let [major, minor] = field(bytes, 24)?;
         if major != 1 {
-            return Err(Fault::data(format!(
-                "LAS version {major}.{minor} is not known"
-            )));
+            return Err(Fault::data(format!("LAS version {major}.{minor} is not known")));
         }
         let legacy_count = u32::from_le_bytes(field(bytes, 107)?).into();
         let long_count = if minor >= 4 && size >= LONG_HEADER {
@@ -106,11 +96,7 @@ impl Header {
             point_format: point_format & 0x3f,
             compressed: point_format & 0x80 != 0,
             record_size: u16::from_le_bytes(field(bytes, 105)?).into(),
-            count: if long_count > 0 {
-                long_count
-            } else {
-                legacy_count
-            },
+            count: if long_count > 0 { long_count } else { legacy_count },
             scaling,
         })
     }
@@ -119,9 +105,7 @@ impl Header {
         let (format, size) = (self.point_format, self.record_size);
         match RECORD_SIZES.get(usize::from(format)) {
             None => {
-                return Err(Fault::data(format!(
-                    "LAS point format {format} is not known"
-                )));
+                return Err(Fault::data(format!("LAS point format {format} is not known")));
             }
             Some(&least) if size < least => {
                 return Err(Fault::data(format!(
@@ -142,20 +126,8 @@ impl Header {
         }
         let (class, class_bits, source) = if format < 6 { (15, 5, 18) } else { (16, 8, 20) };
         add("intensity", 12, Class::Unsigned, 2, Transform::None)?;
-        add(
-            "classification",
-            class,
-            Class::Unsigned,
-            1,
-            Transform::LowBits(class_bits),
-        )?;
-        add(
-            "point_source_id",
-            source,
-            Class::Unsigned,
-            2,
-            Transform::None,
-        )?;
+        add("classification", class, Class::Unsigned, 1, Transform::LowBits(class_bits))?;
+        add("point_source_id", source, Class::Unsigned, 2, Transform::None)?;
         let mut end = source + 2;
         if !matches!(format, 0 | 2) {
             add("gps_time", end, Class::Float, 8, Transform::None)?;
@@ -184,14 +156,10 @@ fn compression_record(file: &mut File, header: &Header) -> Attempt<Vec<u8>> {
             return Ok(content);
         }
     }
-    Err(Fault::data(
-        "the points are compressed, but the LASzip record is missing",
-    ))
+    Err(Fault::data("the points are compressed, but the LASzip record is missing"))
 }
 
 pub(super) fn field<const SIZE: usize>(bytes: &[u8], offset: usize) -> Attempt<[u8; SIZE]> {
     let field = bytes.get(offset..).and_then(<[u8]>::first_chunk);
-    field
-        .copied()
-        .ok_or_else(|| Fault::data("the file ends inside a header"))
+    field.copied().ok_or_else(|| Fault::data("the file ends inside a header"))
 }

@@ -45,11 +45,7 @@ pub(super) fn open(
     selection: DecompressionSelection,
 ) -> Attempt<Source> {
     let vlr = LazVlr::from_buffer(description).map_err(damaged)?;
-    let sizes = || {
-        vlr.items()
-            .iter()
-            .map(|item| (item.size(), item_shape(item.item_type()).0))
-    };
+    let sizes = || vlr.items().iter().map(|item| (item.size(), item_shape(item.item_type()).0));
     if sizes().any(|(declared, actual)| declared != actual || actual == 0)
         || sizes().map(|(size, _)| usize::from(size)).sum::<usize>() != record_size
     {
@@ -65,9 +61,7 @@ pub(super) fn open(
     for mut entry in chunk_table(&mut file, &vlr)? {
         entry.point_count = entry.point_count.min(count - found);
         if entry.point_count.saturating_mul(record_size as u64) > CHUNK_BYTES {
-            return Err(Fault::data(
-                "a LAZ chunk unpacks to more than the limit of 1 GiB",
-            ));
+            return Err(Fault::data("a LAZ chunk unpacks to more than the limit of 1 GiB"));
         }
         pending.push_back((found + 1, entry));
         found += entry.point_count;
@@ -75,12 +69,7 @@ pub(super) fn open(
     if found < count {
         return Err(Fault::truncated(found, count));
     }
-    Ok(Source::Chunked(Chunks {
-        file,
-        vlr,
-        selection,
-        pending,
-    }))
+    Ok(Source::Chunked(Chunks { file, vlr, selection, pending }))
 }
 
 /// Reads the table at the end of the points, and leaves the file at the first chunk.
@@ -96,9 +85,7 @@ fn chunk_table(file: &mut File, vlr: &LazVlr) -> Attempt<Vec<ChunkTableEntry>> {
     }
     let offset = u64::from_le_bytes(word);
     if !(first_chunk..=length.saturating_sub(8)).contains(&offset) {
-        return Err(Fault::data(
-            "the file is cut short: its table of LAZ chunks is missing",
-        ));
+        return Err(Fault::data("the file is cut short: its table of LAZ chunks is missing"));
     }
     let room = offset - first_chunk;
     file.seek(SeekFrom::Start(offset))?;
@@ -111,17 +98,11 @@ fn chunk_table(file: &mut File, vlr: &LazVlr) -> Attempt<Vec<ChunkTableEntry>> {
     let variable = vlr.uses_variable_size_chunks();
     let table = contain(|| Ok(ChunkTable::read(&mut BufReader::new(&mut *file), variable)?))?;
     let mut entries = table.as_ref().to_vec();
-    if entries
-        .iter()
-        .fold(0, |sum: u64, entry| sum.saturating_add(entry.byte_count))
-        > room
-    {
+    if entries.iter().fold(0, |sum: u64, entry| sum.saturating_add(entry.byte_count)) > room {
         return Err(damaged("its chunks are longer than the file"));
     }
     if !variable {
-        entries
-            .iter_mut()
-            .for_each(|entry| entry.point_count = vlr.chunk_size().into());
+        entries.iter_mut().for_each(|entry| entry.point_count = vlr.chunk_size().into());
     }
     file.seek(SeekFrom::Start(first_chunk))?;
     Ok(entries)
@@ -155,27 +136,16 @@ impl Chunks {
             }
         }
         let unpack = |(first, entry, packed): &(u64, _, Vec<u8>)| {
-            self.unpack(*entry, packed)
-                .map_err(|fault| fault.at(Place::Record(*first)))
+            self.unpack(*entry, packed).map_err(|fault| fault.at(Place::Record(*first)))
         };
-        batch
-            .par_iter()
-            .with_max_len(1)
-            .map(unpack)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .collect()
+        batch.par_iter().with_max_len(1).map(unpack).collect::<Vec<_>>().into_iter().collect()
     }
 
     fn unpack(&self, entry: ChunkTableEntry, packed: &[u8]) -> Attempt<Vec<u8>> {
         let size = self.vlr.items_size() as usize;
         // A layered chunk has its first record, its count, and then the length of each layer.
-        let layers: usize = self
-            .vlr
-            .items()
-            .iter()
-            .map(|item| item_shape(item.item_type()).1)
-            .sum();
+        let layers: usize =
+            self.vlr.items().iter().map(|item| item_shape(item.item_type()).1).sum();
         let mut declared = 0;
         for layer in 0..layers {
             declared += u64::from(u32::from_le_bytes(field(packed, size + 4 + 4 * layer)?));

@@ -52,21 +52,10 @@ impl Layout {
         columns::check_name(name.unwrap_or(""))?;
         for index in 0..count {
             let element = |name: &str| {
-                if count == 1 {
-                    name.to_owned()
-                } else {
-                    format!("{name}[{index}]")
-                }
+                if count == 1 { name.to_owned() } else { format!("{name}[{index}]") }
             };
-            self.fields.push(Field {
-                name: name.map(element),
-                kind: scalar.kind(),
-            });
-            self.slots.push(Slot {
-                offset: self.size,
-                scalar,
-                transform: Transform::None,
-            });
+            self.fields.push(Field { name: name.map(element), kind: scalar.kind() });
+            self.slots.push(Slot { offset: self.size, scalar, transform: Transform::None });
             self.pad(scalar.size)?;
         }
         Ok(())
@@ -112,21 +101,9 @@ impl Layout {
     }
 
     pub(super) fn open(self, choice: Choice, count: u64, source: impl Records + 'static) -> Opened {
-        let converter = Converter {
-            layout: self,
-            choice: choice.clone(),
-        };
-        let decoder = RecordDecoder {
-            converter,
-            source,
-            count,
-            done: 0,
-        };
-        Opened {
-            choice,
-            declared_rows: Some(count),
-            decoder: Box::new(decoder),
-        }
+        let converter = Converter { layout: self, choice: choice.clone() };
+        let decoder = RecordDecoder { converter, source, count, done: 0 };
+        Opened { choice, declared_rows: Some(count), decoder: Box::new(decoder) }
     }
 }
 
@@ -169,13 +146,7 @@ pub(super) struct Transposed<R> {
 
 impl<R: Seek> Transposed<R> {
     pub(super) fn new(mut source: R, widths: Vec<usize>, count: u64) -> Attempt<Self> {
-        Ok(Self {
-            start: source.stream_position()?,
-            source,
-            widths,
-            count,
-            done: 0,
-        })
+        Ok(Self { start: source.stream_position()?, source, widths, count, done: 0 })
     }
 }
 
@@ -189,10 +160,7 @@ impl<R: Read + Seek + Send> Records for Transposed<R> {
             self.source.seek(SeekFrom::Start(position))?;
             column.resize(wanted * width, 0);
             self.source.read_exact(&mut column)?;
-            for (record, value) in records
-                .chunks_exact_mut(size)
-                .zip(column.chunks_exact(width))
-            {
+            for (record, value) in records.chunks_exact_mut(size).zip(column.chunks_exact(width)) {
                 record[offset..offset + width].copy_from_slice(value);
             }
             offset += width;
@@ -219,10 +187,7 @@ impl<S: Records> Decoder for RecordDecoder<S> {
         let wanted = (self.count - self.done).min((per_piece * pieces_per_batch()) as u64);
         let blocks = self.source.next_records(wanted as usize)?;
         let mut pieces = Vec::new();
-        for piece in blocks
-            .iter()
-            .flat_map(|block| block.chunks(per_piece * size))
-        {
+        for piece in blocks.iter().flat_map(|block| block.chunks(per_piece * size)) {
             pieces.push((self.done, piece));
             self.done += (piece.len() / size) as u64;
         }
@@ -230,10 +195,8 @@ impl<S: Records> Decoder for RecordDecoder<S> {
             return Err(Fault::truncated(self.done, self.count));
         }
         let converter = &self.converter;
-        let chunks: Vec<_> = pieces
-            .par_iter()
-            .map(|&(first, piece)| converter.convert(first, piece))
-            .collect();
+        let chunks: Vec<_> =
+            pieces.par_iter().map(|&(first, piece)| converter.convert(first, piece)).collect();
         chunks.into_iter().collect()
     }
 }
@@ -247,19 +210,12 @@ impl Converter {
     fn convert(&self, first_row: u64, bytes: &[u8]) -> Attempt<Points> {
         let records = (first_row + 1..).zip(bytes.chunks_exact(self.layout.size));
         let mut rows = self.choice.rows(bytes.len() / self.layout.size);
-        let slots: Vec<Slot> = self
-            .choice
-            .axes
-            .iter()
-            .map(|&axis| self.layout.slots[axis])
-            .collect();
+        let slots: Vec<Slot> =
+            self.choice.axes.iter().map(|&axis| self.layout.slots[axis]).collect();
         for (number, record) in records {
             let here = |fault: Fault| fault.at(Place::Record(number));
             for (slot, name) in slots.iter().zip(&self.choice.names) {
-                rows.values.push(
-                    slot.number(record)
-                        .map_err(|fault| here(fault.in_column(name)))?,
-                );
+                rows.values.push(slot.number(record).map_err(|fault| here(fault.in_column(name)))?);
             }
             if let (Some(keys), Some(key)) = (&mut rows.keys, self.choice.key) {
                 keys.push(&self.layout.slots[key].text(record).map_err(here)?);

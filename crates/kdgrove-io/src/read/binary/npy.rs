@@ -12,10 +12,7 @@ use crate::read::{Opened, ReadOptions, limits};
 
 pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
     let header = header(&mut input)?;
-    let shape = header
-        .get("shape")
-        .and_then(Literal::shape)
-        .ok_or_else(malformed)?;
+    let shape = header.get("shape").and_then(Literal::shape).ok_or_else(malformed)?;
     let by_column = match header.get("fortran_order") {
         Some(Literal::Word(word)) => word == "True",
         _ => return Err(malformed()),
@@ -27,9 +24,7 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
         (Literal::Text(code), [_] | [_, 1..=u64::MAX]) => {
             let (scalar, dim) = (scalar(code)?, product(&shape[1..]));
             if scalar.kind() == Kind::Other {
-                return Err(Fault::data(format!(
-                    "the array's type {code} is not a real number"
-                )));
+                return Err(Fault::data(format!("the array's type {code} is not a real number")));
             }
             layout.push(None, scalar, dim)?;
             widths = vec![scalar.size; dim];
@@ -52,14 +47,8 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
         return layout.open_packed(choice, count, input);
     }
     let mut file = input.into_file()?;
-    layout.check_count(
-        count,
-        Some(
-            file.metadata()?
-                .len()
-                .saturating_sub(file.stream_position()?),
-        ),
-    )?;
+    layout
+        .check_count(count, Some(file.metadata()?.len().saturating_sub(file.stream_position()?)))?;
     Ok(layout.open(choice, count, Transposed::new(file, widths, count)?))
 }
 
@@ -71,15 +60,11 @@ fn header(input: &mut Input) -> Attempt<Literal> {
             _ => return Err(Fault::data(format!("NPY version {version} is not known"))),
         },
         _ => {
-            return Err(Fault::data(
-                "the file does not begin with the NPY signature",
-            ));
+            return Err(Fault::data("the file does not begin with the NPY signature"));
         }
     };
     if length as usize > limits::RECORD_BYTES {
-        return Err(Fault::data(
-            "the NPY header is longer than the limit of 1 MiB",
-        ));
+        return Err(Fault::data("the NPY header is longer than the limit of 1 MiB"));
     }
     Literal::parse(&lenient_text(&input.take_bytes(length.into())?)).ok_or_else(malformed)
 }
@@ -94,12 +79,8 @@ fn add_members(layout: &mut Layout, members: &[Literal], prefix: &str) -> Attemp
         let Literal::Text(name) = name.items().last().unwrap_or(name) else {
             return Err(malformed());
         };
-        let count = product(
-            &rest
-                .first()
-                .map_or(Some(Vec::new()), Literal::shape)
-                .ok_or_else(malformed)?,
-        );
+        let count =
+            product(&rest.first().map_or(Some(Vec::new()), Literal::shape).ok_or_else(malformed)?);
         check_name(prefix)?;
         match dtype {
             Literal::Text(code) if name.is_empty() => {
@@ -131,34 +112,19 @@ fn scalar(code: &str) -> Attempt<Scalar> {
         Some('S') => (Class::Bytes, 1),
         Some('U') => (Class::Unicode, 4),
         Some('O') => {
-            return Err(Fault::data(
-                "the array holds pickled Python objects; save it as numbers",
-            ));
+            return Err(Fault::data("the array holds pickled Python objects; save it as numbers"));
         }
         _ => (Class::Opaque, 1),
     };
-    let size = chars
-        .as_str()
-        .split('[')
-        .next()
-        .and_then(|digits| digits.parse::<usize>().ok());
+    let size = chars.as_str().split('[').next().and_then(|digits| digits.parse::<usize>().ok());
     let size = size.ok_or_else(|| {
-        Fault::data(format!(
-            "the type {} is not known",
-            excerpt(code.as_bytes())
-        ))
+        Fault::data(format!("the type {} is not known", excerpt(code.as_bytes())))
     })?;
-    Ok(Scalar::new(
-        class,
-        size.saturating_mul(unit),
-        code.starts_with('>'),
-    ))
+    Ok(Scalar::new(class, size.saturating_mul(unit), code.starts_with('>')))
 }
 
 fn product(shape: &[u64]) -> usize {
-    let product = shape
-        .iter()
-        .fold(1, |product: u64, &length| product.saturating_mul(length));
+    let product = shape.iter().fold(1, |product: u64, &length| product.saturating_mul(length));
     usize::try_from(product).unwrap_or(usize::MAX)
 }
 

@@ -53,19 +53,12 @@ impl Literal {
     }
 
     pub(super) fn items(&self) -> &[Self] {
-        if let Self::Items(items) = self {
-            items
-        } else {
-            &[]
-        }
+        if let Self::Items(items) = self { items } else { &[] }
     }
 
     pub(super) fn get(&self, key: &str) -> Option<&Self> {
         let is_key = |pair: &&[Self]| matches!(&pair[0], Self::Text(text) if text == key);
-        self.items()
-            .chunks_exact(2)
-            .find(is_key)
-            .map(|pair| &pair[1])
+        self.items().chunks_exact(2).find(is_key).map(|pair| &pair[1])
     }
 
     /// A tuple of integers, to which Python 2 added an `L`.

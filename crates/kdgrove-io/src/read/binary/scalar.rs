@@ -32,11 +32,7 @@ impl Scalar {
             (Class::Bytes | Class::Unicode, _) => class,
             _ => Class::Opaque,
         };
-        Self {
-            class,
-            size,
-            big_endian,
-        }
+        Self { class, size, big_endian }
     }
 
     pub(in crate::read) fn kind(self) -> Kind {
@@ -101,11 +97,7 @@ impl Scalar {
             4 => widen::<4>(bytes),
             _ => widen::<8>(bytes),
         };
-        if self.big_endian {
-            bits.swap_bytes() >> self.spare_bits()
-        } else {
-            bits
-        }
+        if self.big_endian { bits.swap_bytes() >> self.spare_bits() } else { bits }
     }
 
     fn signed(self, bits: u64) -> i64 {
@@ -125,9 +117,5 @@ pub(in crate::read) fn half_to_f32(bits: u16) -> f32 {
         // The shift lines the fields up, and the factor 2^112 makes up for the exponent's bias.
         rest => f32::from_bits(u32::from(rest) << 13) * f32::from_bits((127 + 112) << 23),
     };
-    if bits & 0x8000 == 0 {
-        magnitude
-    } else {
-        -magnitude
-    }
+    if bits & 0x8000 == 0 { magnitude } else { -magnitude }
 }

@@ -28,9 +28,7 @@ fn meaning(column: &ColumnDescriptor) -> Meaning {
     match (column.logical_type_ref(), column.converted_type()) {
         (Some(LogicalType::Float16), _) => Meaning::Half,
         (Some(LogicalType::Uuid), _) => Meaning::Uuid,
-        (_, ConvertedType::DECIMAL) => Meaning::Decimal {
-            scale: column.type_scale(),
-        },
+        (_, ConvertedType::DECIMAL) => Meaning::Decimal { scale: column.type_scale() },
         (_, ConvertedType::UINT_32 | ConvertedType::UINT_64) => Meaning::Unsigned,
         _ => Meaning::Plain,
     }
@@ -96,10 +94,7 @@ pub(super) struct Leaf {
 impl Leaf {
     pub(super) fn open(group: &dyn RowGroupReader, leaf: usize) -> Attempt<Self> {
         let column = group.metadata().schema_descr().column(leaf);
-        Ok(Self {
-            column,
-            reader: group.get_column_reader(leaf)?,
-        })
+        Ok(Self { column, reader: group.get_column_reader(leaf)? })
     }
 
     fn decode(&mut self, rows: usize) -> Attempt<(Stored, Levels)> {
@@ -113,13 +108,9 @@ impl Leaf {
             ColumnReader::ByteArrayColumnReader(reader) => {
                 Stored::Bytes(levels.read(reader, rows)?)
             }
-            ColumnReader::FixedLenByteArrayColumnReader(reader) => Stored::Bytes(
-                levels
-                    .read(reader, rows)?
-                    .into_iter()
-                    .map(Into::into)
-                    .collect(),
-            ),
+            ColumnReader::FixedLenByteArrayColumnReader(reader) => {
+                Stored::Bytes(levels.read(reader, rows)?.into_iter().map(Into::into).collect())
+            }
             ColumnReader::Int96ColumnReader(_) => {
                 return Err(Fault::call("an INT96 timestamp cannot be a key"));
             }
@@ -144,29 +135,17 @@ impl Leaf {
     pub(super) fn read(&mut self, done: u64, count: usize, width: usize) -> Attempt<Batch> {
         let (stored, levels) = self.decode(count)?;
         if levels.rows < count {
-            return Err(Fault::data(format!(
-                "column {} has too few rows",
-                self.column.path()
-            )));
+            return Err(Fault::data(format!("column {} has too few rows", self.column.path())));
         }
         let (meaning, present) = (meaning(&self.column), self.column.max_def_level());
         if levels.repetition.is_empty() && levels.definition.iter().all(|&level| level == present) {
-            return Ok(Batch {
-                stored,
-                meaning,
-                width,
-                slots: None,
-            });
+            return Ok(Batch { stored, meaning, width, slots: None });
         }
         let mut slots = Vec::with_capacity(count * width);
         let (mut start, mut next) = (0, 0..);
         for row in 0..count {
-            let continued = levels
-                .repetition
-                .iter()
-                .skip(start + 1)
-                .take_while(|&&level| level > 0)
-                .count();
+            let continued =
+                levels.repetition.iter().skip(start + 1).take_while(|&&level| level > 0).count();
             let entries = &levels.definition[start..=start + continued];
             start += entries.len();
             match self.list_length(entries) {
@@ -185,12 +164,7 @@ impl Leaf {
                 }
             }
         }
-        Ok(Batch {
-            stored,
-            meaning,
-            width,
-            slots: Some(slots),
-        })
+        Ok(Batch { stored, meaning, width, slots: Some(slots) })
     }
 }
 
@@ -207,9 +181,7 @@ impl Batch {
     #[inline]
     fn slot(&self, row: usize, element: usize) -> Option<usize> {
         let position = row * self.width + element;
-        self.slots
-            .as_ref()
-            .map_or(Some(position), |slots| slots[position])
+        self.slots.as_ref().map_or(Some(position), |slots| slots[position])
     }
 
     #[inline]
@@ -222,9 +194,9 @@ impl Batch {
             (Stored::F64(values), _) => Ok(values[slot]),
             (_, Meaning::Half) => Ok(half_to_f32((self.integer(slot)? as u16).swap_bytes()).into()),
             // Going through text rounds once, where dividing would round twice.
-            (_, Meaning::Decimal { scale }) => format!("{}e-{scale}", self.integer(slot)?)
-                .parse()
-                .map_err(Fault::data),
+            (_, Meaning::Decimal { scale }) => {
+                format!("{}e-{scale}", self.integer(slot)?).parse().map_err(Fault::data)
+            }
             _ => match self.integer(slot)? {
                 value if value.unsigned_abs() > limits::EXACT_INTEGER.into() => {
                     Err(Fault::inexact(value))
@@ -246,14 +218,7 @@ impl Batch {
             (Stored::Bool(values), _) => values[slot].to_string(),
             (_, Meaning::Uuid) => {
                 let hex = format!("{:032x}", self.integer(slot)?);
-                [
-                    &hex[..8],
-                    &hex[8..12],
-                    &hex[12..16],
-                    &hex[16..20],
-                    &hex[20..],
-                ]
-                .join("-")
+                [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
             }
             (Stored::F64(_), _) | (_, Meaning::Half | Meaning::Decimal { scale: 1.. }) => {
                 self.number(row, element)?.to_string()
@@ -272,14 +237,8 @@ impl Batch {
             Stored::I64(values) => Ok(values[slot].into()),
             Stored::Bytes(values) if values[slot].len() <= 16 => {
                 let bytes = values[slot].data();
-                let sign = if bytes.first().is_some_and(|&byte| byte >= 0x80) {
-                    -1
-                } else {
-                    0
-                };
-                Ok(bytes
-                    .iter()
-                    .fold(sign, |value, &byte| value << 8 | i128::from(byte)))
+                let sign = if bytes.first().is_some_and(|&byte| byte >= 0x80) { -1 } else { 0 };
+                Ok(bytes.iter().fold(sign, |value, &byte| value << 8 | i128::from(byte)))
             }
             _ => Err(Fault::data("the number is wider than 128 bits")),
         }

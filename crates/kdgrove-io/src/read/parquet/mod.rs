@@ -54,11 +54,7 @@ pub(super) fn open(input: Input, options: &ReadOptions) -> Attempt<Opened> {
             left: 0,
             done: 0,
         };
-        Ok(Opened {
-            choice,
-            declared_rows,
-            decoder: Box::new(decoder),
-        })
+        Ok(Opened { choice, declared_rows, decoder: Box::new(decoder) })
     })
 }
 
@@ -78,29 +74,15 @@ fn describe(file: &File) -> Attempt<(Vec<Field>, Vec<Origin>)> {
     let schema = file.metadata().file_metadata().schema_descr();
     for (leaf, column) in schema.columns().iter().enumerate() {
         let path = column.path().parts();
-        let kind = if column.max_rep_level() > 1 {
-            Kind::Other
-        } else {
-            leaf::kind(column)
-        };
+        let kind = if column.max_rep_level() > 1 { Kind::Other } else { leaf::kind(column) };
         let is_list = column.max_rep_level() == 1;
-        let length = if is_list && kind != Kind::Other {
-            list_length(file, leaf)?
-        } else {
-            None
-        };
+        let length = if is_list && kind != Kind::Other { list_length(file, leaf)? } else { None };
         let wrapper = |part: &&String| {
             is_list && ["list", "element", "item", "array", "bag"].contains(&part.as_str())
         };
-        let parts = path
-            .iter()
-            .take(1)
-            .chain(path.iter().skip(1).filter(|part| !wrapper(part)));
+        let parts = path.iter().take(1).chain(path.iter().skip(1).filter(|part| !wrapper(part)));
         let name = parts.cloned().collect::<Vec<_>>().join(".");
-        let source = Source {
-            leaf,
-            width: length.unwrap_or(1),
-        };
+        let source = Source { leaf, width: length.unwrap_or(1) };
         columns::check_name(&name)?;
         columns::check_width(fields.len() + source.width)?;
         for element in 0..source.width {
@@ -170,12 +152,7 @@ impl ParquetDecoder {
         let width: usize = self.sources.iter().map(|source| source.width).sum();
         let (count, done) = (self.left.min(BATCH_VALUES.div_ceil(width)), self.done);
         let read = |(leaf, source): (&mut Leaf, &Source)| leaf.read(done, count, source.width);
-        let batches: Vec<_> = self
-            .leaves
-            .par_iter_mut()
-            .zip(&self.sources)
-            .map(read)
-            .collect();
+        let batches: Vec<_> = self.leaves.par_iter_mut().zip(&self.sources).map(read).collect();
         let batches: Vec<Batch> = batches.into_iter().collect::<Attempt<_>>()?;
 
         let mut rows = self.choice.rows(count);

@@ -20,23 +20,14 @@ pub(super) struct SharedFile {
 
 impl SharedFile {
     pub(super) fn new(file: File) -> io::Result<Self> {
-        Ok(Self {
-            length: file.metadata()?.len(),
-            file: Arc::new(Mutex::new(file)),
-            position: 0,
-        })
+        Ok(Self { length: file.metadata()?.len(), file: Arc::new(Mutex::new(file)), position: 0 })
     }
 
     fn at(&self, position: u64, length: usize) -> Result<Self> {
         if position.saturating_add(length as u64) > self.length {
-            return Err(ParquetError::EOF(
-                "a page lies beyond the end of the file".into(),
-            ));
+            return Err(ParquetError::EOF("a page lies beyond the end of the file".into()));
         }
-        Ok(Self {
-            position,
-            ..self.clone()
-        })
+        Ok(Self { position, ..self.clone() })
     }
 }
 

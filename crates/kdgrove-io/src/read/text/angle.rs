@@ -16,39 +16,25 @@ impl Angle {
     pub(super) fn parse(field: &[u8]) -> Option<Self> {
         let text = tidy(field).replace(',', ".");
         let compass = ['N', 'S', 'E', 'W'];
-        let bare = text
-            .strip_suffix(compass)
-            .or(text.strip_prefix(compass))
-            .unwrap_or(&text)
-            .trim();
+        let bare =
+            text.strip_suffix(compass).or(text.strip_prefix(compass)).unwrap_or(&text).trim();
         let has_compass = bare.len() < text.len();
-        let mut rest = bare
-            .strip_prefix(['+', '-'])
-            .filter(|_| !has_compass)
-            .unwrap_or(bare);
+        let mut rest = bare.strip_prefix(['+', '-']).filter(|_| !has_compass).unwrap_or(bare);
         let mut angle = Self {
             // The sign is read from the text, since -00:30 has a whole part of zero.
             negative: bare.starts_with('-') || has_compass && text.contains(['S', 'W']),
             parts: [0.0; 3],
             unit: has_compass.then_some(AngleUnit::Degrees),
         };
-        let marks: [&[char]; 3] = [
-            &[':', 'h', 'd', '°', 'º'],
-            &[':', 'm', '\'', '′', '’'],
-            &['s', '"', '″', '”', '\''],
-        ];
+        let marks: [&[char]; 3] =
+            [&[':', 'h', 'd', '°', 'º'], &[':', 'm', '\'', '′', '’'], &['s', '"', '″', '”', '\'']];
         for (index, marks) in marks.into_iter().enumerate() {
-            let end = rest
-                .find(|c: char| !c.is_ascii_digit() && c != '.')
-                .unwrap_or(rest.len());
+            let end = rest.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(rest.len());
             let (digits, tail) = rest.split_at(end);
             angle.parts[index] = digits.parse().ok()?;
             if tail.starts_with(['h', 'd', '°', 'º']) {
-                angle.unit = Some(if tail.starts_with('h') {
-                    AngleUnit::Hours
-                } else {
-                    AngleUnit::Degrees
-                });
+                angle.unit =
+                    Some(if tail.starts_with('h') { AngleUnit::Hours } else { AngleUnit::Degrees });
             }
             rest = tail.trim_start().trim_start_matches(marks).trim_start();
             if rest.is_empty() {

@@ -50,15 +50,11 @@ impl Syntax {
             let mut before = text[..position].iter().rev();
             let opens = match self.separator {
                 BLANKS => before.next().is_none_or(|&byte| self.pads(byte)),
-                separator => before
-                    .find(|&&byte| !self.pads(byte))
-                    .is_none_or(|&byte| byte == separator),
+                separator => {
+                    before.find(|&&byte| !self.pads(byte)).is_none_or(|&byte| byte == separator)
+                }
             };
-            position += if opens && !comment {
-                quoted_length(&text[position..])?
-            } else {
-                1
-            };
+            position += if opens && !comment { quoted_length(&text[position..])? } else { 1 };
         }
     }
 }
@@ -92,12 +88,7 @@ pub(super) struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub(super) fn new(text: &'a [u8], syntax: Syntax) -> Self {
-        let mut cursor = Self {
-            rest: text,
-            syntax,
-            separated: false,
-            lines: 0,
-        };
+        let mut cursor = Self { rest: text, syntax, separated: false, lines: 0 };
         cursor.skip_padding();
         cursor
     }
@@ -125,10 +116,7 @@ impl<'a> Cursor<'a> {
     #[inline]
     pub(super) fn at_empty_row(&self) -> bool {
         let filler = |byte: u8| byte == self.syntax.separator || self.syntax.pads(byte);
-        self.rest
-            .iter()
-            .find(|&&byte| !filler(byte))
-            .is_none_or(|&byte| byte == b'\n')
+        self.rest.iter().find(|&&byte| !filler(byte)).is_none_or(|&byte| byte == b'\n')
     }
 
     #[inline]
@@ -193,16 +181,12 @@ impl<'a> Cursor<'a> {
         }
         let unquoted = &text[quoted..];
         let end = match self.syntax.separator {
-            BLANKS => unquoted
-                .iter()
-                .position(|&byte| byte == b'\n' || self.syntax.pads(byte)),
+            BLANKS => unquoted.iter().position(|&byte| byte == b'\n' || self.syntax.pads(byte)),
             separator => memchr2(separator, b'\n', unquoted),
         };
         let length = quoted + end.unwrap_or(unquoted.len());
         self.accept(length);
-        let end = text[..length]
-            .iter()
-            .rposition(|&byte| !self.syntax.pads(byte));
+        let end = text[..length].iter().rposition(|&byte| !self.syntax.pads(byte));
         Ok(Some(Cow::Borrowed(&text[..end.map_or(0, |last| last + 1)])))
     }
 }

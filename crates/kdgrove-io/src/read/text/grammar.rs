@@ -65,10 +65,7 @@ impl Grammar {
             Role::List => Step::List,
             Role::Column(column) => {
                 match (
-                    choice
-                        .axes
-                        .iter()
-                        .position(|&axis| axis == column && !choice.keys_only),
+                    choice.axes.iter().position(|&axis| axis == column && !choice.keys_only),
                     choice.key == Some(column),
                 ) {
                     (Some(axis), true) => Step::KeyAndAxis(axis),
@@ -80,10 +77,7 @@ impl Grammar {
         };
         let steps: Vec<Step> = roles.map(step).collect();
         Self {
-            syntax: Syntax {
-                separator: BLANKS,
-                quotes: false,
-            },
+            syntax: Syntax { separator: BLANKS, quotes: false },
             style: Style::PLAIN,
             least: steps.len(),
             steps,
@@ -149,9 +143,7 @@ impl Grammar {
         let total = last.filter(|(text, _)| is_labelled_total(text));
         Parsed {
             sum: firsts().filter(|value| value.is_finite()).sum(),
-            total: firsts()
-                .next_back()
-                .zip(total.map(|(_, line)| Place::Line(line))),
+            total: firsts().next_back().zip(total.map(|(_, line)| Place::Line(line))),
             points: self.choice.finish(rows),
             announced,
             fault,
@@ -272,19 +264,12 @@ impl Grammar {
             width += 1;
             filled |= !field.is_empty();
         }
-        if filled && !self.open_ended {
-            Err(self.wrong_width(width))
-        } else {
-            Ok(())
-        }
+        if filled && !self.open_ended { Err(self.wrong_width(width)) } else { Ok(()) }
     }
 
     fn wrong_width(&self, found: usize) -> Fault {
         let plural = if found == 1 { "" } else { "s" };
-        Fault::data(format!(
-            "found {found} field{plural} where {} are expected",
-            self.steps.len()
-        ))
+        Fault::data(format!("found {found} field{plural} where {} are expected", self.steps.len()))
     }
 }
 
@@ -292,9 +277,7 @@ fn skip_list(cursor: &mut Cursor, length: &[u8]) -> Attempt<()> {
     let length = number::whole_number(length)
         .ok_or_else(|| Fault::data(format!("{} is not the length of a list", excerpt(length))))?;
     for _ in 0..length {
-        cursor
-            .field()?
-            .ok_or_else(|| Fault::data("the line ends inside a list"))?;
+        cursor.field()?.ok_or_else(|| Fault::data("the line ends inside a list"))?;
     }
     Ok(())
 }
@@ -302,11 +285,6 @@ fn skip_list(cursor: &mut Cursor, length: &[u8]) -> Attempt<()> {
 fn is_labelled_total(row: &[u8]) -> bool {
     let words = row.split(|byte| !byte.is_ascii_alphanumeric());
     let totals = ["total", "totals", "grand", "sum", "summe", "gesamt"];
-    let first = words
-        .take(4)
-        .find(|word| !word.is_empty())
-        .unwrap_or_default();
-    totals
-        .iter()
-        .any(|total| first.eq_ignore_ascii_case(total.as_bytes()))
+    let first = words.take(4).find(|word| !word.is_empty()).unwrap_or_default();
+    totals.iter().any(|total| first.eq_ignore_ascii_case(total.as_bytes()))
 }

@@ -32,9 +32,8 @@ pub(in crate::read) fn open_off(mut input: Input, options: &ReadOptions) -> Atte
     let mut numbers = Vec::new();
     // The dimension if the prefix has an n, then the counts of vertices, faces and perhaps edges.
     while numbers.len() < 2 + usize::from(prefix.contains('n')) {
-        let line = input
-            .line()?
-            .ok_or_else(|| Fault::data("the file ends inside the OFF header"))?;
+        let line =
+            input.line()?.ok_or_else(|| Fault::data("the file ends inside the OFF header"))?;
         for mut word in line.split('#').next().unwrap_or("").split_whitespace() {
             if let Some((flags, count)) = split_keyword(word) {
                 (prefix, word) = (flags.to_owned(), count);
@@ -50,31 +49,20 @@ pub(in crate::read) fn open_off(mut input: Input, options: &ReadOptions) -> Atte
             }
         }
     }
-    let (dim, count) = if prefix.contains('n') {
-        (numbers[0], numbers[1])
-    } else {
-        (3, numbers[0])
-    };
+    let (dim, count) =
+        if prefix.contains('n') { (numbers[0], numbers[1]) } else { (3, numbers[0]) };
     let dim = usize::try_from(dim)
         .unwrap_or(usize::MAX)
         .saturating_add(usize::from(prefix.contains('4')));
-    Ok(super::open(
-        input,
-        vertex_grammar(dim, options)?,
-        Count::Leading(count),
-    ))
+    Ok(super::open(input, vertex_grammar(dim, options)?, Count::Leading(count)))
 }
 
 /// Coordinates, and then any colours and normals.
 fn vertex_grammar(dim: usize, options: &ReadOptions) -> Attempt<Grammar> {
     columns::check_width(dim)?;
     let name = |axis: usize| (dim <= 3).then(|| ["x", "y", "z"][axis].to_owned());
-    let fields: Vec<Field> = (0..dim)
-        .map(|axis| Field {
-            name: name(axis),
-            kind: Kind::Double,
-        })
-        .collect();
+    let fields: Vec<Field> =
+        (0..dim).map(|axis| Field { name: name(axis), kind: Kind::Double }).collect();
     let mut grammar = Grammar::new(
         columns::choose(&fields, Convention::Xyz, options)?,
         (0..dim).map(Role::Column),

@@ -37,26 +37,11 @@ pub(super) enum Count {
 
 /// Reads the rest of the input by a grammar.
 pub(super) fn open(input: Input, grammar: Grammar, count: Count) -> Opened {
-    let declared_rows = if let Count::Leading(count) = count {
-        Some(count)
-    } else {
-        None
-    };
+    let declared_rows = if let Count::Leading(count) = count { Some(count) } else { None };
     let choice = grammar.choice.clone();
-    let decoder = TextDecoder {
-        input,
-        grammar,
-        count,
-        rows: 0,
-        sum: 0.0,
-        total: None,
-        ahead: None,
-    };
-    Opened {
-        choice,
-        declared_rows,
-        decoder: Box::new(decoder),
-    }
+    let decoder =
+        TextDecoder { input, grammar, count, rows: 0, sum: 0.0, total: None, ahead: None };
+    Opened { choice, declared_rows, decoder: Box::new(decoder) }
 }
 
 /// Whole records, and the line on which they begin.
@@ -85,10 +70,7 @@ impl Decoder for TextDecoder {
             return Ok(Vec::new());
         }
         let (input, grammar) = (&mut self.input, &self.grammar);
-        let pieces = self
-            .ahead
-            .take()
-            .unwrap_or_else(|| read_batch(input, grammar))?;
+        let pieces = self.ahead.take().unwrap_or_else(|| read_batch(input, grammar))?;
         if pieces.is_empty() {
             self.check_total()?;
             return self.check_count().map(|()| Vec::new());
@@ -131,10 +113,10 @@ impl TextDecoder {
     /// A place may well be called Total, so the row must also add up.
     fn check_total(&self) -> Attempt<()> {
         match self.total {
-            Some((total, place)) if (self.sum - 2.0 * total).abs() < 1e-4 * total.abs() => Err(
-                Fault::data("this row is the total of the others and not a point; delete it")
-                    .at(place),
-            ),
+            Some((total, place)) if (self.sum - 2.0 * total).abs() < 1e-4 * total.abs() => {
+                Err(Fault::data("this row is the total of the others and not a point; delete it")
+                    .at(place))
+            }
             _ => Ok(()),
         }
     }
@@ -144,20 +126,17 @@ impl TextDecoder {
             Count::Leading(count) | Count::Exactly(count, _) if self.rows < count => {
                 Err(Fault::truncated(self.rows, count))
             }
-            Count::Exactly(count, place) if self.rows > count => Err(Fault::data(format!(
-                "{count} points are declared, but {} follow",
-                self.rows
-            ))
-            .at(place)),
+            Count::Exactly(count, place) if self.rows > count => {
+                Err(Fault::data(format!("{count} points are declared, but {} follow", self.rows))
+                    .at(place))
+            }
             _ => Ok(()),
         }
     }
 }
 
 fn read_batch(input: &mut Input, grammar: &Grammar) -> Attempt<Vec<Piece>> {
-    (0..2 * pieces_per_batch())
-        .map_while(|_| read_piece(input, grammar).transpose())
-        .collect()
+    (0..2 * pieces_per_batch()).map_while(|_| read_piece(input, grammar).transpose()).collect()
 }
 
 fn read_piece(input: &mut Input, grammar: &Grammar) -> Attempt<Option<Piece>> {

@@ -4,12 +4,10 @@ use crate::error::{Attempt, Fault, excerpt};
 use crate::read::columns::lenient_text;
 use crate::read::limits;
 
-const MISSING: [&str; 13] = [
-    "", "na", "n/a", "n.a.", "<na>", "null", "none", "missing", "\\n", "-", "--", "?", ".",
-];
-const SPREADSHEET_ERRORS: [&str; 7] = [
-    "#N/A", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NULL!", "#NAME?",
-];
+const MISSING: [&str; 13] =
+    ["", "na", "n/a", "n.a.", "<na>", "null", "none", "missing", "\\n", "-", "--", "?", "."];
+const SPREADSHEET_ERRORS: [&str; 7] =
+    ["#N/A", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NULL!", "#NAME?"];
 
 /// Characters that group thousands and can mean nothing else.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
@@ -24,10 +22,7 @@ pub(in crate::read) struct Style {
 }
 
 impl Style {
-    pub(in crate::read) const PLAIN: Self = Self {
-        mark: Some('.'),
-        grouped: false,
-    };
+    pub(in crate::read) const PLAIN: Self = Self { mark: Some('.'), grouped: false };
 
     /// Parses a field, to NaN if it says that the value is missing.
     pub(in crate::read) fn parse(self, field: &[u8]) -> Attempt<f64> {
@@ -38,38 +33,25 @@ impl Style {
             return Ok(f64::NAN);
         }
         let text = tidy(field);
-        let mark = self
-            .mark
-            .unwrap_or(if text.contains(',') && !text.contains('.') {
-                ','
-            } else {
-                '.'
-            });
+        let mark =
+            self.mark.unwrap_or(if text.contains(',') && !text.contains('.') { ',' } else { '.' });
         let other = if mark == '.' { ',' } else { '.' };
         let Some((value, digits)) = with_mark(&text, mark) else {
             return Err(match with_mark(&text, other) {
-                Some(_) => doubt(format!(
-                    "{} has another decimal mark than {mark:?}",
-                    excerpt(field)
-                )),
+                Some(_) => {
+                    doubt(format!("{} has another decimal mark than {mark:?}", excerpt(field)))
+                }
                 None => Fault::data(format!("{} is not a number", excerpt(field))),
             });
         };
-        let settled = if text.contains(other) {
-            self.grouped
-        } else {
-            self.mark.is_some() || mark == '.'
-        };
+        let settled =
+            if text.contains(other) { self.grouped } else { self.mark.is_some() || mark == '.' };
         if !settled && text.contains(['.', ',']) && with_mark(&text, other).is_some() {
             return Err(two_readings(field));
         }
         let magnitude = digits.trim_start_matches(['+', '-']);
         let integer = magnitude.bytes().all(|byte| byte.is_ascii_digit());
-        if integer
-            && !magnitude
-                .parse()
-                .is_ok_and(|whole: u64| whole <= limits::EXACT_INTEGER)
-        {
+        if integer && !magnitude.parse().is_ok_and(|whole: u64| whole <= limits::EXACT_INTEGER) {
             return Err(Fault::inexact(excerpt(field)));
         }
         Ok(value)
@@ -91,17 +73,12 @@ impl Style {
         } else {
             field
         };
-        fast_float2::parse(field)
-            .ok()
-            .filter(|&value| is_small(value))
+        fast_float2::parse(field).ok().filter(|&value| is_small(value))
     }
 
     /// Works out the style from some fields. `usual` is the mark to assume if they do not show it.
     pub(super) fn infer<'a>(fields: impl Iterator<Item = &'a [u8]>, usual: Option<char>) -> Self {
-        let mut style = Self {
-            mark: None,
-            grouped: false,
-        };
+        let mut style = Self { mark: None, grouped: false };
         let mut seen = [false; 2];
         for text in fields.map(tidy) {
             let marks = [text.contains('.'), text.contains(',')];
@@ -138,9 +115,7 @@ pub(in crate::read) fn is_missing(field: &[u8]) -> bool {
 }
 
 pub(super) fn starts_with_spreadsheet_error(text: &[u8]) -> bool {
-    SPREADSHEET_ERRORS
-        .iter()
-        .any(|word| text.starts_with(word.as_bytes()))
+    SPREADSHEET_ERRORS.iter().any(|word| text.starts_with(word.as_bytes()))
 }
 
 /// Whether a field is a number in any style.
@@ -148,9 +123,7 @@ pub(in crate::read) fn is_number(field: &[u8]) -> bool {
     fast_float2::parse::<f64, _>(field).is_ok()
         || field.iter().any(u8::is_ascii_digit) && {
             let text = tidy(field);
-            with_mark(&text, '.')
-                .or_else(|| with_mark(&text, ','))
-                .is_some()
+            with_mark(&text, '.').or_else(|| with_mark(&text, ',')).is_some()
         }
 }
 
@@ -161,17 +134,14 @@ pub(super) fn whole_number(field: &[u8]) -> Option<u64> {
 /// Trims a field and replaces the typographer's minus sign.
 pub(super) fn tidy(field: &[u8]) -> String {
     let invisible = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}');
-    lenient_text(field)
-        .trim_matches(invisible)
-        .replace(['−', '–'], "-")
+    lenient_text(field).trim_matches(invisible).replace(['−', '–'], "-")
 }
 
 /// Parses with a given decimal mark, and also returns the number as a program would write it.
 fn with_mark(text: &str, mark: char) -> Option<(f64, String)> {
     let groups = |c: char| SPACERS.contains(&c) || c != mark && matches!(c, '.' | ',');
-    let (whole, fraction) = text
-        .split_once(mark)
-        .map_or((text, None), |(whole, rest)| (whole, Some(rest)));
+    let (whole, fraction) =
+        text.split_once(mark).map_or((text, None), |(whole, rest)| (whole, Some(rest)));
     if whole.contains(groups) {
         let mut parts = whole.trim_start_matches(['+', '-']).split(groups);
         let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
@@ -190,10 +160,7 @@ fn with_mark(text: &str, mark: char) -> Option<(f64, String)> {
 }
 
 fn two_readings(field: &[u8]) -> Fault {
-    doubt(format!(
-        "the mark in {} may be a decimal mark or group thousands",
-        excerpt(field)
-    ))
+    doubt(format!("the mark in {} may be a decimal mark or group thousands", excerpt(field)))
 }
 
 fn doubt(cause: String) -> Fault {

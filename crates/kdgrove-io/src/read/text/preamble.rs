@@ -21,15 +21,13 @@ pub(super) struct Preamble {
 pub(super) fn survey(sample: &Sample, first_line: u64, options: &ReadOptions) -> Attempt<Preamble> {
     let survey = Survey::new(sample, options);
     let records = &sample.records;
-    let first_row = records
-        .iter()
-        .position(|record| survey.is_row(record))
-        .unwrap_or(records.len());
+    let first_row =
+        records.iter().position(|record| survey.is_row(record)).unwrap_or(records.len());
     let header = match options.header {
         Some(false) => None,
-        Some(true) => survey.header(&records[..first_row]).or(records
-            .iter()
-            .position(|record| survey.count(record).is_none())),
+        Some(true) => survey
+            .header(&records[..first_row])
+            .or(records.iter().position(|record| survey.count(record).is_none())),
         None => match survey.header(&records[..first_row]) {
             None => survey
                 .numbered_header(first_row)
@@ -38,12 +36,7 @@ pub(super) fn survey(sample: &Sample, first_line: u64, options: &ReadOptions) ->
         },
     };
     let names = header.map(|header| survey.align(names(&records[header].cells)));
-    let mut preamble = Preamble {
-        start: 0,
-        names,
-        count: None,
-        notes: Vec::new(),
-    };
+    let mut preamble = Preamble { start: 0, names, count: None, notes: Vec::new() };
     let mut skipped = Vec::new();
     for (index, record) in records.iter().enumerate() {
         let line = first_line + record.lines;
@@ -56,9 +49,7 @@ pub(super) fn survey(sample: &Sample, first_line: u64, options: &ReadOptions) ->
                 && survey.is_prose(record, header.is_some())
         {
             if header.is_none() && options.columns.is_none() {
-                survey
-                    .check_is_no_header(record)
-                    .map_err(|fault| fault.at(Place::Line(line)))?;
+                survey.check_is_no_header(record).map_err(|fault| fault.at(Place::Line(line)))?;
             }
             skipped.push(line);
         } else {
@@ -68,12 +59,12 @@ pub(super) fn survey(sample: &Sample, first_line: u64, options: &ReadOptions) ->
     }
     match skipped[..] {
         [] => {}
-        [line] => preamble.notes.push(format!(
-            "skipped line {line}, which is not a row of the table"
-        )),
-        [first, .., last] => preamble
-            .notes
-            .push(format!("skipped the text on lines {first} to {last}")),
+        [line] => {
+            preamble.notes.push(format!("skipped line {line}, which is not a row of the table"))
+        }
+        [first, .., last] => {
+            preamble.notes.push(format!("skipped the text on lines {first} to {last}"))
+        }
     }
     if preamble.names.is_none() && options.header != Some(false) {
         survey.names_from_comment(&mut preamble);
@@ -94,20 +85,12 @@ impl<'a> Survey<'a> {
             let count = |test: fn(&&Cell) -> bool| sample.column(0, column).filter(test).count();
             count(|cell| cell.is_value()) >= count(|cell| cell.content == Content::Text).max(1)
         };
-        Self {
-            sample,
-            options,
-            numeric: (0..sample.width).filter(is_numeric).collect(),
-        }
+        Self { sample, options, numeric: (0..sample.width).filter(is_numeric).collect() }
     }
 
     /// How many values and how many words a record has in the numeric columns.
     fn tally(&self, record: &Record) -> (usize, usize) {
-        let cells = || {
-            self.numeric
-                .iter()
-                .filter_map(|&column| record.cells.get(column))
-        };
+        let cells = || self.numeric.iter().filter_map(|&column| record.cells.get(column));
         (
             cells().filter(|cell| cell.is_value()).count(),
             cells().filter(|cell| cell.content == Content::Text).count(),
@@ -130,10 +113,8 @@ impl<'a> Survey<'a> {
         if below_header || full {
             let is_unit = |cell: &Cell| matches!(*cell.text, [b'(', .., b')'] | [b'[', .., b']']);
             let words = words + record.cells.iter().filter(|cell| is_unit(cell)).count();
-            let is_rule = record
-                .cells
-                .iter()
-                .all(|cell| cell.text.iter().all(|&byte| byte == b'-'));
+            let is_rule =
+                record.cells.iter().all(|cell| cell.text.iter().all(|&byte| byte == b'-'));
             return values == 0
                 && (words > 0 || is_rule && below_header)
                 && self.options.header != Some(false);
@@ -157,10 +138,7 @@ impl<'a> Survey<'a> {
         }
         let (named, width) = (names.len(), self.sample.width);
         let cause = format!("this line names {named} columns, but the rows have {width} fields");
-        Err(Fault::ambiguous(
-            cause,
-            "--columns, or write angles as 12:30:45",
-        ))
+        Err(Fault::ambiguous(cause, "--columns, or write angles as 12:30:45"))
     }
 
     /// The count in a line `n` or `n dimensions`.
@@ -182,12 +160,7 @@ impl<'a> Survey<'a> {
     }
 
     fn is_wanted(&self, name: &str) -> bool {
-        let mut wanted = self
-            .options
-            .columns
-            .iter()
-            .flatten()
-            .chain(&self.options.id_column);
+        let mut wanted = self.options.columns.iter().flatten().chain(&self.options.id_column);
         wanted.any(|wanted| wanted.eq_ignore_ascii_case(name) && wanted.parse::<usize>().is_err())
     }
 
@@ -219,17 +192,10 @@ impl<'a> Survey<'a> {
             fits && (filled && !starts_as_row || self.numeric.is_empty())
                 || (fits || longer) && known(record) > 1
         };
-        let candidates = above
-            .iter()
-            .enumerate()
-            .filter(|(_, record)| could_be(record));
+        let candidates = above.iter().enumerate().filter(|(_, record)| could_be(record));
         // Without any numbers, nothing sets the header apart but its place.
         let place = |index: usize| {
-            if self.numeric.is_empty() {
-                above.len() - index
-            } else {
-                index
-            }
+            if self.numeric.is_empty() { above.len() - index } else { index }
         };
         candidates
             .max_by_key(|&(index, record)| (known(record), place(index)))
@@ -253,11 +219,8 @@ impl<'a> Survey<'a> {
         }
         let below = || self.sample.body(first_row + 1);
         // pandas writes a float as 1.0 or 1e-05 and a missing one as nothing, but never as 1.
-        let fractional = |row: &Record| {
-            row.cells
-                .iter()
-                .all(|cell| whole_number(&cell.text).is_none())
-        };
+        let fractional =
+            |row: &Record| row.cells.iter().all(|cell| whole_number(&cell.text).is_none());
         if counts_up(&record.cells) && below().count() > 3 && below().all(fractional) {
             return Err(Fault::ambiguous(
                 "this line may be a point or number the columns",
@@ -269,10 +232,8 @@ impl<'a> Survey<'a> {
 
     /// R gives no name to its first column, that of the row names.
     fn align(&self, mut names: Vec<String>) -> Vec<String> {
-        let ends_empty = self
-            .sample
-            .body(0)
-            .all(|record| record.filled().len() < self.sample.width);
+        let ends_empty =
+            self.sample.body(0).all(|record| record.filled().len() < self.sample.width);
         if names.len() + 1 == self.sample.width && !ends_empty {
             names.insert(0, String::new());
         }
@@ -282,28 +243,13 @@ impl<'a> Survey<'a> {
     /// NumPy, CloudCompare and astronomers put the names in a comment above the rows.
     fn names_from_comment(&self, preamble: &mut Preamble) {
         let sample = self.sample;
-        let first_row = sample
-            .records
-            .get(preamble.start)
-            .map_or(u64::MAX, |record| record.lines);
-        let above = sample
-            .comments
-            .iter()
-            .rev()
-            .filter(|(lines, _)| *lines < first_row);
+        let first_row = sample.records.get(preamble.start).map_or(u64::MAX, |record| record.lines);
+        let above = sample.comments.iter().rev().filter(|(lines, _)| *lines < first_row);
         for (nearness, (_, comment)) in above.take(8).enumerate() {
-            let text = &comment[comment
-                .iter()
-                .take_while(|byte| b"#/%".contains(byte))
-                .count()..];
+            let text = &comment[comment.iter().take_while(|byte| b"#/%".contains(byte)).count()..];
             for separator in [sample.syntax.separator, b',', BLANKS] {
-                let cells = sample::cells(&mut Cursor::new(
-                    text,
-                    Syntax {
-                        separator,
-                        quotes: true,
-                    },
-                ));
+                let cells =
+                    sample::cells(&mut Cursor::new(text, Syntax { separator, quotes: true }));
                 let names = names(&cells);
                 let wanted = names.iter().any(|name| self.is_wanted(name));
                 let known = wanted || names.iter().filter(|name| is_axis_name(name)).count() > 1;

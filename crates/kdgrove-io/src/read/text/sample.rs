@@ -73,9 +73,7 @@ impl<'a> Sample<'a> {
     /// Tries each common separator, and keeps the one that uncovers most numbers.
     pub(super) fn guess(text: &'a [u8]) -> Self {
         let mut best = Self::split(text, b',');
-        for separator in [b';', b'\t', b'|', BLANKS]
-            .into_iter()
-            .filter(|byte| text.contains(byte))
+        for separator in [b';', b'\t', b'|', BLANKS].into_iter().filter(|byte| text.contains(byte))
         {
             let rival = Self::split(text, separator);
             let ((values, words), (best_values, best_words)) = (rival.tally(), best.tally());
@@ -102,21 +100,14 @@ impl<'a> Sample<'a> {
     }
 
     pub(super) fn split(text: &'a [u8], separator: u8) -> Self {
-        let syntax = Syntax {
-            separator,
-            quotes: true,
-        };
+        let syntax = Syntax { separator, quotes: true };
         let mut cursor = Cursor::new(text, syntax);
         let (mut records, mut comments) = (Vec::new(), Vec::new());
         while !cursor.rest.is_empty() && records.len() < RECORDS {
             let lines = cursor.lines;
             if cursor.at_comment() {
                 comments.extend(
-                    cursor
-                        .rest
-                        .split(|&byte| byte == b'\n')
-                        .next()
-                        .map(|line| (lines, line)),
+                    cursor.rest.split(|&byte| byte == b'\n').next().map(|line| (lines, line)),
                 );
             } else if !cursor.at_empty_row() {
                 let cells = cells(&mut cursor);
@@ -133,36 +124,19 @@ impl<'a> Sample<'a> {
         let has_values = |record: &Record| record.cells.iter().any(Cell::is_value);
         let any_values = records.iter().any(has_values);
         let mut widths = BTreeMap::new();
-        for (index, record) in records
-            .iter()
-            .enumerate()
-            .filter(|(_, record)| has_values(record) == any_values)
+        for (index, record) in
+            records.iter().enumerate().filter(|(_, record)| has_values(record) == any_values)
         {
             widths.entry(record.cells.len()).or_insert((0, index)).0 += 1;
         }
         // Of equally common widths the first wins, unless it could be that of a count line.
         let rank = |&(width, (count, first)): &(usize, (usize, usize))| {
-            let counts = records[first]
-                .cells
-                .iter()
-                .all(|cell| number::whole_number(&cell.text).is_some());
-            (
-                count,
-                width > 1,
-                width > 2 || !counts,
-                std::cmp::Reverse(first),
-            )
+            let counts =
+                records[first].cells.iter().all(|cell| number::whole_number(&cell.text).is_some());
+            (count, width > 1, width > 2 || !counts, std::cmp::Reverse(first))
         };
-        let width = widths
-            .into_iter()
-            .max_by_key(rank)
-            .map_or(0, |(width, _)| width);
-        Self {
-            syntax,
-            records,
-            comments,
-            width,
-        }
+        let width = widths.into_iter().max_by_key(rank).map_or(0, |(width, _)| width);
+        Self { syntax, records, comments, width }
     }
 
     /// The numbers and the words in the records of the usual width.
@@ -197,21 +171,15 @@ impl<'a> Sample<'a> {
     }
 
     pub(super) fn column(&self, start: usize, column: usize) -> impl Iterator<Item = &Cell<'a>> {
-        self.body(start)
-            .filter_map(move |record| record.cells.get(column))
+        self.body(start).filter_map(move |record| record.cells.get(column))
     }
 
     /// What a column mostly holds, so that one bad value is reported and does not hide the column.
     pub(super) fn kind(&self, start: usize, column: usize) -> Kind {
-        let count = |content| {
-            self.column(start, column)
-                .filter(|cell| cell.content == content)
-                .count()
-        };
-        let (numbers, others) = (
-            count(Content::Number),
-            count(Content::Text) + count(Content::Angle),
-        );
+        let count =
+            |content| self.column(start, column).filter(|cell| cell.content == content).count();
+        let (numbers, others) =
+            (count(Content::Number), count(Content::Text) + count(Content::Angle));
         let whole = |cell: &Cell| {
             cell.content != Content::Number || !cell.text.iter().any(|byte| b".,eE".contains(byte))
         };

@@ -26,11 +26,7 @@ pub(in crate::read) fn open(
     let declared = excel_separator(&mut input)?;
     let text = head(&mut input)?;
     let first_line = input.lines + 1;
-    let sample = match options
-        .delimiter
-        .map(|delimiter| delimiter as u8)
-        .or(declared)
-    {
+    let sample = match options.delimiter.map(|delimiter| delimiter as u8).or(declared) {
         Some(separator) => Sample::split(&text, separator),
         None => Sample::guess(&text),
     };
@@ -48,20 +44,14 @@ pub(in crate::read) fn open(
         }
     }
     // Rows that begin with # look like comments to the sample, so parsing starts above them.
-    let (offset, lines) = preamble
-        .start
-        .checked_sub(1)
-        .map_or((0, 0), |last| sample.records[last].end);
+    let (offset, lines) =
+        preamble.start.checked_sub(1).map_or((0, 0), |last| sample.records[last].end);
     input.consume(offset);
     input.lines += lines;
-    let count = preamble.count.map_or(Count::Unknown, |(count, line)| {
-        Count::Exactly(count, Place::Line(line))
-    });
-    Ok(super::open(
-        input,
-        grammar(&sample, preamble, format, options)?,
-        count,
-    ))
+    let count = preamble
+        .count
+        .map_or(Count::Unknown, |(count, line)| Count::Exactly(count, Place::Line(line)));
+    Ok(super::open(input, grammar(&sample, preamble, format, options)?, count))
 }
 
 /// Excel reads and writes a first line such as `sep=;`.
@@ -102,13 +92,7 @@ fn head(input: &mut Input) -> Attempt<Vec<u8>> {
 
 /// The lines that are neither blank nor comments.
 fn count_records(text: &[u8]) -> u64 {
-    let mut cursor = Cursor::new(
-        text,
-        Syntax {
-            separator: BLANKS,
-            quotes: false,
-        },
-    );
+    let mut cursor = Cursor::new(text, Syntax { separator: BLANKS, quotes: false });
     let mut records = 0;
     while !cursor.rest.is_empty() {
         records += u64::from(!cursor.at_comment() && !cursor.at_empty_row());
@@ -129,20 +113,14 @@ fn planar_count(input: &mut Input, sample: &Sample) -> Attempt<Option<u64>> {
         return Ok(None);
     };
     let text = input.peek(LOOKAHEAD_BYTES)?;
-    let (rows, complete) = (
-        count_records(text).saturating_sub(1),
-        text.len() < LOOKAHEAD_BYTES,
-    );
+    let (rows, complete) = (count_records(text).saturating_sub(1), text.len() < LOOKAHEAD_BYTES);
     if rows > count || complete && rows < count {
         Ok(None)
     } else if complete && count > 10 {
         Ok(Some(count))
     } else {
         let cause = "this line may be a point, or count the points below it";
-        Err(Fault::ambiguous(
-            cause,
-            "--no-header to keep it or --skip-lines to drop it",
-        ))
+        Err(Fault::ambiguous(cause, "--no-header to keep it or --skip-lines to drop it"))
     }
 }
 
@@ -152,52 +130,27 @@ fn grammar(
     format: Format,
     options: &ReadOptions,
 ) -> Attempt<Grammar> {
-    let Preamble {
-        start,
-        names,
-        count,
-        mut notes,
-    } = preamble;
+    let Preamble { start, names, count, mut notes } = preamble;
     let has_names = names.is_some();
     let has_rows = start < sample.records.len();
     let mut names = names.unwrap_or_default().into_iter();
     let fields: Vec<Field> = (0..sample.width.max(names.len()))
         .map(|column| {
-            let kind = if has_rows {
-                sample.kind(start, column)
-            } else {
-                Kind::Double
-            };
-            Field {
-                name: names.next(),
-                kind,
-            }
+            let kind = if has_rows { sample.kind(start, column) } else { Kind::Double };
+            Field { name: names.next(), kind }
         })
         .collect();
-    let convention = if format == Format::Csv {
-        Convention::Table
-    } else {
-        Convention::FirstThree
-    };
+    let convention = if format == Format::Csv { Convention::Table } else { Convention::FirstThree };
     let mut choice = columns::choose(&fields, convention, options)?;
     notes.append(&mut choice.notes);
 
     let separator = sample.syntax.separator;
     let style = match options.decimal {
-        Some(mark) => Style {
-            mark: Some(mark),
-            grouped: true,
-        },
+        Some(mark) => Style { mark: Some(mark), grouped: true },
         None => {
-            let cells = choice
-                .axes
-                .iter()
-                .flat_map(|&axis| sample.column(start, axis));
+            let cells = choice.axes.iter().flat_map(|&axis| sample.column(start, axis));
             // Semicolons are used where the comma is taken, as the decimal mark.
-            Style::infer(
-                cells.map(|cell| &*cell.text),
-                (separator == b';').then_some(','),
-            )
+            Style::infer(cells.map(|cell| &*cell.text), (separator == b';').then_some(','))
         }
     };
     let unit = |(axis, &column): (usize, &usize)| match options.angle_unit {

@@ -51,11 +51,8 @@ fn exercise(
     queries: &Points<'_>,
 ) -> Result<impl PartialEq + std::fmt::Debug + use<>> {
     let mut tree = KdTree::from_bytes(bytes)?;
-    let near = (
-        tree.knn(queries, 3)?,
-        tree.within(queries, 1.0)?,
-        tree.count_in_box(queries, queries)?,
-    );
+    let near =
+        (tree.knn(queries, 3)?, tree.within(queries, 1.0)?, tree.count_in_box(queries, queries)?);
     let all = (
         tree.knn_graph(2)?,
         tree.search().pairs().count(&[0.5])?,
@@ -73,20 +70,15 @@ fn every_truncation_is_refused() {
     let bytes = sample(1, 60).0.to_bytes().unwrap();
     for len in 0..bytes.len() {
         let error = KdTree::from_bytes(&bytes[..len]).unwrap_err();
-        assert!(
-            matches!(error, Error::Damaged { .. }) == (len >= 8),
-            "{len}: {error}"
-        );
+        assert!(matches!(error, Error::Damaged { .. }) == (len >= 8), "{len}: {error}");
     }
 }
 
 #[test]
 fn a_flipped_bit_is_an_error_or_changes_no_answer() {
     let (tree, _, mut sampler) = sample(2, 60);
-    let (bytes, queries) = (
-        tree.to_bytes().unwrap(),
-        Points::from_vec(sampler.draw(5), 2).unwrap(),
-    );
+    let (bytes, queries) =
+        (tree.to_bytes().unwrap(), Points::from_vec(sampler.draw(5), 2).unwrap());
     let (expected, mut refused) = (exercise(&bytes, &queries).unwrap(), 0);
     for at in 0..bytes.len() {
         let mut damaged = bytes.clone();
@@ -96,10 +88,9 @@ fn a_flipped_bit_is_an_error_or_changes_no_answer() {
             assert_eq!(found, tree.knn(&queries, 3).unwrap());
         }
         match exercise(&damaged, &queries) {
-            Ok(answers) => assert!(
-                answers == expected && bytes[at] == 0,
-                "byte {at} is not padding"
-            ),
+            Ok(answers) => {
+                assert!(answers == expected && bytes[at] == 0, "byte {at} is not padding")
+            }
             Err(Error::Damaged { .. } | Error::NotAnIndex { .. }) => refused += 1,
             Err(other) => panic!("byte {at}: {other}"),
         }
@@ -112,24 +103,16 @@ fn a_newer_version_is_refused_by_name() {
     let mut bytes = sample(3, 10).0.to_bytes().unwrap();
     bytes[8..16].copy_from_slice(&[7u32.to_le_bytes(), (!7u32).to_le_bytes()].concat());
     let message = KdTree::from_bytes(&bytes).unwrap_err().to_string();
-    assert!(
-        message.contains("newer kdgrove") && message.contains("version 7"),
-        "{message}"
-    );
+    assert!(message.contains("newer kdgrove") && message.contains("version 7"), "{message}");
 }
 
 #[test]
 fn removed_points_leave_no_trace_in_the_file() {
     let secret = 1234.56789f64;
     let mut tree = KdTree::build(&[[0.0, 1.0], [2000.0, 3.0], [secret, 2.0]]).unwrap();
-    tree.labels_mut()
-        .set_keys([(1, "kept"), (2, "secret")])
-        .unwrap();
+    tree.labels_mut().set_keys([(1, "kept"), (2, "secret")]).unwrap();
     let holds = |tree: &KdTree, text: &[u8]| {
-        tree.to_bytes()
-            .unwrap()
-            .windows(text.len())
-            .any(|run| run == text)
+        tree.to_bytes().unwrap().windows(text.len()).any(|run| run == text)
     };
     assert!(holds(&tree, &secret.to_le_bytes()) && holds(&tree, b"secret"));
     tree.remove(&[2]).unwrap();
@@ -142,15 +125,11 @@ fn removed_points_leave_no_trace_in_the_file() {
 fn no_split_gives_away_a_removed_point() {
     let mut sampler = fastrand::Rng::with_seed(5);
     let points: Vec<[f64; 1]> = (0..2000).map(|_| [sampler.f64()]).collect();
-    let mut tree = super::tuned(4, 16, Isa::selected().unwrap().1)
-        .build(&points)
-        .unwrap();
+    let mut tree = super::tuned(4, 16, Isa::selected().unwrap().1).build(&points).unwrap();
     tree.remove_points(&points[..500]).unwrap();
     let bytes = tree.to_bytes().unwrap();
     assert!(
-        points[..500]
-            .iter()
-            .all(|[value]| !bytes.as_chunks().0.contains(&value.to_le_bytes()))
+        points[..500].iter().all(|[value]| !bytes.as_chunks().0.contains(&value.to_le_bytes()))
     );
 }
 

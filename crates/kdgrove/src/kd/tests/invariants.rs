@@ -19,12 +19,7 @@ struct Summary {
 fn stored<T: Scalar>(nodes: &Nodes<T>, node: usize) -> Summary {
     let (lo, hi) = nodes.corners(node);
     let wide = |corner: &[T]| corner.iter().map(|value| value.wide()).collect();
-    Summary {
-        count: nodes[node].count(),
-        min_id: nodes[node].min_id(),
-        lo: wide(lo),
-        hi: wide(hi),
-    }
+    Summary { count: nodes[node].count(), min_id: nodes[node].min_id(), lo: wide(lo), hi: wide(hi) }
 }
 
 /// Checks that splits separate and balance their sides, and that counts, ids and boxes are tight.
@@ -37,13 +32,8 @@ fn check_nodes<T: Scalar>(
         of_leaf(node)
     } else {
         let split = nodes[node].split();
-        let [left, right] = nodes[node]
-            .children()
-            .map(|child| check_nodes(nodes, child, of_leaf));
-        assert!(
-            left.hi[split.axis] <= split.value,
-            "the left side crosses {split:?}"
-        );
+        let [left, right] = nodes[node].children().map(|child| check_nodes(nodes, child, of_leaf));
+        assert!(left.hi[split.axis] <= split.value, "the left side crosses {split:?}");
         assert!(
             right.lo[split.axis] > split.value || split.tied && right.lo[split.axis] == split.value
         );
@@ -57,18 +47,8 @@ fn check_nodes<T: Scalar>(
         Summary {
             count,
             min_id: left.min_id.min(right.min_id),
-            lo: left
-                .lo
-                .iter()
-                .zip(&right.lo)
-                .map(|(a, b)| a.min(*b))
-                .collect(),
-            hi: left
-                .hi
-                .iter()
-                .zip(&right.hi)
-                .map(|(a, b)| a.max(*b))
-                .collect(),
+            lo: left.lo.iter().zip(&right.lo).map(|(a, b)| a.min(*b)).collect(),
+            hi: left.hi.iter().zip(&right.hi).map(|(a, b)| a.max(*b)).collect(),
         }
     };
     assert_eq!(stored(nodes, node), summary);
@@ -91,32 +71,19 @@ fn check_slots<T: Scalar>(cell: &Cell<T>, node: usize, range: Range<usize>) {
 
 fn check_cell<T: Scalar>(cell: &Cell<T>, shape: &Shape) -> Summary {
     assert!(cell.len() <= shape.cell);
-    assert!(
-        cell.slots.len() <= 2 * cell.len() + 12,
-        "storage must follow the live points"
-    );
-    assert!(
-        cell.nodes.len() <= 3 * cell.nodes.leaves(0).count(),
-        "dead nodes must be collected"
-    );
+    assert!(cell.slots.len() <= 2 * cell.len() + 12, "storage must follow the live points");
+    assert!(cell.nodes.len() <= 3 * cell.nodes.leaves(0).count(), "dead nodes must be collected");
     check_slots(cell, 0, 0..cell.slots.len());
     check_nodes(&cell.nodes, 0, &mut |leaf| {
         let slots = cell.nodes[leaf].slots();
         assert!(slots.len() <= shape.grown_leaf());
         let ends = |start: f64, pick: fn(f64, f64) -> f64| {
             let end = |column| {
-                cell.slots.column(column)[slots.clone()]
-                    .iter()
-                    .map(|v| v.wide())
-                    .fold(start, pick)
+                cell.slots.column(column)[slots.clone()].iter().map(|v| v.wide()).fold(start, pick)
             };
             (0..shape.width).map(end).collect()
         };
-        let min_id = cell.slots.ids()[slots.clone()]
-            .iter()
-            .copied()
-            .min()
-            .unwrap_or(VACANT);
+        let min_id = cell.slots.ids()[slots.clone()].iter().copied().min().unwrap_or(VACANT);
         Summary {
             count: slots.len(),
             min_id,
@@ -138,12 +105,7 @@ fn check_tree<T: Scalar>(kd: &KdTree, tree: &Tree<T>) {
     );
     if let Some(id_map) = kd.id_map.get() {
         for number in tree.cells_under(0) {
-            let mut ids = tree
-                .cell(number)
-                .slots
-                .ids()
-                .iter()
-                .filter(|&&id| id != VACANT);
+            let mut ids = tree.cell(number).slots.ids().iter().filter(|&&id| id != VACANT);
             assert!(ids.all(|&id| id_map.get(id).map(|place| place.cell()) == Some(number)));
         }
     }

@@ -24,10 +24,7 @@ impl Model {
 
     /// Distinct live ids: the oldest, as in a sliding window, or any.
     fn live_ids(&mut self) -> Vec<u64> {
-        let (size, mut ids) = (
-            self.size(),
-            self.oracle.points.keys().copied().collect::<Vec<_>>(),
-        );
+        let (size, mut ids) = (self.size(), self.oracle.points.keys().copied().collect::<Vec<_>>());
         if self.sampler.random.bool() {
             self.sampler.random.shuffle(&mut ids);
         }
@@ -43,9 +40,7 @@ impl Model {
     }
 
     fn forget(&mut self, ids: &[u64]) -> usize {
-        ids.iter()
-            .filter(|id| self.oracle.points.remove(id).is_some())
-            .count()
+        ids.iter().filter(|id| self.oracle.points.remove(id).is_some()).count()
     }
 
     fn insert(&mut self) {
@@ -58,15 +53,11 @@ impl Model {
 
     fn insert_with_ids(&mut self) {
         let first = self.sampler.random.u64(..self.next_id + 100);
-        let mut ids: Vec<u64> = (first..)
-            .filter(|id| !self.oracle.points.contains_key(id))
-            .take(50)
-            .collect();
+        let mut ids: Vec<u64> =
+            (first..).filter(|id| !self.oracle.points.contains_key(id)).take(50).collect();
         self.sampler.random.shuffle(&mut ids);
         let values = self.sampler.draw(ids.len());
-        self.tree
-            .insert_with_ids(self.sampler.points(&values), &ids)
-            .unwrap();
+        self.tree.insert_with_ids(self.sampler.points(&values), &ids).unwrap();
         self.record(ids, &values);
     }
 
@@ -81,27 +72,18 @@ impl Model {
     }
 
     fn remove_points(&mut self) {
-        let mut values: Vec<f64> = self
-            .live_ids()
-            .iter()
-            .flat_map(|id| self.oracle.points[id].clone())
-            .collect();
+        let mut values: Vec<f64> =
+            self.live_ids().iter().flat_map(|id| self.oracle.points[id].clone()).collect();
         values.extend_from_within(..values.len().min(3 * self.sampler.dim));
         values.extend(self.sampler.draw(3));
         let mut expected = 0;
         for point in values.chunks(self.sampler.dim) {
-            let equal = self
-                .oracle
-                .points
-                .iter()
-                .find(|(_, other)| *other == point)
-                .map(|(&id, _)| id);
+            let equal =
+                self.oracle.points.iter().find(|(_, other)| *other == point).map(|(&id, _)| id);
             expected += self.forget(equal.as_slice());
         }
         assert_eq!(
-            self.tree
-                .remove_points(Points::from_flat(&values, self.sampler.dim).unwrap())
-                .unwrap(),
+            self.tree.remove_points(Points::from_flat(&values, self.sampler.dim).unwrap()).unwrap(),
             expected
         );
     }
@@ -123,9 +105,7 @@ impl Model {
     fn move_points(&mut self) {
         let ids = self.live_ids();
         let values = self.sampler.draw(ids.len());
-        self.tree
-            .move_points(&ids, self.sampler.points(&values))
-            .unwrap();
+        self.tree.move_points(&ids, self.sampler.points(&values)).unwrap();
         self.record(ids, &values);
     }
 
@@ -175,13 +155,7 @@ fn check_everything(tree: &KdTree, oracle: &Oracle, sampler: &mut Sampler) {
         check_pairs(tree, oracle, None, sampler);
     }
     let expected: Vec<f64> = oracle.points.values().flatten().copied().collect();
-    assert_eq!(
-        tree.snapshot()
-            .points(&tree.ids().unwrap())
-            .unwrap()
-            .to_f64(),
-        expected
-    );
+    assert_eq!(tree.snapshot().points(&tree.ids().unwrap()).unwrap().to_f64(), expected);
 }
 
 proptest! {

@@ -11,19 +11,15 @@ use crate::kernel::Isa;
 use crate::{KdTree, Neighbor, Points, SpatialIndex};
 
 fn listed(neighbors: impl IntoIterator<Item = Neighbor>) -> Vec<(u64, f64)> {
-    neighbors
-        .into_iter()
-        .map(|neighbor| (neighbor.id, neighbor.distance))
-        .collect()
+    neighbors.into_iter().map(|neighbor| (neighbor.id, neighbor.distance)).collect()
 }
 
 /// A distance that some point has exactly, or an extreme.
 fn radius(sampler: &mut Sampler, ranking: &[(u64, f64)]) -> f64 {
     let rank = [0, 3, 30, 200][sampler.random.usize(..4)];
-    ranking.get(rank).map_or(
-        [0.0, f64::INFINITY][sampler.random.usize(..2)],
-        |&(_, distance)| distance,
-    )
+    ranking
+        .get(rank)
+        .map_or([0.0, f64::INFINITY][sampler.random.usize(..2)], |&(_, distance)| distance)
 }
 
 pub(super) fn check_knn(
@@ -36,34 +32,18 @@ pub(super) fn check_knn(
     let (values, dim) = (sampler.queries(queries, oracle), sampler.dim);
     let modulus = [u64::MAX, u64::MAX, 2, 7][sampler.random.usize(..4)];
     let keep = |id: u64| modulus == u64::MAX || id.is_multiple_of(modulus);
-    let rankings: Vec<_> = values
-        .chunks(dim)
-        .map(|query| oracle.ranking(query, keep))
-        .collect();
+    let rankings: Vec<_> = values.chunks(dim).map(|query| oracle.ranking(query, keep)).collect();
     for &k in ks {
-        let limit = if sampler.random.bool() {
-            f64::INFINITY
-        } else {
-            radius(sampler, &rankings[0])
-        };
-        let search = if modulus == u64::MAX {
-            tree.search()
-        } else {
-            tree.search().filter(keep)
-        };
+        let limit =
+            if sampler.random.bool() { f64::INFINITY } else { radius(sampler, &rankings[0]) };
+        let search = if modulus == u64::MAX { tree.search() } else { tree.search().filter(keep) };
         let search = search.max_distance(limit);
-        let found = search
-            .knn(Points::from_flat(&values, dim).unwrap(), k)
-            .unwrap();
+        let found = search.knn(Points::from_flat(&values, dim).unwrap(), k).unwrap();
         let mut buffer = vec![Neighbor::default(); k.min(5000)];
         assert_eq!(found.len(), queries);
         for ((row, ranking), query) in found.iter().zip(&rankings).zip(values.chunks(dim)) {
-            let expected: Vec<_> = ranking
-                .iter()
-                .copied()
-                .take(k)
-                .filter(|pair| pair.1 <= limit)
-                .collect();
+            let expected: Vec<_> =
+                ranking.iter().copied().take(k).filter(|pair| pair.1 <= limit).collect();
             assert_eq!(listed(row.iter()), expected, "k = {k}");
             assert_eq!(
                 listed(search.knn_into(query, &mut buffer).unwrap().to_vec()),
@@ -76,67 +56,37 @@ pub(super) fn check_knn(
 
 pub(super) fn check_graph(tree: &KdTree, oracle: &Oracle, ks: &[usize]) {
     assert!(tree.ids().unwrap().iter().eq(oracle.points.keys()));
-    let graphs: Vec<_> = ks
-        .iter()
-        .map(|&k| (k, tree.knn_graph(k).unwrap()))
-        .collect();
-    for (row, (&id, point)) in oracle
-        .points
-        .iter()
-        .enumerate()
-        .step_by(1 + oracle.points.len() / 40)
+    let graphs: Vec<_> = ks.iter().map(|&k| (k, tree.knn_graph(k).unwrap())).collect();
+    for (row, (&id, point)) in
+        oracle.points.iter().enumerate().step_by(1 + oracle.points.len() / 40)
     {
         let ranking = oracle.ranking(point, |other| other != id);
         for (k, graph) in &graphs {
             assert_eq!(graph.len(), oracle.points.len());
-            assert_eq!(
-                listed(graph.row(row).iter()),
-                ranking[..ranking.len().min(*k)]
-            );
+            assert_eq!(listed(graph.row(row).iter()), ranking[..ranking.len().min(*k)]);
         }
     }
 }
 
 pub(super) fn check_within(tree: &KdTree, oracle: &Oracle, sampler: &mut Sampler, queries: usize) {
-    let (values, dim, filtered) = (
-        sampler.queries(queries, oracle),
-        sampler.dim,
-        sampler.random.bool(),
-    );
+    let (values, dim, filtered) =
+        (sampler.queries(queries, oracle), sampler.dim, sampler.random.bool());
     let keep = |id: u64| !filtered || !id.is_multiple_of(3);
-    let search = if filtered {
-        tree.search().filter(keep)
-    } else {
-        tree.search()
-    };
-    let rankings: Vec<_> = values
-        .chunks(dim)
-        .map(|query| oracle.ranking(query, keep))
-        .collect();
-    let radii: Vec<f64> = rankings
-        .iter()
-        .map(|ranking| radius(sampler, ranking))
-        .collect();
+    let search = if filtered { tree.search().filter(keep) } else { tree.search() };
+    let rankings: Vec<_> = values.chunks(dim).map(|query| oracle.ranking(query, keep)).collect();
+    let radii: Vec<f64> = rankings.iter().map(|ranking| radius(sampler, ranking)).collect();
     let points = Points::from_flat(&values, dim).unwrap();
-    let (each, same) = (
-        search.within(&points, &radii).unwrap(),
-        search.within(&points, radii[0]).unwrap(),
-    );
-    let (counts, streamed) = (
-        search.count_within(&points, &radii).unwrap(),
-        Mutex::new(vec![None; queries]),
-    );
+    let (each, same) =
+        (search.within(&points, &radii).unwrap(), search.within(&points, radii[0]).unwrap());
+    let (counts, streamed) =
+        (search.count_within(&points, &radii).unwrap(), Mutex::new(vec![None; queries]));
     let keep_row = |row: usize, neighbors: &[Neighbor]| {
         streamed.lock().unwrap()[row] = Some(listed(neighbors.to_vec()))
     };
     search.for_each_within(&points, &radii, keep_row).unwrap();
     for (row, (ranking, query)) in rankings.iter().zip(values.chunks(dim)).enumerate() {
         let up_to = |radius: f64| {
-            ranking
-                .iter()
-                .copied()
-                .filter(|pair| pair.1 <= radius)
-                .collect::<Vec<_>>()
+            ranking.iter().copied().filter(|pair| pair.1 <= radius).collect::<Vec<_>>()
         };
         let (expected, mut single) = (up_to(radii[row]), vec![Neighbor::default()]);
         search.within_into(query, radii[row], &mut single).unwrap();
@@ -150,16 +100,9 @@ pub(super) fn check_within(tree: &KdTree, oracle: &Oracle, sampler: &mut Sampler
 
 /// Low and high corners, which often touch points and are sometimes infinite.
 pub(super) fn boxes(sampler: &mut Sampler, oracle: &Oracle, count: usize) -> (Vec<f64>, Vec<f64>) {
-    let (a, b) = (
-        sampler.queries(count, oracle),
-        sampler.queries(count, oracle),
-    );
+    let (a, b) = (sampler.queries(count, oracle), sampler.queries(count, oracle));
     let open = |random: &mut fastrand::Rng, value: f64, end: f64| {
-        if random.usize(..sampler.dim + 2) > 2 {
-            end
-        } else {
-            value
-        }
+        if random.usize(..sampler.dim + 2) > 2 { end } else { value }
     };
     let lo = a
         .iter()
@@ -177,39 +120,21 @@ pub(super) fn boxes(sampler: &mut Sampler, oracle: &Oracle, count: usize) -> (Ve
 
 pub(super) fn check_boxes(tree: &KdTree, oracle: &Oracle, sampler: &mut Sampler, count: usize) {
     let ((lows, highs), dim) = (boxes(sampler, oracle, count), sampler.dim);
-    let (lo, hi) = (
-        Points::from_flat(&lows, dim).unwrap(),
-        Points::from_flat(&highs, dim).unwrap(),
-    );
-    let (found, counts) = (
-        tree.in_box(&lo, &hi).unwrap(),
-        tree.count_in_box(&lo, &hi).unwrap(),
-    );
-    let (odd, streamed) = (
-        tree.search().filter(|id| id % 2 == 1),
-        Mutex::new(vec![None; count]),
-    );
-    odd.for_each_in_box(&lo, &hi, |row, ids| {
-        streamed.lock().unwrap()[row] = Some(ids.to_vec())
-    })
-    .unwrap();
+    let (lo, hi) =
+        (Points::from_flat(&lows, dim).unwrap(), Points::from_flat(&highs, dim).unwrap());
+    let (found, counts) = (tree.in_box(&lo, &hi).unwrap(), tree.count_in_box(&lo, &hi).unwrap());
+    let (odd, streamed) = (tree.search().filter(|id| id % 2 == 1), Mutex::new(vec![None; count]));
+    odd.for_each_in_box(&lo, &hi, |row, ids| streamed.lock().unwrap()[row] = Some(ids.to_vec()))
+        .unwrap();
     let odd_counts = odd.count_in_box(&lo, &hi).unwrap();
     for (row, (lo, hi)) in lows.chunks(dim).zip(highs.chunks(dim)).enumerate() {
         let mut expected = oracle.in_box(lo, hi);
-        assert_eq!(
-            (found.row(row), counts[row]),
-            (&expected[..], expected.len() as u64)
-        );
+        assert_eq!((found.row(row), counts[row]), (&expected[..], expected.len() as u64));
         expected.retain(|id| id % 2 == 1);
         assert_eq!(odd_counts[row], expected.len() as u64);
         let (ids, points) = odd.points_in_box(lo, hi).unwrap();
         assert_eq!(ids, expected);
-        assert!(
-            points
-                .to_f64()
-                .iter()
-                .eq(ids.iter().flat_map(|id| &oracle.points[id]))
-        );
+        assert!(points.to_f64().iter().eq(ids.iter().flat_map(|id| &oracle.points[id])));
         assert_eq!(streamed.lock().unwrap()[row], Some(expected));
     }
 }
@@ -222,17 +147,8 @@ pub(super) fn check_pairs(
 ) {
     let filtered = sampler.random.bool();
     let keep = |id: u64| !filtered || !id.is_multiple_of(3);
-    let pairs = if filtered {
-        tree.search().filter(keep)
-    } else {
-        tree.search()
-    }
-    .pairs();
-    let pairs = if let Some((other, _)) = other {
-        pairs.with(other)
-    } else {
-        pairs
-    };
+    let pairs = if filtered { tree.search().filter(keep) } else { tree.search() }.pairs();
+    let pairs = if let Some((other, _)) = other { pairs.with(other) } else { pairs };
     let mut all = oracle.pairs(other.map(|other| other.1));
     all.retain(|&([a, b], _)| keep(a) && (other.is_some() || keep(b)));
     let some = |_| sampler.random.choice(&all).map_or(1.0, |pair| pair.1);
@@ -240,20 +156,13 @@ pub(super) fn check_pairs(
         .map(some)
         .chain([0.0, f64::INFINITY].into_iter().take(sampler.dim % 2 * 2))
         .collect();
-    let up_to = |radius: f64| {
-        all.iter()
-            .filter(move |pair| pair.1 <= radius)
-            .map(|pair| pair.0)
-    };
+    let up_to = |radius: f64| all.iter().filter(move |pair| pair.1 <= radius).map(|pair| pair.0);
 
     let least = radii[..4].iter().copied().fold(f64::INFINITY, f64::min);
     let streamed = Mutex::new(Vec::new());
     pairs
         .for_each_within(least, |a, others| {
-            streamed
-                .lock()
-                .unwrap()
-                .extend(others.iter().map(|&b| [a, b]))
+            streamed.lock().unwrap().extend(others.iter().map(|&b| [a, b]))
         })
         .unwrap();
     let mut streamed = streamed.into_inner().unwrap();
@@ -262,26 +171,14 @@ pub(super) fn check_pairs(
     assert_eq!(pairs.within(least).unwrap(), streamed);
     assert_eq!(
         pairs.count(&radii).unwrap(),
-        radii
-            .iter()
-            .map(|&r| up_to(r).count() as u64)
-            .collect::<Vec<_>>()
+        radii.iter().map(|&r| up_to(r).count() as u64).collect::<Vec<_>>()
     );
 
     // Sums of these weights are exact in any order.
-    let (first, second) = (
-        |id: u64| (id % 7) as f64 / 4.0 - 0.5,
-        |id: u64| (id % 5) as f64 * 8.0,
-    );
+    let (first, second) = (|id: u64| (id % 7) as f64 / 4.0 - 0.5, |id: u64| (id % 5) as f64 * 8.0);
     let product = |[a, b]: [u64; 2]| first(a) * if other.is_some() { second(b) } else { first(b) };
-    let expected: Vec<f64> = radii
-        .iter()
-        .map(|&radius| up_to(radius).map(product).sum())
-        .collect();
-    assert_eq!(
-        pairs.count_weighted(&radii, first, second).unwrap(),
-        expected
-    );
+    let expected: Vec<f64> = radii.iter().map(|&radius| up_to(radius).map(product).sum()).collect();
+    assert_eq!(pairs.count_weighted(&radii, first, second).unwrap(), expected);
 }
 
 /// Runs `check` on the same random tree with every kernel.

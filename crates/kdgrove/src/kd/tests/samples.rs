@@ -19,13 +19,7 @@ pub(super) struct Sampler {
 impl Sampler {
     pub(super) fn new(seed: u64, dim: usize, single: bool) -> Self {
         let mut random = Rng::with_seed(seed);
-        Self {
-            kind: random.u8(..7),
-            random,
-            dim,
-            single,
-            drawn: 0,
-        }
+        Self { kind: random.u8(..7), random, dim, single, drawn: 0 }
     }
 
     fn coordinate(&mut self, axis: usize) -> f64 {
@@ -54,11 +48,7 @@ impl Sampler {
             self.drawn += 1;
             for axis in 0..self.dim {
                 let value = self.coordinate(axis);
-                values.push(if self.single {
-                    f64::from(value as f32)
-                } else {
-                    value
-                });
+                values.push(if self.single { f64::from(value as f32) } else { value });
             }
         }
         values
@@ -68,17 +58,10 @@ impl Sampler {
     pub(super) fn queries(&mut self, count: usize, oracle: &Oracle) -> Vec<f64> {
         let mut values = self.draw(count);
         for query in values.chunks_mut(self.dim) {
-            let stored = oracle
-                .points
-                .values()
-                .nth(self.random.usize(..=oracle.points.len()));
-            stored
-                .into_iter()
-                .for_each(|point| query.copy_from_slice(point));
+            let stored = oracle.points.values().nth(self.random.usize(..=oracle.points.len()));
+            stored.into_iter().for_each(|point| query.copy_from_slice(point));
             let offset = [0.0, 0.3, 0.3, 1e4][self.random.usize(..4)];
-            query
-                .iter_mut()
-                .for_each(|value| *value += offset * (self.random.f64() - 0.5));
+            query.iter_mut().for_each(|value| *value += offset * (self.random.f64() - 0.5));
         }
         values
     }
@@ -93,32 +76,16 @@ impl Sampler {
 
     /// An empty oracle with a random metric, half the time the plain Euclidean one.
     pub(super) fn space(&mut self) -> Oracle {
-        let others = [
-            Metric::Euclidean,
-            Metric::Manhattan,
-            Metric::Chebyshev,
-            Metric::Minkowski(2.5),
-        ];
+        let others =
+            [Metric::Euclidean, Metric::Manhattan, Metric::Chebyshev, Metric::Minkowski(2.5)];
         let plain = self.random.bool();
         let periodic = !plain && self.random.bool();
         let length = |_| {
-            if periodic {
-                [0.0, 3.0, 8.0][self.random.usize(..3)]
-            } else {
-                0.0
-            }
+            if periodic { [0.0, 3.0, 8.0][self.random.usize(..3)] } else { 0.0 }
         };
         let period = (0..self.dim).map(length).collect();
-        let metric = if plain {
-            Metric::Euclidean
-        } else {
-            others[self.random.usize(..4)]
-        };
-        Oracle {
-            points: [].into(),
-            metric,
-            period,
-        }
+        let metric = if plain { Metric::Euclidean } else { others[self.random.usize(..4)] };
+        Oracle { points: [].into(), metric, period }
     }
 
     /// A tree of `count` new points in the space of `oracle`, which gets them too.
@@ -127,19 +94,14 @@ impl Sampler {
         let step = [1, 3, 1 << 40][self.random.usize(..3)];
         let mut ids: Vec<u64> = (0..count as u64).map(|row| row * step).collect();
         let (leaf, cell) = [(4, 16), (8, 100), (64, 300)][self.random.usize(..3)];
-        let mut builder = tuned(leaf, cell, isa)
-            .metric(oracle.metric)
-            .period(&oracle.period);
+        let mut builder = tuned(leaf, cell, isa).metric(oracle.metric).period(&oracle.period);
         if step > 1 {
             self.random.shuffle(&mut ids);
             builder = builder.ids(&ids);
         }
         let tree = builder.build(self.points(&values)).unwrap();
-        oracle.points = ids
-            .iter()
-            .copied()
-            .zip(values.chunks(self.dim).map(<[f64]>::to_vec))
-            .collect();
+        oracle.points =
+            ids.iter().copied().zip(values.chunks(self.dim).map(<[f64]>::to_vec)).collect();
         tree
     }
 }
