@@ -39,6 +39,20 @@ pub(crate) trait Gauge: Copy {
     /// A lower bound on the key to any point beyond `split`, from a query at `value` on `axis`.
     fn plane(self, axis: usize, value: f64, split: f64) -> f64;
 
+    /// A lower bound on the key from `query` to any point that is not strictly inside a box.
+    #[inline(always)]
+    fn clearance<T: Scalar>(self, query: &[f64], (lo, hi): (&[T], &[T])) -> f64 {
+        let mut least = f64::INFINITY;
+        for (axis, &value) in Self::axes(query).iter().enumerate() {
+            let faces = [lesser(lo[axis].wide(), value), greater(hi[axis].wide(), value)];
+            least = lesser(
+                least,
+                lesser(self.plane(axis, value, faces[0]), self.plane(axis, value, faces[1])),
+            );
+        }
+        least
+    }
+
     /// A lower bound on the key from `query` to any point in a box.
     fn nearest<T: Scalar>(self, query: &[f64], lo: &[T], hi: &[T]) -> f64;
 }

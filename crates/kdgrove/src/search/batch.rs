@@ -37,9 +37,18 @@ pub(super) struct Flock<'a> {
     pub(super) points: Vec<f64>,
     pub(super) tags: Vec<u64>,
     pub(super) width: usize,
+    /// That subtree, if it is one of the tree that is searched.
+    pub(super) home: Option<Home>,
     /// How many points that subtree has for each query.
     spacing: usize,
     pacer: Pacer<'a>,
+}
+
+/// A subtree of a cell.
+#[derive(Clone, Copy)]
+pub(super) struct Home {
+    pub(super) cell: usize,
+    pub(super) node: usize,
 }
 
 impl Flock<'_> {
@@ -83,7 +92,7 @@ impl Piece<'_> {
         mut visit: impl FnMut(&mut Flock<'_>) -> Result<()>,
     ) -> Result<()> {
         let (points, tags, pacer) = (Vec::new(), Vec::new(), Pacer::new(self.meter));
-        let mut flock = Flock { points, tags, width: self.width, spacing: 0, pacer };
+        let mut flock = Flock { points, tags, width: self.width, home: None, spacing: 0, pacer };
         (self.feed)(&mut flock, &mut visit)?;
         flock.pacer.report()
     }
@@ -169,8 +178,9 @@ fn feed_given(
     {
         let rows = grouped.rows.slice(rows.start.max(range.start)..rows.end.min(range.end));
         order.resize(rows.len(), 0);
-        let nodes = typed!(&grove.tree, tree => arrange(tree.cell(tree.canopy[*leaf].link()), &rows, &mut order));
-        feed_subtree(nodes, 0, &rows, &order, flock, visit)?;
+        let cell = typed!(&grove.tree, tree => tree.canopy[*leaf].link());
+        let nodes = typed!(&grove.tree, tree => arrange(tree.cell(cell), &rows, &mut order));
+        feed_subtree(nodes, Home { cell, node: 0 }, &rows, &order, flock, visit)?;
     }
     Ok(())
 }
@@ -190,10 +200,10 @@ fn arrange<'a, T: Scalar>(
     &cell.nodes
 }
 
-/// Feeds the rows `order`, which lead to the subtree `node`.
+/// Feeds the rows `order`, which lead to the subtree `home` of `nodes`.
 fn feed_subtree(
     nodes: &[Node],
-    node: usize,
+    home: Home,
     rows: &Rows<'_, f64>,
     order: &[u32],
     flock: &mut Flock<'_>,
@@ -201,12 +211,12 @@ fn feed_subtree(
 ) -> Result<()> {
     // In many dimensions a query reads so many leaves that a wider flock adds few.
     let most = if rows.width > 3 { 4 * FLOCK } else { FLOCK };
-    if order.len() > most && !nodes[node].is_leaf() {
-        let [left, right] = nodes[node].children();
+    if order.len() > most && !nodes[home.node].is_leaf() {
+        let [left, right] = nodes[home.node].children();
         let (lefts, rights) = order
             .split_at(order.partition_point(|&entry| entry >> 16 < nodes[right].start() as u32));
-        feed_subtree(nodes, left, rows, lefts, flock, visit)?;
-        return feed_subtree(nodes, right, rows, rights, flock, visit);
+        feed_subtree(nodes, Home { node: left, ..home }, rows, lefts, flock, visit)?;
+        return feed_subtree(nodes, Home { node: right, ..home }, rows, rights, flock, visit);
     }
     order.chunks(2 * most).try_for_each(|order| {
         flock.clear();
@@ -214,7 +224,7 @@ fn feed_subtree(
             rows.row(row).iter().for_each(|&value| flock.points.push(value));
             flock.tags.push(rows.ids.get(row));
         }
-        flock.spacing = nodes[node].count() / order.len();
+        (flock.home, flock.spacing) = (Some(home), nodes[home.node].count() / order.len());
         visit(flock)
     })
 }

@@ -33,7 +33,7 @@ impl Rules<'_> {
 
 /// Keeps the k nearest in the shortlist itself, in order.
 pub(super) struct Few<'a> {
-    pub(super) rules: Rules<'a>,
+    pub(super) rules: &'a Rules<'a>,
     pub(super) k: usize,
     pub(super) sorter: &'a mut Sorter,
     /// How many candidates the last call left, which need no second look.
@@ -74,7 +74,7 @@ impl Collector for Few<'_> {
 ///
 /// The `distance` of each holds its key.
 pub(super) struct Many<'a> {
-    pub(super) rules: Rules<'a>,
+    pub(super) rules: &'a Rules<'a>,
     pub(super) best: &'a mut [Neighbor],
     pub(super) len: usize,
 }
@@ -118,7 +118,7 @@ impl Collector for Many<'_> {
 
 /// Appends every candidate to a vector, with its key for a distance.
 pub(super) struct All<'a> {
-    pub(super) rules: Rules<'a>,
+    pub(super) rules: &'a Rules<'a>,
     pub(super) sorter: &'a mut Sorter,
     pub(super) unsorted: bool,
     pub(super) found: &'a mut Vec<Neighbor>,

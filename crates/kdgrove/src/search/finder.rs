@@ -57,17 +57,15 @@ impl<'a> Finder<'a> {
         Scratch { list, sorter }: &mut Scratch,
         best: &mut [Neighbor],
     ) -> usize {
-        let (k, rules, key) = (best.len(), self.rules, guess.min(self.limit));
+        let (k, rules, key) = (best.len(), &self.rules, guess.min(self.limit));
         if k == 0 {
             return 0;
         }
         if k <= Few::MAX {
             let quota = if guess.is_finite() { Few::quota(k).max(12) } else { k };
             let mut few = Few { rules, k, sorter, kept: 0 };
-            let bound = &mut Bound {
-                least_only: k == 1 && rules.filter.is_none(),
-                ..Bound::within(key, quota)
-            };
+            let bound = &mut Bound::within(key, quota);
+            bound.least_only = k == 1 && rules.filter.is_none();
             walk(self.grove, self.ruler, vicinity, query, list, bound, &mut few);
             best.iter_mut().zip(Neighbor::listed(list)).for_each(|(to, from)| *to = from);
             return list.len();

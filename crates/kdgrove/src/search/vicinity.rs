@@ -7,7 +7,7 @@
 use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
-use super::batch::Flock;
+use super::batch::{Flock, Home};
 use super::walk::{Bound, Collector, scan_leaf};
 use crate::kernel::scan::{Leaf, Shortlist};
 use crate::kernel::{Scalar, greater, lesser, vectorized};
@@ -30,6 +30,8 @@ pub(super) struct Vicinity<'a> {
     list: Typed<List<'a, f32>, List<'a, f64>>,
     /// Every point within this key of a query of the flock is in a listed leaf. Negative if none are listed.
     pub(super) reach: f64,
+    /// Where a walk for one of its queries should start.
+    pub(super) home: Option<Home>,
     /// The box of the flock: its low corner, then its high one.
     corners: Vec<f64>,
     /// How many flocks to pass over, because too many leaves were near the last one.
@@ -51,12 +53,12 @@ impl<'a> Vicinity<'a> {
             Typed::F32(tree) => Typed::F32(List { tree, leaves: Vec::new(), boxes: Vec::new() }),
             Typed::F64(tree) => Typed::F64(List { tree, leaves: Vec::new(), boxes: Vec::new() }),
         };
-        Self { ruler, list, reach: -1.0, corners: Vec::new(), rest: 0, failures: 0 }
+        Self { ruler, list, reach: -1.0, home: None, corners: Vec::new(), rest: 0, failures: 0 }
     }
 
     /// Lists the leaves within `reach` of `flock`, unless there are too many for that to pay.
     pub(super) fn survey(&mut self, flock: &Flock<'_>, reach: f64) {
-        self.reach = -1.0;
+        (self.reach, self.home) = (-1.0, flock.home);
         if !flock.is_crowded(usize::MAX) || reach.is_infinite() {
             return;
         }

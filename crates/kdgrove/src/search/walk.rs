@@ -5,6 +5,7 @@
 use arrayvec::ArrayVec;
 use fearless_simd::Simd;
 
+use super::batch::Home;
 use super::vicinity::Vicinity;
 use crate::kernel::memory::{prefetch, prefetch_line};
 use crate::kernel::scan::{Leaf, Shortlist};
@@ -12,7 +13,7 @@ use crate::kernel::{Scalar, keep_branch, vectorized};
 use crate::metric::Ruler;
 use crate::metric::gauge::{Gauge, gauged};
 use crate::points::typed;
-use crate::tree::{Grove, MAX_DEPTH, Node, Nodes, Tree, VACANT};
+use crate::tree::{Cell, Grove, MAX_DEPTH, Node, Nodes, Tree, VACANT};
 
 /// Split planes are a cheap guide, but mislead a query that is far from the data. After this many
 /// leaves the traversal pays for both children's boxes at every step. An ordinary query reads about
@@ -71,7 +72,8 @@ pub(super) fn walk(
     // many dimensions.
     let cold =
         (vicinity.is_none() || query.len() > 3) && typed!(&grove.tree, tree => tree.is_large());
-    let mut state = State { bound, leaves: 0, cold };
+    let mut state =
+        State { bound, leaves: 0, cold, home: vicinity.and_then(|vicinity| vicinity.home) };
     typed!(&grove.tree, tree => gauged!(ruler, query.len(), gauge => {
         vectorized!(tree.shape.isa, simd => walk_tree(simd, gauge, tree, query, &mut state, list, collector));
     }));
@@ -83,6 +85,7 @@ struct State<'a> {
     leaves: usize,
     /// Whether to ask for memory ahead of its use.
     cold: bool,
+    home: Option<Home>,
 }
 
 #[inline(always)]
@@ -95,32 +98,70 @@ fn walk_tree<S: Simd, G: Gauge, T: Scalar>(
     list: &mut Shortlist,
     collector: &mut dyn Collector,
 ) {
-    walk_nodes(
-        gauge,
-        &tree.canopy,
-        query,
+    // A query of a batch starts in its home, and climbs only while its ball sticks out.
+    let home = state.home;
+    if let Some(Home { cell, node }) = home {
+        let (cell, mut part) = (tree.cell(cell), Part { root: node, done: NONE });
+        loop {
+            walk_cell(
+                simd,
+                Walker { gauge, nodes: &cell.nodes, query, part },
+                cell,
+                state,
+                list,
+                collector,
+            );
+            if state.bound.reach < gauge.clearance(query, cell.nodes.corners(part.root)) {
+                return;
+            }
+            if part.root == 0 {
+                break;
+            }
+            part = Part { root: 0, done: node };
+        }
+    }
+    let canopy = Walker { gauge, nodes: &tree.canopy, query, part: Part::WHOLE };
+    canopy.run(
         state,
         #[inline(always)]
-        |state, link| {
-            let cell = tree.cell(link.link());
-            if state.cold {
-                prefetch(std::slice::from_ref(cell));
+        |state, leaf| {
+            if home.is_none_or(|home| home.cell != leaf.link()) {
+                let cell = tree.cell(leaf.link());
+                if state.cold {
+                    prefetch(std::slice::from_ref(cell));
+                }
+                walk_cell(
+                    simd,
+                    Walker { nodes: &cell.nodes, ..canopy },
+                    cell,
+                    state,
+                    list,
+                    collector,
+                );
             }
-            walk_nodes(
-                gauge,
-                &cell.nodes,
-                query,
-                state,
-                #[inline(always)]
-                |state, leaf| {
-                    let leaf = cell.leaf(leaf);
-                    if state.cold {
-                        leaf.prefetch();
-                    }
-                    scan_leaf(simd, gauge, leaf, query, list, state.bound, collector);
-                    state.leaves += 1;
-                },
-            );
+        },
+    );
+}
+
+#[inline(always)]
+fn walk_cell<S: Simd, G: Gauge, T: Scalar>(
+    simd: S,
+    walker: Walker<'_, G, T>,
+    cell: &Cell<T>,
+    state: &mut State<'_>,
+    list: &mut Shortlist,
+    collector: &mut dyn Collector,
+) {
+    walker.run(
+        state,
+        #[inline(always)]
+        |state, leaf| {
+            let leaf = cell.leaf(leaf);
+            if state.cold {
+                leaf.prefetch();
+            }
+            scan_leaf(simd, walker.gauge, leaf, walker.query, list, state.bound, collector);
+            state.leaves += 1;
         },
     );
 }
@@ -148,78 +189,113 @@ pub(super) fn scan_leaf<S: Simd, G: Gauge, T: Scalar>(
     }
 }
 
-/// Visits the leaves of `nodes` that the bound does not exclude when their turn comes.
-#[inline(always)]
-fn walk_nodes<G: Gauge, T: Scalar>(
+/// Subtrees that were passed by, each with a lower bound on its key.
+type Pending = ArrayVec<(usize, f64), MAX_DEPTH>;
+
+/// No node.
+const NONE: usize = usize::MAX;
+
+/// The subtree `root` without the subtree `done`.
+#[derive(Clone, Copy)]
+struct Part {
+    root: usize,
+    done: usize,
+}
+
+impl Part {
+    const WHOLE: Self = Self { root: 0, done: NONE };
+}
+
+/// The way of one query through a part of the canopy or of a cell.
+#[derive(Clone, Copy)]
+struct Walker<'a, G, T> {
     gauge: G,
-    nodes: &Nodes<T>,
-    query: &[f64],
-    state: &mut State<'_>,
-    mut visit: impl FnMut(&mut State<'_>, &Node),
-) {
-    let mut pending = ArrayVec::<(usize, f64), MAX_DEPTH>::new();
-    let (mut at, trusted) = (0, TRUSTED_LEAVES << G::axes(query).len().saturating_sub(3).min(4));
-    loop {
-        let (first, mut depth) = (state.cold && state.leaves == 0 && at == 0, 0);
-        if first {
-            nodes.fetch_below(0, 0);
-        }
-        let mut node = &nodes[at];
-        if state.leaves < trusted {
-            while node.is_plain_split() {
-                let split = node.split();
-                let value = query[split.axis];
-                let key = gauge.plane(split.axis, value, split.value);
-                let (near, far) = sides(node, value > split.value);
-                pending.push((far, key));
-                pending.truncate(pending.len() - usize::from(key > state.bound.reach));
-                (at, depth) = (near, depth + 1);
-                node = &nodes[at];
-                if first {
-                    nodes.fetch_below(at, depth);
+    nodes: &'a Nodes<T>,
+    query: &'a [f64],
+    part: Part,
+}
+
+impl<G: Gauge, T: Scalar> Walker<'_, G, T> {
+    /// Visits the leaves that the bound does not exclude when their turn comes.
+    #[inline(always)]
+    fn run(&self, state: &mut State<'_>, mut visit: impl FnMut(&mut State<'_>, &Node)) {
+        let trusted = TRUSTED_LEAVES << G::axes(self.query).len().saturating_sub(3).min(4);
+        let (nodes, mut pending, mut at) = (self.nodes, Pending::new(), self.part.root);
+        loop {
+            if state.leaves < trusted {
+                at = self.descend_by_planes(at, state, &mut pending);
+            }
+            if at == self.part.done {
+                // Its points have been seen.
+            } else if !nodes[at].is_leaf() {
+                let (near, key) = self.step_by_boxes(at, state, &mut pending);
+                if !state.bound.excludes(key, nodes[near].min_id()) {
+                    at = near;
+                    continue;
                 }
+            } else if state.bound.reach == f64::INFINITY || !self.is_excluded(at, state.bound) {
+                visit(state, &nodes[at]);
             }
-        }
-        if !node.is_leaf() {
-            let [left, right] = node.children();
-            if state.cold {
-                for grandchildren in [nodes[left].link(), nodes[right].link()] {
-                    prefetch_line(nodes, grandchildren + 1);
-                    prefetch_line(nodes, grandchildren);
-                    nodes.prefetch_box(grandchildren);
-                    nodes.prefetch_box(grandchildren + 1);
+            at = loop {
+                let Some((next, key)) = pending.pop() else { return };
+                // A leaf has its box tested above.
+                if key <= state.bound.reach
+                    && (nodes[next].is_leaf() || !self.is_excluded(next, state.bound))
+                {
+                    break next;
                 }
-            }
-            let sides = [
-                (left, to_box(gauge, nodes, left, query)),
-                (right, to_box(gauge, nodes, right, query)),
-            ];
-            let order = |(child, key): (usize, f64)| (key, nodes[child].min_id());
-            let right = usize::from(order(sides[1]) < order(sides[0]));
-            pending.push(sides[1 - right]);
-            at = sides[right].0;
-            if !state.bound.excludes(sides[right].1, nodes[at].min_id()) {
-                continue;
-            }
-        } else if state.leaves == 0 && state.bound.reach == f64::INFINITY
-            || !state.bound.excludes(to_box(gauge, nodes, at, query), node.min_id())
-        {
-            visit(state, node);
-        }
-        at = loop {
-            let Some((next, key)) = pending.pop() else {
-                return;
             };
-            // A leaf has its box tested above.
-            if key <= state.bound.reach
-                && (nodes[next].is_leaf()
-                    || !state
-                        .bound
-                        .excludes(to_box(gauge, nodes, next, query), nodes[next].min_id()))
-            {
-                break next;
+        }
+    }
+
+    /// Follows the query from `at` down to a leaf, a tied split or what is done.
+    #[inline(always)]
+    fn descend_by_planes(&self, mut at: usize, state: &State<'_>, pending: &mut Pending) -> usize {
+        let (fetching, mut depth) = (state.cold && state.leaves == 0 && at == 0, 0);
+        loop {
+            if fetching {
+                self.nodes.fetch_below(at, depth);
             }
-        };
+            let node = &self.nodes[at];
+            if !node.is_plain_split() || at == self.part.done {
+                return at;
+            }
+            let split = node.split();
+            let value = self.query[split.axis];
+            let key = self.gauge.plane(split.axis, value, split.value);
+            let (near, far) = sides(node, value > split.value);
+            pending.push((far, key));
+            pending.truncate(pending.len() - usize::from(key > state.bound.reach));
+            (at, depth) = (near, depth + 1);
+        }
+    }
+
+    /// The child of `at` with the nearer box, or with the smaller id on a tie, and its key.
+    #[inline(always)]
+    fn step_by_boxes(&self, at: usize, state: &State<'_>, pending: &mut Pending) -> (usize, f64) {
+        let (nodes, [left, right]) = (self.nodes, self.nodes[at].children());
+        if state.cold {
+            for grandchild in nodes[left].children().into_iter().chain(nodes[right].children()) {
+                prefetch_line(nodes, grandchild);
+                nodes.prefetch_box(grandchild);
+            }
+        }
+        let sides = [(left, self.key_of_box(left)), (right, self.key_of_box(right))];
+        let order = |(child, key): (usize, f64)| (key, nodes[child].min_id());
+        let near = usize::from(order(sides[1]) < order(sides[0]));
+        pending.push(sides[1 - near]);
+        sides[near]
+    }
+
+    #[inline(always)]
+    fn is_excluded(&self, node: usize, bound: &Bound) -> bool {
+        bound.excludes(self.key_of_box(node), self.nodes[node].min_id())
+    }
+
+    #[inline(always)]
+    fn key_of_box(&self, node: usize) -> f64 {
+        let (lo, hi) = self.nodes.corners(node);
+        self.gauge.nearest(self.query, lo, hi)
     }
 }
 
@@ -235,10 +311,4 @@ fn sides(node: &Node, right: bool) -> (usize, usize) {
     } else {
         (node.link(), node.link() + 1)
     }
-}
-
-#[inline(always)]
-fn to_box<G: Gauge, T: Scalar>(gauge: G, nodes: &Nodes<T>, node: usize, query: &[f64]) -> f64 {
-    let (lo, hi) = nodes.corners(node);
-    gauge.nearest(query, lo, hi)
 }

@@ -245,7 +245,7 @@ impl<'a> Reporter<'a> {
     ) -> Result<()> {
         found.clear();
         let mut all =
-            All { rules: self.rules, sorter, unsorted: false, found, batches: 0, outcome: Ok(()) };
+            All { rules: &self.rules, sorter, unsorted: false, found, batches: 0, outcome: Ok(()) };
         walk(
             self.grove,
             self.ruler,

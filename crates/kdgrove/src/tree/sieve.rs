@@ -124,21 +124,31 @@ fn copy_short<T: Scalar>(to: &mut [T], from: &[T]) {
 
 /// Finds the leaf of `nodes` that each of `rows` belongs in. A point on a plane goes left.
 pub(crate) fn route<T: Scalar>(nodes: &[Node], rows: &Rows<'_, T>, leaves: &mut [u32]) {
-    for (points, leaves) in rows.values.chunks(ABREAST * rows.width).zip(leaves.chunks_mut(ABREAST))
-    {
-        leaves.fill(0);
-        let mut moved = true;
-        while std::mem::take(&mut moved) {
-            for (point, at) in points.chunks_exact(rows.width).zip(leaves.iter_mut()) {
-                let node = &nodes[*at as usize];
-                let split = node.split();
-                let value = point[split.axis.min(rows.width - 1)].wide();
-                let child = node.link() as u32 + u32::from(value > split.value);
-                *at = std::hint::select_unpredictable(node.is_leaf(), *at, child);
-                moved |= !node.is_leaf();
-            }
+    let (runs, rest) = leaves.as_chunks_mut::<ABREAST>();
+    let (width, points) = (rows.width, rows.values.split_at(runs.len() * ABREAST * rows.width));
+    for (leaves, points) in runs.iter_mut().zip(points.0.chunks_exact(ABREAST * width)) {
+        *leaves =
+            route_abreast(nodes, std::array::from_fn(|lane| &points[lane * width..][..width]));
+    }
+    for (leaf, point) in rest.iter_mut().zip(points.1.chunks_exact(width)) {
+        [*leaf] = route_abreast(nodes, [point]);
+    }
+}
+
+#[inline(always)]
+fn route_abreast<T: Scalar, const N: usize>(nodes: &[Node], points: [&[T]; N]) -> [u32; N] {
+    let (mut leaves, mut moved) = ([0; N], true);
+    while std::mem::take(&mut moved) {
+        for (point, at) in points.iter().zip(&mut leaves) {
+            let node = &nodes[*at as usize];
+            let split = node.split();
+            let child = node.link() as u32
+                + u32::from(point[split.axis.min(point.len() - 1)].wide() > split.value);
+            *at = std::hint::select_unpredictable(node.is_leaf(), *at, child);
+            moved |= !node.is_leaf();
         }
     }
+    leaves
 }
 
 /// Rows grouped by the leaf of a canopy that they belong in.
