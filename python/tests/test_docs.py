@@ -12,7 +12,7 @@ import pytest
 import kdgrove as kg
 from support import ROOT
 
-PAGES = [page for page in (ROOT / "README.md", ROOT / "docs" / "python.md") if page.exists()]
+PAGES = [ROOT / "README.md", ROOT / "docs" / "python.md"]
 
 
 @pytest.fixture(autouse=True)

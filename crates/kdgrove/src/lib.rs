@@ -75,3 +75,8 @@ pub use store::Labels;
 pub mod prelude {
     pub use crate::{KdTree, Metric, Neighbor, Points, SpatialIndex};
 }
+
+/// Runs the README's example with the doc tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+struct Readme;
