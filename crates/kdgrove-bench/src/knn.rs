@@ -7,7 +7,7 @@ use kdgrove::prelude::*;
 use kiddo::batch::Executor;
 
 use crate::data::Set;
-use crate::peer::{self, Kiddo, Squared, agree};
+use crate::peer::{self, Squared, agree};
 use crate::timing::Referee;
 
 const TEN: NonZero<usize> = NonZero::new(10).unwrap();
@@ -42,13 +42,11 @@ pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()>
     )?;
     drop(theirs);
 
-    let few = &others[..others.len().min(200_000)];
-    singly(&tree, &kiddo, few, referee)?;
-    let far: Vec<_> =
-        few.iter().take(20_000).zip(1u32..).map(|(query, index)| far_from(query, index)).collect();
+    let few = &others[..others.len().min(20_000)];
+
+    let far: Vec<_> = few.iter().zip(1u32..).map(|(query, index)| far_from(query, index)).collect();
     let base = ("queries far outside", "as many inside");
-    let (outside, inside) =
-        referee.contest(base, || tree.knn(&far, 10), || tree.knn(&few[..far.len()], 10));
+    let (outside, inside) = referee.contest(base, || tree.knn(&far, 10), || tree.knn(few, 10));
     Ok(outside.and(inside).map(drop)?)
 }
 
@@ -59,12 +57,9 @@ fn far_from<const D: usize>(query: &[f64; D], index: u32) -> [f64; D] {
 }
 
 /// One call for each query, on one thread.
-fn singly<const D: usize>(
-    tree: &KdTree,
-    kiddo: &Kiddo<D>,
-    queries: &[[f64; D]],
-    referee: &Referee,
-) -> Result<()> {
+pub(crate) fn singly<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()> {
+    let (tree, kiddo) = (KdTree::build(&set.points)?, peer::build(&set.points));
+    let queries = &set.others[..set.others.len().min(200_000)];
     let ours = |k: usize| {
         let mut buffer = [Neighbor::default(); 10];
         let last =

@@ -22,8 +22,10 @@ use timing::Referee;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Suite {
-    /// Build, k nearest neighbors, the graph, and single queries.
+    /// Build, k nearest neighbors, and the graph.
     Knn,
+    /// One query a call, on one thread.
+    Single,
     /// What a tree holds, and the peak of its build.
     Memory,
     /// Radius and box queries.
@@ -75,8 +77,8 @@ impl Options {
 
 type Run<const D: usize> = fn(&Set<D>, &Referee) -> Result<()>;
 
-fn static_suites<const D: usize>() -> [(Suite, Run<D>); 2] {
-    [(Suite::Memory, memory::run), (Suite::Knn, knn::run)]
+fn static_suites<const D: usize>() -> [(Suite, Run<D>); 3] {
+    [(Suite::Memory, memory::run), (Suite::Knn, knn::run), (Suite::Single, knn::singly)]
 }
 
 fn main() -> Result<()> {
