@@ -266,6 +266,18 @@ proptest! {
     }
 
     #[test]
+    fn crowded_batches_equal_single_queries(seed: u64, dim in 2..8usize) {
+        for_each_kernel(seed, dim, 12_000, |tree, oracle, sampler, _| {
+            let (values, k) = (sampler.draw(2500), [1, 5, 30][sampler.random.usize(..3)]);
+            let (found, mut buffer) = (tree.knn(Points::from_flat(&values, dim).unwrap(), k).unwrap(), vec![Neighbor::default(); k]);
+            for (row, query) in found.iter().zip(values.chunks(dim)).step_by(5) {
+                assert_eq!(listed(row.iter()), listed(tree.search().knn_into(query, &mut buffer).unwrap().to_vec()));
+            }
+            check_graph(tree, oracle, &[k]);
+        });
+    }
+
+    #[test]
     fn inputs_that_need_two_sieves_equal_brute_force(seed: u64, dim in 1..4usize) {
         for_each_kernel(seed, dim, 40_000, |tree, oracle, sampler, _| check_knn(tree, oracle, sampler, 5, &[1, 10]));
     }
