@@ -20,12 +20,12 @@ use crate::Result;
 use crate::error::{Attempt, Fault};
 
 /// A writer's state. An error discards it, so that a file with a gap can never be finished.
-struct Session<T> {
+struct Writing<T> {
     name: String,
     state: Option<T>,
 }
 
-impl<T> Session<T> {
+impl<T> Writing<T> {
     fn start(name: String, open: impl FnOnce() -> Attempt<T>) -> Result<Self> {
         let state = open().map_err(|fault| fault.in_file(&name))?;
         Ok(Self { name, state: Some(state) })
@@ -49,7 +49,7 @@ impl<T> Session<T> {
     }
 }
 
-impl<T> std::fmt::Debug for Session<T> {
+impl<T> std::fmt::Debug for Writing<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.name.fmt(f)
     }

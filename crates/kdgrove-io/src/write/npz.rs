@@ -12,7 +12,7 @@ use zip::{CompressionMethod, ZipWriter};
 
 use super::output::{self, Output};
 use super::table::check_names;
-use super::{Column, ColumnType, Session, npy};
+use super::{Column, ColumnType, Writing, npy};
 use crate::error::{Attempt, Fault};
 use crate::{Keys, Result};
 
@@ -34,13 +34,13 @@ const MAX_AXES: usize = 32;
 /// # Ok::<(), kdgrove_io::Error>(())
 /// ```
 #[derive(Debug)]
-pub struct NpzWriter(Session<Archive>);
+pub struct NpzWriter(Writing<Archive>);
 
 impl NpzWriter {
     /// Starts a file of arrays, each given as its name, its type and its shape after the first axis.
     pub fn create(path: impl AsRef<Path>, arrays: &[(&str, ColumnType, &[usize])]) -> Result<Self> {
         let path = path.as_ref();
-        Session::start(output::name(path), || Archive::new(Output::create(path)?, arrays)).map(Self)
+        Writing::start(output::name(path), || Archive::new(Output::create(path)?, arrays)).map(Self)
     }
 
     /// Appends whole rows, in C order, to the array of this name.

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::column::ranges;
 use super::output::{self, Output};
 use super::table::Table;
-use super::{Column, ColumnType, OutputFormat, Session, npy};
+use super::{Column, ColumnType, OutputFormat, Writing, npy};
 use crate::Result;
 use crate::error::{Attempt, Fault};
 
@@ -17,7 +17,7 @@ const PIECE_VALUES: usize = 1 << 20;
 ///
 /// Dropping the writer before [`finish`](Self::finish) leaves no file, and any old file as it was.
 #[derive(Debug)]
-pub struct PointWriter(Session<State>);
+pub struct PointWriter(Writing<State>);
 
 struct State {
     kind: ColumnType,
@@ -49,7 +49,7 @@ impl PointWriter {
             if axis.parse::<usize>().is_ok() { format!("x{axis}") } else { axis.to_owned() }
         };
         let names: Vec<String> = axes.iter().map(|axis| name(axis.as_ref())).collect();
-        Session::start(output::name(path), || State::new(path, format, &names, kind)).map(Self)
+        Writing::start(output::name(path), || State::new(path, format, &names, kind)).map(Self)
     }
 
     /// Appends whole points, one after another.

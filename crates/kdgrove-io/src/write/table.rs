@@ -9,7 +9,7 @@ use super::csv::CsvWriter;
 use super::npz::Archive;
 use super::output::{self, Output};
 use super::parquet::ParquetWriter;
-use super::{Column, ColumnType, OutputFormat, Session};
+use super::{Column, ColumnType, OutputFormat, Writing};
 use crate::Result;
 use crate::error::{Attempt, Fault};
 
@@ -18,7 +18,7 @@ use crate::error::{Attempt, Fault};
 /// Dropping the writer before [`finish`](Self::finish) leaves no file, and any old file as it was.
 /// Chunks of 100,000 rows or more keep all threads busy.
 #[derive(Debug)]
-pub struct TableWriter(Session<Table>);
+pub struct TableWriter(Writing<Table>);
 
 impl TableWriter {
     /// Starts a table with these columns. The path's extension picks the format, and `-` is CSV on
@@ -26,7 +26,7 @@ impl TableWriter {
     pub fn create(path: impl AsRef<Path>, schema: &[(&str, ColumnType)]) -> Result<Self> {
         let path = path.as_ref();
         let format = OutputFormat::of(path)?;
-        Session::start(output::name(path), || Table::new(path, format, schema)).map(Self)
+        Writing::start(output::name(path), || Table::new(path, format, schema)).map(Self)
     }
 
     /// Writes CSV text as `="007"`, which a spreadsheet shows as it is, with its leading zeros and

@@ -87,6 +87,8 @@ pub(super) struct Tracker<'a> {
     best: Vec<Neighbor>,
     /// Whether the queries of the flock will read the same leaves.
     crowded: bool,
+    /// The last query, and how much of `best` is its answer.
+    last: (Vec<f64>, usize),
 }
 
 impl<'a> Tracker<'a> {
@@ -102,6 +104,7 @@ impl<'a> Tracker<'a> {
             scratch: Scratch::new(),
             best,
             crowded: false,
+            last: (Vec::new(), 0),
         })
     }
 
@@ -119,13 +122,24 @@ impl<'a> Tracker<'a> {
     /// The nearest points to a query of the flock, with keys for distances.
     #[inline]
     pub(super) fn find(&mut self, query: &[f64]) -> &[Neighbor] {
+        // Copies of a point follow each other in the order of the tree.
+        if self.last.0 != query {
+            self.last.0.resize(query.len(), 0.0);
+            self.last.0.iter_mut().zip(query).for_each(|(to, from)| *to = *from);
+            self.last.1 = self.search(query);
+        }
+        &self.best[..self.last.1]
+    }
+
+    /// Fills `best`, and returns how much of it.
+    #[inline]
+    fn search(&mut self, query: &[f64]) -> usize {
         let Self { finder, forecast, vicinity, scratch, best, .. } = self;
         let k = best.len();
         // An approximate answer would depend on the guess, and so on the other queries.
         // And a walk finds the bound for one neighbor faster than it recovers from a wrong guess.
         if finder.rules.shrink < 1.0 || k == 0 || k == 1 && !self.crowded {
-            let len = finder.find(query, Some(vicinity), f64::INFINITY, scratch, best);
-            return &best[..len];
+            return finder.find(query, Some(vicinity), f64::INFINITY, scratch, best);
         }
         let mut guess = if vicinity.reach < 0.0 {
             forecast.guess()
@@ -139,6 +153,6 @@ impl<'a> Tracker<'a> {
             len = finder.find(query, Some(vicinity), guess, scratch, best);
         }
         forecast.learn(if len == k { best[k - 1].distance } else { finder.limit }, missed);
-        &best[..len]
+        len
     }
 }

@@ -69,13 +69,13 @@ fn the_two_zeros_are_one_value() {
 }
 
 #[test]
-fn the_graph_of_a_million_copies_reads_one_leaf_a_point() {
+fn the_graph_of_a_million_copies_reads_fewer_points_than_it_has() {
     let (tree, seen) = (KdTree::build(&vec![[1.0, 2.0]; 1_000_000]).unwrap(), AtomicUsize::new(0));
     let graph =
         tree.search().filter(|_| seen.fetch_add(1, Relaxed) < usize::MAX).knn_graph(2).unwrap();
     assert_eq!(graph.ids[..4], [1, 2, 0, 2]);
     assert!(graph.iter().skip(2).all(|row| row.ids == [0, 1] && row.distances == [0.0, 0.0]));
-    assert!(seen.into_inner() <= 64 * 1_000_000);
+    assert!(seen.into_inner() < 1_000_000);
 }
 
 #[test]
