@@ -68,7 +68,7 @@ pub struct KdTree {
 /// Evaluates `$body` with a [`Writer`] of the tree, in whichever precision it has.
 macro_rules! writing {
     ($kd:expr, $writer:ident => $body:expr) => {
-        $kd.unarchive().map(|()| typed!(&mut Arc::make_mut(&mut $kd.grove).tree, tree => {
+        $kd.begin_update().map(|()| typed!(&mut Arc::make_mut(&mut $kd.grove).tree, tree => {
             let lineage = $kd.lineage.get_or_insert_with(|| Lineage::new(tree));
             let mut $writer = Writer { tree, lineage, id_map: $kd.id_map.get_mut() };
             $body
@@ -112,9 +112,9 @@ impl KdTree {
         Ok(self.id_map.get_or_init(|| id_map))
     }
 
-    /// Gets ready for an update: verifies all cells that are still in a file, so that it cannot
-    /// meet damage half way.
-    fn unarchive(&mut self) -> Result<()> {
+    /// Moves on from the state that was last saved, and verifies all cells that are still in a file,
+    /// so that the update cannot meet damage half way.
+    fn begin_update(&mut self) -> Result<()> {
         self.origin.advance();
         if typed!(&self.grove.tree, tree => tree.archive.is_some()) {
             self.grove.load_all()?;
@@ -161,7 +161,8 @@ impl KdTree {
             false,
         )?;
         self.check_presence(ids, moving)?;
-        self.unarchive()?;
+        // Any damage must show before the labels change.
+        self.begin_update()?;
         if moving {
             self.remove(ids)?;
         } else if let Some(labels) = self.labels.without(ids)? {
@@ -175,7 +176,7 @@ impl KdTree {
 
     /// Inserts `rows`, first widening the tree if it could not give them back as they are.
     fn add(&mut self, rows: AnyRows<'_>) -> Result<()> {
-        self.unarchive()?;
+        self.begin_update()?;
         let originals = self.grove.keeps_originals() || !rows.are_kept_by(&self.grove.space);
         let rows = match (rows, &self.grove.tree) {
             (rows, _) if originals => {

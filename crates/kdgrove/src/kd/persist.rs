@@ -11,8 +11,9 @@ impl KdTree {
     /// Opens an index file by mapping it.
     ///
     /// Only the canopy is read now. A cell is verified when it is first touched, so any later call
-    /// may return [`Error::Damaged`]; once one has, all do. The first update verifies every cell,
-    /// and updates change the file only through [`save`](crate::SpatialIndex::save).
+    /// may return [`Error::Damaged`]; after a damaged cell, every query does. The first update
+    /// verifies every cell, and updates change the file only through
+    /// [`save`](crate::SpatialIndex::save).
     ///
     /// kdgrove never changes a file in place, and no other program may while it is mapped: that can
     /// give wrong answers or end the process. Replacing or deleting the file is harmless.
