@@ -25,6 +25,7 @@
 //! | List or count close pairs | [`Pairs`] |
 //! | Insert, remove and move points, and take snapshots | [`SpatialIndex`] |
 //! | Build once and open at once | [`SpatialIndex::save`], [`KdTree::open`], [`KdTree::edit`] |
+//! | Find a convex hull, an enclosing ball, a triangulation or a closest pair | [`geometry`] |
 //! | Make test data | [`generate`] |
 //!
 //! # What every answer follows
@@ -49,6 +50,7 @@
 
 mod error;
 pub mod generate;
+pub mod geometry;
 mod index;
 mod kd;
 mod kernel;

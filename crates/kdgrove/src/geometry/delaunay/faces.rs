@@ -1,0 +1,80 @@
+//! From the edges of a mesh to its triangles and their neighbors.
+//!
+//! A triangle belongs to the lowest of its three halves, and triangles are numbered in the order of
+//! their owners. A bit for each half then gives any triangle's number without a table of them.
+
+use rayon::prelude::*;
+
+use super::{Half, Mesh, Triangulation};
+use crate::error::Result;
+use crate::kernel::memory::try_zeroed;
+use crate::progress::Meter;
+use crate::rows::Ids;
+
+const WORD: usize = u64::BITS as usize;
+
+/// The words of bits that one thread takes at a time.
+const GRAIN: usize = 256;
+
+impl Mesh {
+    pub(super) fn faces(&self, ids: &Ids<'_>, meter: &Meter<'_>) -> Result<Triangulation> {
+        let words = self.halves.par_chunks(WORD).enumerate().with_min_len(GRAIN);
+        let owners: Vec<u64> = words.map(|(word, halves)| owners(word * WORD, halves)).collect();
+        let mut count = 0;
+        let count_on = |bits: &u64| {
+            count += bits.count_ones();
+            count - bits.count_ones()
+        };
+        let before: Vec<u32> = owners.iter().map(count_on).collect();
+        let triangle_of = |number: u32| {
+            self.inner(number).map_or(Triangulation::MISSING, |half| {
+                let owner = number.min(half.next).min(half.previous) as usize;
+                let lower = owners[owner / WORD] & ((1 << (owner % WORD)) - 1);
+                u64::from(before[owner / WORD] + lower.count_ones())
+            })
+        };
+
+        let mut triangles = try_zeroed::<[u64; 3]>(count as usize, 1)?;
+        let mut neighbors = try_zeroed::<[u64; 3]>(count as usize, 1)?;
+        let mut rest = (&mut triangles[..], &mut neighbors[..]);
+        let mut pieces = Vec::new();
+        for (piece, words) in owners.chunks(GRAIN).enumerate() {
+            let len = words.iter().map(|bits| bits.count_ones() as usize).sum();
+            let (triangles, neighbors) = (rest.0.split_at_mut(len), rest.1.split_at_mut(len));
+            pieces.push((piece * GRAIN, words, (triangles.0, neighbors.0)));
+            rest = (triangles.1, neighbors.1);
+        }
+        pieces.into_par_iter().try_for_each(|(start, words, (triangles, neighbors))| {
+            let owners = (start..).zip(words).flat_map(|(word, &bits)| ones(word * WORD, bits));
+            for (owner, (triangle, neighbors)) in owners.zip(triangles.iter_mut().zip(neighbors)) {
+                let Half { next, previous, .. } = self.halves[owner as usize];
+                let sides = [owner, next, previous, owner, next];
+                let rows = [self.row(owner), self.row(next), self.row(previous)];
+                let least = rows[0].min(rows[1]).min(rows[2]);
+                let first = usize::from(rows[1] == least) + 2 * usize::from(rows[2] == least);
+                let [a, b, c] = [sides[first], sides[first + 1], sides[first + 2]];
+                let id = |side| ids.get(self.row(side) as usize);
+                *triangle = [id(a), id(b), id(c)];
+                *neighbors = [triangle_of(b ^ 1), triangle_of(c ^ 1), triangle_of(a ^ 1)];
+            }
+            meter.advance(0)
+        })?;
+        Ok(Triangulation { triangles, neighbors })
+    }
+}
+
+/// A bit for each of `halves`, numbered from `first`, that owns a triangle.
+fn owners(first: usize, halves: &[Half]) -> u64 {
+    halves.iter().enumerate().fold(0, |bits, (bit, half)| {
+        bits | u64::from(first + bit < half.next.min(half.previous) as usize) << bit
+    })
+}
+
+/// The positions of the set `bits`, counted from `first`.
+fn ones(first: usize, mut bits: u64) -> impl Iterator<Item = u32> {
+    std::iter::from_fn(move || {
+        let bit = std::num::NonZero::new(bits)?.trailing_zeros();
+        bits &= bits - 1;
+        Some(first as u32 + bit)
+    })
+}

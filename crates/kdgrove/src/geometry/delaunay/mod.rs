@@ -1,0 +1,140 @@
+//! Delaunay triangulation by divide and conquer (Guibas and Stolfi, 1985), with cuts across the
+//! longer side (after Dwyer, 1987).
+//!
+//! A planar graph on n points has under 3n edges, so each part of the points owns a part of one
+//! array of edges, and the two sides of a cut are triangulated in parallel without locks.
+
+mod cut;
+mod faces;
+mod patch;
+
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+
+use super::{Geometry, check_count};
+use crate::error::{Error, Result};
+use crate::kernel::memory::try_zeroed;
+use crate::points::Points;
+use crate::progress::{Hook, Meter};
+use patch::Patch;
+
+/// A Delaunay triangulation.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Triangulation {
+    /// The ids of the corners of each triangle, counter-clockwise from the smallest.
+    pub triangles: Vec<[u64; 3]>,
+    /// For each corner of each triangle, the position of the triangle opposite to it, or
+    /// [`MISSING`](Self::MISSING) on the hull.
+    pub neighbors: Vec<[u64; 3]>,
+}
+
+impl Triangulation {
+    /// Stands for the neighbor across an edge of the hull.
+    pub const MISSING: u64 = u64::MAX;
+}
+
+pub(super) fn triangulate(options: &Geometry<'_>, points: Points<'_>) -> Result<Triangulation> {
+    if points.dim() != 2 {
+        return Err(Error::Dimension { argument: "points", expected: 2, found: points.dim() });
+    }
+    let (rows, hook) = (options.admit(points)?.into_f64(), options.hook.as_ref());
+    Mesh::new(rows.values.as_chunks().0, hook)?.faces(&rows.ids, &Meter::finished(hook, rows.len()))
+}
+
+/// A point, and where it stands in the input.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Site {
+    at: [f64; 2],
+    row: u32,
+    /// The first row with this point.
+    original: u32,
+}
+
+/// One direction of an edge. The other has the same number but for the lowest bit.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Half {
+    /// The site that it leaves.
+    origin: u32,
+    /// Its neighbors around the face on its left. Both are 0 if it is not in use.
+    next: u32,
+    previous: u32,
+}
+
+const HALVES_PER_SITE: usize = 6;
+
+/// A triangulation as a graph.
+pub(crate) struct Mesh {
+    sites: Vec<Site>,
+    /// Those that have the outside on their left count as not in use.
+    halves: Vec<Half>,
+    /// Those halves.
+    outline: Vec<u32>,
+}
+
+/// An edge of a [`Mesh`], by the positions of points in the input.
+#[allow(dead_code)]
+pub(crate) struct Edge {
+    /// Ascending.
+    pub(crate) ends: [u32; 2],
+    /// The third corners of the triangles on its left and on its right.
+    pub(crate) apexes: [Option<u32>; 2],
+}
+
+impl Mesh {
+    /// Triangulates `points`, whose coordinates have been checked.
+    pub(crate) fn new(points: &[[f64; 2]], hook: Option<&Hook<'_>>) -> Result<Self> {
+        check_count(points.len())?;
+        let mut sites = try_zeroed::<Site>(points.len(), 1)?;
+        let numbered = sites.par_iter_mut().zip(points).enumerate().with_min_len(1 << 14);
+        numbered.for_each(|(row, (site, point))| {
+            // Adding zero turns -0 into 0, so that equal points sort as equal.
+            *site = Site { at: point.map(|x| x + 0.0), row: row as u32, original: row as u32 };
+        });
+        let mut halves = try_zeroed(points.len(), HALVES_PER_SITE)?;
+        let outline = Patch::triangulate(&mut sites, &mut halves, &Meter::new(hook, points.len()))?;
+        for &half in &outline {
+            (halves[half as usize].next, halves[half as usize].previous) = (0, 0);
+        }
+        Ok(Self { sites, halves, outline })
+    }
+
+    /// Every edge once. Points that are all on a line make a chain.
+    #[allow(dead_code)]
+    pub(crate) fn edges(&self) -> Vec<Edge> {
+        let edge = |half: u32| {
+            let half = half ^ u32::from(self.row(half) > self.row(half ^ 1));
+            let apex = |half| self.inner(half).map(|half| self.row(half.previous));
+            Edge {
+                ends: [half, half ^ 1].map(|half| self.row(half)),
+                apexes: [half, half ^ 1].map(apex),
+            }
+        };
+        let has_face = |&half: &u32| self.inner(half).or(self.inner(half ^ 1)).is_some();
+        let pairs = (0..self.halves.len() as u32 / 2).into_par_iter().map(|pair| 2 * pair);
+        let chain =
+            self.outline.par_iter().copied().filter(|half| half % 2 == 0 && !has_face(half));
+        pairs.filter(has_face).chain(chain).map(edge).collect()
+    }
+
+    /// Each point that repeats an earlier one, after the first that equals it. It is in no edge.
+    #[allow(dead_code)]
+    pub(crate) fn copies(&self) -> Vec<[u32; 2]> {
+        let pairs = self.sites.iter().map(|site| [site.original, site.row]);
+        pairs.filter(|[original, row]| original != row).collect()
+    }
+
+    /// The half of this number, if it has a triangle on its left.
+    #[inline(always)]
+    fn inner(&self, half: u32) -> Option<Half> {
+        Some(self.halves[half as usize]).filter(|half| half.next != half.previous)
+    }
+
+    /// The row of the point that `half` leaves.
+    #[inline(always)]
+    fn row(&self, half: u32) -> u32 {
+        self.sites[self.halves[half as usize].origin as usize].row
+    }
+}

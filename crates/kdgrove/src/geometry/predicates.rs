@@ -1,0 +1,128 @@
+//! Orientation and in-circle tests that are exact for all finite coordinates.
+//!
+//! Each is decided by the first of three stages that can: plain floating point with the error
+//! bounds of Shewchuk ("Adaptive Precision Floating-Point Arithmetic", 1997), the expansions of the
+//! `robust` crate, and big integers where those would overflow or underflow.
+
+use std::cmp::Ordering;
+
+use robust::{Coord, Coord3D};
+
+use super::exact::sign;
+
+/// Shewchuk's bounds, rounded up, as shares of the sum of the magnitudes of a determinant's terms.
+const ORIENT2D_ERROR: f64 = 2.0 * f64::EPSILON;
+const ORIENT3D_ERROR: f64 = 4.0 * f64::EPSILON;
+const INCIRCLE_ERROR: f64 = 6.0 * f64::EPSILON;
+
+/// More than a product loses to underflow. It is far more, so that the bounds that it enters stay
+/// clear of subnormal numbers, which are slow.
+const UNDERFLOW: f64 = 1e-250;
+
+/// Expansions of degree 4 are safe for coordinates from 2 to the minus this, to 2 to the this.
+const SAFE_EXPONENT: i32 = 150;
+
+/// `Greater` if `a`, `b`, `c` turn counter-clockwise, and `Equal` if they are on a line.
+#[inline(always)]
+pub(crate) fn orient2d(a: [f64; 2], b: [f64; 2], c: [f64; 2]) -> Ordering {
+    let (left, right) = ((a[0] - c[0]) * (b[1] - c[1]), (a[1] - c[1]) * (b[0] - c[0]));
+    let error = ORIENT2D_ERROR * (left.abs() + right.abs()) + UNDERFLOW;
+    certain(left - right, error).unwrap_or_else(|| orient2d_exactly([a, b, c]))
+}
+
+/// `Greater` if `d` is inside the circle through the counter-clockwise `a`, `b`, `c`, and `Equal`
+/// if it is on it.
+#[inline(always)]
+pub(crate) fn incircle(a: [f64; 2], b: [f64; 2], c: [f64; 2], d: [f64; 2]) -> Ordering {
+    let [u, v, w] = [minus(a, d), minus(b, d), minus(c, d)];
+    let [uu, vv, ww] = [dot(u, u), dot(v, v), dot(w, w)];
+    let area = |p: [f64; 2], q: [f64; 2]| p[0] * q[1] - p[1] * q[0];
+    let value = uu * area(v, w) + vv * area(w, u) + ww * area(u, v);
+    // The terms of an area add up to at most the mean of the squares of its sides.
+    let magnitude = uu * (vv + ww) + vv * ww;
+    let error = INCIRCLE_ERROR * magnitude + UNDERFLOW * (uu + vv + ww + 1.0);
+    certain(value, error).unwrap_or_else(|| incircle_exactly([a, b, c, d]))
+}
+
+/// `Greater` if `a`, `b`, `c` turn counter-clockwise as seen from `d`, and `Equal` if all are in a
+/// plane.
+#[inline(always)]
+#[allow(dead_code)]
+pub(crate) fn orient3d(a: [f64; 3], b: [f64; 3], c: [f64; 3], d: [f64; 3]) -> Ordering {
+    let [u, v, w] = [minus(b, a), minus(c, a), minus(d, a)];
+    let terms = |k: usize| (u[(k + 1) % 3] * v[(k + 2) % 3], u[(k + 2) % 3] * v[(k + 1) % 3]);
+    let terms = [terms(0), terms(1), terms(2)];
+    let slack = terms.map(|(l, r)| ORIENT3D_ERROR * (l.abs() + r.abs()) + UNDERFLOW);
+    certain(dot(terms.map(|(l, r)| l - r), w), dot(slack, w.map(f64::abs)) + UNDERFLOW)
+        .unwrap_or_else(|| orient3d_exactly([a, b, c, d]))
+}
+
+#[inline(always)]
+pub(super) fn minus<const D: usize>(a: [f64; D], b: [f64; D]) -> [f64; D] {
+    std::array::from_fn(|axis| a[axis] - b[axis])
+}
+
+#[inline(always)]
+pub(super) fn dot<const D: usize>(a: [f64; D], b: [f64; D]) -> f64 {
+    (1..D).fold(a[0] * b[0], |sum, axis| sum + a[axis] * b[axis])
+}
+
+/// The sign of `value`, if it is beyond `error` and nothing has overflowed.
+#[inline(always)]
+fn certain(value: f64, error: f64) -> Option<Ordering> {
+    let sign = if value > 0.0 { Ordering::Greater } else { Ordering::Less };
+    (value.abs() > error && value.abs() < f64::INFINITY).then_some(sign)
+}
+
+#[cold]
+fn orient2d_exactly(points: [[f64; 2]; 3]) -> Ordering {
+    if let Some([a, b, c]) = tamed(points, |[x, y]| Coord { x, y }) {
+        return sign_of(robust::orient2d(a, b, c));
+    }
+    let [a, b, c] = points;
+    sign!(|n| {
+        let from_c = |p: [f64; 2], axis: usize| n(p[axis]) - n(c[axis]);
+        from_c(a, 0) * from_c(b, 1) - from_c(a, 1) * from_c(b, 0)
+    })
+}
+
+#[cold]
+fn incircle_exactly(points: [[f64; 2]; 4]) -> Ordering {
+    if let Some([a, b, c, d]) = tamed(points, |[x, y]| Coord { x, y }) {
+        return sign_of(robust::incircle(a, b, c, d));
+    }
+    sign!(|n| {
+        let at = |point: usize, axis: usize| n(points[point % 3][axis]) - n(points[3][axis]);
+        let area = |k| at(k + 1, 0) * at(k + 2, 1) - at(k + 1, 1) * at(k + 2, 0);
+        (0..3).map(|k| (at(k, 0).square() + at(k, 1).square()) * area(k)).sum()
+    })
+}
+
+#[cold]
+fn orient3d_exactly(points: [[f64; 3]; 4]) -> Ordering {
+    if let Some([a, b, c, d]) = tamed(points, |[x, y, z]| Coord3D { x, y, z }) {
+        return sign_of(robust::orient3d(a, b, c, d)).reverse();
+    }
+    sign!(|n| {
+        let at = |point: usize, axis: usize| n(points[point][axis % 3]) - n(points[0][axis % 3]);
+        (0..3).map(|k| (at(1, k + 1) * at(2, k + 2) - at(1, k + 2) * at(2, k + 1)) * at(3, k)).sum()
+    })
+}
+
+fn sign_of(value: f64) -> Ordering {
+    (value + 0.0).total_cmp(&0.0)
+}
+
+/// The points scaled by a power of two into the range that is safe for expansions, if they fit.
+#[inline(always)]
+fn tamed<const D: usize, const N: usize, P>(
+    points: [[f64; D]; N],
+    convert: impl Fn([f64; D]) -> P,
+) -> Option<[P; N]> {
+    let power = |exponent: i32| f64::from_bits(((exponent + 1023) as u64) << 52);
+    let values = points.as_flattened();
+    let largest = values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest));
+    let scale = power((SAFE_EXPONENT - ((largest >> 52) as i32 - 1022)).min(1023));
+    let fits = |&value: &f64| value == 0.0 || (value * scale).abs() >= power(-SAFE_EXPONENT);
+    values.iter().all(fits).then(|| points.map(|point| convert(point.map(|value| value * scale))))
+}
