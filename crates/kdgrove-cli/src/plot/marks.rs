@@ -9,7 +9,7 @@ use plotters::prelude::{
 };
 
 use super::image::Drawn;
-use super::shades::Shades;
+use super::shades::{self, Shades};
 use super::view::{Pixel, View};
 use super::{Color, Layer, Paint, Place, Plot};
 
@@ -23,6 +23,7 @@ enum Mark {
     Dot(Pixel, i32),
     Tile(Pixel),
     Line([Pixel; 2]),
+    Speck(Pixel),
 }
 
 pub(super) struct Marks {
@@ -40,6 +41,9 @@ impl Marks {
                     all.add_dots(places, paint, view)
                 }
                 Layer::Dots(places, paint) => all.add_tiles(places, paint, view),
+                Layer::Lines(lines, color) if lines.len() > MAX_DOTS => {
+                    all.add_web(lines, *color, view)
+                }
                 Layer::Lines(lines, color) => {
                     let visible = lines.iter().filter_map(|&ends| view.clip(ends));
                     all.marks.extend(visible.map(|ends| (Mark::Line(ends), color.rgb())));
@@ -60,6 +64,11 @@ impl Marks {
             Paint::Solid(color) => self.add_solid(dots.flatten(), *color),
             Paint::Density => self.add_solid(dots.flatten(), Color::Subject),
             Paint::Values(name, values) => self.add_shaded(dots, name, values),
+            Paint::Labels(labels) => {
+                let dots = dots.zip(labels).filter_map(|(dot, &label)| Some((dot?, label)));
+                let (noise, grouped): (Vec<_>, Vec<_>) = dots.partition(|&(_, label)| label < 0);
+                self.add_labelled(noise.into_iter().chain(grouped));
+            }
         }
     }
 
@@ -67,9 +76,12 @@ impl Marks {
         let [across, down] = view.axes.map(|axis| axis.pixels / TILE);
         let mut tallies = vec![Tally::default(); (across * down) as usize];
         let values = if let Paint::Values(_, values) = paint { &values[..] } else { &[] };
+        let labels = if let Paint::Labels(labels) = paint { &labels[..] } else { &[] };
         for (row, &place) in places.iter().enumerate() {
             if let Some((x, y)) = view.pixel(place) {
-                tallies[(y / TILE * across + x / TILE) as usize].add(values.get(row).copied());
+                let tally = &mut tallies[(y / TILE * across + x / TILE) as usize];
+                tally.add(values.get(row).copied());
+                labels.get(row).into_iter().for_each(|&label| tally.vote(label));
             }
         }
         let filled = || (0..).zip(&tallies).filter(|(_, tally)| tally.points > 0.0);
@@ -84,7 +96,31 @@ impl Marks {
             Paint::Values(name, _) => {
                 self.add_shaded(tiles.map(Some), name, &each(|tally| tally.sum / tally.values))
             }
+            Paint::Labels(_) => {
+                self.add_labelled(tiles.zip(filled().map(|(_, tally)| tally.label)))
+            }
         }
+    }
+
+    /// Shades each pixel by the number of lines that cross it.
+    fn add_web(&mut self, lines: &[[Place; 2]], color: Color, view: &View) {
+        let [across, down] = view.axes.map(|axis| axis.pixels);
+        let mut crossings = vec![0_u32; (across * down) as usize];
+        for [from, to] in lines.iter().filter_map(|&ends| view.clip(ends)) {
+            let steps = (to.0 - from.0).abs().max((to.1 - from.1).abs()).max(1);
+            for step in 0..steps {
+                let along = |from, to| (from * (steps - step) + to * step + steps / 2) / steps;
+                crossings[(along(from.1, to.1) * across + along(from.0, to.0)) as usize] += 1;
+            }
+        }
+        let crossed = (0..).zip(crossings).filter(|&(_, lines)| lines > 0);
+        self.marks.extend(crossed.map(|(at, lines)| {
+            (Mark::Speck((at % across, at / across)), shades::of_crossings(color, lines))
+        }));
+    }
+
+    fn add_labelled(&mut self, marks: impl Iterator<Item = (Mark, i64)>) {
+        self.marks.extend(marks.map(|(mark, label)| (mark, shades::of_label(label))));
     }
 
     fn add_solid(&mut self, marks: impl Iterator<Item = Mark>, color: Color) {
@@ -119,6 +155,7 @@ impl Marks {
                     area.draw(&Rectangle::new([(x, y), (x + TILE, y + TILE)], color.filled()))
                 }
                 Mark::Line(ends) => area.draw(&PathElement::new(ends, color)),
+                Mark::Speck(pixel) => area.draw_pixel(pixel, color),
             }?;
         }
         Ok(())
@@ -142,9 +179,19 @@ struct Tally {
     /// The number of those points that have a value, and the sum of their values.
     values: f64,
     sum: f64,
+    /// The label of the majority of the points, if there is one, and its lead over the others.
+    label: i64,
+    lead: u32,
 }
 
 impl Tally {
+    /// The majority vote of Boyer and Moore.
+    fn vote(&mut self, label: i64) {
+        if self.lead == 0 {
+            self.label = label;
+        }
+        self.lead = if self.label == label { self.lead + 1 } else { self.lead - 1 };
+    }
     fn add(&mut self, value: Option<f64>) {
         self.points += 1.0;
         if let Some(value) = value.filter(|value| value.is_finite()) {

@@ -25,7 +25,7 @@ use crate::output::{axis_name, check_target};
 use image::Format;
 
 /// A place in the plane of the picture, in the units of the data.
-type Place = [f64; 2];
+pub(crate) type Place = [f64; 2];
 
 #[derive(clap::Args)]
 pub(crate) struct PlotOption {
@@ -101,6 +101,9 @@ pub(crate) enum Paint {
     Density,
     /// By a value for each point, with a legend of this name. NaN is the background color.
     Values(&'static str, Vec<f64>),
+    /// By the group of each point. A negative one is the background color.
+    #[allow(dead_code)]
+    Labels(Vec<i64>),
 }
 
 enum Layer {

@@ -1,6 +1,6 @@
 //! From values to colors.
 
-use plotters::style::RGBColor;
+use plotters::style::{Color as _, HSLColor, RGBColor};
 
 use super::Color;
 use super::view::{SAMPLE, bulk, label};
@@ -17,6 +17,23 @@ impl Color {
             Self::Accent => RGBColor(215, 70, 35),
         }
     }
+}
+
+/// The color of a group. Hues step by the golden angle, so that the first groups differ most.
+pub(super) fn of_label(label: i64) -> RGBColor {
+    if label < 0 {
+        return Color::Background.rgb();
+    }
+    let hue = (0.6 + label as f64 * 0.381_966).fract();
+    let (red, green, blue) = HSLColor(hue, 0.7, [0.42, 0.55, 0.32][label as usize % 3]).rgb();
+    RGBColor(red, green, blue)
+}
+
+/// The color of a pixel that `lines` of this `color` cross: pale for one, and darker with more.
+pub(super) fn of_crossings(color: Color, lines: u32) -> RGBColor {
+    let (RGBColor(red, green, blue), depth) = (color.rgb(), 0.6 + 0.6 * f64::from(lines).ln());
+    let shade = |channel: u8| (255.0 * (f64::from(channel) / 255.0).powf(depth)) as u8;
+    RGBColor(shade(red), shade(green), shade(blue))
 }
 
 /// A scale of colors over the bulk of some values, so that a few extremes do not flatten it.
