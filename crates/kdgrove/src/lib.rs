@@ -18,7 +18,8 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | Build an index, with a metric, a period or your own ids | [`KdTree::build`], [`KdTreeBuilder`] |
+//! | Build an index, with a metric, a period or your own ids | [`KdTree::build`], [`Builder`] |
+//! | Use another structure, or choose one at run time | [`BdlTree`], [`ZdTree`], [`AnyIndex`] |
 //! | Pass points whose dimension is only known at run time | [`Points`] |
 //! | Find nearest neighbors, or the points in a ball or a box | [`SpatialIndex`] |
 //! | Filter, limit, approximate, stream or cancel a query | [`Search`] |
@@ -34,7 +35,7 @@
 //! - Distances are true distances, computed in `f64` by the formula of the [`Metric`]. Radii and
 //!   boxes are closed: a neighbor's distance, used as a radius, finds that neighbor.
 //! - Neighbors come nearest first and then by id, so results are the same, bit for bit, for any
-//!   number of threads, any processor and any history of updates.
+//!   kind of index, any number of threads, any processor and any history of updates.
 //! - Ids count from 0 in input order, go on through inserts and are never reused.
 //! - NaN, infinity and magnitudes above 1e150 are refused with their row, or skipped on request.
 //!   Distances under 1e-150 may round to zero.
@@ -48,30 +49,43 @@
 //! reads most of the points, and an approximate index for embeddings will serve you better. For
 //! shapes with extent, use an R-tree.
 
+mod any;
+mod bdl;
+mod build;
 mod error;
 pub mod generate;
 pub mod geometry;
 mod index;
 mod kd;
 mod kernel;
+mod kind;
 mod metric;
+mod parallel;
 mod points;
 mod progress;
 mod rows;
 mod search;
 mod store;
+#[cfg(test)]
+mod tests;
 mod tree;
+mod update;
+mod zd;
 
+pub use any::AnyIndex;
+pub use bdl::{BdlTree, SplitRule};
 pub use error::{Error, Flaw, Result};
-pub use index::SpatialIndex;
+pub use index::{Builder, SpatialIndex};
 pub use kd::{KdTree, KdTreeBuilder};
 pub use kernel::simd_name;
+pub use kind::IndexKind;
 pub use metric::Metric;
 pub use points::{Coordinate, MAX_COORDINATE, MAX_DIM, Points, Precision};
 pub use progress::Progress;
 pub use search::{BoxMatches, Matches, Neighbor, Neighbors, Pairs, Radius, Row, Search};
 
 pub use store::Labels;
+pub use zd::{SearchStart, ZdTree, morton_order};
 
 /// The names that most programs need.
 pub mod prelude {

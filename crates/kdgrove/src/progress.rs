@@ -26,12 +26,18 @@ pub(crate) struct Meter<'a> {
     hook: Option<&'a Hook<'a>>,
     done: AtomicU64,
     total: u64,
+    counting: bool,
 }
 
 impl<'a> Meter<'a> {
     pub(crate) fn new(hook: Option<&'a Hook<'a>>, total: usize) -> Self {
         let (done, total) = (AtomicU64::new(0), total as u64);
-        Self { hook, done, total }
+        Self { hook, done, total, counting: true }
+    }
+
+    /// A meter for what precedes the `total` work that will be counted, which can be cancelled.
+    pub(crate) fn uncounted(hook: Option<&'a Hook<'a>>, total: usize) -> Self {
+        Self { counting: false, ..Self::new(hook, total) }
     }
 
     /// A meter for what follows the `total` work that was counted, which can still be cancelled.
@@ -47,7 +53,8 @@ impl<'a> Meter<'a> {
     /// Reports finished work. With no work, it only gives the hook a chance to cancel.
     pub(crate) fn advance(&self, work: usize) -> Result<()> {
         let Some(hook) = self.hook else { return Ok(()) };
-        let done = self.done.fetch_add(work as u64, Ordering::Relaxed) + work as u64;
+        let work = if self.counting { work as u64 } else { 0 };
+        let done = self.done.fetch_add(work, Ordering::Relaxed) + work;
         let total = self.total;
         match hook(Progress { done, total }) {
             ControlFlow::Continue(()) => Ok(()),

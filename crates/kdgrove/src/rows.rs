@@ -5,9 +5,10 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::kernel::Scalar;
-use crate::kernel::memory::zeroed;
+use crate::kernel::memory::{prefetch_line, zeroed};
+use crate::kernel::{Scalar, greater, lesser};
 use crate::metric::Space;
+use crate::parallel::map_runs;
 use crate::points::{MAX_COORDINATE, Points, Typed, typed};
 
 /// Ids stay below this, so that they fit in the signed integers of other languages.
@@ -15,6 +16,24 @@ pub(crate) const ID_LIMIT: u64 = 1 << 63;
 
 /// Values that one thread checks or converts at a time. Less than this stays on the caller's thread.
 const GRAIN: usize = 1 << 16;
+
+/// Evaluates `$body` with `$name` for `$width`, which is a constant there if it is 2 or 3.
+macro_rules! narrow {
+    ($width:expr, $name:ident => $body:expr) => {
+        match $width {
+            2 => {
+                let $name = 2;
+                $body
+            }
+            3 => {
+                let $name = 3;
+                $body
+            }
+            $name => $body,
+        }
+    };
+}
+pub(crate) use narrow;
 
 /// The ids of some rows.
 #[derive(Clone)]
@@ -69,6 +88,51 @@ impl<'a, T: Scalar> Rows<'a, T> {
             Ids::Listed(ids) => Ids::Listed(Cow::Borrowed(&ids[range])),
         };
         Rows { values, width: self.width, ids }
+    }
+
+    /// A copy of the row that `row` names for each of `picks`.
+    pub(crate) fn select<P>(&self, picks: &[P], row: impl Fn(&P) -> usize) -> Rows<'static, T> {
+        /// How many rows ahead they are fetched.
+        const LEAD: usize = 24;
+        let (mut values, width) = (zeroed(picks.len() * self.width), self.width);
+        for (at, to) in values.chunks_exact_mut(width).enumerate() {
+            if let Some(ahead) = picks.get(at + LEAD).map(&row) {
+                prefetch_line(&self.values, ahead * width);
+                prefetch_line(&self.values, ahead * width + width - 1);
+            }
+            narrow!(width, width => to[..width].copy_from_slice(&self.row(row(&picks[at]))[..width]));
+        }
+        let ids: Vec<u64> = picks.iter().map(|pick| self.ids.get(row(pick))).collect();
+        Rows::listed(values, width, ids)
+    }
+
+    /// One row from each of `count` equal strata: never the same twice, and fair to sorted input.
+    pub(crate) fn sample(&self, count: usize) -> Rows<'static, T> {
+        let mut random = fastrand::Rng::with_seed(self.len() as u64);
+        let edge = |stratum: usize| (stratum as u128 * self.len() as u128 / count as u128) as usize;
+        let rows: Vec<_> =
+            (0..count).map(|stratum| random.usize(edge(stratum)..edge(stratum + 1))).collect();
+        self.select(&rows, |&row| row)
+    }
+
+    /// The least and the greatest value on each of the first `axes`.
+    pub(crate) fn bounds(&self, axes: usize) -> Vec<(f64, f64)> {
+        let of_run = |run: std::ops::Range<usize>| {
+            let values = &self.values[run.start * self.width..run.end * self.width];
+            let on_axis = |axis: usize| {
+                let values = values.chunks_exact(self.width).map(|row| row[axis].wide());
+                values.fold((f64::INFINITY, f64::NEG_INFINITY), |(lo, hi), v| {
+                    (lesser(lo, v), greater(hi, v))
+                })
+            };
+            (0..axes).map(on_axis).collect::<Vec<_>>()
+        };
+        let unite = |a: Vec<(f64, f64)>, b: Vec<(f64, f64)>| {
+            a.iter().zip(b).map(|(a, b)| (lesser(a.0, b.0), greater(a.1, b.1))).collect()
+        };
+        // A run stays in the cache while each axis is read.
+        let runs = map_runs(self.len(), (GRAIN / 4 / self.width).max(512), of_run);
+        runs.into_iter().reduce(unite).expect("there is a run")
     }
 
     /// The rows that `keep` accepts, with the ids that they have now.

@@ -100,6 +100,35 @@ pub(crate) fn partition<S: Kernels, T: Scalar>(
     }
 }
 
+/// The value of the given `rank` among the first `len` of `scratch`, all of which it may overwrite.
+#[inline(always)]
+pub(crate) fn select<S: Kernels, T: Scalar>(
+    simd: S,
+    scratch: &mut [T],
+    len: usize,
+    mut rank: usize,
+) -> T {
+    let (mut span, stride) = (Span { start: 0, len }, scratch.len());
+    // Each round keeps the side of the mean that has the rank, for as long as that makes headway.
+    while span.len > 4 && span.start + 2 * (span.len + PADDING) <= stride {
+        let values = &scratch[span.start..][..span.len];
+        let (pivot, spill) = (survey(simd, values).1, span.start + span.len + PADDING);
+        let low = count_up_to(values, pivot);
+        let kept = if rank < low {
+            Span { len: low, ..span }
+        } else {
+            Span { start: spill, len: span.len - low }
+        };
+        if 8 * kept.len > 7 * span.len {
+            break;
+        }
+        partition(simd, (scratch, stride), 1, span, (0, pivot), spill);
+        (span, rank) = (kept, if rank < low { rank } else { rank - low });
+    }
+    let rest = &mut scratch[span.start..][..span.len];
+    *rest.select_nth_unstable_by(rank, |a, b| a.wide().total_cmp(&b.wide())).1
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -123,6 +152,22 @@ mod tests {
                     assert_eq!(after[base + at..][..rows.len()], expected);
                 }
             }
+        }
+    }
+
+    #[test]
+    fn every_kernel_selects_what_sorting_would() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for ((_, isa), len) in Isa::available().flat_map(|isa| (1..400).map(move |len| (isa, len)))
+        {
+            let skewed = |_| f64::from(random.u16(..1 << (len % 12))).powi(1 + len as i32 % 5);
+            let mut values: Vec<f64> = (0..len * (1 + len % 7)).map(skewed).collect();
+            let (mut scratch, rank) = (values.clone(), random.usize(..len));
+            values[..len].sort_by(f64::total_cmp);
+            assert_eq!(
+                vectorized!(isa, simd => select(simd, &mut scratch, len, rank)),
+                values[rank]
+            );
         }
     }
 

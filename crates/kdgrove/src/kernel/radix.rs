@@ -1,4 +1,9 @@
-//! Sorting long lists of ids by their digits.
+//! Sorting by digits: lists of ids from the lowest digit up, and wide keys from the highest down.
+
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+
+use super::memory::{prefetch_line, zeroed};
 
 /// Shorter lists sort faster by comparisons.
 const MIN_LEN: usize = 192;
@@ -31,9 +36,127 @@ pub(crate) fn sort_ids(ids: &mut [u64], spare: &mut Vec<u64>) {
     }
 }
 
+/// A key, and where it came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Keyed {
+    pub(crate) key: u64,
+    pub(crate) place: u64,
+}
+
+/// More buckets than this digit gives thrash the cache with their write positions.
+const WIDEST_DIGIT: u32 = 11;
+
+/// The items that one thread counts and moves at a time.
+const STRIPE: usize = 1 << 16;
+
+/// The most items that are left to insertion.
+const FEW: usize = 16;
+
+/// Sorts `items` by key, in parallel if there are many. Equal keys keep their order.
+pub(crate) fn sort_keyed(items: &mut [Keyed]) {
+    if items.len() <= FEW {
+        insertion_sort(items)
+    } else {
+        sort_by_digit(items, &mut zeroed(items.len()))
+    }
+}
+
+/// Moves `items` to `spare` by the highest digit that varies, sorts each bucket, and moves it back.
+fn sort_by_digit(items: &mut [Keyed], spare: &mut [Keyed]) {
+    let first = items[0].key;
+    let varying = |items: &[Keyed]| items.iter().fold(0, |bits, item| bits | (item.key ^ first));
+    let parallel = items.len() > STRIPE;
+    let varying = if parallel {
+        items.par_chunks(STRIPE).map(varying).reduce(|| 0, |a, b| a | b)
+    } else {
+        varying(items)
+    };
+    let Some(top) = varying.checked_ilog2() else { return };
+    let bits = items.len().ilog2().min(WIDEST_DIGIT).min(top + 1);
+    let digit = |item: &Keyed| (item.key >> (top + 1 - bits)) as usize & ((1 << bits) - 1);
+    let tally = |stripe: &[Keyed]| {
+        let mut tally = vec![0; 1 << bits];
+        stripe.iter().for_each(|item| tally[digit(item)] += 1);
+        tally
+    };
+
+    if !parallel {
+        let (mut next, mut start) = (tally(items), 0);
+        next.iter_mut().for_each(|next| start += std::mem::replace(next, start));
+        for item in &*items {
+            spare[next[digit(item)]] = *item;
+            next[digit(item)] += 1;
+        }
+        start = 0;
+        for end in next {
+            if end - start > FEW {
+                sort_by_digit(&mut spare[start..end], &mut items[start..end]);
+            }
+            start = end;
+        }
+        // One pass finishes all the small buckets.
+        items.copy_from_slice(spare);
+        return insertion_sort(items);
+    }
+
+    let stripe = items.len().div_ceil(4 * rayon::current_num_threads()).max(STRIPE);
+    let tallies: Vec<Vec<usize>> = items.par_chunks(stripe).map(tally).collect();
+    let (mut parts, mut free): (Vec<Vec<_>>, _) =
+        (tallies.iter().map(|_| Vec::new()).collect(), &mut *spare);
+    for bucket in 0..1 << bits {
+        for (parts, tally) in parts.iter_mut().zip(&tallies) {
+            parts.extend(free.split_off_mut(..tally[bucket]).map(<[_]>::iter_mut));
+        }
+    }
+    parts.into_par_iter().zip(items.par_chunks(stripe)).for_each(|(mut parts, stripe)| {
+        for item in stripe {
+            let part = &mut parts[digit(item)];
+            *part.next().expect("the part has room") = *item;
+            prefetch_line(part.as_slice(), 8);
+        }
+    });
+    let (mut items, mut spare) = (items, spare);
+    let sizes =
+        (0..1 << bits).map(|bucket| tallies.iter().map(|tally| tally[bucket]).sum::<usize>());
+    let buckets = sizes
+        .filter(|&size| size > 0)
+        .filter_map(|size| spare.split_off_mut(..size).zip(items.split_off_mut(..size)));
+    buckets.collect::<Vec<_>>().into_par_iter().for_each(|(bucket, home)| {
+        sort_by_digit(bucket, home);
+        home.copy_from_slice(bucket);
+    });
+}
+
+fn insertion_sort(items: &mut [Keyed]) {
+    for next in 1..items.len() {
+        let (item, mut at) = (items[next], next);
+        while at > 0 && items[at - 1].key > item.key {
+            items[at] = items[at - 1];
+            at -= 1;
+        }
+        items[at] = item;
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn keys_of_any_spread_sort_stably() {
+        let mut random = fastrand::Rng::with_seed(5);
+        for (len, shifts) in
+            (0..100).chain([3000, 3 * STRIPE as u64]).flat_map(|len| [(len, 1), (len, 64)])
+        {
+            let keyed = |place| Keyed { key: random.u64(..) >> random.u32(..shifts), place };
+            let mut items: Vec<Keyed> = (0..len).map(keyed).collect();
+            let mut expected = items.clone();
+            expected.sort_unstable();
+            sort_keyed(&mut items);
+            assert_eq!(items, expected);
+        }
+    }
 
     #[test]
     fn ids_of_any_range_sort_as_in_the_standard_library() {

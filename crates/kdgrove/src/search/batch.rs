@@ -1,19 +1,21 @@
 //! The batch driver: puts queries in the order of the tree and hands them out in pieces.
 //!
 //! Queries that follow each other then read the same leaves and take the same branches, which is
-//! several times faster than input order, the ordering included.
+//! several times faster than input order, the ordering included. A forest has no one order, so there
+//! the queries get a tree of their own.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
+use crate::build::build;
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::points::typed;
+use crate::points::{Typed, typed};
 use crate::progress::{Hook, Meter, Pacer};
 use crate::rows::Rows;
 use crate::tree::sieve::{Grouped, route};
-use crate::tree::{Cell, Grove, Node};
+use crate::tree::{AnyTree, Cell, Grove, Node, Shape, Tree};
 
 /// The most queries in a piece: long enough to learn from, short enough to share out evenly.
 const MAX_PIECE: usize = 4096;
@@ -111,7 +113,19 @@ impl Queries<'_> {
         hook: Option<&Hook<'_>>,
         work: impl Fn(&Piece<'_>) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
+        let needs_order = match &self {
+            // Boxes have more values than there are axes, and share no work.
+            Self::Given(rows) => {
+                grove.is_forest() && rows.len() > 1 && rows.width == grove.shape().axes
+            }
+            Self::Stored(source) => source.is_forest(),
+        };
         let results = match self {
+            queries if needs_order => {
+                let tree = queries.into_tree(grove, usize::MAX, hook)?;
+                let spacing = grove.len() / tree.len().max(1);
+                run_stored(&Typed::F64(tree), spacing, hook, &work)
+            }
             Self::Given(rows) => {
                 let (meter, width, size) =
                     (&Meter::new(hook, rows.len()), rows.width, piece_size(rows.len(), rows.width));
@@ -127,20 +141,57 @@ impl Queries<'_> {
             }
             Self::Stored(source) => {
                 source.load_all()?;
-                let (meter, width) = (&Meter::new(hook, source.len()), source.shape().axes);
-                let (mut pieces, size) = (Vec::new(), piece_size(source.len(), width).max(FLOCK));
-                typed!(&source.tree, tree => for cell in tree.cells_under(0) {
-                    let slots = tree.cell(cell).slots.len();
-                    pieces.extend(ranges(slots, size + size / 2).map(|slots| (cell, slots)));
-                });
-                map(&pieces, |(cell, slots)| {
-                    let feed = |flock: &mut Flock<'_>, visit: &mut Visit<'_>| typed!(&source.tree, tree => feed_stored(tree.cell(*cell), slots, flock, visit));
-                    work(&Piece { feed: &feed, width, meter })
-                })
+                run_stored(&source.tree, 1, hook, &work)
             }
         };
         grove.intact().and(results)
     }
+
+    /// A tree of the queries into `grove`, with their tags for ids, in cells of about `cell` at most.
+    pub(super) fn into_tree(
+        self,
+        grove: &Grove,
+        cell: usize,
+        hook: Option<&Hook<'_>>,
+    ) -> Result<Tree<f64>> {
+        let Shape { axes, leaf, isa, .. } = *grove.shape();
+        let rows = match self {
+            Self::Given(rows) => rows,
+            Self::Stored(source) => {
+                source.load_all()?;
+                match source.gather().into_f64() {
+                    rows if rows.width == axes => rows,
+                    rows => rows.map(axes, |row, axes| axes.copy_from_slice(&row[..axes.len()])),
+                }
+            }
+        };
+        let shape = Shape::new::<f64>(axes, axes, isa);
+        let shape = Shape { leaf, cell: cell.clamp(4 * leaf, shape.cell), ..shape };
+        build(&rows, shape, &Meter::uncounted(hook, rows.len()))
+    }
+}
+
+/// Runs `work` on the points of `tree`, for each of which the searched index has `spacing`.
+fn run_stored<R: Send>(
+    tree: &AnyTree,
+    spacing: usize,
+    hook: Option<&Hook<'_>>,
+    work: &(impl Fn(&Piece<'_>) -> Result<R> + Sync),
+) -> Result<Vec<R>> {
+    let (count, width) = typed!(tree, tree => (tree.len(), tree.shape.axes));
+    let (meter, size) = (&Meter::new(hook, count), piece_size(count, width).max(FLOCK));
+    let mut pieces = Vec::new();
+    typed!(tree, tree => for cell in tree.cells_under(0) {
+        let slots = tree.cell(cell).slots.len();
+        pieces.extend(ranges(slots, size + size / 2).map(|slots| (cell, slots)));
+    });
+    map(&pieces, |(cell, slots)| {
+        let feed = |flock: &mut Flock<'_>, visit: &mut Visit<'_>| {
+            flock.spacing = spacing;
+            typed!(tree, tree => feed_stored(tree.cell(*cell), slots, flock, visit))
+        };
+        work(&Piece { feed: &feed, width, meter })
+    })
 }
 
 fn piece_size(queries: usize, width: usize) -> usize {
@@ -246,7 +297,7 @@ fn feed_stored<T: Scalar>(
                 .zip(&cell.slots.column(axis)[run.clone()])
                 .for_each(|(point, value)| point[axis] = value.wide());
         }
-        flock.spacing = 1;
+
         visit(flock)
     })
 }

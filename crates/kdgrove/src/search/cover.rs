@@ -34,7 +34,7 @@ pub(crate) trait Region {
         let mut pending = ArrayVec::<Branch<'a, T>, { 2 * MAX_DEPTH }>::new();
         pending.extend((tree.len() > 0).then(|| Branch::root(tree)));
         while let Some(mut branch) = pending.pop() {
-            while !branch.node().is_leaf() {
+            while !branch.node().is_leaf() && !branch.node().is_join() {
                 match self.sides(branch.node().split()) {
                     (true, true) => break,
                     (_, right) => branch = branch.child(right),

@@ -5,20 +5,22 @@ use super::collect::{Few, Many, Rules};
 use super::forecast::Forecast;
 use super::results::Neighbor;
 use super::vicinity::Vicinity;
-use super::walk::{Bound, walk};
-use super::{Scratch, Search, check_distance};
+use super::walk::{Bound, Collector, walk, walk_from};
+use super::{Approach, Scratch, Search, check_distance};
 use crate::error::{Error, Result};
 use crate::kernel::memory::try_reserve;
 use crate::metric::{Norm, Ruler};
+use crate::points::typed;
 use crate::tree::Grove;
 
 /// A search with its options checked and turned into keys.
 pub(super) struct Finder<'a> {
-    grove: &'a Grove,
+    pub(super) grove: &'a Grove,
+    approach: Approach,
     pub(super) ruler: Ruler<'a>,
-    rules: Rules<'a>,
+    pub(super) rules: Rules<'a>,
     /// The key of `max_distance`.
-    limit: f64,
+    pub(super) limit: f64,
 }
 
 impl<'a> Finder<'a> {
@@ -44,7 +46,7 @@ impl<'a> Finder<'a> {
             };
             rules.shrink = 1.0 / if ruler.norm == Norm::Squares { factor * factor } else { factor };
         }
-        Ok(Self { grove: search.grove, ruler, rules, limit })
+        Ok(Self { grove: search.grove, approach: search.approach, ruler, rules, limit })
     }
 
     /// Fills `best` with the nearest points whose key is at most `guess`, and returns their number.
@@ -54,24 +56,33 @@ impl<'a> Finder<'a> {
         query: &[f64],
         vicinity: Option<&Vicinity<'_>>,
         guess: f64,
-        Scratch { list, sorter }: &mut Scratch,
+        Scratch { list, sorter, trail }: &mut Scratch,
         best: &mut [Neighbor],
     ) -> usize {
         let (k, rules, key) = (best.len(), &self.rules, guess.min(self.limit));
         if k == 0 {
             return 0;
         }
+        let Self { grove, ruler, .. } = *self;
+        let mut walk = |list: &mut _, bound: &mut _, collector: &mut dyn Collector| {
+            let start = match self.approach {
+                Approach::FromRoot if vicinity.is_some() => None,
+                Approach::FromLeaf => Some(typed!(&grove.tree, tree => trail.follow(tree, query))),
+                _ => return walk(grove, ruler, vicinity, query, list, bound, collector),
+            };
+            walk_from(grove, ruler, (start, false), query, list, bound, collector);
+        };
         if k <= Few::MAX {
             let quota = if guess.is_finite() { Few::quota(k).max(12) } else { k };
             let mut few = Few { rules, k, sorter, kept: 0 };
             let bound = &mut Bound::within(key, quota);
             bound.least_only = k == 1 && rules.filter.is_none();
-            walk(self.grove, self.ruler, vicinity, query, list, bound, &mut few);
+            walk(list, bound, &mut few);
             best.iter_mut().zip(Neighbor::listed(list)).for_each(|(to, from)| *to = from);
             return list.len();
         }
         let mut many = Many { rules, best, len: 0 };
-        walk(self.grove, self.ruler, vicinity, query, list, &mut Bound::within(key, 1), &mut many);
+        walk(list, &mut Bound::within(key, 1), &mut many);
         let len = many.len;
         best[..len].sort_unstable_by_key(Neighbor::order);
         len
@@ -110,7 +121,8 @@ impl<'a> Tracker<'a> {
 
     /// Gets ready for the queries of `flock`.
     pub(super) fn approach(&mut self, flock: &Flock<'_>) {
-        self.crowded = flock.is_crowded(self.best.len());
+        self.crowded =
+            flock.is_crowded(self.best.len()) && self.finder.approach == Approach::Flocks;
         let reach = if self.crowded && self.finder.rules.shrink == 1.0 {
             self.forecast.second_guess().min(self.finder.limit)
         } else {

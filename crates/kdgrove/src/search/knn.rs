@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::batch::Queries;
 use super::finder::{Finder, Tracker};
 use super::results::{Neighbor, Neighbors};
-use super::{Scratch, Search};
+use super::{Approach, Scratch, Search, dual_knn};
 use crate::error::Result;
 use crate::kernel::memory::{prefetch, shared, try_zeroed};
 use crate::points::{Coordinate, Points};
@@ -96,12 +96,27 @@ impl Search<'_> {
         let (finder, width) = (Finder::new(self)?, table.width);
         let (ids, distances) = (shared(&mut table.ids), shared(&mut table.distances));
         let k = width + usize::from(ranks.is_some());
+        let place = |tag: u64| {
+            let row = ranks.map_or(tag as usize, |ranks| ranks.of(tag));
+            (&ids[row * width..][..width], &distances[row * width..][..width])
+        };
+        let write = |tag: u64, found: &[Neighbor]| {
+            let (own, (ids, distances)) = (ranks.map(|_| tag), place(tag));
+            let mut others = found.iter().filter(|neighbor| Some(neighbor.id) != own);
+            for (id, distance) in ids.iter().zip(distances) {
+                let next =
+                    others.next().map(|other| (other.id, finder.ruler.distance(other.distance)));
+                let next = next.unwrap_or((Neighbors::MISSING, f64::INFINITY));
+                id.store(next.0, Relaxed);
+                distance.store(next.1.to_bits(), Relaxed);
+            }
+        };
+        if self.approach == Approach::DualTree {
+            dual_knn::search(&finder, queries, k, self.hook.as_ref(), &write)?;
+            return Ok(table);
+        }
         queries.run(self.grove, self.hook.as_ref(), |piece| {
             let mut tracker = Tracker::new(&finder, k)?;
-            let place = |tag: u64| {
-                let row = ranks.map_or(tag as usize, |ranks| ranks.of(tag));
-                (&ids[row * width..][..width], &distances[row * width..][..width])
-            };
             piece.for_each_flock(|flock| {
                 // The rows are scattered. Asking for all at once lets their page walks overlap.
                 for (ids, distances) in flock.tags.iter().map(|&tag| place(tag)) {
@@ -110,17 +125,7 @@ impl Search<'_> {
                 }
                 tracker.approach(flock);
                 flock.for_each(|query, tag| {
-                    let (own, (ids, distances)) = (ranks.map(|_| tag), place(tag));
-                    let mut others =
-                        tracker.find(query).iter().filter(|neighbor| Some(neighbor.id) != own);
-                    for (id, distance) in ids.iter().zip(distances) {
-                        let next = others
-                            .next()
-                            .map(|other| (other.id, finder.ruler.distance(other.distance)));
-                        let next = next.unwrap_or((Neighbors::MISSING, f64::INFINITY));
-                        id.store(next.0, Relaxed);
-                        distance.store(next.1.to_bits(), Relaxed);
-                    }
+                    write(tag, tracker.find(query));
                     Ok(())
                 })
             })

@@ -5,6 +5,7 @@ mod boxes;
 mod collect;
 mod cover;
 mod dual;
+mod dual_knn;
 mod finder;
 mod forecast;
 mod knn;
@@ -12,6 +13,7 @@ mod pairs;
 mod ragged;
 mod results;
 mod tally;
+mod trail;
 mod vicinity;
 mod walk;
 mod within;
@@ -27,6 +29,7 @@ use collect::Rules;
 pub(crate) use cover::{Aabb, Region};
 pub use pairs::Pairs;
 pub use results::{BoxMatches, Matches, Neighbor, Neighbors, Row};
+use trail::Trail;
 pub use within::Radius;
 
 use crate::error::{Error, Result};
@@ -39,6 +42,16 @@ use crate::rows::{AnyRows, Ids, Rows, check_dimension};
 use crate::tree::Grove;
 
 pub(crate) type Filter<'a> = dyn Fn(u64) -> bool + Send + Sync + 'a;
+
+/// How nearest neighbors are found. The others than the first are those of the papers.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Approach {
+    /// Close queries share the way to their leaves.
+    Flocks,
+    FromRoot,
+    FromLeaf,
+    DualTree,
+}
 
 /// Queries with options, from [`SpatialIndex::search`](crate::SpatialIndex::search).
 ///
@@ -55,6 +68,7 @@ pub(crate) type Filter<'a> = dyn Fn(u64) -> bool + Send + Sync + 'a;
 #[must_use]
 pub struct Search<'a> {
     pub(crate) grove: &'a Grove,
+    approach: Approach,
     metric: Metric,
     max_distance: f64,
     approx: f64,
@@ -79,6 +93,7 @@ impl<'a> Search<'a> {
         let (metric, max_distance) = (grove.space.metric, f64::INFINITY);
         Self {
             grove,
+            approach: Approach::Flocks,
             metric,
             max_distance,
             approx: 0.0,
@@ -86,6 +101,10 @@ impl<'a> Search<'a> {
             filter: None,
             hook: None,
         }
+    }
+
+    pub(crate) fn approach(self, approach: Approach) -> Self {
+        Self { approach, ..self }
     }
 
     /// Leaves out nearest neighbors that are farther than `distance`. Queries with a radius go by
@@ -181,11 +200,12 @@ impl<'a> Search<'a> {
 struct Scratch {
     list: Shortlist,
     sorter: Sorter,
+    trail: Trail,
 }
 
 impl Scratch {
     const fn new() -> Self {
-        Self { list: Shortlist::new(), sorter: Sorter::new() }
+        Self { list: Shortlist::new(), sorter: Sorter::new(), trail: Trail::new() }
     }
 
     /// Lends the thread's own scratch, since clearing a new one takes as long as a small search.
@@ -193,7 +213,10 @@ impl Scratch {
     fn with<R>(search: impl FnOnce(&mut Self) -> R) -> R {
         thread_local!(static SCRATCH: RefCell<Scratch> = const { RefCell::new(Scratch::new()) });
         SCRATCH.with(|scratch| match scratch.try_borrow_mut() {
-            Ok(mut scratch) => search(&mut scratch),
+            Ok(mut scratch) => {
+                scratch.trail.clear();
+                search(&mut scratch)
+            }
             // A filter is searching too.
             Err(_) => search(&mut Self::new()),
         })

@@ -58,7 +58,9 @@ impl<'a> Vicinity<'a> {
 
     /// Lists the leaves within `reach` of `flock`, unless there are too many for that to pay.
     pub(super) fn survey(&mut self, flock: &Flock<'_>, reach: f64) {
-        (self.reach, self.home) = (-1.0, flock.home);
+        // In a forest, other trees have points inside the box of any subtree.
+        let is_forest = typed!(&self.list, list => list.tree.canopy[0].is_join());
+        (self.reach, self.home) = (-1.0, flock.home.filter(|_| !is_forest));
         if !flock.is_crowded(usize::MAX) || reach.is_infinite() {
             return;
         }
@@ -134,7 +136,7 @@ impl Halo<'_> {
                 continue;
             }
             // In few dimensions the planes alone prune nearly as well as the boxes.
-            if self.lo.len() > 3 && !touches(at) {
+            if (self.lo.len() > 3 || node.is_join()) && !touches(at) {
                 continue;
             }
             let split = node.split();
@@ -142,7 +144,8 @@ impl Halo<'_> {
             let near = lesser(
                 gauge.plane(split.axis, lo, split.value),
                 gauge.plane(split.axis, hi, split.value),
-            ) <= self.reach;
+            ) <= self.reach
+                || node.is_join();
             for (child, reached) in
                 [(node.link() + 1, hi >= split.value), (node.link(), lo <= split.value)]
             {

@@ -5,7 +5,6 @@
 use arrayvec::ArrayVec;
 use fearless_simd::Simd;
 
-use super::batch::Home;
 use super::vicinity::Vicinity;
 use crate::kernel::memory::{prefetch, prefetch_line};
 use crate::kernel::scan::{Leaf, Shortlist};
@@ -64,16 +63,47 @@ pub(super) fn walk(
     bound: &mut Bound,
     collector: &mut dyn Collector,
 ) {
-    list.truncate(0);
     if let Some(vicinity) = vicinity.filter(|vicinity| bound.key <= vicinity.reach) {
+        list.truncate(0);
         return vicinity.walk(query, list, bound, collector);
     }
     // A query of a batch finds what it reads in the cache, unless it reads as much as it does in
     // many dimensions.
     let cold =
         (vicinity.is_none() || query.len() > 3) && typed!(&grove.tree, tree => tree.is_large());
-    let mut state =
-        State { bound, leaves: 0, cold, home: vicinity.and_then(|vicinity| vicinity.home) };
+    let home = vicinity.and_then(|vicinity| vicinity.home).map(|home| (home.cell, [0, home.node]));
+    let start = home.as_ref().map(|(cell, nodes)| Start {
+        canopy: &[0],
+        cell: *cell,
+        nodes: &nodes[usize::from(nodes[1] == 0)..],
+    });
+    walk_from(grove, ruler, (start, cold), query, list, bound, collector);
+}
+
+/// A subtree of a cell to search first, and the ancestors to climb through from there.
+#[derive(Clone, Copy)]
+pub(super) struct Start<'a> {
+    /// Nodes from the root down towards the cell.
+    pub(super) canopy: &'a [usize],
+    pub(super) cell: usize,
+    /// Nodes from the root of the cell down to the subtree.
+    pub(super) nodes: &'a [usize],
+}
+
+/// Like [`walk`], from a `start` in a single tree or else from the root. A `cold` walk asks for
+/// memory ahead of its use.
+#[inline(never)]
+pub(super) fn walk_from(
+    grove: &Grove,
+    ruler: Ruler<'_>,
+    (start, cold): (Option<Start<'_>>, bool),
+    query: &[f64],
+    list: &mut Shortlist,
+    bound: &mut Bound,
+    collector: &mut dyn Collector,
+) {
+    list.truncate(0);
+    let mut state = State { bound, leaves: 0, cold, start };
     typed!(&grove.tree, tree => gauged!(ruler, query.len(), gauge => {
         vectorized!(tree.shape.isa, simd => walk_tree(simd, gauge, tree, query, &mut state, list, collector));
     }));
@@ -83,9 +113,8 @@ pub(super) fn walk(
 struct State<'a> {
     bound: &'a mut Bound,
     leaves: usize,
-    /// Whether to ask for memory ahead of its use.
     cold: bool,
-    home: Option<Home>,
+    start: Option<Start<'a>>,
 }
 
 #[inline(always)]
@@ -98,11 +127,11 @@ fn walk_tree<S: Simd, G: Gauge, T: Scalar>(
     list: &mut Shortlist,
     collector: &mut dyn Collector,
 ) {
-    // A query of a batch starts in its home, and climbs only while its ball sticks out.
-    let home = state.home;
-    if let Some(Home { cell, node }) = home {
-        let (cell, mut part) = (tree.cell(cell), Part { root: node, done: NONE });
-        loop {
+    // A query climbs from its start only while its ball sticks out of what it has searched.
+    let start = state.start;
+    if let Some(Start { cell, nodes, .. }) = start {
+        let cell = tree.cell(cell);
+        for part in Part::upward(nodes) {
             walk_cell(
                 simd,
                 Walker { gauge, nodes: &cell.nodes, query, part },
@@ -114,33 +143,29 @@ fn walk_tree<S: Simd, G: Gauge, T: Scalar>(
             if state.bound.reach < gauge.clearance(query, cell.nodes.corners(part.root)) {
                 return;
             }
-            if part.root == 0 {
-                break;
-            }
-            part = Part { root: 0, done: node };
         }
     }
-    let canopy = Walker { gauge, nodes: &tree.canopy, query, part: Part::WHOLE };
-    canopy.run(
-        state,
-        #[inline(always)]
-        |state, leaf| {
-            if home.is_none_or(|home| home.cell != leaf.link()) {
-                let cell = tree.cell(leaf.link());
-                if state.cold {
-                    prefetch(std::slice::from_ref(cell));
+    for part in Part::upward(start.map_or(&[0], |start| start.canopy)) {
+        Walker { gauge, nodes: &tree.canopy, query, part }.run(
+            state,
+            #[inline(always)]
+            |state, leaf| {
+                if start.is_none_or(|start| start.cell != leaf.link()) {
+                    let cell = tree.cell(leaf.link());
+                    if state.cold {
+                        prefetch(std::slice::from_ref(cell));
+                    }
+                    let walker = Walker { gauge, nodes: &cell.nodes, query, part: Part::WHOLE };
+                    walk_cell(simd, walker, cell, state, list, collector);
                 }
-                walk_cell(
-                    simd,
-                    Walker { nodes: &cell.nodes, ..canopy },
-                    cell,
-                    state,
-                    list,
-                    collector,
-                );
-            }
-        },
-    );
+            },
+        );
+        if part.root == 0
+            || state.bound.reach < gauge.clearance(query, tree.canopy.corners(part.root))
+        {
+            return;
+        }
+    }
 }
 
 #[inline(always)]
@@ -204,6 +229,14 @@ struct Part {
 
 impl Part {
     const WHOLE: Self = Self { root: 0, done: NONE };
+
+    /// The last node of `path`, and then what each before it adds.
+    #[inline(always)]
+    fn upward(path: &[usize]) -> impl Iterator<Item = Self> {
+        path.iter()
+            .rev()
+            .scan(NONE, |done, &root| Some(Self { root, done: std::mem::replace(done, root) }))
+    }
 }
 
 /// The way of one query through a part of the canopy or of a cell.
@@ -270,7 +303,8 @@ impl<G: Gauge, T: Scalar> Walker<'_, G, T> {
         }
     }
 
-    /// The child of `at` with the nearer box, or with the smaller id on a tie, and its key.
+    /// The child of `at` with the nearer box, and its key. On a tie it is the one with the smaller
+    /// id, or the larger tree of a forest.
     #[inline(always)]
     fn step_by_boxes(&self, at: usize, state: &State<'_>, pending: &mut Pending) -> (usize, f64) {
         let (nodes, [left, right]) = (self.nodes, self.nodes[at].children());
@@ -282,7 +316,12 @@ impl<G: Gauge, T: Scalar> Walker<'_, G, T> {
         }
         let sides = [(left, self.key_of_box(left)), (right, self.key_of_box(right))];
         let order = |(child, key): (usize, f64)| (key, nodes[child].min_id());
-        let near = usize::from(order(sides[1]) < order(sides[0]));
+        let is_nearer = if nodes[at].is_join() {
+            sides[1].1 < sides[0].1
+        } else {
+            order(sides[1]) < order(sides[0])
+        };
+        let near = usize::from(is_nearer);
         pending.push(sides[1 - near]);
         sides[near]
     }

@@ -240,7 +240,7 @@ impl<'a> Reporter<'a> {
         query: &[f64],
         vicinity: Option<&Vicinity<'_>>,
         key: f64,
-        Scratch { list, sorter }: &mut Scratch,
+        Scratch { list, sorter, .. }: &mut Scratch,
         found: &mut Vec<Neighbor>,
     ) -> Result<()> {
         found.clear();

@@ -22,6 +22,8 @@ pub(super) struct Directory {
     pub(super) cell: usize,
     pub(super) canopy: Section,
     pub(super) cells: Vec<CellEntry>,
+    /// The options of the kind, which are left out if they are zero.
+    pub(super) variant: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -54,6 +56,9 @@ impl Directory {
             record.section(cell.points);
             record.section(cell.nodes);
         });
+        if self.variant != 0 {
+            record.word(self.variant);
+        }
         record.0
     }
 
@@ -85,6 +90,7 @@ impl Directory {
                     nodes: fields.section()?,
                 })
             })?,
+            variant: fields.word().unwrap_or(0),
         })
     }
 

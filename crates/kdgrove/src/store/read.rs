@@ -7,6 +7,7 @@ use super::section::Image;
 use super::{LAYOUT, Labels};
 use crate::error::Result;
 use crate::kernel::{Isa, Scalar};
+use crate::kind::Recipe;
 use crate::metric::Space;
 use crate::points::{Points, Typed};
 use crate::rows::ID_LIMIT;
@@ -14,6 +15,7 @@ use crate::tree::{AnyTree, Archive, Cell, Grove, Nodes, Shape, Slots, Tree, VACA
 
 pub(crate) struct Opened {
     pub(crate) body: Body,
+    pub(crate) recipe: Recipe,
     pub(crate) next_id: u64,
     pub(crate) labels: Labels,
 }
@@ -29,9 +31,10 @@ pub(crate) fn read(image: &Image) -> Result<Opened> {
     let malformed = || image.damaged("its directory is malformed");
     let directory =
         Directory::decode(image.get(image.directory()?, "the directory")?).ok_or_else(malformed)?;
-    if directory.kind != "kd" {
+    let Ok(kind) = directory.kind.parse() else {
         return Err(image.too_new(format!("an index of the kind {:?}", directory.kind)));
-    }
+    };
+    let recipe = Recipe { kind, variant: directory.variant };
     let metric = directory
         .metric()
         .ok_or_else(|| image.too_new(format!("the metric {:?}", directory.metric)))?;
@@ -59,7 +62,7 @@ pub(crate) fn read(image: &Image) -> Result<Opened> {
         8 => reader.body(Typed::F64)?,
         _ => return Err(malformed()),
     };
-    Ok(Opened { body, next_id, labels })
+    Ok(Opened { body, recipe, next_id, labels })
 }
 
 struct Reader {

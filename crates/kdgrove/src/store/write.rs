@@ -7,22 +7,29 @@ use super::section::{Section, Sink};
 use super::{LAYOUT, Labels};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
+use crate::kind::Recipe;
 use crate::points::typed;
 use crate::tree::{Grove, Ranks, Tree};
 
 /// An index that is ready to be written: whatever of it came from a file has been verified.
 pub(crate) struct Contents<'a> {
     grove: &'a Grove,
+    recipe: Recipe,
     next_id: u64,
     labels: &'a Labels,
     keys: Vec<u8>,
 }
 
 impl<'a> Contents<'a> {
-    pub(crate) fn new(grove: &'a Grove, next_id: u64, labels: &'a Labels) -> Result<Self> {
+    pub(crate) fn new(
+        grove: &'a Grove,
+        recipe: Recipe,
+        next_id: u64,
+        labels: &'a Labels,
+    ) -> Result<Self> {
         grove.load_all()?;
         let keys = labels.encode_keys(|| Ok(Ranks::new(grove)?.into_ids()))?;
-        Ok(Self { grove, next_id, labels, keys })
+        Ok(Self { grove, recipe, next_id, labels, keys })
     }
 
     pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {
@@ -60,7 +67,7 @@ impl<'a> Contents<'a> {
         }
         let (space, (metric, p)) = (&self.grove.space, name(self.grove.space.metric));
         let directory = Directory {
-            kind: "kd".into(),
+            kind: self.recipe.kind.to_string(),
             metric: metric.into(),
             p,
             period: space.period().unwrap_or_default(),
@@ -77,6 +84,7 @@ impl<'a> Contents<'a> {
             cell: tree.shape.cell,
             canopy: sink.put(&canopy.to_bytes())?,
             cells,
+            variant: self.recipe.variant,
         };
         sink.finish(&directory.encode())
     }

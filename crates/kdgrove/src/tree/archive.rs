@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{Cell, Nodes, Slots};
+use super::{Cell, Slots};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kernel::memory::Arena;
@@ -40,7 +40,7 @@ impl<T: Scalar> Archive<T> {
         // Loaded outside the lock, so that a child forked meanwhile does not wait for it for ever.
         let cell = Arc::new((self.load)(number).unwrap_or_else(|error| {
             self.damage.get_or_init(|| error);
-            Cell { nodes: Nodes::new(self.width), slots: Slots::new(0, self.width, &Arena::new(0)) }
+            Cell::new(Slots::new(0, self.width, &Arena::new(0)))
         }));
         self.cells[number].get_or_init(|| cell)
     }

@@ -11,7 +11,9 @@
 
 mod archive;
 mod branch;
+mod gather;
 mod nodes;
+mod order;
 mod ranks;
 pub(crate) mod sieve;
 mod slots;
@@ -31,13 +33,17 @@ pub(crate) use slots::{Slots, VACANT};
 
 use crate::error::Result;
 use crate::kernel::memory::{prefetch, shared, stream_in, try_zeroed};
+use crate::kernel::partition::extent;
 use crate::kernel::scan::{Leaf, MAX_LEAF};
-use crate::kernel::{Isa, Scalar};
+use crate::kernel::{Isa, Scalar, vectorized};
 use crate::metric::Space;
 use crate::points::{Points, Typed, typed};
 
-/// More levels than a weight-balanced canopy of 2^24 cells, or any cell, can have.
-pub(crate) const MAX_DEPTH: usize = 96;
+use crate::rows::AnyRows;
+
+/// More levels than a canopy of 2^24 cells, or any cell, can have: 75 that are weight-balanced,
+/// under at most 84 that are not.
+pub(crate) const MAX_DEPTH: usize = 160;
 
 /// The sizes that a tree is built to.
 #[derive(Clone, Copy, Debug)]
@@ -104,6 +110,11 @@ pub(crate) struct Cell<T> {
 }
 
 impl<T: Scalar> Cell<T> {
+    /// A cell that is yet to be built in `slots`.
+    pub(crate) fn new(slots: Slots<T>) -> Self {
+        Self { nodes: Nodes::new(slots.width()), slots }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.nodes[0].count()
     }
@@ -126,6 +137,19 @@ impl<T: Scalar> Cell<T> {
         all
     }
 
+    /// Sets the box and the smallest id of a leaf from its points.
+    pub(crate) fn measure(&mut self, isa: Isa, leaf: usize) {
+        let (slots, run) = (&self.slots, self.nodes[leaf].slots());
+        let (lo, hi) = self.nodes.corners_mut(leaf);
+        let min_id = vectorized!(isa, simd => {
+            for column in 0..lo.len() {
+                (lo[column], hi[column]) = extent(simd, &slots.column(column)[run.clone()]);
+            }
+            slots.ids()[run].iter().fold(VACANT, |least, &id| least.min(id))
+        });
+        self.nodes[leaf].set_min_id(min_id);
+    }
+
     /// The slots that hold the points under `node`, in order.
     pub(crate) fn runs(&self, node: usize) -> impl Iterator<Item = Range<usize>> {
         self.nodes.leaves(node).map(|leaf| self.nodes[leaf].slots())
@@ -144,6 +168,11 @@ pub(crate) struct Tree<T> {
 }
 
 impl<T: Scalar> Tree<T> {
+    /// A canopy of one leaf, which is yet to get its cell.
+    pub(crate) fn bare(shape: Shape) -> Self {
+        Self { shape, canopy: Nodes::new(shape.width), cells: Vec::new(), archive: None }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.canopy[0].count()
     }
@@ -241,6 +270,20 @@ impl Grove {
 
     pub(crate) fn shape(&self) -> &Shape {
         typed!(&self.tree, tree => &tree.shape)
+    }
+
+    /// Whether the canopy joins several trees, which may overlap.
+    #[inline]
+    pub(crate) fn is_forest(&self) -> bool {
+        typed!(&self.tree, tree => tree.canopy[0].is_join())
+    }
+
+    /// All points, whose cells must be intact.
+    pub(crate) fn gather(&self) -> AnyRows<'static> {
+        match &self.tree {
+            Typed::F32(tree) => Typed::F32(tree.gather(&[0], &[])),
+            Typed::F64(tree) => Typed::F64(tree.gather(&[0], &[])),
+        }
     }
 
     /// Checks that no cell that was read so far is damaged.

@@ -10,7 +10,7 @@ use crate::kernel::memory::{prefetch, prefetch_line, stream_in};
 use crate::kernel::{Scalar, greater, lesser};
 
 /// The levels of nodes that lie together: 15 cache lines, which arrive almost as soon as one.
-const BLOCK_LEVELS: usize = 4;
+pub(super) const BLOCK_LEVELS: usize = 4;
 
 /// A plane that divides points: those above `value` on `axis` lie right of it, those below left.
 #[derive(Clone, Copy, Debug)]
@@ -19,6 +19,12 @@ pub(crate) struct Split {
     pub(crate) value: f64,
     /// Whether points on the plane may lie on both sides. Otherwise they lie left.
     pub(crate) tied: bool,
+}
+
+impl Split {
+    /// No plane at all: it joins two trees that may overlap, which makes a forest. Whatever follows
+    /// planes goes left.
+    pub(crate) const JOIN: Self = Self { axis: 0, value: f64::INFINITY, tied: true };
 }
 
 /// A node of the canopy or of a cell. Two siblings fill a cache line.
@@ -54,6 +60,12 @@ impl Node {
     #[inline(always)]
     pub(crate) fn is_plain_split(&self) -> bool {
         self.kind < Self::TIED
+    }
+
+    /// Whether this is a [`Split::JOIN`], whose sides only their boxes tell apart.
+    #[inline(always)]
+    pub(crate) fn is_join(&self) -> bool {
+        self.value == Split::JOIN.value
     }
 
     /// The split of a node that is not a leaf.
@@ -189,27 +201,9 @@ impl<T: Scalar> Nodes<T> {
         4 * self.dead > self.nodes.len()
     }
 
-    /// The same tree without dead nodes or spare room, and with every [`BLOCK_LEVELS`] levels of a
-    /// subtree side by side, so that they can be fetched together.
-    pub(crate) fn compacted(&self) -> Self {
-        let mut copy = Self::new(self.width);
-        copy.reserve(self.nodes.len() - self.dead - 1);
-        let mut roots = vec![(0, 0)];
-        while let Some(root) = roots.pop() {
-            let mut level = ArrayVec::<_, { 1 << BLOCK_LEVELS }>::from_iter([root]);
-            for _ in 0..BLOCK_LEVELS {
-                for (from, to) in level.take() {
-                    copy.nodes[to] = self.nodes[from];
-                    copy.adopt(to, self, from);
-                    if !self.nodes[from].is_leaf() {
-                        let children = copy.divide(to, self.nodes[from].split());
-                        level.extend(self.nodes[from].children().into_iter().zip(children));
-                    }
-                }
-            }
-            roots.extend(level.into_iter().rev());
-        }
-        copy
+    /// The number of nodes that are part of the tree.
+    pub(crate) fn live(&self) -> usize {
+        self.nodes.len() - self.dead
     }
 
     /// A compact copy whose splits lie on live points, since a median may be that of a removed one.
@@ -279,6 +273,22 @@ impl<T: Scalar> Nodes<T> {
         let ((lo, hi), (other_lo, other_hi)) = (self.corners_mut(node), other.corners(from));
         lo.copy_from_slice(other_lo);
         hi.copy_from_slice(other_hi);
+    }
+
+    /// Makes `node` a copy of a node of another tree, link and all.
+    pub(crate) fn copy_node(&mut self, node: usize, other: &Self, from: usize) {
+        self.nodes[node] = other[from];
+        self.adopt(node, other, from);
+    }
+
+    /// Like [`refit`](Self::refit), but if one child is an empty leaf, the other replaces `node`.
+    pub(crate) fn refit_or_contract(&mut self, node: usize) {
+        self.refit(node);
+        let [left, right] = self.nodes[node].children().map(|child| self.nodes[child]);
+        if left.count.min(right.count) == 0 {
+            self.nodes[node] = if right.count == 0 { left } else { right };
+            self.dead += 2;
+        }
     }
 
     /// Sets the count, smallest id and box of a split from its children.

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::memory::{prefetch_line, zeroed};
 use crate::progress::Meter;
-use crate::rows::Rows;
+use crate::rows::{Rows, narrow};
 
 /// Points that descend together, so that their loads overlap.
 pub(crate) const ABREAST: usize = 8;
@@ -79,12 +79,7 @@ impl Sieve {
         let stripes = stripes.into_par_iter().zip(self.labels.par_chunks(self.stripe)).enumerate();
         stripes.try_for_each(|(index, (mut parts, labels))| {
             let rows = rows.slice(index * self.stripe..index * self.stripe + labels.len());
-            match rows.width {
-                2 => fill(&mut parts, &rows, labels, 2),
-                3 => fill(&mut parts, &rows, labels, 3),
-
-                width => fill(&mut parts, &rows, labels, width),
-            }
+            narrow!(rows.width, width => fill(&mut parts, &rows, labels, width));
             meter.advance(0)
         })
     }
@@ -124,20 +119,31 @@ fn copy_short<T: Scalar>(to: &mut [T], from: &[T]) {
 
 /// Finds the leaf of `nodes` that each of `rows` belongs in. A point on a plane goes left.
 pub(crate) fn route<T: Scalar>(nodes: &[Node], rows: &Rows<'_, T>, leaves: &mut [u32]) {
+    route_from(nodes, 0, rows, leaves);
+}
+
+fn route_from<T: Scalar>(nodes: &[Node], root: usize, rows: &Rows<'_, T>, leaves: &mut [u32]) {
     let (runs, rest) = leaves.as_chunks_mut::<ABREAST>();
     let (width, points) = (rows.width, rows.values.split_at(runs.len() * ABREAST * rows.width));
     for (leaves, points) in runs.iter_mut().zip(points.0.chunks_exact(ABREAST * width)) {
-        *leaves =
-            route_abreast(nodes, std::array::from_fn(|lane| &points[lane * width..][..width]));
+        *leaves = route_abreast(
+            nodes,
+            root,
+            std::array::from_fn(|lane| &points[lane * width..][..width]),
+        );
     }
     for (leaf, point) in rest.iter_mut().zip(points.1.chunks_exact(width)) {
-        [*leaf] = route_abreast(nodes, [point]);
+        [*leaf] = route_abreast(nodes, root, [point]);
     }
 }
 
 #[inline(always)]
-fn route_abreast<T: Scalar, const N: usize>(nodes: &[Node], points: [&[T]; N]) -> [u32; N] {
-    let (mut leaves, mut moved) = ([0; N], true);
+fn route_abreast<T: Scalar, const N: usize>(
+    nodes: &[Node],
+    root: usize,
+    points: [&[T]; N],
+) -> [u32; N] {
+    let (mut leaves, mut moved) = ([root as u32; N], true);
     while std::mem::take(&mut moved) {
         for (point, at) in points.iter().zip(&mut leaves) {
             let node = &nodes[*at as usize];
@@ -160,34 +166,44 @@ pub(crate) struct Grouped<'a, T: Clone> {
 
 impl<'a, T: Scalar> Grouped<'a, T> {
     /// For few rows, where the sieve's work for each bucket would outweigh theirs.
-    fn by_sorting(canopy: &[Node], rows: &Rows<'_, T>) -> Self {
+    fn by_sorting(canopy: &[Node], root: usize, rows: &Rows<'_, T>) -> Self {
         let mut leaves = vec![0; rows.len()];
-        route(canopy, rows, &mut leaves);
+        route_from(canopy, root, rows, &mut leaves);
         let mut order: Vec<(u32, usize)> = leaves.into_iter().zip(0..).collect();
         order.sort_unstable();
-        let values: Vec<T> = order.iter().flat_map(|&(_, row)| rows.row(row)).copied().collect();
-        let ids: Vec<u64> = order.iter().map(|&(_, row)| rows.ids.get(row)).collect();
         let (mut groups, mut start) = (Vec::new(), 0);
         for group in order.chunk_by(|a, b| a.0 == b.0) {
             groups.push((group[0].0 as usize, start..start + group.len()));
             start += group.len();
         }
-        Self { rows: Rows::listed(values, rows.width, ids), groups }
+        Self { rows: rows.select(&order, |&(_, row)| row), groups }
     }
+
     pub(crate) fn new(canopy: &[Node], rows: Rows<'a, T>, meter: &Meter<'_>) -> Result<Self> {
+        Self::under(canopy, 0, rows, meter)
+    }
+
+    /// Groups `rows` by the leaves under `root`.
+    pub(crate) fn under(
+        canopy: &[Node],
+        root: usize,
+        rows: Rows<'a, T>,
+        meter: &Meter<'_>,
+    ) -> Result<Self> {
         if rows.len() == 0 {
             return Ok(Self { rows, groups: Vec::new() });
         }
-        if rows.len() == 1 || canopy.len() == 1 {
+        if rows.len() == 1 || canopy[root].is_leaf() {
             let mut leaf = [0];
-            route(canopy, &rows.slice(0..1), &mut leaf);
+            route_from(canopy, root, &rows.slice(0..1), &mut leaf);
             return Ok(Self { groups: vec![(leaf[0] as usize, 0..rows.len())], rows });
         }
         if rows.len() < canopy.len() {
-            return Ok(Self::by_sorting(canopy, &rows));
+            return Ok(Self::by_sorting(canopy, root, &rows));
         }
-        let sieve =
-            Sieve::new(&rows, canopy.len(), meter, |rows, leaves| route(canopy, rows, leaves))?;
+        let sieve = Sieve::new(&rows, canopy.len(), meter, |rows, leaves| {
+            route_from(canopy, root, rows, leaves)
+        })?;
         let (mut values, mut ids) = (zeroed(rows.values.len()), zeroed(rows.len()));
         let (mut groups, mut buckets) = (Vec::new(), Vec::new());
         let (mut free_values, mut free_ids, mut start) = (&mut values[..], &mut ids[..], 0);

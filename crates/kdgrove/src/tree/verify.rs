@@ -2,11 +2,14 @@
 
 use std::ops::Range;
 
-use super::{Cell, MAX_DEPTH, Nodes, Shape, VACANT};
+use super::{Cell, Nodes, Shape, VACANT};
 use crate::kernel::partition::extent;
 use crate::kernel::{Scalar, greater, lesser, vectorized};
 use crate::metric::Space;
 use crate::points::MAX_COORDINATE;
+
+/// The most splits on a way down a stored canopy or cell.
+pub(crate) const MAX_HEIGHT: usize = 80;
 
 /// Checks a canopy over `cells` cells, and returns the leaf of each.
 pub(crate) fn canopy<T: Scalar>(
@@ -77,17 +80,16 @@ fn is_tree<T: Scalar>(
             return false;
         }
         if own.is_leaf() {
-            if leaf(node, slots) {
+            if !own.is_join() && leaf(node, slots) {
                 continue;
             } else {
                 return false;
             }
         }
         let [left, right] = own.children();
-        // Updates deepen a path only while it stays balanced, which the spare levels allow for.
         if left <= node
             || right >= nodes.len()
-            || depth >= MAX_DEPTH - 16
+            || depth >= MAX_HEIGHT
             || !is_fork(nodes, shape, node)
         {
             return false;
@@ -113,6 +115,7 @@ fn is_fork<T: Scalar>(nodes: &Nodes<T>, shape: &Shape, node: usize) -> bool {
         lo[c] == lesser(left_lo[c], right_lo[c]) && hi[c] == greater(left_hi[c], right_hi[c])
     };
     split.axis < shape.axes
+        && !own.is_join()
         && left_hi[split.axis].wide() <= split.value
         && (right_lo[split.axis].wide() > split.value
             || split.tied && right_lo[split.axis].wide() == split.value)

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use kdgrove::generate::Distribution;
 use kdgrove::prelude::*;
 
-use crate::support::{grid, on_threads};
+use crate::kd::support::{grid, on_threads};
 
 #[test]
 fn single_queries_do_not_allocate() {

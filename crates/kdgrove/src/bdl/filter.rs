@@ -1,0 +1,88 @@
+//! Bloom filters, by which a removal skips the static trees that cannot hold a point.
+
+use std::hash::{BuildHasher, Hasher};
+use std::sync::Arc;
+
+use fastbloom::AtomicBloomFilter;
+use foldhash::quality::FixedState;
+
+use crate::kernel::Scalar;
+use crate::parallel::{fill_runs, map_runs};
+use crate::rows::Rows;
+use crate::tree::Tree;
+
+/// With two probes, one absent point in twenty passes. A third would cost more than it saves.
+const BITS_PER_POINT: usize = 8;
+const PROBES: u32 = 2;
+
+/// Searching a tree for a point costs about as much as adding this many to a filter.
+const SEARCH_COST: usize = 8;
+
+/// The rows that one thread takes at a time.
+const GRAIN: usize = 1 << 13;
+
+/// The filter of one static tree, which gains no points and so never outdates it.
+#[derive(Clone, Default)]
+pub(super) struct Filter {
+    bloom: Option<Arc<AtomicBloomFilter>>,
+    /// How many searches of the tree were likely in vain.
+    wasted: usize,
+}
+
+impl Filter {
+    /// The rows, by their `prints`, that may be under `root`; or `None` for all of them, until the
+    /// searches that a filter would have saved have cost as much as building it.
+    pub(super) fn pass<T: Scalar>(
+        &mut self,
+        tree: &Tree<T>,
+        root: usize,
+        prints: &[u64],
+    ) -> Option<Vec<usize>> {
+        let count = tree.canopy[root].count();
+        // A tree with most of the points is where most rows have to be searched anyway.
+        if self.bloom.is_none() && 2 * count <= tree.len() {
+            self.wasted += prints.len();
+            self.bloom = (SEARCH_COST * self.wasted >= count).then(|| Arc::new(fill(tree, root)));
+        }
+        let bloom = self.bloom.as_ref()?;
+        let passed = |rows: std::ops::Range<usize>| {
+            rows.filter(|&row| bloom.contains_hash(prints[row])).collect::<Vec<_>>()
+        };
+        Some(map_runs(prints.len(), GRAIN, passed).concat())
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        self.bloom.as_ref().map_or(0, |bloom| bloom.num_bits() / 8)
+    }
+}
+
+fn fill<T: Scalar>(tree: &Tree<T>, root: usize) -> AtomicBloomFilter {
+    let bloom =
+        AtomicBloomFilter::with_num_bits(BITS_PER_POINT * tree.canopy[root].count()).hashes(PROBES);
+    let cells: Vec<usize> = tree.cells_under(root).collect();
+    map_runs(cells.len(), 1, |run| {
+        let cell = tree.cell(cells[run.start]);
+        for slot in cell.runs(0).flatten() {
+            bloom.insert_hash(fingerprint(cell.slots.point(slot, 0..tree.shape.width)));
+        }
+    });
+    bloom
+}
+
+pub(super) fn fingerprints(rows: &Rows<'_, f64>) -> Vec<u64> {
+    let mut prints = vec![0; rows.len()];
+    fill_runs(&mut prints, GRAIN, |first, prints| {
+        (first..)
+            .zip(prints)
+            .for_each(|(row, print)| *print = fingerprint(rows.row(row).iter().copied()));
+    });
+    prints
+}
+
+/// A hash on which equal points agree, whatever their precision and the signs of their zeros.
+#[inline]
+fn fingerprint<T: Scalar>(point: impl Iterator<Item = T>) -> u64 {
+    let mut hasher = FixedState::default().build_hasher();
+    point.for_each(|value| hasher.write_u64((value.wide() + 0.0).to_bits()));
+    hasher.finish()
+}

@@ -1,0 +1,162 @@
+//! Parallel construction (Men et al., "Parallel kd-tree with Batch Updates", 2025).
+//!
+//! A skeleton of splits is chosen from a sample, one sieve moves every point to its bucket, and
+//! each bucket is finished in cache. A bucket is the storage of its future cell, so the points are
+//! written to fresh memory once. Inputs too large for one sieve go through it again.
+
+pub(crate) mod balance;
+pub(crate) mod divider;
+mod skeleton;
+mod workbench;
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use skeleton::{MAX_BUCKETS, Skeleton};
+pub(crate) use workbench::{Cut, Workbench};
+
+use crate::error::Result;
+use crate::kernel::Scalar;
+use crate::kernel::memory::Arena;
+use crate::progress::Meter;
+use crate::rows::Rows;
+use crate::tree::sieve::Sieve;
+use crate::tree::{Cell, Node, Nodes, Shape, Slots, Split, Tree};
+
+/// Sampled points for each bucket: the paper's oversampling rate.
+const OVERSAMPLING: usize = 32;
+
+/// A finished subtree that is not yet part of a tree.
+pub(crate) enum Sapling<T> {
+    Cell(Cell<T>),
+    Fork(Split, Box<[Sapling<T>; 2]>),
+}
+
+impl<T: Scalar> Sapling<T> {
+    pub(crate) fn grow(
+        rows: &Rows<'_, T>,
+        shape: Shape,
+        arena: &Arena,
+        meter: &Meter<'_>,
+    ) -> Result<Self> {
+        let new_slots = |count: usize| Slots::new(shape.slots::<T>(count), shape.width, arena);
+        if rows.len() <= shape.cell {
+            let mut bench = Workbench::new(shape);
+            bench.clear(rows.len());
+            bench.add_rows(rows);
+            return Self::finish(&mut bench, new_slots(rows.len()), shape, meter);
+        }
+
+        let (skeleton, sieve) = plan(rows, shape, meter)?;
+        let counts = (0..skeleton.buckets()).map(|bucket| sieve.count(bucket));
+        let mut buckets: Vec<_> = counts.map(|count| (count, new_slots(count))).collect();
+        sieve.scatter(rows, buckets.iter_mut().map(|(_, slots)| slots.parts_mut()), meter)?;
+
+        let grown = buckets.into_par_iter().map_init(
+            || Workbench::new(shape),
+            |bench, (count, slots)| {
+                let rows = Rows::listed(
+                    &slots.values()[..count * shape.width],
+                    shape.width,
+                    &slots.ids()[..count],
+                );
+                if count > shape.cell {
+                    return Self::grow(&rows, shape, arena, meter);
+                }
+                bench.clear(count);
+                bench.add_rows(&rows);
+                Self::finish(bench, slots, shape, meter)
+            },
+        );
+        Ok(Self::join(&skeleton, 1, &mut grown.collect::<Result<Vec<_>>>()?.into_iter()))
+    }
+
+    fn finish(
+        bench: &mut Workbench<T>,
+        slots: Slots<T>,
+        shape: Shape,
+        meter: &Meter<'_>,
+    ) -> Result<Self> {
+        let (all, mut cell) = (0..slots.len(), Cell::new(slots));
+        cell.nodes.reserve(4 * all.len() / shape.leaf);
+        bench.build(&mut cell, 0, all);
+        cell.nodes = cell.nodes.compacted();
+        meter.advance(cell.len())?;
+        Ok(Self::Cell(cell))
+    }
+
+    fn join(skeleton: &Skeleton, node: usize, buckets: &mut impl Iterator<Item = Self>) -> Self {
+        if node >= skeleton.buckets() {
+            return buckets.next().expect("there is a sapling for each bucket");
+        }
+        let sides = [2 * node, 2 * node + 1].map(|child| Self::join(skeleton, child, buckets));
+        Self::Fork(skeleton.split(node), Box::new(sides))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        matches!(self, Self::Cell(cell) if cell.len() == 0)
+    }
+
+    /// A tree of its own, with the canopy in the order that `arrange` gives it.
+    pub(crate) fn into_tree(self, shape: Shape, arrange: fn(&Nodes<T>) -> Nodes<T>) -> Tree<T> {
+        let mut tree = Tree::bare(shape);
+        self.plant(&mut tree, 0, &mut Vec::new());
+        tree.canopy = arrange(&tree.canopy);
+        tree
+    }
+
+    /// Puts the sapling in place of the leaf `node` of the canopy.
+    ///
+    /// Its cells take their numbers from the end of `free`, and then new ones.
+    pub(crate) fn plant(self, tree: &mut Tree<T>, node: usize, free: &mut Vec<usize>) {
+        match self {
+            Self::Cell(cell) => {
+                let number = free.pop().unwrap_or(tree.cells.len());
+                tree.cells.resize(tree.cells.len().max(number + 1), None);
+                tree.canopy[node] = Node::leaf(number, 0, 0);
+                tree.canopy.adopt(node, &cell.nodes, 0);
+                tree.cells[number] = Some(Arc::new(cell));
+            }
+            Self::Fork(split, sides) => {
+                for (side, child) in (*sides).into_iter().zip(tree.canopy.divide(node, split)) {
+                    side.plant(tree, child, free);
+                }
+                tree.canopy.refit(node);
+            }
+        }
+    }
+}
+
+/// A skeleton that balances `rows`, and their buckets in it.
+///
+/// The first sample nearly always does. If not, it grows until it does, at worst to every row, so
+/// the depth is bounded on any input.
+fn plan<T: Scalar>(
+    rows: &Rows<'_, T>,
+    shape: Shape,
+    meter: &Meter<'_>,
+) -> Result<(Skeleton, Sieve)> {
+    // Buckets vary by about a fifth, so aim well below the limit of a cell.
+    let cells = rows.len().div_ceil(shape.cell * 2 / 3).next_power_of_two();
+    let passes = cells.ilog2().div_ceil(MAX_BUCKETS.ilog2());
+    let buckets = 1 << cells.ilog2().div_ceil(passes);
+    let mut sample = buckets * OVERSAMPLING;
+    loop {
+        let skeleton = Skeleton::new(rows, shape.axes, buckets, sample.min(rows.len()));
+        let sieve = Sieve::new(rows, buckets, meter, |rows, labels| skeleton.label(rows, labels))?;
+        if sample >= rows.len() || skeleton.balances(&sieve) {
+            return Ok((skeleton, sieve));
+        }
+        sample *= 4;
+    }
+}
+
+pub(crate) fn build<T: Scalar>(
+    rows: &Rows<'_, T>,
+    shape: Shape,
+    meter: &Meter<'_>,
+) -> Result<Tree<T>> {
+    let arena = Arena::new(rows.len() * Shape::row_bytes::<T>(shape.width));
+    Ok(Sapling::grow(rows, shape, &arena, meter)?.into_tree(shape, Nodes::compacted))
+}

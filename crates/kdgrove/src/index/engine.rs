@@ -1,0 +1,219 @@
+//! What every kind of index does alike: it checks input, counts ids and shares its state.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::erased::{AnyStructure, Change, Maps, make_mut};
+use crate::error::{Error, Result};
+use crate::kernel::Scalar;
+use crate::points::{Points, Typed, typed};
+use crate::progress::Meter;
+use crate::rows::{AnyRows, ID_LIMIT, Ids, check_ids, sort};
+use crate::search::admit_boxes;
+use crate::store::{Labels, Origin};
+use crate::tree::{Grove, Shape, Tree};
+use crate::update::{IdMap, Place};
+
+/// The state of an index. Cloning takes a snapshot.
+#[allow(unreachable_pub, reason = "named by the sealed trait")]
+pub struct Engine {
+    pub(crate) grove: Arc<Grove>,
+    pub(super) structure: Arc<dyn AnyStructure>,
+    /// Whether the tree is that of a file, which `structure` can search but has yet to rebuild.
+    pub(super) foreign: bool,
+    pub(super) next_id: u64,
+    pub(super) labels: Arc<Labels>,
+    pub(super) origin: Origin,
+    maps: Maps,
+}
+
+impl Clone for Engine {
+    fn clone(&self) -> Self {
+        Self {
+            grove: Arc::clone(&self.grove),
+            structure: Arc::clone(&self.structure),
+            labels: Arc::clone(&self.labels),
+            origin: self.origin.clone(),
+            maps: Maps::default(),
+            ..*self
+        }
+    }
+}
+
+impl Engine {
+    pub(super) fn new(grove: Grove, structure: Arc<dyn AnyStructure>, next_id: u64) -> Self {
+        let (labels, origin, maps) = Default::default();
+        Self { grove: Arc::new(grove), structure, foreign: false, next_id, labels, origin, maps }
+    }
+
+    /// The id map, if it has been built.
+    pub(crate) fn built_id_map(&self) -> Option<&IdMap> {
+        self.maps.ids.get()
+    }
+
+    fn id_map(&self) -> Result<&IdMap> {
+        if let Some(id_map) = self.built_id_map() {
+            return Ok(id_map);
+        }
+        // Built outside the lock: a thread that waits for others may pick up a job that needs the map.
+        self.grove.load_all()?;
+        let id_map = typed!(&self.grove.tree, tree => IdMap::new(tree, self.next_id));
+        Ok(self.maps.ids.get_or_init(|| id_map))
+    }
+
+    /// Moves on from the state that was last saved, and verifies all cells that are still in a file,
+    /// so that the update cannot meet damage half way.
+    fn begin_update(&mut self) -> Result<()> {
+        self.origin.advance();
+        if typed!(&self.grove.tree, tree => tree.archive.is_some()) {
+            self.grove.load_all()?;
+            typed!(&mut Arc::make_mut(&mut self.grove).tree, tree => tree.unarchive());
+        }
+        if self.foreign {
+            self.rebuild(&self.grove.gather(), *self.grove.shape());
+        }
+        Ok(())
+    }
+
+    fn rebuild(&mut self, rows: &AnyRows<'_>, shape: Shape) {
+        let tree = make_mut(&mut self.structure).build(rows, shape, &Meter::silent());
+        let (space, tree) = (self.grove.space.clone(), tree.expect("nothing cancels"));
+        (self.grove, self.maps, self.foreign) =
+            (Arc::new(Grove { space, tree }), Maps::default(), false);
+    }
+
+    /// Goes on with an update that has begun, and returns by how many points it changed the size.
+    fn apply(&mut self, change: Change<'_>) -> usize {
+        let (before, tree) = (self.grove.len(), &mut Arc::make_mut(&mut self.grove).tree);
+        make_mut(&mut self.structure).apply(change, tree, &mut self.maps);
+        before.abs_diff(self.grove.len())
+    }
+
+    /// Checks that each of `ids` is in the tree, or that none is.
+    fn check_presence(&self, ids: &[u64], present: bool) -> Result<()> {
+        let id_map = ids.iter().any(|&id| id < self.next_id).then(|| self.id_map()).transpose()?;
+        let is_live = |id: u64| id_map.is_some_and(|id_map| id_map.get(id).is_some());
+        let Some(row) = ids.iter().position(|&id| is_live(id) != present) else {
+            return Ok(());
+        };
+        let reason = if present { "is not in the index" } else { "is already in the index" };
+        Err(Error::Id { row, id: ids[row], reason })
+    }
+
+    pub(super) fn insert_counting(
+        &mut self,
+        points: Points<'_>,
+        skip_invalid: bool,
+    ) -> Result<Range<u64>> {
+        let ids = self.next_id..self.next_id + points.len() as u64;
+        if ids.end > ID_LIMIT {
+            return Err(Error::argument("points", "their ids would reach 2^63"));
+        }
+        let (first, space) = (Ids::Counting(ids.start), &self.grove.space);
+        let rows = AnyRows::admit("points", points, first, space, skip_invalid)?;
+        self.begin_update()?;
+        self.add(rows);
+        self.next_id = ids.end;
+        Ok(ids)
+    }
+
+    /// Inserts `points` under `ids`, which are all new or, if `moving`, all in use.
+    pub(super) fn insert_listed(
+        &mut self,
+        points: Points<'_>,
+        ids: &[u64],
+        moving: bool,
+    ) -> Result<()> {
+        let (end, listed) = (check_ids(ids, points.len())?, Ids::Listed(Cow::Borrowed(ids)));
+        let rows = AnyRows::admit("points", points, listed, &self.grove.space, false)?;
+        self.check_presence(ids, moving)?;
+        // Any damage must show before the labels change.
+        self.begin_update()?;
+        if moving {
+            self.remove(ids)?;
+        } else if let Some(labels) = self.labels.without(ids)? {
+            // An id that comes back is a new point, and must not inherit the old one's key.
+            self.labels = Arc::new(labels);
+        }
+        self.add(rows);
+        self.next_id = self.next_id.max(end);
+        Ok(())
+    }
+
+    /// Inserts `rows`, first widening the tree if it could not give them back as they are.
+    fn add(&mut self, rows: AnyRows<'_>) {
+        let originals = self.grove.keeps_originals() || !rows.are_kept_by(&self.grove.space);
+        let rows = match (rows, &self.grove.tree) {
+            (rows, _) if originals => {
+                Typed::F64(typed!(rows, rows => rows.project(&self.grove.space, true)))
+            }
+            (Typed::F64(rows), Typed::F32(_))
+                if rows.all(|row| row.iter().all(|&v| f64::from(v as f32) == v)) =>
+            {
+                Typed::F32(rows.cast())
+            }
+            (rows, Typed::F64(_)) => Typed::F64(rows.into_f64()),
+            (rows, Typed::F32(_)) => rows,
+        };
+        if rows.precision() != self.grove.tree.precision()
+            || originals != self.grove.keeps_originals()
+        {
+            self.widen(originals);
+        }
+        self.apply(Change::Insert(rows));
+    }
+
+    /// Rebuilds a tree that keeps no originals in `f64`, and with them if `originals`.
+    fn widen(&mut self, originals: bool) {
+        let old = *self.grove.shape();
+        let rows = typed!(self.grove.gather(), rows => rows.project(&self.grove.space, originals));
+        let cell = Shape::new::<f64>(old.axes, rows.width, old.isa).cell.min(old.cell);
+        let shape = Shape { width: rows.width, cell, ..old };
+        self.rebuild(&Typed::F64(rows), shape);
+    }
+
+    pub(super) fn remove(&mut self, ids: &[u64]) -> Result<usize> {
+        self.begin_update()?;
+        self.id_map()?;
+        Ok(self.apply(Change::RemoveIds(ids)))
+    }
+
+    pub(super) fn remove_points(&mut self, points: Points<'_>) -> Result<usize> {
+        let space = &self.grove.space;
+        let mut rows = AnyRows::admit("points", points, Ids::Counting(0), space, false)?.into_f64();
+        if self.grove.keeps_originals() {
+            rows = rows.project(space, true);
+        }
+        self.begin_update()?;
+        Ok(self.apply(Change::RemovePoints(rows)))
+    }
+
+    pub(super) fn remove_in_box(&mut self, lo: &Points<'_>, hi: &Points<'_>) -> Result<usize> {
+        let boxes = admit_boxes(&self.grove.space, lo, hi)?;
+        self.begin_update()?;
+        Ok(self.apply(Change::RemoveBoxes(boxes)))
+    }
+
+    pub(super) fn points(&self, ids: &[u64]) -> Result<Points<'static>> {
+        self.check_presence(ids, true)?;
+        typed!(&self.grove.tree, tree => self.look_up(tree, ids))
+    }
+
+    /// The points `ids`, whose presence has been checked.
+    fn look_up<T: Scalar>(&self, tree: &Tree<T>, ids: &[u64]) -> Result<Points<'static>> {
+        let places = ids.iter().filter_map(|&id| Some((self.built_id_map()?.get(id)?, id)));
+        let mut places: Vec<_> = places.zip(0..).collect();
+        sort(&mut places);
+        let find = |&((place, id), row): &((Place, u64), usize)| {
+            (row, place.cell(), place.slot(tree.cell(place.cell()), id))
+        };
+        tree.extract(&places, find, self.grove.given_columns())
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        typed!(&self.grove.tree, tree => tree.memory())
+            + self.built_id_map().map_or(0, IdMap::memory)
+            + self.structure.memory()
+    }
+}

@@ -1,0 +1,81 @@
+//! An index in and out of its file, which holds one plain k-d tree whatever the kind.
+
+use std::borrow::Cow;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::builder::Options;
+use super::{Engine, Prepare};
+use crate::build::build;
+use crate::error::Result;
+use crate::kind::IndexKind;
+use crate::points::Typed;
+use crate::progress::Meter;
+use crate::store::{Body, Contents, Image, Lock, Opened, Origin, read};
+use crate::tree::Grove;
+
+impl Engine {
+    pub(crate) fn open(path: &Path, prepare: Prepare) -> Result<Self> {
+        let image = Image::open(path)?;
+        let mut engine = Self::from_image(&image, prepare)?;
+        engine.origin = Origin::new(path, &image)?;
+        Ok(engine)
+    }
+
+    pub(crate) fn from_bytes(bytes: &[u8], prepare: Prepare) -> Result<Self> {
+        Self::from_image(&Image::copy(bytes)?, prepare)
+    }
+
+    fn from_image(image: &Image, prepare: Prepare) -> Result<Self> {
+        let Opened { body, recipe, next_id, labels } = read(image)?;
+        let structure = prepare.0(recipe);
+        let mut engine = match body {
+            Body::Mapped(grove) => {
+                structure.check(&grove.space)?;
+                let mut engine = Self::new(grove, structure, next_id);
+                engine.foreign = [recipe, engine.structure.recipe()]
+                    .iter()
+                    .any(|recipe| recipe.kind != IndexKind::Kd);
+                engine
+            }
+            Body::Loose(space, points, ids) => {
+                structure.check(&space)?;
+                let period = space.period();
+                let (metric, period, ids) = (space.metric, period.as_deref(), Some(&ids[..]));
+                let built =
+                    Options { metric, period, ids, ..Options::default() }.build(points, structure);
+                built.map_err(|error| image.damaged(error.to_string()))?
+            }
+        };
+        (engine.next_id, engine.labels) = (next_id, Arc::new(labels));
+        Ok(engine)
+    }
+
+    /// Replaces the file that `lock` holds, which is only asked for once there is something to write.
+    pub(crate) fn save(&self, lock: impl FnOnce() -> Result<Lock>) -> Result<()> {
+        let grove = self.storable()?;
+        let contents = self.contents(&grove)?;
+        lock()?.replace(&contents, &self.origin)
+    }
+
+    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.contents(&*self.storable()?)?.to_bytes()
+    }
+
+    fn contents<'a>(&'a self, grove: &'a Grove) -> Result<Contents<'a>> {
+        Contents::new(grove, self.structure.recipe(), self.next_id, &self.labels)
+    }
+
+    /// The tree, or else a plain one of the same points.
+    fn storable(&self) -> Result<Cow<'_, Grove>> {
+        if self.foreign || self.structure.is_storable(&self.grove.tree) {
+            return Ok(Cow::Borrowed(&self.grove));
+        }
+        let (shape, meter) = (*self.grove.shape(), &Meter::silent());
+        let tree = match self.grove.gather() {
+            Typed::F32(rows) => Typed::F32(build(&rows, shape, meter)?),
+            Typed::F64(rows) => Typed::F64(build(&rows, shape, meter)?),
+        };
+        Ok(Cow::Owned(Grove { space: self.grove.space.clone(), tree }))
+    }
+}

@@ -1,0 +1,103 @@
+//! [`KdTree`]: the Pkd-tree (Men et al., "Parallel kd-tree with Batch Updates", 2025).
+//!
+//! It is built by the sieve, in [`crate::build`]. A batch is sieved down the canopy, and each cell
+//! that it reaches is changed by one thread. Whatever loses its weight balance is rebuilt.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::build::{Sapling, build};
+use crate::error::Result;
+use crate::index::{Builder, Engine, index_type};
+use crate::kernel::Scalar;
+use crate::kind::Recipe;
+use crate::progress::Meter;
+use crate::rows::Rows;
+use crate::tree::sieve::Grouped;
+use crate::tree::{Shape, Tree};
+use crate::update::{Structure, Writer};
+
+/// A k-d tree for static and changing points alike. Its queries and updates are those of
+/// [`SpatialIndex`](crate::SpatialIndex).
+///
+/// It is built in O(n log n) work and stays weight-balanced on any input, repeated and sorted
+/// points included; an update costs O(log² n) a point, amortized. A new tree holds at most 1.3
+/// times the bytes of its coordinates and ids. Cloning takes a
+/// [snapshot](crate::SpatialIndex::snapshot).
+///
+/// ```
+/// use kdgrove::prelude::*;
+///
+/// let mut tree = KdTree::build(&[[0.0, 0.0], [4.0, 0.0], [9.0, 0.0]])?;
+/// tree.remove(&[1])?;
+/// assert_eq!(tree.insert(&[[5.0, 0.0]])?, 3..4);
+///
+/// let found = tree.knn(&[[4.0, 0.0]], 2)?;
+/// assert_eq!(found.row(0).ids, [3, 0]);
+/// assert_eq!(found.row(0).distances, [1.0, 4.0]);
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct KdTree(Engine);
+
+index_type!(KdTree, |_| Arc::new(Balanced));
+
+/// Builds a [`KdTree`] with options, from [`KdTree::builder`].
+pub type KdTreeBuilder<'a> = Builder<'a, KdTree>;
+
+/// The structure of a [`KdTree`], which needs nothing beside its tree.
+#[derive(Clone)]
+pub(crate) struct Balanced;
+
+impl Structure for Balanced {
+    fn recipe(&self) -> Recipe {
+        Recipe::default()
+    }
+
+    fn build<T: Scalar>(
+        &mut self,
+        rows: &Rows<'_, T>,
+        shape: Shape,
+        meter: &Meter<'_>,
+    ) -> Result<Tree<T>> {
+        build(rows, shape, meter)
+    }
+
+    fn insert<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, T>) {
+        let Grouped { rows, groups } = writer.group(rows);
+        for (leaf, range) in &groups {
+            for node in writer.lineage.path(*leaf) {
+                let count = writer.tree.canopy[node].count();
+                writer.tree.canopy[node].set_count(count + range.len());
+            }
+        }
+        let (mut edits, mut broken) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+        for (leaf, range) in groups {
+            match writer.highest_broken(leaf) {
+                Some(node) => broken.entry(node).or_default().push(rows.slice(range)),
+                None => edits.push((writer.tree.canopy[leaf].link(), rows.slice(range))),
+            }
+        }
+        writer.edit(edits, rows.len(), |editor, cell, rows| {
+            editor.insert(Arc::make_mut(cell), &rows)
+        });
+        rebalance(writer, broken);
+    }
+
+    fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
+        let broken = leaves.iter().filter_map(|&leaf| writer.highest_broken(leaf));
+        rebalance(writer, broken.map(|node| (node, Vec::new())).collect());
+    }
+}
+
+fn rebalance<T: Scalar>(
+    writer: &mut Writer<'_, T, Balanced>,
+    broken: BTreeMap<usize, Vec<Rows<'_, T>>>,
+) {
+    let shape = writer.tree.shape;
+    if !broken.is_empty() {
+        writer.regrow(broken, |rows, arena| {
+            Sapling::grow(rows, shape, arena, &Meter::silent()).expect("nothing cancels")
+        });
+    }
+}

@@ -1,0 +1,36 @@
+//! Seeded tests of every kind of index against brute force, with leaves and cells so small that a
+//! few hundred points fill a canopy.
+
+mod files;
+mod invariants;
+mod model;
+mod oracle;
+mod queries;
+mod samples;
+
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::kernel::Isa;
+use crate::{AnyIndex, Builder, IndexKind};
+
+const KINDS: [IndexKind; 3] = [IndexKind::Kd, IndexKind::Bdl, IndexKind::Zd];
+
+fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(0x6b64),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..Config::default()
+    }
+}
+
+fn tuned<'a>(leaf: usize, cell: usize, isa: Isa) -> Builder<'a, AnyIndex> {
+    let mut builder = AnyIndex::builder();
+    builder.options.tuning = Some((leaf, cell, isa));
+    builder
+}
+
+fn on_threads<R: Send>(threads: usize, work: impl FnOnce() -> R + Send) -> R {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work)
+}

@@ -1,0 +1,316 @@
+//! Inserting into and removing from one cell.
+//!
+//! A batch goes down the cell, and where it would break a rule of the [`Structure`], the subtree
+//! is rebuilt. Room is kept as in a packed-memory array: where a side would get too full, the
+//! subtree's spare slots are shared out again. So there is never dead storage to collect.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::Structure;
+use crate::build::Workbench;
+use crate::build::balance::share;
+use crate::kernel::memory::Arena;
+use crate::kernel::{Scalar, greater, lesser};
+use crate::rows::Rows;
+use crate::tree::{Cell, Node, Shape, Slots, VACANT};
+
+/// A point of a cell: its slot and its id.
+pub(crate) type Occupant = (usize, u64);
+
+/// Whether `count` points leave enough of `slots` spare.
+///
+/// A leaf may fill up, but each doubling of a range keeps 1/256 more in reserve. After a range is
+/// shared out, its parts can then take many inserts before that is needed again.
+fn fits(count: usize, slots: usize) -> bool {
+    count + slots * (slots / 64).max(1).ilog2() as usize / 256 <= slots
+}
+
+/// The slots of a cell that is resized for `count` points.
+fn resized(count: usize) -> usize {
+    count + count / 4 + 8
+}
+
+/// Edits cells one after another.
+pub(crate) struct Editor<'a, T, S> {
+    structure: &'a S,
+    shape: Shape,
+    arena: &'a Arena,
+    /// The splits above the cells.
+    pub(crate) canopy: &'a [Node],
+    bench: Workbench<T>,
+    /// Nodes whose boxes or smallest ids a removal has changed, children first. They are measured
+    /// afterwards, by when their points have arrived in the cache.
+    stale: SmallVec<[usize; 16]>,
+    /// If wanted, the points of the last edit that are new or were rebuilt.
+    pub(crate) placed: Option<Vec<Occupant>>,
+}
+
+/// The old storage of a subtree that is moving, whose slot 0 was the cell's slot `offset`.
+#[derive(Clone, Copy)]
+struct Source<'a, T> {
+    slots: &'a Slots<T>,
+    offset: usize,
+}
+
+impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
+    pub(super) fn new(
+        structure: &'a S,
+        shape: Shape,
+        arena: &'a Arena,
+        canopy: &'a [Node],
+        tracking: bool,
+    ) -> Self {
+        Self {
+            structure,
+            shape,
+            arena,
+            canopy,
+            bench: Workbench::new(shape),
+            stale: SmallVec::new(),
+            placed: tracking.then(Vec::new),
+        }
+    }
+
+    pub(crate) fn insert(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>) {
+        let (count, mut batch) =
+            (cell.len() + rows.len(), (0..rows.len() as u32).collect::<SmallVec<[u32; 8]>>());
+        cell.warm(rows.len());
+        if fits(count, cell.slots.len()) {
+            self.insert_at(cell, 0, 0..cell.slots.len(), rows, &mut batch, None);
+        } else {
+            self.resize(cell, rows, &mut batch);
+        }
+        tidy(cell);
+    }
+
+    /// Builds the cell anew, with `rows` and no room for more.
+    pub(crate) fn rebuild_all(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>) {
+        let count = cell.len() + rows.len();
+        self.bench.clear(count);
+        self.bench.add_slots(&cell.slots, 0..cell.slots.len());
+        self.bench.add_rows(rows);
+        *cell = Cell::new(Slots::new(count, self.shape.width, self.arena));
+        self.rebuild(cell, 0, 0..count);
+    }
+
+    /// Removes the `doomed` points, which are distinct and in the order of their slots.
+    pub(crate) fn remove(&mut self, cell: &mut Cell<T>, doomed: &[Occupant]) {
+        doomed.iter().for_each(|&(slot, _)| cell.slots.ids_mut()[slot] = VACANT);
+        self.remove_at(cell, 0, 0..cell.slots.len(), doomed);
+        for node in self.stale.drain(..) {
+            if cell.nodes[node].is_leaf() {
+                cell.measure(self.shape.isa, node);
+            } else if S::STATIC {
+                cell.nodes.refit_or_contract(node);
+            } else {
+                cell.nodes.refit(node);
+            }
+        }
+        if S::STATIC {
+            return;
+        }
+        if 4 * resized(cell.len()) < 3 * cell.slots.len() {
+            let placed = self.placed.take();
+            let old = cell.slots.len();
+            self.resize(cell, &Rows::listed(&[][..], self.shape.width, &[][..]), &mut []);
+            // Sharing out the slots keeps each point about as far along them as it was.
+            let rescale = |(slot, id): Occupant| (slot * cell.slots.len() / old, id);
+            self.placed = placed.map(|placed| placed.into_iter().map(rescale).collect());
+        }
+        tidy(cell);
+    }
+
+    /// Moves the cell to storage of the right size, adding the rows `batch`.
+    fn resize(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>, batch: &mut [u32]) {
+        let slots = Slots::new(resized(cell.len() + batch.len()), self.shape.width, self.arena);
+        let old = std::mem::replace(&mut cell.slots, slots);
+        self.insert_at(
+            cell,
+            0,
+            0..cell.slots.len(),
+            rows,
+            batch,
+            Some(Source { slots: &old, offset: 0 }),
+        );
+    }
+
+    /// Adds the rows `batch` to the subtree `node`, which is to have the slots `range`. With a
+    /// `source`, its present points are there and not yet in the range.
+    fn insert_at(
+        &mut self,
+        cell: &mut Cell<T>,
+        node: usize,
+        range: Range<usize>,
+        rows: &Rows<'_, T>,
+        batch: &mut [u32],
+        source: Option<Source<'_, T>>,
+    ) {
+        let own = cell.nodes[node];
+        if own.is_leaf() {
+            if own.count() + batch.len() > self.shape.grown_leaf() {
+                return self.rebuild_with(cell, node, range, rows, batch, source);
+            }
+            if let Some(Source { slots, offset }) = source {
+                cell.slots.copy(range.start, slots, own.start() - offset..own.slots().end - offset);
+                cell.slots.ids_mut()[range.start + own.count()..range.end].fill(VACANT);
+                cell.nodes[node].set_start(range.start);
+            }
+            return self.append(cell, node, rows, batch);
+        }
+
+        let (split, children) = (own.split(), own.children());
+        let lefts =
+            partition(batch, |row| rows.row(row as usize)[split.axis].wide() <= split.value);
+        let (left, right) = (cell.nodes[children[0]], cell.nodes[children[1]]);
+        let counts = (left.count() + lefts, right.count() + batch.len() - lefts);
+        let is_admitted =
+            |&row: &u32| self.structure.admits(&cell.nodes, node, rows.row(row as usize));
+        if !(self.structure.keeps(&cell.nodes, node, counts) && batch.iter().all(is_admitted)) {
+            return self.rebuild_with(cell, node, range, rows, batch, source);
+        }
+        let (copy, mut source, mut middle) = (std::cell::OnceCell::new(), source, right.start());
+        if source.is_none()
+            && !(fits(counts.0, middle - range.start) && fits(counts.1, range.end - middle))
+        {
+            source = Some(Source {
+                slots: copy.get_or_init(|| cell.slots.excerpt(range.clone())),
+                offset: range.start,
+            });
+        }
+        if source.is_some() {
+            middle = share(&range, counts.0, counts.1);
+        }
+        let (lefts, rights) = batch.split_at_mut(lefts);
+        for (child, range, batch) in
+            [(children[0], range.start..middle, lefts), (children[1], middle..range.end, rights)]
+        {
+            if source.is_some() || !batch.is_empty() {
+                self.insert_at(cell, child, range, rows, batch, source);
+            }
+        }
+        cell.nodes[node].set_start(range.start);
+        cell.nodes.refit(node);
+    }
+
+    fn append(&mut self, cell: &mut Cell<T>, leaf: usize, rows: &Rows<'_, T>, batch: &[u32]) {
+        let (own, stride) = (cell.nodes[leaf], cell.slots.len());
+        let ((values, ids), (lo, hi)) = (cell.slots.parts_mut(), cell.nodes.corners_mut(leaf));
+        let mut min_id = own.min_id();
+        for (slot, row) in (own.slots().end..).zip(batch.iter().map(|&row| row as usize)) {
+            for (column, &value) in rows.row(row).iter().enumerate() {
+                values[column * stride + slot] = value;
+                (lo[column], hi[column]) = (lesser(lo[column], value), greater(hi[column], value));
+            }
+            let id = rows.ids.get(row);
+            (ids[slot], min_id) = (id, min_id.min(id));
+            self.placed.iter_mut().for_each(|placed| placed.push((slot, id)));
+        }
+        cell.nodes[leaf].set_count(own.count() + batch.len());
+        cell.nodes[leaf].set_min_id(min_id);
+    }
+
+    fn rebuild_with(
+        &mut self,
+        cell: &mut Cell<T>,
+        node: usize,
+        range: Range<usize>,
+        rows: &Rows<'_, T>,
+        batch: &[u32],
+        source: Option<Source<'_, T>>,
+    ) {
+        let Source { slots, offset } = source.unwrap_or(Source { slots: &cell.slots, offset: 0 });
+        self.bench.clear(cell.nodes[node].count() + batch.len());
+        cell.runs(node)
+            .for_each(|run| self.bench.add_slots(slots, run.start - offset..run.end - offset));
+        batch
+            .iter()
+            .for_each(|&row| self.bench.add_rows(&rows.slice(row as usize..row as usize + 1)));
+        self.rebuild(cell, node, range);
+    }
+
+    /// Replaces the subtree `node` with one of the points on the bench.
+    fn rebuild(&mut self, cell: &mut Cell<T>, node: usize, range: Range<usize>) {
+        cell.nodes.prune(node);
+        self.structure.rebuild(&mut self.bench, cell, node, range.clone());
+        if let Some(placed) = &mut self.placed {
+            let occupants = range.clone().zip(cell.slots.ids()[range].iter().copied());
+            placed.extend(occupants.filter(|&(_, id)| id != VACANT));
+        }
+    }
+
+    /// Removes from the subtree `node` the `doomed` points, whose slots are already marked vacant.
+    /// Returns whether more than its count may have changed.
+    fn remove_at(
+        &mut self,
+        cell: &mut Cell<T>,
+        node: usize,
+        range: Range<usize>,
+        doomed: &[Occupant],
+    ) -> bool {
+        let own = cell.nodes[node];
+        if own.is_leaf() {
+            return self.close_up(cell, node, doomed);
+        }
+        let [left, right] = own.children();
+        let middle = cell.nodes[right].start();
+        let (lefts, rights) = doomed.split_at(doomed.partition_point(|&(slot, _)| slot < middle));
+        let counts =
+            (cell.nodes[left].count() - lefts.len(), cell.nodes[right].count() - rights.len());
+        let is_sparse = 4 * (counts.0 + counts.1) <= 3 * self.shape.leaf;
+        let is_split_moot = is_sparse || counts.0.min(counts.1) == 0;
+        if !S::STATIC && (is_split_moot || !self.structure.keeps(&cell.nodes, node, counts)) {
+            self.bench.clear(own.count());
+            self.bench.add_slots(&cell.slots, range.clone());
+            self.rebuild(cell, node, range);
+            return true;
+        }
+        let left = !lefts.is_empty() && self.remove_at(cell, left, range.start..middle, lefts);
+        let right = !rights.is_empty() && self.remove_at(cell, right, middle..range.end, rights);
+        cell.nodes[node].set_count(counts.0 + counts.1);
+        self.stale.extend((left | right).then_some(node));
+        left | right
+    }
+
+    /// Fills the holes in a leaf from its end. Returns whether a removed point defined its box or
+    /// its smallest id.
+    fn close_up(&mut self, cell: &mut Cell<T>, leaf: usize, doomed: &[Occupant]) -> bool {
+        let (own, stride) = (cell.nodes[leaf], cell.slots.len());
+        let ((values, ids), (lo, hi)) = (cell.slots.parts_mut(), cell.nodes.corners(leaf));
+        let mut stale = false;
+        for (&(hole, id), last) in doomed.iter().rev().zip(own.slots().rev()) {
+            for (column, (&lo, &hi)) in lo.iter().zip(hi).enumerate() {
+                let value = values[column * stride + hole];
+                stale |= (value == lo) | (value == hi);
+                values[column * stride + hole] = values[column * stride + last];
+            }
+            stale |= id == own.min_id();
+            ids.swap(hole, last);
+        }
+        cell.nodes[leaf].set_count(own.count() - doomed.len());
+        if stale {
+            cell.leaf(&cell.nodes[leaf]).prefetch();
+            self.stale.push(leaf);
+        }
+        stale
+    }
+}
+
+fn tidy<T: Scalar>(cell: &mut Cell<T>) {
+    if cell.nodes.is_littered() {
+        cell.nodes = cell.nodes.compacted();
+    }
+}
+
+/// Moves the rows that go left to the front, without branches, and returns their number.
+#[inline(always)]
+fn partition(batch: &mut [u32], goes_left: impl Fn(u32) -> bool) -> usize {
+    let mut lefts = 0;
+    for at in 0..batch.len() {
+        let left = goes_left(batch[at]);
+        batch.swap(at, lefts);
+        lefts += usize::from(left);
+    }
+    lefts
+}

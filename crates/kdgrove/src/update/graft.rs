@@ -1,0 +1,134 @@
+//! Changing the shape of the canopy: a new one is described, and then planted in place of the old.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use super::{Lineage, Structure, Writer};
+use crate::build::Sapling;
+use crate::kernel::Scalar;
+use crate::kernel::memory::Arena;
+use crate::rows::Rows;
+use crate::tree::{Nodes, Shape, Split, Tree};
+
+/// A canopy made of parts of the present one and of new subtrees.
+pub(crate) enum Graft<T> {
+    /// The subtree under this node of the present canopy.
+    Old(usize),
+    New(Sapling<T>),
+    /// If one side is empty, the other takes the place of the split.
+    Fork(Split, Box<[Graft<T>; 2]>),
+}
+
+impl<T: Scalar> Graft<T> {
+    /// The subtree `node` of `canopy`, with `saplings` in place of some of its nodes.
+    fn replacing(
+        canopy: &Nodes<T>,
+        node: usize,
+        saplings: &mut BTreeMap<usize, Sapling<T>>,
+    ) -> Self {
+        match saplings.remove(&node) {
+            Some(sapling) => Self::New(sapling),
+            None if canopy[node].is_leaf() || saplings.is_empty() => Self::Old(node),
+            None => {
+                let sides =
+                    canopy[node].children().map(|child| Self::replacing(canopy, child, saplings));
+                Self::Fork(canopy[node].split(), Box::new(sides))
+            }
+        }
+    }
+
+    fn is_empty(&self, old: &Nodes<T>) -> bool {
+        match self {
+            Self::Old(node) => old[*node].count() == 0,
+            Self::New(sapling) => sapling.is_empty(),
+            Self::Fork(_, sides) => sides.iter().all(|side| side.is_empty(old)),
+        }
+    }
+
+    /// Puts the graft in place of the leaf `node` of a canopy that follows the `old` one.
+    fn plant(self, old: &Nodes<T>, tree: &mut Tree<T>, node: usize, free: &mut Vec<usize>) {
+        let (split, [left, right]) = match self {
+            Self::New(sapling) => return sapling.plant(tree, node, free),
+            Self::Old(from) if old[from].is_leaf() => {
+                return tree.canopy.copy_node(node, old, from);
+            }
+            Self::Old(from) => (old[from].split(), old[from].children().map(Self::Old)),
+            Self::Fork(split, sides) => (split, *sides),
+        };
+        if left.is_empty(old) {
+            right.plant(old, tree, node, free);
+        } else if right.is_empty(old) {
+            left.plant(old, tree, node, free);
+        } else {
+            let children = tree.canopy.divide(node, split);
+            left.plant(old, tree, children[0], free);
+            right.plant(old, tree, children[1], free);
+            tree.canopy.refit(node);
+        }
+    }
+}
+
+impl<T: Scalar, S: Structure> Writer<'_, T, S> {
+    /// The highest node on the path from `leaf` that must be rebuilt, going by the counts.
+    pub(crate) fn highest_broken(&self, leaf: usize) -> Option<usize> {
+        let Tree { canopy, shape, .. } = &*self.tree;
+        let is_broken = |&node: &usize| {
+            let count = canopy[node].count();
+            if canopy[node].is_leaf() {
+                return count > shape.cell;
+            }
+            let [left, right] = canopy[node].children().map(|child| canopy[child].count());
+            count <= shape.cell / 2 || !self.structure.keeps(canopy, node, (left, right))
+        };
+        self.lineage.path(leaf).filter(is_broken).last()
+    }
+
+    /// Drops the cells under `node`, whose points have been gathered, so that they are never held
+    /// three times. The canopy must then be [replanted](Self::replant) without them.
+    pub(crate) fn fell(&mut self, node: usize) {
+        let Tree { canopy, cells, .. } = &mut *self.tree;
+        canopy.leaves(node).for_each(|leaf| cells[canopy[leaf].link()] = None);
+    }
+
+    /// Has `grow` build disjoint subtrees of the canopy anew, each with its incoming rows.
+    pub(crate) fn regrow(
+        &mut self,
+        subtrees: BTreeMap<usize, Vec<Rows<'_, T>>>,
+        grow: impl Fn(&Rows<'_, T>, &Arena) -> Sapling<T> + Sync,
+    ) {
+        let gather =
+            |(node, incoming): (usize, Vec<_>)| (node, self.tree.gather(&[node], &incoming));
+        let gathered: Vec<_> = subtrees.into_par_iter().map(gather).collect();
+        gathered.iter().for_each(|&(node, _)| self.fell(node));
+        let count: usize = gathered.iter().map(|(_, rows)| rows.len()).sum();
+        let arena = Arena::new(count * Shape::row_bytes::<T>(self.tree.shape.width));
+        let grown = gathered.into_par_iter().map(|(node, rows)| (node, grow(&rows, &arena)));
+        let graft = Graft::replacing(&self.tree.canopy, 0, &mut grown.collect());
+        self.replant(graft, Nodes::compacted);
+    }
+
+    /// Makes `graft` the canopy, with its nodes in the order that `arrange` gives them.
+    pub(crate) fn replant(&mut self, graft: Graft<T>, arrange: fn(&Nodes<T>) -> Nodes<T>) {
+        let tree = &mut *self.tree;
+        let old = std::mem::replace(&mut tree.canopy, Nodes::new(tree.shape.width));
+        let was_live: Vec<bool> = tree.cells.iter().map(Option::is_some).collect();
+        let mut free = (0..was_live.len()).rev().filter(|&cell| !was_live[cell]).collect();
+        graft.plant(&old, tree, 0, &mut free);
+        tree.canopy = arrange(&tree.canopy);
+
+        let live: Vec<usize> = tree.cells_under(0).collect();
+        let mut cells = vec![None; live.iter().max().map_or(0, |last| last + 1)];
+        live.iter().for_each(|&cell| cells[cell] = tree.cells[cell].take());
+        tree.cells = cells;
+        *self.lineage = Lineage::new(tree);
+
+        let new = live.into_iter().filter(|&cell| was_live.get(cell) != Some(&true));
+        // All threads make a new map faster than one corrects much of the old.
+        if 4 * new.clone().map(|cell| tree.cell(cell).len()).sum::<usize>() > tree.len() {
+            self.id_map.take();
+        } else if let Some(id_map) = self.id_map.get_mut() {
+            new.for_each(|cell| id_map.register(cell, tree.cell(cell)));
+        }
+    }
+}
