@@ -11,10 +11,11 @@ stand in for the classes of `scipy.spatial`. `read` and `generate` supply points
 
 from kdgrove._index import Index, load
 from kdgrove._kdtree import KDTree, cKDTree
+from kdgrove._morton import morton_order
 from kdgrove._native import VERSION as _VERSION
 from kdgrove._sources import generate, read
 
-__all__ = ["Index", "KDTree", "cKDTree", "generate", "load", "read"]
+__all__ = ["Index", "KDTree", "cKDTree", "generate", "load", "morton_order", "read"]
 __version__: str = _VERSION
 
 # Pickles name a class by its module, and must outlive any move among the private ones.

@@ -42,6 +42,9 @@ class Index:
     and longitude in degrees; metres) or "sky" (right ascension and declination; degrees).
     `period` makes space wrap around, with one length for each axis, or 0 for an open one.
 
+    `kind` is the structure: "kd", or "bdl" or "zd" (up to 8 dimensions) from the papers of those
+    names. All give the same answers, and "kd" is the fastest on nearly all work.
+
     Radii and boxes are closed, and neighbors come nearest first, then by id. A single query of
     shape (d,) is a batch of one. `workers` limits the threads of a call, which are all cores by
     default. Any number of threads may query and update one index.
@@ -67,8 +70,6 @@ class Index:
         skip_invalid: bool = False,
         workers: int | None = None,
     ) -> None:
-        if kind != "kd":
-            raise ValueError(f"kind: must be 'kd', not {kind!r}")
         rows = as_coordinates("points", points)
         if rows.ndim != 2:
             raise ValueError(f"points: must have shape (n, d), not {rows.shape}")
@@ -80,6 +81,7 @@ class Index:
             None if ids is None else as_ids("ids", ids),
             bool(skip_invalid),
             as_workers(workers),
+            kind,
         )
         self._adopt(tree)
 
@@ -97,6 +99,11 @@ class Index:
     def dim(self) -> int:
         """The number of coordinates of each point."""
         return self._dim
+
+    @property
+    def kind(self) -> str:
+        """The structure: "kd", "bdl" or "zd"."""
+        return self._tree.current().kind
 
     @property
     def dtype(self) -> np.dtype[Any]:

@@ -12,3 +12,8 @@ def rng():
 @pytest.fixture(params=[1, None], ids=["one-thread", "all-cores"])
 def workers(request):
     return request.param
+
+
+@pytest.fixture(params=["kd", "bdl", "zd"])
+def kind(request):
+    return request.param

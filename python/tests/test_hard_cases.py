@@ -42,9 +42,10 @@ NEAREST = {
 
 
 @pytest.mark.parametrize("case", NEAREST.values(), ids=NEAREST)
-def test_both_interfaces_give_the_one_order(case):
+def test_both_interfaces_give_the_one_order(case, kind):
     points, period, query, distances, ids = case
-    assert_same(kg.Index(points, period=period).knn(query, len(ids)), ([distances], [ids]))
+    index = kg.Index(points, kind=kind, period=period)
+    assert_same(index.knn(query, len(ids)), ([distances], [ids]))
     tree = kg.KDTree(points, boxsize=period)
     assert_same(tree.query(query, range(1, len(ids) + 1)), (distances, ids))
 
@@ -59,15 +60,15 @@ def test_a_returned_distance_finds_its_point_as_a_radius_but_not_as_an_upper_bou
     assert tree.query(origin, distance_upper_bound=np.nextafter(distance, 9)) == (distance, 0)
 
 
-def test_an_index_wraps_points_into_its_period_and_gives_them_back_as_they_were():
+def test_an_index_wraps_points_into_its_period_and_gives_them_back_as_they_were(kind):
     points = [[8, 1], [-1e-20, 1], [-15, 1]]
-    index = kg.Index(points, period=[8, 8])
+    index = kg.Index(points, kind=kind, period=[8, 8])
     assert index.within([0, 1], 1e-9)[2].tolist() == [0, 1]
     assert index.points(index.ids).tolist() == points
 
 
-def test_an_emptied_index_counts_on():
-    index = kg.Index(grid(7))
+def test_an_emptied_index_counts_on(kind):
+    index = kg.Index(grid(7), kind=kind)
     assert index.remove(index.ids) == 49
     assert_same(index.knn([0, 0], 1), ([[np.inf]], [[-1]]))
     index.insert([3, 4])

@@ -25,8 +25,9 @@ def queries(rng):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("period", [None, [32, 0, 32]], ids=str)
 @pytest.mark.parametrize("metric", METRICS)
-def test_searches_equal_brute_force(points, queries, rng, metric, period, dtype, workers):
-    index = kg.Index(points.astype(dtype), metric=metric, period=period, workers=workers)
+def test_searches_equal_brute_force(points, queries, rng, metric, period, dtype, workers, kind):
+    rows = points.astype(dtype)
+    index = kg.Index(rows, kind=kind, metric=metric, period=period, workers=workers)
     table = distance_table(queries, points, METRICS[metric], period)
     assert (len(index), index.dim, index.dtype) == (2000, 3, dtype)
     for k in 1, 10, 100:
@@ -39,6 +40,23 @@ def test_searches_equal_brute_force(points, queries, rng, metric, period, dtype,
         expected = np.r_[0, counts.cumsum()], distances[inside], ids[inside]
         assert_same(index.within(queries, radius, workers=workers), expected)
         assert_array_equal(index.count_within(queries, radius, workers=workers), counts)
+
+
+def test_an_index_keeps_its_kind_through_updates_copies_and_files(points, queries, kind, tmp_path):
+    index = kg.Index(points[:700], kind=kind)
+    index.insert(points[700:])
+    index.save(tmp_path / "index.kdg")
+    table = distance_table(queries, points)
+    table[:, :900] = np.inf
+    for other in index.snapshot(), copy.deepcopy(index), kg.load(tmp_path / "index.kdg"):
+        assert (other.remove_points(points[:900]), other.kind) == (900, kind)
+        assert_same(other.knn(queries, 5), nearest(table, 5))
+
+
+def test_morton_order_interleaves_bits(points):
+    cells = (points - points.min(axis=0)).astype(int)
+    bits = [cells[:, axis] >> bit & 1 for bit in range(5) for axis in (2, 1, 0)]
+    assert_array_equal(kg.morton_order(points), np.lexsort(bits))
 
 
 def test_minkowski_takes_its_order_from_p(rng):
@@ -180,7 +198,9 @@ def test_a_snapshot_and_its_index_change_apart(points, queries, clone):
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        ("kg.Index([[0]], kind='bdl')", ValueError, "kind: .*'bdl'"),
+        ("kg.Index([[0]], kind='oct')", ValueError, "kind: must be kd, bdl or zd, not .oct"),
+        ("kg.Index([[0] * 9], kind='zd')", ValueError, "at most 8 dimensions, not 9"),
+        ("kg.morton_order([[0], [np.nan]])", ValueError, "points: row 1"),
         ("kg.Index([[0]], metric='cosine')", ValueError, "metric: .*'cosine'"),
         ("kg.Index([[0]], metric=2)", TypeError, "metric"),
         ("kg.Index([[0]], metric='minkowski')", ValueError, "p: "),

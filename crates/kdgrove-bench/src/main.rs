@@ -4,8 +4,11 @@
 
 mod data;
 mod file;
+mod kinds;
 mod knn;
 mod memory;
+mod mixed;
+mod never_rebuilt;
 mod peer;
 mod range;
 mod timing;
@@ -36,6 +39,12 @@ enum Suite {
     Churn,
     /// Opening an index file.
     File,
+    /// The zd-tree's build and graph.
+    Zd,
+    /// The BDL-tree's mixed workload, beside its paper's baselines.
+    Mixed,
+    /// The three kinds of index on the same work.
+    Kinds,
 }
 
 #[derive(Parser)]
@@ -43,7 +52,7 @@ enum Suite {
 struct Options {
     /// The suites to run; by default, all.
     suites: Vec<Suite>,
-    /// The points of a generated set; the 7D set has a tenth as many.
+    /// The points of a generated set; the 5D and 7D sets have a tenth as many.
     #[arg(short, default_value_t = 10_000_000)]
     n: usize,
     /// How many times the two sides take turns.
@@ -81,23 +90,31 @@ fn static_suites<const D: usize>() -> [(Suite, Run<D>); 3] {
     [(Suite::Memory, memory::run), (Suite::Knn, knn::run), (Suite::Single, knn::singly)]
 }
 
+fn generated_suites<const D: usize>() -> Vec<(Suite, Run<D>)> {
+    [&static_suites()[..], &[(Suite::Kinds, kinds::run)]].concat()
+}
+
 fn main() -> Result<()> {
     let options = Options::parse();
     let (n, threads) = (options.n, rayon::current_num_threads());
     println!("{threads} threads, {} kernels\n", kdgrove::simd_name()?);
     Referee::print_header();
 
-    let changing: [(Suite, Run<3>); 4] = [
+    let changing: [(Suite, Run<3>); 6] = [
+        (Suite::Zd, kinds::zd),
+        (Suite::Mixed, mixed::run),
         (Suite::File, file::run),
         (Suite::Range, range::run),
         (Suite::Update, update::run),
         (Suite::Churn, update::churn),
     ];
-    let all = [&static_suites()[..], &changing].concat();
-    options.run("uniform 2D", || Set::<2>::generated(Uniform, n), &static_suites())?;
+    let all = [&generated_suites()[..], &changing].concat();
+    options.run("uniform 2D", || Set::<2>::generated(Uniform, n), &generated_suites())?;
     options.run("uniform 3D", || Set::generated(Uniform, n), &all)?;
     options.run("clustered 3D", || Set::generated(Varden, n), &all)?;
-    options.run("uniform 7D", || Set::<7>::generated(Uniform, n / 10), &static_suites())?;
+    let five = [(Suite::Kinds, kinds::run as Run<5>)];
+    options.run("uniform 5D", || Set::generated(Uniform, n / 10), &five)?;
+    options.run("uniform 7D", || Set::<7>::generated(Uniform, n / 10), &generated_suites())?;
     if !options.scan.exists() {
         eprintln!("skipped the scan: there is no {}", options.scan.display());
         return Ok(());

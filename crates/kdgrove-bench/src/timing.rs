@@ -16,6 +16,12 @@ pub(crate) fn timed<R>(work: impl FnOnce() -> R) -> (f64, R) {
     (start.elapsed().as_secs_f64(), result)
 }
 
+/// Like [`timed`], for work that may fail.
+pub(crate) fn seconds<R>(work: impl FnOnce() -> kdgrove::Result<R>) -> anyhow::Result<(f64, R)> {
+    let (seconds, outcome) = timed(work);
+    Ok((seconds, outcome?))
+}
+
 /// The seconds of each run of one side.
 #[derive(Default)]
 pub(crate) struct Times(pub(crate) Vec<f64>);

@@ -6,7 +6,7 @@ use kdgrove::prelude::*;
 use crate::data::{Set, draw, shuffled};
 use crate::peer;
 use crate::range::{Entry, rstar};
-use crate::timing::{Referee, Times, timed};
+use crate::timing::{Referee, Times, seconds, timed};
 
 /// Batches of each size. Inserts and removals alternate on one tree, so later ones meet a used tree.
 const BATCHES: usize = 5;
@@ -40,15 +40,15 @@ pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
             let ids = shuffled((0..n as u64).collect());
             let mut tree = KdTree::builder().ids(&ids).build(&stream[..n])?;
             if with_ids {
-                id_map.0.push(seconds(|| tree.remove(&[]))?);
+                id_map.0.push(elapsed(|| tree.remove(&[]))?);
             }
             for old in (0..BATCHES).map(|batch| batch * size..(batch + 1) * size) {
-                let inserting = seconds(|| tree.insert(&stream[n..][old.clone()]))?;
+                let inserting = elapsed(|| tree.insert(&stream[n..][old.clone()]))?;
                 if with_ids {
-                    by_id.0.push(seconds(|| tree.remove(&ids[old]))?);
+                    by_id.0.push(elapsed(|| tree.remove(&ids[old]))?);
                 } else {
                     inserts.0.push(inserting);
-                    removals.0.push(seconds(|| tree.remove_points(&stream[old]))?);
+                    removals.0.push(elapsed(|| tree.remove_points(&stream[old]))?);
                 }
             }
             check(&tree, &stream[BATCHES * size..][..n], &set.others)?;
@@ -61,9 +61,8 @@ pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
     singly(set, referee)
 }
 
-fn seconds<R>(work: impl FnOnce() -> kdgrove::Result<R>) -> Result<f64> {
-    let (seconds, outcome) = timed(work);
-    Ok(outcome.map(|_| seconds)?)
+fn elapsed<R>(work: impl FnOnce() -> kdgrove::Result<R>) -> Result<f64> {
+    Ok(seconds(work)?.0)
 }
 
 /// One call for each point.
@@ -74,11 +73,11 @@ fn singly(set: &Set<3>, referee: &Referee) -> Result<()> {
     let size = set.others.len() / 10;
     for range in (0..BATCHES).map(|batch| batch * size..(batch + 1) * size) {
         let (new, old) = (&set.others[range.clone()], &set.points[range]);
-        inserts.0.push(seconds(|| new.iter().try_for_each(|point| tree.insert(point).map(drop)))?);
+        inserts.0.push(elapsed(|| new.iter().try_for_each(|point| tree.insert(point).map(drop)))?);
         their_inserts
             .0
             .push(timed(|| new.iter().for_each(|&point| rstar.insert(Entry::new(point, 0)))).0);
-        removals.0.push(seconds(|| {
+        removals.0.push(elapsed(|| {
             old.iter().try_for_each(|point| tree.remove_points(point).map(drop))
         })?);
         their_removals
@@ -101,7 +100,7 @@ pub(crate) fn churn(set: &Set<3>, referee: &Referee) -> Result<()> {
         let (mut tree, mut steps) = (KdTree::build(&stream[..n])?, 0.0);
         let ids: Vec<u64> = (0..n as u64).collect();
         for (old, new) in ids.chunks(n / 100).zip(stream[n..].chunks(n / 100)) {
-            steps += seconds(|| tree.insert(new).and_then(|_| tree.remove(old)))?;
+            steps += elapsed(|| tree.insert(new).and_then(|_| tree.remove(old)))?;
         }
         let (building, fresh) = timed(|| KdTree::build(&stream[n..]));
         // The queries lie among the points that are there now, and on none of them.

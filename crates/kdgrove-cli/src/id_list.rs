@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
 use kdgrove_io::Place;
 
@@ -23,7 +24,7 @@ impl IdList {
         path: &Path,
         column: Option<&str>,
         reading: &Reading,
-        tree: &KdTree,
+        tree: &AnyIndex,
     ) -> Result<Self> {
         let name = if path == "-" { "standard input".into() } else { path.display().to_string() };
         let key_column = tree.labels().key_column.as_deref();
@@ -45,7 +46,7 @@ impl IdList {
     }
 
     /// The listed ids, or those of all points in `tree` with a listed key.
-    pub(crate) fn ids_in(&self, tree: &KdTree) -> Result<Vec<u64>> {
+    pub(crate) fn ids_in(&self, tree: &AnyIndex) -> Result<Vec<u64>> {
         let keys = match self {
             Self::Ids(ids) => return Ok(ids.clone()),
             Self::Keys(keys) => keys,

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
+use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
-use kdgrove::{Error, Search};
+use kdgrove::{Error, IndexKind, Search};
 use kdgrove_io::Frame;
 
 use crate::cloud::{Cloud, note_skipped};
@@ -15,7 +16,7 @@ use crate::plot::Projection;
 use crate::signals;
 
 pub(crate) struct Index {
-    pub(crate) tree: KdTree,
+    pub(crate) tree: AnyIndex,
     /// What searches measure by, which for an index file may be another norm than its own.
     pub(crate) metric: Metric,
     /// Whether the tree comes from an index file.
@@ -27,12 +28,19 @@ impl Index {
     pub(crate) fn load(
         source: &Source,
         distance: Option<&Distance>,
+        kind: Option<IndexKind>,
         console: &Console,
     ) -> Result<Self> {
         let metric = distance.map(Distance::metric).transpose()?.flatten();
         let period = |dim| distance.and_then(|distance| distance.period(dim));
         if let Some(tree) = open(&source.path)? {
             check_fixed(&tree, source, period(tree.dim()))?;
+            if let Some(kind) = kind.filter(|&kind| kind != tree.kind()) {
+                let (name, own) = (source.path.display(), tree.kind());
+                return Err(Failure::Call(format!(
+                    "{name}: the index was built with --index {own}, not {kind}"
+                )));
+            }
             return Ok(Self { metric: metric.unwrap_or(tree.metric()), ..tree.into() });
         }
         let cloud = Cloud::read(source.open(console)?, console)?;
@@ -44,7 +52,7 @@ impl Index {
         let tree = build(
             &cloud,
             source,
-            metric.unwrap_or_default(),
+            (kind.unwrap_or_default(), metric.unwrap_or_default()),
             period(cloud.columns.len()),
             console,
         )?;
@@ -108,20 +116,20 @@ impl Index {
     }
 }
 
-impl From<KdTree> for Index {
-    fn from(tree: KdTree) -> Self {
+impl From<AnyIndex> for Index {
+    fn from(tree: AnyIndex) -> Self {
         Self { metric: tree.metric(), tree, opened: true }
     }
 }
 
 /// Opens `path` if it is an index file, by its content or by its name.
-pub(crate) fn open(path: &Path) -> Result<Option<KdTree>> {
+pub(crate) fn open(path: &Path) -> Result<Option<AnyIndex>> {
     let named = is_named_as_index(path);
     // Looking into a pipe would use up its first bytes.
     if !named && (path == "-" || !path.is_file()) {
         return Ok(None);
     }
-    match KdTree::open(path) {
+    match AnyIndex::open(path) {
         Err(Error::NotAnIndex { .. } | Error::Io { .. }) if !named => Ok(None),
         opened => Ok(Some(opened?)),
     }
@@ -131,10 +139,10 @@ pub(crate) fn open(path: &Path) -> Result<Option<KdTree>> {
 pub(crate) fn edit<R>(
     path: &Path,
     console: &Console,
-    change: impl FnOnce(&mut KdTree) -> Result<R>,
+    change: impl FnOnce(&mut AnyIndex) -> Result<R>,
 ) -> Result<R> {
     let _stage = console.stage("updating");
-    KdTree::edit(path, |tree| change(tree).inspect(|_| signals::commit()))
+    AnyIndex::edit(path, |tree| change(tree).inspect(|_| signals::commit()))
 }
 
 pub(crate) fn is_named_as_index(path: &Path) -> bool {
@@ -144,11 +152,12 @@ pub(crate) fn is_named_as_index(path: &Path) -> bool {
 fn build(
     cloud: &Cloud,
     source: &Source,
-    metric: Metric,
+    (kind, metric): (IndexKind, Metric),
     period: Option<Vec<f64>>,
     console: &Console,
-) -> Result<KdTree> {
-    let mut builder = KdTree::builder()
+) -> Result<AnyIndex> {
+    let mut builder = AnyIndex::builder()
+        .kind(kind)
         .metric(metric)
         .skip_invalid(source.skip_invalid)
         .progress(console.stage("building").hook());
@@ -166,7 +175,7 @@ fn build(
 }
 
 /// Refuses options that contradict what was settled when an index file was built.
-pub(crate) fn check_fixed(tree: &KdTree, source: &Source, period: Option<Vec<f64>>) -> Result {
+pub(crate) fn check_fixed(tree: &AnyIndex, source: &Source, period: Option<Vec<f64>>) -> Result {
     let open_space = || vec![0.0; tree.dim()];
     let option = if period.is_some_and(|period| period != tree.period().unwrap_or_else(open_space))
     {

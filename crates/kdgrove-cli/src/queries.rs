@@ -3,18 +3,22 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
+use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
 
 use crate::cloud::{Cloud, note_skipped};
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::index::{self, Index};
-use crate::options::{Distance, Source};
+use crate::options::{Distance, Indexing, Source};
 use crate::output::{Destination, Names};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Queries")]
 pub(crate) struct QueryOptions {
+    #[command(flatten)]
+    indexing: Indexing,
+
     /// The points to search from [default: each of POINTS, leaving itself out]
     #[arg(long, value_name = "FILE")]
     queries: Option<PathBuf>,
@@ -40,7 +44,7 @@ impl QueryOptions {
         destination.check(self.queries.iter().chain([&source.path]))?;
         destination.check_takes_table()?;
         self.check(source)?;
-        let index = Index::load(source, Some(distance), console)?;
+        let index = Index::load(source, Some(distance), self.indexing.kind, console)?;
         let queries = self.read(&index, source, console)?;
         Ok((index, queries))
     }
@@ -98,7 +102,7 @@ pub(crate) enum Queries {
     },
     /// The points of a tree, which if it is the one being searched must not find themselves.
     Stored {
-        tree: KdTree,
+        tree: AnyIndex,
         ids: Vec<u64>,
         own: bool,
     },

@@ -22,7 +22,7 @@ mod _native {
     #[pymodule_export]
     use crate::sources::{generate, read};
     #[pymodule_export]
-    use crate::tree::Tree;
+    use crate::tree::{Tree, morton_order};
 
     /// Runs the `kdgrove` command, which acts as the process's main function meanwhile.
     #[pyfunction]

@@ -7,24 +7,26 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use kdgrove::{KdTree, Metric, Pairs, Points, Precision, Search, SpatialIndex};
+use kdgrove::{AnyIndex, Metric, Pairs, Points, Precision, Search, SpatialIndex};
 use numpy::PyReadonlyArray1;
 use numpy::prelude::*;
 use pyo3::prelude::*;
 
 use crate::arrays::{Array, Floats, Ids, Radii, Rows, Table};
 use crate::arrays::{as_ids, coordinates, integers, matrix, offsets, optional, table};
+use crate::error::Failure;
 use crate::metric::metric_named;
 use crate::pool::Workers;
 use crate::run::{Interrupt, Venue, run};
 
 /// A handle on a tree. Only one thread may update through it; readers take a `share` of their own.
 #[pyclass(module = "kdgrove._native")]
-pub(crate) struct Tree(Arc<KdTree>);
+pub(crate) struct Tree(Arc<AnyIndex>);
 
 #[pymethods]
 impl Tree {
     #[new]
+    #[pyo3(signature = (points, metric, p, period, ids, skip_invalid, workers, kind = "kd"))]
     fn new(
         py: Python<'_>,
         points: Rows<'_>,
@@ -34,7 +36,9 @@ impl Tree {
         ids: Option<Ids<'_>>,
         skip_invalid: bool,
         workers: Workers,
+        kind: &str,
     ) -> PyResult<Self> {
+        let kind = kind.parse().map_err(Failure::from)?;
         let (points, metric) = (points.points()?, metric_named(metric, p)?);
         let (period, ids) = (optional(&period)?, ids.as_ref().map(as_ids).transpose()?);
         let venue = match is_tiny(points.len(), points.dim()) {
@@ -42,7 +46,8 @@ impl Tree {
             false => Venue::Pool(workers),
         };
         let tree = run(py, venue, |interrupt| {
-            let mut builder = KdTree::builder().metric(metric).skip_invalid(skip_invalid);
+            let mut builder =
+                AnyIndex::builder().kind(kind).metric(metric).skip_invalid(skip_invalid);
             if let Some(period) = period {
                 builder = builder.period(period);
             }
@@ -56,12 +61,12 @@ impl Tree {
 
     #[staticmethod]
     fn open(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        run(py, Venue::Pool(None), |_| KdTree::open(path)).map(Self::from)
+        run(py, Venue::Pool(None), |_| AnyIndex::open(path)).map(Self::from)
     }
 
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
-        run(py, Venue::Pool(None), |_| KdTree::from_bytes(bytes)).map(Self::from)
+        run(py, Venue::Pool(None), |_| AnyIndex::from_bytes(bytes)).map(Self::from)
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf, workers: Workers) -> PyResult<()> {
@@ -89,6 +94,11 @@ impl Tree {
     #[getter]
     fn dim(&self) -> usize {
         self.0.dim()
+    }
+
+    #[getter]
+    fn kind(&self) -> String {
+        self.0.kind().to_string()
     }
 
     #[getter]
@@ -304,8 +314,8 @@ impl Tree {
     }
 }
 
-impl From<KdTree> for Tree {
-    fn from(tree: KdTree) -> Self {
+impl From<AnyIndex> for Tree {
+    fn from(tree: AnyIndex) -> Self {
         Self(Arc::new(tree))
     }
 }
@@ -340,11 +350,21 @@ impl Tree {
         &mut self,
         py: Python<'_>,
         workers: Workers,
-        change: impl FnOnce(&mut KdTree) -> kdgrove::Result<T> + Send,
+        change: impl FnOnce(&mut AnyIndex) -> kdgrove::Result<T> + Send,
     ) -> PyResult<T> {
         let tree = Arc::make_mut(&mut self.0);
         run(py, Venue::Pool(workers), |_| change(tree))
     }
+}
+
+#[pyfunction]
+pub(crate) fn morton_order<'py>(
+    py: Python<'py>,
+    points: Rows<'_>,
+    workers: Workers,
+) -> PyResult<Array<'py, i64>> {
+    let points = points.points()?;
+    Ok(integers(py, run(py, Venue::Pool(workers), |_| kdgrove::morton_order(points))?))
 }
 
 /// Whether the library builds a tree of this size as one cell, without rayon.

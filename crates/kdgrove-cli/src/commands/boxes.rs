@@ -6,7 +6,7 @@ use kdgrove_io::ColumnType;
 use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::index::Index;
-use crate::options::{Corners, Source};
+use crate::options::{Corners, Indexing, Source};
 use crate::output::{Destination, PointTable, Table, integers};
 use crate::plot::{Color, Paint, Plot};
 
@@ -27,6 +27,9 @@ pub(super) struct Args {
     count: bool,
 
     #[command(flatten)]
+    indexing: Indexing,
+
+    #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
     source: Source,
@@ -36,7 +39,7 @@ impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let destination = &self.destination;
         destination.check([&self.source.path])?;
-        let index = Index::load(&self.source, None, console)?;
+        let index = Index::load(&self.source, None, self.indexing.kind, console)?;
         self.source.reading.check_columns_of(&index, &self.source.path)?;
         let [lo, hi] = self.corners.points(&index.columns(), console)?;
         let draw = || destination.plot.draw(console, || plot(&index, &lo, &hi));

@@ -8,13 +8,13 @@ use kdgrove::SpatialIndex;
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::index::{Index, is_named_as_index};
-use crate::options::{Distance, Source};
+use crate::options::{Distance, Indexing, Source};
 use crate::output::check_target;
 use crate::signals;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "The index keeps its metric, period, column names and the text of --id-column.
+    after_help = "The index keeps its kind, metric, period, column names and the text of --id-column.
 
 Examples:
   kdgrove build scan.laz -o scan.kdg
@@ -25,6 +25,8 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "INDEX.kdg", value_parser = PathBufValueParser::new().try_map(index_path))]
     output: PathBuf,
 
+    #[command(flatten)]
+    indexing: Indexing,
     #[command(flatten)]
     distance: Distance,
     #[command(flatten)]
@@ -38,7 +40,7 @@ fn index_path(path: PathBuf) -> std::result::Result<PathBuf, &'static str> {
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         check_target(&self.output, [])?;
-        let index = Index::load(&self.source, Some(&self.distance), console)?;
+        let index = Index::load(&self.source, Some(&self.distance), self.indexing.kind, console)?;
         self.source.reading.check_columns_of(&index, &self.source.path)?;
         if index.metric != index.tree.metric() {
             let name = self.source.path.display();

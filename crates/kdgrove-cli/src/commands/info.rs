@@ -82,6 +82,7 @@ impl Args {
         // Asking for any key reads them all.
         tree.labels().key(0)?;
         let mut facts = survey.facts("kdg", &index.columns(), tree.precision());
+        facts.push(("index", json!(tree.kind().to_string())));
         facts.push(("metric", json!(metric_name(tree.metric()))));
         if let Metric::Minkowski(p) = tree.metric() {
             // JSON has no infinity.

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
 
 use crate::cloud::{Cloud, note_skipped};
@@ -56,7 +57,7 @@ impl Args {
     }
 
     fn read(&self, console: &Console) -> Result<Cloud> {
-        let index = Index::from(KdTree::open(&self.index)?);
+        let index = Index::from(AnyIndex::open(&self.index)?);
         let key_column = index.tree.labels().key_column.as_deref();
         if key_column.is_none() && self.id_column.is_some() {
             let name = self.index.display();

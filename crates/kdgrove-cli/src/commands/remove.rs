@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::ArgGroup;
+use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
 
 use crate::cloud::note_skipped;
@@ -55,7 +56,7 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         // Files are read before the lock is taken, so that a slow pipe holds up no other writer.
-        let index = Index::from(KdTree::open(&self.index)?);
+        let index = Index::from(AnyIndex::open(&self.index)?);
         if let Some(path) = &self.ids {
             let list = IdList::read(path, self.id_column.as_deref(), &self.reading, &index.tree)?;
             self.remove(list.len(), console, |tree| Ok(tree.remove(&list.ids_in(tree)?)?))
@@ -87,7 +88,7 @@ impl Args {
         &self,
         listed: usize,
         console: &Console,
-        removal: impl FnOnce(&mut KdTree) -> Result<usize>,
+        removal: impl FnOnce(&mut AnyIndex) -> Result<usize>,
     ) -> Result {
         let (removed, left) =
             index::edit(&self.index, console, |tree| Ok((removal(tree)?, tree.len())))?;

@@ -1,5 +1,6 @@
 //! Tables whose first columns name points, by id or by the user's keys.
 
+use kdgrove::AnyIndex;
 use kdgrove::Labels;
 use kdgrove::prelude::*;
 use kdgrove_io::{Column, ColumnType, Keys, TableWriter};
@@ -18,7 +19,7 @@ pub(crate) enum Names<'a> {
 }
 
 impl<'a> Names<'a> {
-    pub(crate) fn of(tree: &'a KdTree) -> Self {
+    pub(crate) fn of(tree: &'a AnyIndex) -> Self {
         if tree.labels().key_column.is_some() { Self::Labels(tree.labels()) } else { Self::Ids }
     }
 

@@ -30,9 +30,31 @@ fn info_tells_what_an_index_keeps() {
     let expected = json!({
         "format": "kdg", "points": 3, "invalid": 0, "dim": 2, "columns": ["x", "y"],
         "precision": "f64", "min": [0.0, 0.0], "max": [6.0, 8.0],
-        "metric": "minkowski", "p": 3.0, "period": [5.0, 0.0], "id_column": null, "next_id": 3,
+        "index": "kd", "metric": "minkowski", "p": 3.0, "period": [5.0, 0.0], "id_column": null, "next_id": 3,
     });
     assert_eq!(indexed(LINE, "--metric minkowski -p 3 --period 5,0").info("p.kdg"), expected);
+}
+
+#[test]
+fn every_kind_gives_the_same_answers_and_stays_that_kind() {
+    let expected = indexed(LINE, "");
+    expected.pipe("9,9\n", "insert p.kdg -");
+    for kind in ["bdl", "zd"] {
+        let folder = indexed(LINE, &format!("--index {kind}"));
+        folder.pipe("9,9\n", "insert p.kdg -").says("1 point");
+        assert_eq!(folder.info("p.kdg")["index"], kind);
+        for search in ["knn", "within -r 5", "box --min 1,1 --max 9,9"] {
+            for file in ["p.csv", "p.kdg"] {
+                assert_eq!(
+                    folder.out(&format!("{search} {file} --index {kind}")),
+                    expected.out(&format!("{search} {file}"))
+                );
+            }
+        }
+        folder.run("knn p.kdg --index kd").fails(2, &format!("built with --index {kind}"));
+    }
+    let wide = "knn - --index zd --no-header --columns 0,1,2,3,4,5,6,7,8";
+    expected.pipe("1,2,3,4,5,6,7,8,9\n", wide).fails(2, "at most 8 dimensions, not 9");
 }
 
 #[test]

@@ -1,0 +1,23 @@
+"""The order of the Z curve."""
+
+from numpy.typing import ArrayLike
+
+from kdgrove import _native
+from kdgrove._arguments import Integers, as_coordinates, as_workers
+
+
+def morton_order(points: ArrayLike, *, workers: int | None = None) -> Integers:
+    """Return the row numbers of `points`, of 1 to 8 dimensions, in the order of the Z curve.
+
+    `points[order]` then has near points mostly near each other. The curve fills a cube that
+    starts at the low corner of the points and whose side is a power of two, and the first axis
+    is the most significant. Rows that are too close for their 60-bit codes to differ keep
+    their order.
+
+    >>> kg.morton_order([[2, 0], [1, 1], [0, 2], [0, 0]])
+    array([3, 1, 2, 0])
+    """
+    rows = as_coordinates("points", points)
+    if rows.ndim != 2:
+        raise ValueError(f"points: must have shape (n, d), not {rows.shape}")
+    return _native.morton_order(rows, as_workers(workers))
