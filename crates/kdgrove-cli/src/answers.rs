@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
 use kdgrove::{Row, Search};
 
@@ -157,7 +156,7 @@ mod tests {
     fn crowded() -> Index {
         let points: Vec<[f64; 2]> =
             (0..300).map(|i| [f64::from(i % 5), f64::from(i % 7)]).collect();
-        let mut tree = AnyIndex::build(&points).unwrap();
+        let mut tree = kdgrove::AnyIndex::build(&points).unwrap();
         tree.remove(&[0, 17, 299]).unwrap();
         tree.into()
     }

@@ -38,7 +38,7 @@ fn info_tells_what_an_index_keeps() {
 #[test]
 fn every_kind_gives_the_same_answers_and_stays_that_kind() {
     let expected = indexed(LINE, "");
-    expected.pipe("9,9\n", "insert p.kdg -");
+    expected.pipe("9,9\n", "insert p.kdg -").says("1 point");
     for kind in ["bdl", "zd"] {
         let folder = indexed(LINE, &format!("--index {kind}"));
         folder.pipe("9,9\n", "insert p.kdg -").says("1 point");

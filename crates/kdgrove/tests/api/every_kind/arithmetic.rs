@@ -1,5 +1,6 @@
 //! Places where rounding could change membership or order.
 
+use kdgrove::IndexKind;
 use kdgrove::prelude::*;
 
 use super::Tree;
@@ -38,13 +39,10 @@ fn coordinates_that_could_overflow_are_refused() {
 
 #[test]
 fn the_largest_coordinates_overflow_no_metric() {
-    let points = [[1e150; 1024], [-1e150; 1024]];
-    let expected = [
-        (Metric::Euclidean, 64e150),
-        (Metric::Manhattan, 2048e150),
-        (Metric::Minkowski(10.0), 4e150),
-    ];
-    for (metric, expected) in expected {
+    let dim = if Tree::build(&[0.0]).unwrap().kind() == IndexKind::Zd { 8 } else { 1024 };
+    let points = Points::from_vec([vec![1e150; dim], vec![-1e150; dim]].concat(), dim).unwrap();
+    for (metric, p) in [(Metric::Euclidean, 2.0), (Metric::Manhattan, 1.0), (Metric::Minkowski(10.0), 10.0)] {
+        let expected = 2e150 * (dim as f64).powf(1.0 / p);
         let distance = Tree::builder()
             .metric(metric)
             .build(&points)

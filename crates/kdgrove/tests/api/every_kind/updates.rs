@@ -2,7 +2,7 @@
 
 use std::sync::mpsc;
 
-use kdgrove::Precision;
+use kdgrove::{IndexKind, Precision};
 use kdgrove::prelude::*;
 
 use super::Tree;
@@ -29,7 +29,8 @@ fn removed_points_never_return() {
 fn replacing_a_point_again_and_again_takes_no_more_room() {
     let points: Vec<_> = (0..8).map(|i| [f64::from(i), 0.0]).collect();
     changing(&points, |mut tree, next, far| {
-        let before = tree.memory();
+        // A BDL-tree may fill its buffer with the point, and build filters of a byte a point.
+        let before = tree.memory() + if tree.kind() == IndexKind::Bdl { 512 + far } else { 0 };
         for _ in 0..1000 {
             assert_eq!(tree.remove_points(&[3.0, 0.0]).unwrap(), 1);
             tree.insert(&[3.0, 0.0]).unwrap();
