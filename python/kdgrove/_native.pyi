@@ -5,7 +5,17 @@ from numpy.typing import NDArray
 
 from kdgrove._arguments import Coordinates, Floats, Integers
 
-__all__ = ["VERSION", "Tree", "command", "generate", "morton_order", "read"]
+__all__ = [
+    "VERSION",
+    "Canopy",
+    "Tree",
+    "command",
+    "generate",
+    "keyed_knn",
+    "merge",
+    "morton_order",
+    "read",
+]
 
 VERSION: str
 
@@ -13,6 +23,40 @@ def command(arguments: list[str]) -> int: ...
 def generate(distribution: str, n: int, dim: int, seed: int, workers: int | None) -> Floats: ...
 def morton_order(points: Coordinates, workers: int | None) -> Integers: ...
 def read(path: str, columns: list[str] | None, workers: int | None) -> Coordinates: ...
+def keyed_knn(
+    tree: Tree, queries: Coordinates, k: int, max_distance: float
+) -> tuple[Floats, Integers]: ...
+def merge(best: tuple[Floats, Integers], rows: Integers, more: tuple[Floats, Integers]) -> None: ...
+
+@final
+class Canopy:
+    def __new__(
+        cls,
+        dim: int,
+        metric: str,
+        p: float | None,
+        period: list[float] | None,
+        extents: list[tuple[int, int, list[float], list[float]]],
+    ) -> Canopy: ...
+    def check(self, points: Coordinates) -> None: ...
+    def project(self, points: Coordinates) -> Floats: ...
+    def sieve(
+        self, points: Coordinates, first: int, splits: list[tuple[int, float, int]]
+    ) -> Integers: ...
+    def extent(self, tree: Tree) -> tuple[int, int, list[float], list[float]]: ...
+    def homes(self, queries: Coordinates) -> Integers: ...
+    def beyond(
+        self,
+        home: int,
+        queries: Coordinates,
+        groups: Integers,
+        bounds: tuple[Floats, Integers],
+        max_distance: float,
+    ) -> tuple[Integers, Integers, Integers]: ...
+    def cover(
+        self, queries: Coordinates, radius: float | Floats
+    ) -> tuple[Integers, Integers, Integers]: ...
+    def to_distances(self, keys: Floats) -> None: ...
 
 @final
 class Tree:

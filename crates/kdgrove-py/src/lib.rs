@@ -7,6 +7,7 @@
 mod arrays;
 mod error;
 mod metric;
+mod partition;
 mod pool;
 mod run;
 mod sources;
@@ -19,6 +20,8 @@ mod _native {
 
     use pyo3::prelude::*;
 
+    #[pymodule_export]
+    use crate::partition::{Canopy, keyed_knn, merge};
     #[pymodule_export]
     use crate::sources::{generate, read};
     #[pymodule_export]

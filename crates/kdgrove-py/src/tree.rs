@@ -331,7 +331,7 @@ impl Tree {
         }
     }
 
-    fn search<'a>(&'a self, p: Option<f64>, interrupt: &'a Interrupt) -> Search<'a> {
+    pub(crate) fn search<'a>(&'a self, p: Option<f64>, interrupt: &'a Interrupt) -> Search<'a> {
         let metric = p.map_or(self.0.metric(), Metric::Minkowski);
         self.0.search().metric(metric).progress(interrupt.hook())
     }

@@ -61,6 +61,8 @@ mod kernel;
 mod kind;
 mod metric;
 mod parallel;
+#[doc(hidden)]
+pub mod partition;
 mod points;
 mod progress;
 mod rows;

@@ -100,12 +100,12 @@ impl Search<'_> {
             let row = ranks.map_or(tag as usize, |ranks| ranks.of(tag));
             (&ids[row * width..][..width], &distances[row * width..][..width])
         };
+        let shown = |key: f64| if self.keyed { key } else { finder.ruler.distance(key) };
         let write = |tag: u64, found: &[Neighbor]| {
             let (own, (ids, distances)) = (ranks.map(|_| tag), place(tag));
             let mut others = found.iter().filter(|neighbor| Some(neighbor.id) != own);
             for (id, distance) in ids.iter().zip(distances) {
-                let next =
-                    others.next().map(|other| (other.id, finder.ruler.distance(other.distance)));
+                let next = others.next().map(|other| (other.id, shown(other.distance)));
                 let next = next.unwrap_or((Neighbors::MISSING, f64::INFINITY));
                 id.store(next.0, Relaxed);
                 distance.store(next.1.to_bits(), Relaxed);

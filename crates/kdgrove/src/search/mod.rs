@@ -75,6 +75,8 @@ pub struct Search<'a> {
     skip_invalid: bool,
     filter: Option<Box<Filter<'a>>>,
     hook: Option<Hook<'a>>,
+    /// Whether a table of nearest neighbors holds keys for distances, to be merged with others.
+    pub(crate) keyed: bool,
 }
 
 impl fmt::Debug for Search<'_> {
@@ -100,6 +102,7 @@ impl<'a> Search<'a> {
             skip_invalid: false,
             filter: None,
             hook: None,
+            keyed: false,
         }
     }
 

@@ -43,7 +43,11 @@ impl<'a, R: AsRef<[f64]> + ?Sized> From<&'a R> for Radius<'a> {
 
 impl<'a> Radius<'a> {
     /// Checks the radii of `rows` queries, and returns the key of each row's.
-    fn keys(self, ruler: Ruler<'a>, rows: usize) -> Result<impl Fn(u64) -> f64 + Sync + use<'a>> {
+    pub(crate) fn keys(
+        self,
+        ruler: Ruler<'a>,
+        rows: usize,
+    ) -> Result<impl Fn(u64) -> f64 + Sync + use<'a>> {
         let (same, each) = match self {
             Self::Same(radius) => (ruler.key_within(check_distance("radius", radius)?), &[][..]),
             Self::Each(radii) if radii.len() == rows => (0.0, radii),
