@@ -154,12 +154,13 @@ def test_the_tasks_on_a_tree_ask_for_its_worker(client, rng):
     holders = client.who_has()
     results = dask.persist(index.knn(queries, 2)[0] * 2, index.count_within(queries, 0.1))
     wait(results, timeout=PATIENCE)
-    tasks = client.cluster.scheduler.tasks.values()
-    placed = [task for task in list(tasks) if task.loose_restrictions]
-    assert len(placed) == 3 * 6
-    for task in placed:
-        [tree] = (need for need in task.dependencies if "kdgrove-tree" in str(need.key))
-        assert task.worker_restrictions & set(holders[tree.key])
+    for key in index._forest.trees.keys:
+        users = list(client.cluster.scheduler.tasks[key].dependents)
+        searches = [task for task in users if "extent" not in str(task.key)]
+        assert len(searches) == 3
+        for task in searches:
+            assert task.loose_restrictions
+            assert task.worker_restrictions & set(holders[key])
 
 
 def test_a_bad_row_is_named_by_its_global_number(client, rng):
