@@ -27,6 +27,8 @@
 //! | Insert, remove and move points, and take snapshots | [`SpatialIndex`] |
 //! | Build once and open at once | [`SpatialIndex::save`], [`KdTree::open`], [`KdTree::edit`] |
 //! | Find a convex hull, an enclosing ball, a triangulation or a closest pair | [`geometry`] |
+//! | Find spanning trees, spanners and proximity graphs | [`graph`] |
+//! | Cluster by density, with DBSCAN or HDBSCAN | [`cluster`] |
 //! | Make test data | [`generate`] |
 //!
 //! # What every answer follows
@@ -52,9 +54,11 @@
 mod any;
 mod bdl;
 mod build;
+pub mod cluster;
 mod error;
 pub mod generate;
 pub mod geometry;
+pub mod graph;
 mod index;
 mod kd;
 mod kernel;

@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bytemuck::Pod;
@@ -87,6 +87,13 @@ pub(crate) fn shared<T: Pod>(values: &mut [T]) -> &[AtomicU64] {
     assert!(words.as_ptr().cast::<AtomicU64>().is_aligned());
     // SAFETY: `AtomicU64` has the size and validity of `u64`, the alignment was just checked, and
     // the exclusive borrow lasts as long as the result.
+    unsafe { std::slice::from_raw_parts(words.as_mut_ptr().cast(), words.len()) }
+}
+
+/// Like [`shared`], for words of 32 bits.
+pub(crate) fn shared_u32(words: &mut [u32]) -> &[AtomicU32] {
+    assert!(words.as_ptr().cast::<AtomicU32>().is_aligned());
+    // SAFETY: as in `shared`.
     unsafe { std::slice::from_raw_parts(words.as_mut_ptr().cast(), words.len()) }
 }
 

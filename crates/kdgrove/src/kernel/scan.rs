@@ -60,6 +60,13 @@ impl<'a, T: Scalar> Leaf<'a, T> {
     pub(crate) fn value(&self, column: usize, point: usize) -> f64 {
         self.values[column * self.stride + point].wide()
     }
+
+    /// A vector of points, from the one at `start` on.
+    #[inline(always)]
+    pub(crate) fn run(self, start: usize) -> Run<'a, T> {
+        assert!(start < self.len);
+        Run { leaf: self, start }
+    }
 }
 
 /// As many consecutive points of a leaf as a vector has lanes. Lanes past the leaf hold anything.

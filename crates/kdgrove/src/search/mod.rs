@@ -9,6 +9,7 @@ mod dual_knn;
 mod finder;
 mod forecast;
 mod knn;
+mod neighborhoods;
 mod pairs;
 mod ragged;
 mod results;
@@ -227,7 +228,7 @@ impl Scratch {
 }
 
 #[inline]
-fn check_distance(name: &'static str, distance: f64) -> Result<f64> {
+pub(crate) fn check_distance(name: &'static str, distance: f64) -> Result<f64> {
     // Adding zero turns -0 into 0, whose bits order as the other keys' do.
     if distance >= 0.0 {
         Ok(distance + 0.0)

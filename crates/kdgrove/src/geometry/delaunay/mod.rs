@@ -75,7 +75,6 @@ pub(crate) struct Mesh {
 }
 
 /// An edge of a [`Mesh`], by the positions of points in the input.
-#[allow(dead_code)]
 pub(crate) struct Edge {
     /// Ascending.
     pub(crate) ends: [u32; 2],
@@ -102,7 +101,6 @@ impl Mesh {
     }
 
     /// Every edge once. Points that are all on a line make a chain.
-    #[allow(dead_code)]
     pub(crate) fn edges(&self) -> Vec<Edge> {
         let edge = |half: u32| {
             let half = half ^ u32::from(self.row(half) > self.row(half ^ 1));
@@ -120,7 +118,6 @@ impl Mesh {
     }
 
     /// Each point that repeats an earlier one, after the first that equals it. It is in no edge.
-    #[allow(dead_code)]
     pub(crate) fn copies(&self) -> Vec<[u32; 2]> {
         let pairs = self.sites.iter().map(|site| [site.original, site.row]);
         pairs.filter(|[original, row]| original != row).collect()

@@ -1,0 +1,108 @@
+//! Which points have enough others near them, decided a leaf at a time.
+
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::graph::atlas::{Atlas, Contacts, LEAF, bits};
+use crate::graph::outline::Part;
+use crate::progress::Meter;
+
+/// What makes a core point. Weights are integers, so that their sums do not depend on the order.
+pub(super) struct Quorum<'a> {
+    atlas: &'a Atlas<'a>,
+    /// The key of `eps`.
+    key: f64,
+    needed: u64,
+    /// The weight of each place, unless all are 1.
+    weights: Option<Vec<u64>>,
+    /// The weight under each node.
+    totals: Vec<u64>,
+    /// Whether each node is narrow enough that it may lie within `eps` of a point.
+    narrow: Vec<bool>,
+}
+
+impl<'a> Quorum<'a> {
+    pub(super) fn new(
+        atlas: &'a Atlas<'a>,
+        key: f64,
+        min_samples: usize,
+        weights: Option<&[f64]>,
+    ) -> Self {
+        let needed = min_samples as u64;
+        let unit =
+            if weights.is_some() { 1 << needed.leading_zeros().saturating_sub(1) } else { 1 };
+        let weights: Option<Vec<u64>> = weights.map(|weights| {
+            let weigh = |&id: &u32| (weights[id as usize] * unit as f64).round() as u64;
+            atlas.ids.par_iter().map(weigh).collect()
+        });
+        let total = |leaf: &Part| match &weights {
+            Some(weights) => weights[leaf.places()].iter().copied().fold(0, u64::saturating_add),
+            None => leaf.count.into(),
+        };
+        let totals = atlas.summarize(total, u64::saturating_add);
+        let nodes = (0..atlas.parts.len()).into_par_iter();
+        let narrow = nodes.map(|node| atlas.far(node, node) <= 4.0 * key).collect();
+        Self { atlas, key, needed: needed * unit, weights, totals, narrow }
+    }
+
+    /// For each node that is a leaf, the mask of its core points.
+    pub(super) fn cores(&self, meter: &Meter<'_>) -> Result<Vec<u64>> {
+        let desk = || (Contacts::new(self.atlas), Vec::new());
+        let of_node = |(contacts, waiting): &mut (_, _), (node, part): (usize, &Part)| {
+            if !part.is_leaf() {
+                return Ok(0);
+            }
+            meter.advance(1).map(|()| self.cores_of(node, contacts, waiting))
+        };
+        self.atlas.parts.par_iter().enumerate().map_init(desk, of_node).collect()
+    }
+
+    /// Subtrees within `eps` of the whole leaf count at once. The leaves that are only partly so
+    /// wait until they could make a difference, which with a large quorum is seldom.
+    fn cores_of(&self, leaf: usize, contacts: &mut Contacts, waiting: &mut Vec<usize>) -> u64 {
+        let (atlas, mut tallies) = (self.atlas, [0_u64; LEAF]);
+        // The weights that are near all points of the leaf, and that may be near any.
+        let (mut certain, mut possible, mut open) = (0_u64, 0_u64, atlas.all(leaf));
+        waiting.clear();
+        atlas.explore(leaf, atlas.corners(leaf), |node, near| {
+            if near > self.key || open == 0 {
+                return false;
+            }
+            if self.narrow[node] && self.narrow[leaf] && atlas.far(leaf, node) <= self.key {
+                certain = certain.saturating_add(self.totals[node]);
+                open &= !self.reached(open, &tallies, certain);
+            } else if atlas.parts[node].is_leaf() {
+                waiting.push(node);
+            } else {
+                return true;
+            }
+            possible = possible.saturating_add(self.totals[node]);
+            while possible >= self.needed
+                && open != 0
+                && let Some(other) = waiting.pop()
+            {
+                let touching = atlas.touch((leaf, open), other, self.key, contacts);
+                for at in bits(touching) {
+                    tallies[at] = tallies[at].saturating_add(self.weigh(other, contacts.rows[at]));
+                }
+                open &= !self.reached(touching, &tallies, certain);
+            }
+            false
+        });
+        atlas.all(leaf) & !open
+    }
+
+    /// Those of `points` whose tallies make the quorum together with `certain`.
+    #[inline]
+    fn reached(&self, points: u64, tallies: &[u64; LEAF], certain: u64) -> u64 {
+        let missing = self.needed.saturating_sub(certain);
+        bits(points).map(|at| u64::from(tallies[at] >= missing) << at).sum()
+    }
+
+    #[inline]
+    fn weigh(&self, leaf: usize, mask: u64) -> u64 {
+        let Some(weights) = &self.weights else { return mask.count_ones().into() };
+        let weights = &weights[self.atlas.parts[leaf].places()];
+        bits(mask).map(|at| weights[at]).fold(0, u64::saturating_add)
+    }
+}

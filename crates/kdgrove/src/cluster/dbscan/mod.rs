@@ -1,0 +1,147 @@
+//! DBSCAN (Ester, Kriegel, Sander and Xu, 1996), without lists of neighbors.
+//!
+//! One pass over the leaves finds the core points, a second joins those within `eps` of each other,
+//! and the rest then ask for their nearest core point. Each pass stops as soon as its question is
+//! answered, so the cost does not grow with the number of neighbors.
+
+mod cores;
+mod links;
+
+use rayon::prelude::*;
+
+use super::{NOISE, check_at_least, count_named, renumber};
+use crate::SpatialIndex;
+use crate::error::{Error, Result};
+use crate::graph::Options;
+use crate::graph::atlas::{Atlas, bits};
+use crate::points::{Points, typed};
+use crate::progress::Meter;
+use crate::search::{Neighbors, check_distance};
+use cores::Quorum;
+
+/// The result of DBSCAN, by id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Dbscan {
+    /// The cluster of each point, or [`NOISE`].
+    pub labels: Vec<i64>,
+    /// Whether each point is a core point.
+    pub core: Vec<bool>,
+    /// The number of clusters.
+    pub clusters: usize,
+}
+
+impl Options<'_> {
+    /// Clusters by DBSCAN.
+    ///
+    /// A core point has at least `min_samples` points within `eps`, itself included. Core points
+    /// within `eps` of each other are in one cluster. Any other point joins its nearest core point,
+    /// the smaller id on a tie, if that is within `eps`, and is noise otherwise.
+    ///
+    /// # Errors
+    /// If a point or an option is invalid, `eps` is negative, `min_samples` is 0, or the hook cancels.
+    pub fn dbscan<'p>(
+        &self,
+        points: impl Into<Points<'p>>,
+        eps: f64,
+        min_samples: usize,
+    ) -> Result<Dbscan> {
+        self.dbscan_of(&points.into(), None, eps, min_samples)
+    }
+
+    /// Like [`dbscan`](Self::dbscan), where each point counts as its weight towards `min_samples`.
+    ///
+    /// Weights are summed exactly, once rounded to about 2^-61 of `min_samples`.
+    ///
+    /// # Errors
+    /// Also unless there is a finite weight of 0 or more for each point.
+    pub fn weighted_dbscan<'p>(
+        &self,
+        points: impl Into<Points<'p>>,
+        weights: &[f64],
+        eps: f64,
+        min_samples: usize,
+    ) -> Result<Dbscan> {
+        self.dbscan_of(&points.into(), Some(weights), eps, min_samples)
+    }
+
+    fn dbscan_of(
+        &self,
+        points: &Points<'_>,
+        weights: Option<&[f64]>,
+        eps: f64,
+        min_samples: usize,
+    ) -> Result<Dbscan> {
+        let (space, eps) = (self.space(points)?, check_distance("eps", eps)?);
+        check_at_least("min_samples", min_samples, 1)?;
+        weights.map_or(Ok(()), |weights| check_weights(weights, points.len()))?;
+        let atlas = Atlas::new(&self.tree(points, 0..15)?, &space)?;
+        let (key, hooks) = (atlas.ruler.key_within(eps), [15..45, 45..75].map(|at| self.stage(at)));
+        let meters = hooks.each_ref().map(|hook| Meter::new(Some(hook), atlas.leaves.len()));
+        let cores = Quorum::new(&atlas, key, min_samples, weights).cores(&meters[0])?;
+        let sets = links::connect(&atlas, &cores, key, &meters[1])?;
+
+        let mut labels = vec![NOISE; points.len()];
+        for &leaf in &atlas.leaves {
+            for place in bits(cores[leaf]).map(|at| atlas.parts[leaf].start + at as u32) {
+                labels[atlas.ids[place as usize] as usize] = sets.find(place).into();
+            }
+        }
+        drop((atlas, sets));
+        let core: Vec<bool> = labels.par_iter().map(|&label| label != NOISE).collect();
+        self.attach_borders(points, &core, eps, &mut labels)?;
+        let clusters = count_named(&renumber(&mut labels, points.len()));
+        Ok(Dbscan { labels, core, clusters })
+    }
+
+    /// Gives each point that is not `core` the label of the nearest within `eps` that is.
+    fn attach_borders(
+        &self,
+        points: &Points<'_>,
+        core: &[bool],
+        eps: f64,
+        labels: &mut [i64],
+    ) -> Result<()> {
+        if !core.contains(&true) || !core.contains(&false) {
+            return Ok(());
+        }
+        let subset = |wanted: bool| {
+            let ids: Vec<u32> =
+                (0..core.len() as u32).filter(|&id| core[id as usize] == wanted).collect();
+            (select(points, &ids), ids)
+        };
+        let ((cores, core_ids), (others, other_ids)) =
+            rayon::join(|| subset(true), || subset(false));
+        let tree = self.tree(&cores, 75..80)?;
+        drop(cores);
+        let nearest =
+            tree.search().max_distance(eps).progress(self.stage(80..100)).knn(others, 1)?;
+        for (&id, &row) in other_ids.iter().zip(&nearest.ids) {
+            if row != Neighbors::MISSING {
+                labels[id as usize] = labels[core_ids[row as usize] as usize];
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A copy of the rows `ids`.
+fn select(points: &Points<'_>, ids: &[u32]) -> Points<'static> {
+    let dim = points.dim();
+    typed!(&points.values, values => {
+        let mut rows = Vec::with_capacity(ids.len() * dim);
+        ids.iter().for_each(|&id| rows.extend_from_slice(&values[id as usize * dim..][..dim]));
+        Points::new(rows.into(), dim)
+    })
+}
+
+fn check_weights(weights: &[f64], len: usize) -> Result<()> {
+    let reason = match weights.iter().position(|weight| !(0.0..f64::INFINITY).contains(weight)) {
+        _ if weights.len() != len => {
+            format!("needs one for each of {len} points, not {}", weights.len())
+        }
+        Some(row) => format!("row {row}: must be finite and 0 or more, not {}", weights[row]),
+        None => return Ok(()),
+    };
+    Err(Error::argument("weights", reason))
+}

@@ -1,0 +1,140 @@
+//! The single-linkage hierarchy under mutual-reachability distance.
+
+use std::fmt;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::cluster::check_at_least;
+use crate::error::Result;
+use crate::graph::boruvka::{Spanning, span};
+use crate::graph::edge::Edge;
+use crate::graph::sets::Sets;
+use crate::graph::{Graph, Options};
+use crate::kernel::memory::{prefetch_line, try_zeroed};
+use crate::points::Points;
+use crate::{KdTree, SpatialIndex};
+
+/// The clusters of a set of points at every density. Clones share their memory.
+#[derive(Clone)]
+pub struct Hierarchy(pub(super) Arc<Levels>);
+
+pub(super) struct Levels {
+    pub(super) tree: KdTree,
+    pub(super) min_samples: usize,
+    cores: Vec<f64>,
+    spanning: Graph,
+    /// What each edge of the spanning tree does, when they are added in order.
+    pub(super) merges: Vec<Merge>,
+    /// The first merge of each point.
+    pub(super) entries: Vec<u32>,
+}
+
+/// Two groups of points that become one.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(super) struct Merge {
+    /// The next merge of that group, if there is one.
+    pub(super) next: u32,
+    /// The points in the smaller and in the larger of the two.
+    pub(super) sizes: [u32; 2],
+}
+
+impl fmt::Debug for Hierarchy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Hierarchy")
+            .field("points", &self.len())
+            .field("min_samples", &self.0.min_samples)
+            .finish_non_exhaustive()
+    }
+}
+
+impl Options<'_> {
+    /// The hierarchy that HDBSCAN selects its clusters from.
+    ///
+    /// The core distance of a point is that to its `min_samples`-th nearest, itself being the
+    /// first. With fewer points than that it is infinite, and all are noise.
+    ///
+    /// # Errors
+    /// If a point or an option is invalid, `min_samples` is 0, or the hook cancels.
+    pub fn hierarchy<'p>(
+        &self,
+        points: impl Into<Points<'p>>,
+        min_samples: usize,
+    ) -> Result<Hierarchy> {
+        self.hierarchy_of(&points.into(), min_samples)
+    }
+
+    fn hierarchy_of(&self, points: &Points<'_>, min_samples: usize) -> Result<Hierarchy> {
+        check_at_least("min_samples", min_samples, 1)?;
+        let (space, tree, len) = (self.space(points)?, self.tree(points, 0..5)?, points.len());
+        let (cores, spanning) = if len < min_samples {
+            let star: Vec<_> = (1..len as u32).map(|id| Edge::new(0.0, 0, id).pair).collect();
+            (vec![f64::INFINITY; len], Graph::collect(len, &star, |&pair| (pair, f64::INFINITY))?)
+        } else {
+            let Spanning { edges, mut cores } = span(self, (&tree, &space), min_samples, 5..90)?;
+            let ruler = space.ruler(space.metric)?;
+            cores.par_iter_mut().for_each(|core| *core = ruler.distance(*core));
+            (cores, Graph::of_edges(len, &edges, ruler)?)
+        };
+        let (merges, entries) = link(&spanning)?;
+        Ok(Hierarchy(Arc::new(Levels { tree, min_samples, cores, spanning, merges, entries })))
+    }
+}
+
+impl Hierarchy {
+    /// The points, as they were given.
+    ///
+    /// # Errors
+    /// If a copy of them does not fit in memory.
+    pub fn points(&self) -> Result<Points<'static>> {
+        let [lo, hi] = [f64::NEG_INFINITY, f64::INFINITY].map(|end| vec![end; self.0.tree.dim()]);
+        Ok(self.0.tree.search().points_in_box(&lo, &hi)?.1)
+    }
+
+    /// The core distance of each point.
+    pub fn core_distances(&self) -> &[f64] {
+        &self.0.cores
+    }
+
+    /// The minimum spanning tree in which an edge is as long as the distance between its points or
+    /// the core distance of either, whichever is most. Order and ties are as in [`Options::emst`].
+    pub fn spanning_tree(&self) -> &Graph {
+        &self.0.spanning
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.0.cores.len()
+    }
+}
+
+/// The merges that the edges of `tree` make, and the first merge of each point.
+fn link(tree: &Graph) -> Result<(Vec<Merge>, Vec<u32>)> {
+    /// The edges come in no order of memory, so their ends are asked for this far ahead.
+    const AHEAD: usize = 16;
+    let (mut merges, mut entries): (Vec<Merge>, Vec<u32>) =
+        (try_zeroed(tree.edges.len(), 1)?, try_zeroed(tree.vertices, 1)?);
+    // For the root of each set, its last merge and its size, which is 0 for a lone point.
+    let (sets, mut groups) = (Sets::new(tree.vertices), try_zeroed::<[u32; 2]>(tree.vertices, 1)?);
+    for (merge, ends) in tree.edges.iter().enumerate() {
+        for &id in tree.edges.get(merge + AHEAD).into_iter().flatten() {
+            sets.prefetch(id as u32);
+            prefetch_line(&groups, id as usize);
+        }
+        let roots = ends.map(|id| sets.find(id as u32));
+        let [a, b] = roots.map(|root| match groups[root as usize] {
+            [_, 0] => {
+                entries[root as usize] = merge as u32;
+                1
+            }
+            [last, size] => {
+                merges[last as usize].next = merge as u32;
+                size
+            }
+        });
+        merges[merge].sizes = [a.min(b), a.max(b)];
+        sets.join(roots[0], roots[1]);
+        groups[sets.find(roots[0]) as usize] = [merge as u32, a + b];
+    }
+    Ok((merges, entries))
+}

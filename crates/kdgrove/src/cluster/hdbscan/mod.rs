@@ -1,0 +1,125 @@
+//! HDBSCAN (Campello, Moulavi and Sander, "Density-Based Clustering Based on Hierarchical Density
+//! Estimates", 2013).
+//!
+//! The costly part is a spanning tree, which depends only on `min_samples` and makes a [`Hierarchy`].
+//! Condensing that and selecting clusters from it takes two passes, and can be repeated at will.
+
+mod condensed;
+mod hierarchy;
+mod predict;
+mod selection;
+
+pub use condensed::Departure;
+pub use hierarchy::Hierarchy;
+pub use selection::{Selection, SelectionMethod};
+
+use rayon::prelude::*;
+
+use super::{NOISE, count_named, renumber};
+use crate::error::Result;
+use crate::graph::Options;
+use crate::points::Points;
+use condensed::Condensed;
+use selection::Choice;
+
+/// The result of HDBSCAN, which can also label new points.
+///
+/// ```
+/// use kdgrove::cluster::{NOISE, Selection, hdbscan};
+///
+/// let found = hdbscan(&[[0.0], [1.0], [2.0], [20.0], [21.0], [22.0]], 3)?;
+/// assert_eq!(found.predict(&[[21.5], [99.0]])?.labels, [1, NOISE]);
+/// assert_eq!(found.hierarchy().select(Selection::new(4))?.clusters(), 0);
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Hdbscan {
+    hierarchy: Hierarchy,
+    condensed: Condensed,
+    choice: Choice,
+    /// The label of each cluster of the condensed tree that was chosen.
+    names: Vec<i64>,
+    membership: Membership,
+}
+
+impl std::fmt::Debug for Hdbscan {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Hdbscan")
+            .field("hierarchy", &self.hierarchy)
+            .field("clusters", &self.clusters())
+            .finish_non_exhaustive()
+    }
+}
+
+/// The cluster of each of some points, and how firmly it belongs there.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Membership {
+    /// The cluster of each point, or [`NOISE`].
+    pub labels: Vec<i64>,
+    /// As in [`Hdbscan::probabilities`].
+    pub probabilities: Vec<f64>,
+}
+
+impl Options<'_> {
+    /// Clusters by HDBSCAN: makes the [`hierarchy`](Self::hierarchy), and selects from it.
+    ///
+    /// # Errors
+    /// If a point, an option or the selection is invalid, `min_samples` is 0, or the hook cancels.
+    pub fn hdbscan<'p>(
+        &self,
+        points: impl Into<Points<'p>>,
+        min_samples: usize,
+        selection: Selection,
+    ) -> Result<Hdbscan> {
+        selection.check()?;
+        self.hierarchy(points, min_samples)?.select(selection)
+    }
+}
+
+impl Hierarchy {
+    /// Selects clusters. This searches no tree, and takes a small part of the time of the hierarchy.
+    ///
+    /// # Errors
+    /// If the selection is invalid.
+    pub fn select(&self, selection: Selection) -> Result<Hdbscan> {
+        selection.check()?;
+        let condensed = Condensed::new(self, selection.min_cluster_size);
+        let choice = selection.choose(&condensed.clusters);
+        let place = |id| condensed.exit(self, id).map_or((NOISE, 0.0), |exit| choice.place(exit));
+        let (mut labels, probabilities): (Vec<_>, _) =
+            (0..self.len()).into_par_iter().map(place).unzip();
+        let names = renumber(&mut labels, condensed.clusters.len());
+        let membership = Membership { labels, probabilities };
+        Ok(Hdbscan { hierarchy: self.clone(), condensed, choice, names, membership })
+    }
+}
+
+impl Hdbscan {
+    /// The cluster of each point, or [`NOISE`].
+    pub fn labels(&self) -> &[i64] {
+        &self.membership.labels
+    }
+
+    /// How firmly each point belongs to its cluster, from 0 to 1: the distance at which the cluster
+    /// ends over that at which the point leaves it. Noise has 0.
+    pub fn probabilities(&self) -> &[f64] {
+        &self.membership.probabilities
+    }
+
+    /// The number of clusters.
+    pub fn clusters(&self) -> usize {
+        count_named(&self.names)
+    }
+
+    /// The hierarchy that the clusters were selected from, to select others.
+    pub fn hierarchy(&self) -> &Hierarchy {
+        &self.hierarchy
+    }
+
+    /// The condensed tree: a row for each cluster but the root, parents first, then one for each
+    /// point. Points go by their ids, and clusters by numbers from that of the points on.
+    pub fn condensed_tree(&self) -> Vec<Departure> {
+        self.condensed.departures(&self.hierarchy)
+    }
+}

@@ -1,0 +1,333 @@
+//! The outline of a k-d tree with its points beside it, to compare whole leaves at a time.
+//!
+//! A new leaf has at most 64 points, so a set of them is a *mask* of one word.
+
+use std::ops::Deref;
+use std::sync::atomic::Ordering::Relaxed;
+
+use fearless_simd::prelude::*;
+use rayon::prelude::*;
+
+use super::outline::{Corners, Outline, Part};
+use crate::error::Result;
+use crate::kernel::memory::{shared, shared_u32, try_zeroed};
+use crate::kernel::scan::{Leaf, MAX_LEAF};
+use crate::kernel::{Isa, PADDING, Scalar, vectorized};
+use crate::metric::gauge::{Gauge, gauged};
+use crate::metric::{Norm, Space};
+use crate::points::{MAX_DIM, typed};
+use crate::tree::{Branch, Tree};
+use crate::{KdTree, SpatialIndex};
+
+/// The most points in a leaf.
+pub(crate) const LEAF: usize = u64::BITS as usize;
+
+pub(crate) struct Atlas<'a> {
+    outline: Outline<'a>,
+    /// The nodes that are leaves, in order.
+    pub(crate) leaves: Vec<usize>,
+    /// For each axis, the values of all places.
+    columns: Vec<f64>,
+    stride: usize,
+    isa: Isa,
+}
+
+/// Which points of one leaf are close to which of another.
+pub(crate) struct Contacts {
+    /// For each point of the first leaf, a mask of the second.
+    pub(crate) rows: [u64; LEAF],
+    point: Vec<f64>,
+}
+
+impl Contacts {
+    pub(crate) fn new(atlas: &Atlas<'_>) -> Self {
+        Self { rows: [0; LEAF], point: vec![0.0; atlas.axes] }
+    }
+}
+
+/// The positions of the bits in `mask`, ascending.
+#[inline(always)]
+pub(crate) fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let first = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        first
+    })
+}
+
+/// The mask of the `values` of a leaf that pass `test`.
+#[inline(always)]
+pub(crate) fn mask_of<T>(values: &[T], test: impl Fn(&T) -> bool) -> u64 {
+    values.iter().enumerate().fold(0, |mask, (at, value)| mask | u64::from(test(value)) << at)
+}
+
+impl<'a> Atlas<'a> {
+    /// Copies a `tree` that was just built in `space`.
+    pub(crate) fn new(tree: &KdTree, space: &'a Space) -> Result<Self> {
+        let (grove, axes) = (tree.search().grove, space.axes());
+        // An odd number of cache lines keeps the columns out of each other's cache sets.
+        let stride = (grove.len() + PADDING).next_multiple_of(16) + 8;
+        let (ruler, ids) = (space.ruler(space.metric)?, try_zeroed(grove.len(), 1)?);
+        let outline = Outline { ruler, axes, parts: Vec::new(), boxes: Vec::new(), ids };
+        let (columns, isa) = (try_zeroed(axes, stride)?, grove.shape().isa);
+        let mut atlas = Self { outline, leaves: Vec::new(), columns, stride, isa };
+        if grove.len() > 0 {
+            typed!(&grove.tree, tree => atlas.copy(tree));
+        }
+        Ok(atlas)
+    }
+
+    fn copy<T: Scalar>(&mut self, tree: &Tree<T>) {
+        let mut sources = Vec::new();
+        self.copy_nodes(Branch::root(tree), 0, 0, &mut sources);
+        let (mut ids, mut columns) =
+            (std::mem::take(&mut self.outline.ids), std::mem::take(&mut self.columns));
+        let words = shared(&mut columns);
+        self.by_leaf(&mut ids).zip(sources).for_each(|((leaf, ids), source)| {
+            let (slots, from) = (&source.home().1.slots, source.node().slots());
+            ids.iter_mut().zip(&slots.ids()[from.clone()]).for_each(|(to, &id)| *to = id as u32);
+            for (axis, column) in words.chunks(self.stride).enumerate() {
+                let values = &slots.column(axis)[from.clone()];
+                for (to, value) in column[self.parts[leaf].places()].iter().zip(values) {
+                    to.store(value.wide().to_bits(), Relaxed);
+                }
+            }
+        });
+        (self.outline.ids, self.columns) = (ids, columns);
+    }
+
+    /// Appends the nodes of `branch`, whose points start at the place `start`, and lists its leaves.
+    fn copy_nodes<'t, T: Scalar>(
+        &mut self,
+        branch: Branch<'t, T>,
+        start: u32,
+        parent: u32,
+        sources: &mut Vec<Branch<'t, T>>,
+    ) {
+        let (node, axes, (lo, hi)) = (self.parts.len(), self.axes, branch.corners());
+        let (count, min_id) = (branch.node().count() as u32, branch.node().min_id() as u32);
+        self.outline.parts.push(Part { start, count, right: 0, parent, min_id });
+        self.outline.boxes.extend(lo[..axes].iter().chain(&hi[..axes]).map(|end| end.wide()));
+        if branch.node().is_leaf() {
+            assert!((1..=LEAF).contains(&branch.node().count()), "a new leaf fits a mask");
+            self.leaves.push(node);
+            return sources.push(branch);
+        }
+        self.copy_nodes(branch.child(false), start, node as u32, sources);
+        self.outline.parts[node].right = self.parts.len() as u32;
+        let middle = start + self.parts[node + 1].count;
+        self.copy_nodes(branch.child(true), middle, node as u32, sources);
+    }
+
+    /// Each leaf with its share of `values`, of which there is one for each place.
+    pub(crate) fn by_leaf<'v, T: Send>(
+        &self,
+        mut values: &'v mut [T],
+    ) -> rayon::vec::IntoIter<(usize, &'v mut [T])> {
+        let share = |&leaf: &usize| {
+            let share = values.split_off_mut(..self.parts[leaf].count as usize);
+            (leaf, share.expect("there is a value for each place"))
+        };
+        self.leaves.iter().map(share).collect::<Vec<_>>().into_par_iter()
+    }
+
+    /// The place of each id.
+    pub(super) fn places(&self) -> Result<Vec<u32>> {
+        let mut places = try_zeroed(self.len(), 1)?;
+        let words = shared_u32(&mut places);
+        let enter = |(place, &id): (usize, &u32)| words[id as usize].store(place as u32, Relaxed);
+        self.ids.par_iter().enumerate().for_each(enter);
+        Ok(places)
+    }
+
+    /// A value for each node, from one `of_leaf` for each leaf.
+    pub(crate) fn summarize<T: Copy + Default + Send>(
+        &self,
+        of_leaf: impl Fn(&Part) -> T + Sync,
+        combine: impl Fn(T, T) -> T,
+    ) -> Vec<T> {
+        let value = |part: &Part| if part.is_leaf() { of_leaf(part) } else { T::default() };
+        let mut values: Vec<T> = self.parts.par_iter().with_min_len(LEAF).map(value).collect();
+        self.fold_up(&mut values, combine);
+        values
+    }
+
+    /// The mask of all points of `leaf`.
+    #[inline(always)]
+    pub(crate) fn all(&self, leaf: usize) -> u64 {
+        u64::MAX >> (u64::BITS - self.parts[leaf].count)
+    }
+
+    #[inline(always)]
+    pub(super) fn value(&self, axis: usize, place: usize) -> f64 {
+        self.columns[axis * self.stride + place]
+    }
+
+    /// The key between the points in two places.
+    #[inline(always)]
+    pub(super) fn key(&self, a: usize, b: usize) -> f64 {
+        if self.ruler.norm == Norm::Squares && self.ruler.period.is_empty() {
+            let difference = |axis| self.value(axis, a) - self.value(axis, b);
+            return (0..self.axes).map(difference).map(|d| d * d).sum();
+        }
+        self.ruled_key(a, b)
+    }
+
+    #[inline(never)]
+    fn ruled_key(&self, a: usize, b: usize) -> f64 {
+        let at = |place| move |axis| (self.value(axis, place), self.value(axis, place));
+        self.ruler.between(self.axes, at(a), at(b)).0
+    }
+
+    /// Finds the points of the leaf `other` within `bound` of the `active` points of `leaf`.
+    /// Returns those of them that have any, and only their rows of `contacts` are meaningful.
+    #[inline(never)]
+    pub(crate) fn touch(
+        &self,
+        (leaf, active): (usize, u64),
+        other: usize,
+        bound: f64,
+        contacts: &mut Contacts,
+    ) -> u64 {
+        gauged!(self.ruler, self.axes, gauge => vectorized!(self.isa, simd => {
+            let near = self.near_box(simd, gauge, (leaf, active), self.corners(other), bound);
+            self.compare(simd, gauge, (leaf, near), other, bound, contacts)
+        }))
+    }
+
+    /// Whether any of the `active` points of `leaf` is within `bound` of a box.
+    #[inline(never)]
+    pub(super) fn reaches(
+        &self,
+        (leaf, active): (usize, u64),
+        corners: Corners<'_>,
+        bound: f64,
+    ) -> bool {
+        gauged!(self.ruler, self.axes, gauge => vectorized!(self.isa, simd => {
+            self.near_box(simd, gauge, (leaf, active), corners, bound) != 0
+        }))
+    }
+
+    #[inline(always)]
+    fn points(&self, leaf: usize) -> Leaf<'_, f64> {
+        let Part { start, count, .. } = self.parts[leaf];
+        let (values, ids) = (&self.columns[start as usize..], &[0; MAX_LEAF + PADDING]);
+        Leaf::new(values, ids, self.stride, self.axes, count as usize)
+    }
+
+    /// The `active` points of `leaf` that are within `bound` of a box.
+    #[inline(always)]
+    fn near_box<S: Simd, G: Gauge>(
+        &self,
+        simd: S,
+        gauge: G,
+        (leaf, active): (usize, u64),
+        (lo, hi): Corners<'_>,
+        bound: f64,
+    ) -> u64 {
+        // From a point to a box is as far as from the origin to the box less the point.
+        static ORIGIN: [f64; MAX_DIM] = [0.0; MAX_DIM];
+        let (points, lanes) = (self.points(leaf), S::f64s::LEN);
+        let (mut near, mut start) = (0, active.trailing_zeros() as usize);
+        while start < LEAF - active.leading_zeros() as usize {
+            let run = points.run(start);
+            let keys = gauge.boxes(
+                simd,
+                &ORIGIN[..self.axes],
+                #[inline(always)]
+                |axis| {
+                    let values = run.column(simd, axis);
+                    (
+                        S::f64s::splat(simd, lo[axis]) - values,
+                        S::f64s::splat(simd, hi[axis]) - values,
+                    )
+                },
+            );
+            near |= keys.simd_le(bound).to_bitmask() << start;
+            start += lanes;
+        }
+        near & active
+    }
+
+    #[inline(always)]
+    fn compare<S: Simd, G: Gauge>(
+        &self,
+        simd: S,
+        gauge: G,
+        (leaf, active): (usize, u64),
+        other: usize,
+        bound: f64,
+        Contacts { rows, point }: &mut Contacts,
+    ) -> u64 {
+        let (own, others, all) = (self.points(leaf), self.points(other), self.all(other));
+        let (axes, count) = (G::axes(point).len(), self.parts[other].count as usize);
+        let (point, mut touching) = (&mut point[..axes], 0);
+        for at in bits(active) {
+            for (axis, value) in point.iter_mut().enumerate() {
+                *value = own.value(axis, at);
+            }
+            let (mut row, mut start) = (0, 0);
+            while start < count {
+                let keys = gauge.points(simd, point, others.run(start), bound);
+                row |= keys.simd_le(bound).to_bitmask() << start;
+                start += S::f64s::LEN;
+            }
+            rows[at] = row & all;
+            touching |= u64::from(row & all != 0) << at;
+        }
+        touching
+    }
+}
+
+impl<'a> Deref for Atlas<'a> {
+    type Target = Outline<'a>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Outline<'a> {
+        &self.outline
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::generate::Distribution;
+    use crate::graph::Options;
+    use crate::metric::Metric;
+
+    #[test]
+    fn every_kernel_finds_the_contacts_that_single_keys_do() {
+        let mut random = fastrand::Rng::with_seed(5);
+        let period = [1.0, 0.0, 0.7];
+        let settings = [
+            (2, Options::new()),
+            (3, Options::new()),
+            (5, Options::new()),
+            (2, Options::new().metric(Metric::Sky)),
+            (3, Options::new().period(&period)),
+            (3, Options::new().metric(Metric::Minkowski(3.0))),
+        ];
+        for ((dim, options), (_, isa)) in
+            settings.iter().flat_map(|s| Isa::available().map(move |isa| (s, isa)))
+        {
+            let points = Distribution::Uniform.generate(400, *dim, 1).unwrap();
+            let (space, tree) =
+                (options.space(&points).unwrap(), options.tree(&points, 0..1).unwrap());
+            let atlas = Atlas { isa, ..Atlas::new(&tree, &space).unwrap() };
+            let mut contacts = Contacts::new(&atlas);
+            for _ in 0..30 {
+                let [a, b] = [(); 2].map(|()| *random.choice(&atlas.leaves).unwrap());
+                let (own, others) =
+                    (atlas.parts[a].places(), Vec::from_iter(atlas.parts[b].places()));
+                let bound = atlas.key(random.usize(own.clone()), others[0]);
+                let active = random.u64(..) & atlas.all(a);
+                let touching = atlas.touch((a, active), b, bound, &mut contacts);
+                for (at, place) in own.enumerate() {
+                    let row = mask_of(&others, |&other| atlas.key(place, other) <= bound);
+                    let found = (touching >> at & 1) * contacts.rows[at];
+                    assert_eq!(found, (active >> at & 1) * row, "{options:?} {isa:?}");
+                }
+            }
+        }
+    }
+}

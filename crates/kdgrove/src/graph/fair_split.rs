@@ -1,0 +1,158 @@
+//! The fair split tree (Callahan and Kosaraju, "A Decomposition of Multidimensional Point Sets",
+//! 1995): a k-d tree that halves the longest side of each box, down to single points.
+//!
+//! Halving boxes instead of counts is what makes a decomposition on it linear in size. And unlike
+//! an index, whose splits come from samples, it depends on nothing but the points.
+
+use std::cmp::Ordering;
+
+use super::edge::Pair;
+use super::outline::{Outline, Part};
+use crate::error::Result;
+use crate::kernel::memory::try_zeroed;
+use crate::kernel::{greater, lesser};
+use crate::metric::Space;
+use crate::progress::Meter;
+
+/// Only points at very many scales get this deep. From here on their counts are halved, which
+/// bounds every recursion on the tree.
+const FAIR_DEPTH: usize = 128;
+
+/// The fewest points that are worth a thread.
+const GRAIN: usize = 4096;
+
+/// The tree of the projected `rows`, which it puts in the order of their places. Equal points are
+/// never parted before they are alone in a subtree.
+pub(super) fn fair_split<'a>(
+    rows: &mut [f64],
+    space: &'a Space,
+    meter: &Meter<'_>,
+) -> Result<Outline<'a>> {
+    let (axes, len) = (space.axes(), rows.len() / space.axes());
+    let nodes = (2 * len).saturating_sub(1);
+    let (mut parts, mut boxes) = (try_zeroed(nodes, 1)?, try_zeroed(nodes, 2 * axes)?);
+    let mut ids: Vec<u32> = (0..len as u32).collect();
+    if len > 0 {
+        let plot = Plot { axes, rows, ids: &mut ids, parts: &mut parts, boxes: &mut boxes };
+        plot.grow(Site { node: 0, parent: 0, start: 0, depth: 0 }, meter)?;
+    }
+    Ok(Outline { ruler: space.ruler(space.metric)?, axes, parts, boxes, ids })
+}
+
+/// For each point that equals an earlier one, itself and the first of them.
+pub(super) fn copies(tree: &Outline<'_>) -> Vec<Pair> {
+    let (mut pairs, mut node) = (Vec::new(), 0);
+    while let Some(part) = tree.parts.get(node) {
+        if part.is_leaf() || !tree.is_point(node) {
+            node += 1;
+            continue;
+        }
+        let later = tree.ids[part.places()].iter().filter(|&&id| id != part.min_id);
+        pairs.extend(later.map(|&id| Pair::new(part.min_id, id)));
+        node += 2 * part.places().len() - 1;
+    }
+    pairs
+}
+
+/// The points of a subtree, and the room for its nodes.
+struct Plot<'a> {
+    axes: usize,
+    rows: &'a mut [f64],
+    ids: &'a mut [u32],
+    parts: &'a mut [Part],
+    boxes: &'a mut [f64],
+}
+
+/// Where a subtree is in the tree.
+#[derive(Clone, Copy)]
+struct Site {
+    node: u32,
+    parent: u32,
+    start: u32,
+    depth: usize,
+}
+
+impl Plot<'_> {
+    /// Builds the subtree, and returns its smallest id.
+    fn grow(mut self, site: Site, meter: &Meter<'_>) -> Result<u32> {
+        let (axes, count) = (self.axes, self.ids.len());
+        let own = self.parts.split_off_first_mut().expect("there is room for each node");
+        let Site { parent, start, .. } = site;
+        *own = Part { start, count: count as u32, right: 0, parent, min_id: self.ids[0] };
+        let (axis, lo, hi) = self.fit();
+        if count == 1 {
+            return Ok(own.min_id);
+        }
+        let left = if lo == hi {
+            count / 2
+        } else if site.depth < FAIR_DEPTH {
+            // Between neighboring numbers, the midpoint may round to the higher.
+            let middle = lesser(lo.midpoint(hi), hi.next_down());
+            self.partition(|row| row[axis] <= middle)
+        } else {
+            self.halve(axis)
+        };
+        own.right = site.node + 2 * left as u32;
+
+        let (rows, ids) = (self.rows.split_at_mut(left * axes), self.ids.split_at_mut(left));
+        let parts = self.parts.split_at_mut(2 * left - 1);
+        let boxes = self.boxes[2 * axes..].split_at_mut(2 * axes * (2 * left - 1));
+        let first = Plot { axes, rows: rows.0, ids: ids.0, parts: parts.0, boxes: boxes.0 };
+        let second = Plot { axes, rows: rows.1, ids: ids.1, parts: parts.1, boxes: boxes.1 };
+        let below = |node, start| Site { node, parent: site.node, start, depth: site.depth + 1 };
+        let sites = (below(site.node + 1, start), below(own.right, start + left as u32));
+        own.min_id = if count <= GRAIN {
+            first.grow(sites.0, meter)?.min(second.grow(sites.1, meter)?)
+        } else {
+            meter.advance([left, count - left].into_iter().filter(|&side| side <= GRAIN).sum())?;
+            let ids = rayon::join(|| first.grow(sites.0, meter), || second.grow(sites.1, meter));
+            ids.0?.min(ids.1?)
+        };
+        Ok(own.min_id)
+    }
+
+    /// Sets the first box, and returns its longest axis with the ends on it.
+    fn fit(&mut self) -> (usize, f64, f64) {
+        let (lo, hi) = self.boxes[..2 * self.axes].split_at_mut(self.axes);
+        let mut longest = 0;
+        for axis in 0..self.axes {
+            let values = self.rows.chunks_exact(self.axes).map(|row| row[axis]);
+            (lo[axis], hi[axis]) = values
+                .fold((f64::INFINITY, f64::NEG_INFINITY), |(lo, hi), value| {
+                    (lesser(lo, value), greater(hi, value))
+                });
+            if hi[axis] - lo[axis] > hi[longest] - lo[longest] {
+                longest = axis;
+            }
+        }
+        (longest, lo[longest], hi[longest])
+    }
+
+    /// Moves the points that pass `test` to the front, without a branch, and returns their number.
+    #[inline]
+    fn partition(&mut self, test: impl Fn(&[f64]) -> bool) -> usize {
+        let (axes, mut front) = (self.axes, 0);
+        for at in 0..self.ids.len() {
+            let passes = test(&self.rows[at * axes..][..axes]);
+            (0..axes).for_each(|axis| self.rows.swap(front * axes + axis, at * axes + axis));
+            self.ids.swap(front, at);
+            front += usize::from(passes);
+        }
+        front
+    }
+
+    /// Partitions points that are not all equal near their median on `axis`.
+    #[cold]
+    fn halve(&mut self, axis: usize) -> usize {
+        let order = |a: &[f64], b: &[f64]| {
+            (a[axis], a).partial_cmp(&(b[axis], b)).expect("coordinates are numbers")
+        };
+        let (mut rows, half) =
+            (self.rows.chunks(self.axes).collect::<Vec<_>>(), self.ids.len() / 2);
+        let median = rows.select_nth_unstable_by(half, |a, b| order(a, b)).1.to_vec();
+        let count = |side| rows.iter().filter(|row| order(row, &median) == side).count();
+        let joins_left = count(Ordering::Less) < count(Ordering::Greater);
+        let last = if joins_left { Ordering::Equal } else { Ordering::Less };
+        self.partition(|row| order(row, &median) <= last)
+    }
+}

@@ -1,0 +1,70 @@
+//! The graph of nearest neighbors: directed, or made symmetric in either of two ways.
+
+use rayon::prelude::*;
+
+use super::edge::Pair;
+use super::{Graph, Options};
+use crate::SpatialIndex;
+use crate::error::Result;
+use crate::kernel::memory::try_zeroed;
+use crate::points::Points;
+use crate::search::Neighbors;
+
+/// Which pairs of points a graph of nearest neighbors joins.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum KnnMode {
+    /// An edge leads from each point to each of its neighbors, nearest first.
+    #[default]
+    Directed,
+    /// Two points are joined if either is a neighbor of the other.
+    Symmetric,
+    /// Two points are joined if each is a neighbor of the other.
+    Mutual,
+}
+
+impl Options<'_> {
+    /// The graph of the `k` other points nearest to each point, under any metric.
+    ///
+    /// Ties go to the smaller id. Undirected edges are sorted by their ids.
+    ///
+    /// # Errors
+    /// If a point or an option is invalid, the edges do not fit in memory, or the hook cancels.
+    pub fn knn_graph<'p>(
+        &self,
+        points: impl Into<Points<'p>>,
+        k: usize,
+        mode: KnnMode,
+    ) -> Result<Graph> {
+        self.knn_graph_of(&points.into(), k, mode)
+    }
+
+    fn knn_graph_of(&self, points: &Points<'_>, k: usize, mode: KnnMode) -> Result<Graph> {
+        self.space(points)?;
+        let table = self.tree(points, 0..10)?.search().progress(self.stage(10..80)).knn_graph(k)?;
+        match mode {
+            KnnMode::Directed => directed(table),
+            _ => undirected(&table, mode),
+        }
+    }
+}
+
+fn directed(table: Neighbors) -> Result<Graph> {
+    let mut edges: Vec<[u64; 2]> = try_zeroed(table.ids.len(), 1)?;
+    (edges.par_iter_mut().zip(&table.ids).enumerate())
+        .for_each(|(at, (edge, &neighbor))| *edge = [(at / table.width) as u64, neighbor]);
+    Ok(Graph { vertices: table.len(), edges, lengths: table.distances, directed: true })
+}
+
+/// Sorting brings the two directions of an edge together.
+fn undirected(table: &Neighbors, mode: KnnMode) -> Result<Graph> {
+    let mut arcs: Vec<[u64; 2]> = try_zeroed(table.ids.len(), 1)?;
+    arcs.par_iter_mut().enumerate().for_each(|(at, arc)| {
+        let pair = Pair::new((at / table.width) as u32, table.ids[at] as u32);
+        *arc = [pair.0, table.distances[at].to_bits()];
+    });
+    arcs.par_sort_unstable_by_key(|&[pair, _]| pair);
+    let mut last = None;
+    arcs.retain(|&[pair, _]| (last.replace(pair) == Some(pair)) == (mode == KnnMode::Mutual));
+    Graph::collect(table.len(), &arcs, |&[pair, length]| (Pair(pair), f64::from_bits(length)))
+}

@@ -1,0 +1,175 @@
+//! The minimum spanning tree by Kruskal's algorithm over well-separated pairs (Wang, Yu, Gu and
+//! Shun, "Fast Parallel Algorithms for Euclidean Minimum Spanning Tree and Hierarchical Spatial
+//! Clustering", 2021).
+//!
+//! If two sets are farther apart than either is wide, only their closest points can be joined. The
+//! pairs are never stored. Each round finds them anew, up to a limit on the length, and passes by
+//! those that earlier rounds have connected.
+
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::Options;
+use super::decomposition::{Decomposition, Pulse, Rule, Verdict};
+use super::edge::Edge;
+use super::fair_split::{copies, fair_split};
+use super::outline::{MIXED, Outline, common};
+use super::sets::Sets;
+use crate::error::Result;
+use crate::metric::Space;
+use crate::points::Points;
+use crate::progress::{Hook, Meter};
+
+/// The edges that a thread gathers before it hands them in.
+const BATCH: usize = 1 << 14;
+
+/// The edges of the tree in order, unless distinct points are so close that their key rounds to
+/// zero. No pair of their subtrees is then separated, and Borůvka's algorithm must sort out the ties.
+pub(super) fn span(
+    options: &Options<'_>,
+    points: &Points<'_>,
+    space: &Space,
+) -> Result<Option<Vec<Edge>>> {
+    let (len, hook) = (points.len(), options.stage(0..10));
+    let tree =
+        fair_split(&mut Options::rows(points, space)?, space, &Meter::new(Some(&hook), len))?;
+    let widths: Vec<f64> =
+        (0..tree.parts.len()).into_par_iter().map(|at| tree.far(at, at)).collect();
+    let sets = Sets::new(len);
+    let join = |edge: &Edge| sets.join(edge.pair.ids()[0], edge.pair.ids()[1]);
+    let zeros = copies(&tree).into_iter().map(|pair| Edge::new(0.0, pair.ids()[0], pair.ids()[1]));
+    let mut edges: Vec<Edge> = zeros.filter(join).collect();
+    edges.par_sort_unstable();
+    let copies = edges.len();
+
+    let (mut gaps, mut percent) = (path(&tree), 10);
+    while edges.len() + 1 < len {
+        let is_open = |gap: &Edge| !sets.are_joined(gap.pair.ids()[0], gap.pair.ids()[1]);
+        gaps = gaps.into_par_iter().filter(is_open).collect();
+        // The round closes every gap up to its limit, so with the median the rounds are few.
+        let half = (gaps.len() - 1) / 2;
+        let limit = gaps.select_nth_unstable(half).1.key();
+        let mut labels: Vec<u32> = (tree.parts.par_iter())
+            .map(|part| if part.is_leaf() { sets.find(part.min_id) } else { MIXED })
+            .collect();
+        tree.fold_up(&mut labels, common);
+
+        let round = Round { tree: &tree, widths: &widths, labels, limit };
+        let next = percent + (100 - percent) / 3;
+        let mut found = round.candidates(&sets, &options.stage(percent..next))?;
+        found.par_sort_unstable();
+        edges.extend(found.into_iter().filter(join));
+        if edges.get(copies).is_some_and(|edge| edge.key() == 0.0) {
+            return Ok(None);
+        }
+        percent = next;
+    }
+    Ok(Some(edges))
+}
+
+/// The edges between points in consecutive places.
+fn path(tree: &Outline<'_>) -> Vec<Edge> {
+    let leaves: Vec<usize> = (0..tree.parts.len()).filter(|&at| tree.parts[at].is_leaf()).collect();
+    leaves.par_windows(2).map(|ends| least_edge(tree, ends[0], ends[1])).collect()
+}
+
+/// A lower bound on the edges between two subtrees. Between copies of two points, it is the least.
+#[inline]
+fn least_edge(tree: &Outline<'_>, a: usize, b: usize) -> Edge {
+    Edge::new(tree.near(tree.corners(a), b), tree.parts[a].min_id, tree.parts[b].min_id)
+}
+
+/// Keeps the separated pairs that may join two components by a key of at most `limit`.
+struct Round<'a> {
+    tree: &'a Outline<'a>,
+    /// An upper bound on the keys inside each node.
+    widths: &'a [f64],
+    /// The component of each node, or [`MIXED`].
+    labels: Vec<u32>,
+    limit: f64,
+}
+
+impl Rule for Round<'_> {
+    fn skips(&self, node: usize) -> bool {
+        self.labels[node] != MIXED
+    }
+
+    #[inline]
+    fn judge(&self, a: usize, b: usize) -> Verdict {
+        if common(self.labels[a], self.labels[b]) != MIXED {
+            return Verdict::Drop;
+        }
+        let (near, wider) = (self.tree.near(self.tree.corners(a), b), self.wider(a, b));
+        if near > self.limit {
+            Verdict::Drop
+        } else if self.widths[wider] < near || self.widths[wider] == 0.0 {
+            Verdict::Keep
+        } else {
+            Verdict::Open(wider)
+        }
+    }
+}
+
+impl Round<'_> {
+    #[inline(always)]
+    fn wider(&self, a: usize, b: usize) -> usize {
+        if self.widths[a] < self.widths[b] { b } else { a }
+    }
+
+    /// Edges among which are all that the tree has up to the limit, in memory linear in the points.
+    fn candidates(&self, sets: &Sets, hook: &Hook<'_>) -> Result<Vec<Edge>> {
+        let (pairs, all) = (Decomposition::new(self.tree, self), Mutex::new(Vec::new()));
+        let meter = Meter::new(Some(hook), pairs.tasks.len());
+        let hand_in = |batch: &mut Vec<Edge>| {
+            let mut all = all.lock().unwrap_or_else(PoisonError::into_inner);
+            all.append(batch);
+            if all.len() > 4 * self.tree.len() {
+                // What closes a cycle among these edges would close it among more.
+                let trial = Sets::new(self.tree.len());
+                all.sort_unstable();
+                all.retain(|edge| {
+                    let [a, b] = edge.pair.ids().map(|id| sets.find(id));
+                    trial.join(a, b)
+                });
+            }
+        };
+        pairs.tasks.par_iter().try_for_each(|&task| {
+            let mut batch = Vec::new();
+            pairs.run(task, &meter, |a, b, pulse| {
+                let mut best = Edge::after(self.limit);
+                self.closest([a, b], least_edge(self.tree, a, b), &mut best, pulse)?;
+                batch.extend((best < Edge::after(self.limit)).then_some(best));
+                if batch.len() == BATCH {
+                    hand_in(&mut batch);
+                }
+                Ok(())
+            })?;
+            hand_in(&mut batch);
+            Ok(())
+        })?;
+        Ok(all.into_inner().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// Lowers `best` to the bichromatic closest pair of two subtrees, which is no less than `least`.
+    fn closest(
+        &self,
+        [a, b]: [usize; 2],
+        least: Edge,
+        best: &mut Edge,
+        pulse: &mut Pulse<'_>,
+    ) -> Result<()> {
+        let wider = self.wider(a, b);
+        if least >= *best || self.widths[wider] == 0.0 {
+            *best = least.min(*best);
+            return Ok(());
+        }
+        pulse.beat()?;
+        let (tree, other) = (self.tree, a + b - wider);
+        for (side, near) in tree.nearer_first(tree.corners(other), wider) {
+            let least = Edge::new(near, tree.parts[side].min_id, tree.parts[other].min_id);
+            self.closest([side, other], least, best, pulse)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,124 @@
+//! Graphs on a set of points: spanning trees, spanners and proximity graphs.
+//!
+//! ```
+//! let tree = kdgrove::graph::emst(&[[0.0, 0.0], [9.0, 4.0], [3.0, 4.0]])?;
+//! assert_eq!(tree.edges, [[0, 2], [1, 2]]);
+//! assert_eq!(tree.lengths, [5.0, 6.0]);
+//! # Ok::<(), kdgrove::Error>(())
+//! ```
+//!
+//! The id of a point is its row. The functions use the default [`Options`], whose methods of the
+//! same names say more. All run on the current `rayon` pool, take fewer than 2^31 points, and give
+//! the same result for any number of threads and any processor.
+
+pub(crate) mod atlas;
+pub(crate) mod boruvka;
+mod decomposition;
+pub(crate) mod edge;
+mod fair_split;
+mod knn;
+mod kruskal;
+mod lune;
+mod options;
+pub(crate) mod outline;
+mod planar;
+pub(crate) mod sets;
+mod spanner;
+mod spanning;
+mod wspd;
+
+pub use knn::KnnMode;
+pub use options::Options;
+pub use spanning::EmstMethod;
+pub use wspd::Wspd;
+
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::kernel::memory::try_zeroed;
+use crate::points::Points;
+use edge::Pair;
+
+/// A test in floating point must pass by this factor, which is far more than rounding can make up.
+const MARGIN: f64 = 1.0 + 1e-12;
+
+/// Edges between points, each with its length.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Graph {
+    /// The number of points, with edges or without.
+    pub vertices: usize,
+    /// The ids at the ends of each edge: the smaller first, unless the graph is directed.
+    pub edges: Vec<[u64; 2]>,
+    /// The length of each edge.
+    pub lengths: Vec<f64>,
+    /// Whether an edge leads only from its first point to its second.
+    pub directed: bool,
+}
+
+impl Graph {
+    /// The undirected graph of the edges that `edge` makes of `items`, in their order.
+    pub(crate) fn collect<T: Sync>(
+        vertices: usize,
+        items: &[T],
+        edge: impl Fn(&T) -> (Pair, f64) + Sync,
+    ) -> Result<Self> {
+        let mut edges: Vec<[u64; 2]> = try_zeroed(items.len(), 1)?;
+        let mut lengths = try_zeroed(items.len(), 1)?;
+        (items, &mut edges, &mut lengths).into_par_iter().for_each(|(item, ends, length)| {
+            let (pair, distance) = edge(item);
+            (*ends, *length) = (pair.ids().map(u64::from), distance);
+        });
+        Ok(Self { vertices, edges, lengths, directed: false })
+    }
+
+    /// The Euclidean graph of `pairs`, sorted by their ids, among `rows` of `dim` coordinates.
+    fn of_pairs(rows: &[f64], dim: usize, mut pairs: Vec<Pair>) -> Result<Self> {
+        pairs.par_sort_unstable();
+        Self::collect(rows.len() / dim, &pairs, |&pair| {
+            let [a, b] = pair.ids().map(|id| &rows[id as usize * dim..][..dim]);
+            (pair, sum_of_squares(a, b).sqrt())
+        })
+    }
+}
+
+/// The Euclidean key between two points.
+#[inline]
+fn sum_of_squares(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
+}
+
+/// The Euclidean minimum spanning tree; see [`Options::emst`].
+pub fn emst<'p>(points: impl Into<Points<'p>>) -> Result<Graph> {
+    Options::new().emst(points, EmstMethod::Auto)
+}
+
+/// The graph of each point's `k` nearest others; see [`Options::knn_graph`].
+pub fn knn_graph<'p>(points: impl Into<Points<'p>>, k: usize, mode: KnnMode) -> Result<Graph> {
+    Options::new().knn_graph(points, k, mode)
+}
+
+/// The edges of the Delaunay triangulation; see [`Options::delaunay_graph`].
+pub fn delaunay_graph<'p>(points: impl Into<Points<'p>>) -> Result<Graph> {
+    Options::new().delaunay_graph(points)
+}
+
+/// The edges whose closed diametral disc is empty; see [`Options::gabriel_graph`].
+pub fn gabriel_graph<'p>(points: impl Into<Points<'p>>) -> Result<Graph> {
+    Options::new().gabriel_graph(points)
+}
+
+/// The edges whose closed lune is empty; see [`Options::beta_skeleton`].
+pub fn beta_skeleton<'p>(points: impl Into<Points<'p>>, beta: f64) -> Result<Graph> {
+    Options::new().beta_skeleton(points, beta)
+}
+
+/// A well-separated pair decomposition; see [`Options::wspd`].
+pub fn wspd<'p>(points: impl Into<Points<'p>>, separation: f64) -> Result<Wspd> {
+    Options::new().wspd(points, separation)
+}
+
+/// A graph whose paths are at most `stretch` times the straight line; see [`Options::spanner`].
+pub fn spanner<'p>(points: impl Into<Points<'p>>, stretch: f64) -> Result<Graph> {
+    Options::new().spanner(points, stretch)
+}

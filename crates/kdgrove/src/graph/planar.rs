@@ -1,0 +1,98 @@
+//! Proximity graphs in the plane: Delaunay, and the Gabriel graph and beta-skeletons inside it.
+//!
+//! An edge whose closed diametral disc is empty is in every Delaunay triangulation, and only the
+//! two corners across from it can be in that disc. A wider lune can hold any point, so the edges
+//! that those corners leave are then checked against a tree.
+
+use rayon::prelude::*;
+
+use super::atlas::{Atlas, Contacts};
+use super::edge::Pair;
+use super::lune::Lune;
+use super::{Graph, Options};
+use crate::error::{Error, Result};
+use crate::geometry::delaunay::Mesh;
+use crate::points::Points;
+use crate::progress::Meter;
+
+/// The edges that one thread checks between two reports.
+const GRAIN: usize = 1024;
+
+impl Options<'_> {
+    /// The edges of the [Delaunay triangulation](crate::geometry::Geometry::delaunay), sorted by
+    /// their ids. Points that are all on a line make a chain.
+    ///
+    /// A copy of a point has one edge, of length zero, to the first of its equals.
+    ///
+    /// # Errors
+    /// If a point is invalid, space is not the open Euclidean plane, or the hook cancels.
+    pub fn delaunay_graph<'p>(&self, points: impl Into<Points<'p>>) -> Result<Graph> {
+        self.planar(&points.into(), None)
+    }
+
+    /// The edges that are diameters of closed discs with no third point: the
+    /// [`beta_skeleton`](Self::beta_skeleton) for 1.
+    ///
+    /// # Errors
+    /// As for [`delaunay_graph`](Self::delaunay_graph).
+    pub fn gabriel_graph<'p>(&self, points: impl Into<Points<'p>>) -> Result<Graph> {
+        self.planar(&points.into(), Some(1.0))
+    }
+
+    /// The edges whose closed lune holds no third point, decided exactly.
+    ///
+    /// The lune is the overlap of two discs, each with `beta` times the edge for a diameter, which
+    /// starts at one end and runs through the other. Order and copies are as in the
+    /// [`delaunay_graph`](Self::delaunay_graph).
+    ///
+    /// # Errors
+    /// As for `delaunay_graph`, or if `beta` is not finite and at least 1.
+    pub fn beta_skeleton<'p>(&self, points: impl Into<Points<'p>>, beta: f64) -> Result<Graph> {
+        self.planar(&points.into(), Some(beta))
+    }
+
+    fn planar(&self, points: &Points<'_>, beta: Option<f64>) -> Result<Graph> {
+        if let Some(beta) = beta.filter(|beta| !(1.0..f64::INFINITY).contains(beta)) {
+            return Err(Error::argument(
+                "beta",
+                format!("must be finite and at least 1, not {beta}"),
+            ));
+        }
+        let space = self.euclidean_space(points, "a graph in the plane")?;
+        if space.dim != 2 {
+            return Err(Error::Dimension { argument: "points", expected: 2, found: space.dim });
+        }
+        let rows = Self::rows(points, &space)?;
+        let sites: &[[f64; 2]] = rows.as_chunks().0;
+        let lune = |ends: [u32; 2], beta| Lune::new(ends.map(|id| sites[id as usize]), beta);
+
+        let mesh = Mesh::new(sites, Some(&self.stage(0..70)))?;
+        let (edges, copies) = (mesh.edges(), mesh.copies());
+        drop(mesh);
+        let mut pairs: Vec<Pair> = (edges.into_par_iter())
+            .filter(|edge| {
+                let mut apexes = edge.apexes.iter().flatten().map(|&id| sites[id as usize]);
+                beta.is_none_or(|beta| !apexes.any(|apex| lune(edge.ends, beta).holds(apex)))
+            })
+            .map(|edge| Pair::new(edge.ends[0], edge.ends[1]))
+            .collect();
+
+        if let Some(beta) = beta.filter(|&beta| beta > 1.0) {
+            let atlas = Atlas::new(&self.tree(points, 70..75)?, &space)?;
+            let (places, hook) = (atlas.places()?, self.stage(75..95));
+            let meter = Meter::new(Some(&hook), pairs.len());
+            let sift = |pairs: &[Pair]| -> Result<Vec<Pair>> {
+                let mut contacts = Contacts::new(&atlas);
+                let is_empty = |pair: &Pair| {
+                    let start = places[pair.ids()[0] as usize];
+                    lune(pair.ids(), beta).is_empty(&atlas, start, &mut contacts)
+                };
+                meter.advance(pairs.len())?;
+                Ok(pairs.iter().copied().filter(is_empty).collect())
+            };
+            pairs = pairs.par_chunks(GRAIN).map(sift).collect::<Result<Vec<_>>>()?.concat();
+        }
+        pairs.extend(copies.into_iter().map(|[first, copy]| Pair::new(first, copy)));
+        Graph::of_pairs(&rows, 2, pairs)
+    }
+}

@@ -1,0 +1,55 @@
+//! The Euclidean minimum spanning tree, by either method.
+
+use super::edge::Edge;
+use super::{Graph, Options, boruvka, kruskal};
+use crate::error::Result;
+use crate::metric::Ruler;
+use crate::points::Points;
+
+/// How a spanning tree is found. Every method gives the same tree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EmstMethod {
+    /// The fastest, which is [`Boruvka`](Self::Boruvka).
+    #[default]
+    Auto,
+    /// Borůvka's algorithm on the k-d tree, started from the nearest neighbors of each point.
+    Boruvka,
+    /// Kruskal's algorithm over the closest points of well-separated pairs. The number of pairs
+    /// grows steeply with the dimension.
+    Wspd,
+}
+
+impl Options<'_> {
+    /// The minimum spanning tree, under any metric.
+    ///
+    /// Edges are ordered by length (by the sum of squares, before a root rounds it), then by their
+    /// smaller id and then by their larger. That order breaks ties, and is that of the result. A
+    /// copy of a point joins the first of its equals by an edge of length zero.
+    ///
+    /// # Errors
+    /// If a point or an option is invalid, or the hook cancels.
+    pub fn emst<'p>(&self, points: impl Into<Points<'p>>, method: EmstMethod) -> Result<Graph> {
+        self.emst_of(&points.into(), method)
+    }
+
+    fn emst_of(&self, points: &Points<'_>, method: EmstMethod) -> Result<Graph> {
+        let space = self.space(points)?;
+        let by_pairs = match method {
+            _ if points.is_empty() => Some(Vec::new()),
+            EmstMethod::Wspd => kruskal::span(self, points, &space)?,
+            EmstMethod::Auto | EmstMethod::Boruvka => None,
+        };
+        let edges = match by_pairs {
+            Some(edges) => edges,
+            None => boruvka::span(self, (&self.tree(points, 0..5)?, &space), 1, 5..100)?.edges,
+        };
+        Graph::of_edges(points.len(), &edges, space.ruler(space.metric)?)
+    }
+}
+
+impl Graph {
+    pub(crate) fn of_edges(vertices: usize, edges: &[Edge], ruler: Ruler<'_>) -> Result<Self> {
+        Self::collect(vertices, edges, |edge| (edge.pair, ruler.distance(edge.key())))
+    }
+}
