@@ -15,8 +15,8 @@ mod output;
 mod plot;
 mod queries;
 mod signals;
-#[allow(dead_code)]
 mod sites;
+mod study;
 
 use std::ffi::OsString;
 use std::panic::{self, AssertUnwindSafe};

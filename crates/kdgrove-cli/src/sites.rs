@@ -28,9 +28,7 @@ impl Sites {
     pub(crate) fn load(source: &Source, console: &Console) -> Result<Self> {
         if let Some(tree) = index::open(&source.path)? {
             index::check_fixed(&tree, source, None)?;
-            let index = Index::from(tree);
-            source.reading.check_columns_of(&index, &source.path)?;
-            return Ok(Self { chosen: Some(index.all_points()?), origin: Origin::Index(index) });
+            return Self::of_index(Index::from(tree), source);
         }
         let cloud = Cloud::read(source.open(console)?, console)?;
         let skipped = cloud.invalid_rows(Metric::Euclidean, source.skip_invalid)?;
@@ -42,6 +40,16 @@ impl Sites {
             chosen = Some((ids, cloud::without(&cloud.points()?, &skipped)?));
         }
         Ok(Self { origin: Origin::File(cloud), chosen })
+    }
+
+    /// The points of an `index` that was loaded from `source`.
+    pub(crate) fn of_index(index: Index, source: &Source) -> Result<Self> {
+        source.reading.check_columns_of(&index, &source.path)?;
+        Ok(Self { chosen: Some(index.all_points()?), origin: Origin::Index(index) })
+    }
+
+    pub(crate) fn index(&self) -> Option<&Index> {
+        if let Origin::Index(index) = &self.origin { Some(index) } else { None }
     }
 
     pub(crate) fn points(&self) -> Result<Points<'_>> {

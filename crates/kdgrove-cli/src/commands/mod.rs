@@ -2,10 +2,13 @@
 
 mod boxes;
 mod build;
+mod cluster;
 mod completions;
 mod convert;
 mod demo;
+mod emst;
 mod generate;
+mod graph;
 mod info;
 mod insert;
 mod knn;
@@ -58,6 +61,14 @@ enum Command {
     Insert(insert::Args),
     /// Remove points from an index file
     Remove(remove::Args),
+    /// Find the minimum spanning tree
+    Emst(emst::Args),
+    /// Build a graph of nearest neighbors, a proximity graph or a spanner
+    #[command(subcommand)]
+    Graph(graph::Kind),
+    /// Cluster by density, with DBSCAN or HDBSCAN
+    #[command(subcommand)]
+    Cluster(cluster::Method),
     /// Draw random points
     Generate(generate::Args),
     /// Write the points of a file in another format
@@ -81,6 +92,9 @@ impl Cli {
             Command::Build(args) => args.run(console),
             Command::Insert(args) => args.run(console),
             Command::Remove(args) => args.run(console),
+            Command::Emst(args) => args.run(console),
+            Command::Graph(kind) => kind.run(console),
+            Command::Cluster(method) => method.run(console),
             Command::Generate(args) => args.run(console),
             Command::Convert(args) => args.run(console),
             Command::Completions(args) => args.run(),

@@ -34,6 +34,18 @@ pub(crate) fn exponent(text: &str) -> Parsed<f64> {
     at_least(1.0, text)
 }
 
+pub(crate) fn beta(text: &str) -> Parsed<f64> {
+    finite(at_least(1.0, text)?)
+}
+
+pub(crate) fn stretch(text: &str) -> Parsed<f64> {
+    finite(Some(number(text)?).filter(|&value| value > 1.0).ok_or("must be more than 1")?)
+}
+
+fn finite(value: f64) -> Parsed<f64> {
+    if value.is_finite() { Ok(value) } else { Err("must be finite".into()) }
+}
+
 /// A whole number, which may be written as `1_000_000` or `1e6`.
 pub(crate) fn count(text: &str) -> Parsed<usize> {
     let digits = text.replace('_', "");
@@ -51,6 +63,10 @@ fn count_up_to(most: usize, text: &str) -> Parsed<usize> {
 
 pub(crate) fn neighbors(text: &str) -> Parsed<usize> {
     Some(count(text)?).filter(|&count| count > 0).ok_or_else(|| "must be 1 or more".into())
+}
+
+pub(crate) fn cluster_size(text: &str) -> Parsed<usize> {
+    Some(count(text)?).filter(|&count| count > 1).ok_or_else(|| "must be 2 or more".into())
 }
 
 pub(crate) fn threads(text: &str) -> Parsed<usize> {

@@ -17,7 +17,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use kdgrove::Points;
 use kdgrove_io::Frame;
 
-pub(crate) use sketch::Sketch;
+pub(crate) use sketch::{Sketch, stays_in_front};
 
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
@@ -102,7 +102,6 @@ pub(crate) enum Paint {
     /// By a value for each point, with a legend of this name. NaN is the background color.
     Values(&'static str, Vec<f64>),
     /// By the group of each point. A negative one is the background color.
-    #[allow(dead_code)]
     Labels(Vec<i64>),
 }
 

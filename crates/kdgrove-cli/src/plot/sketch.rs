@@ -45,13 +45,7 @@ impl<'a> Sketch<'a> {
             .iter()
             .zip(index.projection().apply(&index.tree.points(&ids)?))
             .map(|(&row, end)| [places[row], end]);
-        let period = period(index);
-        let wraps = |[from, to]: &[Place; 2]| {
-            (0..2).any(|axis| {
-                period[axis] > 0.0 && (from[axis] - to[axis]).abs() > period[axis] / 2.0
-            })
-        };
-        let links = links.filter(|link| !wraps(link)).collect();
+        let links = links.filter(stays_in_front(index)).collect();
 
         let mut plot = Plot::new(title, index.projection());
         if !self.queries.are_own() {
@@ -61,8 +55,16 @@ impl<'a> Sketch<'a> {
     }
 }
 
-/// The length after which each axis of the picture wraps around, or 0. A link that goes around
-/// the back would be drawn across everything.
+/// Rejects a link that goes around the back of the space, and would be drawn across everything.
+pub(crate) fn stays_in_front(index: &Index) -> impl Fn(&[Place; 2]) -> bool {
+    let period = period(index);
+    move |[from, to]| {
+        (0..2)
+            .all(|axis| period[axis] == 0.0 || (from[axis] - to[axis]).abs() <= period[axis] / 2.0)
+    }
+}
+
+/// The length after which each axis of the picture wraps around, or 0.
 fn period(index: &Index) -> Place {
     if matches!(index.metric, Metric::Earth | Metric::Sky) {
         return [360.0, 0.0];

@@ -3,6 +3,7 @@
 mod calls;
 #[cfg(unix)]
 mod endings;
+mod graphs;
 mod index_files;
 mod pictures;
 mod points;

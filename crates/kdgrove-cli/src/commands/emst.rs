@@ -1,0 +1,48 @@
+//! `kdgrove emst`.
+
+use kdgrove::graph::EmstMethod;
+
+use crate::console::Console;
+use crate::failure::Result;
+use crate::options::Distance;
+use crate::study::Files;
+
+#[derive(clap::Args)]
+#[command(after_help = "Writes source,target,length, shortest first.
+
+Examples:
+  kdgrove emst galaxies.npy -o tree.parquet
+  kdgrove emst airports.csv --id-column iata --metric earth --plot routes.svg")]
+pub(super) struct Args {
+    /// The algorithm; all give the same tree
+    #[arg(long, value_name = "NAME", default_value = "auto")]
+    method: Method,
+
+    #[command(flatten)]
+    distance: Distance,
+    #[command(flatten)]
+    files: Files,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Method {
+    /// The fastest
+    Auto,
+    /// Borůvka's algorithm on the k-d tree
+    Boruvka,
+    /// Kruskal's algorithm over well-separated pairs
+    Wspd,
+}
+
+impl Args {
+    pub(super) fn run(self, console: &Console) -> Result {
+        let method = match self.method {
+            Method::Auto => EmstMethod::Auto,
+            Method::Boruvka => EmstMethod::Boruvka,
+            Method::Wspd => EmstMethod::Wspd,
+        };
+        let study = self.files.load(Some(&self.distance), console)?;
+        let tree = study.run("spanning", |options, points| options.emst(points, method))?;
+        study.report_graph("Minimum spanning tree", &tree)
+    }
+}

@@ -1,0 +1,149 @@
+//! What the commands for graphs and clusters share: their files, and the way to the library and back.
+
+use kdgrove::graph::{Graph, Options};
+use kdgrove::{Error, Points, SpatialIndex};
+use kdgrove_io::{Column, ColumnType};
+
+use crate::console::{Console, counted, listed};
+use crate::failure::{Failure, Result};
+use crate::index::Index;
+use crate::options::{Distance, Source};
+use crate::output::{BATCH, Destination, Table};
+use crate::plot::{Color, Paint, Plot, stays_in_front};
+use crate::sites::Sites;
+
+/// Beyond this many points, their dots would hide the edges.
+const MAX_DOTS: usize = 5000;
+
+#[derive(clap::Args)]
+pub(crate) struct Files {
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    source: Source,
+}
+
+/// Points that are ready to be worked on.
+pub(crate) struct Study<'a> {
+    sites: Sites,
+    /// Whether distances follow the flags or the index file. Otherwise they are Euclidean.
+    measured: bool,
+    destination: &'a Destination,
+    console: &'a Console,
+}
+
+impl Files {
+    /// Work that is Euclidean by its definition passes no `distance`.
+    pub(crate) fn load<'a>(
+        &'a self,
+        distance: Option<&Distance>,
+        console: &'a Console,
+    ) -> Result<Study<'a>> {
+        let Self { destination, source } = self;
+        destination.check([&source.path])?;
+        destination.check_takes_table()?;
+        let sites = match distance {
+            Some(_) => Sites::of_index(Index::load(source, distance, None, console)?, source)?,
+            None => Sites::load(source, console)?,
+        };
+        Ok(Study { sites, measured: distance.is_some(), destination, console })
+    }
+}
+
+impl Study<'_> {
+    /// The index whose metric and period apply.
+    fn space(&self) -> Option<&Index> {
+        self.sites.index().filter(|_| self.measured)
+    }
+
+    /// Runs `work` under a progress bar of this name.
+    pub(crate) fn run<T>(
+        &self,
+        stage: &'static str,
+        work: impl FnOnce(&Options, Points) -> kdgrove::Result<T>,
+    ) -> Result<T> {
+        let period = self.space().and_then(|index| index.tree.period());
+        let options = Options::new()
+            .metric(self.space().map(|index| index.metric).unwrap_or_default())
+            .progress(self.console.stage(stage).hook());
+        let options = period.as_deref().into_iter().fold(options, Options::period);
+        work(&options, self.sites.points()?).map_err(|error| match error {
+            Error::Dimension { expected, .. } => Failure::Call(format!(
+                "this graph needs {expected} coordinates a point, and the points have {}; choose with --columns",
+                listed(&self.sites.columns())
+            )),
+            other => other.into(),
+        })
+    }
+
+    /// Writes and draws a graph, which its picture calls `name`.
+    pub(crate) fn report_graph(&self, name: &str, graph: &Graph) -> Result {
+        let (names, stage) = (self.sites.names(), self.destination.stage("writing", self.console));
+        let ends = ["source", "target"].map(|end| (end, names.column_type()));
+        let mut table =
+            Table::create(self.destination, &[ends[0], ends[1], ("length", ColumnType::F64)])?;
+        for (done, (edges, lengths)) in
+            graph.edges.chunks(BATCH).zip(graph.lengths.chunks(BATCH)).enumerate()
+        {
+            stage.reach((done * BATCH) as f64 / graph.edges.len() as f64);
+            let ids =
+                |end: usize| edges.iter().map(|edge| self.sites.id(edge[end])).collect::<Vec<_>>();
+            table.write(&[(names, &ids(0)), (names, &ids(1))], &[Column::F64(lengths)])?;
+        }
+        drop(stage);
+        let size = format!(
+            "{} among {}",
+            counted(graph.edges.len(), "edge"),
+            counted(graph.vertices, "point")
+        );
+        self.destination.plot.draw(self.console, || {
+            let places = self.sites.places()?;
+            let mut lines: Vec<_> =
+                graph.edges.iter().map(|edge| edge.map(|end| places[end as usize])).collect();
+            self.space().into_iter().for_each(|index| lines.retain(stays_in_front(index)));
+            let plot = Plot::new(format!("{name}: {size}"), self.sites.projection());
+            Ok(if places.len() <= MAX_DOTS {
+                plot.lines(lines, Color::Link).dots(places, Paint::Solid(Color::Subject))
+            } else {
+                plot.dots(places, Paint::Solid(Color::Background)).lines(lines, Color::Subject)
+            })
+        })?;
+        table.finish()?;
+        // A sum of nothing is -0.
+        let total = graph.lengths.iter().sum::<f64>() + 0.0;
+        self.console.summary(format_args!("{size}, of total length {total:?},"));
+        Ok(())
+    }
+
+    /// Writes and draws the `labels` that `method` found, with one more column.
+    pub(crate) fn report_clusters(
+        &self,
+        method: &str,
+        (labels, clusters): (&[i64], usize),
+        (schema, values): ((&str, ColumnType), Column),
+    ) -> Result {
+        let (names, stage) = (self.sites.names(), self.destination.stage("writing", self.console));
+        let mut table = Table::create(
+            self.destination,
+            &[("id", names.column_type()), ("label", ColumnType::I64), schema],
+        )?;
+        let ids: Vec<u64> =
+            (0..labels.len() as u64).map(|position| self.sites.id(position)).collect();
+        table.write(&[(names, &ids)], &[Column::I64(labels), values])?;
+        drop(stage);
+        let noise = labels.iter().filter(|&&label| label < 0).count();
+        let found = format!(
+            "{} and {} among {}",
+            counted(clusters, "cluster"),
+            counted(noise, "noise point"),
+            counted(labels.len(), "point")
+        );
+        self.destination.plot.draw(self.console, || {
+            let plot = Plot::new(format!("{method}: {found}"), self.sites.projection());
+            Ok(plot.dots(self.sites.places()?, Paint::Labels(labels.to_vec())))
+        })?;
+        table.finish()?;
+        self.console.summary(found);
+        Ok(())
+    }
+}
