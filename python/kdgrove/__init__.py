@@ -9,6 +9,18 @@ stand in for the classes of `scipy.spatial`. `read` and `generate` supply points
 (array([[3., 4.]]), array([[0, 1]]))
 """
 
+from kdgrove._clusters import Dbscan, Hdbscan, dbscan, hdbscan
+from kdgrove._graphs import (
+    Graph,
+    Wspd,
+    beta_skeleton,
+    delaunay_graph,
+    emst,
+    gabriel_graph,
+    knn_graph,
+    spanner,
+    wspd,
+)
 from kdgrove._index import Index, load
 from kdgrove._kdtree import KDTree, cKDTree
 from kdgrove._morton import morton_order
@@ -16,7 +28,10 @@ from kdgrove._native import VERSION as _VERSION
 from kdgrove._sources import generate, read
 
 __all__ = ["Index", "KDTree", "cKDTree", "generate", "load", "morton_order", "read"]
+__all__ += ["Graph", "beta_skeleton", "delaunay_graph", "emst", "gabriel_graph", "knn_graph"]
+__all__ += ["Dbscan", "Hdbscan", "Wspd", "dbscan", "hdbscan", "spanner", "wspd"]
 __version__: str = _VERSION
 
 # Pickles name a class by its module, and must outlive any move among the private ones.
 Index.__module__ = KDTree.__module__ = cKDTree.__module__ = __name__
+Dbscan.__module__ = Graph.__module__ = Hdbscan.__module__ = Wspd.__module__ = __name__

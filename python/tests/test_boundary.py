@@ -81,6 +81,10 @@ def test_other_threads_run_during_a_call(rng, call):
         "tree.count_neighbors(tree, 2)",
         "tree.query(points, p=3)",
         "tree.query_ball_point(points, 2, return_length=True)",
+        "kg.emst(points)",
+        "kg.emst(points, method='wspd')",
+        "kg.spanner(points, 2)",
+        "kg.dbscan(points, 0.8)",
     ],
 )
 def test_ctrl_c_stops_a_query_of_many_minutes(call):
@@ -275,6 +279,9 @@ def test_a_result_too_large_for_memory_is_a_memory_error():
             "index.within(points, 2)",
             "index.in_box(points - 2, points + 2)",
             "index.pairs_within(2)",
+            "kg.spanner(points, 1.00001)",
+            "kg.wspd(points, 1e6)",
+            "kg.knn_graph(points, 50_000)",
             "tree.query_ball_point(points, 2)",
             "tree.sparse_distance_matrix(tree, 2)",
             "kg.generate('uniform', 2**62, 3)",

@@ -13,6 +13,7 @@ import kdgrove as kg
 from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "docs" / "python.md"]
+PAGES += [ROOT / "docs" / "graphs-and-clustering.md"]
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,9 @@
 //! `python/kdgrove/_native.pyi` lists what Python sees of it.
 
 mod arrays;
+mod cluster;
 mod error;
+mod graph;
 mod metric;
 mod partition;
 mod pool;
@@ -21,7 +23,12 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use crate::cluster::{Clustering, dbscan};
+    #[pymodule_export]
+    use crate::graph::{Decomposition, beta_skeleton, delaunay_graph, emst, knn_graph, spanner};
+    #[pymodule_export]
     use crate::partition::{Canopy, keyed_knn, merge};
+
     #[pymodule_export]
     use crate::sources::{generate, read};
     #[pymodule_export]

@@ -1,0 +1,238 @@
+"""Clustering by density. Clusters are numbered by their first row, and noise is -1."""
+
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kdgrove import _native
+from kdgrove._arguments import (
+    Floats,
+    Integers,
+    as_count,
+    as_floats,
+    as_number,
+    as_rows,
+    as_workers,
+)
+from kdgrove._graphs import Graph, Job, as_job
+
+
+def _describe(name: str, labels: Integers) -> str:
+    clusters, noise = labels.max(initial=-1) + 1, np.count_nonzero(labels < 0)
+    return f"<kdgrove.{name} of {len(labels)} points: {clusters} clusters, {noise} noise>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dbscan:
+    """The `labels` of the points, and the mask of those that are `core` points.
+
+    >>> kg.dbscan([[0], [1], [5], [6], [9]], 1, min_samples=2)
+    <kdgrove.Dbscan of 5 points: 2 clusters, 1 noise>
+    """
+
+    labels: Integers
+    core: NDArray[np.bool_]
+
+    def __repr__(self) -> str:
+        return _describe("Dbscan", self.labels)
+
+
+def dbscan(
+    points: ArrayLike,
+    eps: float,
+    *,
+    min_samples: int = 5,
+    metric: str = "euclidean",
+    p: float | None = None,
+    period: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    workers: int | None = None,
+) -> Dbscan:
+    """Cluster by DBSCAN, in memory linear in the points however large `eps` is.
+
+    A core point has at least `min_samples` points within `eps`, itself included, or that sum of
+    their `weights`. Core points within `eps` of each other are in one cluster, and any other point
+    joins its nearest core point within `eps`. `metric`, `p` and `period` are as in `Index`.
+
+    >>> found = kg.dbscan([[0], [1], [2], [10]], 1, min_samples=3)
+    >>> found.labels, found.core
+    (array([ 0,  0,  0, -1]), array([False,  True, False, False]))
+    """
+    job, eps = as_job(points, workers, metric, p, period), as_number("eps", eps)
+    each = None if weights is None else as_floats("weights", weights).reshape(-1)
+    return Dbscan(*_native.dbscan(job, eps, as_count("min_samples", min_samples), each))
+
+
+class _Selection(NamedTuple):
+    min_cluster_size: int
+    max_cluster_size: int
+    cluster_selection_method: str
+    cluster_selection_epsilon: float
+    allow_single_cluster: bool
+
+    def updated(
+        self,
+        least: int,
+        most: int | None,
+        method: str | None,
+        epsilon: float | None,
+        single: bool | None,
+    ) -> Self:
+        """Return a copy with each value that is not None, converted."""
+        _, old_most, old_method, old_epsilon, old_single = self
+        if not isinstance(method, str | None):
+            raise TypeError(f"cluster_selection_method: must be a name, not {method!r}")
+        return type(self)(
+            as_count("min_cluster_size", least),
+            old_most if most is None else as_count("max_cluster_size", most),
+            old_method if method is None else method,
+            old_epsilon if epsilon is None else as_number("cluster_selection_epsilon", epsilon),
+            old_single if single is None else bool(single),
+        )
+
+
+_DEFAULTS = _Selection(5, sys.maxsize, "eom", 0.0, False)
+
+_CONDENSED = np.dtype(
+    [("parent", "i8"), ("child", "i8"), ("lambda_val", "f8"), ("child_size", "i8")]
+)
+
+
+class Hdbscan:
+    """The `labels` of the points and the `probabilities` that they belong, with the hierarchy.
+
+    A pickle holds the points and the parameters, and loading it clusters them again.
+
+    >>> kg.hdbscan([[0], [1], [2], [20], [21], [22]], min_cluster_size=3).probabilities
+    array([1., 1., 1., 1., 1., 1.])
+    """
+
+    def __init__(
+        self, found: _native.Clustering, job: Job, min_samples: int, selection: _Selection
+    ) -> None:
+        self._found, self._min_samples, self._selection = found, min_samples, selection
+        # The hierarchy has its own copy of the points.
+        rows, metric, p, period, _ = job
+        self._job: Job = rows[:0].copy(), metric, p, None if period is None else period.copy(), None
+        self.labels, self.probabilities = found.membership()
+
+    def __repr__(self) -> str:
+        return _describe("Hdbscan", self.labels)
+
+    def __getstate__(self) -> dict[str, Any]:
+        _, metric, p, period, _ = self._job
+        state = {"points": self._found.points(), "metric": metric, "p": p, "period": period}
+        return state | {"min_samples": self._min_samples} | self._selection._asdict()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(hdbscan(**state)))
+
+    @cached_property
+    def core_distances(self) -> Floats:
+        """The distance from each point to its `min_samples`-th nearest, itself being the first."""
+        return self._found.core_distances()
+
+    @cached_property
+    def spanning_tree(self) -> Graph:
+        """The minimum spanning tree in which no edge is shorter than its ends' core distances."""
+        return Graph(*self._found.spanning_tree())
+
+    @cached_property
+    def condensed_tree(self) -> NDArray[np.void]:
+        """A record for each point or cluster that leaves a cluster.
+
+        Its fields are `parent`, `child`, `lambda_val` (one over the distance) and `child_size`.
+        Points go by their rows, and clusters by numbers from that of the points on, the root first.
+        """
+        counts, distances = self._found.condensed_tree()
+        rows = np.empty(len(distances), _CONDENSED)
+        rows["parent"], rows["child"], rows["child_size"] = counts.reshape(-1, 3).T
+        with np.errstate(divide="ignore", over="ignore"):
+            rows["lambda_val"] = 1 / distances
+        return rows
+
+    def relabel(
+        self,
+        min_cluster_size: int,
+        *,
+        max_cluster_size: int | None = None,
+        cluster_selection_method: str | None = None,
+        cluster_selection_epsilon: float | None = None,
+        allow_single_cluster: bool | None = None,
+        workers: int | None = None,
+    ) -> "Hdbscan":
+        """Select clusters again from the same hierarchy, which takes no search.
+
+        `min_samples` stays as it was, and so does each option that is not given.
+
+        >>> found = kg.hdbscan([[0], [1], [4], [5], [20], [21], [22]], min_cluster_size=2)
+        >>> found.labels, found.relabel(3).labels
+        (array([0, 0, 1, 1, 2, 2, 2]), array([0, 0, 0, 0, 1, 1, 1]))
+        """
+        selection = self._selection.updated(
+            min_cluster_size,
+            max_cluster_size,
+            cluster_selection_method,
+            cluster_selection_epsilon,
+            allow_single_cluster,
+        )
+        found = self._found.select(selection, as_workers(workers))
+        return Hdbscan(found, self._job, self._min_samples, selection)
+
+    def predict(self, points: ArrayLike, *, workers: int | None = None) -> Integers:
+        """Return the labels of new points. The clusters stay as they are.
+
+        A point hangs from the old one that is closest by mutual reachability, among its
+        `2 * min_samples` nearest, and shares its cluster if that exists at their distance.
+
+        >>> found = kg.hdbscan([[0], [1], [2], [20], [21], [22]], min_cluster_size=3)
+        >>> found.predict([[21.5], [99]])
+        array([ 1, -1])
+        """
+        return self.membership(points, workers=workers)[0]
+
+    def membership(
+        self, points: ArrayLike, *, workers: int | None = None
+    ) -> tuple[Integers, Floats]:
+        """Like `predict`, but return the `labels, probabilities`."""
+        rows = as_rows("points", points, self._job[0].shape[1])
+        return self._found.predict(rows, as_workers(workers))
+
+
+def hdbscan(
+    points: ArrayLike,
+    *,
+    min_cluster_size: int = 5,
+    min_samples: int | None = None,
+    metric: str = "euclidean",
+    p: float | None = None,
+    period: ArrayLike | None = None,
+    cluster_selection_method: str = "eom",
+    cluster_selection_epsilon: float = 0,
+    allow_single_cluster: bool = False,
+    max_cluster_size: int | None = None,
+    workers: int | None = None,
+) -> Hdbscan:
+    """Cluster by HDBSCAN. The parameters mean what they mean in scikit-learn.
+
+    `min_samples` counts the point itself, and is `min_cluster_size` unless given; with fewer
+    points than that, all are noise. `cluster_selection_method` is "eom" (excess of mass) or
+    "leaf". `metric`, `p` and `period` are as in `Index`.
+
+    >>> kg.hdbscan([[0], [1], [2], [20], [21], [22], [90]], min_cluster_size=3).labels
+    array([ 0,  0,  0,  1,  1,  1, -1])
+    """
+    job = as_job(points, workers, metric, p, period)
+    selection = _DEFAULTS.updated(
+        min_cluster_size,
+        max_cluster_size,
+        cluster_selection_method,
+        cluster_selection_epsilon,
+        allow_single_cluster,
+    )
+    samples = as_count("min_samples", min_cluster_size if min_samples is None else min_samples)
+    return Hdbscan(_native.Clustering(job, samples, selection), job, samples, selection)

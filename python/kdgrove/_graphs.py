@@ -1,0 +1,209 @@
+"""Graphs on a set of points, whose ids are their rows."""
+
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, SupportsIndex, TypeAlias, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdgrove import _native
+from kdgrove._arguments import (
+    Coordinates,
+    Floats,
+    Integers,
+    as_coordinates,
+    as_count,
+    as_floats,
+    as_number,
+    as_workers,
+)
+
+Job: TypeAlias = tuple[Coordinates, str, float | None, Floats | None, int | None]
+Pair: TypeAlias = tuple[Integers, Integers]
+
+
+def as_job(
+    points: ArrayLike,
+    workers: int | None,
+    metric: str = "euclidean",
+    p: float | None = None,
+    period: ArrayLike | None = None,
+) -> Job:
+    """Return points, their space and the workers as the native module takes them."""
+    rows = as_coordinates("points", points)
+    if rows.ndim != 2:
+        raise ValueError(f"points: must have shape (n, d), not {rows.shape}")
+    if not isinstance(metric, str):
+        raise TypeError(f"metric: must be a name, not {type(metric).__name__}")
+    lengths = None if period is None else as_floats("period", period).reshape(-1)
+    return rows, metric, None if p is None else as_number("p", p), lengths, as_workers(workers)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph:
+    """`edges` of shape (m, 2) between the ids below `vertices`, and their `lengths`.
+
+    The smaller id of an edge comes first, unless the graph is `directed`.
+
+    >>> kg.emst([[0, 0], [3, 4], [9, 4]])
+    <kdgrove.Graph of 3 vertices and 2 edges>
+    """
+
+    edges: Integers
+    lengths: Floats
+    vertices: int
+    directed: bool
+
+    def __repr__(self) -> str:
+        edges = "directed edges" if self.directed else "edges"
+        return f"<kdgrove.Graph of {self.vertices} vertices and {len(self.edges)} {edges}>"
+
+    def to_scipy(self) -> Any:
+        """Return the lengths as a `scipy.sparse.csr_array`, symmetric unless the graph is directed.
+
+        An edge of length zero is a stored zero, which `scipy.sparse.csgraph` takes for an edge.
+
+        >>> kg.emst([[0], [2], [5]]).to_scipy().toarray()
+        array([[0., 2., 0.],
+               [2., 0., 3.],
+               [0., 3., 0.]])
+        """
+        from scipy.sparse import csr_array
+
+        # Parts of scipy take only 32-bit indices.
+        edges, lengths = self.edges.astype(np.int32), self.lengths
+        if not self.directed:
+            edges, lengths = np.concatenate([edges, edges[:, ::-1]]), np.tile(lengths, 2)
+        return csr_array((lengths, (edges[:, 0], edges[:, 1])), shape=(self.vertices,) * 2)
+
+
+def emst(
+    points: ArrayLike,
+    *,
+    method: str = "auto",
+    metric: str = "euclidean",
+    p: float | None = None,
+    period: ArrayLike | None = None,
+    workers: int | None = None,
+) -> Graph:
+    """Return the minimum spanning tree, its edges ordered by length and then by their ids.
+
+    That order also breaks ties, so every `method` gives the same tree: "boruvka", "wspd", or
+    "auto" for the fastest. `metric`, `p` and `period` are as in `Index`.
+
+    >>> tree = kg.emst([[0, 0], [9, 4], [3, 4]])
+    >>> tree.edges.tolist(), tree.lengths.tolist()
+    ([[0, 2], [1, 2]], [5.0, 6.0])
+    """
+    return Graph(*_native.emst(as_job(points, workers, metric, p, period), method))
+
+
+def knn_graph(
+    points: ArrayLike,
+    k: int,
+    *,
+    mode: str = "directed",
+    metric: str = "euclidean",
+    p: float | None = None,
+    period: ArrayLike | None = None,
+    workers: int | None = None,
+) -> Graph:
+    """Return the graph of the `k` other points nearest to each point.
+
+    In the `mode` "directed", edges lead from each point to its neighbors, nearest first.
+    "symmetric" joins two points if either is a neighbor of the other, and "mutual" if both are.
+
+    >>> kg.knn_graph([[0], [1], [3]], 1, mode="symmetric").edges.tolist()
+    [[0, 1], [1, 2]]
+    """
+    job = as_job(points, workers, metric, p, period)
+    return Graph(*_native.knn_graph(job, as_count("k", k), mode))
+
+
+def delaunay_graph(points: ArrayLike, *, workers: int | None = None) -> Graph:
+    """Return the edges of the Delaunay triangulation of points in the plane, sorted.
+
+    A copy of a point has one edge, of length zero, to the first of its equals.
+
+    >>> kg.delaunay_graph([[0, 0], [4, 0], [2, 1], [4, 0]]).edges.tolist()
+    [[0, 1], [0, 2], [1, 2], [1, 3]]
+    """
+    return Graph(*_native.delaunay_graph(as_job(points, workers)))
+
+
+def gabriel_graph(points: ArrayLike, *, workers: int | None = None) -> Graph:
+    """Return the edges of `delaunay_graph` that are diameters of closed discs with no third point.
+
+    >>> kg.gabriel_graph([[0, 0], [4, 0], [2, 2]]).edges.tolist()
+    [[0, 2], [1, 2]]
+    """
+    return beta_skeleton(points, 1, workers=workers)
+
+
+def beta_skeleton(points: ArrayLike, beta: float, *, workers: int | None = None) -> Graph:
+    """Return the edges of `delaunay_graph` whose closed lune holds no third point.
+
+    The lune is the overlap of two discs, each with `beta` times the edge for a diameter, which
+    starts at one end and runs through the other. `beta` is at least 1.
+
+    >>> kg.beta_skeleton([[0, 0], [4, 0], [2, 3]], 2).edges.tolist()
+    [[0, 2], [1, 2]]
+    """
+    return Graph(*_native.beta_skeleton(as_job(points, workers), as_number("beta", beta)))
+
+
+def spanner(points: ArrayLike, stretch: float, *, workers: int | None = None) -> Graph:
+    """Return a graph whose shortest paths are at most `stretch` times the straight lines.
+
+    `stretch` is above 1. Edges are sorted, and a copy of a point has one, of length zero, to the
+    first of its equals. Their number grows as `1 / (stretch - 1)` to the power of the dimension.
+
+    >>> kg.spanner([[0], [1], [100]], 2).edges.tolist()
+    [[0, 1], [0, 2]]
+    """
+    return Graph(*_native.spanner(as_job(points, workers), as_number("stretch", stretch)))
+
+
+class Wspd(Sequence[Pair]):
+    """The pairs of a decomposition. Each is made into two arrays of ids when it is asked for.
+
+    >>> len(kg.wspd([[0], [1], [100]], 2))
+    2
+    """
+
+    def __init__(self, pairs: _native.Decomposition) -> None:
+        self._pairs = pairs
+
+    def __len__(self) -> int:
+        return len(self._pairs)
+
+    def __repr__(self) -> str:
+        return f"<kdgrove.Wspd of {len(self)} pairs>"
+
+    def __iter__(self) -> Iterator[Pair]:
+        return map(self._pairs.pair, range(len(self)))
+
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Pair: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Pair]: ...
+    def __getitem__(self, index: SupportsIndex | slice) -> Pair | list[Pair]:
+        if isinstance(index, slice):
+            return [self._pairs.pair(at) for at in range(len(self))[index]]
+        if not -len(self) <= (at := operator.index(index)) < len(self):
+            raise IndexError(f"there is no pair {at} among {len(self)}")
+        return self._pairs.pair(at % len(self))
+
+
+def wspd(points: ArrayLike, separation: float, *, workers: int | None = None) -> Wspd:
+    """Return pairs of sets, such that any two points are on opposite sides of exactly one pair.
+
+    The sets of a pair fit in two balls of one radius `r` that are `separation * r` or more apart.
+
+    >>> list(kg.wspd([[0], [1], [100]], 2))
+    [(array([0]), array([1])), (array([0, 1]), array([2]))]
+    """
+    job = as_job(points, workers)
+    return Wspd(_native.Decomposition(job, as_number("separation", separation)))
