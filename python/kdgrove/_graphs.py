@@ -43,7 +43,7 @@ def as_job(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """`edges` of shape (m, 2) between the ids below `vertices`, and their `lengths`.
+    """`edges` of shape (m, 2) between the ids below `vertex_count`, and their `lengths`.
 
     The smaller id of an edge comes first, unless the graph is `directed`.
 
@@ -53,12 +53,12 @@ class Graph:
 
     edges: Integers
     lengths: Floats
-    vertices: int
+    vertex_count: int
     directed: bool
 
     def __repr__(self) -> str:
         edges = "directed edges" if self.directed else "edges"
-        return f"<kdgrove.Graph of {self.vertices} vertices and {len(self.edges)} {edges}>"
+        return f"<kdgrove.Graph of {self.vertex_count} vertices and {len(self.edges)} {edges}>"
 
     def to_scipy(self) -> Any:
         """Return the lengths as a `scipy.sparse.csr_array`, symmetric unless the graph is directed.
@@ -76,7 +76,7 @@ class Graph:
         edges, lengths = self.edges.astype(np.int32), self.lengths
         if not self.directed:
             edges, lengths = np.concatenate([edges, edges[:, ::-1]]), np.tile(lengths, 2)
-        return csr_array((lengths, (edges[:, 0], edges[:, 1])), shape=(self.vertices,) * 2)
+        return csr_array((lengths, (edges[:, 0], edges[:, 1])), shape=(self.vertex_count,) * 2)
 
 
 def emst(

@@ -60,14 +60,14 @@ impl Study<'_> {
     pub(crate) fn run<T>(
         &self,
         stage: &'static str,
-        work: impl FnOnce(&Options, Points) -> kdgrove::Result<T>,
+        work: impl FnOnce(Options, Points) -> kdgrove::Result<T>,
     ) -> Result<T> {
         let period = self.space().and_then(|index| index.tree.period());
         let options = Options::new()
             .metric(self.space().map(|index| index.metric).unwrap_or_default())
             .progress(self.console.stage(stage).hook());
         let options = period.as_deref().into_iter().fold(options, Options::period);
-        work(&options, self.sites.points()?).map_err(|error| match error {
+        work(options, self.sites.points()?).map_err(|error| match error {
             Error::Dimension { expected, .. } => Failure::Call(format!(
                 "this graph needs {expected} coordinates a point, and the points have {}; choose with --columns",
                 listed(&self.sites.columns())
@@ -94,7 +94,7 @@ impl Study<'_> {
         let size = format!(
             "{} among {}",
             counted(graph.edges.len(), "edge"),
-            counted(graph.vertices, "point")
+            counted(graph.vertex_count, "point")
         );
         self.destination.plot.draw(self.console, || {
             let places = self.sites.places()?;

@@ -19,14 +19,14 @@ impl Job<'_> {
     pub(crate) fn run<T: Send>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(&Options<'_>, Points<'_>) -> kdgrove::Result<T> + Send,
+        work: impl FnOnce(Options<'_>, Points<'_>) -> kdgrove::Result<T> + Send,
     ) -> PyResult<T> {
         let Self(rows, metric, p, period, workers) = self;
         let (points, metric, period) =
             (rows.points()?, metric_named(metric, *p)?, optional(period)?);
         run(py, Venue::Pool(*workers), |interrupt| {
             let options = Options::new().metric(metric).progress(interrupt.hook());
-            work(&period.into_iter().fold(options, Options::period), points)
+            work(period.into_iter().fold(options, Options::period), points)
         })
     }
 }
@@ -37,7 +37,7 @@ pub(crate) type Parts<'py> = (Bound<'py, PyAny>, Array<'py, f64>, usize, bool);
 pub(crate) fn parts(py: Python<'_>, graph: Graph) -> PyResult<Parts<'_>> {
     let shape = [graph.edges.len(), 2];
     let edges = matrix::<i64>(py, bytemuck::cast_vec(graph.edges.into_flattened()), shape)?;
-    Ok((edges, graph.lengths.into_pyarray(py), graph.vertices, graph.directed))
+    Ok((edges, graph.lengths.into_pyarray(py), graph.vertex_count, graph.directed))
 }
 
 /// The one of `choices` that is called `name`.
@@ -55,7 +55,7 @@ pub(crate) fn choice<T: Copy>(argument: &str, name: &str, choices: &[(&str, T)])
 pub(crate) fn emst<'py>(py: Python<'py>, job: Job<'_>, method: &str) -> PyResult<Parts<'py>> {
     use EmstMethod::{Auto, Boruvka, Wspd};
     let method = choice("method", method, &[("auto", Auto), ("boruvka", Boruvka), ("wspd", Wspd)])?;
-    parts(py, job.run(py, |options, points| options.emst(points, method))?)
+    parts(py, job.run(py, |options, points| options.emst_method(method).emst(points))?)
 }
 
 #[pyfunction]

@@ -42,7 +42,8 @@ impl Args {
             Method::Wspd => EmstMethod::Wspd,
         };
         let study = self.files.load(Some(&self.distance), console)?;
-        let tree = study.run("spanning", |options, points| options.emst(points, method))?;
+        let tree =
+            study.run("spanning", |options, points| options.emst_method(method).emst(points))?;
         study.report_graph("Minimum spanning tree", &tree)
     }
 }

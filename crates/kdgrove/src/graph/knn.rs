@@ -53,7 +53,7 @@ fn directed(table: Neighbors) -> Result<Graph> {
     let mut edges: Vec<[u64; 2]> = try_zeroed(table.ids.len(), 1)?;
     (edges.par_iter_mut().zip(&table.ids).enumerate())
         .for_each(|(at, (edge, &neighbor))| *edge = [(at / table.width) as u64, neighbor]);
-    Ok(Graph { vertices: table.len(), edges, lengths: table.distances, directed: true })
+    Ok(Graph { vertex_count: table.len(), edges, lengths: table.distances, directed: true })
 }
 
 /// Sorting brings the two directions of an edge together.

@@ -47,7 +47,7 @@ const MARGIN: f64 = 1.0 + 1e-12;
 #[non_exhaustive]
 pub struct Graph {
     /// The number of points, with edges or without.
-    pub vertices: usize,
+    pub vertex_count: usize,
     /// The ids at the ends of each edge: the smaller first, unless the graph is directed.
     pub edges: Vec<[u64; 2]>,
     /// The length of each edge.
@@ -59,7 +59,7 @@ pub struct Graph {
 impl Graph {
     /// The undirected graph of the edges that `edge` makes of `items`, in their order.
     pub(crate) fn collect<T: Sync>(
-        vertices: usize,
+        vertex_count: usize,
         items: &[T],
         edge: impl Fn(&T) -> (Pair, f64) + Sync,
     ) -> Result<Self> {
@@ -69,7 +69,7 @@ impl Graph {
             let (pair, distance) = edge(item);
             (*ends, *length) = (pair.ids().map(u64::from), distance);
         });
-        Ok(Self { vertices, edges, lengths, directed: false })
+        Ok(Self { vertex_count, edges, lengths, directed: false })
     }
 
     /// The Euclidean graph of `pairs`, sorted by their ids, among `rows` of `dim` coordinates.
@@ -90,7 +90,7 @@ fn sum_of_squares(a: &[f64], b: &[f64]) -> f64 {
 
 /// The Euclidean minimum spanning tree; see [`Options::emst`].
 pub fn emst<'p>(points: impl Into<Points<'p>>) -> Result<Graph> {
-    Options::new().emst(points, EmstMethod::Auto)
+    Options::new().emst(points)
 }
 
 /// The graph of each point's `k` nearest others; see [`Options::knn_graph`].

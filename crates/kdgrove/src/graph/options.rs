@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::{ControlFlow, Range};
 
+use super::EmstMethod;
 use crate::KdTree;
 use crate::error::{Error, Result};
 use crate::metric::{Metric, Norm, Space};
@@ -20,10 +21,10 @@ const STEPS: u64 = 100;
 ///
 /// ```
 /// use kdgrove::Metric;
-/// use kdgrove::graph::{EmstMethod, Options};
+/// use kdgrove::graph::Options;
 ///
 /// let towns = [[0.0, 179.5], [0.0, 0.0], [0.0, -179.5]];
-/// let roads = Options::new().metric(Metric::Earth).emst(&towns, EmstMethod::Auto)?;
+/// let roads = Options::new().metric(Metric::Earth).emst(&towns)?;
 /// assert_eq!((roads.edges[0], roads.lengths[0].round()), ([0, 2], 111_195.0));
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
@@ -32,6 +33,7 @@ const STEPS: u64 = 100;
 pub struct Options<'a> {
     metric: Metric,
     period: Option<&'a [f64]>,
+    pub(super) emst_method: EmstMethod,
     hook: Option<Hook<'a>>,
 }
 
@@ -40,6 +42,7 @@ impl fmt::Debug for Options<'_> {
         f.debug_struct("Options")
             .field("metric", &self.metric)
             .field("period", &self.period)
+            .field("emst_method", &self.emst_method)
             .finish_non_exhaustive()
     }
 }
@@ -59,6 +62,11 @@ impl<'a> Options<'a> {
     /// defined by Euclidean balls refuses that.
     pub fn period(self, period: &'a [f64]) -> Self {
         Self { period: Some(period), ..self }
+    }
+
+    /// Chooses how [`emst`](Self::emst) works, which changes only its speed.
+    pub fn emst_method(self, emst_method: EmstMethod) -> Self {
+        Self { emst_method, ..self }
     }
 
     /// Reports an estimate of the [`Progress`] to `hook`, which may cancel the work.

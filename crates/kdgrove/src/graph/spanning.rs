@@ -29,13 +29,13 @@ impl Options<'_> {
     ///
     /// # Errors
     /// If a point or an option is invalid, or the hook cancels.
-    pub fn emst<'p>(&self, points: impl Into<Points<'p>>, method: EmstMethod) -> Result<Graph> {
-        self.emst_of(&points.into(), method)
+    pub fn emst<'p>(&self, points: impl Into<Points<'p>>) -> Result<Graph> {
+        self.emst_of(&points.into())
     }
 
-    fn emst_of(&self, points: &Points<'_>, method: EmstMethod) -> Result<Graph> {
+    fn emst_of(&self, points: &Points<'_>) -> Result<Graph> {
         let space = self.space(points)?;
-        let by_pairs = match method {
+        let by_pairs = match self.emst_method {
             _ if points.is_empty() => Some(Vec::new()),
             EmstMethod::Wspd => kruskal::span(self, points, &space)?,
             EmstMethod::Auto | EmstMethod::Boruvka => None,
@@ -49,7 +49,7 @@ impl Options<'_> {
 }
 
 impl Graph {
-    pub(crate) fn of_edges(vertices: usize, edges: &[Edge], ruler: Ruler<'_>) -> Result<Self> {
-        Self::collect(vertices, edges, |edge| (edge.pair, ruler.distance(edge.key())))
+    pub(crate) fn of_edges(vertex_count: usize, edges: &[Edge], ruler: Ruler<'_>) -> Result<Self> {
+        Self::collect(vertex_count, edges, |edge| (edge.pair, ruler.distance(edge.key())))
     }
 }

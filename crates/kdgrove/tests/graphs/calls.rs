@@ -8,11 +8,11 @@ use kdgrove::generate::Distribution;
 use kdgrove::graph::{EmstMethod, KnnMode, Options, beta_skeleton, gabriel_graph, spanner, wspd};
 use kdgrove::{Error, Metric, Points, Result};
 
-type Call = fn(&Options<'_>, &Points<'_>) -> Result<()>;
+type Call = fn(Options<'_>, &Points<'_>) -> Result<()>;
 
 const ANY_METRIC: [Call; 5] = [
-    |options, points| options.emst(points, EmstMethod::Boruvka).map(drop),
-    |options, points| options.emst(points, EmstMethod::Wspd).map(drop),
+    |options, points| options.emst_method(EmstMethod::Boruvka).emst(points).map(drop),
+    |options, points| options.emst_method(EmstMethod::Wspd).emst(points).map(drop),
     |options, points| options.knn_graph(points, 3, KnnMode::Mutual).map(drop),
     |options, points| options.dbscan(points, 0.01, 3).map(drop),
     |options, points| options.hdbscan(points, 3, Selection::new(3)).map(drop),
@@ -35,10 +35,10 @@ fn assert_refused<T>(result: Result<T>, start: &str) {
 fn an_invalid_point_is_refused_by_its_row() {
     for call in ANY_METRIC.iter().chain(&EUCLIDEAN) {
         assert_refused(
-            call(&Options::new(), &(&[[0.0, 0.0], [1.0, f64::NAN]]).into()),
+            call(Options::new(), &(&[[0.0, 0.0], [1.0, f64::NAN]]).into()),
             "points: row 1",
         );
-        assert_refused(call(&Options::new(), &(&[1e151, 0.0]).into()), "points: row 0");
+        assert_refused(call(Options::new(), &(&[1e151, 0.0]).into()), "points: row 0");
     }
     let found = hdbscan(&[[0.0], [1.0]], 2).unwrap();
     assert_refused(found.predict(&[[0.0], [f64::INFINITY]]), "points: row 1");
@@ -68,9 +68,9 @@ fn an_argument_out_of_range_is_refused_by_its_name() {
     assert_refused(hdbscan(points, 1), "min_cluster_size");
     assert_refused(gabriel_graph(&[[0.0; 3]]), "points: expected 2");
     for call in EUCLIDEAN {
-        assert_refused(call(&Options::new().metric(Metric::Earth), &points.into()), "metric");
-        assert_refused(call(&Options::new().metric(Metric::Manhattan), &points.into()), "metric");
-        assert_refused(call(&Options::new().period(&[2.0, 0.0]), &points.into()), "period");
+        assert_refused(call(Options::new().metric(Metric::Earth), &points.into()), "metric");
+        assert_refused(call(Options::new().metric(Metric::Manhattan), &points.into()), "metric");
+        assert_refused(call(Options::new().period(&[2.0, 0.0]), &points.into()), "period");
     }
 }
 
@@ -86,7 +86,7 @@ fn the_hook_follows_the_work_and_can_cancel_it_early_and_late() {
             reached.fetch_max(percent, Relaxed);
             if percent >= limit { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
-        assert!(matches!(call(&options, &points), Err(Error::Cancelled)));
+        assert!(matches!(call(options, &points), Err(Error::Cancelled)));
         assert!((limit..=100).contains(&reached.load(Relaxed)));
     }
 }

@@ -78,7 +78,11 @@ impl Sample {
     pub(crate) fn assert_edges(&self, graph: &Graph, edges: &[[usize; 2]]) {
         let (name, found) = (&self.name, ends(graph));
         let first = found.iter().zip(edges).find(|(found, expected)| found != expected);
-        assert_eq!((first, found.len(), graph.vertices), (None, edges.len(), self.len()), "{name}");
+        assert_eq!(
+            (first, found.len(), graph.vertex_count),
+            (None, edges.len(), self.len()),
+            "{name}"
+        );
         assert!(
             edges.iter().map(|&[a, b]| self.distance(a, b)).eq(graph.lengths.clone()),
             "{name}"

@@ -14,7 +14,10 @@ fn every_method_gives_the_tree_of_prims_algorithm() {
         let tree = prim(sample.len(), |a, b| sample.key(a, b));
         let edges: Vec<_> = tree.into_iter().map(|(_, ends)| ends).collect();
         for method in METHODS {
-            sample.assert_edges(&sample.options().emst(sample.points(), method).unwrap(), &edges);
+            sample.assert_edges(
+                &sample.options().emst_method(method).emst(sample.points()).unwrap(),
+                &edges,
+            );
         }
     }
 }
@@ -28,7 +31,8 @@ fn the_methods_agree_on_many_points_for_any_number_of_threads() {
         (Distribution::Uniform.generate(40_000, 2, 1).unwrap(), Metric::Euclidean),
         (kdgrove::Points::from_vec(globe, 2).unwrap(), Metric::Earth),
     ] {
-        let span = |method| Options::new().metric(metric).emst(&points, method).unwrap();
+        let span =
+            |method| Options::new().metric(metric).emst_method(method).emst(&points).unwrap();
         let expected = on_threads(1, || span(EmstMethod::Auto));
         assert_eq!(expected.edges.len(), points.len() - 1);
         assert!(METHODS.iter().all(|&method| on_threads(4, || span(method)) == expected));
@@ -46,7 +50,7 @@ fn ties_go_to_the_smaller_ids_and_copies_have_length_zero() {
 fn edges_are_ordered_by_the_sum_of_squares_and_not_by_its_root() {
     let points = [[0.0, 0.0], [-1.0, 0.5_f64.powi(26)], [1.0, 0.0]];
     for method in METHODS {
-        let tree = Options::new().emst(&points, method).unwrap();
+        let tree = Options::new().emst_method(method).emst(&points).unwrap();
         assert_eq!((tree.edges, tree.lengths), (vec![[0, 2], [0, 1]], vec![1.0, 1.0]));
     }
 }
@@ -56,7 +60,7 @@ fn crowds_of_copies_make_stars_in_linear_time() {
     let points: Vec<_> = (0..200_000).map(|id| [f64::from(id % 2), 7.0]).collect();
     let star = |hub: u64| (hub + 2..200_000).step_by(2).map(move |id| [hub, id]);
     for method in METHODS {
-        let edges = Options::new().emst(&points, method).unwrap().edges;
+        let edges = Options::new().emst_method(method).emst(&points).unwrap().edges;
         assert!(edges.into_iter().eq(star(0).chain(star(1)).chain([[0, 1]])));
     }
 }

@@ -113,9 +113,10 @@ fn link(tree: &Graph) -> Result<(Vec<Merge>, Vec<u32>)> {
     /// The edges come in no order of memory, so their ends are asked for this far ahead.
     const AHEAD: usize = 16;
     let (mut merges, mut entries): (Vec<Merge>, Vec<u32>) =
-        (try_zeroed(tree.edges.len(), 1)?, try_zeroed(tree.vertices, 1)?);
+        (try_zeroed(tree.edges.len(), 1)?, try_zeroed(tree.vertex_count, 1)?);
     // For the root of each set, its last merge and its size, which is 0 for a lone point.
-    let (sets, mut groups) = (Sets::new(tree.vertices), try_zeroed::<[u32; 2]>(tree.vertices, 1)?);
+    let (sets, mut groups) =
+        (Sets::new(tree.vertex_count), try_zeroed::<[u32; 2]>(tree.vertex_count, 1)?);
     for (merge, ends) in tree.edges.iter().enumerate() {
         for &id in tree.edges.get(merge + AHEAD).into_iter().flatten() {
             sets.prefetch(id as u32);
