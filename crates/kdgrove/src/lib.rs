@@ -88,7 +88,7 @@ pub use kind::IndexKind;
 pub use metric::Metric;
 pub use points::{Coordinate, MAX_COORDINATE, MAX_DIM, Points, Precision};
 pub use progress::Progress;
-pub use search::{BoxMatches, Matches, Neighbor, Neighbors, Pairs, Radius, Row, Search};
+pub use search::{BoxMatches, Matches, Neighbor, Neighbors, Pair, Pairs, Radius, Row, Search};
 
 pub use store::Labels;
 pub use zd::{SearchStart, ZdTree, morton_order};

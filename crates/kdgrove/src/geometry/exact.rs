@@ -13,20 +13,31 @@ use num_bigint::{BigInt, Sign};
 /// How an expression compares with zero, exactly. It is written as a closure whose argument lifts
 /// a finite `f64` to a number that has `+`, `-`, `*`, `square` and `Sum`.
 macro_rules! sign {
-    (|$lift:ident| $body:expr) => {{
+    ($($closure:tt)*) => { $crate::geometry::exact::evaluate!(sign, $($closure)*) };
+}
+pub(crate) use sign;
+
+/// The value of an expression as for [`sign!`], to 12 digits however much its terms cancel.
+macro_rules! value {
+    ($($closure:tt)*) => { $crate::geometry::exact::evaluate!(value, $($closure)*) };
+}
+pub(super) use value;
+
+macro_rules! evaluate {
+    ($property:ident, |$lift:ident| $body:expr) => {{
         use $crate::geometry::exact::{Estimate, Exact};
         let estimate: Estimate = {
             let $lift = Estimate::new;
             $body
         };
-        estimate.sign().unwrap_or_else(|| {
+        estimate.$property().unwrap_or_else(|| {
             let $lift = Exact::new;
             let exact: Exact = $body;
-            exact.sign()
+            exact.$property()
         })
     }};
 }
-pub(crate) use sign;
+pub(crate) use evaluate;
 
 /// A rounded value, and how far it can be from the true one.
 #[derive(Clone)]
@@ -50,6 +61,11 @@ impl Estimate {
     #[inline(always)]
     pub(crate) fn sign(&self) -> Option<Ordering> {
         (self.value.abs() > self.error).then(|| self.value.total_cmp(&0.0))
+    }
+
+    #[inline(always)]
+    pub(super) fn value(&self) -> Option<f64> {
+        (1e-12 * self.value.abs() > self.error).then_some(self.value)
     }
 }
 
@@ -120,6 +136,13 @@ impl Exact {
             Digits::Few(digits) => digits.cmp(&0),
             Digits::Many(digits) => digits.sign().cmp(&Sign::NoSign),
         }
+    }
+
+    pub(super) fn value(self) -> f64 {
+        let digits = self.digits.big();
+        let dropped = digits.bits().saturating_sub(120);
+        let leading = i128::try_from(digits >> dropped).expect("120 bits fit");
+        libm::scalbn(leading as f64, self.exponent + dropped as i32)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Exact computational geometry.
+//! Convex hulls, smallest enclosing balls, Delaunay triangulations and closest pairs.
 //!
 //! Results name points by id, which is their row in the input. There is no tolerance and no jitter:
 //! every decision is exact for every accepted coordinate. Of equal points, the smallest id stands
@@ -6,23 +6,74 @@
 //!
 //! The functions use the default options, and [`Geometry`] has the same ones with options.
 
+mod ball;
 pub(crate) mod delaunay;
 pub(crate) mod exact;
+mod hull;
+mod method;
 pub(crate) mod predicates;
+mod sample;
 
 use std::fmt;
 use std::ops::ControlFlow;
 
+pub use ball::Ball;
 pub use delaunay::Triangulation;
+pub use hull::Hull;
+pub use method::{BallMethod, HullMethod};
 
 use crate::error::{Error, Result};
+use crate::index::SpatialIndex;
+use crate::kd::KdTree;
 use crate::metric::{Metric, Space};
 use crate::points::Points;
 use crate::progress::{Hook, Progress};
 use crate::rows::{AnyRows, Ids};
+use crate::search::Pair;
 
 /// The most points in a triangulation or on the way to a hull, whose parts are numbered in 32 bits.
 const MAX_POINTS: usize = 700_000_000;
+
+/// The convex hull of points in 2 or 3 dimensions; see [`Geometry::convex_hull`].
+///
+/// ```
+/// let hull = kdgrove::geometry::convex_hull(&[[0.0, 0.0], [0.0, 3.0], [1.0, 1.0], [4.0, 0.0]])?;
+/// assert_eq!((hull.vertices, hull.volume, hull.area), (vec![0, 3, 1], 6.0, 12.0));
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+pub fn convex_hull<'p>(points: impl Into<Points<'p>>) -> Result<Hull> {
+    Geometry::new().convex_hull(points)
+}
+
+/// The smallest ball that contains the points; see [`Geometry::enclosing_ball`].
+///
+/// ```
+/// let ball = kdgrove::geometry::enclosing_ball(&[[0.0, 0.0], [10.0, 0.0], [4.0, 1.0]])?;
+/// assert_eq!((ball.center, ball.radius, ball.support), (vec![5.0, 0.0], 5.0, vec![0, 1]));
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+pub fn enclosing_ball<'p>(points: impl Into<Points<'p>>) -> Result<Ball> {
+    Geometry::new().enclosing_ball(points)
+}
+
+/// The two points that are closest to each other; see [`Geometry::closest_pair`].
+///
+/// ```
+/// let pair = kdgrove::geometry::closest_pair(&[[0.0], [7.0], [5.0]])?.unwrap();
+/// assert_eq!((pair.ids, pair.distance), ([1, 2], 2.0));
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+pub fn closest_pair<'p>(points: impl Into<Points<'p>>) -> Result<Option<Pair>> {
+    Geometry::new().closest_pair(points)
+}
+
+/// The closest pair of one of `points` and one of `other`; see [`Geometry::closest_pair_between`].
+pub fn closest_pair_between<'p, 'o>(
+    points: impl Into<Points<'p>>,
+    other: impl Into<Points<'o>>,
+) -> Result<Option<Pair>> {
+    Geometry::new().closest_pair_between(points, other)
+}
 
 /// The Delaunay triangulation of points in the plane; see [`Geometry::delaunay`].
 ///
@@ -36,16 +87,31 @@ pub fn delaunay<'p>(points: impl Into<Points<'p>>) -> Result<Triangulation> {
 }
 
 /// Geometry with options. It runs on the current `rayon` pool.
+///
+/// ```
+/// use kdgrove::geometry::{Geometry, HullMethod};
+///
+/// let geometry = Geometry::new().hull_method(HullMethod::Divide).skip_invalid(true);
+/// let hull = geometry.convex_hull(&[[f64::NAN, 0.0], [1.0, 1.0], [2.0, 2.0], [3.0, 3.0]])?;
+/// assert_eq!((hull.vertices, hull.rank), (vec![1, 3], 1));
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
 #[derive(Default)]
 #[must_use]
 pub struct Geometry<'a> {
+    hull_method: HullMethod,
+    ball_method: BallMethod,
     skip_invalid: bool,
     hook: Option<Hook<'a>>,
 }
 
 impl fmt::Debug for Geometry<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Geometry").field("skip_invalid", &self.skip_invalid).finish_non_exhaustive()
+        f.debug_struct("Geometry")
+            .field("hull_method", &self.hull_method)
+            .field("ball_method", &self.ball_method)
+            .field("skip_invalid", &self.skip_invalid)
+            .finish_non_exhaustive()
     }
 }
 
@@ -55,15 +121,72 @@ impl<'a> Geometry<'a> {
         Self::default()
     }
 
+    /// Finds hulls by `method`. All give the same result.
+    pub fn hull_method(self, method: HullMethod) -> Self {
+        Self { hull_method: method, ..self }
+    }
+
+    /// Finds balls by `method`.
+    pub fn ball_method(self, method: BallMethod) -> Self {
+        Self { ball_method: method, ..self }
+    }
+
     /// Leaves out points with an invalid coordinate instead of refusing them. The other points keep
     /// their ids.
     pub fn skip_invalid(self, skip: bool) -> Self {
         Self { skip_invalid: skip, ..self }
     }
 
-    /// Reports [`Progress`] to `hook`, which may cancel the work.
+    /// Reports [`Progress`] to `hook`, which may cancel the work. Each stage of it counts anew.
     pub fn progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'a) -> Self {
         Self { hook: Some(Box::new(hook)), ..self }
+    }
+
+    /// The convex hull of points in 2 or 3 dimensions. Points that do not fill their space have a
+    /// hull of lower [`rank`](Hull::rank).
+    ///
+    /// # Errors
+    /// If a point is invalid, the dimension is another, over 700 million points may be on the hull,
+    /// or the hook cancels.
+    pub fn convex_hull<'p>(&self, points: impl Into<Points<'p>>) -> Result<Hull> {
+        hull::find(self, points.into())
+    }
+
+    /// The smallest ball that contains the points, in any dimension.
+    ///
+    /// No point is farther from the center than the radius, by the Euclidean [`Metric`]. The radius
+    /// exceeds the least possible by at most 1e-12 of the extent of the points, plus what it costs
+    /// to round the center to `f64`.
+    ///
+    /// # Errors
+    /// If a point is invalid, there are none, the dimension is too high for [`BallMethod::Welzl`],
+    /// or the hook cancels.
+    pub fn enclosing_ball<'p>(&self, points: impl Into<Points<'p>>) -> Result<Ball> {
+        ball::find(self, points.into())
+    }
+
+    /// The two points that are closest to each other, if there are two, in any dimension. Copies of
+    /// a point are a pair at distance 0.
+    ///
+    /// This builds a [`KdTree`] for [`Pairs::closest`](crate::Pairs::closest), which also serves
+    /// other metrics and says how ties are broken.
+    ///
+    /// # Errors
+    /// If a point is invalid, or the hook cancels.
+    pub fn closest_pair<'p>(&self, points: impl Into<Points<'p>>) -> Result<Option<Pair>> {
+        self.closest(points.into(), None)
+    }
+
+    /// The bichromatic closest pair: one of `points` and then one of `other`, if neither is empty.
+    ///
+    /// # Errors
+    /// If a point is invalid, the dimensions differ, or the hook cancels.
+    pub fn closest_pair_between<'p, 'o>(
+        &self,
+        points: impl Into<Points<'p>>,
+        other: impl Into<Points<'o>>,
+    ) -> Result<Option<Pair>> {
+        self.closest(points.into(), Some(other.into()))
     }
 
     /// The Delaunay triangulation of points in the plane, in O(n log n) time for any input.
@@ -78,6 +201,22 @@ impl<'a> Geometry<'a> {
         delaunay::triangulate(self, points.into())
     }
 
+    fn closest(&self, points: Points<'_>, other: Option<Points<'_>>) -> Result<Option<Pair>> {
+        let hook =
+            |progress| self.hook.as_ref().map_or(ControlFlow::Continue(()), |hook| hook(progress));
+        let builder = KdTree::builder().skip_invalid(self.skip_invalid).progress(hook);
+        let tree = builder.build(points)?;
+        let pairs = tree.search().progress(hook).pairs();
+        match other.map(|other| builder.build(other)).transpose() {
+            Ok(None) => pairs.closest(),
+            Ok(Some(other)) => pairs.with(&other).closest(),
+            Err(Error::Coordinate { row, axis, value, flaw, .. }) => {
+                Err(Error::Coordinate { argument: "other", row, axis, value, flaw })
+            }
+            Err(error) => Err(error),
+        }
+    }
+
     fn admit<'p>(&self, points: Points<'p>) -> Result<AnyRows<'p>> {
         let space = Space::new(points.dim(), Metric::Euclidean, None)?;
         AnyRows::admit("points", points, Ids::Counting(0), &space, self.skip_invalid)
@@ -89,4 +228,15 @@ fn check_count(count: usize) -> Result<()> {
         return Ok(());
     }
     Err(Error::argument("points", format!("{count} are more than the limit of {MAX_POINTS}")))
+}
+
+/// The Euclidean length of a vector, also where its squares would overflow or underflow.
+fn length(vector: impl Iterator<Item = f64> + Clone) -> f64 {
+    let in_units =
+        |unit: f64| unit * vector.clone().map(|x| (x / unit) * (x / unit)).sum::<f64>().sqrt();
+    match in_units(1.0) {
+        ..1e-140 => in_units(libm::scalbn(1.0, -600)),
+        f64::INFINITY => in_units(libm::scalbn(1.0, 600)),
+        length => length,
+    }
 }

@@ -4,6 +4,7 @@
 //! bounds of Shewchuk ("Adaptive Precision Floating-Point Arithmetic", 1997), the expansions of the
 //! `robust` crate, and big integers where those would overflow or underflow.
 
+use std::array::from_fn;
 use std::cmp::Ordering;
 
 use robust::{Coord, Coord3D};
@@ -44,26 +45,72 @@ pub(crate) fn incircle(a: [f64; 2], b: [f64; 2], c: [f64; 2], d: [f64; 2]) -> Or
     certain(value, error).unwrap_or_else(|| incircle_exactly([a, b, c, d]))
 }
 
-/// `Greater` if `a`, `b`, `c` turn counter-clockwise as seen from `d`, and `Equal` if all are in a
-/// plane.
-#[inline(always)]
-#[allow(dead_code)]
-pub(crate) fn orient3d(a: [f64; 3], b: [f64; 3], c: [f64; 3], d: [f64; 3]) -> Ordering {
-    let [u, v, w] = [minus(b, a), minus(c, a), minus(d, a)];
-    let terms = |k: usize| (u[(k + 1) % 3] * v[(k + 2) % 3], u[(k + 2) % 3] * v[(k + 1) % 3]);
-    let terms = [terms(0), terms(1), terms(2)];
-    let slack = terms.map(|(l, r)| ORIENT3D_ERROR * (l.abs() + r.abs()) + UNDERFLOW);
-    certain(dot(terms.map(|(l, r)| l - r), w), dot(slack, w.map(f64::abs)) + UNDERFLOW)
-        .unwrap_or_else(|| orient3d_exactly([a, b, c, d]))
+/// The line through two points or the plane through three, prepared for many tests.
+///
+/// Above is to the right of a line, and where the corners of a plane turn counter-clockwise.
+#[derive(Clone, Copy)]
+pub(super) struct Plane<const D: usize> {
+    corners: [[f64; D]; D],
+    normal: [f64; D],
+    /// The error of a height, for each unit of distance along each axis.
+    slack: [f64; D],
+}
+
+impl<const D: usize> Plane<D> {
+    #[inline(always)]
+    pub(super) fn new(corners: [[f64; D]; D]) -> Self {
+        let (u, v) = (minus(corners[1], corners[0]), minus(corners[D - 1], corners[0]));
+        let terms: [_; D] = from_fn(|axis| {
+            let (next, last) = ((axis + 1) % D, (axis + 2) % D);
+            match (D, axis) {
+                (2, 0) => (u[next], 0.0),
+                (2, _) => (0.0, u[next]),
+                _ => (u[next] * v[last], u[last] * v[next]),
+            }
+        });
+        let normal = from_fn(|axis| terms[axis].0 - terms[axis].1);
+        let magnitude = |axis: usize| terms[axis].0.abs() + terms[axis].1.abs();
+        Self {
+            corners,
+            normal,
+            slack: from_fn(|axis| ORIENT3D_ERROR * magnitude(axis) + UNDERFLOW),
+        }
+    }
+
+    /// `Greater` if `point` is above, with a multiple of its distance, or 0 if rounding hides that.
+    #[inline(always)]
+    pub(super) fn locate(&self, point: [f64; D]) -> (Ordering, f64) {
+        let offset = minus(point, self.corners[0]);
+        let height = dot(self.normal, offset);
+        match certain(height, dot(self.slack, from_fn(|axis| offset[axis].abs())) + UNDERFLOW) {
+            Some(side) => (side, height.abs()),
+            None => (self.side_exactly(point), 0.0),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn side(&self, point: [f64; D]) -> Ordering {
+        self.locate(point).0
+    }
+
+    #[cold]
+    fn side_exactly(&self, point: [f64; D]) -> Ordering {
+        let all = |k: usize| self.corners.get(k).unwrap_or(&point);
+        if D == 2 {
+            orient2d_exactly(from_fn(|k| from_fn(|axis| all(k)[axis]))).reverse()
+        } else {
+            orient3d_exactly(from_fn(|k| from_fn(|axis| all(k)[axis])))
+        }
+    }
 }
 
 #[inline(always)]
-pub(super) fn minus<const D: usize>(a: [f64; D], b: [f64; D]) -> [f64; D] {
-    std::array::from_fn(|axis| a[axis] - b[axis])
+fn minus<const D: usize>(a: [f64; D], b: [f64; D]) -> [f64; D] {
+    from_fn(|axis| a[axis] - b[axis])
 }
 
 #[inline(always)]
-pub(super) fn dot<const D: usize>(a: [f64; D], b: [f64; D]) -> f64 {
+fn dot<const D: usize>(a: [f64; D], b: [f64; D]) -> f64 {
     (1..D).fold(a[0] * b[0], |sum, axis| sum + a[axis] * b[axis])
 }
 

@@ -2,6 +2,7 @@
 
 mod batch;
 mod boxes;
+mod closest;
 mod collect;
 mod cover;
 mod dual;
@@ -26,6 +27,7 @@ use std::ops::ControlFlow;
 use arrayvec::ArrayVec;
 
 pub(crate) use boxes::admit_boxes;
+pub use closest::Pair;
 use collect::Rules;
 pub(crate) use cover::{Aabb, Region};
 pub use pairs::Pairs;

@@ -165,7 +165,7 @@ impl<'a> Pairs<'a> {
         })
     }
 
-    fn ruler(&self) -> Result<Ruler<'a>> {
+    pub(super) fn ruler(&self) -> Result<Ruler<'a>> {
         if let Some(other) = self.other {
             self.search.grove.space.check_same(&other.space)?;
         }

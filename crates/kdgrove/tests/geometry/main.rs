@@ -1,5 +1,9 @@
 //! Geometry against validators in exact arithmetic, on random, degenerate and published input.
 
+mod ball;
+mod calls;
+mod closest;
 mod delaunay;
+mod hull;
 mod inputs;
 mod integers;

@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use rayon::prelude::*;
 
 use super::Site;
+use crate::geometry::sample::scattered;
 use crate::kernel::{greater, lesser};
 
 /// Up to this many sites are sorted along one axis, and not cut across the other any more.
@@ -52,11 +53,9 @@ pub(super) fn cut(sites: &mut [Site]) -> Cut {
     Cut { axis, middle: len / 2, len }
 }
 
-/// Steps by the golden ratio, which no pattern in the order of the input keeps time with.
 #[inline(always)]
 fn sample(sites: &[Site], draw: usize) -> [f64; 2] {
-    let share = u64::from((draw as u32).wrapping_mul(0x9E37_79B9));
-    sites[((share * sites.len() as u64) >> 32) as usize].at
+    sites[scattered(draw, sites.len())].at
 }
 
 /// The axis along which `points` spread most, and their mean on it.

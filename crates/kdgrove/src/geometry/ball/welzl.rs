@@ -1,0 +1,114 @@
+//! Welzl's algorithm (1991) with his move-to-front rule and the pivoting of Gärtner (1999).
+//!
+//! A parallel pass finds the pivot, which is the farthest point. The recursion then finds the
+//! smallest ball of the old support that has the pivot on its boundary. On degenerate input rounding
+//! can stop it just short of the optimum, so the caller confirms its support like any other.
+
+use super::boundary::{Boundary, add, distance, minus};
+use super::scan::{Site, farthest};
+use super::support::is_outside;
+use crate::error::{Error, Result};
+use crate::progress::Meter;
+use crate::rows::AnyRows;
+
+/// The time of the recursion grows exponentially with the dimension.
+const MAX_DIM: usize = 24;
+
+/// A point that sticks out of a flat by less than this share of its distance is taken to be in it.
+const FLATNESS: f64 = 1e-10;
+
+/// The points that determine the smallest ball of `rows`, which are not empty.
+pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Site>> {
+    let first = Site::of(rows, 0);
+    let (origin, dim) = (first.at.clone(), first.at.len());
+    if dim > MAX_DIM {
+        let reason =
+            format!("welzl takes up to {MAX_DIM} dimensions, not {dim}; the others take any");
+        return Err(Error::argument("method", reason));
+    }
+    let (list, center) = (vec![(first, vec![0.0; dim])], vec![0.0; dim]);
+    let mut ball = Recursion {
+        list,
+        supporting: 1,
+        boundary: Boundary::default(),
+        center,
+        radius: 0.0,
+        meter,
+    };
+    loop {
+        let (mut center, radius) = (origin.clone(), ball.radius);
+        add(&mut center, 1.0, &ball.center);
+        let Some(pivot) = farthest(rows, &center, radius * radius, 0, meter)?.pop() else { break };
+        let at = minus(&pivot.at, &origin);
+        if !is_outside(distance(&at, &ball.center), radius) {
+            break;
+        }
+        ball.list.truncate(ball.supporting);
+        ball.list.push((pivot, at.clone()));
+        ball.force(ball.list.len() - 1, at)?;
+        if ball.radius <= radius {
+            break;
+        }
+    }
+    Ok(ball.list.into_iter().take(ball.supporting).map(|(site, _)| site).collect())
+}
+
+struct Recursion<'a> {
+    /// Points, each also as seen from the first of the input. Those that mattered last come first.
+    list: Vec<(Site, Vec<f64>)>,
+    /// How many of them determine the ball.
+    supporting: usize,
+    /// The points that the ball is made to pass through.
+    boundary: Boundary,
+    center: Vec<f64>,
+    radius: f64,
+    meter: &'a Meter<'a>,
+}
+
+impl Recursion<'_> {
+    /// Finds the smallest ball of the points before `forced` that has it on its boundary too, and
+    /// moves it to the front. `center` is that of the smallest ball with this boundary.
+    fn force(&mut self, forced: usize, center: Vec<f64>) -> Result<()> {
+        self.meter.advance(0)?;
+        self.boundary.push(self.list[forced].1.clone());
+        let radius = self.boundary.radius(&center);
+        (self.center, self.radius, self.supporting) = (center.clone(), radius, 0);
+        for next in 0..forced {
+            let point = &self.list[next].1;
+            if !is_outside(distance(point, &self.center), self.radius) {
+                continue;
+            }
+            let (offset, far) = (self.boundary.offset(point), distance(point, &center));
+            if offset.height > FLATNESS * far {
+                let mut moved = center.clone();
+                add(&mut moved, offset.reach(far, radius), &offset.across);
+                self.force(next, moved)?;
+            }
+        }
+        self.boundary.remove(self.boundary.len() - 1);
+        self.list[..=forced].rotate_right(1);
+        self.supporting += 1;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::generate::Distribution;
+    use crate::geometry::{Geometry, enclosing_ball};
+
+    /// The passes that follow it would hide a fault of the recursion.
+    #[test]
+    fn the_recursion_alone_finds_the_support() {
+        for (dim, seed) in (1..=12).zip(0..) {
+            let points = Distribution::InSphere.generate(500, dim, seed).unwrap();
+            let rows = Geometry::new().admit((&points).into()).unwrap();
+            let mut ids = Vec::from_iter(
+                support(&rows, &Meter::silent()).unwrap().iter().map(|site| site.id),
+            );
+            ids.sort_unstable();
+            assert_eq!(ids, enclosing_ball(&points).unwrap().support);
+        }
+    }
+}

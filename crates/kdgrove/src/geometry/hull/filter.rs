@@ -1,0 +1,176 @@
+//! Discarding most inner points in one pass, by comparisons alone.
+//!
+//! A grid over all axes but the last cuts space into columns. A point is not extreme if in each
+//! diagonal direction some column holds a point that is no lower, and one that is no higher: it
+//! lies among those. A sample gives each column the range of heights for which that is known, so
+//! the test is one look-up whatever the shape of the data, and rounding cannot make it wrong.
+//!
+//! No invalid point passes for an inner one, so only the others have to be checked.
+
+use std::array::from_fn;
+
+use rayon::prelude::*;
+
+use super::GRAIN;
+use crate::error::Result;
+use crate::geometry::Geometry;
+use crate::geometry::sample::{is_valid, valid_sample};
+use crate::kernel::{Isa, Scalar, greater, lesser, vectorized};
+use crate::points::{Points, typed};
+use crate::progress::Meter;
+use crate::rows::Rows;
+
+/// The sample takes one point in this many, up to `MAX_SAMPLE`.
+const SPARSITY: usize = 16;
+const MAX_SAMPLE: usize = 1 << 16;
+
+/// A smaller sample rules out too little.
+const MIN_SAMPLE: usize = 64;
+
+/// The points whose columns are found together, in vectors.
+const BATCH: usize = 64;
+
+/// The valid points, less many that are not extreme.
+pub(super) fn candidates<'p>(options: &Geometry<'_>, points: Points<'p>) -> Result<Rows<'p, f64>> {
+    let (meter, isa) = (&Meter::new(options.hook.as_ref(), points.len()), Isa::selected()?.1);
+    let sifted = typed!(&points.values, values => match points.dim() {
+        2 => sift::<_, 2>(values, isa, meter)?,
+        _ => sift::<_, 3>(values, isa, meter)?,
+    });
+    match sifted {
+        Some(rows) if is_valid(&rows.values) => Ok(rows),
+        Some(rows) if options.skip_invalid => Ok(rows.filter(is_valid)),
+        _ => Ok(options.admit(points)?.into_f64()),
+    }
+}
+
+fn sift<T: Scalar, const D: usize>(
+    values: &[T],
+    isa: Isa,
+    meter: &Meter<'_>,
+) -> Result<Option<Rows<'static, f64>>> {
+    let points = values.as_chunks::<D>().0;
+    let sample = valid_sample(values, D, (points.len() / SPARSITY).min(MAX_SAMPLE));
+    if sample.len() < MIN_SAMPLE * D {
+        return Ok(None);
+    }
+    let columns = Columns::<D>::new(sample.as_chunks().0);
+    let of_run = |(run, points): (usize, &[[T; D]])| {
+        let kept = vectorized!(isa, _simd => columns.outer(points));
+        meter.advance(points.len())?;
+        let values = kept.iter().map(|&k| points[k as usize].map(Scalar::wide)).collect();
+        Ok((values, kept.iter().map(|&k| (run * GRAIN) as u64 + u64::from(k)).collect()))
+    };
+    let (values, ids): (Vec<Vec<[f64; D]>>, Vec<Vec<u64>>) =
+        points.par_chunks(GRAIN).enumerate().map(of_run).collect::<Result<_>>()?;
+    Ok(Some(Rows::listed(values.concat().into_flattened(), D, ids.concat())))
+}
+
+/// A range of heights.
+type Span = [f64; 2];
+
+const EMPTY: Span = [f64::INFINITY, f64::NEG_INFINITY];
+
+struct Columns<const D: usize> {
+    /// The columns along each axis. The first and the last reach to infinity.
+    side: usize,
+    low: [f64; D],
+    scale: [f64; D],
+    /// The heights in each column at which no point is extreme.
+    cores: Vec<Span>,
+}
+
+impl<const D: usize> Columns<D> {
+    fn new(sample: &[[f64; D]]) -> Self {
+        let side = if D == 2 { sample.len() / 16 } else { sample.len().isqrt() / 2 };
+        // The outer columns rule out nothing, so they get just enough of the sample to serve the
+        // others. That also keeps stray points from stretching the grid.
+        let (mut low, mut scale, fringe) = ([0.0; D], [0.0; D], sample.len() / (2 * side));
+        for axis in 0..D - 1 {
+            let mut values: Vec<_> = sample.iter().map(|point| point[axis]).collect();
+            let mut nth = |n| *values.select_nth_unstable_by(n, f64::total_cmp).1;
+            low[axis] = nth(fringe);
+            scale[axis] = (side - 2) as f64 / (nth(sample.len() - 1 - fringe) - low[axis]).abs();
+        }
+        let count = side.pow(D as u32 - 1);
+        let mut columns = Self { side, low, scale, cores: vec![[EMPTY[1], EMPTY[0]]; count] };
+        let mut spans = vec![EMPTY; count];
+        for &point in sample {
+            let span = &mut spans[columns.number(point) as usize];
+            *span = union(*span, [point[D - 1]; 2]);
+        }
+        for direction in 0..1 << (D - 1) {
+            let mut beyond = spans.clone();
+            (0..D - 1)
+                .for_each(|axis| columns.sweep(&mut beyond, axis, direction >> axis & 1 == 1));
+            for (core, span) in columns.cores.iter_mut().zip(beyond) {
+                *core = [greater(core[0], span[0]), lesser(core[1], span[1])];
+            }
+        }
+        columns
+    }
+
+    /// Replaces each of `spans` by the union of those before it along `axis`, or after it.
+    fn sweep(&self, spans: &mut [Span], axis: usize, backwards: bool) {
+        let (stride, between_lines) = if axis == 0 { (1, self.side) } else { (self.side, 1) };
+        for start in (0..spans.len() / self.side).map(|line| line * between_lines) {
+            let mut passed = EMPTY;
+            for step in (0..self.side).map(|k| if backwards { self.side - 1 - k } else { k }) {
+                let own = std::mem::replace(&mut spans[start + step * stride], passed);
+                passed = union(passed, own);
+            }
+        }
+    }
+
+    /// The column of `point`. Along each axis it never falls as the coordinate grows, which is all
+    /// that the filter relies on. NaN goes to an outer column.
+    #[inline(always)]
+    fn number(&self, point: [f64; D]) -> u32 {
+        (0..D - 1).rev().fold(0, |number, axis| {
+            let place = (point[axis] - self.low[axis]) * self.scale[axis] + 0.499;
+            let place = lesser(greater(place, 0.0), (self.side - 1) as f64);
+            // This rounds into the low bits, and unlike a cast has a vector instruction everywhere.
+            number * self.side as u32 + (place + (1_u64 << 52) as f64).to_bits() as u32
+        })
+    }
+
+    /// The positions of the points that are not in the core of their column.
+    #[inline(always)]
+    fn outer<T: Scalar>(&self, points: &[[T; D]]) -> Vec<u16> {
+        let (mut kept, mut len, mut numbers) = (vec![0; points.len()], 0, [0; BATCH]);
+        for (batch, first) in points.chunks(BATCH).zip((0..).step_by(BATCH)) {
+            for (number, point) in numbers.iter_mut().zip(batch) {
+                *number = self.number(from_fn(|axis| point[axis].wide()));
+            }
+            for (k, (&number, point)) in numbers.iter().zip(batch).enumerate() {
+                let ([low, high], height) = (self.cores[number as usize], point[D - 1].wide());
+                kept[len] = (first + k) as u16;
+                len += usize::from(!((low <= height) & (height <= high)));
+            }
+        }
+        kept.truncate(len);
+        kept
+    }
+}
+
+fn union(a: Span, b: Span) -> Span {
+    [lesser(a[0], b[0]), greater(a[1], b[1])]
+}
+
+/// The 3D `rows` along a Z-order curve, so that the points of one facet lie together in memory.
+pub(super) fn in_spatial_order(rows: &Rows<'_, f64>) -> Rows<'static, f64> {
+    let points = rows.values.as_chunks::<3>().0;
+    let widen = |spans: [Span; 3], point: &[f64; 3]| from_fn(|k| union(spans[k], [point[k]; 2]));
+    let spans = points.iter().fold([EMPTY; 3], widen);
+    let spread: [u64; 1024] =
+        from_fn(|cell| (0..10).map(|bit| (cell as u64 >> bit & 1) << (3 * bit)).sum());
+    let key = |(position, point): (usize, &[f64; 3])| {
+        let cell = |k: usize| (point[k] - spans[k][0]) / (spans[k][1] - spans[k][0]) * 1023.0;
+        (0..3).map(|k| spread[cell(k) as usize] << (32 + k)).sum::<u64>() | position as u64
+    };
+    let mut order: Vec<u64> = points.par_iter().enumerate().map(key).collect();
+    order.par_sort_unstable();
+    let positions = order.par_iter().map(|&key| key as u32 as usize);
+    let (points, ids): (Vec<_>, Vec<_>) = positions.map(|k| (points[k], rows.ids.get(k))).unzip();
+    Rows::listed(points.into_flattened(), 3, ids)
+}

@@ -1,0 +1,163 @@
+//! Convex hulls in 2 and 3 dimensions (Wang et al., "ParGeo", 2022).
+//!
+//! Each method ends with a convex surface, whose vertices may include points inside its edges and
+//! faces. That is then put in the one form that all methods share.
+//!
+//! Inner code knows points by their positions. Every step keeps the copies of a point in the order
+//! of their ids and prefers the first among equals, so the smallest id stands for its copies.
+
+mod cull;
+mod faces;
+mod filter;
+mod outside;
+mod polygon;
+mod reservation;
+mod simplex;
+mod summary;
+
+use rayon::prelude::*;
+
+use super::{Geometry, HullMethod, check_count};
+use crate::error::{Error, Result};
+use crate::points::Points;
+use crate::progress::{Hook, Meter};
+use crate::rows::Rows;
+use outside::Choice;
+use reservation::Pace;
+
+/// A convex hull.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Hull {
+    /// The ids of the extreme points: in 2D counter-clockwise from the smallest, in 3D ascending.
+    pub vertices: Vec<u64>,
+    /// The ids of the corners of the facets, [`dim`](Self::dim) to a facet.
+    ///
+    /// In 2D they are the edges from each vertex to the next. In 3D they are triangles, in ascending
+    /// order, each from its smallest id and counter-clockwise as seen from outside. A face with more
+    /// corners is a fan from its smallest id. A hull of rank `dim - 1` is one such edge or face, and
+    /// one of lower rank has no facets.
+    pub facets: Vec<u64>,
+    /// The dimension of the points.
+    pub dim: usize,
+    /// The dimension of the hull: 0 for one point or none, 1 for a segment, 2 for a polygon, and 3
+    /// for a solid.
+    pub rank: usize,
+    /// What the facets enclose, which in 2D is an area. It is 0 if the rank is below `dim`.
+    pub volume: f64,
+    /// The size of all facets, which in 2D is the perimeter.
+    pub area: f64,
+}
+
+/// Stands for no point or facet.
+const NONE: u32 = u32::MAX;
+
+/// The points that one thread takes at a time.
+const GRAIN: usize = 1 << 13;
+
+/// An edge or triangle of a closed surface, with the facet opposite to each corner.
+#[derive(Clone, Copy)]
+struct Facet<const D: usize> {
+    corners: [u32; D],
+    neighbors: [u32; D],
+}
+
+impl<const D: usize> Facet<D> {
+    fn is_live(&self) -> bool {
+        self.corners[0] != NONE
+    }
+}
+
+pub(super) fn find(options: &Geometry<'_>, points: Points<'_>) -> Result<Hull> {
+    let (dim, method, hook) = (points.dim(), options.hull_method, options.hook.as_ref());
+    if !(2..=3).contains(&dim) {
+        let reason = format!("a hull needs 2 or 3 coordinates a point, not {dim}");
+        return Err(Error::argument("points", reason));
+    }
+    let rows = match method {
+        HullMethod::Auto => filter::candidates(options, points)?,
+        _ => options.admit(points)?.into_f64(),
+    };
+    check_count(rows.len())?;
+    let meter = &Meter::finished(hook, rows.len());
+    if dim == 2 {
+        let points = rows.values.as_chunks().0;
+        return summary::of_polygon(points, &rows.ids, ring(points, method, hook)?, meter);
+    }
+    solid(
+        &if method == HullMethod::Auto { filter::in_spatial_order(&rows) } else { rows },
+        options,
+        meter,
+    )
+}
+
+/// The extreme points in the plane, counter-clockwise.
+fn ring(points: &[[f64; 2]], method: HullMethod, hook: Option<&Hook<'_>>) -> Result<Vec<u32>> {
+    let meter = &Meter::new(hook, points.len());
+    if method == HullMethod::Auto {
+        return polygon::monotone_chain(points.iter().copied().zip(0..).collect(), meter);
+    }
+    let simplex = simplex::span(points, meter)?;
+    if simplex.len() < 3 {
+        return Ok(simplex);
+    }
+    Ok(polygon::corners(points, &surface(points, &simplex, method, hook)?))
+}
+
+fn solid(rows: &Rows<'_, f64>, options: &Geometry<'_>, meter: &Meter<'_>) -> Result<Hull> {
+    let (points, ids) = (rows.values.as_chunks::<3>().0, &rows.ids);
+    let (method, hook) = (options.hull_method, options.hook.as_ref());
+    let simplex = simplex::span(points, meter)?;
+    let triangles = match simplex[..] {
+        [_, _, _, _] => {
+            faces::triangles(points, ids, &surface(points, &simplex, method, hook)?, meter)?
+        }
+        [a, b, c] => {
+            let view = faces::View::of([a, b, c].map(|corner| points[corner as usize]));
+            let flat: Vec<_> = points.par_iter().map(|&point| view.apply(point)).collect();
+            faces::fan(ring(&flat, method, hook)?, ids).collect()
+        }
+        _ => Vec::new(),
+    };
+    summary::of_polyhedron(points, ids, &simplex, triangles, meter)
+}
+
+/// The boundary of the hull of `points`, which `simplex` shows to fill their space.
+fn surface<const D: usize>(
+    points: &[[f64; D]],
+    simplex: &[u32],
+    method: HullMethod,
+    hook: Option<&Hook<'_>>,
+) -> Result<Vec<Facet<D>>> {
+    let meter = &Meter::new(hook, points.len());
+    let kept = match method {
+        HullMethod::Auto | HullMethod::Quickhull => {
+            return reservation::grow(points, simplex, Choice::Farthest, Pace::Parallel, meter);
+        }
+        HullMethod::Incremental => {
+            return reservation::grow(points, simplex, Choice::Random, Pace::Parallel, meter);
+        }
+        HullMethod::Divide => cull::by_parts(points, meter)?,
+        HullMethod::Pseudohull => cull::by_pseudohull(points, simplex, meter)?,
+    };
+    let points: Vec<_> = kept.par_iter().map(|&position| points[position as usize]).collect();
+    let mut facets =
+        surface(&points, &simplex::span(&points, meter)?, HullMethod::Quickhull, hook)?;
+    for facet in facets.iter_mut().filter(|facet| facet.is_live()) {
+        facet.corners = facet.corners.map(|corner| kept[corner as usize]);
+    }
+    Ok(facets)
+}
+
+/// The points at some positions.
+#[inline(always)]
+fn at<const D: usize, const N: usize>(points: &[[f64; D]], positions: [u32; N]) -> [[f64; D]; N] {
+    std::array::from_fn(|k| points[positions[k] as usize])
+}
+
+/// The positions below `len` that are among `positions`, ascending.
+fn distinct(positions: impl Iterator<Item = u32>, len: usize) -> Vec<u32> {
+    let mut seen = vec![false; len];
+    positions.for_each(|position| seen[position as usize] = true);
+    (0..len as u32).filter(|&position| seen[position as usize]).collect()
+}

@@ -1,0 +1,110 @@
+//! Handing each point to one of the new facets that it is above, and choosing each facet's next.
+
+use rayon::prelude::*;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{GRAIN, NONE};
+use crate::error::Result;
+use crate::geometry::predicates::Plane;
+use crate::progress::Meter;
+
+/// Which of the points above a facet is added first.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Choice {
+    Farthest,
+    /// The one that comes first by [`lot`].
+    Random,
+}
+
+/// The place of a point in a random order of all points, which it shares with its copies.
+#[inline(always)]
+pub(super) fn lot<const D: usize>(point: [f64; D]) -> u32 {
+    xxh3_64(bytemuck::cast_slice(&point.map(|x| x + 0.0))) as u32
+}
+
+/// The points above a facet.
+#[derive(Clone, Default)]
+pub(super) struct Outside {
+    pub(super) points: Vec<u32>,
+    /// Where the chosen one stands among them, and its score.
+    chosen: usize,
+    score: f64,
+}
+
+impl Outside {
+    /// The chosen point, or `NONE`, and the others.
+    #[inline(always)]
+    pub(super) fn split(&self) -> (u32, Box<[u32]>) {
+        match self.points.split_at_checked(self.chosen) {
+            Some((before, [chosen, after @ ..])) => (*chosen, [before, after].concat().into()),
+            _ => (NONE, Box::default()),
+        }
+    }
+
+    /// Considers the point that will stand `offset` after the present ones.
+    #[inline(always)]
+    fn consider(&mut self, offset: usize, score: f64) {
+        if self.points.is_empty() || score > self.score {
+            (self.chosen, self.score) = (self.points.len() + offset, score);
+        }
+    }
+}
+
+/// New facets.
+pub(super) struct Cone<'a, const D: usize> {
+    pub(super) points: &'a [[f64; D]],
+    pub(super) planes: &'a [Plane<D>],
+    /// A corner of theirs, whose copies need no test.
+    pub(super) tip: [f64; D],
+    pub(super) choice: Choice,
+}
+
+impl<const D: usize> Cone<'_, D> {
+    /// Puts each of `orphans`, in order, in the set of the first plane that it is above, if any.
+    /// There is a set for each plane, and what it held is dropped.
+    pub(super) fn share_out(
+        &self,
+        orphans: &[u32],
+        sets: &mut [Outside],
+        meter: &Meter<'_>,
+    ) -> Result<()> {
+        sets.iter_mut().for_each(|set| set.points.clear());
+        if orphans.len() <= GRAIN {
+            self.assign(orphans, sets);
+            return Ok(());
+        }
+        let of_run = |orphans| {
+            let mut sets = vec![Outside::default(); self.planes.len()];
+            self.assign(orphans, &mut sets);
+            meter.advance(0).map(|()| sets)
+        };
+        let runs: Vec<_> = orphans.par_chunks(GRAIN / 2).map(of_run).collect::<Result<_>>()?;
+        sets.par_iter_mut().enumerate().for_each(|(plane, set)| {
+            for part in runs.iter().map(|sets| &sets[plane]).filter(|part| !part.points.is_empty())
+            {
+                set.consider(part.chosen, part.score);
+                set.points.extend(&part.points);
+            }
+        });
+        Ok(())
+    }
+
+    fn assign(&self, orphans: &[u32], sets: &mut [Outside]) {
+        for &orphan in orphans {
+            let point = self.points[orphan as usize];
+            if point == self.tip {
+                continue;
+            }
+            for (plane, set) in self.planes.iter().zip(&mut *sets) {
+                let (side, height) = plane.locate(point);
+                if side.is_gt() {
+                    // Where rounding hides the heights, a random order is still a good one.
+                    let by_height = self.choice == Choice::Farthest && height > 0.0;
+                    set.consider(0, if by_height { height } else { -f64::from(lot(point)) });
+                    set.points.push(orphan);
+                    break;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! A hull as callers get it: by ids, in one order, and measured.
+//!
+//! The volume is a sum of simplices that are none of them negative and each good to 12 digits, so
+//! it is as good however thin the hull is.
+
+use rayon::prelude::*;
+
+use super::faces::start_at_smallest;
+use super::{GRAIN, Hull, NONE, at, distinct};
+use crate::error::Result;
+use crate::geometry::exact::value;
+use crate::geometry::length;
+use crate::progress::Meter;
+use crate::rows::Ids;
+
+pub(super) fn of_polygon(
+    points: &[[f64; 2]],
+    ids: &Ids<'_>,
+    mut ring: Vec<u32>,
+    meter: &Meter<'_>,
+) -> Result<Hull> {
+    start_at_smallest(&mut ring, ids);
+    let count = if ring.len() > 2 { ring.len() } else { ring.len() / 2 };
+    let edges: Vec<_> =
+        (0..count).map(|k| [ring[k], *ring.get(k + 1).unwrap_or(&ring[0])]).collect();
+    let [volume, area] = total(&edges, meter, |&[a, b]| {
+        let [a, b, apex] = at(points, [a, b, ring[0]]);
+        [triangle_area([a, b, apex], 0, 1), length((0..2).map(|axis| b[axis] - a[axis]))]
+    })?;
+    let named = |positions: &[u32]| positions.par_iter().map(|&k| ids.get(k as usize)).collect();
+    let (vertices, facets) = (named(&ring), named(edges.as_flattened()));
+    Ok(Hull { vertices, facets, dim: 2, rank: ring.len().clamp(1, 3) - 1, volume, area })
+}
+
+/// Without `triangles`, the hull is the `simplex`.
+pub(super) fn of_polyhedron(
+    points: &[[f64; 3]],
+    ids: &Ids<'_>,
+    simplex: &[u32],
+    mut triangles: Vec<[u32; 3]>,
+    meter: &Meter<'_>,
+) -> Result<Hull> {
+    let corners = if triangles.is_empty() { simplex } else { triangles.as_flattened() };
+    let mut order = distinct(corners.iter().copied(), points.len());
+    order.par_sort_unstable_by_key(|&position| ids.get(position as usize));
+    // From here on, a vertex is known by its place in that order.
+    let mut places = vec![NONE; points.len()];
+    (0..).zip(&order).for_each(|(place, &position)| places[position as usize] = place);
+    let (vertices, points): (Vec<_>, Vec<_>) = order
+        .par_iter()
+        .map(|&position| (ids.get(position as usize), points[position as usize]))
+        .unzip();
+    triangles.par_iter_mut().for_each(|triangle| {
+        let [a, b, c] = triangle.map(|corner| places[corner as usize]);
+        *triangle = [a, b, c].min([b, c, a]).min([c, a, b]);
+    });
+    triangles.par_sort_unstable_by_key(|&[a, b, _]| u64::from(a) << 32 | u64::from(b));
+
+    let rank = simplex.len().saturating_sub(1);
+    let [volume, area] = total(&triangles, meter, |&triangle| {
+        let corners = at(&points, triangle);
+        let normal = [0, 1, 2].map(|axis| triangle_area(corners, axis, (axis + 1) % 3));
+        let volume = if rank == 3 { parallelepiped(corners, points[0]) } else { 0.0 };
+        [volume, length(normal.into_iter())]
+    })?;
+    let facets = triangles.as_flattened().par_iter().map(|&k| vertices[k as usize]).collect();
+    Ok(Hull { vertices, facets, dim: 3, rank, volume: volume / 6.0, area })
+}
+
+/// Sums the measures of `facets`, in an order that does not depend on the threads.
+fn total<F: Sync>(
+    facets: &[F],
+    meter: &Meter<'_>,
+    measure: impl Fn(&F) -> [f64; 2] + Sync,
+) -> Result<[f64; 2]> {
+    let add = |a: [f64; 2], b: [f64; 2]| [a[0] + b[0], a[1] + b[1]];
+    let of_run =
+        |run: &[F]| meter.advance(0).map(|()| run.iter().map(&measure).fold([0.0; 2], add));
+    let sums: Vec<_> = facets.par_chunks(GRAIN).map(of_run).collect::<Result<_>>()?;
+    Ok(sums.into_iter().fold([0.0; 2], add))
+}
+
+/// The signed area of a triangle in its projection onto the axes `x` and `y`.
+#[inline(always)]
+fn triangle_area<const D: usize>([a, b, c]: [[f64; D]; 3], x: usize, y: usize) -> f64 {
+    value!(|n| (n(b[x]) - n(a[x])) * (n(c[y]) - n(a[y])) - (n(b[y]) - n(a[y])) * (n(c[x]) - n(a[x])))
+        / 2.0
+}
+
+/// Six times the volume between a facet and a point below it.
+#[inline(always)]
+fn parallelepiped([a, b, c]: [[f64; 3]; 3], below: [f64; 3]) -> f64 {
+    value!(|n| {
+        let to = |point: [f64; 3], axis: usize| n(point[axis]) - n(a[axis]);
+        let term = |x, y, z| (to(c, x) * to(b, y) - to(c, y) * to(b, x)) * to(below, z);
+        term(0, 1, 2) + term(1, 2, 0) + term(2, 0, 1)
+    })
+}
