@@ -10,6 +10,15 @@ stand in for the classes of `scipy.spatial`. `read` and `generate` supply points
 """
 
 from kdgrove._clusters import Dbscan, Hdbscan, dbscan, hdbscan
+from kdgrove._geometry import (
+    Ball,
+    Hull,
+    Triangulation,
+    closest_pair,
+    convex_hull,
+    delaunay,
+    enclosing_ball,
+)
 from kdgrove._graphs import (
     Graph,
     Wspd,
@@ -30,8 +39,11 @@ from kdgrove._sources import generate, read
 __all__ = ["Index", "KDTree", "cKDTree", "generate", "load", "morton_order", "read"]
 __all__ += ["Graph", "beta_skeleton", "delaunay_graph", "emst", "gabriel_graph", "knn_graph"]
 __all__ += ["Dbscan", "Hdbscan", "Wspd", "dbscan", "hdbscan", "spanner", "wspd"]
+__all__ += ["Ball", "Hull", "Triangulation"]
+__all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
 __version__: str = _VERSION
 
 # Pickles name a class by its module, and must outlive any move among the private ones.
 Index.__module__ = KDTree.__module__ = cKDTree.__module__ = __name__
 Dbscan.__module__ = Graph.__module__ = Hdbscan.__module__ = Wspd.__module__ = __name__
+Ball.__module__ = Hull.__module__ = Triangulation.__module__ = __name__

@@ -84,6 +84,14 @@ def _from_objects(name: str, array: NDArray[Any]) -> Floats:
     return values.reshape(array.shape)
 
 
+def as_matrix(name: str, values: ArrayLike) -> Coordinates:
+    """Return points of any one dimension as a matrix."""
+    array = as_coordinates(name, values)
+    if array.ndim != 2:
+        raise ValueError(f"{name}: must have shape (n, d), not {array.shape}")
+    return array
+
+
 def as_rows(name: str, values: ArrayLike, dim: int) -> Coordinates:
     """Return points of `dim` coordinates as a matrix. One point alone makes one row."""
     array = as_coordinates(name, values)

@@ -4,6 +4,7 @@
 
 mod data;
 mod file;
+mod geometry;
 mod kinds;
 mod knn;
 mod memory;
@@ -45,6 +46,8 @@ enum Suite {
     Mixed,
     /// The three kinds of index on the same work.
     Kinds,
+    /// Enclosing balls, Delaunay triangulations and closest pairs.
+    Geometry,
 }
 
 #[derive(Parser)]
@@ -99,6 +102,10 @@ fn main() -> Result<()> {
     let (n, threads) = (options.n, rayon::current_num_threads());
     println!("{threads} threads, {} kernels\n", kdgrove::simd_name()?);
     Referee::print_header();
+
+    if options.suites.is_empty() || options.suites.contains(&Suite::Geometry) {
+        geometry::run(n, options.rounds.max(1), &options.set)?;
+    }
 
     let changing: [(Suite, Run<3>); 6] = [
         (Suite::Zd, kinds::zd),

@@ -123,14 +123,27 @@ pub(crate) fn invalid_rows(points: &Points, metric: Metric) -> Vec<usize> {
 
 /// A copy of `points` without the `skipped` rows, which ascend.
 pub(crate) fn without(points: &Points, skipped: &[usize]) -> Result<Points<'static>> {
-    fn copy<T: Coordinate>(values: &[T], dim: usize, skipped: &[usize]) -> Result<Points<'static>> {
-        let kept =
-            values.chunks(dim).enumerate().filter(|(row, _)| skipped.binary_search(row).is_err());
-        Ok(Points::from_vec(kept.flat_map(|(_, point)| point).copied().collect(), dim)?)
+    select(points, (0..points.len()).filter(|row| skipped.binary_search(row).is_err()))
+}
+
+/// A copy of some `rows` of `points`.
+pub(crate) fn select(
+    points: &Points,
+    rows: impl Iterator<Item = usize>,
+) -> Result<Points<'static>> {
+    fn copy<T: Coordinate>(
+        values: &[T],
+        dim: usize,
+        rows: impl Iterator<Item = usize>,
+    ) -> Result<Points<'static>> {
+        Ok(Points::from_vec(
+            rows.flat_map(|row| &values[row * dim..][..dim]).copied().collect(),
+            dim,
+        )?)
     }
     match points.as_f32() {
-        Some(values) => copy(values, points.dim(), skipped),
-        None => copy(&points.to_f64(), points.dim(), skipped),
+        Some(values) => copy(values, points.dim(), rows),
+        None => copy(&points.to_f64(), points.dim(), rows),
     }
 }
 

@@ -14,6 +14,7 @@ mod options;
 mod output;
 mod plot;
 mod queries;
+mod shape;
 mod signals;
 mod sites;
 mod study;

@@ -7,6 +7,7 @@
 mod arrays;
 mod cluster;
 mod error;
+mod geometry;
 mod graph;
 mod metric;
 mod partition;
@@ -24,6 +25,8 @@ mod _native {
 
     #[pymodule_export]
     use crate::cluster::{Clustering, dbscan};
+    #[pymodule_export]
+    use crate::geometry::{closest_pair, convex_hull, delaunay, enclosing_ball};
     #[pymodule_export]
     use crate::graph::{Decomposition, beta_skeleton, delaunay_graph, emst, knn_graph, spanner};
     #[pymodule_export]

@@ -1,6 +1,5 @@
 //! `kdgrove generate`.
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use kdgrove::generate::Distribution;
 use kdgrove_io::Frame;
 
@@ -19,7 +18,7 @@ Examples:
   kdgrove generate varden -n 1e6 --dim 2 --seed 7 -o clusters.parquet --plot clusters.png")]
 pub(super) struct Args {
     /// How the points are spread
-    #[arg(value_parser = distribution(), ignore_case = true)]
+    #[arg(value_parser = value::one_of(Distribution::ALL, Distribution::name), ignore_case = true)]
     distribution: Distribution,
 
     /// The number of points
@@ -36,11 +35,6 @@ pub(super) struct Args {
 
     #[command(flatten)]
     destination: Destination,
-}
-
-fn distribution() -> impl TypedValueParser<Value = Distribution> {
-    let names = Distribution::ALL.iter().map(|distribution| distribution.name());
-    PossibleValuesParser::new(names).try_map(|name| name.parse())
 }
 
 impl Args {

@@ -1,14 +1,18 @@
 //! The commands, one to a file.
 
+mod ball;
 mod boxes;
 mod build;
+mod closest_pair;
 mod cluster;
 mod completions;
 mod convert;
+mod delaunay;
 mod demo;
 mod emst;
 mod generate;
 mod graph;
+mod hull;
 mod info;
 mod insert;
 mod knn;
@@ -55,6 +59,14 @@ enum Command {
     Within(within::Args),
     /// Find or count the points in a box
     Box(boxes::Args),
+    /// Find the convex hull, in 2 or 3 dimensions
+    Hull(hull::Args),
+    /// Find the smallest ball that contains the points
+    Ball(ball::Args),
+    /// Find the Delaunay triangulation, in 2 dimensions
+    Delaunay(delaunay::Args),
+    /// Find the two closest points, in one file or between two
+    ClosestPair(closest_pair::Args),
     /// Build an index file, which later commands open at once
     Build(build::Args),
     /// Add points to an index file
@@ -89,6 +101,10 @@ impl Cli {
             Command::Knn(args) => args.run(console),
             Command::Within(args) => args.run(console),
             Command::Box(args) => args.run(console),
+            Command::Hull(args) => args.run(console),
+            Command::Ball(args) => args.run(console),
+            Command::Delaunay(args) => args.run(console),
+            Command::ClosestPair(args) => args.run(console),
             Command::Build(args) => args.run(console),
             Command::Insert(args) => args.run(console),
             Command::Remove(args) => args.run(console),

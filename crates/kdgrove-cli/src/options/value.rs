@@ -1,5 +1,9 @@
 //! Parsers of single values. clap puts the flag and the value before their messages.
 
+use std::str::FromStr;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
 use kdgrove::MAX_DIM;
 
 type Parsed<T> = Result<T, String>;
@@ -78,6 +82,15 @@ pub(crate) fn dim(text: &str) -> Parsed<usize> {
 }
 
 /// One character, or a name for those that are awkward to type.
+/// Any of `all`, by its name in any case.
+pub(crate) fn one_of<T>(all: &[T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
+where
+    T: FromStr<Err = kdgrove::Error> + Copy + Send + Sync + 'static,
+{
+    let names = PossibleValuesParser::new(all.iter().copied().map(name));
+    names.try_map(|name| name.to_ascii_lowercase().parse())
+}
+
 pub(crate) fn delimiter(text: &str) -> Parsed<char> {
     match text {
         "tab" | "\\t" => Ok('\t'),

@@ -38,7 +38,7 @@ impl Format {
     pub(super) fn render(self, plot: &Plot) -> Drawn<Vec<u8>> {
         plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
             .map_err(|_| "the built-in font is damaged")?;
-        let view = View::fit(plot.places());
+        let view = View::fit(plot.places(), &plot.landmarks);
         let marks = Marks::new(plot, &view);
         let frame = Frame::new(plot, &view, marks.legend.as_ref());
         match self {

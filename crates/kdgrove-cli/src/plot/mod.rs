@@ -115,11 +115,13 @@ pub(crate) struct Plot {
     title: String,
     axes: [String; 2],
     layers: Vec<Layer>,
+    /// Places that are in view, however far they are from the bulk of the dots.
+    landmarks: Vec<Place>,
 }
 
 impl Plot {
     pub(crate) fn new(title: String, projection: Projection) -> Self {
-        Self { title, axes: projection.names, layers: Vec::new() }
+        Self { title, axes: projection.names, layers: Vec::new(), landmarks: Vec::new() }
     }
 
     /// A picture of nothing but the points of `source`.
@@ -142,6 +144,21 @@ impl Plot {
     pub(crate) fn lines(mut self, ends: Vec<[Place; 2]>, color: Color) -> Self {
         self.layers.push(Layer::Lines(ends, color));
         self
+    }
+
+    /// Points and the edges between them. Many points go underneath, or they would hide the edges.
+    pub(crate) fn graph(self, places: Vec<Place>, edges: Vec<[Place; 2]>) -> Self {
+        if places.len() <= marks::MAX_DOTS / 4 {
+            self.lines(edges, Color::Link).dots(places, Paint::Solid(Color::Subject))
+        } else {
+            self.dots(places, Paint::Solid(Color::Background)).lines(edges, Color::Subject)
+        }
+    }
+
+    /// Like [`lines`](Self::lines), but the view is widened to show all of them.
+    pub(crate) fn outline(mut self, ends: Vec<[Place; 2]>, color: Color) -> Self {
+        self.landmarks.extend(ends.as_flattened());
+        self.lines(ends, color)
     }
 
     fn places(&self) -> impl Iterator<Item = Place> + Clone {

@@ -26,8 +26,13 @@ pub(super) struct Axis {
 }
 
 impl View {
-    pub(super) fn fit(places: impl Iterator<Item = Place> + Clone) -> Self {
-        let spans = [0, 1].map(|axis| span(places.clone().map(move |place| place[axis])));
+    pub(super) fn fit(places: impl Iterator<Item = Place> + Clone, landmarks: &[Place]) -> Self {
+        let spans = [0, 1].map(|axis| {
+            let widen = |(low, high): (f64, f64), place: &Place| {
+                (low.min(place[axis]), high.max(place[axis]))
+            };
+            landmarks.iter().fold(span(places.clone().map(move |place| place[axis])), widen)
+        });
         let longest = spans.iter().map(|(low, high)| high - low).fold(0.0, f64::max);
         let axes = spans.map(|(low, high)| {
             let (middle, own) = (low.midpoint(high), high - low);
@@ -157,7 +162,7 @@ mod tests {
         let values = [0.0, 5e-324, 1e-150, -1.0, 1.0, 1.0_f64.next_up(), 9e6, 1e150, -1e150];
         for (a, b) in values.iter().flat_map(|&a| values.map(|b| (a, b))) {
             let places = [[a, b], [b, b], [b, 0.0]];
-            let view = View::fit(places.into_iter());
+            let view = View::fit(places.into_iter(), &[]);
             assert!(places.iter().all(|&place| view.pixel(place).is_some()), "{places:?}");
             for ticks in view.axes.map(|axis| axis.ticks(100.0)) {
                 assert!((1..=11).contains(&ticks.len()), "{ticks:?}");
@@ -169,14 +174,15 @@ mod tests {
     #[test]
     fn a_far_outlier_does_not_shrink_the_rest() {
         let places = (0..1000).map(|i| [f64::from(i); 2]).chain([[1e9; 2]]);
-        let view = View::fit(places);
+        assert!(View::fit(places.clone(), &[[1e9; 2]]).pixel([1e9; 2]).is_some());
+        let view = View::fit(places, &[]);
         assert_eq!(view.pixel([1e9; 2]), None);
         assert!(view.pixel([999.0; 2]).unwrap().0 - view.pixel([0.0; 2]).unwrap().0 > 700);
     }
 
     #[test]
     fn lines_end_at_the_edge() {
-        let view = View::fit([[0.0; 2], [1.0; 2]].into_iter());
+        let view = View::fit([[0.0; 2], [1.0; 2]].into_iter(), &[]);
         let across = |height| view.clip([[f64::NEG_INFINITY, height], [f64::INFINITY, height]]);
         assert_eq!(across(0.5).map(|ends| ends.map(|(x, _)| x)), Some([0, 1023]));
         assert_eq!(across(2.0), None);

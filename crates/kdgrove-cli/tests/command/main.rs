@@ -3,6 +3,7 @@
 mod calls;
 #[cfg(unix)]
 mod endings;
+mod geometry;
 mod graphs;
 mod index_files;
 mod pictures;

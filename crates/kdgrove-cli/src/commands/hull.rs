@@ -1,0 +1,106 @@
+//! `kdgrove hull`.
+
+use kdgrove::geometry::{Hull, HullMethod};
+use kdgrove_io::{Column, ColumnType};
+
+use crate::console::{Console, counted};
+use crate::failure::Result;
+use crate::options::{Source, value};
+use crate::output::Destination;
+use crate::plot::{Color, Paint, Plot};
+use crate::shape::Subject;
+use crate::sites::Sites;
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Writes the id and the coordinates of each vertex: in 2D counter-clockwise, in 3D by id.
+
+Examples:
+  kdgrove hull scan.laz --columns x,y --plot footprint.png
+  kdgrove hull statue.ply --facets -o triangles.parquet"
+)]
+pub(super) struct Args {
+    /// Write the corners of each edge in 2D or triangle in 3D: a,b or a,b,c
+    #[arg(long)]
+    facets: bool,
+
+    /// Write one row: rank,volume,area. In 2D these are the area and the perimeter
+    #[arg(long, conflicts_with = "facets")]
+    measure: bool,
+
+    /// The algorithm; all give the same hull
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true)]
+    #[arg(value_parser = value::one_of(HullMethod::ALL, HullMethod::name))]
+    method: HullMethod,
+
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    source: Source,
+}
+
+impl Args {
+    pub(super) fn run(self, console: &Console) -> Result {
+        let subject =
+            Subject::load(&self.source, &self.destination, self.facets || self.measure, console)?;
+        subject.check_dim("a hull", 2..=3)?;
+        let hull = subject
+            .find(|geometry, points| geometry.hull_method(self.method).convex_hull(points))?;
+        let Hull { dim, rank, volume, area, .. } = hull;
+        if rank < dim && !hull.vertices.is_empty() {
+            let place = ["at one place", "on a line", "in a plane"][rank];
+            console.note(format_args!("the points are all {place}, so the hull has rank {rank}"));
+        }
+        let written = if self.facets {
+            subject.write_facets(&hull.facets, dim, None)?
+        } else if self.measure {
+            subject.write_row(
+                &[
+                    ("rank", ColumnType::I64),
+                    ("volume", ColumnType::F64),
+                    ("area", ColumnType::F64),
+                ],
+                &[Column::I64(&[rank as i64]), Column::F64(&[volume]), Column::F64(&[area])],
+            )?
+        } else {
+            subject.write_points(&hull.vertices)?
+        };
+        let points = counted(subject.sites.points()?.len(), "point");
+        let size = format!("{} of {points}", counted(hull.vertices.len(), "corner"));
+        self.destination
+            .plot
+            .draw(console, || plot(&hull, &subject.sites, format!("convex hull: {size}")))?;
+        written.finish()?;
+        let [content, boundary] = if dim == 2 { ["area", "perimeter"] } else { ["volume", "area"] };
+        console.summary(format_args!(
+            "found a hull with {size}, {content} {volume:?} and {boundary} {area:?},"
+        ));
+        Ok(())
+    }
+}
+
+/// A polygon, or the edges of a polyhedron that face the viewer over those that do not.
+fn plot(hull: &Hull, sites: &Sites, title: String) -> Result<Plot> {
+    let places = sites.places()?;
+    let place = |&position: &u64| places[position as usize];
+    let (mut front, mut back) = (Vec::new(), Vec::new());
+    for facet in hull.facets.chunks(hull.dim) {
+        match Vec::from_iter(facet.iter().map(place))[..] {
+            [a, b, c] => {
+                let clockwise = (b[0] - a[0]) * (c[1] - a[1]) < (b[1] - a[1]) * (c[0] - a[0]);
+                let side = if clockwise && hull.rank == 3 { &mut back } else { &mut front };
+                side.extend([[a, b], [b, c], [c, a]]);
+            }
+            ref ends => front.push([ends[0], ends[1]]),
+        }
+    }
+    let vertices: Vec<_> = hull.vertices.iter().map(place).collect();
+    if let ([a, b], []) = (&vertices[..], &front[..]) {
+        front.push([*a, *b]);
+    }
+    let plot = Plot::new(title, sites.projection()).dots(places, Paint::Solid(Color::Background));
+    Ok(plot
+        .lines(back, Color::Link)
+        .outline(front, Color::Accent)
+        .dots(vertices, Paint::Solid(Color::Subject)))
+}

@@ -1,0 +1,144 @@
+"""Convex hulls, enclosing balls, Delaunay triangulations and closest pairs."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from kdgrove import _native
+from kdgrove._arguments import Floats, Integers, as_matrix, as_workers
+
+
+@dataclass(frozen=True, eq=False)
+class Hull:
+    """A convex hull, from `convex_hull`.
+
+    `vertices` are the ids of the extreme points: in 2D counter-clockwise from the smallest, in 3D
+    ascending. `facets` has a row of ids for each edge in 2D, or for each triangle in 3D,
+    counter-clockwise as seen from outside. As in scipy, `volume` and `area` are in 2D the area and
+    the perimeter. `rank` is the dimension that the points span; below theirs, `volume` is 0.
+
+    >>> kg.convex_hull([[2, 4], [0, 0], [1, 2]]).rank
+    1
+    """
+
+    vertices: Integers
+    facets: Integers
+    volume: float
+    area: float
+    rank: int
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """A smallest enclosing ball, from `enclosing_ball`.
+
+    `support` has the ids, ascending, of at most d + 1 points on the boundary that determine it.
+
+    >>> kg.enclosing_ball([[0, 0], [4, 1], [10, 0]]).support
+    array([0, 2])
+    """
+
+    center: Floats
+    radius: float
+    support: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Triangulation:
+    """A Delaunay triangulation, from `delaunay`.
+
+    Each row of `triangles` has three ids, counter-clockwise from the smallest. As in scipy,
+    `neighbors[t, k]` is the triangle opposite to corner k of triangle t, or -1 on the hull.
+
+    >>> kg.delaunay([[0, 0], [0, 1], [1, 0]]).neighbors
+    array([[-1, -1, -1]])
+    """
+
+    triangles: Integers
+    neighbors: Integers
+
+
+def convex_hull(
+    points: ArrayLike,
+    *,
+    method: str = "auto",
+    skip_invalid: bool = False,
+    workers: int | None = None,
+) -> Hull:
+    """Return the exact convex hull of points in 2 or 3 dimensions.
+
+    `method` is "auto", "quickhull", "incremental", "divide" or "pseudohull", which all give the
+    same result. A flat face is a fan from its smallest id, and the smallest id stands for its
+    copies. A row that is not finite is refused, or left out with `skip_invalid`.
+
+    >>> hull = kg.convex_hull([[0, 0], [0, 3], [1, 1], [4, 0]])
+    >>> hull.vertices, hull.volume, hull.area
+    (array([0, 3, 1]), 6.0, 12.0)
+    """
+    rows, options = as_matrix("points", points), (bool(skip_invalid), as_workers(workers))
+    vertices, facets, volume, area, rank = _native.convex_hull(rows, method, options)
+    return Hull(vertices, facets.reshape(-1, rows.shape[1]), volume, area, rank)
+
+
+def enclosing_ball(
+    points: ArrayLike,
+    *,
+    method: str = "auto",
+    skip_invalid: bool = False,
+    workers: int | None = None,
+) -> Ball:
+    """Return the smallest ball that contains one or more points, in any dimension.
+
+    No point is outside it, and its radius is optimal to 1e-12 of the extent of the points, plus
+    the rounding of the center. `method` is "auto", "sampling", "orthant" or, in up to 24
+    dimensions, "welzl". A row that is not finite is refused, or left out with `skip_invalid`.
+
+    >>> ball = kg.enclosing_ball([[0, 0], [10, 0], [4, 1]])
+    >>> ball.center, ball.radius
+    (array([5., 0.]), 5.0)
+    """
+    rows, options = as_matrix("points", points), (bool(skip_invalid), as_workers(workers))
+    return Ball(*_native.enclosing_ball(rows, method, options))
+
+
+def delaunay(
+    points: ArrayLike, *, skip_invalid: bool = False, workers: int | None = None
+) -> Triangulation:
+    """Return the exact Delaunay triangulation of points in the plane.
+
+    Points on one empty circle are a fan from their smallest id, and the smallest id stands for its
+    copies. Points that are all on a line have no triangles. A row that is not finite is refused,
+    or left out with `skip_invalid`.
+
+    >>> sorted(kg.delaunay([[0, 0], [1, 0], [1, 1], [0, 1]]).triangles.tolist())
+    [[0, 1, 2], [0, 2, 3]]
+    """
+    rows, options = as_matrix("points", points), (bool(skip_invalid), as_workers(workers))
+    triangles, neighbors = _native.delaunay(rows, options)
+    return Triangulation(triangles.reshape(-1, 3), neighbors.reshape(-1, 3))
+
+
+def closest_pair(
+    points: ArrayLike,
+    other: ArrayLike | None = None,
+    *,
+    skip_invalid: bool = False,
+    workers: int | None = None,
+) -> tuple[int, int, float]:
+    """Return `i, j, distance` for the two closest points, in any dimension.
+
+    With `other`, i is a row of `points` and j a row of `other`. Without it i < j, and copies are a
+    pair at distance 0. Ties go to the least i and then the least j. A row that is not finite is
+    refused, or left out with `skip_invalid`. If there is no pair, that is a `ValueError`.
+
+    >>> kg.closest_pair([[0, 0], [9, 0], [3, 4]])
+    (0, 2, 5.0)
+    >>> kg.closest_pair([[0, 0], [9, 0]], other=[[7, 0]])
+    (1, 0, 2.0)
+    """
+    rows, options = as_matrix("points", points), (bool(skip_invalid), as_workers(workers))
+    pair = _native.closest_pair(rows, None if other is None else as_matrix("other", other), options)
+    if pair is None:
+        needs = "at least two points" if other is None else "a point in each of points and other"
+        raise ValueError(f"points: a pair needs {needs}")
+    return pair
