@@ -37,7 +37,7 @@ const fn bits(axes: usize) -> u32 {
 
 /// A cube of equal cells. A coordinate belongs to the first line at or above it.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Grid {
+pub(crate) struct Grid {
     axes: usize,
     /// The distance between lines, which are numbered from 0 at zero, and its inverse.
     unit: f64,
@@ -62,7 +62,7 @@ impl Grid {
 
     /// The finest grid that holds the box `bounds`. With a `seed` it is twice as wide, and the box
     /// lies anywhere in it.
-    pub(super) fn around(bounds: &[(f64, f64)], seed: Option<u64>) -> Self {
+    pub(crate) fn around(bounds: &[(f64, f64)], seed: Option<u64>) -> Self {
         let bounds: Vec<_> =
             bounds.iter().map(|&(lo, hi)| if lo <= hi { (lo, hi) } else { (0.0, 0.0) }).collect();
         let room = bits(bounds.len()) as i32 - i32::from(seed.is_some());
@@ -155,7 +155,7 @@ impl Grid {
     }
 
     /// The code and the number of each of `rows`, in Morton order.
-    pub(super) fn sort<T: Scalar>(&self, rows: &Rows<'_, T>) -> Vec<Keyed> {
+    pub(crate) fn sort<T: Scalar>(&self, rows: &Rows<'_, T>) -> Vec<Keyed> {
         let mut coded: Vec<Keyed> = zeroed(rows.len());
         fill_runs(&mut coded, 1 << 14, |first, coded| {
             for (row, coded) in (first..).zip(coded) {

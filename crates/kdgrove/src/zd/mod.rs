@@ -1,7 +1,7 @@
 //! [`ZdTree`]: a k-d tree that splits by the bits of Morton codes (Dobson and Blelloch, "Parallel
 //! Nearest Neighbors in Low Dimensions with Batch Updates", 2022).
 
-mod grid;
+pub(crate) mod grid;
 mod plant;
 mod trie;
 
