@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use kdgrove::Points;
-use kdgrove::geometry::Geometry;
+use kdgrove::geometry::Options;
 use kdgrove_io::{Column, ColumnType};
 
 use crate::answers::ranges;
@@ -56,10 +56,10 @@ impl<'a> Subject<'a> {
     /// Runs `work` under a progress bar.
     pub(crate) fn find<T>(
         &self,
-        work: impl FnOnce(Geometry, Points) -> kdgrove::Result<T>,
+        work: impl FnOnce(Options, Points) -> kdgrove::Result<T>,
     ) -> Result<T> {
-        let geometry = Geometry::new().progress(self.console.stage("finding").hook());
-        Ok(work(geometry, self.sites.points()?)?)
+        let options = Options::new().progress(self.console.stage("finding").hook());
+        Ok(work(options, self.sites.points()?)?)
     }
 
     /// Writes the points at `positions`, with their ids.

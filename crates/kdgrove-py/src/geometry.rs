@@ -1,6 +1,6 @@
 //! Hulls, enclosing balls, triangulations and closest pairs.
 
-use kdgrove::geometry::Geometry;
+use kdgrove::geometry::Options;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -9,17 +9,17 @@ use crate::pool::Workers;
 use crate::run::{Venue, run};
 
 /// Whether to skip invalid points, and the threads.
-type Options = (bool, Workers);
+type Settings = (bool, Workers);
 
 type Ids<'py> = Array<'py, i64>;
 
 fn find<T: Send>(
     py: Python<'_>,
-    (skip_invalid, workers): Options,
-    work: impl FnOnce(Geometry<'_>) -> kdgrove::Result<T> + Send,
+    (skip_invalid, workers): Settings,
+    work: impl FnOnce(Options<'_>) -> kdgrove::Result<T> + Send,
 ) -> PyResult<T> {
     run(py, Venue::Pool(workers), |interrupt| {
-        work(Geometry::new().skip_invalid(skip_invalid).progress(interrupt.hook()))
+        work(Options::new().skip_invalid(skip_invalid).progress(interrupt.hook()))
     })
 }
 
@@ -28,7 +28,7 @@ pub(crate) fn convex_hull<'py>(
     py: Python<'py>,
     points: Rows<'py>,
     method: &str,
-    options: Options,
+    options: Settings,
 ) -> PyResult<(Ids<'py>, Ids<'py>, f64, f64, usize)> {
     let points = points.points()?;
     let hull = find(py, options, |with| with.hull_method(method.parse()?).convex_hull(points))?;
@@ -40,7 +40,7 @@ pub(crate) fn enclosing_ball<'py>(
     py: Python<'py>,
     points: Rows<'py>,
     method: &str,
-    options: Options,
+    options: Settings,
 ) -> PyResult<(Array<'py, f64>, f64, Ids<'py>)> {
     let points = points.points()?;
     let ball = find(py, options, |with| with.ball_method(method.parse()?).enclosing_ball(points))?;
@@ -51,7 +51,7 @@ pub(crate) fn enclosing_ball<'py>(
 pub(crate) fn delaunay<'py>(
     py: Python<'py>,
     points: Rows<'py>,
-    options: Options,
+    options: Settings,
 ) -> PyResult<(Ids<'py>, Ids<'py>)> {
     let points = points.points()?;
     let mesh = find(py, options, |with| with.delaunay(points))?;
@@ -66,7 +66,7 @@ pub(crate) fn closest_pair<'py>(
     py: Python<'py>,
     points: Rows<'py>,
     other: Option<Rows<'py>>,
-    options: Options,
+    options: Settings,
 ) -> PyResult<Option<(u64, u64, f64)>> {
     let (points, other) = (points.points()?, other.as_ref().map(Rows::points).transpose()?);
     let pair = find(py, options, |with| match other {

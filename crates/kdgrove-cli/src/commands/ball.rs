@@ -49,7 +49,7 @@ impl Args {
             return Err(Failure::Data(format!("{name}: there are no points to enclose")));
         }
         let ball = subject
-            .find(|geometry, points| geometry.ball_method(self.method).enclosing_ball(points))?;
+            .find(|options, points| options.ball_method(self.method).enclosing_ball(points))?;
         let written = if self.support {
             subject.write_points(&ball.support)?
         } else {

@@ -31,7 +31,7 @@ impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let subject = Subject::load(&self.source, &self.destination, true, console)?;
         subject.check_dim("a triangulation", 2..=2)?;
-        let mesh = subject.find(|geometry, points| geometry.delaunay(points))?;
+        let mesh = subject.find(|options, points| options.delaunay(points))?;
         let count = subject.sites.points()?.len();
         if mesh.triangles.is_empty() && count > 0 {
             console.note("the points are all on a line, so there are no triangles");

@@ -44,8 +44,8 @@ impl Args {
         let subject =
             Subject::load(&self.source, &self.destination, self.facets || self.measure, console)?;
         subject.check_dim("a hull", 2..=3)?;
-        let hull = subject
-            .find(|geometry, points| geometry.hull_method(self.method).convex_hull(points))?;
+        let hull =
+            subject.find(|options, points| options.hull_method(self.method).convex_hull(points))?;
         let Hull { dim, rank, volume, area, .. } = hull;
         if rank < dim && !hull.vertices.is_empty() {
             let place = ["at one place", "on a line", "in a plane"][rank];

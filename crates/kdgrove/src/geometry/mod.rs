@@ -4,7 +4,7 @@
 //! every decision is exact for every accepted coordinate. Of equal points, the smallest id stands
 //! for all. Results are the same for any number of threads.
 //!
-//! The functions use the default options, and [`Geometry`] has the same ones with options.
+//! The functions use the default options, and [`Options`] has the same ones with options.
 
 mod ball;
 pub(crate) mod delaunay;
@@ -13,6 +13,7 @@ mod hull;
 mod method;
 pub(crate) mod predicates;
 mod sample;
+mod small;
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -30,11 +31,12 @@ use crate::points::Points;
 use crate::progress::{Hook, Progress};
 use crate::rows::{AnyRows, Ids};
 use crate::search::Pair;
+use small::{WORD, from_fn, length, ones};
 
 /// The most points in a triangulation or on the way to a hull, whose parts are numbered in 32 bits.
 const MAX_POINTS: usize = 700_000_000;
 
-/// The convex hull of points in 2 or 3 dimensions; see [`Geometry::convex_hull`].
+/// The convex hull of points in 2 or 3 dimensions; see [`Options::convex_hull`].
 ///
 /// ```
 /// let hull = kdgrove::geometry::convex_hull(&[[0.0, 0.0], [0.0, 3.0], [1.0, 1.0], [4.0, 0.0]])?;
@@ -42,10 +44,10 @@ const MAX_POINTS: usize = 700_000_000;
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 pub fn convex_hull<'p>(points: impl Into<Points<'p>>) -> Result<Hull> {
-    Geometry::new().convex_hull(points)
+    Options::new().convex_hull(points)
 }
 
-/// The smallest ball that contains the points; see [`Geometry::enclosing_ball`].
+/// The smallest ball that contains the points; see [`Options::enclosing_ball`].
 ///
 /// ```
 /// let ball = kdgrove::geometry::enclosing_ball(&[[0.0, 0.0], [10.0, 0.0], [4.0, 1.0]])?;
@@ -53,10 +55,10 @@ pub fn convex_hull<'p>(points: impl Into<Points<'p>>) -> Result<Hull> {
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 pub fn enclosing_ball<'p>(points: impl Into<Points<'p>>) -> Result<Ball> {
-    Geometry::new().enclosing_ball(points)
+    Options::new().enclosing_ball(points)
 }
 
-/// The two points that are closest to each other; see [`Geometry::closest_pair`].
+/// The two points that are closest to each other; see [`Options::closest_pair`].
 ///
 /// ```
 /// let pair = kdgrove::geometry::closest_pair(&[[0.0], [7.0], [5.0]])?.unwrap();
@@ -64,18 +66,18 @@ pub fn enclosing_ball<'p>(points: impl Into<Points<'p>>) -> Result<Ball> {
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 pub fn closest_pair<'p>(points: impl Into<Points<'p>>) -> Result<Option<Pair>> {
-    Geometry::new().closest_pair(points)
+    Options::new().closest_pair(points)
 }
 
-/// The closest pair of one of `points` and one of `other`; see [`Geometry::closest_pair_between`].
+/// The closest pair of one of `points` and one of `other`; see [`Options::closest_pair_between`].
 pub fn closest_pair_between<'p, 'o>(
     points: impl Into<Points<'p>>,
     other: impl Into<Points<'o>>,
 ) -> Result<Option<Pair>> {
-    Geometry::new().closest_pair_between(points, other)
+    Options::new().closest_pair_between(points, other)
 }
 
-/// The Delaunay triangulation of points in the plane; see [`Geometry::delaunay`].
+/// The Delaunay triangulation of points in the plane; see [`Options::delaunay`].
 ///
 /// ```
 /// let mesh = kdgrove::geometry::delaunay(&[[0.0, 0.0], [0.0, 1.0], [1.0, 0.0]])?;
@@ -83,31 +85,31 @@ pub fn closest_pair_between<'p, 'o>(
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 pub fn delaunay<'p>(points: impl Into<Points<'p>>) -> Result<Triangulation> {
-    Geometry::new().delaunay(points)
+    Options::new().delaunay(points)
 }
 
 /// Geometry with options. It runs on the current `rayon` pool.
 ///
 /// ```
-/// use kdgrove::geometry::{Geometry, HullMethod};
+/// use kdgrove::geometry::{Options, HullMethod};
 ///
-/// let geometry = Geometry::new().hull_method(HullMethod::Divide).skip_invalid(true);
-/// let hull = geometry.convex_hull(&[[f64::NAN, 0.0], [1.0, 1.0], [2.0, 2.0], [3.0, 3.0]])?;
+/// let options = Options::new().hull_method(HullMethod::Divide).skip_invalid(true);
+/// let hull = options.convex_hull(&[[f64::NAN, 0.0], [1.0, 1.0], [2.0, 2.0], [3.0, 3.0]])?;
 /// assert_eq!((hull.vertices, hull.rank), (vec![1, 3], 1));
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 #[derive(Default)]
 #[must_use]
-pub struct Geometry<'a> {
+pub struct Options<'a> {
     hull_method: HullMethod,
     ball_method: BallMethod,
     skip_invalid: bool,
     hook: Option<Hook<'a>>,
 }
 
-impl fmt::Debug for Geometry<'_> {
+impl fmt::Debug for Options<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Geometry")
+        f.debug_struct("Options")
             .field("hull_method", &self.hull_method)
             .field("ball_method", &self.ball_method)
             .field("skip_invalid", &self.skip_invalid)
@@ -115,7 +117,7 @@ impl fmt::Debug for Geometry<'_> {
     }
 }
 
-impl<'a> Geometry<'a> {
+impl<'a> Options<'a> {
     /// The default options.
     pub fn new() -> Self {
         Self::default()
@@ -228,15 +230,4 @@ fn check_count(count: usize) -> Result<()> {
         return Ok(());
     }
     Err(Error::argument("points", format!("{count} are more than the limit of {MAX_POINTS}")))
-}
-
-/// The Euclidean length of a vector, also where its squares would overflow or underflow.
-fn length(vector: impl Iterator<Item = f64> + Clone) -> f64 {
-    let in_units =
-        |unit: f64| unit * vector.clone().map(|x| (x / unit) * (x / unit)).sum::<f64>().sqrt();
-    match in_units(1.0) {
-        ..1e-140 => in_units(libm::scalbn(1.0, -600)),
-        f64::INFINITY => in_units(libm::scalbn(1.0, 600)),
-        length => length,
-    }
 }

@@ -4,12 +4,12 @@
 //! bounds of Shewchuk ("Adaptive Precision Floating-Point Arithmetic", 1997), the expansions of the
 //! `robust` crate, and big integers where those would overflow or underflow.
 
-use std::array::from_fn;
 use std::cmp::Ordering;
 
 use robust::{Coord, Coord3D};
 
 use super::exact::sign;
+use super::from_fn;
 
 /// Shewchuk's bounds, rounded up, as shares of the sum of the magnitudes of a determinant's terms.
 const ORIENT2D_ERROR: f64 = 2.0 * f64::EPSILON;
@@ -63,13 +63,13 @@ impl<const D: usize> Plane<D> {
         let terms: [_; D] = from_fn(|axis| {
             let (next, last) = ((axis + 1) % D, (axis + 2) % D);
             match (D, axis) {
-                (2, 0) => (u[next], 0.0),
-                (2, _) => (0.0, u[next]),
-                _ => (u[next] * v[last], u[last] * v[next]),
+                (2, 0) => [u[next], 0.0],
+                (2, _) => [0.0, u[next]],
+                _ => [u[next] * v[last], u[last] * v[next]],
             }
         });
-        let normal = from_fn(|axis| terms[axis].0 - terms[axis].1);
-        let magnitude = |axis: usize| terms[axis].0.abs() + terms[axis].1.abs();
+        let normal = from_fn(|axis| terms[axis][0] - terms[axis][1]);
+        let magnitude = |axis: usize| terms[axis][0].abs() + terms[axis][1].abs();
         Self {
             corners,
             normal,
@@ -123,6 +123,9 @@ fn certain(value: f64, error: f64) -> Option<Ordering> {
 
 #[cold]
 fn orient2d_exactly(points: [[f64; 2]; 3]) -> Ordering {
+    if share_a_coordinate(&points) {
+        return Ordering::Equal;
+    }
     if let Some([a, b, c]) = tamed(points, |[x, y]| Coord { x, y }) {
         return sign_of(robust::orient2d(a, b, c));
     }
@@ -135,6 +138,17 @@ fn orient2d_exactly(points: [[f64; 2]; 3]) -> Ordering {
 
 #[cold]
 fn incircle_exactly(points: [[f64; 2]; 4]) -> Ordering {
+    // The usual tie is a cell of a grid, in which any of the others may be opposite to `a`.
+    let [a, b, c, d] = points;
+    let is_cell = |a: [f64; 2], c: [f64; 2], others: [[f64; 2]; 2]| {
+        others.contains(&[a[0], c[1]])
+            && others.contains(&[c[0], a[1]])
+            && a[0] != c[0]
+            && a[1] != c[1]
+    };
+    if is_cell(a, b, [c, d]) || is_cell(a, c, [b, d]) || is_cell(a, d, [b, c]) {
+        return Ordering::Equal;
+    }
     if let Some([a, b, c, d]) = tamed(points, |[x, y]| Coord { x, y }) {
         return sign_of(robust::incircle(a, b, c, d));
     }
@@ -147,6 +161,9 @@ fn incircle_exactly(points: [[f64; 2]; 4]) -> Ordering {
 
 #[cold]
 fn orient3d_exactly(points: [[f64; 3]; 4]) -> Ordering {
+    if share_a_coordinate(&points) {
+        return Ordering::Equal;
+    }
     if let Some([a, b, c, d]) = tamed(points, |[x, y, z]| Coord3D { x, y, z }) {
         return sign_of(robust::orient3d(a, b, c, d)).reverse();
     }
@@ -154,6 +171,11 @@ fn orient3d_exactly(points: [[f64; 3]; 4]) -> Ordering {
         let at = |point: usize, axis: usize| n(points[point][axis % 3]) - n(points[0][axis % 3]);
         (0..3).map(|k| (at(1, k + 1) * at(2, k + 2) - at(1, k + 2) * at(2, k + 1)) * at(3, k)).sum()
     })
+}
+
+/// The usual reason for a tie, on grids and on level faces.
+fn share_a_coordinate<const D: usize>(points: &[[f64; D]]) -> bool {
+    (0..D).any(|axis| points.iter().all(|point| point[axis] == points[0][axis]))
 }
 
 fn sign_of(value: f64) -> Ordering {

@@ -2,6 +2,7 @@
 
 use crate::kernel::Scalar;
 use crate::points::MAX_COORDINATE;
+use crate::rows::{Ids, Rows};
 
 /// The position of a draw from `len` things. Draws step by the golden ratio, so they spread evenly
 /// and no pattern in the order of the input keeps time with them.
@@ -11,14 +12,16 @@ pub(super) fn scattered(draw: usize, len: usize) -> usize {
     ((u128::from(share) * len as u128) >> u64::BITS) as usize
 }
 
-/// The valid points among `count` draws from `values`, which are not empty.
-pub(super) fn valid_sample<T: Scalar>(values: &[T], dim: usize, count: usize) -> Vec<f64> {
-    let (mut sample, len) = (Vec::with_capacity(count * dim), values.len() / dim);
-    let points = (0..count).map(|draw| &values[scattered(draw, len) * dim..][..dim]);
-    for point in points.filter(|point| is_valid(point)) {
-        sample.extend(point.iter().map(|value| value.wide()));
-    }
-    sample
+/// The valid points among `count` of the rows of `values`.
+pub(super) fn valid_sample<T: Scalar>(
+    values: &[T],
+    width: usize,
+    count: usize,
+) -> Rows<'static, f64> {
+    Rows { values: values.into(), width, ids: Ids::Counting(0) }
+        .sample(count)
+        .filter(is_valid)
+        .cast()
 }
 
 #[inline(always)]

@@ -7,13 +7,14 @@ use std::sync::{Mutex, PoisonError};
 
 use arrayvec::ArrayVec;
 
-use super::cover::{Ball, Overlap, Region};
+use super::cover::{Ball, Region};
 use super::{Pairs, Search};
 use crate::error::Result;
-use crate::kernel::Scalar;
-use crate::kernel::scan::Shortlist;
+use crate::kernel::scan::{Leaf, Shortlist};
+use crate::kernel::{Scalar, vectorized};
 use crate::metric::Ruler;
-use crate::points::typed;
+use crate::metric::gauge::{Gauge, gauged};
+use crate::points::{MAX_DIM, typed};
 use crate::progress::Meter;
 use crate::tree::Branch;
 
@@ -85,6 +86,9 @@ struct Desk {
     best: Rank,
     list: Shortlist,
     point: Vec<f64>,
+    /// The box of one leaf, and the points of the other that are near it.
+    ends: Vec<(f64, f64)>,
+    near: Shortlist,
 }
 
 impl Hunt<'_> {
@@ -150,7 +154,8 @@ impl Hunt<'_> {
             return across.iter().try_for_each(|&couple| self.spread(couple));
         }
         if couple.least < best {
-            let mut desk = Desk { best, list: Shortlist::new(), point: Vec::new() };
+            let (list, near) = (Shortlist::new(), Shortlist::new());
+            let mut desk = Desk { best, list, point: Vec::new(), ends: Vec::new(), near };
             self.descend(couple, &mut desk);
             self.share(desk.best);
         }
@@ -170,22 +175,44 @@ impl Hunt<'_> {
         }
     }
 
+    /// Replaces `near` with the points of `leaf` that may be within `key` of the box `ends`.
+    fn approach<T: Scalar>(
+        &self,
+        leaf: Leaf<'_, T>,
+        ends: &[(f64, f64)],
+        key: f64,
+        near: &mut Shortlist,
+    ) {
+        // Each lane has the box as its own point sees it.
+        static ORIGIN: [f64; MAX_DIM] = [0.0; _];
+        near.truncate(0);
+        gauged!(self.ruler, ends.len(), gauge => vectorized!(self.search.grove.shape().isa, simd => {
+            near.scan(simd, leaf, (key, false), #[inline(always)] |run| {
+                gauge.boxes(simd, &ORIGIN[..ends.len()], #[inline(always)] |axis| {
+                    let away = -run.column(simd, axis);
+                    (away + ends[axis].0, away + ends[axis].1)
+                })
+            });
+        }));
+    }
+
     /// Tries the pairs of two leaves.
     fn compare<A: Scalar, B: Scalar>(
         &self,
-        Couple { a, b, diagonal, .. }: Couple<'_, A, B>,
-        Desk { best, list, point }: &mut Desk,
+        Couple { a, b, .. }: Couple<'_, A, B>,
+        Desk { best, list, point, ends, near }: &mut Desk,
     ) {
         let (slots, leaf) = (&a.home().1.slots, b.home().1.leaf(b.node()));
         let shape = self.search.grove.shape();
-        for slot in a.node().slots() {
+        ends.clear();
+        ends.extend((0..shape.axes).map(b.intervals()));
+        self.approach(a.home().1.leaf(a.node()).numbered(), ends, best.0, near);
+        for slot in near.ids().iter().map(|&position| a.node().start() + position as usize) {
             point.clear();
             point.extend(slots.point(slot, 0..shape.axes).map(Scalar::wide));
             let (id, ball) =
                 (slots.ids()[slot], Ball { ruler: self.ruler, center: point, key: best.0 });
-            if !diagonal && matches!(ball.overlap(b), Overlap::Outside) {
-                continue;
-            }
+
             ball.scan(shape.isa, leaf, list);
             for (&key, &other) in list.keys().iter().zip(list.ids()) {
                 let rank = self.rank(key, id, other);

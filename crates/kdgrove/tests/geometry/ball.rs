@@ -1,7 +1,7 @@
 use std::array::from_fn;
 
 use kdgrove::generate::Distribution;
-use kdgrove::geometry::{Ball, BallMethod, Geometry, enclosing_ball};
+use kdgrove::geometry::{Ball, BallMethod, Options, enclosing_ball};
 use num_bigint::BigInt;
 
 use crate::inputs::{awkward, drawn, grid, on_threads, published_in};
@@ -10,7 +10,7 @@ use crate::integers::{dot, integers, minus};
 /// Checks that the ball of `method` contains every point, and that no ball does whose radius is
 /// less by the promised margin.
 fn validate_one<const D: usize>(name: &str, points: &[[f64; D]], method: BallMethod) -> Ball {
-    let ball = Geometry::new().ball_method(method).enclosing_ball(points).unwrap();
+    let ball = Options::new().ball_method(method).enclosing_ball(points).unwrap();
     let name = format!("{name}, {} points in {D}D, {method}", points.len());
     let distance =
         |p: &[f64; D]| (0..D).map(|k| p[k] - ball.center[k]).map(|x| x * x).sum::<f64>().sqrt();

@@ -4,12 +4,12 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use kdgrove::generate::Distribution;
-use kdgrove::geometry::{self, BallMethod, Geometry, HullMethod};
+use kdgrove::geometry::{self, BallMethod, HullMethod, Options};
 use kdgrove::{Error, Points, Result};
 
 use crate::inputs::drawn;
 
-type Call = Box<dyn Fn(Geometry<'_>, Points<'_>) -> Result<Vec<u64>>>;
+type Call = Box<dyn Fn(Options<'_>, Points<'_>) -> Result<Vec<u64>>>;
 
 /// Every function and method, as the ids that it finds.
 fn calls() -> Vec<Call> {
@@ -33,16 +33,14 @@ fn invalid_points_are_refused_by_row_or_skipped() {
         let valid = drawn::<2>(Distribution::InSphere, n, 1);
         let points = [&valid[..7], &[[bad, 0.0], [0.0, bad]], &valid[7..]].concat();
         for call in calls() {
-            let refusal = call(Geometry::new(), (&points).into());
+            let refusal = call(Options::new(), (&points).into());
             assert!(
                 matches!(refusal, Err(Error::Coordinate { row: 7, axis: 0, .. })),
                 "{refusal:?}"
             );
-            let mut expected = call(Geometry::new(), (&valid).into()).unwrap();
+            let mut expected = call(Options::new(), (&valid).into()).unwrap();
             expected.iter_mut().filter(|id| **id >= 7).for_each(|id| *id += 2);
-            assert!(
-                call(Geometry::new().skip_invalid(true), (&points).into()).unwrap() == expected
-            );
+            assert!(call(Options::new().skip_invalid(true), (&points).into()).unwrap() == expected);
         }
     }
 }
@@ -56,7 +54,7 @@ fn an_invalid_point_amid_huge_ones_is_noticed() {
     points[9] = [1e150_f64.next_up(), 0.0];
     for call in calls() {
         assert!(matches!(
-            call(Geometry::new(), (&points).into()),
+            call(Options::new(), (&points).into()),
             Err(Error::Coordinate { row: 9, .. })
         ));
     }
@@ -70,8 +68,8 @@ fn single_precision_gives_what_its_wider_values_do() {
     let wide = Vec::from_iter(narrow.iter().map(|point| point.map(f64::from)));
     for call in calls() {
         assert!(
-            call(Geometry::new(), (&narrow).into()).unwrap()
-                == call(Geometry::new(), (&wide).into()).unwrap()
+            call(Options::new(), (&narrow).into()).unwrap()
+                == call(Options::new(), (&wide).into()).unwrap()
         );
     }
 }
@@ -90,7 +88,7 @@ fn the_hook_cancels_early_and_late() {
                     ControlFlow::Break(())
                 }
             };
-            let result = call(Geometry::new().progress(hook), (&points).into());
+            let result = call(Options::new().progress(hook), (&points).into());
             (matches!(result, Err(Error::Cancelled)), reports.into_inner())
         };
         let (cancelled, reports) = stopped_after(usize::MAX);
@@ -100,7 +98,7 @@ fn the_hook_cancels_early_and_late() {
 
 #[test]
 fn wrong_arguments_are_named() {
-    let welzl = Geometry::new().ball_method(BallMethod::Welzl);
+    let welzl = Options::new().ball_method(BallMethod::Welzl);
     for (error, words) in [
         (geometry::convex_hull(&[[0.0; 4]]).err(), "2 or 3 coordinates a point, not 4"),
         (geometry::delaunay(&[[0.0; 3]]).err(), "expected 2 coordinates a point, found 3"),

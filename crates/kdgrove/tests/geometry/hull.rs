@@ -2,7 +2,7 @@ use std::array::from_fn;
 use std::collections::{BTreeSet, HashMap};
 
 use kdgrove::generate::Distribution;
-use kdgrove::geometry::{Geometry, Hull, HullMethod, convex_hull};
+use kdgrove::geometry::{Hull, HullMethod, Options, convex_hull};
 
 use crate::inputs::{awkward, drawn, grid, on_threads, published_in};
 use crate::integers::{Vector, ZERO, area, dot, integers, minus, originals};
@@ -11,7 +11,7 @@ use crate::integers::{Vector, ZERO, area, dot, integers, minus, originals};
 fn validate<const D: usize>(name: &str, points: &[[f64; D]]) -> Hull {
     let (hull, name) = (convex_hull(points).unwrap(), &format!("{name}, {} points", points.len()));
     for &method in HullMethod::ALL {
-        let other = Geometry::new().hull_method(method).convex_hull(points).unwrap();
+        let other = Options::new().hull_method(method).convex_hull(points).unwrap();
         assert!(other == hull, "{name}: {method} differs");
     }
     let lifted: Vec<[f64; 3]> =

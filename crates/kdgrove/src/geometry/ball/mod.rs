@@ -10,7 +10,7 @@ mod support;
 mod welzl;
 
 use super::sample::{is_valid, scattered, valid_sample};
-use super::{BallMethod, Geometry, length};
+use super::{BallMethod, Options, length};
 use crate::error::{Error, Result};
 use crate::points::{Points, Typed, check_dim, typed};
 use crate::progress::Meter;
@@ -39,9 +39,9 @@ const BATCH: usize = 4096;
 
 /// The points in the one sample of the automatic method, and how many of them are in its shell.
 const SAMPLE: usize = 8192;
-const SHELL: usize = SAMPLE / 128;
+const SHELL: usize = SAMPLE / 256;
 
-pub(super) fn find(options: &Geometry<'_>, points: Points<'_>) -> Result<Ball> {
+pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Ball> {
     check_dim(points.dim())?;
     let (method, meter) = (options.ball_method, &Meter::new(options.hook.as_ref(), points.len()));
     let mut head_start = None;
@@ -84,7 +84,8 @@ fn by_samples(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Support> {
     let (mut support, len) = (Support::new(Site::of(rows, 0)), typed!(rows, rows => rows.len()));
     for first in (0..len).step_by(BATCH) {
         let draws = (first..len.min(first + BATCH)).map(|draw| scattered(draw, len));
-        let sample = Typed::F64(typed!(rows, rows => scan::select(rows, draws)));
+        let draws = Vec::from_iter(draws);
+        let sample = Typed::F64(typed!(rows, rows => rows.select(&draws, |&row| row).cast()));
         let (_, outliers, _) = scan::outliers(&sample, &support, meter)?;
         if !support.enclose(outliers, meter)? {
             break;
@@ -108,11 +109,12 @@ fn by_shell(
         by_orthants(&rows, &mut support, meter).map(|ball| (support, ball))
     };
     let sample = typed!(&points.values, values => valid_sample(values, width, SAMPLE));
-    if sample.len() <= SHELL * width {
+    if sample.len() <= SHELL {
         return Ok(None);
     }
-    let guess = solve(Rows { values: (&sample).into(), width, ids: ids.clone() })?.1.center;
-    let mut keys: Vec<_> = sample.chunks(width).map(|point| scan::key(point, &guess)).collect();
+    let guess = solve(sample.slice(0..sample.len()))?.1.center;
+    let mut keys: Vec<_> =
+        sample.values.chunks(width).map(|point| scan::key(point, &guess)).collect();
     let inner = *keys.select_nth_unstable_by(SHELL, |a, b| b.total_cmp(a)).1;
     // More than rounding and underflow can hide.
     let widened = |distance: f64| distance * (1.0 + 1e-12) + 1e-150;

@@ -1,14 +1,16 @@
 //! Passes over the points, in the arithmetic of the Euclidean metric.
 
+use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
 use super::ORTHANT_AXES;
 use super::support::Support;
 use crate::error::Result;
-use crate::kernel::{Scalar, keep_branch};
+use crate::geometry::{WORD, ones};
+use crate::kernel::{Isa, Scalar, vectorized};
 use crate::points::typed;
 use crate::progress::Meter;
-use crate::rows::{AnyRows, Rows};
+use crate::rows::{AnyRows, Rows, narrow};
 
 /// The coordinates that one thread takes at a time.
 const GRAIN: usize = 1 << 16;
@@ -58,7 +60,8 @@ pub(super) fn farthest(
     meter: &Meter<'_>,
 ) -> Result<Vec<Site>> {
     let none = vec![(bound, 0); 1 << axes.min(center.len())];
-    let runs = typed!(rows, rows => pass(rows, center, bound, meter, &none, |best, row, key| {
+    let runs = typed!(rows, rows => pass(rows, center, bound, meter, &none, |best, row| {
+        let key = key(rows.row(row), center);
         let sides = rows.row(row).iter().zip(center).take(axes);
         let orthant = sides.fold(0, |bits, (value, &middle)| 2 * bits + usize::from(value.wide() > middle));
         if key > best[orthant].0 {
@@ -79,23 +82,13 @@ pub(super) fn beyond<T: Scalar>(
     bound: f64,
     meter: &Meter<'_>,
 ) -> Result<Rows<'static, f64>> {
-    let runs = pass(rows, center, bound, meter, &Vec::new(), |found, row, _| found.push(row))?;
-    let parts: Vec<_> = runs.into_par_iter().map(|found| select(rows, found.into_iter())).collect();
-    let values: Vec<_> = parts.iter().map(|part| &part.values[..]).collect();
-    let ids = parts.iter().flat_map(|part| (0..part.len()).map(|row| part.ids.get(row)));
-    Ok(Rows::listed(values.concat(), rows.width, Vec::from_iter(ids)))
-}
-
-pub(super) fn select<T: Scalar>(
-    rows: &Rows<'_, T>,
-    chosen: impl Iterator<Item = usize>,
-) -> Rows<'static, f64> {
-    let (mut values, mut ids) = (Vec::new(), Vec::new());
-    for row in chosen {
-        values.extend(rows.row(row).iter().map(|value| value.wide()));
-        ids.push(rows.ids.get(row));
-    }
-    Rows::listed(values, rows.width, ids)
+    let runs =
+        pass(rows, center, bound, meter, &(Vec::new(), Vec::new()), |(values, ids), row| {
+            values.extend(rows.row(row).iter().map(|value| value.wide()));
+            ids.push(rows.ids.get(row));
+        })?;
+    let (values, ids): (Vec<_>, Vec<_>) = runs.into_iter().unzip();
+    Ok(Rows::listed(values.concat(), rows.width, ids.concat()))
 }
 
 /// The smallest id of a point that equals each of `sites`, ascending.
@@ -127,29 +120,58 @@ fn pass<T: Scalar, S: Clone + Send + Sync>(
     bound: f64,
     meter: &Meter<'_>,
     start: &S,
-    visit: impl Fn(&mut S, usize, f64) + Sync,
+    visit: impl Fn(&mut S, usize) + Sync,
 ) -> Result<Vec<S>> {
-    let size = GRAIN / rows.width;
+    let (size, isa) = (GRAIN / rows.width, Isa::selected()?.1);
     let of_run = |(run, values): (usize, &[T])| {
         let mut state = start.clone();
-        let visit = |row, key| visit(&mut state, run * size + row, key);
-        match *center {
-            [x, y] => sift(values, &[x, y], bound, visit),
-            [x, y, z] => sift(values, &[x, y, z], bound, visit),
-            _ => sift(values, center, bound, visit),
+        for (word, bits) in mark(isa, values, center, bound).into_iter().enumerate() {
+            ones(bits).for_each(|bit| visit(&mut state, run * size + word * WORD + bit));
         }
         meter.advance(0).map(|()| state)
     };
     rows.values.par_chunks(size * rows.width).enumerate().map(of_run).collect()
 }
 
+/// A bit for each row of `values` whose key is not within `bound`.
+fn mark<T: Scalar>(isa: Isa, values: &[T], center: &[f64], bound: f64) -> Vec<u64> {
+    vectorized!(isa, simd => narrow!(center.len(), dim => mark_with(simd, values, &center[..dim], bound)))
+}
+
 #[inline(always)]
-fn sift<T: Scalar>(values: &[T], center: &[f64], bound: f64, mut visit: impl FnMut(usize, f64)) {
-    for (row, point) in values.chunks_exact(center.len()).enumerate() {
-        let key = key(point, center);
-        if key > bound || key.is_nan() {
-            keep_branch();
-            visit(row, key);
+fn mark_with<S: Simd, T: Scalar>(simd: S, values: &[T], center: &[f64], bound: f64) -> Vec<u64> {
+    let (dim, lanes) = (center.len(), S::f64s::LEN);
+    let mut words = Vec::with_capacity(values.len().div_ceil(WORD * dim));
+    for values in values.chunks(WORD * dim) {
+        let (mut keys, mut within) = ([0.0; WORD], 0);
+        for (to, point) in keys.iter_mut().zip(values.chunks_exact(dim)) {
+            *to = key(point, center);
+        }
+        for keys in keys.chunks_exact(lanes).rev() {
+            within = within << lanes | S::f64s::from_slice(simd, keys).simd_le(bound).to_bitmask();
+        }
+        words.push(!within);
+    }
+    words
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_kernel_marks_the_rows_beyond_the_bound() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for (dim, (name, isa)) in (1..6).flat_map(|dim| Isa::available().map(move |isa| (dim, isa)))
+        {
+            let mut values: Vec<_> = (0..150 * dim).map(|_| random.f32()).collect();
+            values[70 * dim] = f32::NAN;
+            let center = vec![0.3; dim];
+            let keys: Vec<_> = values.chunks(dim).map(|point| key(point, &center)).collect();
+            let words = mark(isa, &values, &center, keys[0]).into_iter().enumerate();
+            let marked =
+                words.flat_map(|(word, bits)| ones(bits).map(move |bit| word * WORD + bit));
+            assert!(marked.eq((0..150).filter(|&row| keys[row] > keys[0] || row == 70)), "{name}");
         }
     }
 }

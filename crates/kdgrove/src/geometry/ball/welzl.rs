@@ -96,14 +96,14 @@ impl Recursion<'_> {
 mod tests {
     use super::*;
     use crate::generate::Distribution;
-    use crate::geometry::{Geometry, enclosing_ball};
+    use crate::geometry::{Options, enclosing_ball};
 
     /// The passes that follow it would hide a fault of the recursion.
     #[test]
     fn the_recursion_alone_finds_the_support() {
         for (dim, seed) in (1..=12).zip(0..) {
             let points = Distribution::InSphere.generate(500, dim, seed).unwrap();
-            let rows = Geometry::new().admit((&points).into()).unwrap();
+            let rows = Options::new().admit((&points).into()).unwrap();
             let mut ids = Vec::from_iter(
                 support(&rows, &Meter::silent()).unwrap().iter().map(|site| site.id),
             );

@@ -7,11 +7,10 @@ use rayon::prelude::*;
 
 use super::{Half, Mesh, Triangulation};
 use crate::error::Result;
+use crate::geometry::{WORD, ones};
 use crate::kernel::memory::try_zeroed;
 use crate::progress::Meter;
 use crate::rows::Ids;
-
-const WORD: usize = u64::BITS as usize;
 
 /// The words of bits that one thread takes at a time.
 const GRAIN: usize = 256;
@@ -45,7 +44,9 @@ impl Mesh {
             rest = (triangles.1, neighbors.1);
         }
         pieces.into_par_iter().try_for_each(|(start, words, (triangles, neighbors))| {
-            let owners = (start..).zip(words).flat_map(|(word, &bits)| ones(word * WORD, bits));
+            let owners = (start..)
+                .zip(words)
+                .flat_map(|(word, &bits)| ones(bits).map(move |bit| (word * WORD + bit) as u32));
             for (owner, (triangle, neighbors)) in owners.zip(triangles.iter_mut().zip(neighbors)) {
                 let Half { next, previous, .. } = self.halves[owner as usize];
                 let sides = [owner, next, previous, owner, next];
@@ -67,14 +68,5 @@ impl Mesh {
 fn owners(first: usize, halves: &[Half]) -> u64 {
     halves.iter().enumerate().fold(0, |bits, (bit, half)| {
         bits | u64::from(first + bit < half.next.min(half.previous) as usize) << bit
-    })
-}
-
-/// The positions of the set `bits`, counted from `first`.
-fn ones(first: usize, mut bits: u64) -> impl Iterator<Item = u32> {
-    std::iter::from_fn(move || {
-        let bit = std::num::NonZero::new(bits)?.trailing_zeros();
-        bits &= bits - 1;
-        Some(first as u32 + bit)
     })
 }

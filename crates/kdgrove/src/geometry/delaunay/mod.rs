@@ -11,7 +11,7 @@ mod patch;
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-use super::{Geometry, check_count};
+use super::{Options, check_count};
 use crate::error::{Error, Result};
 use crate::kernel::memory::try_zeroed;
 use crate::points::Points;
@@ -34,7 +34,7 @@ impl Triangulation {
     pub const MISSING: u64 = u64::MAX;
 }
 
-pub(super) fn triangulate(options: &Geometry<'_>, points: Points<'_>) -> Result<Triangulation> {
+pub(super) fn triangulate(options: &Options<'_>, points: Points<'_>) -> Result<Triangulation> {
     if points.dim() != 2 {
         return Err(Error::Dimension { argument: "points", expected: 2, found: points.dim() });
     }

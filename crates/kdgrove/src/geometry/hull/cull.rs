@@ -5,7 +5,7 @@
 use rayon::prelude::*;
 
 use super::outside::{Choice, Cone, Outside};
-use super::reservation::{Pace, grow};
+use super::reservation::grow;
 use super::{at, distinct, simplex};
 use crate::error::Result;
 use crate::geometry::predicates::Plane;
@@ -26,7 +26,7 @@ pub(super) fn by_parts<const D: usize>(points: &[[f64; D]], meter: &Meter<'_>) -
     let of_part = |(number, part): (usize, &[[f64; D]])| {
         let (simplex, first) = (simplex::span(part, meter)?, (number * size) as u32);
         let kept = if simplex.len() > D {
-            let facets = grow(part, &simplex, Choice::Farthest, Pace::Serial, meter)?;
+            let facets = grow(part, &simplex, Choice::Farthest, 1, meter)?;
             let live = facets.iter().filter(|facet| facet.is_live());
             distinct(live.flat_map(|facet| facet.corners), part.len())
         } else {

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::polygon::monotone_chain;
 use super::{Facet, GRAIN, at};
 use crate::error::Result;
+use crate::geometry::from_fn;
 use crate::geometry::predicates::{Plane, orient2d};
 use crate::progress::Meter;
 use crate::rows::Ids;
@@ -52,7 +53,7 @@ pub(super) fn triangles(
 fn level_sides(points: &[[f64; 3]], facets: &[Facet<3>], facet: &Facet<3>) -> [bool; 3] {
     let plane = Plane::new(at(points, facet.corners));
     let mix = |facet: &Facet<3>| facet.corners[0] ^ facet.corners[1] ^ facet.corners[2];
-    std::array::from_fn(|k| {
+    from_fn(|k| {
         // The two corners that they share cancel.
         let far = mix(&facets[facet.neighbors[k] as usize]) ^ mix(facet) ^ facet.corners[k];
         plane.side(points[far as usize]).is_eq()

@@ -7,14 +7,12 @@
 //!
 //! No invalid point passes for an inner one, so only the others have to be checked.
 
-use std::array::from_fn;
-
 use rayon::prelude::*;
 
 use super::GRAIN;
 use crate::error::Result;
-use crate::geometry::Geometry;
 use crate::geometry::sample::{is_valid, valid_sample};
+use crate::geometry::{Options, from_fn};
 use crate::kernel::{Isa, Scalar, greater, lesser, vectorized};
 use crate::points::{Points, typed};
 use crate::progress::Meter;
@@ -31,7 +29,7 @@ const MIN_SAMPLE: usize = 64;
 const BATCH: usize = 64;
 
 /// The valid points, less many that are not extreme.
-pub(super) fn candidates<'p>(options: &Geometry<'_>, points: Points<'p>) -> Result<Rows<'p, f64>> {
+pub(super) fn candidates<'p>(options: &Options<'_>, points: Points<'p>) -> Result<Rows<'p, f64>> {
     let (meter, isa) = (&Meter::new(options.hook.as_ref(), points.len()), Isa::selected()?.1);
     let sifted = typed!(&points.values, values => match points.dim() {
         2 => sift::<_, 2>(values, isa, meter)?,
@@ -51,10 +49,10 @@ fn sift<T: Scalar, const D: usize>(
 ) -> Result<Option<Rows<'static, f64>>> {
     let points = values.as_chunks::<D>().0;
     let sample = valid_sample(values, D, (points.len() / SPARSITY).min(MAX_SAMPLE));
-    if sample.len() < MIN_SAMPLE * D {
+    if sample.len() < MIN_SAMPLE {
         return Ok(None);
     }
-    let columns = Columns::<D>::new(sample.as_chunks().0);
+    let columns = Columns::<D>::new(sample.values.as_chunks().0);
     let of_run = |(run, points): (usize, &[[T; D]])| {
         let kept = vectorized!(isa, _simd => columns.outer(points));
         meter.advance(points.len())?;
@@ -157,20 +155,28 @@ fn union(a: Span, b: Span) -> Span {
     [lesser(a[0], b[0]), greater(a[1], b[1])]
 }
 
-/// The 3D `rows` along a Z-order curve, so that the points of one facet lie together in memory.
-pub(super) fn in_spatial_order(rows: &Rows<'_, f64>) -> Rows<'static, f64> {
-    let points = rows.values.as_chunks::<3>().0;
-    let widen = |spans: [Span; 3], point: &[f64; 3]| from_fn(|k| union(spans[k], [point[k]; 2]));
-    let spans = points.iter().fold([EMPTY; 3], widen);
-    let spread: [u64; 1024] =
-        from_fn(|cell| (0..10).map(|bit| (cell as u64 >> bit & 1) << (3 * bit)).sum());
-    let key = |(position, point): (usize, &[f64; 3])| {
-        let cell = |k: usize| (point[k] - spans[k][0]) / (spans[k][1] - spans[k][0]) * 1023.0;
-        (0..3).map(|k| spread[cell(k) as usize] << (32 + k)).sum::<u64>() | position as u64
-    };
-    let mut order: Vec<u64> = points.par_iter().enumerate().map(key).collect();
-    order.par_sort_unstable();
-    let positions = order.par_iter().map(|&key| key as u32 as usize);
-    let (points, ids): (Vec<_>, Vec<_>) = positions.map(|k| (points[k], rows.ids.get(k))).unzip();
-    Rows::listed(points.into_flattened(), 3, ids)
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::generate::Distribution;
+    use crate::geometry::HullMethod;
+
+    fn keeps_the_vertices_and_little_else<const D: usize>(shape: Distribution) {
+        let points = shape.generate(100_000, D, 1).unwrap();
+        let hull = Options::new().hull_method(HullMethod::Quickhull).convex_hull(&points).unwrap();
+        for (name, isa) in Isa::available() {
+            let rows = sift::<_, D>(&points.to_f64(), isa, &Meter::silent()).unwrap().unwrap();
+            let kept = Vec::from_iter((0..rows.len()).map(|row| rows.ids.get(row)));
+            assert!(hull.vertices.iter().all(|id| kept.binary_search(id).is_ok()), "{name}");
+            assert!(kept.len() < points.len() / 3, "{shape}, {name}: {}", kept.len());
+        }
+    }
+
+    #[test]
+    fn every_kernel_keeps_the_vertices_and_little_else() {
+        for shape in [Distribution::Uniform, Distribution::Kuzmin] {
+            keeps_the_vertices_and_little_else::<2>(shape);
+            keeps_the_vertices_and_little_else::<3>(shape);
+        }
+    }
 }

@@ -13,17 +13,18 @@ mod outside;
 mod polygon;
 mod reservation;
 mod simplex;
+mod slots;
 mod summary;
 
 use rayon::prelude::*;
 
-use super::{Geometry, HullMethod, check_count};
+use super::{HullMethod, Options, check_count, from_fn};
 use crate::error::{Error, Result};
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 use crate::rows::Rows;
+use crate::zd::grid::Grid;
 use outside::Choice;
-use reservation::Pace;
 
 /// A convex hull.
 #[derive(Clone, Debug, PartialEq)]
@@ -68,13 +69,13 @@ impl<const D: usize> Facet<D> {
     }
 }
 
-pub(super) fn find(options: &Geometry<'_>, points: Points<'_>) -> Result<Hull> {
+pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Hull> {
     let (dim, method, hook) = (points.dim(), options.hull_method, options.hook.as_ref());
     if !(2..=3).contains(&dim) {
         let reason = format!("a hull needs 2 or 3 coordinates a point, not {dim}");
         return Err(Error::argument("points", reason));
     }
-    let rows = match method {
+    let mut rows = match method {
         HullMethod::Auto => filter::candidates(options, points)?,
         _ => options.admit(points)?.into_f64(),
     };
@@ -84,11 +85,12 @@ pub(super) fn find(options: &Geometry<'_>, points: Points<'_>) -> Result<Hull> {
         let points = rows.values.as_chunks().0;
         return summary::of_polygon(points, &rows.ids, ring(points, method, hook)?, meter);
     }
-    solid(
-        &if method == HullMethod::Auto { filter::in_spatial_order(&rows) } else { rows },
-        options,
-        meter,
-    )
+    if method == HullMethod::Auto {
+        // The points of one facet then lie together in memory.
+        let order = Grid::around(&rows.bounds(dim), None).sort(&rows);
+        rows = rows.select(&order, |coded| coded.place as usize);
+    }
+    solid(&rows, options, meter)
 }
 
 /// The extreme points in the plane, counter-clockwise.
@@ -104,7 +106,7 @@ fn ring(points: &[[f64; 2]], method: HullMethod, hook: Option<&Hook<'_>>) -> Res
     Ok(polygon::corners(points, &surface(points, &simplex, method, hook)?))
 }
 
-fn solid(rows: &Rows<'_, f64>, options: &Geometry<'_>, meter: &Meter<'_>) -> Result<Hull> {
+fn solid(rows: &Rows<'_, f64>, options: &Options<'_>, meter: &Meter<'_>) -> Result<Hull> {
     let (points, ids) = (rows.values.as_chunks::<3>().0, &rows.ids);
     let (method, hook) = (options.hull_method, options.hook.as_ref());
     let simplex = simplex::span(points, meter)?;
@@ -129,13 +131,13 @@ fn surface<const D: usize>(
     method: HullMethod,
     hook: Option<&Hook<'_>>,
 ) -> Result<Vec<Facet<D>>> {
-    let meter = &Meter::new(hook, points.len());
+    let (meter, threads) = (&Meter::new(hook, points.len()), rayon::current_num_threads());
     let kept = match method {
         HullMethod::Auto | HullMethod::Quickhull => {
-            return reservation::grow(points, simplex, Choice::Farthest, Pace::Parallel, meter);
+            return reservation::grow(points, simplex, Choice::Farthest, threads, meter);
         }
         HullMethod::Incremental => {
-            return reservation::grow(points, simplex, Choice::Random, Pace::Parallel, meter);
+            return reservation::grow(points, simplex, Choice::Random, threads, meter);
         }
         HullMethod::Divide => cull::by_parts(points, meter)?,
         HullMethod::Pseudohull => cull::by_pseudohull(points, simplex, meter)?,
@@ -152,7 +154,10 @@ fn surface<const D: usize>(
 /// The points at some positions.
 #[inline(always)]
 fn at<const D: usize, const N: usize>(points: &[[f64; D]], positions: [u32; N]) -> [[f64; D]; N] {
-    std::array::from_fn(|k| points[positions[k] as usize])
+    from_fn(
+        #[inline(always)]
+        |k| points[positions[k] as usize],
+    )
 }
 
 /// The positions below `len` that are among `positions`, ascending.

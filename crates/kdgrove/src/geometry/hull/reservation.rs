@@ -1,137 +1,89 @@
 //! Quickhull and the randomized incremental hull, in parallel by reservations (Wang et al.,
 //! "ParGeo", 2022).
 //!
-//! Each point outside the hull is kept with one facet that it is above. In a round, many points
-//! find the facets that they see and write their tickets on them, the highest ticket staying. Those
-//! whose tickets all stayed then replace their facets at once. Unlike the paper's pseudocode, a
-//! point also reserves the facets just across its horizon: it rewires them, and its new facets are
-//! convex against them only as long as they stay.
+//! Each point outside the hull is kept with one facet that it is above. To be added, a point must
+//! reserve all the facets that it sees, or else wait for the next round. Unlike the paper's
+//! pseudocode, it also reserves those just across its horizon: it rewires them, and its new facets
+//! are convex against them only as long as they stay.
 //!
-//! The facets that wait for their turn are dealt out to lanes in runs. Neighbors in a run are
-//! neighbors on the hull, so a lane finds its facets in the cache and seldom meets another.
+//! The paper's rounds add one point for each reservation, which costs more in waiting and in cache
+//! misses than the additions do. Here a round deals the waiting points out to lanes, in runs that
+//! are patches of the hull. A facet goes to the first lane that asks, which keeps it for the round.
 
-use std::array::from_fn;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicU64};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::ops::Range;
 
 use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::outside::{Choice, Cone, Outside, lot};
+use super::slots::{Slots, Ticket};
 use super::{Facet, NONE, at, simplex};
 use crate::error::Result;
 use crate::geometry::predicates::Plane;
 use crate::progress::Meter;
 
-/// A point reserves about ten facets, so with this many for each lane most reservations succeed.
-const FACETS_PER_LANE: usize = 48;
+/// A few lanes for each thread even out their times.
+const LANES_PER_THREAD: usize = 4;
 
-/// Enough that a round is long beside the wait for its last thread.
-const LANES_PER_THREAD: usize = 128;
+/// The patch of a shorter run would be mostly border, where reservations fail.
+const MIN_RUN: usize = 64;
+
+/// A lane takes this many turns at a time, and then those that come of them, for some generations
+/// while their facets are in the cache.
+const BLOCK: usize = 256;
+const GENERATIONS: usize = 4;
+
+/// The new slots that a lane takes at a time.
+const STOCK: u32 = 256;
 
 /// Up to this many facets, searching a list is faster than hashing.
 const SHORT_LIST: usize = 24;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Pace {
-    Parallel,
-    /// One point at a time.
-    Serial,
-}
-
-/// Grows the full `simplex` to the hull of `points`.
+/// Grows the full `simplex` to the hull of `points`, with work for so many `threads`.
 pub(super) fn grow<const D: usize>(
     points: &[[f64; D]],
     simplex: &[u32],
     choice: Choice,
-    pace: Pace,
+    threads: usize,
     meter: &Meter<'_>,
 ) -> Result<Vec<Facet<D>>> {
-    let mut hull =
-        Growth { points, choice, meter, slots: Vec::new(), used: AtomicU32::new(0), due: 0 };
+    let mut hull = Growth { points, choice, meter, slots: Slots::default(), due: 0 };
     hull.start(simplex)?;
-    let threads = if pace == Pace::Parallel { rayon::current_num_threads() } else { 1 };
-    let most = if threads > 1 { (threads * LANES_PER_THREAD).min(1 << 16) } else { 1 };
-    let (mut lanes, mut round) = (Vec::new(), 0);
+    let most = if threads > 1 { threads * LANES_PER_THREAD } else { 1 };
+    let (mut lanes, mut first_of_round, mut jammed) = (Vec::<Lane<D>>::new(), 1, false);
     // The random order is followed in prefixes of doubling length.
     let prefixes = if choice == Choice::Random { points.len().ilog2() } else { 0 };
     for halvings in (0..=prefixes).rev() {
         hull.due = u32::MAX >> halvings;
         let mut waiting: Vec<_> =
-            (0..*hull.used.get_mut()).filter_map(|slot| hull.turn(slot)).collect();
+            (0..hull.slots.used()).filter_map(|slot| hull.turn(slot)).collect();
         while !waiting.is_empty() {
-            let count = (*hull.used.get_mut() as usize / FACETS_PER_LANE)
-                .min(waiting.len() / 4)
-                .clamp(1, most);
+            let count = if jammed { 1 } else { (waiting.len() / MIN_RUN).clamp(1, most) };
             lanes.resize_with(lanes.len().max(count), Lane::default);
-            for (lane, run) in lanes.iter_mut().zip(waiting.chunks(waiting.len().div_ceil(count))) {
-                lane.turns.extend(run.iter().rev());
-            }
-            while lanes[..count].iter().any(|lane| !lane.turns.is_empty()) {
-                round += 1;
-                hull.play(&mut lanes[..count], round)?;
-            }
+            // A lane that finds no more room puts off its turns.
+            let possible = ((D - 1) * points.len()).saturating_sub(hull.slots.used() as usize);
+            hull.slots.make_room(
+                possible.min(waiting.len() << (GENERATIONS + 1)) + count * STOCK as usize,
+            );
+            let runs =
+                waiting.par_chunks(waiting.len().div_ceil(count)).zip(&mut lanes).enumerate();
+            runs.try_for_each(|(number, (run, lane))| {
+                hull.run(
+                    lane,
+                    run,
+                    Ticket { number: first_of_round + number as u32, first_of_round },
+                )
+            })?;
+            first_of_round += count as u32;
+            // Points that see much of the hull can block each other for good. One lane cannot fail.
+            let blocked: usize =
+                lanes.iter_mut().map(|lane| std::mem::take(&mut lane.blocked)).sum();
+            jammed = 2 * blocked > waiting.len();
             waiting.clear();
-            lanes[..count].iter_mut().for_each(|lane| waiting.append(&mut lane.later));
+            lanes.iter_mut().for_each(|lane| waiting.append(&mut lane.later));
         }
     }
-    hull.slots.truncate(*hull.used.get_mut() as usize);
-    Ok(hull.slots.par_iter().map(Slot::facet).collect())
-}
-
-/// A facet that changes. Rounds end by joining their threads, and within one a slot is written only
-/// by the holder of its ticket, so relaxed access is enough.
-struct Slot<const D: usize> {
-    corners: [AtomicU32; D],
-    neighbors: [AtomicU32; D],
-    /// The next point to be added above it, or `NONE`, and the other points that it keeps.
-    apex: AtomicU32,
-    others: Mutex<Box<[u32]>>,
-    ticket: AtomicU64,
-}
-
-impl<const D: usize> Slot<D> {
-    fn vacant() -> Self {
-        let none = |_| AtomicU32::new(NONE);
-        let (others, ticket) = Default::default();
-        Self { corners: from_fn(none), neighbors: from_fn(none), apex: none(0), others, ticket }
-    }
-
-    #[inline(always)]
-    fn facet(&self) -> Facet<D> {
-        let load = |cells: &[AtomicU32; D]| from_fn(|k| cells[k].load(Relaxed));
-        Facet { corners: load(&self.corners), neighbors: load(&self.neighbors) }
-    }
-
-    #[inline(always)]
-    fn fill(&self, facet: Facet<D>, outside: &Outside) {
-        for k in 0..D {
-            self.corners[k].store(facet.corners[k], Relaxed);
-            self.neighbors[k].store(facet.neighbors[k], Relaxed);
-        }
-        let (apex, others) = outside.split();
-        self.apex.store(apex, Relaxed);
-        if !others.is_empty() {
-            *self.others() = others;
-        }
-    }
-
-    /// Ends the facet, and appends its points to `orphans`.
-    #[inline(always)]
-    fn vacate(&self, orphans: &mut Vec<u32>) {
-        self.corners[0].store(NONE, Relaxed);
-        let apex = self.apex.load(Relaxed);
-        if apex != NONE {
-            self.apex.store(NONE, Relaxed);
-            orphans.push(apex);
-            orphans.extend(&std::mem::take(&mut *self.others()));
-        }
-    }
-
-    fn others(&self) -> MutexGuard<'_, Box<[u32]>> {
-        self.others.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+    Ok(hull.slots.into_facets())
 }
 
 /// A point that waits to be added. It has lapsed if it is no longer the apex of that slot.
@@ -151,13 +103,18 @@ struct Ridge<const D: usize> {
     across_side: usize,
 }
 
-/// A run of turns, of which one is taken in each round.
+/// The state of one thread's work. It has its own cache lines, since it changes all the time.
 #[derive(Default)]
+#[repr(align(128))]
 struct Lane<const D: usize> {
-    turns: Vec<Turn>,
-    /// The turns that lost their reservation, and those of new facets.
+    /// The turns of the next round, and how many of them failed to reserve in this one.
     later: Vec<Turn>,
-    current: Option<Turn>,
+    blocked: usize,
+    /// The turns of new facets.
+    offspring: Vec<Turn>,
+    stock: Range<u32>,
+    /// The points that were added or found to be inside, and not reported yet.
+    settled: usize,
     /// The facets that the current point sees. The set holds those beyond `SHORT_LIST`.
     visible: Vec<u32>,
     more_visible: HashSet<u32>,
@@ -168,20 +125,9 @@ struct Lane<const D: usize> {
     planes: Vec<Plane<D>>,
     orphans: Vec<u32>,
     sets: Vec<Outside>,
-    /// The points that the last round has added or found to be inside.
-    settled: usize,
 }
 
 impl<const D: usize> Lane<D> {
-    fn claims(&self) -> impl Iterator<Item = u32> {
-        self.visible.iter().copied().chain(self.horizon.iter().map(|ridge| ridge.across))
-    }
-
-    /// Larger changes win, so that small ones cannot starve them.
-    fn ticket(&self, round: u64, number: usize) -> u64 {
-        round << 24 | (self.visible.len().min(255) << 16 | number) as u64
-    }
-
     #[inline(always)]
     fn sees(&self, slot: u32) -> bool {
         self.visible.iter().take(SHORT_LIST).any(|&seen| seen == slot)
@@ -193,8 +139,7 @@ struct Growth<'a, const D: usize> {
     points: &'a [[f64; D]],
     choice: Choice,
     meter: &'a Meter<'a>,
-    slots: Vec<Slot<D>>,
-    used: AtomicU32,
+    slots: Slots<D>,
     /// In random order, the last lot that may be added for now.
     due: u32,
 }
@@ -209,75 +154,87 @@ impl<const D: usize> Growth<'_, D> {
         let cone =
             Cone { points, planes: &planes, tip: points[simplex[0] as usize], choice: self.choice };
         cone.share_out(&all, &mut sets, self.meter)?;
-        self.slots.resize_with(D + 1, Slot::vacant);
-        (0..=D).for_each(|k| self.slots[k].fill(facets[k], &sets[k]));
-        *self.used.get_mut() = D as u32 + 1;
+        self.slots.make_room(D + 1);
+        for ((slot, facet), set) in
+            self.slots.take(D as u32 + 1).into_iter().flatten().zip(facets).zip(&sets)
+        {
+            self.slots.fill(slot, facet, set, 0);
+        }
         self.meter.advance(all.len() - sets.iter().map(|set| set.points.len()).sum::<usize>())
-    }
-
-    #[inline(always)]
-    fn slot(&self, number: u32) -> &Slot<D> {
-        &self.slots[number as usize]
     }
 
     /// The turn of the apex of `slot`, if it has one that is due.
     #[inline(always)]
     fn turn(&self, slot: u32) -> Option<Turn> {
-        let apex = self.slot(slot).apex.load(Relaxed);
+        let apex = self.slots.apex(slot);
         let is_due = || self.due == u32::MAX || lot(self.points[apex as usize]) <= self.due;
         (apex != NONE && is_due()).then_some(Turn { slot, apex })
     }
 
-    /// One round.
-    fn play(&mut self, lanes: &mut [Lane<D>], round: u64) -> Result<()> {
-        // A new point makes at most `D - 1` more facets than it ends.
-        let needed = *self.used.get_mut() as usize + (D - 1) * lanes.len();
-        self.slots.resize_with(needed.max(self.slots.len()), Slot::vacant);
-        if let [lane] = lanes {
-            self.explore(lane);
-            lane.current.map_or(Ok(()), |turn| self.add(lane, turn.apex))?;
-        } else {
-            lanes.par_iter_mut().enumerate().for_each(|(number, lane)| {
-                self.explore(lane);
-                let ticket = lane.ticket(round, number);
-                lane.claims()
-                    .for_each(|slot| _ = self.slot(slot).ticket.fetch_max(ticket, Relaxed));
-            });
-            lanes.par_iter_mut().enumerate().try_for_each(|(number, lane)| {
-                let (Some(turn), ticket) = (lane.current, lane.ticket(round, number)) else {
-                    return Ok(());
-                };
-                if lane.claims().all(|slot| self.slot(slot).ticket.load(Relaxed) == ticket) {
-                    return self.add(lane, turn.apex);
+    /// The share of `lane` in one round.
+    fn run(&self, lane: &mut Lane<D>, run: &[Turn], ticket: Ticket) -> Result<()> {
+        let mut turns: Vec<Turn> = Vec::new();
+        for block in run.chunks(BLOCK) {
+            turns.extend(block);
+            // Until there is work for other lanes, a round is one generation.
+            for _ in 0..if run.len() < 2 * BLOCK { 1 } else { GENERATIONS } {
+                for (k, &turn) in turns.iter().enumerate() {
+                    turns.get(k + 8).inspect(|turn| self.slots.prefetch(turn.slot));
+                    turns.get(k + 4).inspect(|turn| self.slots.prefetch_around(turn.slot));
+                    self.take(lane, turn, ticket)?;
                 }
-                lane.later.push(turn);
-                Ok(())
-            })?;
+                turns.clear();
+                std::mem::swap(&mut turns, &mut lane.offspring);
+            }
+            lane.later.append(&mut turns);
+            self.meter.advance(std::mem::take(&mut lane.settled))?;
         }
-        self.meter.advance(lanes.iter_mut().map(|lane| std::mem::take(&mut lane.settled)).sum())
+        Ok(())
     }
 
-    /// Takes the next turn of `lane`, and finds what its point sees. A search that is depth first,
-    /// and leaves each facet by its sides in order, meets the horizon in order.
-    fn explore(&self, lane: &mut Lane<D>) {
-        lane.visible.clear();
+    #[inline(always)]
+    fn take(&self, lane: &mut Lane<D>, turn: Turn, ticket: Ticket) -> Result<()> {
+        // Another lane may be changing the slot. If so, it makes a new turn for any apex of it.
+        if self.slots.apex(turn.slot) != turn.apex {
+            return Ok(());
+        }
+        // A new point makes at most `D - 1` more facets than it ends.
+        if lane.stock.len() < D - 1 {
+            lane.stock = self.slots.take(STOCK).unwrap_or_default();
+        }
+        if !lane.stock.is_empty() && self.explore(lane, turn, ticket) {
+            return self.add(lane, turn.apex, ticket);
+        }
+        lane.blocked += usize::from(!lane.stock.is_empty());
+        lane.later.push(turn);
+        Ok(())
+    }
+
+    /// Finds and reserves what the point of a turn sees, and returns whether it got all. A search
+    /// that is depth first, and leaves each facet by its sides in order, meets the horizon in order.
+    fn explore(&self, lane: &mut Lane<D>, Turn { slot, apex }: Turn, ticket: Ticket) -> bool {
+        if !self.slots.reserve(slot, ticket) {
+            return false;
+        }
+        let point = self.points[apex as usize];
         lane.more_visible.clear();
         lane.horizon.clear();
-        lane.current = std::iter::from_fn(|| lane.turns.pop())
-            .find(|turn| self.slot(turn.slot).apex.load(Relaxed) == turn.apex);
-        let Some(Turn { slot, apex }) = lane.current else { return };
-        let point = self.points[apex as usize];
+        lane.visible.clear();
         lane.visible.push(slot);
+        lane.sides.clear();
         lane.sides.extend((0..D).rev().map(|side| (slot, side)));
         while let Some((from, side)) = lane.sides.pop() {
-            let Facet { mut corners, neighbors } = self.slot(from).facet();
+            let Facet { mut corners, neighbors } = self.slots.facet(from);
             let across = neighbors[side];
             if lane.sees(across) {
                 continue;
+            } else if !self.slots.reserve(across, ticket) {
+                return false;
             }
-            let facet = self.slot(across).facet();
+            let facet = self.slots.facet(across);
             let across_side = (1..D).map(|k| k * usize::from(facet.neighbors[k] == from)).sum();
             if Plane::new(at(self.points, facet.corners)).side(point).is_gt() {
+                self.slots.prefetch_around(across);
                 if lane.visible.len() >= SHORT_LIST {
                     lane.more_visible.insert(across);
                 }
@@ -288,14 +245,17 @@ impl<const D: usize> Growth<'_, D> {
                 lane.horizon.push(Ridge { corners, tip: side, across, across_side });
             }
         }
+        true
     }
 
     /// Replaces the facets that `apex` sees by a cone from it to their horizon.
-    fn add(&self, lane: &mut Lane<D>, apex: u32) -> Result<()> {
-        let Lane { visible: slots, horizon, planes, orphans, sets, later, settled, .. } = lane;
+    fn add(&self, lane: &mut Lane<D>, apex: u32, ticket: Ticket) -> Result<()> {
+        let Lane {
+            visible: slots, horizon, planes, orphans, sets, offspring, stock, settled, ..
+        } = lane;
         let (points, count) = (self.points, horizon.len());
         orphans.clear();
-        slots.iter().for_each(|&slot| self.slot(slot).vacate(orphans));
+        slots.iter().for_each(|&slot| self.slots.vacate(slot, orphans));
         planes.clear();
         if orphans.len() > 1 {
             planes.extend(horizon.iter().map(|ridge| Plane::new(at(points, ridge.corners))));
@@ -304,17 +264,20 @@ impl<const D: usize> Growth<'_, D> {
         let cone = Cone { points, planes, tip: points[apex as usize], choice: self.choice };
         cone.share_out(orphans, &mut sets[..count], self.meter)?;
 
-        let more = count.saturating_sub(slots.len()) as u32;
-        let first = self.used.fetch_add(more, Relaxed);
-        slots.extend(first..first + more);
-        *settled = orphans.len();
+        slots.extend(stock.take(count.saturating_sub(slots.len())));
+        *settled += orphans.len();
         for (k, (ridge, set)) in horizon.iter().zip(sets).enumerate() {
             let mut neighbors = [ridge.across; D];
             neighbors[(ridge.tip + 1) % D] = slots[if k + 1 == count { 0 } else { k + 1 }];
             neighbors[(ridge.tip + D - 1) % D] = slots[k.checked_sub(1).unwrap_or(count - 1)];
-            self.slot(slots[k]).fill(Facet { corners: ridge.corners, neighbors }, set);
-            self.slot(ridge.across).neighbors[ridge.across_side].store(slots[k], Relaxed);
-            later.extend(self.turn(slots[k]));
+            self.slots.fill(
+                slots[k],
+                Facet { corners: ridge.corners, neighbors },
+                set,
+                ticket.number,
+            );
+            self.slots.link(ridge.across, ridge.across_side, slots[k]);
+            offspring.extend(self.turn(slots[k]));
             *settled -= set.points.len();
         }
         Ok(())

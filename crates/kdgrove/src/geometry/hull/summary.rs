@@ -1,7 +1,7 @@
 //! A hull as callers get it: by ids, in one order, and measured.
 //!
 //! The volume is a sum of simplices that are none of them negative and each good to 12 digits, so
-//! it is as good however thin the hull is.
+//! it is as good however thin the hull is. Sums are in fixed point, which makes their order moot.
 
 use rayon::prelude::*;
 
@@ -9,7 +9,9 @@ use super::faces::start_at_smallest;
 use super::{GRAIN, Hull, NONE, at, distinct};
 use crate::error::Result;
 use crate::geometry::exact::value;
-use crate::geometry::length;
+use crate::geometry::{from_fn, length};
+use crate::kernel::memory::zeroed;
+use crate::kernel::radix::{Keyed, sort_keyed};
 use crate::progress::Meter;
 use crate::rows::Ids;
 
@@ -46,38 +48,51 @@ pub(super) fn of_polyhedron(
     // From here on, a vertex is known by its place in that order.
     let mut places = vec![NONE; points.len()];
     (0..).zip(&order).for_each(|(place, &position)| places[position as usize] = place);
-    let (vertices, points): (Vec<_>, Vec<_>) = order
-        .par_iter()
-        .map(|&position| (ids.get(position as usize), points[position as usize]))
-        .unzip();
-    triangles.par_iter_mut().for_each(|triangle| {
-        let [a, b, c] = triangle.map(|corner| places[corner as usize]);
-        *triangle = [a, b, c].min([b, c, a]).min([c, a, b]);
+    let vertices: Vec<_> = order.par_iter().map(|&position| ids.get(position as usize)).collect();
+    let mut keyed: Vec<Keyed> = zeroed(triangles.len());
+    triangles.par_iter_mut().zip(&mut keyed).for_each(|(triangle, keyed)| {
+        start_at_smallest(triangle, ids);
+        let [a, b, c] = from_fn(|k| u64::from(places[triangle[k] as usize]));
+        *keyed = Keyed { key: a << 32 | b, place: c };
     });
-    triangles.par_sort_unstable_by_key(|&[a, b, _]| u64::from(a) << 32 | u64::from(b));
+    sort_keyed(&mut keyed);
+    let named = |keyed: &Keyed| {
+        let places = [keyed.key >> 32, keyed.key & u64::from(u32::MAX), keyed.place];
+        from_fn(|k| vertices[places[k] as usize])
+    };
+    let facets = keyed.par_iter().map(named).collect::<Vec<[u64; 3]>>().into_flattened();
 
     let rank = simplex.len().saturating_sub(1);
     let [volume, area] = total(&triangles, meter, |&triangle| {
-        let corners = at(&points, triangle);
-        let normal = [0, 1, 2].map(|axis| triangle_area(corners, axis, (axis + 1) % 3));
-        let volume = if rank == 3 { parallelepiped(corners, points[0]) } else { 0.0 };
+        let corners = at(points, triangle);
+        let normal = [
+            triangle_area(corners, 0, 1),
+            triangle_area(corners, 1, 2),
+            triangle_area(corners, 2, 0),
+        ];
+        let volume =
+            if rank == 3 { parallelepiped(corners, points[order[0] as usize]) } else { 0.0 };
         [volume, length(normal.into_iter())]
     })?;
-    let facets = triangles.as_flattened().par_iter().map(|&k| vertices[k as usize]).collect();
     Ok(Hull { vertices, facets, dim: 3, rank, volume: volume / 6.0, area })
 }
 
-/// Sums the measures of `facets`, in an order that does not depend on the threads.
+/// Sums the two measures of `facets`, which are not negative.
 fn total<F: Sync>(
     facets: &[F],
     meter: &Meter<'_>,
     measure: impl Fn(&F) -> [f64; 2] + Sync,
 ) -> Result<[f64; 2]> {
-    let add = |a: [f64; 2], b: [f64; 2]| [a[0] + b[0], a[1] + b[1]];
-    let of_run =
-        |run: &[F]| meter.advance(0).map(|()| run.iter().map(&measure).fold([0.0; 2], add));
-    let sums: Vec<_> = facets.par_chunks(GRAIN).map(of_run).collect::<Result<_>>()?;
-    Ok(sums.into_iter().fold([0.0; 2], add))
+    let of_run = |run: &[F]| meter.advance(0).map(|()| run.iter().map(&measure).collect());
+    let runs: Vec<Vec<_>> = facets.par_chunks(GRAIN).map(of_run).collect::<Result<_>>()?;
+    Ok([0, 1].map(|which| {
+        let terms = || runs.par_iter().flatten_iter().map(|measures| measures[which]);
+        let largest = terms().reduce(|| 0.0, f64::max);
+        // There are under 2^32 terms, so 95 bits for the largest leave room for their sum.
+        let unit = libm::frexp(largest).1 - 95;
+        let sum = || terms().map(|term| libm::scalbn(term, -unit) as u128).sum::<u128>();
+        if largest.is_finite() { libm::scalbn(sum() as f64, unit) } else { largest }
+    }))
 }
 
 /// The signed area of a triangle in its projection onto the axes `x` and `y`.
