@@ -24,7 +24,7 @@ BALL_METHODS = ("auto", "sampling", "orthant", "welzl")
 
 
 def best(call: Callable[[], Any], budget: float = 1.0) -> tuple[float, Any]:
-    """Return the least time of up to five calls, which stop after `budget` seconds, and a result."""
+    """Return the least time of up to five calls, fewer after `budget` seconds, and a result."""
     times: list[float] = []
     while len(times) < 5 and sum(times) < budget:
         result = None

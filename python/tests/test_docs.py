@@ -14,6 +14,7 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "docs" / "python.md"]
 PAGES += [ROOT / "docs" / "graphs-and-clustering.md"]
+PAGES += [ROOT / "docs" / "geometry.md"]
 
 
 @pytest.fixture(autouse=True)
