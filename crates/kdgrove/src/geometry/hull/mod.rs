@@ -82,8 +82,7 @@ pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Hull> {
     check_count(rows.len())?;
     let meter = &Meter::finished(hook, rows.len());
     if dim == 2 {
-        let points = rows.values.as_chunks().0;
-        return summary::of_polygon(points, &rows.ids, ring(points, method, hook)?, meter);
+        return summary::of_polygon(&rows, &ring(rows.values.as_chunks().0, method, hook)?, meter);
     }
     if method == HullMethod::Auto {
         // The points of one facet then lie together in memory.

@@ -13,14 +13,13 @@ use crate::geometry::{from_fn, length};
 use crate::kernel::memory::zeroed;
 use crate::kernel::radix::{Keyed, sort_keyed};
 use crate::progress::Meter;
-use crate::rows::Ids;
+use crate::rows::{Ids, Rows};
 
-pub(super) fn of_polygon(
-    points: &[[f64; 2]],
-    ids: &Ids<'_>,
-    mut ring: Vec<u32>,
-    meter: &Meter<'_>,
-) -> Result<Hull> {
+pub(super) fn of_polygon(rows: &Rows<'_, f64>, ring: &[u32], meter: &Meter<'_>) -> Result<Hull> {
+    // From here on, a vertex is known by its place in the ring.
+    let gathered = rows.select(ring, |&position| position as usize);
+    let (points, ids) = (gathered.values.as_chunks::<2>().0, &gathered.ids);
+    let mut ring = Vec::from_iter(0..ring.len() as u32);
     start_at_smallest(&mut ring, ids);
     let count = if ring.len() > 2 { ring.len() } else { ring.len() / 2 };
     let edges: Vec<_> =
