@@ -13,11 +13,11 @@ fn results_name_rows_or_keys_from_a_point_file_or_an_index() {
     folder.out("build p.csv --skip-invalid -o p.kdg");
     for points in ["p.csv --skip-invalid", "p.kdg"] {
         let out = |command: &str| folder.out(&format!("{command} {points}"));
-        assert_eq!(out("hull"), "id,x,y\n1,0,0\n3,4,0\n2,0,3\n");
+        assert_eq!(out("hull"), "id,x,y\n1,0.0,0.0\n3,4.0,0.0\n2,0.0,3.0\n");
         assert_eq!(out("hull --facets --method Divide"), "a,b\n1,3\n3,2\n2,1\n");
-        assert_eq!(out("hull --measure"), "rank,volume,area\n2,6,12\n");
-        assert_eq!(out("ball --method welzl"), "center_x,center_y,radius\n2,1.5,2.5\n");
-        assert_eq!(out("closest-pair"), "a,b,distance\n1,5,0\n");
+        assert_eq!(out("hull --measure"), "rank,volume,area\n2,6.0,12.0\n");
+        assert_eq!(out("ball --method welzl"), "center_x,center_y,radius\n2.0,1.5,2.5\n");
+        assert_eq!(out("closest-pair"), "a,b,distance\n1,5,0.0\n");
         let mut triangles: Vec<_> = out("delaunay").lines().map(String::from).collect();
         triangles.sort();
         assert_eq!(triangles, ["1,3,4", "1,4,2", "2,4,3", "a,b,c"]);
@@ -34,10 +34,10 @@ fn solids_supports_and_neighbors_are_written() {
         ("q.csv", "x,y\n0,0\n1,0\n1,1\n0,1\n"),
     ]);
     assert_eq!(folder.rows("hull t.csv --facets"), "0,1,3 0,2,1 0,3,2 1,2,3");
-    assert_eq!(folder.rows("hull t.csv --measure"), "3,1,9");
+    assert_eq!(folder.rows("hull t.csv --measure"), "3,1.0,9.0");
     folder.out("hull t.csv -o v.npy");
     assert_eq!(folder.info("v.npy")["points"], 4);
-    assert_eq!(folder.rows("ball l.csv --support"), "0,0,0 2,6,8");
+    assert_eq!(folder.rows("ball l.csv --support"), "0,0.0,0.0 2,6.0,8.0");
     let rows = folder.rows("delaunay q.csv --neighbors");
     assert!(
         ["0,1,2,-1,1,-1 0,2,3,-1,-1,0", "0,2,3,-1,-1,1 0,1,2,-1,0,-1"].contains(&&*rows),
@@ -49,11 +49,11 @@ fn solids_supports_and_neighbors_are_written() {
 fn closest_pairs_follow_the_metric_and_the_other_file() {
     let other = "y,x\nNaN,0\n8,15\n5,3\n";
     let folder = Folder::with(&[("l.csv", LINE), ("o.csv", other), ("t.csv", TOWNS)]);
-    assert_eq!(folder.rows("closest-pair l.csv --metric manhattan"), "0,1,7");
-    assert_eq!(folder.rows("closest-pair l.csv --other o.csv --skip-invalid"), "1,2,1");
+    assert_eq!(folder.rows("closest-pair l.csv --metric manhattan"), "0,1,7.0");
+    assert_eq!(folder.rows("closest-pair l.csv --other o.csv --skip-invalid"), "1,2,1.0");
     assert_eq!(
         folder.rows("closest-pair l.csv --queries o.csv --skip-invalid --period 9,0"),
-        "2,1,0"
+        "2,1,0.0"
     );
     let towns = folder.rows("closest-pair t.csv --id-column name --metric earth");
     assert!(towns.starts_with("\"Paris, FR\",=Rome,110"), "{towns}");
@@ -80,7 +80,7 @@ fn pictures_show_the_points_and_the_result() {
     for (call, dots, colored_lines) in [
         ("hull p.csv", 5 + 3, ("#D74623", 3)),
         ("hull t.csv", 5 + 4, ("#D74623", 9)),
-        ("ball p.csv", 5 + 1 + 2, ("#D74623", 180)),
+        ("ball t.csv --columns x,z", 5 + 1 + 2, ("#D74623", 180)),
         ("delaunay p.csv", 5, ("#8C96A5", 6)),
         ("closest-pair t.csv", 5 + 2, ("#D74623", 1)),
     ] {
