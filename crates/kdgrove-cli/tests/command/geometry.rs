@@ -22,7 +22,10 @@ fn results_name_rows_or_keys_from_a_point_file_or_an_index() {
         triangles.sort();
         assert_eq!(triangles, ["1,3,4", "1,4,2", "2,4,3", "a,b,c"]);
     }
-    assert_eq!(folder.rows("hull p.csv --skip-invalid --id-column name --facets"), "A,C C,B B,A");
+    assert_eq!(
+        folder.rows("hull p.csv --skip-invalid --id-column name --facets"),
+        r#""A","C" "C","B" "B","A""#
+    );
     folder.run("hull p.csv").fails(1, "line 2");
 }
 
@@ -56,7 +59,7 @@ fn closest_pairs_follow_the_metric_and_the_other_file() {
         "2,1,0.0"
     );
     let towns = folder.rows("closest-pair t.csv --id-column name --metric earth");
-    assert!(towns.starts_with("\"Paris, FR\",=Rome,110"), "{towns}");
+    assert!(towns.starts_with(r#""Paris, FR","'=Rome",1106080."#), "{towns}");
 }
 
 #[test]
@@ -76,11 +79,11 @@ fn degenerate_and_unfit_input_is_explained() {
 
 #[test]
 fn pictures_show_the_points_and_the_result() {
-    let folder = Folder::with(&[("p.csv", TRIANGLE), ("t.csv", TETRAHEDRON)]);
+    let folder = Folder::with(&[("p.csv", TRIANGLE), ("t.csv", TETRAHEDRON), ("l.csv", LINE)]);
     for (call, dots, colored_lines) in [
         ("hull p.csv", 5 + 3, ("#D74623", 3)),
         ("hull t.csv", 5 + 4, ("#D74623", 9)),
-        ("ball t.csv --columns x,z", 5 + 1 + 2, ("#D74623", 180)),
+        ("ball l.csv", 3 + 1 + 2, ("#D74623", 180)),
         ("delaunay p.csv", 5, ("#8C96A5", 6)),
         ("closest-pair t.csv", 5 + 2, ("#D74623", 1)),
     ] {
