@@ -13,9 +13,9 @@ from kdgrove._arguments import (
     Coordinates,
     Floats,
     Integers,
-    as_coordinates,
     as_count,
     as_floats,
+    as_matrix,
     as_number,
     as_workers,
 )
@@ -32,9 +32,7 @@ def as_job(
     period: ArrayLike | None = None,
 ) -> Job:
     """Return points, their space and the workers as the native module takes them."""
-    rows = as_coordinates("points", points)
-    if rows.ndim != 2:
-        raise ValueError(f"points: must have shape (n, d), not {rows.shape}")
+    rows = as_matrix("points", points)
     if not isinstance(metric, str):
         raise TypeError(f"metric: must be a name, not {type(metric).__name__}")
     lengths = None if period is None else as_floats("period", period).reshape(-1)

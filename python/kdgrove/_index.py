@@ -14,10 +14,10 @@ from kdgrove._arguments import (
     Floats,
     Integers,
     Path,
-    as_coordinates,
     as_count,
     as_floats,
     as_ids,
+    as_matrix,
     as_number,
     as_radius,
     as_rows,
@@ -70,9 +70,7 @@ class Index:
         skip_invalid: bool = False,
         workers: int | None = None,
     ) -> None:
-        rows = as_coordinates("points", points)
-        if rows.ndim != 2:
-            raise ValueError(f"points: must have shape (n, d), not {rows.shape}")
+        rows = as_matrix("points", points)
         tree = Tree(
             rows,
             metric,

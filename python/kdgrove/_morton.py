@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from kdgrove import _native
-from kdgrove._arguments import Integers, as_coordinates, as_workers
+from kdgrove._arguments import Integers, as_matrix, as_workers
 
 
 def morton_order(points: ArrayLike, *, workers: int | None = None) -> Integers:
@@ -17,7 +17,5 @@ def morton_order(points: ArrayLike, *, workers: int | None = None) -> Integers:
     >>> kg.morton_order([[2, 0], [1, 1], [0, 2], [0, 0]])
     array([3, 1, 2, 0])
     """
-    rows = as_coordinates("points", points)
-    if rows.ndim != 2:
-        raise ValueError(f"points: must have shape (n, d), not {rows.shape}")
+    rows = as_matrix("points", points)
     return _native.morton_order(rows, as_workers(workers))

@@ -9,11 +9,8 @@ use crate::failure::{Failure, Result};
 use crate::index::Index;
 use crate::options::{Distance, Source};
 use crate::output::{BATCH, Destination, Table};
-use crate::plot::{Color, Paint, Plot, stays_in_front};
+use crate::plot::{Paint, Plot, stays_in_front};
 use crate::sites::Sites;
-
-/// Beyond this many points, their dots would hide the edges.
-const MAX_DOTS: usize = 5000;
 
 #[derive(clap::Args)]
 pub(crate) struct Files {
@@ -101,12 +98,7 @@ impl Study<'_> {
             let mut lines: Vec<_> =
                 graph.edges.iter().map(|edge| edge.map(|end| places[end as usize])).collect();
             self.space().into_iter().for_each(|index| lines.retain(stays_in_front(index)));
-            let plot = Plot::new(format!("{name}: {size}"), self.sites.projection());
-            Ok(if places.len() <= MAX_DOTS {
-                plot.lines(lines, Color::Link).dots(places, Paint::Solid(Color::Subject))
-            } else {
-                plot.dots(places, Paint::Solid(Color::Background)).lines(lines, Color::Subject)
-            })
+            Ok(Plot::new(format!("{name}: {size}"), self.sites.projection()).graph(places, lines))
         })?;
         table.finish()?;
         // A sum of nothing is -0.
