@@ -19,7 +19,7 @@ use crate::progress::Meter;
 const GRAIN: usize = 1024;
 
 impl Options<'_> {
-    /// The edges of the [Delaunay triangulation](crate::geometry::Geometry::delaunay), sorted by
+    /// The edges of the [Delaunay triangulation](crate::geometry::Options::delaunay), sorted by
     /// their ids. Points that are all on a line make a chain.
     ///
     /// A copy of a point has one edge, of length zero, to the first of its equals.
