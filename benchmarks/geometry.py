@@ -89,7 +89,8 @@ def growth(n: int) -> None:
         sets = {dim: [draw(shape, count, dim) for count in (n // 10, n)] for dim in (2, 3)}
         cells = []
         for work, dim in works:
-            small, large = (best(partial(work, points))[0] for points in sets[dim])
+            # The first call of either size pays for memory that the system has yet to back.
+            small, large = (best(partial(work, points), 8)[0] for points in sets[dim])
             cells.append(f"{large / small:.1f}x ({large:.3g})")
         row(shape, *cells)
 
