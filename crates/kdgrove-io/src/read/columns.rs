@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::names::{
     ASCENSION, DECLINATION, LATITUDE, LONGITUDE, by_elimination, by_usual_names, fits, says_hours,
 };
+use super::text::number::Style;
 use super::{ReadOptions, limits};
 use crate::error::{Attempt, Fault};
 use crate::points::{Lines, Rows};
@@ -95,6 +96,8 @@ pub(super) struct Choice {
     pub(super) doubt: Option<String>,
     /// Whether the one axis only stands in for coordinates, which nobody wants.
     pub(super) keys_only: bool,
+    /// How a key writes a number.
+    pub(super) style: Style,
 }
 
 impl Choice {
@@ -187,7 +190,17 @@ pub(super) fn choose(
     }
     notes.extend(doubt.clone());
     let single = axes.iter().all(|&axis| fields[axis].kind == Kind::Single);
-    Ok(Choice { axes, names, key, single, frame, notes, doubt, keys_only: false })
+    Ok(Choice {
+        axes,
+        names,
+        key,
+        single,
+        frame,
+        notes,
+        doubt,
+        keys_only: false,
+        style: Style::PLAIN,
+    })
 }
 
 /// Takes the first of the columns `names`, or a lone column without a name.
@@ -225,6 +238,7 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
         notes: Vec::new(),
         doubt: None,
         keys_only: true,
+        style: Style::PLAIN,
     })
 }
 

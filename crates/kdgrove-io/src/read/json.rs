@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::columns::{self, Choice, Convention, Field, Kind, key_text};
 use super::input::Input;
 use super::text::number::{self, Style};
-use super::{Decoder, Opened, ReadOptions, limits, pieces_per_batch};
+use super::{Decoder, Opened, ReadOptions, limits};
 use crate::error::{Attempt, Fault, excerpt};
 use crate::points::Rows;
 use crate::{Place, Points};
@@ -63,9 +63,9 @@ struct Piece {
 }
 
 impl Decoder for JsonDecoder {
-    fn next_chunks(&mut self) -> Attempt<Vec<Points>> {
+    fn next_chunks(&mut self, most: usize) -> Attempt<Vec<Points>> {
         let mut pieces = Vec::new();
-        while !self.ended && pieces.len() < pieces_per_batch() {
+        while !self.ended && pieces.len() < most {
             let mut piece = Piece { first: self.records + 1, text: Vec::new(), ends: Vec::new() };
             while !self.ended && piece.text.len() < PIECE_BYTES {
                 self.records += 1;

@@ -34,8 +34,8 @@ pub fn read(path: impl AsRef<Path>) -> Result<Points> {
 
 /// The part of reading that differs between formats.
 trait Decoder: Send {
-    /// Decodes some more of the file, as chunks that may be empty. No chunks means the end.
-    fn next_chunks(&mut self) -> Attempt<Vec<Points>>;
+    /// Decodes about so many more `pieces` of the file, as chunks that may be empty. No chunks means the end.
+    fn next_chunks(&mut self, pieces: usize) -> Attempt<Vec<Points>>;
 }
 
 /// A file whose header has been understood.
@@ -58,6 +58,7 @@ pub struct Reader {
     decoder: Option<Box<dyn Decoder>>,
     ready: VecDeque<Points>,
     rows: u64,
+    memory: Option<usize>,
 }
 
 impl Reader {
@@ -84,6 +85,7 @@ impl Reader {
             decoder: Some(decoder),
             ready: VecDeque::new(),
             rows: 0,
+            memory: options.memory,
         })
     }
 
@@ -134,6 +136,12 @@ impl Reader {
         by_rows.or_else(|| self.progress.share()).map(|share| share.min(1.0))
     }
 
+    /// The number that a key stands for, going by the file's decimal mark: NaN if it says that the
+    /// value is missing, and `None` if it is other text.
+    pub fn number(&self, key: &str) -> Option<f64> {
+        self.choice.style.parse(key.as_bytes()).ok()
+    }
+
     /// Reads all remaining rows.
     pub fn read_all(self) -> Result<Points> {
         self.read_all_with(|_| {})
@@ -153,11 +161,19 @@ impl Reader {
         Ok(all)
     }
 
+    /// How many pieces to decode at once: enough that no thread idles long at the end of a batch.
+    fn pieces(&self) -> usize {
+        /// The most that a piece usually takes: two chunks of LAZ, as records and as points.
+        const PIECE_BYTES: usize = 8 << 20;
+        (self.memory.unwrap_or(usize::MAX) / PIECE_BYTES).clamp(1, 4 * rayon::current_num_threads())
+    }
+
     fn decode(&mut self) -> Result<()> {
         let Some(mut decoder) = self.decoder.take() else {
             return Ok(());
         };
-        let chunks = decoder.next_chunks().map_err(|fault| fault.in_file(&self.name))?;
+        let chunks =
+            decoder.next_chunks(self.pieces()).map_err(|fault| fault.in_file(&self.name))?;
         self.decoder = (!chunks.is_empty()).then_some(decoder);
         for mut chunk in chunks.into_iter().filter(|chunk| !chunk.is_empty()) {
             chunk.start_at(self.rows);
@@ -189,9 +205,4 @@ impl fmt::Debug for Reader {
             .field("columns", &self.columns())
             .finish_non_exhaustive()
     }
-}
-
-/// How many pieces to decode at once: enough that no thread idles long at the end of a batch.
-fn pieces_per_batch() -> usize {
-    4 * rayon::current_num_threads()
 }

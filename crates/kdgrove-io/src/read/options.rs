@@ -35,6 +35,7 @@ pub struct ReadOptions {
     pub(super) skip_lines: u64,
     pub(super) angle_unit: Option<AngleUnit>,
     pub(super) encoding: Option<String>,
+    pub(super) memory: Option<usize>,
     /// Where only keys are wanted, the names that their column may have.
     pub(super) key_names: Vec<String>,
 }
@@ -98,6 +99,15 @@ impl ReadOptions {
     /// are then degrees. Angles are always returned in degrees.
     pub fn angle_unit(mut self, unit: AngleUnit) -> Self {
         self.angle_unit = Some(unit);
+        self
+    }
+
+    /// Decodes only as much at a time as usually fits in `bytes`, however many threads there are.
+    ///
+    /// What a format can only decode whole comes on top: a Parquet page of each column, an unusually
+    /// large LAZ chunk, or all of a compressed PCD file.
+    pub fn memory(mut self, bytes: usize) -> Self {
+        self.memory = Some(bytes);
         self
     }
 

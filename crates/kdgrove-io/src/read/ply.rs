@@ -196,7 +196,7 @@ struct WithoutLists {
 }
 
 impl Records for WithoutLists {
-    fn next_records(&mut self, wanted: usize) -> Attempt<Vec<Vec<u8>>> {
+    fn next_records(&mut self, wanted: usize, _: usize) -> Attempt<Vec<Vec<u8>>> {
         let mut records = Vec::new();
         for _ in 0..wanted {
             let whole = records.len();

@@ -4,7 +4,7 @@
 //! the arrays wait in scratch files until the end.
 
 use std::fs::File;
-use std::io::{self, BufReader, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use zip::write::SimpleFileOptions;
@@ -13,8 +13,8 @@ use zip::{CompressionMethod, ZipWriter};
 use super::output::{self, Output};
 use super::table::check_names;
 use super::{Column, ColumnType, Writing, npy};
+use crate::Result;
 use crate::error::{Attempt, Fault};
-use crate::{Keys, Result};
 
 /// NumPy's own limit.
 const MAX_AXES: usize = 32;
@@ -68,9 +68,10 @@ pub(super) struct Array {
     name: String,
     kind: ColumnType,
     shape: Vec<usize>,
-    numbers: File,
-    /// Text stays in memory, because its width is known only at the end.
-    texts: Keys,
+    /// Numbers as they will be stored. Text, whose width is known only at the end, has its length
+    /// before it.
+    scratch: File,
+    text_width: usize,
 }
 
 impl Archive {
@@ -85,8 +86,8 @@ impl Archive {
                 name: name.to_owned(),
                 kind,
                 shape,
-                numbers: output.scratch()?,
-                texts: Keys::default(),
+                scratch: output.scratch()?,
+                text_width: 1,
             })
         };
         Ok(Self { arrays: arrays.iter().map(array).collect::<Attempt<_>>()?, output })
@@ -118,18 +119,40 @@ impl Array {
         }
         self.shape[0] += values.len() / row.max(1);
         match values {
-            Column::Text(texts) => texts.iter().for_each(|text| self.texts.push(text)),
-            _ => npy::write_values(&mut self.numbers, values, 0)?,
+            Column::Text(texts) => {
+                self.text_width = self.text_width.max(npy::text_width(texts.iter().copied()));
+                let mut scratch = BufWriter::new(&mut self.scratch);
+                for text in texts {
+                    scratch.write_all(&text.len().to_ne_bytes())?;
+                    scratch.write_all(text.as_bytes())?;
+                }
+                scratch.flush()?;
+            }
+            _ => npy::write_values(&mut self.scratch, values, 0)?,
         }
         Ok(())
     }
 
     fn copy_to(mut self, out: &mut impl Write) -> io::Result<()> {
-        let width = npy::text_width(self.texts.iter());
-        out.write_all(&npy::header(self.kind, width, &self.shape))?;
-        npy::write_values(out, Column::Text(&self.texts.iter().collect::<Vec<_>>()), width)?;
-        self.numbers.rewind()?;
-        io::copy(&mut BufReader::with_capacity(256 << 10, self.numbers), out).map(drop)
+        out.write_all(&npy::header(self.kind, self.text_width, &self.shape))?;
+        self.scratch.rewind()?;
+        let mut scratch = BufReader::with_capacity(256 << 10, self.scratch);
+        if self.kind != ColumnType::Text {
+            return io::copy(&mut scratch, out).map(drop);
+        }
+        let (mut out, mut length, mut text) =
+            (BufWriter::new(out), [0; size_of::<usize>()], Vec::new());
+        while !scratch.fill_buf()?.is_empty() {
+            scratch.read_exact(&mut length)?;
+            text.resize(usize::from_ne_bytes(length), 0);
+            scratch.read_exact(&mut text)?;
+            npy::write_values(
+                &mut out,
+                Column::Text(&[&String::from_utf8_lossy(&text)]),
+                self.text_width,
+            )?;
+        }
+        out.flush()
     }
 }
 

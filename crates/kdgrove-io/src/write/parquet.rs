@@ -25,6 +25,10 @@ pub(super) struct ParquetWriter {
     file: SerializedFileWriter<Output>,
     buffers: Vec<Buffer>,
     rows: usize,
+    group_rows: usize,
+    /// The bytes of text in the buffers, and how many of them end a group early.
+    text: usize,
+    group_text: usize,
     /// A row group that has been encoded but not written.
     pending: Vec<Encoded>,
 }
@@ -75,21 +79,39 @@ impl ParquetWriter {
             file,
             buffers: schema.iter().map(|_| Buffer::default()).collect(),
             rows: 0,
+            group_rows: GROUP_ROWS.min(GROUP_VALUES.div_ceil(schema.len())),
+            text: 0,
+            group_text: usize::MAX,
             pending: Vec::new(),
         })
     }
 
+    /// Makes row groups small enough for about `bytes`.
+    pub(super) fn limit(&mut self, bytes: usize) {
+        // A value is held as it came, as it is encoded, and in the group before. A key is also
+        // copied for the encoder, into an allocation of its own.
+        let cost = |column: &ColumnDescPtr| {
+            if column.physical_type() == Physical::BYTE_ARRAY { 192 } else { 32 }
+        };
+        let row: usize = self.file.schema_descr().columns().iter().map(cost).sum();
+        self.group_rows = (bytes / row).clamp(self.rows + 1, self.group_rows);
+        self.group_text = bytes / 8;
+    }
+
     pub(super) fn write(&mut self, columns: &[Column], rows: usize) -> Attempt<()> {
-        let group_rows = GROUP_ROWS.min(GROUP_VALUES.div_ceil(columns.len()));
+        let group_rows = self.group_rows;
         let mut start = 0;
         while start < rows {
             let end = rows.min(start + group_rows - self.rows);
             for (buffer, column) in self.buffers.iter_mut().zip(columns) {
                 buffer.append(column.slice(start..end));
+                if let Column::Text(texts) = column {
+                    self.text += texts[start..end].iter().map(|text| text.len()).sum::<usize>();
+                }
             }
             self.rows += end - start;
             start = end;
-            if self.rows == group_rows {
+            if self.rows == group_rows || self.text > self.group_text {
                 self.encode_group()?;
             }
         }
@@ -106,7 +128,7 @@ impl ParquetWriter {
             || write_group(&mut self.file, std::mem::take(&mut self.pending)),
             || self.buffers.par_iter_mut().zip(columns).map(encode).collect::<Result<_>>(),
         );
-        (self.pending, self.rows) = (encoded?, 0);
+        (self.pending, self.rows, self.text) = (encoded?, 0, 0);
         written
     }
 

@@ -41,6 +41,15 @@ impl TableWriter {
         self
     }
 
+    /// Holds only about `bytes` besides the rows of one call, by making Parquet's row groups smaller.
+    #[must_use]
+    pub fn memory(mut self, bytes: usize) -> Self {
+        if let Some(Table { sink: Sink::Parquet(parquet), .. }) = &mut self.0.state {
+            parquet.limit(bytes);
+        }
+        self
+    }
+
     /// Appends rows, given as equally long columns in the order of the schema.
     pub fn write(&mut self, columns: &[Column]) -> Result<()> {
         self.0.run(|table| table.write(columns))

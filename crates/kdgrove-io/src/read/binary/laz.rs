@@ -14,7 +14,6 @@ use super::Records;
 use super::las::field;
 use crate::Place;
 use crate::error::{Attempt, Fault, contain};
-use crate::read::pieces_per_batch;
 
 /// The most that one chunk may unpack to. The usual chunk of 50,000 points takes under 4 MiB.
 const CHUNK_BYTES: u64 = 1 << 30;
@@ -109,9 +108,9 @@ fn chunk_table(file: &mut File, vlr: &LazVlr) -> Attempt<Vec<ChunkTableEntry>> {
 }
 
 impl Records for Source {
-    fn next_records(&mut self, wanted: usize) -> Attempt<Vec<Vec<u8>>> {
+    fn next_records(&mut self, wanted: usize, pieces: usize) -> Attempt<Vec<Vec<u8>>> {
         match self {
-            Self::Chunked(chunks) => chunks.next_batch(),
+            Self::Chunked(chunks) => chunks.next_batch(pieces),
             Self::Whole(decompressor) => contain(|| {
                 let mut records = vec![0; wanted * decompressor.vlr().items_size() as usize];
                 decompressor.decompress_many(&mut records)?;
@@ -122,9 +121,9 @@ impl Records for Source {
 }
 
 impl Chunks {
-    fn next_batch(&mut self) -> Attempt<Vec<Vec<u8>>> {
+    fn next_batch(&mut self, pieces: usize) -> Attempt<Vec<Vec<u8>>> {
         let (mut batch, mut bytes) = (Vec::new(), 0);
-        while batch.len() < 2 * pieces_per_batch() && bytes < BATCH_BYTES {
+        while batch.len() < 2 * pieces && bytes < BATCH_BYTES {
             let Some((first, entry)) = self.pending.pop_front() else {
                 break;
             };

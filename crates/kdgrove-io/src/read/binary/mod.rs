@@ -15,7 +15,7 @@ pub(super) use scalar::{Class, Scalar, half_to_f32};
 
 use super::columns::{self, Choice, Convention, Field, Kind};
 use super::input::Input;
-use super::{Decoder, Opened, ReadOptions, limits, pieces_per_batch};
+use super::{Decoder, Opened, ReadOptions, limits};
 use crate::error::{Attempt, Fault};
 use crate::{Place, Points};
 
@@ -109,8 +109,9 @@ impl Layout {
 
 /// A supplier of records.
 pub(super) trait Records: Send {
-    /// About `wanted` whole records, in pieces; none if the file ends.
-    fn next_records(&mut self, wanted: usize) -> Attempt<Vec<Vec<u8>>>;
+    /// About `wanted` whole records, or what a format decodes at once for as many `pieces`; none if
+    /// the file ends.
+    fn next_records(&mut self, wanted: usize, pieces: usize) -> Attempt<Vec<Vec<u8>>>;
 
     /// Checks whatever follows the last record.
     fn finish(&mut self) -> Attempt<()> {
@@ -124,7 +125,7 @@ struct Packed {
 }
 
 impl Records for Packed {
-    fn next_records(&mut self, wanted: usize) -> Attempt<Vec<Vec<u8>>> {
+    fn next_records(&mut self, wanted: usize, _: usize) -> Attempt<Vec<Vec<u8>>> {
         let mut bytes = self.input.take_bytes((wanted * self.size) as u64)?;
         bytes.truncate(bytes.len() / self.size * self.size);
         Ok(vec![bytes])
@@ -151,7 +152,7 @@ impl<R: Seek> Transposed<R> {
 }
 
 impl<R: Read + Seek + Send> Records for Transposed<R> {
-    fn next_records(&mut self, wanted: usize) -> Attempt<Vec<Vec<u8>>> {
+    fn next_records(&mut self, wanted: usize, _: usize) -> Attempt<Vec<Vec<u8>>> {
         let size: usize = self.widths.iter().sum();
         let mut records = vec![0; wanted * size];
         let (mut offset, mut column) = (0, Vec::new());
@@ -178,14 +179,14 @@ struct RecordDecoder<S> {
 }
 
 impl<S: Records> Decoder for RecordDecoder<S> {
-    fn next_chunks(&mut self) -> Attempt<Vec<Points>> {
+    fn next_chunks(&mut self, most: usize) -> Attempt<Vec<Points>> {
         if self.done == self.count {
             return self.source.finish().map(|()| Vec::new());
         }
         let size = self.converter.layout.size;
         let per_piece = PIECE_BYTES.div_ceil(size);
-        let wanted = (self.count - self.done).min((per_piece * pieces_per_batch()) as u64);
-        let blocks = self.source.next_records(wanted as usize)?;
+        let wanted = (self.count - self.done).min((per_piece * most) as u64);
+        let blocks = self.source.next_records(wanted as usize, most)?;
         let mut pieces = Vec::new();
         for piece in blocks.iter().flat_map(|block| block.chunks(per_piece * size)) {
             pieces.push((self.done, piece));

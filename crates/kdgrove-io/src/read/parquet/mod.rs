@@ -16,7 +16,7 @@ use crate::{Place, Points};
 use leaf::{Batch, Leaf};
 use shared_file::SharedFile;
 
-/// Values to decode at a time, over all columns.
+/// The most values to decode at a time, over all columns, which count as four pieces.
 const BATCH_VALUES: usize = 1 << 19;
 
 /// Rows to search for a list that is not null, which gives the length of all.
@@ -127,14 +127,14 @@ struct ParquetDecoder {
 }
 
 impl Decoder for ParquetDecoder {
-    fn next_chunks(&mut self) -> Attempt<Vec<Points>> {
+    fn next_chunks(&mut self, pieces: usize) -> Attempt<Vec<Points>> {
         let first = Place::Record(self.done + 1);
-        contain(|| self.decode()).map_err(|fault| fault.at(first))
+        contain(|| self.decode(BATCH_VALUES / 4 * pieces.min(4))).map_err(|fault| fault.at(first))
     }
 }
 
 impl ParquetDecoder {
-    fn decode(&mut self) -> Attempt<Vec<Points>> {
+    fn decode(&mut self, values: usize) -> Attempt<Vec<Points>> {
         while self.left == 0 {
             if self.group == self.file.num_row_groups() {
                 return Ok(Vec::new());
@@ -150,7 +150,7 @@ impl ParquetDecoder {
             self.group += 1;
         }
         let width: usize = self.sources.iter().map(|source| source.width).sum();
-        let (count, done) = (self.left.min(BATCH_VALUES.div_ceil(width)), self.done);
+        let (count, done) = (self.left.min(values.div_ceil(width)), self.done);
         let read = |(leaf, source): (&mut Leaf, &Source)| leaf.read(done, count, source.width);
         let batches: Vec<_> = self.leaves.par_iter_mut().zip(&self.sources).map(read).collect();
         let batches: Vec<Batch> = batches.into_iter().collect::<Attempt<_>>()?;

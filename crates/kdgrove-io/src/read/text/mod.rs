@@ -16,8 +16,9 @@ use rayon::prelude::*;
 
 pub(super) use grammar::{Grammar, Role};
 
+use super::columns::Choice;
 use super::input::{Input, overlong};
-use super::{Decoder, Opened, limits, pieces_per_batch};
+use super::{Decoder, Opened, limits};
 use crate::error::{Attempt, Fault};
 use crate::{Place, Points};
 use grammar::Parsed;
@@ -38,7 +39,7 @@ pub(super) enum Count {
 /// Reads the rest of the input by a grammar.
 pub(super) fn open(input: Input, grammar: Grammar, count: Count) -> Opened {
     let declared_rows = if let Count::Leading(count) = count { Some(count) } else { None };
-    let choice = grammar.choice.clone();
+    let choice = Choice { style: grammar.style, ..grammar.choice.clone() };
     let decoder =
         TextDecoder { input, grammar, count, rows: 0, sum: 0.0, total: None, ahead: None };
     Opened { choice, declared_rows, decoder: Box::new(decoder) }
@@ -63,21 +64,21 @@ struct TextDecoder {
 }
 
 impl Decoder for TextDecoder {
-    fn next_chunks(&mut self) -> Attempt<Vec<Points>> {
+    fn next_chunks(&mut self, most: usize) -> Attempt<Vec<Points>> {
         if matches!(self.count, Count::Leading(count) if count == self.rows) {
             self.ahead.take().transpose()?;
             self.input.drain()?;
             return Ok(Vec::new());
         }
         let (input, grammar) = (&mut self.input, &self.grammar);
-        let pieces = self.ahead.take().unwrap_or_else(|| read_batch(input, grammar))?;
+        let pieces = self.ahead.take().unwrap_or_else(|| read_batch(input, grammar, most))?;
         if pieces.is_empty() {
             self.check_total()?;
             return self.check_count().map(|()| Vec::new());
         }
         let parse = |piece: &Piece| grammar.parse(&piece.text, piece.first_line, usize::MAX);
         let (ahead, parsed): (_, Vec<Parsed>) = rayon::join(
-            || read_batch(input, grammar),
+            || read_batch(input, grammar, most),
             || pieces.par_iter().with_max_len(1).map(parse).collect(),
         );
         self.ahead = Some(ahead);
@@ -135,8 +136,8 @@ impl TextDecoder {
     }
 }
 
-fn read_batch(input: &mut Input, grammar: &Grammar) -> Attempt<Vec<Piece>> {
-    (0..2 * pieces_per_batch()).map_while(|_| read_piece(input, grammar).transpose()).collect()
+fn read_batch(input: &mut Input, grammar: &Grammar, most: usize) -> Attempt<Vec<Piece>> {
+    (0..2 * most).map_while(|_| read_piece(input, grammar).transpose()).collect()
 }
 
 fn read_piece(input: &mut Input, grammar: &Grammar) -> Attempt<Option<Piece>> {
