@@ -70,6 +70,27 @@ pub enum Error {
         bytes: u128,
     },
 
+    /// A memory budget is too small for the work.
+    #[error(
+        "a memory budget of {given} bytes is too small: this needs at least {}M",
+        minimum.div_ceil(1 << 20)
+    )]
+    #[non_exhaustive]
+    Budget {
+        /// The budget, in bytes.
+        given: usize,
+        /// The least budget that will do.
+        minimum: usize,
+    },
+
+    /// There is no GPU, or one has failed.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Device {
+        /// Which device, and what happened.
+        reason: String,
+    },
+
     /// The progress hook asked to stop.
     #[error("cancelled")]
     Cancelled,

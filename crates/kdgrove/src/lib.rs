@@ -29,6 +29,8 @@
 //! | Find a convex hull, an enclosing ball, a triangulation or a closest pair | [`geometry`] |
 //! | Find spanning trees, spanners and proximity graphs | [`graph`] |
 //! | Cluster by density, with DBSCAN or HDBSCAN | [`cluster`] |
+//! | Search an index that is larger than memory, or on a GPU | [`BufferTree`] |
+//! | Predict from neighbors, or score outliers | [`learn`] |
 //! | Make test data | [`generate`] |
 //!
 //! # What every answer follows
@@ -53,6 +55,7 @@
 
 mod any;
 mod bdl;
+pub mod buffer;
 mod build;
 pub mod cluster;
 mod error;
@@ -63,6 +66,7 @@ mod index;
 mod kd;
 mod kernel;
 mod kind;
+pub mod learn;
 mod metric;
 mod parallel;
 #[doc(hidden)]
@@ -80,6 +84,7 @@ mod zd;
 
 pub use any::AnyIndex;
 pub use bdl::{BdlTree, SplitRule};
+pub use buffer::BufferTree;
 pub use error::{Error, Flaw, Result};
 pub use index::{Builder, SpatialIndex};
 pub use kd::{KdTree, KdTreeBuilder};

@@ -6,7 +6,7 @@
 
 pub(crate) mod balance;
 pub(crate) mod divider;
-mod skeleton;
+pub(crate) mod skeleton;
 mod workbench;
 
 use std::sync::Arc;

@@ -53,6 +53,17 @@ unsafe fn advise(start: *mut u8, bytes: usize, advice: Advice) {
 #[cfg(not(target_os = "linux"))]
 unsafe fn advise(_: *mut u8, _: usize, _: Advice) {}
 
+/// Makes the process's allocator hand freed memory back to the system at once. That of glibc
+/// otherwise keeps megabytes for each thread, which a command's budget cannot spare.
+pub fn return_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: these settings may change at any time, and only affect when memory is returned.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 1 << 18);
+    }
+}
+
 /// A vector of `rows * width` zeros, or an error where the usual allocation would abort.
 pub(crate) fn try_zeroed<T: Pod>(rows: usize, width: usize) -> Result<Vec<T>> {
     let bytes = (rows as u128 * width as u128).saturating_mul(size_of::<T>() as u128);

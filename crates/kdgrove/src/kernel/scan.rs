@@ -56,6 +56,12 @@ impl<'a, T: Scalar> Leaf<'a, T> {
         Self { ids: &POSITIONS, ..self }
     }
 
+    /// `count` values of a column from the point `start` on, of which [`PADDING`] may lie past the leaf.
+    #[inline(always)]
+    pub(crate) fn values(&self, column: usize, start: usize, count: usize) -> &'a [T] {
+        &self.values[column * self.stride + start..][..count]
+    }
+
     #[inline(always)]
     pub(crate) fn value(&self, column: usize, point: usize) -> f64 {
         self.values[column * self.stride + point].wide()

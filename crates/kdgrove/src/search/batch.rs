@@ -27,7 +27,7 @@ const MIN_PIECE_VALUES: usize = 128;
 const FLOCK: usize = 40;
 
 /// The points to search around, each with a tag that says where its answer goes.
-pub(super) enum Queries<'a> {
+pub(crate) enum Queries<'a> {
     /// Projected points, tagged with their rows.
     Given(Rows<'a, f64>),
     /// The points of a tree, tagged with their ids.
@@ -106,6 +106,13 @@ impl Piece<'_> {
 }
 
 impl Queries<'_> {
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::Given(rows) => rows.len(),
+            Self::Stored(grove) => grove.len(),
+        }
+    }
+
     /// Runs `work` on every piece of the queries into `grove`, in parallel if there are several.
     pub(super) fn run<R: Send>(
         self,

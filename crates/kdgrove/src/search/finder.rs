@@ -6,7 +6,7 @@ use super::forecast::Forecast;
 use super::results::Neighbor;
 use super::vicinity::Vicinity;
 use super::walk::{Bound, Collector, walk, walk_from};
-use super::{Approach, Scratch, Search, check_distance};
+use super::{Approach, Scratch, Search};
 use crate::error::{Error, Result};
 use crate::kernel::memory::try_reserve;
 use crate::metric::{Norm, Ruler};
@@ -26,8 +26,7 @@ pub(super) struct Finder<'a> {
 impl<'a> Finder<'a> {
     #[inline]
     pub(super) fn new(search: &'a Search<'a>) -> Result<Self> {
-        let ruler = search.ruler()?;
-        let limit = ruler.key_within(check_distance("max_distance", search.max_distance)?);
+        let (ruler, limit) = search.reach()?;
         let mut rules = search.rules();
         if search.approx != 0.0 {
             if !(0.0..f64::INFINITY).contains(&search.approx) {

@@ -6,6 +6,7 @@ use super::batch::Queries;
 use super::finder::{Finder, Tracker};
 use super::results::{Neighbor, Neighbors};
 use super::{Approach, Scratch, Search, dual_knn};
+use crate::buffer;
 use crate::error::Result;
 use crate::kernel::memory::{prefetch, shared, try_zeroed};
 use crate::points::{Coordinate, Points};
@@ -63,6 +64,16 @@ impl Search<'_> {
     }
 
     fn knn_of(&self, queries: Points<'_>, k: usize) -> Result<Neighbors> {
+        let (queries, table) = self.lay_table(queries, k)?;
+        self.tabulate(queries, None, table)
+    }
+
+    /// Admits `queries`, and makes their table, in which the rows of skipped ones are padding.
+    pub(crate) fn lay_table<'q>(
+        &self,
+        queries: Points<'q>,
+        k: usize,
+    ) -> Result<(Queries<'q>, Neighbors)> {
         let (rows, width) = (queries.len(), k.min(self.grove.len()));
         let queries = self.admit(queries)?;
         let mut table = new_table(rows, width)?;
@@ -70,7 +81,7 @@ impl Search<'_> {
             table.ids.fill(Neighbors::MISSING);
             table.distances.fill(f64::INFINITY);
         }
-        self.tabulate(Queries::Given(queries), None, table)
+        Ok((Queries::Given(queries), table))
     }
 
     /// The `k` other points nearest to each point. Row `i` belongs to the `i`-th smallest id.
@@ -94,6 +105,11 @@ impl Search<'_> {
         mut table: Neighbors,
     ) -> Result<Neighbors> {
         let (finder, width) = (Finder::new(self)?, table.width);
+        let plain =
+            self.approach == Approach::Flocks && self.filter.is_none() && self.approx == 0.0;
+        if plain && !self.keyed && buffer::pays(self.grove, queries.len(), width) {
+            return buffer::tabulate(self, (queries, ranks), table);
+        }
         let (ids, distances) = (shared(&mut table.ids), shared(&mut table.distances));
         let k = width + usize::from(ranks.is_some());
         let place = |tag: u64| {

@@ -26,6 +26,7 @@ use std::ops::ControlFlow;
 
 use arrayvec::ArrayVec;
 
+pub(crate) use batch::Queries;
 pub(crate) use boxes::admit_boxes;
 pub use closest::Pair;
 use collect::Rules;
@@ -77,7 +78,7 @@ pub struct Search<'a> {
     approx: f64,
     skip_invalid: bool,
     filter: Option<Box<Filter<'a>>>,
-    hook: Option<Hook<'a>>,
+    pub(crate) hook: Option<Hook<'a>>,
     /// Whether a table of nearest neighbors holds keys for distances, to be merged with others.
     pub(crate) keyed: bool,
 }
@@ -164,6 +165,13 @@ impl<'a> Search<'a> {
         self.grove.space.ruler(self.metric)
     }
 
+    /// How nearest neighbors are measured, and the key of `max_distance`.
+    #[inline]
+    pub(crate) fn reach(&self) -> Result<(Ruler<'a>, f64)> {
+        let ruler = self.ruler()?;
+        Ok((ruler, ruler.key_within(check_distance("max_distance", self.max_distance)?)))
+    }
+
     #[inline]
     fn rules(&self) -> Rules<'_> {
         Rules { isa: self.grove.shape().isa, filter: self.filter.as_deref(), shrink: 1.0 }
@@ -175,7 +183,7 @@ impl<'a> Search<'a> {
     }
 
     /// Checks and projects a batch, with its row numbers for ids.
-    fn admit<'q>(&self, queries: Points<'q>) -> Result<Rows<'q, f64>> {
+    pub(crate) fn admit<'q>(&self, queries: Points<'q>) -> Result<Rows<'q, f64>> {
         let space = &self.grove.space;
         let rows = AnyRows::admit("queries", queries, Ids::Counting(0), space, self.skip_invalid)?
             .into_f64();

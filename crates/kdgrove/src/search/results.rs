@@ -72,7 +72,7 @@ pub struct Neighbors {
     pub distances: Vec<f64>,
     /// The number of columns: k, or the most neighbors that a query can have if that is less.
     pub width: usize,
-    pub(super) rows: usize,
+    pub(crate) rows: usize,
 }
 
 impl Neighbors {

@@ -9,7 +9,7 @@ use atomic_write_file::AtomicWriteFile;
 use same_file::Handle;
 
 use super::origin::Origin;
-use super::section::{Image, Section};
+use super::section::Image;
 use super::write::Contents;
 use crate::error::{Error, Result};
 
@@ -56,18 +56,23 @@ impl Lock {
         {
             return Err(Error::Conflict { path: self.path });
         }
-        let directory = self.write(contents).map_err(Error::io(&self.path))?;
+        let directory = self.write(|out, path| contents.write(out, path))?;
         origin.record(self.path.canonicalize().map_err(Error::io(&self.path))?, directory);
         Ok(())
     }
 
-    fn write(&self, contents: &Contents<'_>) -> io::Result<Section> {
-        let mut file = AtomicWriteFile::open(&self.path)?;
+    /// Replaces the file with what `write` writes, whatever it held. `write` also gets its path.
+    pub(crate) fn write<R>(
+        &self,
+        write: impl FnOnce(&mut dyn Write, &Path) -> Result<R>,
+    ) -> Result<R> {
+        let failed = || Error::io(&self.path);
+        let mut file = AtomicWriteFile::open(&self.path).map_err(failed())?;
         let mut out = BufWriter::new(&mut file);
-        let directory = contents.write(&mut out)?;
-        out.flush()?;
+        let outcome = write(&mut out, &self.path)?;
+        out.flush().map_err(failed())?;
         drop(out);
-        file.commit()?;
-        Ok(directory)
+        file.commit().map_err(failed())?;
+        Ok(outcome)
     }
 }

@@ -89,7 +89,7 @@ impl Labels {
             (Some(keys), _) => return Ok(keys),
             (None, None) => Keys::default(),
             (None, Some((image, section))) => {
-                Keys::decode(image.get(*section, "the table of keys")?)
+                Keys::decode(&image.get(*section, "the table of keys")?)
                     .ok_or_else(|| image.damaged("the table of keys is malformed"))?
             }
         };

@@ -5,18 +5,24 @@
 
 mod directory;
 mod file;
+mod filed;
+mod key_table;
 mod labels;
 mod origin;
 mod read;
 mod section;
+mod tape;
 mod write;
 
 pub(crate) use file::Lock;
+pub(crate) use filed::Filed;
+pub(crate) use key_table::{KeyTable, KeyWriter};
 pub use labels::Labels;
 pub(crate) use origin::Origin;
 pub(crate) use read::{Body, Opened, read};
 pub(crate) use section::Image;
-pub(crate) use write::Contents;
+pub(crate) use tape::{BLOCK, Tape};
+pub(crate) use write::{Contents, Heading, Writer};
 
 const _: () = assert!(cfg!(target_endian = "little"), "index files are mapped as little-endian");
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::directory::Directory;
 use super::section::Image;
 use super::{LAYOUT, Labels};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::kernel::memory::Block;
 use crate::kernel::{Isa, Scalar};
 use crate::kind::Recipe;
 use crate::metric::Space;
@@ -28,100 +29,122 @@ pub(crate) enum Body {
 }
 
 pub(crate) fn read(image: &Image) -> Result<Opened> {
-    let malformed = || image.damaged("its directory is malformed");
-    let directory =
-        Directory::decode(image.get(image.directory()?, "the directory")?).ok_or_else(malformed)?;
-    let Ok(kind) = directory.kind.parse() else {
-        return Err(image.too_new(format!("an index of the kind {:?}", directory.kind)));
-    };
-    let recipe = Recipe { kind, variant: directory.variant };
-    let metric = directory
-        .metric()
-        .ok_or_else(|| image.too_new(format!("the metric {:?}", directory.metric)))?;
-    let period = Some(&directory.period[..]).filter(|period| !period.is_empty());
-    let space = Space::new(directory.dim, metric, period).map_err(|_| malformed())?;
-    let originals = directory.width == space.axes() + space.dim
-        && !space.is_plain()
-        && directory.value_bytes == 8;
-    if !(originals || directory.width == space.dim && space.axes() == space.dim)
-        || directory.next_id > ID_LIMIT
-    {
-        return Err(malformed());
-    }
-
-    let (next_id, value_bytes) = (directory.next_id, directory.value_bytes);
-    let labels = Labels::stored(
-        directory.columns.clone(),
-        directory.key_column.clone(),
-        image,
-        directory.keys,
-    );
-    let reader = Reader { image: image.clone(), directory, space };
-    let body = match value_bytes {
+    let reader = Reader::new(image)?;
+    let (recipe, next_id, labels) = (reader.recipe, reader.directory.next_id, reader.labels());
+    let body = match reader.directory.value_bytes {
         4 => reader.body(Typed::F32)?,
-        8 => reader.body(Typed::F64)?,
-        _ => return Err(malformed()),
+        _ => reader.body(Typed::F64)?,
     };
     Ok(Opened { body, recipe, next_id, labels })
 }
 
-struct Reader {
-    image: Image,
-    directory: Directory,
-    space: Space,
+/// A file whose directory makes sense.
+pub(super) struct Reader {
+    pub(super) image: Image,
+    pub(super) directory: Directory,
+    pub(super) space: Space,
+    recipe: Recipe,
 }
 
 impl Reader {
-    fn body<T: Scalar>(self, wrap: fn(Tree<T>) -> AnyTree) -> Result<Body> {
+    pub(super) fn new(image: &Image) -> Result<Self> {
+        let malformed = || image.damaged("its directory is malformed");
+        let directory = Directory::decode(&image.get(image.directory()?, "the directory")?)
+            .ok_or_else(malformed)?;
+        let Ok(kind) = directory.kind.parse() else {
+            return Err(image.too_new(format!("an index of the kind {:?}", directory.kind)));
+        };
+        let recipe = Recipe { kind, variant: directory.variant };
+        let metric = directory
+            .metric()
+            .ok_or_else(|| image.too_new(format!("the metric {:?}", directory.metric)))?;
+        let period = Some(&directory.period[..]).filter(|period| !period.is_empty());
+        let space = Space::new(directory.dim, metric, period).map_err(|_| malformed())?;
+        let originals = directory.width == space.axes() + space.dim
+            && !space.is_plain()
+            && directory.value_bytes == 8;
+        if !(originals || directory.width == space.dim && space.axes() == space.dim)
+            || directory.next_id > ID_LIMIT
+            || !matches!(directory.value_bytes, 4 | 8)
+        {
+            return Err(malformed());
+        }
+        Ok(Self { image: image.clone(), directory, space, recipe })
+    }
+
+    pub(super) fn labels(&self) -> Labels {
+        let Directory { columns, key_column, keys, .. } = &self.directory;
+        Labels::stored(columns.clone(), key_column.clone(), &self.image, *keys)
+    }
+
+    /// The shape of the tree, if this release can search it as it is.
+    pub(super) fn shape(&self) -> Result<Option<Shape>> {
         let Directory { layout, leaf, cell, width, .. } = self.directory;
         let shape = Shape { axes: self.space.axes(), width, leaf, cell, isa: Isa::selected()?.1 };
-        if layout != LAYOUT || !shape.is_supported() {
-            return self.loose::<T>();
-        }
-        let (count, space) = (self.directory.cells.len(), self.space.clone());
-        let canopy = Nodes::from_bytes(self.image.get(self.directory.canopy, "the canopy")?, width);
-        let canopy = canopy.filter(|canopy| canopy[0].count() == self.directory.count);
-        let homes = canopy.as_ref().and_then(|canopy| verify::canopy(canopy, &shape, count));
-        let (canopy, homes) = canopy
-            .zip(homes)
-            .ok_or_else(|| self.image.damaged("the canopy is not a valid tree"))?;
-        let as_saved = canopy.clone();
-        let load = move |number: usize| self.cell(number, &shape, (&as_saved, homes[number]));
-        let archive = Some(Arc::new(Archive::new(count, width, load)));
+        Ok((layout == LAYOUT && shape.is_supported()).then_some(shape))
+    }
+
+    /// The canopy, and its leaf for each cell.
+    pub(super) fn canopy<T: Scalar>(&self, shape: &Shape) -> Result<(Nodes<T>, Vec<usize>)> {
+        let Directory { canopy, count, ref cells, .. } = self.directory;
+        let canopy = Nodes::from_bytes(&self.image.get(canopy, "the canopy")?, shape.width);
+        let canopy = canopy.filter(|canopy| canopy[0].count() == count);
+        let homes = canopy.as_ref().and_then(|canopy| verify::canopy(canopy, shape, cells.len()));
+        canopy.zip(homes).ok_or_else(|| self.image.damaged("the canopy is not a valid tree"))
+    }
+
+    fn body<T: Scalar>(self, wrap: fn(Tree<T>) -> AnyTree) -> Result<Body> {
+        let Some(shape) = self.shape()? else { return self.loose::<T>() };
+        let (canopy, homes) = self.canopy(&shape)?;
+        let (count, space, as_saved) = (homes.len(), self.space.clone(), canopy.clone());
+        let load = move |number: usize| {
+            let cell = self.cell(number, self.points(number)?)?;
+            self.check(number, &cell, &shape, (&as_saved, homes[number])).map(|()| cell)
+        };
+        let archive = Some(Arc::new(Archive::new(count, shape.width, load)));
         Ok(Body::Mapped(Grove {
             space,
             tree: wrap(Tree { shape, canopy, cells: vec![None; count], archive }),
         }))
     }
 
-    fn slots<T: Scalar>(&self, number: usize) -> Result<Slots<T>> {
-        let (entry, what) = (self.directory.cells[number], format!("cell {number}"));
-        let slots = Slots::from_block(
-            self.image.block(entry.points, &what)?,
-            entry.slots,
-            self.directory.width,
-        );
-        let is_known = |&id: &u64| id < self.directory.next_id || id == VACANT;
-        let slots = slots.filter(|slots| slots.ids().iter().all(is_known));
-        slots.ok_or_else(|| self.image.damaged(format!("{what} is malformed")))
+    fn points(&self, number: usize) -> Result<Block> {
+        self.image.block(self.directory.cells[number].points, &format!("cell {number}"))
     }
 
-    /// Loads a cell, which must be what its `home` in the canopy says.
-    fn cell<T: Scalar>(
+    fn slots<T: Scalar>(&self, number: usize, points: Block) -> Result<Slots<T>> {
+        let slots =
+            Slots::from_block(points, self.directory.cells[number].slots, self.directory.width);
+        let is_known = |&id: &u64| id < self.directory.next_id || id == VACANT;
+        let slots = slots.filter(|slots| slots.ids().iter().all(is_known));
+        slots.ok_or_else(|| self.image.damaged(format!("cell {number} is malformed")))
+    }
+
+    /// A cell with these `points`, whose tree has yet to pass [`check`](Self::check).
+    pub(super) fn cell<T: Scalar>(&self, number: usize, points: Block) -> Result<Cell<T>> {
+        let (slots, what) = (self.slots(number, points)?, format!("the tree of cell {number}"));
+        let nodes = self.image.get(self.directory.cells[number].nodes, &what)?;
+        let nodes = Nodes::from_bytes(&nodes, self.directory.width);
+        Ok(Cell { nodes: nodes.ok_or_else(|| self.mismatch(number))?, slots })
+    }
+
+    /// Checks that a cell is a tree of its points, and what its `home` in the canopy says.
+    pub(super) fn check<T: Scalar>(
         &self,
         number: usize,
+        cell: &Cell<T>,
         shape: &Shape,
         home: (&Nodes<T>, usize),
-    ) -> Result<Cell<T>> {
-        let (slots, what) = (self.slots(number)?, format!("the tree of cell {number}"));
-        let nodes = Nodes::from_bytes(
-            self.image.get(self.directory.cells[number].nodes, &what)?,
-            shape.width,
-        );
-        let cell = nodes
-            .map(|nodes| Cell { nodes, slots })
-            .filter(|cell| verify::cell(cell, shape, &self.space, home));
-        cell.ok_or_else(|| self.image.damaged(format!("{what} does not match its points")))
+    ) -> Result<()> {
+        if verify::cell(cell, shape, &self.space, home) {
+            Ok(())
+        } else {
+            Err(self.mismatch(number))
+        }
+    }
+
+    fn mismatch(&self, number: usize) -> Error {
+        self.image.damaged(format!("the tree of cell {number} does not match its points"))
     }
 
     /// Reads every point as it was given, without looking at any node.
@@ -135,7 +158,7 @@ impl Reader {
             return Err(self.image.damaged("its cells are larger than the file"));
         }
         for number in 0..self.directory.cells.len() {
-            let slots = self.slots::<T>(number)?;
+            let slots = self.slots::<T>(number, self.points(number)?)?;
             for (slot, &id) in slots.ids().iter().enumerate().filter(|(_, id)| **id != VACANT) {
                 values.extend(slots.point(slot, width - dim..width));
                 ids.push(id);

@@ -1,18 +1,21 @@
 //! Checksummed ranges of a file, and the words and strings in them.
 
-use std::io::{self, Write};
+use std::borrow::Cow;
+use std::io::Write;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use memmap2::Mmap;
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
+use super::tape::{BLOCK, Tape, open_file};
 use super::{MAGIC, VERSION};
 use crate::error::{Error, Result};
-use crate::kernel::memory::{Block, map_copy, map_file};
+use crate::kernel::memory::{Block, map_copy, map_file, try_zeroed};
 
 /// Sections start on a cache line.
-const ALIGNMENT: usize = 64;
+pub(super) const ALIGNMENT: usize = 64;
 
 /// The magic number, the version, and the version's complement.
 const HEADER: usize = 16;
@@ -36,28 +39,49 @@ impl Section {
 /// The bytes of an index file.
 #[derive(Clone)]
 pub(crate) struct Image {
-    bytes: Arc<Mmap>,
+    bytes: Bytes,
     /// What errors call the file.
     path: PathBuf,
 }
 
+#[derive(Clone)]
+enum Bytes {
+    Mapped(Arc<Mmap>),
+    Unmapped(Arc<Tape>),
+}
+
 impl Image {
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        let bytes = std::fs::File::open(path).and_then(|file| match file.metadata()?.is_dir() {
-            true => Err(io::ErrorKind::IsADirectory.into()),
-            false => map_file(&file),
-        });
-        Ok(Self { bytes: Arc::new(bytes.map_err(Error::io(path))?), path: path.into() })
+        let bytes = open_file(path).and_then(|file| map_file(&file)).map_err(Error::io(path))?;
+        Ok(Self { bytes: Bytes::Mapped(Arc::new(bytes)), path: path.into() })
     }
 
     pub(crate) fn copy(bytes: &[u8]) -> Result<Self> {
         let copy =
             map_copy(bytes).map_err(|_| Error::OutOfMemory { bytes: bytes.len() as u128 })?;
-        Ok(Self { bytes: Arc::new(copy), path: "<bytes>".into() })
+        Ok(Self { bytes: Bytes::Mapped(Arc::new(copy)), path: "<bytes>".into() })
+    }
+
+    pub(super) fn unmapped(tape: Arc<Tape>) -> Self {
+        Self { path: tape.path().into(), bytes: Bytes::Unmapped(tape) }
     }
 
     pub(super) fn len(&self) -> u64 {
-        self.bytes.len() as u64
+        match &self.bytes {
+            Bytes::Mapped(bytes) => bytes.len() as u64,
+            Bytes::Unmapped(tape) => tape.len(),
+        }
+    }
+
+    /// The bytes of a range inside the file.
+    fn read(&self, range: Range<u64>) -> Result<Cow<'_, [u8]>> {
+        match &self.bytes {
+            Bytes::Mapped(bytes) => Ok(bytes[range.start as usize..range.end as usize].into()),
+            Bytes::Unmapped(tape) => {
+                let mut bytes = try_zeroed((range.end - range.start) as usize, 1)?;
+                tape.read(range.start, &mut bytes).map(|()| bytes.into())
+            }
+        }
     }
 
     pub(crate) fn damaged(&self, reason: impl Into<String>) -> Error {
@@ -70,11 +94,12 @@ impl Image {
 
     /// Checks the two ends of the file, and returns the section of its directory.
     pub(crate) fn directory(&self) -> Result<Section> {
-        if !self.bytes.starts_with(&MAGIC) {
+        let header = self.read(0..self.len().min(HEADER as u64))?;
+        if !header.starts_with(&MAGIC) {
             return Err(Error::NotAnIndex { path: self.path.clone() });
         }
         let truncated = || self.damaged("it is cut short");
-        let word = Fields(&self.bytes[MAGIC.len()..]).word().ok_or_else(truncated)?;
+        let word = Fields(&header[MAGIC.len()..]).word().ok_or_else(truncated)?;
         let (version, complement) = (word as u32, (word >> 32) as u32);
         if complement != !version || version == 0 {
             return Err(self.damaged("its version number is corrupt"));
@@ -83,34 +108,61 @@ impl Image {
             return Err(self
                 .too_new(format!("format version {version}; this release reads up to {VERSION}")));
         }
-        let trailer = self.bytes[HEADER..]
-            .last_chunk::<TRAILER>()
-            .filter(|trailer| trailer.ends_with(&MAGIC));
+        let end =
+            self.read(self.len().saturating_sub(TRAILER as u64).max(HEADER as u64)..self.len())?;
+        let trailer = end.last_chunk::<TRAILER>().filter(|trailer| trailer.ends_with(&MAGIC));
         trailer.and_then(|trailer| Fields(trailer).section()).ok_or_else(truncated)
     }
 
-    /// The bytes of `section`, verified. `what` names it in an error.
-    pub(super) fn get(&self, section: Section, what: &str) -> Result<&[u8]> {
-        let range = || {
-            Some(
-                usize::try_from(section.offset).ok()?
-                    ..usize::try_from(section.offset.checked_add(section.len)?).ok()?,
-            )
-        };
-        let bytes = range()
-            .filter(|range| range.start % ALIGNMENT == 0)
-            .and_then(|range| self.bytes.get(range));
-        let bytes = bytes.ok_or_else(|| self.damaged(format!("{what} is not inside the file")))?;
-        if xxh3_64(bytes) != section.checksum {
-            return Err(self.damaged(format!("{what} does not match its checksum")));
-        }
-        Ok(bytes)
+    /// Where `section` lies. `what` names it in an error.
+    pub(super) fn locate(&self, section: Section, what: &str) -> Result<Range<u64>> {
+        let end = section.offset.checked_add(section.len);
+        end.filter(|&end| end <= self.len() && section.offset.is_multiple_of(ALIGNMENT as u64))
+            .map(|end| section.offset..end)
+            .ok_or_else(|| self.damaged(format!("{what} is not inside the file")))
     }
 
-    /// Like [`get`](Self::get), as whole words that keep the file mapped.
+    pub(super) fn verify(&self, section: Section, bytes: &[u8], what: &str) -> Result<()> {
+        self.compare(section, xxh3_64(bytes), what)
+    }
+
+    /// Verifies a section that may be larger than memory, and returns where it lies on its `tape`.
+    pub(super) fn verify_in_blocks(
+        &self,
+        tape: &Tape,
+        section: Section,
+        what: &str,
+    ) -> Result<Range<u64>> {
+        let (range, mut hash) = (self.locate(section, what)?, Xxh3::new());
+        tape.for_each_block(range.clone(), BLOCK, |block| {
+            hash.update(block);
+            Ok(())
+        })?;
+        self.compare(section, hash.digest(), what).map(|()| range)
+    }
+
+    fn compare(&self, section: Section, checksum: u64, what: &str) -> Result<()> {
+        if checksum != section.checksum {
+            return Err(self.damaged(format!("{what} does not match its checksum")));
+        }
+        Ok(())
+    }
+
+    /// The bytes of `section`, verified.
+    pub(super) fn get(&self, section: Section, what: &str) -> Result<Cow<'_, [u8]>> {
+        let bytes = self.read(self.locate(section, what)?)?;
+        self.verify(section, &bytes, what).map(|()| bytes)
+    }
+
+    /// Like [`get`](Self::get), as whole words that keep the file mapped if it is.
     pub(super) fn block(&self, section: Section, what: &str) -> Result<Block> {
-        let words = self.get(section, what)?.len() / size_of::<u64>();
-        Ok(Block::mapped(&self.bytes, section.offset as usize, words))
+        let bytes = self.get(section, what)?;
+        Ok(match &self.bytes {
+            Bytes::Mapped(file) => {
+                Block::mapped(file, section.offset as usize, bytes.len() / size_of::<u64>())
+            }
+            Bytes::Unmapped(_) => bytemuck::pod_collect_to_vec::<u8, u64>(&bytes).into(),
+        })
     }
 }
 
@@ -182,28 +234,49 @@ impl Record {
 /// Writes a file from front to back, so that it needs neither seeking nor all of it in memory.
 pub(super) struct Sink<'a> {
     out: &'a mut dyn Write,
-    written: usize,
+    /// What errors call the file.
+    path: &'a Path,
+    written: u64,
 }
 
+/// Takes the next bytes of a section.
+pub(crate) type Put<'a> = dyn FnMut(&[u8]) -> Result<()> + 'a;
+
 impl<'a> Sink<'a> {
-    pub(super) fn new(out: &'a mut dyn Write) -> io::Result<Self> {
-        out.write_all(&[&MAGIC[..], &VERSION.to_le_bytes(), &(!VERSION).to_le_bytes()].concat())?;
-        Ok(Self { out, written: HEADER })
+    pub(super) fn new(out: &'a mut dyn Write, path: &'a Path) -> Result<Self> {
+        let mut sink = Self { out, path, written: 0 };
+        sink.write(&[&MAGIC[..], &VERSION.to_le_bytes(), &(!VERSION).to_le_bytes()].concat())?;
+        Ok(sink)
     }
 
-    pub(super) fn put(&mut self, bytes: &[u8]) -> io::Result<Section> {
-        let offset = self.written.next_multiple_of(ALIGNMENT);
-        self.out.write_all(&[0; ALIGNMENT][..offset - self.written])?;
-        self.out.write_all(bytes)?;
-        self.written = offset + bytes.len();
-        Ok(Section { offset: offset as u64, len: bytes.len() as u64, checksum: xxh3_64(bytes) })
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.written += bytes.len() as u64;
+        self.out.write_all(bytes).map_err(Error::io(self.path))
+    }
+
+    pub(super) fn put(&mut self, bytes: &[u8]) -> Result<Section> {
+        self.put_pieces(|put| put(bytes))
+    }
+
+    /// Writes a section whose bytes `pieces` gives one piece after another.
+    pub(super) fn put_pieces(
+        &mut self,
+        pieces: impl FnOnce(&mut Put<'_>) -> Result<()>,
+    ) -> Result<Section> {
+        let (offset, mut hash) = (self.written.next_multiple_of(ALIGNMENT as u64), Xxh3::new());
+        self.write(&[0; ALIGNMENT][..(offset - self.written) as usize])?;
+        pieces(&mut |bytes| {
+            hash.update(bytes);
+            self.write(bytes)
+        })?;
+        Ok(Section { offset, len: self.written - offset, checksum: hash.digest() })
     }
 
     /// Ends the file with its `directory`, and returns the section of that.
-    pub(super) fn finish(mut self, directory: &[u8]) -> io::Result<Section> {
+    pub(super) fn finish(mut self, directory: &[u8]) -> Result<Section> {
         let (section, mut trailer) = (self.put(directory)?, Record::default());
         trailer.section(section);
-        self.out.write_all(&[&trailer.0[..], &MAGIC].concat())?;
+        self.write(&[&trailer.0[..], &MAGIC].concat())?;
         Ok(section)
     }
 }

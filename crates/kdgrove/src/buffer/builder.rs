@@ -1,0 +1,328 @@
+//! A tree from points that come in pieces.
+
+use std::fmt;
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use super::grow::{Grower, Room};
+use super::pile::Pile;
+use super::stream::check_keys;
+use super::{BufferTree, Source};
+use crate::build::build;
+use crate::error::{Error, Result};
+use crate::kernel::{Isa, Scalar};
+use crate::kind::{IndexKind, Recipe};
+use crate::learn::Scaler;
+use crate::metric::{Metric, Space};
+use crate::points::{Points, Precision, Typed, typed};
+use crate::progress::{Hook, Meter, Progress};
+use crate::rows::{AnyRows, Ids, Rows};
+use crate::store::{BLOCK, Heading, KeyTable, KeyWriter, Labels, Lock, Tape, Writer};
+use crate::tree::{Grove, Nodes, Shape, Tree};
+
+/// The options of a build from points that come in pieces, from [`BufferTree::builder`].
+#[derive(Default)]
+#[must_use]
+pub struct BufferTreeBuilder<'a> {
+    metric: Metric,
+    period: Option<Vec<f64>>,
+    memory: Option<usize>,
+    scratch: Option<PathBuf>,
+    skip_invalid: bool,
+    standardize: bool,
+    labels: Labels,
+    hook: Option<Hook<'a>>,
+    /// The sizes of a leaf, a cell and a pile that is built in memory, where tests need small ones.
+    pub(crate) tuning: Option<(usize, usize, usize)>,
+}
+
+impl<'a> BufferTreeBuilder<'a> {
+    /// Measures distance by `metric`. The default is Euclidean.
+    pub fn metric(self, metric: Metric) -> Self {
+        Self { metric, ..self }
+    }
+
+    /// Makes space wrap around, with one length for each axis, or 0 for an open axis.
+    pub fn period(self, period: &[f64]) -> Self {
+        Self { period: Some(period.into()), ..self }
+    }
+
+    /// Holds at most `bytes` in memory, in the build and in each search, and the rest in files.
+    pub fn memory(self, bytes: usize) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// Puts temporary files in `folder`; see [`BufferTree::scratch`]. A build needs room there for
+    /// twice its points and ids, at 8 bytes a value.
+    pub fn scratch(self, folder: impl Into<PathBuf>) -> Self {
+        Self { scratch: Some(folder.into()), ..self }
+    }
+
+    /// Leaves out points with an invalid coordinate instead of refusing them. The others keep their ids.
+    pub fn skip_invalid(self, skip: bool) -> Self {
+        Self { skip_invalid: skip, ..self }
+    }
+
+    /// Shifts and scales each coordinate to a mean of 0 and a standard deviation of 1 over the points,
+    /// and every query by the same amounts. A constant coordinate is only shifted.
+    ///
+    /// Such a tree cannot be saved, have a period, or lie on a sphere.
+    pub fn standardize(self, standardize: bool) -> Self {
+        Self { standardize, ..self }
+    }
+
+    /// Names the coordinates, and the column that the keys come from.
+    pub fn columns(mut self, columns: &[String], key_column: Option<&str>) -> Self {
+        (self.labels.columns, self.labels.key_column) =
+            (columns.into(), key_column.map(Into::into));
+        self
+    }
+
+    /// Reports the [`Progress`] of the build to `hook`, which may cancel it. Until the last point has
+    /// come, its total is 0.
+    pub fn progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'a) -> Self {
+        Self { hook: Some(Box::new(hook)), ..self }
+    }
+
+    /// Starts to take points of `dim` coordinates.
+    ///
+    /// # Errors
+    /// If an option is invalid, or the budget is too small for any number of points.
+    pub fn stream(self, dim: usize) -> Result<PointStream<'a>> {
+        let space = Space::new(dim, self.metric, self.period.as_deref())?;
+        if self.standardize && !space.is_plain() {
+            return Err(Error::argument(
+                "standardize",
+                "does not go with a period, or the earth and sky metrics",
+            ));
+        }
+        let width = if space.axes() == dim { dim } else { space.axes() + dim };
+        self.plan::<f64>(&space, width, 0)?;
+        let (scratch, bounded) = (self.folder(), self.memory.is_some());
+        let (pile, keys) = (Pile::new(dim, &scratch, bounded), KeyWriter::new(&scratch, bounded));
+        Ok(PointStream { options: self, space, pile, keys, rows: 0, single: None, kept: true })
+    }
+
+    fn folder(&self) -> PathBuf {
+        self.scratch.clone().unwrap_or_else(std::env::temp_dir)
+    }
+
+    fn plan<T>(&self, space: &Space, width: usize, count: usize) -> Result<(Shape, Room)> {
+        let mut shape = Shape::new::<T>(space.axes(), width, Isa::selected()?.1);
+        let mut room = Room::within::<T>(self.memory.unwrap_or(usize::MAX), &shape, count)?;
+        if let Some(tuning) = self.tuning {
+            (shape.leaf, shape.cell, room.points) = tuning;
+        }
+        Ok((shape, room))
+    }
+}
+
+impl fmt::Debug for BufferTreeBuilder<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BufferTreeBuilder")
+            .field("metric", &self.metric)
+            .field("memory", &self.memory)
+            .finish_non_exhaustive()
+    }
+}
+
+/// Takes the points of a tree in pieces, from [`BufferTreeBuilder::stream`]. Ids count from 0.
+pub struct PointStream<'a> {
+    options: BufferTreeBuilder<'a>,
+    space: Space,
+    pile: Pile,
+    keys: KeyWriter,
+    rows: u64,
+    /// Whether all points so far were `f32`.
+    single: Option<bool>,
+    /// Whether all points so far were their own projections.
+    kept: bool,
+}
+
+impl PointStream<'_> {
+    /// Adds points.
+    ///
+    /// # Errors
+    /// If a point is invalid, which is named by its row in this call and adds none of them; or if a
+    /// temporary file cannot be written or the hook cancels, after which the stream is of no use.
+    pub fn push<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<()> {
+        self.add(points.into(), &[])
+    }
+
+    /// Adds points with a key for each.
+    ///
+    /// # Errors
+    /// As for [`push`](Self::push), or if there are more or fewer keys than points.
+    pub fn push_with_keys<'p>(
+        &mut self,
+        points: impl Into<Points<'p>>,
+        keys: &[&str],
+    ) -> Result<()> {
+        let points = points.into();
+        check_keys(keys, &points)?;
+        self.add(points, keys)
+    }
+
+    fn add(&mut self, points: Points<'_>, keys: &[&str]) -> Result<()> {
+        let (first, count, single) =
+            (self.rows, points.len() as u64, points.precision() == Precision::F32);
+        let rows = AnyRows::admit(
+            "points",
+            points,
+            Ids::Counting(first),
+            &self.space,
+            self.options.skip_invalid,
+        )?;
+        self.single = Some(single && self.single != Some(false));
+        self.kept &= rows.are_kept_by(&self.space);
+        self.rows += count;
+        let (meter, mut point) = (Meter::new(self.options.hook.as_ref(), 0), Vec::new());
+        typed!(&rows, rows => for row in 0..rows.len() {
+            if row % BLOCK == 0 {
+                meter.advance(0)?;
+            }
+            let id = rows.ids.get(row);
+            point.clear();
+            point.extend(rows.row(row).iter().copied().map(Scalar::wide));
+            self.pile.push(id, &point)?;
+            keys.get((id - first) as usize).map_or(Ok(()), |key| self.keys.push(id, key))?;
+        });
+        Ok(())
+    }
+
+    /// The number of points so far, without those that were skipped.
+    pub fn len(&self) -> usize {
+        self.pile.len()
+    }
+
+    /// Whether there are no points so far.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Builds an ordinary index file, which takes the place of an old one only once it is whole.
+    ///
+    /// # Errors
+    /// If the budget is too small for so many points, a file cannot be written, or the hook cancels.
+    pub fn save(self, path: impl AsRef<Path>) -> Result<()> {
+        if self.options.standardize {
+            return Err(Error::argument(
+                "standardize",
+                "an index file cannot hold a standardized tree",
+            ));
+        }
+        let (plot, pile) = self.close()?;
+        Lock::acquire(path.as_ref())?.write(|out, path| plot.write(pile, out, path))
+    }
+
+    /// Builds the tree: in a temporary file if there is a budget, and else in memory.
+    ///
+    /// # Errors
+    /// As for [`save`](Self::save).
+    pub fn finish(self) -> Result<BufferTree> {
+        let (plot, pile) = self.close()?;
+        let scratch = plot.options.folder();
+        let tree = if let Some(memory) = plot.options.memory {
+            let mut tape = Tape::new(&scratch, BLOCK);
+            let path = tape.path().to_owned();
+            plot.write(pile, &mut tape, &path)?;
+            BufferTree::read(tape, memory)?
+        } else {
+            let tree = if plot.single {
+                Typed::F32(plot.build(pile)?)
+            } else {
+                Typed::F64(plot.build(pile)?)
+            };
+            BufferTree::of(
+                Grove { space: plot.space, tree },
+                Source::Built(plot.options.labels, plot.keys),
+            )
+        };
+        Ok(BufferTree { scaler: plot.scaler, scratch, ..tree })
+    }
+}
+
+impl<'a> PointStream<'a> {
+    /// Turns the points into the rows that are stored.
+    fn close(self) -> Result<(Plot<'a>, Pile)> {
+        let Self { options, space, mut pile, keys, rows, single, kept } = self;
+        let meter = Meter::new(options.hook.as_ref(), pile.len());
+        let convert = |pile: &Pile,
+                       width: usize,
+                       convert: &dyn Fn(Rows<'_, f64>) -> Rows<'_, f64>| {
+            let mut converted = Pile::new(width, &options.folder(), options.memory.is_some());
+            pile.for_each(&meter, &mut |rows| converted.extend(&convert(rows))).map(|()| converted)
+        };
+        let mut scaler = options.standardize.then(|| Scaler::new(space.dim));
+        if let Some(scaler) = &mut scaler {
+            pile.for_each(&meter, &mut |rows| {
+                scaler.observe(&rows.values);
+                Ok(())
+            })?;
+            pile = convert(&pile, space.dim, &|mut rows| {
+                scaler.apply(rows.values.to_mut());
+                rows
+            })?;
+        }
+        let kept = kept && space.axes() == space.dim;
+        if !kept {
+            pile = convert(&pile, space.axes() + space.dim, &|rows| rows.project(&space, true))?;
+        }
+        let single = single == Some(true) && kept && scaler.is_none();
+        Ok((Plot { options, space, keys: keys.finish(), next_id: rows, single, scaler }, pile))
+    }
+}
+
+impl fmt::Debug for PointStream<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PointStream").field("len", &self.len()).finish_non_exhaustive()
+    }
+}
+
+/// Everything about a future tree but its points.
+struct Plot<'a> {
+    options: BufferTreeBuilder<'a>,
+    space: Space,
+    keys: KeyTable,
+    next_id: u64,
+    single: bool,
+    scaler: Option<Scaler>,
+}
+
+impl Plot<'_> {
+    fn build<T: Scalar>(&self, pile: Pile) -> Result<Tree<T>> {
+        let (shape, _) = self.options.plan::<T>(&self.space, pile.width, pile.len())?;
+        let meter = Meter::new(self.options.hook.as_ref(), pile.len());
+        pile.with_all(&meter, |rows| build(rows, shape, &meter))
+    }
+
+    fn write(&self, pile: Pile, out: &mut dyn Write, path: &Path) -> Result<()> {
+        let writer = Writer::new(out, path)?;
+        if self.single {
+            self.write_as::<f32>(pile, writer)
+        } else {
+            self.write_as::<f64>(pile, writer)
+        }
+    }
+
+    fn write_as<T: Scalar>(&self, pile: Pile, writer: Writer<'_>) -> Result<()> {
+        let (shape, room) = self.options.plan::<T>(&self.space, pile.width, pile.len())?;
+        let (scratch, meter) =
+            (&self.options.folder(), &Meter::new(self.options.hook.as_ref(), pile.len()));
+        let mut grower =
+            Grower { shape, room, scratch, meter, canopy: Nodes::<T>::new(pile.width), writer };
+        grower.grow(pile, 0)?;
+        let recipe = Recipe { kind: IndexKind::Kd, variant: 0 };
+        let heading = Heading {
+            recipe,
+            space: &self.space,
+            next_id: self.next_id,
+            labels: &self.options.labels,
+        };
+        grower
+            .writer
+            .finish(&grower.canopy.scrubbed(), &shape, &heading, |put| self.keys.encode(put))
+            .map(drop)
+    }
+}
