@@ -1,4 +1,4 @@
-//! A point file in memory, which can say where in the file a refused point stands.
+//! A point file or a chunk of one in memory, which can say where in the file a refused point stands.
 
 use std::ops::Range;
 
@@ -21,15 +21,13 @@ impl Cloud {
             (reader.name().to_owned(), reader.columns().to_vec(), reader.frame());
         let stage = console.stage("reading");
         let rows = reader.read_all_with(move |reader| show_progress(reader, &stage))?;
-        let keyless =
-            rows.keys().map_or(0, |keys| keys.iter().filter(|key| key.is_empty()).count());
-        if keyless > 0 {
-            console.note(format_args!(
-                "{name}: the id column is empty in {}",
-                counted(keyless, "row")
-            ));
-        }
-        Ok(Self { name, columns, frame, rows })
+        let cloud = Self { name, columns, frame, rows };
+        note_keyless(console, &cloud.name, cloud.keyless());
+        Ok(cloud)
+    }
+
+    fn keyless(&self) -> usize {
+        self.keys().map_or(0, |keys| keys.iter().filter(|key| key.is_empty()).count())
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -71,15 +69,62 @@ impl Cloud {
     }
 
     fn refuse(&self, row: usize, axis: usize, value: f64, flaw: Flaw) -> Failure {
-        let (name, place, column) = (&self.name, self.rows.place(row), &self.columns[axis]);
         let value = match flaw {
             Flaw::NotANumber => "the value is missing or".into(),
             Flaw::Infinite => "the value".into(),
             _ => format!("{value:?}"),
         };
-        Failure::Data(format!(
-            "{name}, {place} (row {row}): column {column}: {value} {flaw}; --skip-invalid leaves such rows out"
-        ))
+        self.complaint(
+            row,
+            &self.columns[axis],
+            &format!("{value} {flaw}; --skip-invalid leaves such rows out"),
+        )
+    }
+
+    pub(crate) fn complaint(&self, row: usize, column: &str, cause: &str) -> Failure {
+        let (name, place, row) =
+            (&self.name, self.rows.place(row), self.rows.first_row() + row as u64);
+        Failure::Data(format!("{name}, {place} (row {row}): column {column}: {cause}"))
+    }
+}
+
+/// A point file as clouds of a chunk each, so that it may be of any size.
+pub(crate) struct Chunks {
+    reader: Reader,
+    stage: Stage,
+    rows: usize,
+    keyless: usize,
+}
+
+impl Chunks {
+    pub(crate) fn new(reader: Reader, console: &Console) -> Self {
+        Self { reader, stage: console.stage("reading"), rows: 0, keyless: 0 }
+    }
+
+    pub(crate) fn reader(&self) -> &Reader {
+        &self.reader
+    }
+
+    pub(crate) fn next(&mut self) -> Result<Option<Cloud>> {
+        let Self { reader, stage, .. } = self;
+        let Some(rows) = reader.next().transpose()? else { return Ok(None) };
+        show_progress(reader, stage);
+        let (name, columns, frame) =
+            (reader.name().into(), reader.columns().into(), reader.frame());
+        let cloud = Cloud { name, columns, frame, rows };
+        (self.rows, self.keyless) = (self.rows + cloud.len(), self.keyless + cloud.keyless());
+        Ok(Some(cloud))
+    }
+
+    /// Returns the number of rows, and how many of them lack a key.
+    pub(crate) fn finish(self) -> (usize, usize) {
+        (self.rows, self.keyless)
+    }
+}
+
+pub(crate) fn note_keyless(console: &Console, name: &str, rows: usize) {
+    if rows > 0 {
+        console.note(format_args!("{name}: the id column is empty in {}", counted(rows, "row")));
     }
 }
 

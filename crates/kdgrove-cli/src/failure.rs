@@ -31,8 +31,11 @@ impl From<kdgrove::Error> for Failure {
     fn from(error: kdgrove::Error) -> Self {
         match error {
             kdgrove::Error::Argument {
-                name: name @ ("metric" | "period" | "dim"), reason, ..
+                name: name @ ("metric" | "period" | "dim" | "standardize"),
+                reason,
+                ..
             } => Self::Call(format!("--{name}: {reason}")),
+            kdgrove::Error::Budget { minimum, .. } => crate::options::Budget::too_small(minimum),
             other => Self::Data(other.to_string()),
         }
     }

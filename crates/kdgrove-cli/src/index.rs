@@ -45,7 +45,7 @@ impl Index {
         }
         let cloud = Cloud::read(source.open(console)?, console)?;
         if distance.is_some()
-            && let Some(doubt) = doubt(&cloud, metric)
+            && let Some(doubt) = doubt(&cloud.columns, cloud.frame, metric)
         {
             console.note(doubt);
         }
@@ -124,12 +124,20 @@ impl From<AnyIndex> for Index {
 
 /// Opens `path` if it is an index file, by its content or by its name.
 pub(crate) fn open(path: &Path) -> Result<Option<AnyIndex>> {
+    open_with(path, |path| AnyIndex::open(path))
+}
+
+/// Like [`open`], into whatever `open` makes of an index file.
+pub(crate) fn open_with<T>(
+    path: &Path,
+    open: impl FnOnce(&Path) -> kdgrove::Result<T>,
+) -> Result<Option<T>> {
     let named = is_named_as_index(path);
     // Looking into a pipe would use up its first bytes.
     if !named && (path == "-" || !path.is_file()) {
         return Ok(None);
     }
-    match AnyIndex::open(path) {
+    match open(path) {
         Err(Error::NotAnIndex { .. } | Error::Io { .. }) if !named => Ok(None),
         opened => Ok(Some(opened?)),
     }
@@ -190,15 +198,15 @@ pub(crate) fn check_fixed(tree: &AnyIndex, source: &Source, period: Option<Vec<f
 }
 
 /// A warning where the names of the columns and the metric do not go together.
-pub(crate) fn doubt(cloud: &Cloud, metric: Option<Metric>) -> Option<String> {
-    let [first, second] = &cloud.columns[..] else {
+pub(crate) fn doubt(columns: &[String], frame: Frame, metric: Option<Metric>) -> Option<String> {
+    let [first, second] = columns else {
         return None;
     };
     let flat = |angles, remedy| {
         format!("the points are {angles}, but distances are Euclidean, in degrees; {remedy}")
     };
     let taken = |one, other| format!("took column {first} as {one} and {second} as {other}");
-    Some(match (cloud.frame, metric) {
+    Some(match (frame, metric) {
         (Frame::Earth, None) => {
             flat("latitudes and longitudes", "--metric earth gives metres on the globe")
         }

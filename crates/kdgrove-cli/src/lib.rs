@@ -4,6 +4,7 @@
 //! and pictures. `docs/command-line.md` is its manual.
 
 mod answers;
+mod catalog;
 mod cloud;
 mod commands;
 mod console;

@@ -1,7 +1,7 @@
 //! The points that a search starts from: those of another file, or the index's own.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
@@ -10,14 +10,14 @@ use crate::cloud::{Cloud, note_skipped};
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::index::{self, Index};
-use crate::options::{Distance, Indexing, Source};
+use crate::options::{Distance, Indexing, Reading, Source};
 use crate::output::{Destination, Names};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Queries")]
 pub(crate) struct QueryOptions {
     #[command(flatten)]
-    indexing: Indexing,
+    pub(crate) indexing: Indexing,
 
     /// The points to search from [default: each of POINTS, leaving itself out]
     #[arg(long, value_name = "FILE")]
@@ -41,16 +41,38 @@ impl QueryOptions {
         destination: &Destination,
         console: &Console,
     ) -> Result<(Index, Queries)> {
-        destination.check(self.queries.iter().chain([&source.path]))?;
-        destination.check_takes_table()?;
-        self.check(source)?;
+        self.check(source, destination)?;
         let index = Index::load(source, Some(distance), self.indexing.kind, console)?;
         let queries = self.read(&index, source, console)?;
         Ok((index, queries))
     }
 
+    pub(crate) fn path(&self) -> Option<&Path> {
+        self.queries.as_deref()
+    }
+
+    pub(crate) fn id_column(&self) -> Option<&str> {
+        self.query_id_column.as_deref()
+    }
+
+    pub(crate) fn reading(&self, source: &Source) -> Reading {
+        source.reading.with_columns(self.query_columns.as_deref())
+    }
+
+    /// Checks that the points of the index file `other` can serve as queries into `index`.
+    pub(crate) fn check_index(&self, index: &Index, other: &Index, path: &Path) -> Result {
+        if self.query_columns.is_some() || self.query_id_column.is_some() {
+            let cause = "an index file keeps the columns that it was built with";
+            return Err(Failure::Call(format!("{}: {cause}", path.display())));
+        }
+        let cause = index.mismatch(&other.columns(), false);
+        cause.map_or(Ok(()), |cause| Err(Failure::Data(format!("{}: {cause}", path.display()))))
+    }
+
     /// Finds the mistakes that need no reading, before any time is spent on POINTS.
-    fn check(&self, source: &Source) -> Result {
+    pub(crate) fn check(&self, source: &Source, destination: &Destination) -> Result {
+        destination.check(self.queries.iter().chain([&source.path]))?;
+        destination.check_takes_table()?;
         match &self.queries {
             Some(path) if path != "-" => match path.metadata() {
                 Ok(_) => Ok(()),
@@ -68,22 +90,14 @@ impl QueryOptions {
             source.reading.check_columns_of(index, &source.path)?;
             return Queries::stored(index, true);
         };
-        if let Some(tree) = index::open(path)? {
-            if self.query_columns.is_some() || self.query_id_column.is_some() {
-                let cause = "an index file keeps the columns that it was built with";
-                return Err(Failure::Call(format!("{}: {cause}", path.display())));
-            }
-            let other = Index::from(tree);
-            if let Some(cause) = index.mismatch(&other.columns(), false) {
-                return Err(Failure::Data(format!("{}: {cause}", path.display())));
-            }
+        if let Some(other) = index::open(path)?.map(Index::from) {
+            self.check_index(index, &other, path)?;
             return Queries::stored(&other, false);
         }
-        let reading = source.reading.with_columns(self.query_columns.as_deref());
-        let cloud = reading.read_like(
+        let cloud = self.reading(source).read_like(
             index,
             path,
-            self.query_id_column.as_deref(),
+            self.id_column(),
             "--query-columns",
             console,
         )?;

@@ -3,12 +3,15 @@
 use std::path::PathBuf;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use kdgrove::SpatialIndex;
+use kdgrove::buffer::PointStream;
+use kdgrove::{BufferTree, SpatialIndex};
+
+use crate::catalog::Intake;
 
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
-use crate::index::{Index, is_named_as_index};
-use crate::options::{Distance, Indexing, Source};
+use crate::index::{Index, is_named_as_index, open_with};
+use crate::options::{Budget, Distance, Indexing, Source};
 use crate::output::check_target;
 use crate::signals;
 
@@ -18,6 +21,7 @@ use crate::signals;
 
 Examples:
   kdgrove build scan.laz -o scan.kdg
+  kdgrove build big.laz -o big.kdg --memory 256M
   kdgrove build airports.csv --id-column iata --metric earth -o airports.kdg"
 )]
 pub(super) struct Args {
@@ -30,6 +34,8 @@ pub(super) struct Args {
     #[command(flatten)]
     distance: Distance,
     #[command(flatten)]
+    budget: Budget,
+    #[command(flatten)]
     source: Source,
 }
 
@@ -40,6 +46,9 @@ fn index_path(path: PathBuf) -> std::result::Result<PathBuf, &'static str> {
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         check_target(&self.output, [])?;
+        if self.budget.is_given() {
+            return self.stream(console);
+        }
         let index = Index::load(&self.source, Some(&self.distance), self.indexing.kind, console)?;
         self.source.reading.check_columns_of(&index, &self.source.path)?;
         if index.metric != index.tree.metric() {
@@ -53,6 +62,25 @@ impl Args {
         index.tree.save(&self.output)?;
         drop(stage);
         console.summary(format_args!("indexed {}", counted(index.tree.len(), "point")));
+        Ok(())
+    }
+
+    fn stream(&self, console: &Console) -> Result {
+        let Self { output, distance, budget, source, indexing } = self;
+        indexing.check_is_kd()?;
+        if open_with(&source.path, |path| BufferTree::open(path, 0))?.is_some() {
+            let name = source.path.display();
+            return Err(Failure::Call(format!(
+                "{name}: this is an index file already, and only needs copying"
+            )));
+        }
+        let save = |stream: PointStream| {
+            let points = stream.len();
+            stream.save(output).map(|()| points)
+        };
+        let intake = Intake { source, distance, budget, standardize: false };
+        let points = intake.read(&budget.start(output)?, None, console, |_, _| Ok(()), save)?;
+        console.summary(format_args!("indexed {}", counted(points, "point")));
         Ok(())
     }
 }

@@ -3,12 +3,14 @@
 use kdgrove::SpatialIndex;
 
 use crate::answers::Answers;
+use crate::catalog::Inquiry;
 use crate::console::{Console, counted};
 use crate::failure::Result;
-use crate::options::{Distance, Source, value};
-use crate::output::{Destination, NeighborWriter};
-use crate::plot::Sketch;
-use crate::queries::QueryOptions;
+use crate::options::value;
+use crate::output::{BlockWriter, NeighborWriter};
+use crate::plot::{Paint, Sketch};
+
+const LEGEND: &str = "distance to the last neighbor";
 
 #[derive(clap::Args)]
 #[command(
@@ -16,7 +18,8 @@ use crate::queries::QueryOptions;
 
 Examples:
   kdgrove knn scan.laz -k 10 -o neighbors.parquet
-  kdgrove knn airports.csv --id-column iata --queries towns.csv -k 1 --metric earth"
+  kdgrove knn airports.csv --id-column iata --queries towns.csv -k 1 --metric earth
+  kdgrove knn big.kdg --queries more.parquet --memory 256M -o out.parquet"
 )]
 pub(super) struct Args {
     /// The number of neighbors
@@ -28,20 +31,16 @@ pub(super) struct Args {
     max_distance: Option<f64>,
 
     #[command(flatten)]
-    queries: QueryOptions,
-    #[command(flatten)]
-    distance: Distance,
-    #[command(flatten)]
-    destination: Destination,
-    #[command(flatten)]
-    source: Source,
+    inquiry: Inquiry,
 }
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        let destination = &self.destination;
-        let (index, queries) =
-            self.queries.load(&self.source, &self.distance, destination, console)?;
+        let Inquiry { queries, distance, resources, destination, source } = &self.inquiry;
+        if !resources.are_default() {
+            return self.run_buffered(console);
+        }
+        let (index, queries) = queries.load(source, distance, destination, console)?;
         let mut writer = NeighborWriter::create(destination, &index, &queries, Some(self.k))?;
         let mut sketch = destination.plot.is_wanted().then(|| Sketch::new(&queries));
         let answers = Answers::new(&index, &queries, destination.stage("searching", console));
@@ -53,16 +52,39 @@ impl Args {
             writer.push(answer)
         })?;
         if let Some(sketch) = sketch {
-            let title = format!(
-                "{} among {}",
-                counted(self.k, "nearest neighbor"),
-                counted(index.tree.len(), "point")
-            );
             destination
                 .plot
-                .draw(console, || sketch.plot(&index, title, "distance to the last neighbor"))?;
+                .draw(console, || sketch.plot(&index, self.title(index.tree.len()), LEGEND))?;
         }
         console.summary(queries.summary(writer.finish()?, &index));
         Ok(())
+    }
+
+    fn run_buffered(&self, console: &Console) -> Result {
+        let Inquiry { resources, destination, .. } = &self.inquiry;
+        let sides = self.inquiry.load(false, None, console)?;
+        let mut found =
+            sides.search(self.k, self.max_distance.unwrap_or(f64::INFINITY), console)?;
+        let (mut writer, mut drawn) =
+            (BlockWriter::create(destination, &resources.budget, &found, self.k)?, vec![]);
+        while let Some(block) = found.next(console)? {
+            writer.write(&found, &block)?;
+            if destination.plot.is_wanted() {
+                drawn.extend(
+                    block.found.iter().map(|row| row.distances.last().unwrap_or(&f64::NAN)),
+                );
+            }
+        }
+        found.draw(self.title(found.points()), Paint::Values(LEGEND, drawn), console)?;
+        console.summary(format_args!(
+            "found {} of {}",
+            counted(writer.finish(&found)?, "neighbor"),
+            found.subject()
+        ));
+        Ok(())
+    }
+
+    fn title(&self, points: usize) -> String {
+        format!("{} among {}", counted(self.k, "nearest neighbor"), counted(points, "point"))
     }
 }

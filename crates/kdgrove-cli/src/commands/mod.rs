@@ -9,6 +9,7 @@ mod completions;
 mod convert;
 mod delaunay;
 mod demo;
+mod devices;
 mod emst;
 mod generate;
 mod graph;
@@ -16,6 +17,8 @@ mod hull;
 mod info;
 mod insert;
 mod knn;
+mod outliers;
+mod predict;
 mod remove;
 mod within;
 
@@ -67,6 +70,10 @@ enum Command {
     Delaunay(delaunay::Args),
     /// Find the two closest points, in one file or between two
     ClosestPair(closest_pair::Args),
+    /// Predict a column from the nearest neighbors, by regression or classification
+    Predict(predict::Args),
+    /// Score each point by the mean distance to its nearest neighbors
+    Outliers(outliers::Args),
     /// Build an index file, which later commands open at once
     Build(build::Args),
     /// Add points to an index file
@@ -85,6 +92,8 @@ enum Command {
     Generate(generate::Args),
     /// Write the points of a file in another format
     Convert(convert::Args),
+    /// List the processor and the GPUs that --device can choose
+    Devices(devices::Args),
     /// Print a script that completes commands and flags in a shell
     Completions(completions::Args),
 }
@@ -105,6 +114,8 @@ impl Cli {
             Command::Ball(args) => args.run(console),
             Command::Delaunay(args) => args.run(console),
             Command::ClosestPair(args) => args.run(console),
+            Command::Predict(args) => args.run(console),
+            Command::Outliers(args) => args.run(console),
             Command::Build(args) => args.run(console),
             Command::Insert(args) => args.run(console),
             Command::Remove(args) => args.run(console),
@@ -113,6 +124,7 @@ impl Cli {
             Command::Cluster(method) => method.run(console),
             Command::Generate(args) => args.run(console),
             Command::Convert(args) => args.run(console),
+            Command::Devices(args) => args.run(console),
             Command::Completions(args) => args.run(),
         })
     }

@@ -4,9 +4,11 @@ mod corners;
 mod distance;
 mod indexing;
 mod reading;
+mod resources;
 pub(crate) mod value;
 
 pub(crate) use corners::Corners;
 pub(crate) use distance::{Distance, metric_name};
 pub(crate) use indexing::Indexing;
 pub(crate) use reading::{Reading, Source, is_position};
+pub(crate) use resources::{Budget, Resources};

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use kdgrove_io::{AngleUnit, Error, Format, ReadOptions, Reader};
 
-use super::value;
+use super::{Budget, value};
 use crate::cloud::Cloud;
 use crate::console::{Console, listed};
 use crate::failure::{Failure, Result};
@@ -76,6 +76,9 @@ pub(crate) struct Reading {
     /// The unit of a first coordinate that is written as 12:30:45
     #[arg(long, value_name = "UNIT", value_parser = angle_unit())]
     angle_unit: Option<AngleUnit>,
+
+    #[arg(skip)]
+    memory: Option<usize>,
 }
 
 fn angle_unit() -> impl TypedValueParser<Value = AngleUnit> {
@@ -90,6 +93,11 @@ impl Reading {
     pub(crate) fn with_columns(&self, columns: Option<&[String]>) -> Self {
         let columns = columns.or(self.columns.as_deref()).map(<[String]>::to_vec);
         Self { columns, ..self.clone() }
+    }
+
+    /// These options with the reader's share of a `budget`.
+    pub(crate) fn within(&self, budget: &Budget) -> Self {
+        Self { memory: budget.for_files(), ..self.clone() }
     }
 
     /// Refuses to choose other columns than an index file was built with.
@@ -126,6 +134,7 @@ impl Reading {
         set(&mut options, header, ReadOptions::header);
         set(&mut options, self.skip_lines, ReadOptions::skip_lines);
         set(&mut options, self.angle_unit, ReadOptions::angle_unit);
+        set(&mut options, self.memory, ReadOptions::memory);
         options
     }
 
@@ -151,6 +160,18 @@ impl Reading {
         flag: &str,
         console: &Console,
     ) -> Result<Cloud> {
+        Cloud::read(self.open_like(index, path, id_column, flag, console)?, console)
+    }
+
+    /// Opens a file as [`read_like`](Self::read_like) reads it.
+    pub(crate) fn open_like(
+        &self,
+        index: &Index,
+        path: &Path,
+        id_column: Option<&str>,
+        flag: &str,
+        console: &Console,
+    ) -> Result<Reader> {
         let reader = match self.open_by_names(&index.columns(), path, id_column) {
             Some(reader) => {
                 let (name, columns) = (reader.name(), listed(reader.columns()));
@@ -168,11 +189,10 @@ impl Reading {
                 reader.name()
             )));
         }
-        let cloud = Cloud::read(reader, console)?;
-        if let Some(doubt) = doubt(&cloud, Some(index.metric)) {
-            console.note(format_args!("{}: {doubt}", cloud.name));
+        if let Some(doubt) = doubt(reader.columns(), reader.frame(), Some(index.metric)) {
+            console.note(format_args!("{}: {doubt}", reader.name()));
         }
-        Ok(cloud)
+        Ok(reader)
     }
 
     /// Opens a file by the columns `names`, if it has them and the user has chosen no others.

@@ -81,6 +81,25 @@ pub(crate) fn dim(text: &str) -> Parsed<usize> {
     count_up_to(MAX_DIM, text)
 }
 
+/// A number of bytes, such as `512M` or `1.5GiB`. Each unit is 1,024 of the last.
+pub(crate) fn size(text: &str) -> Parsed<usize> {
+    let text = text.trim().to_ascii_lowercase();
+    let (digits, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+    let is_named = |&prefix: &&str| {
+        unit.trim_start()
+            .strip_prefix(prefix)
+            .is_some_and(|rest| ["", "b"].contains(&rest) || rest == "ib" && !prefix.is_empty())
+    };
+    let power = ["", "k", "m", "g", "t"].iter().position(is_named);
+    let bytes = digits
+        .parse()
+        .ok()
+        .zip(power)
+        .map(|(number, power): (f64, _)| number * 1024f64.powi(power as i32));
+    bytes.map(|bytes| bytes as usize).ok_or_else(|| "must be a size such as 512M or 8G".into())
+}
+
 /// One character, or a name for those that are awkward to type.
 /// Any of `all`, by its name in any case.
 pub(crate) fn one_of<T>(all: &[T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>

@@ -1,5 +1,6 @@
 //! Where results go, and the shapes that they take there.
 
+mod blocks;
 mod neighbors;
 mod points;
 mod table;
@@ -10,6 +11,7 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use kdgrove_io::OutputFormat;
 
+pub(crate) use blocks::BlockWriter;
 pub(crate) use neighbors::NeighborWriter;
 pub(crate) use points::{PointTable, axis_name};
 pub(crate) use table::{Names, Table, integers};
@@ -42,6 +44,10 @@ impl Destination {
     pub(crate) fn check<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result {
         self.plot.check()?;
         if self.output == *"-" { Ok(()) } else { check_target(&self.output, inputs) }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.output
     }
 
     pub(crate) fn check_takes_table(&self) -> Result {

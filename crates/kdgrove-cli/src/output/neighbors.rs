@@ -19,25 +19,24 @@ pub(crate) struct NeighborWriter<'a> {
     found: usize,
 }
 
-enum Sink {
+pub(super) enum Sink {
     Pairs(Table),
     /// Arrays with this many columns, padded as the Python package pads them.
     Arrays(NpzWriter, usize),
 }
 
-impl<'a> NeighborWriter<'a> {
-    /// `k` is the number of neighbors that was asked for, if any was.
-    pub(crate) fn create(
+impl Sink {
+    /// A file whose queries and neighbors are named in columns of these types. `k` is the number of
+    /// neighbors that was asked for among so many `points`, if any was.
+    pub(super) fn create(
         destination: &Destination,
-        index: &'a Index,
-        queries: &'a Queries,
+        [query, neighbor]: [ColumnType; 2],
+        points: usize,
         k: Option<usize>,
     ) -> Result<Self> {
-        let (query_names, point_names) = (queries.names(), index.names());
-        let sink = match (k, destination.format()?) {
+        Ok(match (k, destination.format()?) {
             // Beyond this the arrays would be padding that fills the disk.
-            (Some(k), OutputFormat::Npz) if k > index.tree.len().max(BATCH) => {
-                let points = index.tree.len();
+            (Some(k), OutputFormat::Npz) if k > points.max(BATCH) => {
                 return Err(Failure::Call(format!(
                     "-k {k} is too wide for NPZ arrays, with only {points} points"
                 )));
@@ -49,22 +48,58 @@ impl<'a> NeighborWriter<'a> {
                     ("distances", ColumnType::F64, &row),
                     ("query_ids", ColumnType::I64, &[]),
                 ];
-                let keys = [
-                    ("keys", point_names.column_type(), &row[..]),
-                    ("query_keys", query_names.column_type(), &[]),
-                ];
+                let keys = [("keys", neighbor, &row[..]), ("query_keys", query, &[])];
                 arrays.extend(keys.into_iter().filter(|&(_, kind, _)| kind == ColumnType::Text));
-                Sink::Arrays(NpzWriter::create(&destination.output, &arrays)?, k)
+                Self::Arrays(NpzWriter::create(&destination.output, &arrays)?, k)
             }
             _ => {
-                let schema = [
-                    ("query", query_names.column_type()),
-                    ("neighbor", point_names.column_type()),
-                    ("distance", ColumnType::F64),
-                ];
-                Sink::Pairs(Table::create(destination, &schema)?)
+                let schema =
+                    [("query", query), ("neighbor", neighbor), ("distance", ColumnType::F64)];
+                Self::Pairs(Table::create(destination, &schema)?)
             }
+        })
+    }
+
+    pub(super) fn write(
+        &mut self,
+        queries: (Names, &[u64]),
+        ids: (Names, &[u64]),
+        distances: &[f64],
+    ) -> Result {
+        let distances = Column::F64(distances);
+        let arrays = match self {
+            Self::Pairs(table) => return table.write(&[queries, ids], &[distances]),
+            Self::Arrays(arrays, _) => arrays,
         };
+        arrays.write("distances", distances)?;
+        for (prefix, (names, ids)) in [("", ids), ("query_", queries)] {
+            arrays.write(&format!("{prefix}ids"), integers(ids))?;
+            if let Some(keys) = names.keys(ids)? {
+                arrays.write(&format!("{prefix}keys"), Column::Text(&keys))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish(self) -> Result {
+        match self {
+            Self::Pairs(table) => table.finish(),
+            Self::Arrays(arrays, _) => Ok(arrays.finish()?),
+        }
+    }
+}
+
+impl<'a> NeighborWriter<'a> {
+    /// `k` is the number of neighbors that was asked for, if any was.
+    pub(crate) fn create(
+        destination: &Destination,
+        index: &'a Index,
+        queries: &'a Queries,
+        k: Option<usize>,
+    ) -> Result<Self> {
+        let (query_names, point_names) = (queries.names(), index.names());
+        let types = [query_names, point_names].map(Names::column_type);
+        let sink = Sink::create(destination, types, index.tree.len(), k)?;
         let (queries, ids, distances) = Default::default();
         Ok(Self { sink, query_names, point_names, queries, ids, distances, found: 0 })
     }
@@ -88,21 +123,11 @@ impl<'a> NeighborWriter<'a> {
     }
 
     fn flush(&mut self) -> Result {
-        let (queries, ids) =
-            ((self.query_names, &self.queries[..]), (self.point_names, &self.ids[..]));
-        let distances = Column::F64(&self.distances);
-        match &mut self.sink {
-            Sink::Pairs(table) => table.write(&[queries, ids], &[distances])?,
-            Sink::Arrays(arrays, _) => {
-                arrays.write("distances", distances)?;
-                for (prefix, (names, ids)) in [("", ids), ("query_", queries)] {
-                    arrays.write(&format!("{prefix}ids"), integers(ids))?;
-                    if let Some(keys) = names.keys(ids)? {
-                        arrays.write(&format!("{prefix}keys"), Column::Text(&keys))?;
-                    }
-                }
-            }
-        }
+        self.sink.write(
+            (self.query_names, &self.queries),
+            (self.point_names, &self.ids),
+            &self.distances,
+        )?;
         self.queries.clear();
         self.ids.clear();
         self.distances.clear();
@@ -112,10 +137,6 @@ impl<'a> NeighborWriter<'a> {
     /// Completes the output, and returns the number of neighbors in it.
     pub(crate) fn finish(mut self) -> Result<usize> {
         self.flush()?;
-        match self.sink {
-            Sink::Pairs(table) => table.finish()?,
-            Sink::Arrays(arrays, _) => arrays.finish()?,
-        }
-        Ok(self.found)
+        self.sink.finish().map(|()| self.found)
     }
 }

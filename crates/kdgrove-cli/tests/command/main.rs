@@ -1,11 +1,14 @@
 //! The binary, run as users run it.
 
+mod budgets;
 mod calls;
+mod devices;
 #[cfg(unix)]
 mod endings;
 mod geometry;
 mod graphs;
 mod index_files;
+mod learning;
 mod pictures;
 mod points;
 mod real_data;

@@ -1,0 +1,91 @@
+//! The column that `predict` learns. It travels as the keys of the points.
+
+use std::cmp::Ordering;
+
+use kdgrove::BufferTree;
+use kdgrove_io::{Keys, Reader};
+
+use crate::cloud::Cloud;
+use crate::failure::{Failure, Result};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Numbers,
+    Classes,
+}
+
+pub(crate) struct Target {
+    pub(crate) column: String,
+    /// The user's choice, or else that of the first value.
+    pub(crate) kind: Option<Kind>,
+}
+
+impl Target {
+    /// The targets of a chunk, with numbers written plainly whatever the file's custom. One that is
+    /// missing is refused, or is empty if such rows are to be skipped.
+    pub(super) fn read(&mut self, cloud: &Cloud, reader: &Reader, skip: bool) -> Result<Keys> {
+        let given = cloud.keys().expect("the target was read as keys");
+        self.decide(given.iter().map(|text| reader.number(text)));
+        let mut keys = Keys::default();
+        for (row, text) in given.iter().enumerate() {
+            let refuse = |cause: &str| cloud.complaint(row, &self.column, cause);
+            let key = match (self.kind, reader.number(text)) {
+                (Some(Kind::Classes), _) => text.to_owned(),
+                (_, Some(number)) if number.is_finite() => format!("{number:e}"),
+                (_, Some(_)) => String::new(),
+                (_, None) => {
+                    return Err(refuse(&format!(
+                        "{text:?} is not a number; --classify takes the values as classes"
+                    )));
+                }
+            };
+            if key.is_empty() && !skip {
+                return Err(refuse(
+                    "the value is missing or infinite; --skip-invalid leaves such rows out",
+                ));
+            }
+
+            keys.push(&key);
+        }
+        Ok(keys)
+    }
+
+    /// Checks that an index file holds the target.
+    pub(super) fn find_in(&self, tree: &BufferTree, name: &str) -> Result {
+        if tree.key_column() != Some(&self.column) {
+            let column = &self.column;
+            return Err(Failure::Call(format!(
+                "{name}: the index was not built with --id-column {column}, and so lacks the target"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Goes by the first of some values that is not missing, unless the kind is known.
+    pub(crate) fn decide(&mut self, mut numbers: impl Iterator<Item = Option<f64>>) {
+        let kind = |first: Option<f64>| if first.is_some() { Kind::Numbers } else { Kind::Classes };
+        self.kind =
+            self.kind.or_else(|| numbers.find(|number| !number.is_some_and(f64::is_nan)).map(kind));
+    }
+}
+
+/// The name of a class. Names that are numbers order as numbers do, and before the others.
+#[derive(PartialEq, Eq)]
+pub(crate) struct Class<'a>(pub(crate) &'a str);
+
+impl Ord for Class<'_> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let number = |class: &Self| class.0.parse().unwrap_or(f64::INFINITY);
+        if self == other {
+            Ordering::Equal
+        } else {
+            number(self).total_cmp(&number(other)).then(self.0.cmp(other.0))
+        }
+    }
+}
+
+impl PartialOrd for Class<'_> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
