@@ -9,6 +9,7 @@ stand in for the classes of `scipy.spatial`. `read` and `generate` supply points
 (array([[3., 4.]]), array([[0, 1]]))
 """
 
+from kdgrove._buffer import BufferIndex
 from kdgrove._clusters import Dbscan, Hdbscan, dbscan, hdbscan
 from kdgrove._geometry import (
     Ball,
@@ -41,6 +42,7 @@ __all__ += ["Graph", "beta_skeleton", "delaunay_graph", "emst", "gabriel_graph",
 __all__ += ["Dbscan", "Hdbscan", "Wspd", "dbscan", "hdbscan", "spanner", "wspd"]
 __all__ += ["Ball", "Hull", "Triangulation"]
 __all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
+__all__ += ["BufferIndex"]
 __version__: str = _VERSION
 
 # Pickles name a class by its module, and must outlive any move among the private ones.

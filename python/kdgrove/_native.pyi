@@ -8,6 +8,7 @@ from kdgrove._graphs import Job
 
 __all__ = [
     "VERSION",
+    "Buffered",
     "Canopy",
     "Tree",
     "command",
@@ -73,6 +74,21 @@ class Canopy:
         self, queries: Coordinates, radius: float | Floats
     ) -> tuple[Integers, Integers, Integers]: ...
     def to_distances(self, keys: Floats) -> None: ...
+
+@final
+class Buffered:
+    @staticmethod
+    def build(
+        points: Coordinates, memory: int | None, device: str, workers: int | None
+    ) -> Buffered: ...
+    @staticmethod
+    def open(path: str, memory: int | None, device: str) -> Buffered: ...
+    def __len__(self) -> int: ...
+    @property
+    def dim(self) -> int: ...
+    def knn(
+        self, queries: Coordinates, k: int, method: str, workers: int | None
+    ) -> tuple[Floats, Integers]: ...
 
 @final
 class Tree:

@@ -40,6 +40,7 @@ impl From<kdgrove::Error> for Failure {
             NotAnIndex { .. } | Damaged { .. } | TooNew { .. } => {
                 DamagedFileError::new_err(error.to_string())
             }
+            kdgrove::Error::Device { .. } => PyRuntimeError::new_err(error.to_string()),
             OutOfMemory { .. } => PyMemoryError::new_err(error.to_string()),
             _ => PyValueError::new_err(error.to_string()),
         })

@@ -5,6 +5,7 @@
 //! `python/kdgrove/_native.pyi` lists what Python sees of it.
 
 mod arrays;
+mod buffer;
 mod cluster;
 mod error;
 mod geometry;
@@ -23,6 +24,8 @@ mod _native {
 
     use pyo3::prelude::*;
 
+    #[pymodule_export]
+    use crate::buffer::Buffered;
     #[pymodule_export]
     use crate::cluster::{Clustering, dbscan};
     #[pymodule_export]

@@ -1,0 +1,79 @@
+"""`BufferIndex`: huge batches of nearest neighbors, within a memory budget or on a GPU."""
+
+import os
+import re
+import sys
+
+from numpy.typing import ArrayLike
+
+from kdgrove._arguments import Path, as_count, as_matrix, as_rows, as_workers
+from kdgrove._native import Buffered
+from kdgrove._results import Table, padded
+
+
+class BufferIndex:
+    """A fixed set of points that answers batches by buffering queries at its cells.
+
+    `points` is an array-like of shape (n, d), or the path of an index file, whose ids and metric
+    then apply. Results are those of `Index`, bit for bit.
+
+    `memory` is a number of bytes, or text such as "512M" or "2G". With it, the index stays in its
+    file, or is built into a temporary one, and each call holds that much besides the arrays that
+    go in and come out. A budget that is too small raises `ValueError`, which names the least.
+
+    `device` is "cpu", "gpu", or such as "gpu:0,1" for some of those that `kdgrove devices` lists.
+    A GPU that is missing or fails raises `RuntimeError`.
+
+    >>> kg.Index([[0, 0], [3, 4], [6, 8]]).save("line.kdg")
+    >>> kg.BufferIndex("line.kdg", memory="64M").knn([[3, 0]], 2)
+    (array([[3., 4.]]), array([[0, 1]]))
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike | Path,
+        *,
+        memory: int | str | None = None,
+        device: str = "cpu",
+        workers: int | None = None,
+    ) -> None:
+        budget, workers = None if memory is None else _as_bytes(memory), as_workers(workers)
+        if isinstance(points, str | bytes | os.PathLike):
+            self._tree = Buffered.open(os.fsdecode(points), budget, device)
+        else:
+            self._tree = Buffered.build(as_matrix("points", points), budget, device, workers)
+
+    def __len__(self) -> int:
+        return len(self._tree)
+
+    def __repr__(self) -> str:
+        return f"<kdgrove.BufferIndex of {len(self)} points, dim={self.dim}>"
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates of each point."""
+        return self._tree.dim
+
+    def knn(
+        self, queries: ArrayLike, k: int, *, method: str = "auto", workers: int | None = None
+    ) -> Table:
+        """Return the `distances, ids` of the `k` points nearest to each query, of shape (m, k).
+
+        Short rows are padded with inf and -1. `method` is "buffer", "brute" to measure every pair,
+        or "auto", which for an index in memory on the processor chooses as `Index` does.
+
+        >>> kg.BufferIndex([[0], [1], [3]]).knn([[2.5]], 4, method="brute")
+        (array([[0.5, 1.5, 2.5, inf]]), array([[ 2,  1,  0, -1]]))
+        """
+        k, rows = as_count("k", k), as_rows("queries", queries, self.dim)
+        return padded(self._tree.knn(rows, k, method, as_workers(workers)), k, -1)
+
+
+def _as_bytes(memory: int | str) -> int:
+    """Read a size as the command's --memory does."""
+    if not isinstance(memory, str):
+        return as_count("memory", memory)
+    if not (size := re.fullmatch(r"(\d+\.?\d*) *(?:([kmgt])(?:i?b)?|b)?", memory.strip().lower())):
+        raise ValueError(f"memory: must be a size such as '512M' or '2G', not {memory!r}")
+    unit: int = 1024 ** " kmgt".index(size[2] or " ")
+    return int(min(float(size[1]) * unit, sys.maxsize))
