@@ -3,6 +3,9 @@
 //! No two edges are equal in it, so a minimum spanning tree is unique, however it is found.
 
 use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+
+use crate::kernel::radix::sort_keyed;
 
 /// Two ids, which order by the smaller and then by the larger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
@@ -24,7 +27,8 @@ impl Pair {
 /// A pair with its key.
 ///
 /// Lower bounds on the key and on both ids make an edge that is a lower bound on the real ones.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Edge {
     /// Keys are not negative, so they order as their bits do.
     bits: u64,
@@ -47,4 +51,12 @@ impl Edge {
     pub(crate) fn key(self) -> f64 {
         f64::from_bits(self.bits)
     }
+}
+
+/// Puts `edges` in order: by the digits of their keys, and then each run of ties by comparisons.
+pub(super) fn sorted(mut edges: Vec<Edge>) -> Vec<Edge> {
+    sort_keyed(bytemuck::cast_slice_mut(&mut edges));
+    let ties = edges.chunk_by_mut(|a, b| a.bits == b.bits).filter(|run| run.len() > 1);
+    ties.collect::<Vec<_>>().into_par_iter().for_each(|run| run.par_sort_unstable());
+    edges
 }

@@ -41,16 +41,22 @@ impl Sets {
 
     /// Joins the sets of two members, and returns whether they were apart.
     #[inline]
-    pub(crate) fn join(&self, mut a: u32, mut b: u32) -> bool {
+    pub(crate) fn join(&self, a: u32, b: u32) -> bool {
+        self.absorb(a, b).is_some()
+    }
+
+    /// Like [`join`](Self::join), but returns the root that is one no longer.
+    #[inline]
+    pub(super) fn absorb(&self, mut a: u32, mut b: u32) -> Option<u32> {
         loop {
             (a, b) = (self.find(a), self.find(b));
             let (root, other) = (a.min(b), a.max(b));
             if root == other {
-                return false;
+                return None;
             }
             if self.parents[other as usize].compare_exchange(other, root, Relaxed, Relaxed).is_ok()
             {
-                return true;
+                return Some(other);
             }
         }
     }

@@ -14,7 +14,9 @@ const MAX_WIDTH: usize = 16;
 pub(super) struct Lists {
     /// For each point, the places of `width` others, nearest first.
     places: Vec<u32>,
-    pub(super) width: usize,
+    width: usize,
+    /// Whether all core distances are zero.
+    pub(super) is_plain: bool,
     /// No edge that is missing from a point's list weighs less than this.
     pub(super) floors: Vec<f64>,
     /// The key of each point's core distance.
@@ -43,9 +45,11 @@ impl Lists {
                 entry.store(place_of[other.id as usize], Relaxed);
             }
             words.1[place].store(nearest[width].distance.max(core).to_bits(), Relaxed);
-            words.2[place].store(core.to_bits(), Relaxed);
+            if min_samples > 1 {
+                words.2[place].store(core.to_bits(), Relaxed);
+            }
         })?;
-        Ok(Self { places, width, floors, cores })
+        Ok(Self { places, width, is_plain: min_samples == 1, floors, cores })
     }
 
     #[inline(always)]

@@ -1,9 +1,10 @@
 //! Searching the tree for the edges that the lists of neighbors cannot rule out.
 
-use super::{Offer, Round};
+use super::round::{Offers, Round, those};
 use crate::error::Result;
 use crate::graph::atlas::{Contacts, bits, mask_of};
 use crate::graph::edge::Edge;
+use crate::graph::outline::MIXED;
 use crate::kernel::{greater, lesser};
 use crate::progress::Meter;
 
@@ -33,26 +34,24 @@ impl<'a> Scout<'a> {
         Self { round, contacts: Contacts::new(round.atlas), corners }
     }
 
-    /// Makes sure that if the best edge of a component leaves from `leaf`, it is among its `offers`.
-    pub(super) fn improve(
-        &mut self,
-        leaf: usize,
-        offers: &mut [Offer],
-        floors: &mut [f64],
-        meter: &Meter<'_>,
-    ) -> Result<()> {
-        let round = self.round;
-        let components = &round.components[round.atlas.parts[leaf].places()];
-        let mut doubtful = 0;
-        for (at, (&floor, &component)) in floors.iter().zip(components).enumerate() {
-            doubtful |= u64::from(floor <= round.bound(component)) << at;
-        }
+    /// Makes sure that if the best edge of a component leaves from a leaf, it is among its `offers`.
+    pub(super) fn improve(&mut self, offers: &mut Offers<'_>, meter: &Meter<'_>) -> Result<()> {
+        let (round, leaf) = (self.round, offers.leaf);
+        let components = &round.components[offers.first..];
+        let mut doubtful = match round.labels[leaf] {
+            MIXED => {
+                those(round.atlas.all(leaf), |at| offers.floors[at] <= round.bound(components[at]))
+            }
+            component => {
+                let bound = round.bound(component);
+                mask_of(offers.floors, |&floor| floor <= bound)
+            }
+        };
         while let Some(first) = bits(doubtful).next() {
             let component = components[first];
-            let members =
-                bits(doubtful).map(|at| u64::from(components[at] == component) << at).sum();
+            let members = those(doubtful, |at| components[at] == component);
             let (reached, leaves) = self.search(Party { leaf, component, members }, offers);
-            bits(members).for_each(|at| floors[at] = greater(floors[at], reached));
+            bits(members).for_each(|at| offers.floors[at] = greater(offers.floors[at], reached));
             doubtful &= !members;
             // In many dimensions one search can read most of the points.
             if leaves >= TRUSTED_LEAVES {
@@ -64,19 +63,17 @@ impl<'a> Scout<'a> {
 
     /// Enters the best edge of `party` in `offers`, unless its component has a lighter one. Returns
     /// a key that none of its edges is below, and how many leaves it took.
-    fn search(&mut self, party: Party, offers: &mut [Offer]) -> (f64, usize) {
+    fn search(&mut self, party: Party, offers: &mut Offers<'_>) -> (f64, usize) {
         let (round, Party { leaf, component, members }) = (self.round, party);
         let (atlas, cores) = (round.atlas, &round.lists.cores);
-        let first = atlas.parts[leaf].start as usize;
+        let first = offers.first;
         let (mut best, mut least_core, mut least_id) =
             (Edge::after(round.bound(component)), f64::INFINITY, u32::MAX);
         for at in bits(members) {
             least_core = lesser(least_core, cores[first + at]);
             least_id = least_id.min(atlas.ids[first + at]);
-            if offers[at].key.is_finite() {
-                best = best.min(round.edge(first + at, &offers[at]));
-            }
         }
+        best = bits(members & offers.live).map(|at| offers.edge(atlas, at)).fold(best, Edge::min);
         let (lo, hi) = self.corners.split_at_mut(atlas.axes);
         for axis in 0..atlas.axes {
             let values = bits(members).map(|at| atlas.value(axis, first + at));
@@ -118,8 +115,9 @@ impl<'a> Scout<'a> {
                         greater(atlas.key(place, target), greater(cores[place], cores[target]));
                     let edge = Edge::new(key, atlas.ids[place], atlas.ids[target]);
                     if edge < best {
-                        (best, offers[at].key, offers[at].target) = (edge, key, target as u32);
-                        round.lower(component, key.to_bits());
+                        (best, offers.keys[at], offers.targets[at]) = (edge, key, target as u32);
+                        offers.live |= 1 << at;
+                        round.lower_bound(component, key);
                     }
                 }
             }
