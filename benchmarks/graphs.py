@@ -6,6 +6,7 @@ results. It needs `pip install quitefastmst dbscan scikit-learn`.
 """
 
 import argparse
+import math
 import multiprocessing
 import os
 import resource
@@ -89,30 +90,42 @@ def compare(work: str, name: str, ours: float, peer: str, theirs: float) -> None
     show(work, name, f"{ours:.2f} s", peer, f"{theirs:.2f} s", f"{theirs / ours:.1f}x")
 
 
-def beside_peers(n: int, runs: int) -> None:
-    """Print the table of leads."""
-    import dbscan as peer_dbscan
+def race(call: Callable[[Points], Any], points: Points, neighbors: int, runs: int) -> list[Any]:
+    """Return the time and the result of `call`, and then of quitefastmst's spanning tree.
+
+    Its settings are ranked on a tenth of the points, and the best two alternate on all. The two
+    libraries take turns, so that a slow spell of the machine meets both.
+    """
     import quitefastmst
-    import sklearn.cluster
-    from sklearn.metrics import adjusted_rand_score
 
-    def peer_tree(points: Points, neighbors: int) -> tuple[float, Any]:
-        # All settings are tried on a tenth of the points, and the best two on all.
-        span = partial(quitefastmst.mst_euclid, M=neighbors)
-        ranked = sorted(SETTINGS, key=lambda s: fastest([partial(span, points[: n // 10], **s)])[0])
-        return fastest(partial(span, points, **setting) for setting in ranked[:2])
+    span, few = partial(quitefastmst.mst_euclid, M=neighbors), points[: len(points) // 10]
+    ranked = sorted(SETTINGS, key=lambda setting: fastest([partial(span, few, **setting)])[0])
+    ours = theirs = math.inf
+    for run in range(runs):
+        seconds, found = fastest([partial(call, points)])
+        ours = min(ours, seconds)
+        seconds, expected = fastest([partial(span, points, **ranked[run % 2])])
+        theirs = min(theirs, seconds)
+    return [ours, found, theirs, expected]
 
-    print("| Work | Data | kdgrove | Peer | Its time | Lead |\n|---|---|---|---|---|---|")
+
+def trees(n: int, runs: int) -> None:
+    """Print the leads on spanning trees."""
     for name in SETS:
-        points = sample(name, n)
-        ours, tree = fastest([partial(kg.emst, points)] * runs)
-        theirs, (lengths, edges) = peer_tree(points, 0)
+        ours, tree, theirs, (lengths, edges) = race(kg.emst, sample(name, n), 0, runs)
         assert_allclose(tree.lengths, lengths, rtol=1e-12)
         assert_array_equal(*(np.sort(ends[:, 0] * n + ends[:, 1]) for ends in (tree.edges, edges)))
         compare("Spanning tree", name, ours, "quitefastmst", theirs)
 
-    ours, found = fastest([partial(hdbscan, points)] * runs)
-    theirs, (lengths, *_) = peer_tree(points, MIN_SAMPLES - 1)
+
+def clusters(n: int, runs: int) -> None:
+    """Print the leads on clustering."""
+    import dbscan as peer_dbscan
+    import sklearn.cluster
+    from sklearn.metrics import adjusted_rand_score
+
+    name = "clustered 3D"
+    ours, found, theirs, (lengths, *_) = race(hdbscan, sample(name, n), MIN_SAMPLES - 1, runs)
     assert_allclose(found.spanning_tree.lengths, lengths, rtol=1e-12)
     compare("Whole HDBSCAN", name, ours, "quitefastmst, the tree alone", theirs)
     relabel = fastest([partial(found.relabel, 100)] * runs)[0]
@@ -143,13 +156,15 @@ def main() -> None:
     """Print a table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=1_000_000)
-    parser.add_argument("--runs", type=int, default=2)
+    parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--alone", action="store_true")
     arguments = parser.parse_args()
     if not arguments.alone:
         names = "quitefastmst", "dbscan", "scikit-learn"
         print(*(f"{name} {version(name)};" for name in names), f"{os.cpu_count()} threads\n")
-        return beside_peers(arguments.points, arguments.runs)
+        print("| Work | Data | kdgrove | Peer | Its time | Lead |\n|---|---|---|---|---|---|")
+        trees(arguments.points, arguments.runs)
+        return clusters(arguments.points, arguments.runs)
     print(
         "| Work | Data | Edges or pairs a point | Time | Peak |\n|---|---|---|---|---|", flush=True
     )
