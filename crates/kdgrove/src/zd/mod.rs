@@ -1,4 +1,4 @@
-//! [`ZdTree`]: a k-d tree that splits by the bits of Morton codes (Dobson and Blelloch, "Parallel
+//! [`ZdTree`]: a k-d tree that splits by the bits of Morton codes (Blelloch and Dobson, "Parallel
 //! Nearest Neighbors in Low Dimensions with Batch Updates", 2022).
 
 pub(crate) mod grid;
