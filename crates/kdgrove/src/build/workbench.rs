@@ -127,10 +127,12 @@ impl<T: Scalar> Workbench<T> {
 
     /// A copy of the points on the bench.
     pub(crate) fn to_rows(&self) -> Rows<'static, T> {
-        let point = |row: usize| {
-            (0..self.shape.width).map(move |column| self.table[column * self.stride + row])
-        };
-        let values: Vec<T> = (0..self.ids.len()).flat_map(point).collect();
+        let (width, count) = (self.shape.width, self.ids.len());
+        let mut values = vec![T::zeroed(); count * width];
+        for column in 0..width {
+            let from = self.column(column, Span { start: 0, len: count });
+            values.chunks_exact_mut(width).zip(from).for_each(|(row, &value)| row[column] = value);
+        }
         Rows::listed(values, self.shape.width, self.ids.clone())
     }
 

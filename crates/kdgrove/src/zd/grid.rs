@@ -31,6 +31,7 @@ static SPREAD: [[u64; 256]; MAX_AXES] = {
 };
 
 /// The bits of a code for each of `axes`.
+#[inline(always)]
 const fn bits(axes: usize) -> u32 {
     if axes == 1 { 30 } else { 60 / axes as u32 }
 }
@@ -138,10 +139,11 @@ impl Grid {
         let (axes, mut code) = (point.len(), 0);
         for (value, origin) in point.iter().zip(self.origin) {
             let cell = (self.line(value.wide()) - origin) >> self.doublings;
-            let spread = |byte: usize| {
-                SPREAD[axes - 1][usize::from((cell >> (8 * byte)) as u8)] << (8 * byte * axes)
-            };
-            code = code << 1 | (0..bits(axes).div_ceil(8) as usize).map(spread).sum::<u64>();
+            code <<= 1;
+            for byte in 0..bits(axes).div_ceil(8) as usize {
+                code |=
+                    SPREAD[axes - 1][usize::from((cell >> (8 * byte)) as u8)] << (8 * byte * axes);
+            }
         }
         code
     }
