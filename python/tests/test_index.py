@@ -200,7 +200,7 @@ def test_a_snapshot_and_its_index_change_apart(points, queries, clone):
     [
         ("kg.Index([[0]], kind='oct')", ValueError, "kind: must be kd, bdl or zd, not .oct"),
         ("kg.Index([[0] * 9], kind='zd')", ValueError, "at most 8 dimensions, not 9"),
-        ("kg.morton_order([[0], [np.nan]])", ValueError, "points: row 1"),
+        ("kg.morton_order([[0], [1e200]])", ValueError, "points: row 1"),
         ("kg.Index([[0]], metric='cosine')", ValueError, "metric: .*'cosine'"),
         ("kg.Index([[0]], metric=2)", TypeError, "metric"),
         ("kg.Index([[0]], metric='minkowski')", ValueError, "p: "),
