@@ -1,0 +1,53 @@
+"""The programs in examples/ run as they are, and find what their generated data hides."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import kdgrove as kg
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+def test_the_dust_goes_and_the_surface_stays(run):
+    scan = run("remove_outliers.py")["scan"]
+    assert_array_equal(np.load("clean.npy"), scan[:200_000])
+    np.save("scan.npy", scan[::-1])
+    run("remove_outliers.py", "scan.npy")
+    assert_array_equal(np.load("clean.npy"), scan[199_999::-1])
+
+
+def test_the_scanner_is_tracked_to_a_centimetre(run):
+    result = run("sliding_map.py")
+    assert np.abs(result["found"] - result["path"]).max() < 0.01
+
+
+def test_the_shared_stars_match_and_others_only_by_chance(run):
+    result = run("cross_match.py")
+    pairs = kg.read("matches.csv").astype(int)
+    assert_array_equal(pairs[:50_000], np.arange(50_000).repeat(2).reshape(-1, 2))
+    first, second = result["first"][pairs[:, 0]], result["second"][pairs[:, 1]]
+    east, north = ((second - first + 180) % 360 - 180).T
+    assert np.hypot(east * np.cos(np.radians(first[:, 1])), north).max() <= 1 / 3600
+
+
+def test_each_stop_is_found_once_also_on_the_date_line(run):
+    result = run("cluster_gps.py")
+    centers = [center for center, _ in result["stops"](result["route"]())]
+    metres, ids = kg.Index(result["STOPS"], metric="earth").knn(centers, 1)
+    assert ids.ravel().tolist() == [0, 1, 2, 3, 4]
+    assert metres.max() < 5
