@@ -10,6 +10,7 @@ mod knn;
 mod memory;
 mod mixed;
 mod never_rebuilt;
+mod papers;
 mod peer;
 mod range;
 mod timing;
@@ -17,7 +18,7 @@ mod update;
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::{Parser, ValueEnum};
 use kdgrove::generate::Distribution::{Uniform, Varden};
 
@@ -48,6 +49,8 @@ enum Suite {
     Kinds,
     /// Enclosing balls, Delaunay triangulations and closest pairs.
     Geometry,
+    /// The papers' experiments, which run only alone; see scripts/papers.
+    Papers,
 }
 
 #[derive(Parser)]
@@ -61,7 +64,7 @@ struct Options {
     /// How many times the two sides take turns.
     #[arg(long, default_value_t = 2)]
     rounds: usize,
-    /// Run only the sets whose name contains this.
+    /// Run only the sets, or the papers, whose name contains this.
     #[arg(long, default_value = "")]
     set: String,
     /// A 3D point file to run beside the generated sets.
@@ -100,6 +103,11 @@ fn generated_suites<const D: usize>() -> Vec<(Suite, Run<D>)> {
 fn main() -> Result<()> {
     let options = Options::parse();
     let (n, threads) = (options.n, rayon::current_num_threads());
+    if options.suites.contains(&Suite::Papers) {
+        ensure!(options.suites.len() == 1, "the suite `papers` runs only alone");
+        ensure!(n >= 10_000, "the papers' experiments need -n of at least 10000");
+        return papers::run(papers::Scale { n, rounds: options.rounds.max(1) }, &options.set);
+    }
     println!("{threads} threads, {} kernels\n", kdgrove::simd_name()?);
     Referee::print_header();
 

@@ -28,7 +28,8 @@ pub(crate) struct Costs {
 }
 
 pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
-    let rounds: Vec<_> = (0..referee.rounds).map(|_| once(set, SplitRule::default())).collect::<Result<_>>()?;
+    let rounds: Vec<_> =
+        (0..referee.rounds).map(|_| once(set, SplitRule::default())).collect::<Result<_>>()?;
     let times = |of: fn(&Costs) -> f64| Times(rounds.iter().map(of).collect());
     let (updates, queries) = (times(|costs| costs.bdl.updates), times(|costs| costs.bdl.queries));
     for (work, ours, peer, theirs) in [
@@ -56,11 +57,15 @@ pub(crate) fn once(set: &Set<3>, rule: SplitRule) -> Result<Costs> {
         // A new BDL-tree is static trees and nothing else. This side is told which points are left.
         let live = &points[step.saturating_sub(19) * size..(step + 1).min(20) * size];
         costs.always.updates += seconds(|| builder.build(live))?.0;
-        costs.never.updates += timed(|| if inserting { never.insert(batch) } else { never.remove(batch) }).0;
+        costs.never.updates +=
+            timed(|| if inserting { never.insert(batch) } else { never.remove(batch) }).0;
         if step % 5 == 4 {
             let (bdl, kd) = (seconds(|| bdl.knn(queries, K))?, seconds(|| kd.knn(queries, K))?);
             let never = seconds(|| never.knn::<K>(queries))?;
-            ensure!(bdl.1 == kd.1 && bdl.1.distances == never.1.as_flattened(), "the answers differ");
+            ensure!(
+                bdl.1 == kd.1 && bdl.1.distances == never.1.as_flattened(),
+                "the answers differ"
+            );
             costs.bdl.queries += bdl.0;
             costs.kd.queries += kd.0;
             costs.never.queries += never.0;
@@ -70,6 +75,8 @@ pub(crate) fn once(set: &Set<3>, rule: SplitRule) -> Result<Costs> {
 }
 
 fn update(index: &mut impl SpatialIndex, inserting: bool, batch: &[[f64; 3]]) -> Result<f64> {
-    let change = || if inserting { index.insert(batch).map(drop) } else { index.remove_points(batch).map(drop) };
+    let change = || {
+        if inserting { index.insert(batch).map(drop) } else { index.remove_points(batch).map(drop) }
+    };
     Ok(seconds(change)?.0)
 }

@@ -59,6 +59,9 @@ pub mod buffer;
 mod build;
 pub mod cluster;
 mod error;
+#[cfg(feature = "experiments")]
+#[doc(hidden)]
+pub mod experiments;
 pub mod generate;
 pub mod geometry;
 pub mod graph;

@@ -31,7 +31,8 @@ pub(super) fn run(scale: Scale) -> Result<()> {
         updates.plot("always rebuilding", name, object.always.updates);
 
         let tree = BdlTree::build(&set.points)?;
-        let (plain, dual) = (|| tree.knn(&set.others, 10), || tree.dual_tree_search().knn(&set.others, 10));
+        let (plain, dual) =
+            (|| tree.knn(&set.others, 10), || tree.dual_tree_search().knn(&set.others, 10));
         searches.race(name, &[("query by query", &plain), ("dual-tree", &dual)])?;
     }
     Ok(())

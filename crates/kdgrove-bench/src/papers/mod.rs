@@ -32,7 +32,10 @@ pub(crate) fn run(scale: Scale, wanted: &str) -> Result<()> {
         (pargeo::PAPER, pargeo::run),
     ];
     println!("paper\ttitle\tacross\tup\tseries\tx\ty");
-    papers.into_iter().filter(|(paper, _)| paper.contains(wanted)).try_for_each(|(_, run)| run(scale))
+    papers
+        .into_iter()
+        .filter(|(paper, _)| paper.contains(wanted))
+        .try_for_each(|(_, run)| run(scale))
 }
 
 /// One panel of a paper's chart.
@@ -48,7 +51,12 @@ struct Panel {
 type Entrant<'a, A> = (&'a str, &'a (dyn Fn() -> kdgrove::Result<A> + Sync));
 
 impl Scale {
-    fn panel(self, paper: &'static str, title: impl Into<String>, axes: [&'static str; 2]) -> Panel {
+    fn panel(
+        self,
+        paper: &'static str,
+        title: impl Into<String>,
+        axes: [&'static str; 2],
+    ) -> Panel {
         Panel { paper, title: title.into(), axes, rounds: self.rounds }
     }
 }
@@ -60,7 +68,12 @@ impl Panel {
     }
 
     /// Plots the median seconds of `work`, and returns its last result.
-    fn time<A>(&self, series: impl Display, x: impl Display, work: impl Fn() -> kdgrove::Result<A>) -> Result<A> {
+    fn time<A>(
+        &self,
+        series: impl Display,
+        x: impl Display,
+        work: impl Fn() -> kdgrove::Result<A>,
+    ) -> Result<A> {
         let mut times = Times::default();
         loop {
             let (seconds, answer) = seconds(&work)?;
@@ -83,13 +96,21 @@ impl Panel {
 }
 
 /// Plots the cost of a point in batches of every size, which go into `index` and out again.
-fn by_batch_size(scale: Scale, paper: &'static str, mut index: impl SpatialIndex, others: &[[f64; 3]]) -> Result<()> {
+fn by_batch_size(
+    scale: Scale,
+    paper: &'static str,
+    mut index: impl SpatialIndex,
+    others: &[[f64; 3]],
+) -> Result<()> {
     let panel = scale.panel(paper, "Updates, uniform 3D", ["points in a batch", "seconds a point"]);
     let (len, sizes) = (index.len(), (0..).map(|power| 10usize.pow(power)));
     for size in sizes.take_while(|&size| size <= others.len()) {
         let points = &others[..(20 * size).max(50_000).min(others.len() / size * size)];
-        let inserts = seconds(|| points.chunks(size).try_for_each(|batch| index.insert(batch).map(drop)))?;
-        let removals = seconds(|| points.chunks(size).try_for_each(|batch| index.remove_points(batch).map(drop)))?;
+        let inserts =
+            seconds(|| points.chunks(size).try_for_each(|batch| index.insert(batch).map(drop)))?;
+        let removals = seconds(|| {
+            points.chunks(size).try_for_each(|batch| index.remove_points(batch).map(drop))
+        })?;
         ensure!(index.len() == len, "not all points were removed again");
         panel.plot("insert", size, inserts.0 / points.len() as f64);
         panel.plot("remove", size, removals.0 / points.len() as f64);

@@ -25,12 +25,18 @@ pub(super) fn run(scale: Scale) -> Result<()> {
         let points = distribution.generate(n, dim, 1)?;
         let (hull, ball) = (geometry::convex_hull(&points)?, geometry::enclosing_ball(&points)?);
         for &method in HullMethod::ALL {
-            let found = hulls.time(method, name, || Options::new().hull_method(method).convex_hull(&points))?;
+            let found = hulls
+                .time(method, name, || Options::new().hull_method(method).convex_hull(&points))?;
             ensure!(found == hull, "{name}: the hull by {method} differs");
         }
         for &method in BallMethod::ALL {
-            let found = balls.time(method, name, || Options::new().ball_method(method).enclosing_ball(&points))?;
-            ensure!((found.radius - ball.radius).abs() < 1e-11, "{name}: the ball by {method} differs");
+            let found = balls.time(method, name, || {
+                Options::new().ball_method(method).enclosing_ball(&points)
+            })?;
+            ensure!(
+                (found.radius - ball.radius).abs() < 1e-11,
+                "{name}: the ball by {method} differs"
+            );
         }
     }
     Ok(())
@@ -52,12 +58,19 @@ fn operations(scale: Scale) -> Result<()> {
         ("hull", &|| Ok(geometry::convex_hull(plane)?.vertices.len())),
         ("hull, 3D", &|| Ok(geometry::convex_hull(space)?.vertices.len())),
         ("ball, 3D", &|| Ok(geometry::enclosing_ball(space)?.support.len())),
-        ("closest pair", &|| Ok(geometry::closest_pair(plane)?.map_or(0, |pair| pair.ids[0] as usize))),
+        ("closest pair", &|| {
+            Ok(geometry::closest_pair(plane)?.map_or(0, |pair| pair.ids[0] as usize))
+        }),
         ("Delaunay", &|| Ok(graph::delaunay_graph(plane)?.edges.len())),
         ("Gabriel", &|| Ok(graph::gabriel_graph(plane)?.edges.len())),
         ("2-skeleton", &|| Ok(graph::beta_skeleton(plane, 2.0)?.edges.len())),
         ("3-spanner", &|| Ok(graph::spanner(plane, 3.0)?.edges.len())),
     ];
-    let (one, all) = (rayon::ThreadPoolBuilder::new().num_threads(1).build()?, format!("{} threads", rayon::current_num_threads()));
-    operations.into_iter().try_for_each(|(name, work)| panel.race(name, &[("one thread", &|| one.install(work)), (&all, work)]))
+    let (one, all) = (
+        rayon::ThreadPoolBuilder::new().num_threads(1).build()?,
+        format!("{} threads", rayon::current_num_threads()),
+    );
+    operations.into_iter().try_for_each(|(name, work)| {
+        panel.race(name, &[("one thread", &|| one.install(work)), (&all, work)])
+    })
 }

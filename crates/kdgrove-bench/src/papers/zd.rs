@@ -24,12 +24,17 @@ fn searches<const D: usize>(scale: Scale, name: &str, distribution: Distribution
     let Set::<D> { points, others, .. } = Set::generated(distribution, scale.n / 2)?;
     let tree = ZdTree::build(&points)?;
     let race = |panel: Panel, ask: &(dyn Fn(Search<'_>) -> kdgrove::Result<Neighbors> + Sync)| {
-        panel.race(name, &[
-            ("from the root", &|| ask(tree.search_from(SearchStart::Root))),
-            ("from the leaf", &|| ask(tree.search_from(SearchStart::Leaf))),
-            ("in flocks", &|| ask(tree.search())),
-        ])
+        panel.race(
+            name,
+            &[
+                ("from the root", &|| ask(tree.search_from(SearchStart::Root))),
+                ("from the leaf", &|| ask(tree.search_from(SearchStart::Leaf))),
+                ("in flocks", &|| ask(tree.search())),
+            ],
+        )
     };
     race(scale.panel(PAPER, "Graph, k = 1", ["", "seconds"]), &|search| search.knn_graph(1))?;
-    race(scale.panel(PAPER, "New queries, k = 1", ["", "seconds"]), &|search| search.knn(&others, 1))
+    race(scale.panel(PAPER, "New queries, k = 1", ["", "seconds"]), &|search| {
+        search.knn(&others, 1)
+    })
 }

@@ -1,9 +1,10 @@
 //! Weight balance: when a split is good enough to make, and when it is too poor to keep.
 
-/// Whether a split may stay: neither side has over four fifths of the points. This is the paper's
-/// balance parameter of 0.3, and it bounds the depth by 3.1 log2 n.
+use crate::tree::Knobs;
+
+/// Whether a split from a sample has come out good enough to stay.
 pub(crate) fn is_balanced(left: usize, right: usize) -> bool {
-    left.max(right) <= 4 * left.min(right)
+    Knobs::default().is_balanced((left, right))
 }
 
 /// Whether a new split is even enough to absorb updates before it has to be made again.

@@ -24,9 +24,6 @@ use crate::rows::Rows;
 use crate::tree::sieve::Sieve;
 use crate::tree::{Cell, Node, Nodes, Shape, Slots, Split, Tree};
 
-/// Sampled points for each bucket: the paper's oversampling rate.
-const OVERSAMPLING: usize = 32;
-
 /// A finished subtree that is not yet part of a tree.
 pub(crate) enum Sapling<T> {
     Cell(Cell<T>),
@@ -139,9 +136,9 @@ fn plan<T: Scalar>(
 ) -> Result<(Skeleton, Sieve)> {
     // Buckets vary by about a fifth, so aim well below the limit of a cell.
     let cells = rows.len().div_ceil(shape.cell * 2 / 3).next_power_of_two();
-    let passes = cells.ilog2().div_ceil(MAX_BUCKETS.ilog2());
+    let passes = cells.ilog2().div_ceil(MAX_BUCKETS.ilog2().min(shape.knobs.sieve_depth.into()));
     let buckets = 1 << cells.ilog2().div_ceil(passes);
-    let mut sample = buckets * OVERSAMPLING;
+    let mut sample = buckets * usize::from(shape.knobs.oversampling);
     loop {
         let skeleton = Skeleton::new(rows, shape.axes, buckets, sample.min(rows.len()));
         let sieve = Sieve::new(rows, buckets, meter, |rows, labels| skeleton.label(rows, labels))?;

@@ -15,7 +15,7 @@ use crate::metric::{Metric, Space};
 use crate::points::{Points, Typed, typed};
 use crate::progress::{Hook, Meter, Progress};
 use crate::rows::{AnyRows, Ids, check_ids};
-use crate::tree::{Grove, Shape};
+use crate::tree::{Grove, Knobs, Shape};
 
 /// Builds an index of the type `I` with options, from [`KdTree::builder`](crate::KdTree::builder)
 /// and its like.
@@ -48,6 +48,7 @@ pub(crate) struct Options<'a> {
     pub(super) ids: Option<&'a [u64]>,
     pub(super) skip_invalid: bool,
     pub(super) hook: Option<Hook<'a>>,
+    pub(crate) knobs: Knobs,
     /// The sizes of a leaf and a cell and the kernels, where tests need others than the best.
     pub(crate) tuning: Option<(usize, usize, Isa)>,
 }
@@ -132,6 +133,7 @@ impl Options<'_> {
             Typed::F32(rows) => (Shape::new::<f32>(axes, rows.width, isa), rows.len()),
             Typed::F64(rows) => (Shape::new::<f64>(axes, rows.width, isa), rows.len()),
         };
+        shape.knobs = self.knobs;
         if let Some(tuning) = self.tuning {
             (shape.leaf, shape.cell, shape.isa) = tuning;
         }

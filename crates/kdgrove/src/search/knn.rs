@@ -107,7 +107,8 @@ impl Search<'_> {
         let (finder, width) = (Finder::new(self)?, table.width);
         let plain =
             self.approach == Approach::Flocks && self.filter.is_none() && self.approx == 0.0;
-        if plain && !self.keyed && buffer::pays(self.grove, queries.len(), width) {
+        if plain && self.may_buffer && !self.keyed && buffer::pays(self.grove, queries.len(), width)
+        {
             return buffer::tabulate(self, (queries, ranks), table);
         }
         let (ids, distances) = (shared(&mut table.ids), shared(&mut table.distances));

@@ -81,6 +81,8 @@ pub struct Search<'a> {
     pub(crate) hook: Option<Hook<'a>>,
     /// Whether a table of nearest neighbors holds keys for distances, to be merged with others.
     pub(crate) keyed: bool,
+    /// Whether a batch may take the buffered search where that is faster.
+    pub(crate) may_buffer: bool,
 }
 
 impl fmt::Debug for Search<'_> {
@@ -107,6 +109,7 @@ impl<'a> Search<'a> {
             filter: None,
             hook: None,
             keyed: false,
+            may_buffer: true,
         }
     }
 

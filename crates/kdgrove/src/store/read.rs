@@ -80,7 +80,8 @@ impl Reader {
     /// The shape of the tree, if this release can search it as it is.
     pub(super) fn shape(&self) -> Result<Option<Shape>> {
         let Directory { layout, leaf, cell, width, .. } = self.directory;
-        let shape = Shape { axes: self.space.axes(), width, leaf, cell, isa: Isa::selected()?.1 };
+        let (axes, isa) = (self.space.axes(), Isa::selected()?.1);
+        let shape = Shape { axes, width, leaf, cell, isa, knobs: Default::default() };
         Ok((layout == LAYOUT && shape.is_supported()).then_some(shape))
     }
 

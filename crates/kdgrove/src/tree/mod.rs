@@ -45,6 +45,34 @@ use crate::rows::AnyRows;
 /// under at most 84 that are not.
 pub(crate) const MAX_DEPTH: usize = 160;
 
+/// The parameters of the Pkd-tree, which only experiments change.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "experiments"), allow(unreachable_pub))]
+pub struct Knobs {
+    /// The most levels that one sieve builds, up to 11.
+    pub sieve_depth: u8,
+    /// The sampled points for each bucket.
+    pub oversampling: u16,
+    /// How many times the points of its smaller side a split may have on its larger one.
+    pub skew: u8,
+}
+
+impl Default for Knobs {
+    /// As deep a sieve as the cache allows, and otherwise the paper's.
+    fn default() -> Self {
+        Self { sieve_depth: 11, oversampling: 32, skew: 4 }
+    }
+}
+
+impl Knobs {
+    /// Whether a split may stay. By default neither side has over four fifths of the points, which
+    /// is the paper's balance parameter of 0.3 and bounds the depth by 3.1 log2 n.
+    #[inline(always)]
+    pub(crate) fn is_balanced(self, (left, right): (usize, usize)) -> bool {
+        left.max(right) <= usize::from(self.skew) * left.min(right)
+    }
+}
+
 /// The sizes that a tree is built to.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shape {
@@ -57,6 +85,7 @@ pub(crate) struct Shape {
     /// The most points in a cell.
     pub(crate) cell: usize,
     pub(crate) isa: Isa,
+    pub(crate) knobs: Knobs,
 }
 
 impl Shape {
@@ -70,7 +99,7 @@ impl Shape {
         // A cell is partitioned in the second-level cache, which wide rows churn faster.
         let bytes = if width > 3 { 256 << 10 } else { 512 << 10 };
         let cell = (bytes / Self::row_bytes::<T>(width)).clamp(512, Self::MAX_CELL);
-        Self { axes, width, leaf: Self::LEAF, cell, isa }
+        Self { axes, width, leaf: Self::LEAF, cell, isa, knobs: Knobs::default() }
     }
 
     /// Whether the kernels and the node format can serve these sizes.

@@ -122,6 +122,12 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         tidy(cell);
     }
 
+    /// Whether the split `node` may stay with `counts` points on its sides.
+    #[inline(always)]
+    fn keeps(&self, cell: &Cell<T>, node: usize, counts: (usize, usize)) -> bool {
+        self.shape.knobs.is_balanced(counts) || self.structure.tolerates(&cell.nodes, node)
+    }
+
     /// Moves the cell to storage of the right size, adding the rows `batch`.
     fn resize(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>, batch: &mut [u32]) {
         let slots = Slots::new(resized(cell.len() + batch.len()), self.shape.width, self.arena);
@@ -167,7 +173,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         let counts = (left.count() + lefts, right.count() + batch.len() - lefts);
         let is_admitted =
             |&row: &u32| self.structure.admits(&cell.nodes, node, rows.row(row as usize));
-        if !(self.structure.keeps(&cell.nodes, node, counts) && batch.iter().all(is_admitted)) {
+        if !(self.keeps(cell, node, counts) && batch.iter().all(is_admitted)) {
             return self.rebuild_with(cell, node, range, rows, batch, source);
         }
         let (copy, mut source, mut middle) = (std::cell::OnceCell::new(), source, right.start());
@@ -260,7 +266,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
             (cell.nodes[left].count() - lefts.len(), cell.nodes[right].count() - rights.len());
         let is_sparse = 4 * (counts.0 + counts.1) <= 3 * self.shape.leaf;
         let is_split_moot = is_sparse || counts.0.min(counts.1) == 0;
-        if !S::STATIC && (is_split_moot || !self.structure.keeps(&cell.nodes, node, counts)) {
+        if !S::STATIC && (is_split_moot || !self.keeps(cell, node, counts)) {
             self.bench.clear(own.count());
             self.bench.add_slots(&cell.slots, range.clone());
             self.rebuild(cell, node, range);

@@ -79,7 +79,9 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
                 return count > shape.cell;
             }
             let [left, right] = canopy[node].children().map(|child| canopy[child].count());
-            count <= shape.cell / 2 || !self.structure.keeps(canopy, node, (left, right))
+            count <= shape.cell / 2
+                || !(shape.knobs.is_balanced((left, right))
+                    || self.structure.tolerates(canopy, node))
         };
         self.lineage.path(leaf).filter(is_broken).last()
     }

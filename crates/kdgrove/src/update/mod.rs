@@ -17,7 +17,7 @@ pub(crate) use lineage::Lineage;
 pub(crate) use writer::{GRAIN, Writer};
 
 use crate::build::Workbench;
-use crate::build::balance::is_balanced;
+
 use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kind::Recipe;
@@ -59,10 +59,10 @@ pub(crate) trait Structure: Clone + Send + Sync + 'static {
     /// Restores the shape of the canopy, some of whose `leaves` have lost points.
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]);
 
-    /// Whether the split `node` may stay with `counts` points on its sides.
+    /// Whether the split `node` may stay though its sides are out of balance.
     #[inline(always)]
-    fn keeps<T: Scalar>(&self, _: &Nodes<T>, _node: usize, counts: (usize, usize)) -> bool {
-        is_balanced(counts.0, counts.1)
+    fn tolerates<T: Scalar>(&self, _: &Nodes<T>, _node: usize) -> bool {
+        false
     }
 
     /// Whether `point` may go below the split `node`.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::grid::{Grid, parting};
 use super::plant::{Planter, lacking};
-use crate::build::balance::is_balanced;
+
 use crate::build::{Sapling, Workbench};
 use crate::error::Result;
 use crate::kernel::Scalar;
@@ -125,11 +125,9 @@ impl Structure for Trie {
 
     /// A split by a bit may be as uneven as it likes.
     #[inline(always)]
-    fn keeps<T: Scalar>(&self, nodes: &Nodes<T>, node: usize, counts: (usize, usize)) -> bool {
-        is_balanced(counts.0, counts.1) || {
-            let (lo, hi) = self.codes(nodes, node);
-            lo != hi
-        }
+    fn tolerates<T: Scalar>(&self, nodes: &Nodes<T>, node: usize) -> bool {
+        let (lo, hi) = self.codes(nodes, node);
+        lo != hi
     }
 
     #[inline(always)]
@@ -216,7 +214,7 @@ impl<T: Scalar> Descent<'_, T> {
             batch.partition_point(|coded| !goes_right(coded))
         });
         let counts = (canopy[left].count() + lefts, canopy[right].count() + batch.len() - lefts);
-        if !self.trie.keeps(canopy, node, counts) {
+        if highest.is_none() && !self.tree.shape.knobs.is_balanced(counts) {
             return self.regrow(node, batch);
         }
         let (parallel, (lefts, rights), mut more) =
