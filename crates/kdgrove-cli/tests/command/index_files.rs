@@ -54,7 +54,7 @@ fn every_kind_gives_the_same_answers_and_stays_that_kind() {
         folder.run("knn p.kdg --index kd").fails(2, &format!("built with --index {kind}"));
     }
     let wide = "knn - --index zd --no-header --columns 0,1,2,3,4,5,6,7,8";
-    expected.pipe("1,2,3,4,5,6,7,8,9\n", wide).fails(2, "at most 8 dimensions, not 9");
+    expected.pipe("1,2,3,4,5,6,7,8,9\n", wide).fails(1, "at most 8 dimensions, not 9");
 }
 
 #[test]
