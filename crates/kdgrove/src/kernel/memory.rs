@@ -15,7 +15,7 @@ use memmap2::{Mmap, MmapMut, MmapRaw};
 
 use crate::error::{Error, Result};
 
-const CACHE_LINE: usize = 64;
+pub(super) const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 
 /// Large enough that few huge pages are lost at the ends, small enough to be given up early.

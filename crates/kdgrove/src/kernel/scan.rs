@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::memory::prefetch;
+use super::memory::{CACHE_LINE, prefetch, prefetch_line};
 use super::{Isa, PADDING, Scalar, vectorized};
 
 /// The most points that a leaf can hold.
@@ -33,6 +33,16 @@ impl<'a, T: Scalar> Leaf<'a, T> {
         Self { values, ids, stride, width, len }
     }
 
+    #[inline(always)]
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub(crate) fn ids(&self) -> &'a [u64] {
+        &self.ids[..self.len]
+    }
+
     /// Starts loading the points. With many columns, a scan is long enough to wait for the rest.
     #[inline(always)]
     pub(crate) fn prefetch(&self) {
@@ -40,6 +50,39 @@ impl<'a, T: Scalar> Leaf<'a, T> {
             prefetch(&self.values[column * self.stride..][..self.len]);
         }
         prefetch(&self.ids[..self.len]);
+    }
+
+    /// Starts loading the first `D` columns of as many points as a leaf usually has, without a branch.
+    #[inline(always)]
+    pub(crate) fn prefetch_columns<const D: usize>(&self) {
+        for column in 0..D {
+            prefetch_usual(self.values, column * self.stride, self.len);
+        }
+    }
+
+    /// Like [`prefetch_columns`](Self::prefetch_columns), for the ids.
+    #[inline(always)]
+    pub(crate) fn prefetch_ids(&self) {
+        prefetch_usual(self.ids, 0, self.len);
+    }
+
+    /// The values of a column from the point `start` on, which may lie past the leaf.
+    #[inline(always)]
+    pub(crate) fn padded(&self, column: usize, start: usize) -> &'a [T; PADDING] {
+        assert!(column < self.width && start < self.len);
+        // SAFETY: `new` checked that the padding fits at any point of any column.
+        unsafe { &*self.values.as_ptr().add(column * self.stride + start).cast() }
+    }
+
+    /// The first `D` values of a point, and its id.
+    #[inline(always)]
+    pub(crate) fn point<const D: usize>(&self, at: usize) -> ([f64; D], u64) {
+        assert!(D <= self.width && at < self.len);
+        // SAFETY: `new` checked that every column and the ids hold the leaf.
+        unsafe {
+            let value = |column: usize| self.values.get_unchecked(column * self.stride + at).wide();
+            (std::array::from_fn(value), *self.ids.get_unchecked(at))
+        }
     }
 
     /// The same points with their positions in the leaf for ids.
@@ -72,6 +115,14 @@ impl<'a, T: Scalar> Leaf<'a, T> {
     pub(crate) fn run(self, start: usize) -> Run<'a, T> {
         assert!(start < self.len);
         Run { leaf: self, start }
+    }
+}
+
+/// Starts loading `len` values from `start` on, but no more than a new leaf has.
+#[inline(always)]
+fn prefetch_usual<T>(values: &[T], start: usize, len: usize) {
+    for offset in (0..=64).step_by(CACHE_LINE / size_of::<T>()) {
+        prefetch_line(values, start + offset.min(len));
     }
 }
 
@@ -159,7 +210,7 @@ impl Round {
 
 impl Shortlist {
     /// The most candidates that may wait here when a scan starts.
-    pub(crate) const BACKLOG: usize = 96;
+    pub(crate) const BACKLOG: usize = 160;
     pub(super) const CAPACITY: usize = Self::BACKLOG + MAX_LEAF + PADDING;
 
     pub(crate) const fn new() -> Self {

@@ -9,7 +9,7 @@ const CAPACITY: usize = Shortlist::CAPACITY;
 
 /// The low bits of a tag, which hold a position in the shortlist.
 const POSITION: i32 = 0xff;
-const _: () = assert!(CAPACITY <= POSITION as usize && CAPACITY.is_multiple_of(PADDING));
+const _: () = assert!(CAPACITY <= POSITION as usize + 1 && CAPACITY.is_multiple_of(PADDING));
 
 /// Working memory for [`Shortlist::sort`].
 pub(crate) struct Sorter {

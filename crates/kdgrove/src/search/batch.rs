@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::points::{Typed, typed};
 use crate::progress::{Hook, Meter, Pacer};
-use crate::rows::Rows;
+use crate::rows::{Rows, narrow};
 use crate::tree::sieve::{Grouped, route};
 use crate::tree::{AnyTree, Cell, Grove, Node, Shape, Tree};
 
@@ -24,7 +24,7 @@ const MAX_PIECE: usize = 4096;
 const MIN_PIECE_VALUES: usize = 128;
 
 /// A subtree with no more queries than this makes one flock.
-const FLOCK: usize = 40;
+const FLOCK: usize = 64;
 
 /// The points to search around, each with a tag that says where its answer goes.
 pub(crate) enum Queries<'a> {
@@ -42,7 +42,9 @@ pub(super) struct Flock<'a> {
     /// That subtree, if it is one of the tree that is searched.
     pub(super) home: Option<Home>,
     /// How many points that subtree has for each query.
-    spacing: usize,
+    pub(super) spacing: usize,
+    /// Set by a search that fetches its leaves itself, so that later cells are not streamed in.
+    pub(super) fetches: bool,
     pacer: Pacer<'a>,
 }
 
@@ -63,6 +65,21 @@ impl Flock<'_> {
         for (point, &tag) in self.points.chunks_exact(self.width).zip(&self.tags) {
             answer(point, tag)?;
             self.pacer.step()?;
+        }
+        Ok(())
+    }
+
+    /// Calls `answer` with the points and the tags of `size` queries at a time.
+    #[inline]
+    pub(super) fn for_each_run(
+        &mut self,
+        size: usize,
+        mut answer: impl FnMut(&[f64], &[u64]),
+    ) -> Result<()> {
+        let size = size.max(1);
+        for (points, tags) in self.points.chunks(size * self.width).zip(self.tags.chunks(size)) {
+            answer(points, tags);
+            tags.iter().try_for_each(|_| self.pacer.step())?;
         }
         Ok(())
     }
@@ -94,7 +111,15 @@ impl Piece<'_> {
         mut visit: impl FnMut(&mut Flock<'_>) -> Result<()>,
     ) -> Result<()> {
         let (points, tags, pacer) = (Vec::new(), Vec::new(), Pacer::new(self.meter));
-        let mut flock = Flock { points, tags, width: self.width, home: None, spacing: 0, pacer };
+        let mut flock = Flock {
+            points,
+            tags,
+            width: self.width,
+            home: None,
+            spacing: 0,
+            fetches: false,
+            pacer,
+        };
         (self.feed)(&mut flock, &mut visit)?;
         flock.pacer.report()
     }
@@ -137,8 +162,7 @@ impl Queries<'_> {
                 let (meter, width, size) =
                     (&Meter::new(hook, rows.len()), rows.width, piece_size(rows.len(), rows.width));
                 let grouped = Grouped::new(typed!(&grove.tree, tree => &tree.canopy), rows, meter)?;
-                let pieces: Vec<_> = ranges(grouped.rows.len(), size).collect();
-                map(&pieces, |range| {
+                map(&cut(&grouped.groups, size), |range| {
                     work(&Piece {
                         feed: &|flock, visit| feed_given(grove, &grouped, range, flock, visit),
                         width,
@@ -206,8 +230,24 @@ fn piece_size(queries: usize, width: usize) -> usize {
     if queries <= least {
         least
     } else {
-        (queries / (16 * rayon::current_num_threads())).clamp(least, MAX_PIECE)
+        (queries / (8 * rayon::current_num_threads())).clamp(least, MAX_PIECE)
     }
+}
+
+/// Pieces of about `size` rows. Queries that are parted no longer share their cell's leaves, so only
+/// a group that is larger than that is cut.
+fn cut(groups: &[(usize, Range<usize>)], size: usize) -> Vec<Range<usize>> {
+    let mut pieces: Vec<Range<usize>> = Vec::new();
+    for (_, rows) in groups {
+        match pieces.last_mut() {
+            Some(last) if rows.end - last.start <= size => last.end = rows.end,
+            _ => {
+                let parts = ranges(rows.len(), rows.len().div_ceil(rows.len().div_ceil(size)));
+                pieces.extend(parts.map(|part| rows.start + part.start..rows.start + part.end));
+            }
+        }
+    }
+    pieces
 }
 
 fn ranges(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
@@ -237,7 +277,7 @@ fn feed_given(
         let rows = grouped.rows.slice(rows.start.max(range.start)..rows.end.min(range.end));
         order.resize(rows.len(), 0);
         let cell = typed!(&grove.tree, tree => tree.canopy[*leaf].link());
-        let nodes = typed!(&grove.tree, tree => arrange(tree.cell(cell), &rows, &mut order));
+        let nodes = typed!(&grove.tree, tree => arrange(tree.cell(cell), &rows, &mut order, !flock.fetches));
         feed_subtree(nodes, Home { cell, node: 0 }, &rows, &order, flock, visit)?;
     }
     Ok(())
@@ -248,14 +288,31 @@ fn arrange<'a, T: Scalar>(
     cell: &'a Cell<T>,
     rows: &Rows<'_, f64>,
     order: &mut [u32],
+    warm: bool,
 ) -> &'a [Node] {
-    cell.warm(rows.len());
-    route(&cell.nodes, rows, order);
-    for (entry, row) in order.iter_mut().zip(0..) {
-        *entry = (cell.nodes[*entry as usize].start() as u32) << 16 | row;
+    if warm {
+        cell.warm(rows.len());
+    } else {
+        cell.warm_nodes(rows.len());
     }
-    order.sort_unstable();
-    &cell.nodes
+    let nodes = &cell.nodes;
+    let entry = |leaf: u32, row: u32| (nodes[leaf as usize].start() as u32) << 16 | row;
+    route(nodes, rows, order);
+    if 2 * rows.len() < nodes.len() {
+        order.iter_mut().zip(0..).for_each(|(leaf, row)| *leaf = entry(*leaf, row));
+        order.sort_unstable();
+        return nodes;
+    }
+    let (leaves, mut places, mut end) = (order.to_vec(), vec![0; nodes.len()], 0);
+    leaves.iter().for_each(|&leaf| places[leaf as usize] += 1);
+    for leaf in nodes.leaves(0) {
+        (places[leaf], end) = (end, end + places[leaf]);
+    }
+    for (&leaf, row) in leaves.iter().zip(0..) {
+        order[places[leaf as usize]] = entry(leaf, row);
+        places[leaf as usize] += 1;
+    }
+    nodes
 }
 
 /// Feeds the rows `order`, which lead to the subtree `home` of `nodes`.
@@ -268,7 +325,7 @@ fn feed_subtree(
     visit: &mut Visit<'_>,
 ) -> Result<()> {
     // In many dimensions a query reads so many leaves that a wider flock adds few.
-    let most = if rows.width > 3 { 4 * FLOCK } else { FLOCK };
+    let most = if rows.width > 3 { 3 * FLOCK } else { FLOCK };
     if order.len() > most && !nodes[home.node].is_leaf() {
         let [left, right] = nodes[home.node].children();
         let (lefts, rights) = order
@@ -277,11 +334,12 @@ fn feed_subtree(
         return feed_subtree(nodes, Home { node: right, ..home }, rows, rights, flock, visit);
     }
     order.chunks(2 * most).try_for_each(|order| {
+        let members = || order.iter().map(|&entry| usize::from(entry as u16));
         flock.clear();
-        for row in order.iter().map(|&entry| usize::from(entry as u16)) {
-            rows.row(row).iter().for_each(|&value| flock.points.push(value));
-            flock.tags.push(rows.ids.get(row));
-        }
+        narrow!(rows.width, width => for row in members() {
+            flock.points.extend_from_slice(&rows.values[row * width..][..width]);
+        });
+        flock.tags.extend(members().map(|row| rows.ids.get(row)));
         (flock.home, flock.spacing) = (Some(home), nodes[home.node].count() / order.len());
         visit(flock)
     })

@@ -42,7 +42,7 @@ pub(super) struct Few<'a> {
 
 impl Few<'_> {
     /// Beyond this, the quadratic sort of a shortlist loses to a heap.
-    pub(super) const MAX: usize = 48;
+    pub(super) const MAX: usize = 128;
 
     /// Sorting costs about as much as a leaf, so it waits until it can tighten the bound by much.
     pub(super) fn quota(k: usize) -> usize {

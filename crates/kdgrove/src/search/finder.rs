@@ -1,8 +1,10 @@
 //! Finding the k nearest points of one query, alone or in the wake of others.
 
+use super::backoff::Backoff;
 use super::batch::Flock;
 use super::collect::{Few, Many, Rules};
 use super::forecast::Forecast;
+use super::packet::{LANES, Packet, Rosters};
 use super::results::Neighbor;
 use super::vicinity::Vicinity;
 use super::walk::{Bound, Collector, walk, walk_from};
@@ -90,6 +92,10 @@ impl<'a> Finder<'a> {
 
 /// Answers queries that lie close together, each with what the earlier ones showed.
 pub(super) struct Tracker<'a> {
+    packet: Option<Box<Packet<'a>>>,
+    /// Passes over packets while they leave most of their queries to the walk.
+    backoff: Backoff,
+    rosters: &'a Rosters,
     finder: &'a Finder<'a>,
     forecast: Forecast,
     vicinity: Vicinity<'a>,
@@ -102,12 +108,15 @@ pub(super) struct Tracker<'a> {
 }
 
 impl<'a> Tracker<'a> {
-    pub(super) fn new(finder: &'a Finder<'a>, k: usize) -> Result<Self> {
+    pub(super) fn new(finder: &'a Finder<'a>, rosters: &'a Rosters, k: usize) -> Result<Self> {
         let mut best = Vec::new();
         try_reserve(&mut best, k)?;
         best.resize(k, Neighbor::default());
         let vicinity = Vicinity::new(finder.grove, finder.ruler);
         Ok(Self {
+            packet: None,
+            rosters,
+            backoff: Backoff::default(),
             finder,
             forecast: Forecast::new(k),
             vicinity,
@@ -118,10 +127,56 @@ impl<'a> Tracker<'a> {
         })
     }
 
-    /// Gets ready for the queries of `flock`.
-    pub(super) fn approach(&mut self, flock: &Flock<'_>) {
-        self.crowded =
-            flock.is_crowded(self.best.len()) && self.finder.approach == Approach::Flocks;
+    /// Calls `found` with the tag of each query of `flock` and its nearest points, with keys for
+    /// distances. `expect` gets each tag a little earlier.
+    #[inline]
+    pub(super) fn answer(
+        &mut self,
+        flock: &mut Flock<'_>,
+        expect: impl Fn(u64),
+        found: impl Fn(u64, &[Neighbor]),
+    ) -> Result<()> {
+        /// How many queries earlier.
+        const LEAD: usize = 8;
+        let (finder, k, width) = (self.finder, self.best.len(), flock.width);
+        let packed = finder.approach == Approach::Flocks
+            && Packet::pays(finder, k, flock)
+            && self.backoff.is_due();
+        flock.fetches = packed;
+        self.approach(flock, packed);
+        if !packed {
+            flock.tags.iter().copied().for_each(expect);
+            return flock.for_each(|query, tag| {
+                found(tag, self.find(query));
+                Ok(())
+            });
+        }
+        let mut packet =
+            self.packet.take().unwrap_or_else(|| Box::new(Packet::new(finder, self.rosters, k)));
+        let count = flock.tags.len();
+        let size = count.div_ceil(count.div_ceil(LANES).max(1)).next_multiple_of(16);
+        let outcome = flock.for_each_run(size, |queries, tags| {
+            let mut walked = 0;
+            tags.iter().take(LEAD).for_each(|&tag| expect(tag));
+            packet.search(queries, &mut |lane, settled| {
+                tags.get(lane + LEAD).into_iter().for_each(|&tag| expect(tag));
+                walked += usize::from(settled.is_none());
+                found(
+                    tags[lane],
+                    settled.unwrap_or_else(|| self.find(&queries[lane * width..][..width])),
+                );
+            });
+            self.backoff.record(2 * walked <= tags.len());
+        });
+        self.packet = Some(packet);
+        outcome
+    }
+
+    /// Gets ready to walk for the queries of `flock`, or only for a few if it is `packed`.
+    fn approach(&mut self, flock: &Flock<'_>, packed: bool) {
+        self.crowded = !packed
+            && flock.is_crowded(self.best.len())
+            && self.finder.approach == Approach::Flocks;
         let reach = if self.crowded && self.finder.rules.shrink == 1.0 {
             self.forecast.second_guess().min(self.finder.limit)
         } else {
@@ -131,8 +186,8 @@ impl<'a> Tracker<'a> {
     }
 
     /// The nearest points to a query of the flock, with keys for distances.
-    #[inline]
-    pub(super) fn find(&mut self, query: &[f64]) -> &[Neighbor] {
+    #[inline(never)]
+    fn find(&mut self, query: &[f64]) -> &[Neighbor] {
         // Copies of a point follow each other in the order of the tree.
         if self.last.0 != query {
             self.last.0.resize(query.len(), 0.0);

@@ -4,11 +4,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::batch::Queries;
 use super::finder::{Finder, Tracker};
+use super::packet::Rosters;
 use super::results::{Neighbor, Neighbors};
 use super::{Approach, Scratch, Search, dual_knn};
 use crate::buffer;
 use crate::error::Result;
-use crate::kernel::memory::{prefetch, shared, try_zeroed};
+use crate::kernel::memory::{prefetch, prefetch_line, shared, try_zeroed};
 use crate::points::{Coordinate, Points};
 use crate::tree::Ranks;
 
@@ -113,38 +114,52 @@ impl Search<'_> {
         }
         let (ids, distances) = (shared(&mut table.ids), shared(&mut table.distances));
         let k = width + usize::from(ranks.is_some());
+        let row = |tag: u64| ranks.map_or(tag as usize, |ranks| ranks.of(tag));
         let place = |tag: u64| {
-            let row = ranks.map_or(tag as usize, |ranks| ranks.of(tag));
-            (&ids[row * width..][..width], &distances[row * width..][..width])
+            let start = row(tag) * width;
+            (&ids[start..][..width], &distances[start..][..width])
         };
-        let shown = |key: f64| if self.keyed { key } else { finder.ruler.distance(key) };
         let write = |tag: u64, found: &[Neighbor]| {
-            let (own, (ids, distances)) = (ranks.map(|_| tag), place(tag));
-            let mut others = found.iter().filter(|neighbor| Some(neighbor.id) != own);
-            for (id, distance) in ids.iter().zip(distances) {
-                let next = others.next().map(|other| (other.id, shown(other.distance)));
-                let next = next.unwrap_or((Neighbors::MISSING, f64::INFINITY));
-                id.store(next.0, Relaxed);
-                distance.store(next.1.to_bits(), Relaxed);
+            let own = ranks.and_then(|_| found.iter().position(|neighbor| neighbor.id == tag));
+            let (before, after) =
+                own.map_or((found, &[][..]), |at| (&found[..at], &found[at + 1..]));
+            let (ids, distances) = place(tag);
+            let mut slots = ids.iter().zip(distances);
+            for part in [before, after] {
+                for (neighbor, (id, distance)) in part.iter().zip(&mut slots) {
+                    let key = neighbor.distance;
+                    id.store(neighbor.id, Relaxed);
+                    distance.store(
+                        if self.keyed { key } else { finder.ruler.distance(key) }.to_bits(),
+                        Relaxed,
+                    );
+                }
+            }
+            for (id, distance) in slots {
+                id.store(Neighbors::MISSING, Relaxed);
+                distance.store(f64::INFINITY.to_bits(), Relaxed);
             }
         };
         if self.approach == Approach::DualTree {
             dual_knn::search(&finder, queries, k, self.hook.as_ref(), &write)?;
             return Ok(table);
         }
+        // The rows are scattered, and each is a miss of the cache.
+        let expect = |tag: u64| {
+            let (ids, distances) = place(tag);
+            prefetch(&ids[..width.min(PREFETCHED_COLUMNS)]);
+            prefetch(&distances[..width.min(PREFETCHED_COLUMNS)]);
+        };
+        let rosters = Rosters::default();
         queries.run(self.grove, self.hook.as_ref(), |piece| {
-            let mut tracker = Tracker::new(&finder, k)?;
+            let mut tracker = Tracker::new(&finder, &rosters, k)?;
             piece.for_each_flock(|flock| {
-                // The rows are scattered. Asking for all at once lets their page walks overlap.
-                for (ids, distances) in flock.tags.iter().map(|&tag| place(tag)) {
-                    prefetch(&ids[..width.min(PREFETCHED_COLUMNS)]);
-                    prefetch(&distances[..width.min(PREFETCHED_COLUMNS)]);
+                // Asking for all pages at once lets the walks of their tables overlap.
+                for row in flock.tags.iter().map(|&tag| row(tag)) {
+                    prefetch_line(ids, row * width);
+                    prefetch_line(distances, row * width);
                 }
-                tracker.approach(flock);
-                flock.for_each(|query, tag| {
-                    write(tag, tracker.find(query));
-                    Ok(())
-                })
+                tracker.answer(flock, expect, write)
             })
         })?;
         Ok(table)

@@ -1,5 +1,6 @@
 //! Queries: three traversals, the collectors that they feed, and the driver that runs batches.
 
+mod backoff;
 mod batch;
 mod boxes;
 mod closest;
@@ -11,6 +12,7 @@ mod finder;
 mod forecast;
 mod knn;
 mod neighborhoods;
+mod packet;
 mod pairs;
 mod ragged;
 mod results;

@@ -3,6 +3,7 @@
 use super::Search;
 use super::batch::Queries;
 use super::finder::{Finder, Tracker};
+use super::packet::Rosters;
 use super::results::Neighbor;
 use crate::error::Result;
 
@@ -14,16 +15,10 @@ impl Search<'_> {
         k: usize,
         visit: &(dyn Fn(u64, &[Neighbor]) + Sync),
     ) -> Result<()> {
-        let finder = Finder::new(self)?;
+        let (finder, rosters) = (Finder::new(self)?, Rosters::default());
         Queries::Stored(self.grove).run(self.grove, self.hook.as_ref(), |piece| {
-            let mut tracker = Tracker::new(&finder, k)?;
-            piece.for_each_flock(|flock| {
-                tracker.approach(flock);
-                flock.for_each(|query, id| {
-                    visit(id, tracker.find(query));
-                    Ok(())
-                })
-            })
+            let mut tracker = Tracker::new(&finder, &rosters, k)?;
+            piece.for_each_flock(|flock| tracker.answer(flock, drop, visit))
         })?;
         Ok(())
     }

@@ -7,6 +7,7 @@
 use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
+use super::backoff::Backoff;
 use super::batch::{Flock, Home};
 use super::walk::{Bound, Collector, scan_leaf};
 use crate::kernel::scan::{Leaf, Shortlist};
@@ -34,9 +35,8 @@ pub(super) struct Vicinity<'a> {
     pub(super) home: Option<Home>,
     /// The box of the flock: its low corner, then its high one.
     corners: Vec<f64>,
-    /// How many flocks to pass over, because too many leaves were near the last one.
-    rest: u32,
-    failures: u32,
+    /// Passes over flocks if too many leaves were near the last ones.
+    backoff: Backoff,
 }
 
 struct List<'a, T> {
@@ -53,7 +53,14 @@ impl<'a> Vicinity<'a> {
             Typed::F32(tree) => Typed::F32(List { tree, leaves: Vec::new(), boxes: Vec::new() }),
             Typed::F64(tree) => Typed::F64(List { tree, leaves: Vec::new(), boxes: Vec::new() }),
         };
-        Self { ruler, list, reach: -1.0, home: None, corners: Vec::new(), rest: 0, failures: 0 }
+        Self {
+            ruler,
+            list,
+            reach: -1.0,
+            home: None,
+            corners: Vec::new(),
+            backoff: Backoff::default(),
+        }
     }
 
     /// Lists the leaves within `reach` of `flock`, unless there are too many for that to pay.
@@ -61,11 +68,7 @@ impl<'a> Vicinity<'a> {
         // In a forest, other trees have points inside the box of any subtree.
         let is_forest = typed!(&self.list, list => list.tree.canopy[0].is_join());
         (self.reach, self.home) = (-1.0, flock.home.filter(|_| !is_forest));
-        if !flock.is_crowded(usize::MAX) || reach.is_infinite() {
-            return;
-        }
-        if self.rest > 0 {
-            self.rest -= 1;
+        if !flock.is_crowded(usize::MAX) || reach.is_infinite() || !self.backoff.is_due() {
             return;
         }
         let axes = flock.width;
@@ -85,11 +88,11 @@ impl<'a> Vicinity<'a> {
         // A walk passes about twice as many leaves with every further axis.
         let most = (flock.tags.len() << axes.clamp(3, 12)).min(MAX_VALUES / (2 * axes));
         let halo = Halo { lo, hi, reach };
-        if typed!(&mut self.list, list => gauged!(self.ruler, axes, gauge => list.fill(gauge, &halo, most))).is_some() {
-            (self.reach, self.failures) = (reach, 0);
-        } else {
-            (self.rest, self.failures) = ((1 << self.failures) - 1, (self.failures + 1).min(5));
-        }
+        let listed = typed!(&mut self.list, list => {
+            gauged!(self.ruler, axes, gauge => list.fill(gauge, &halo, most))
+        });
+        self.backoff.record(listed.is_some());
+        self.reach = listed.map_or(-1.0, |()| reach);
     }
 
     /// Like [`walk`](super::walk::walk), for a query of the flock and a bound within `reach`.

@@ -156,14 +156,19 @@ impl<T: Scalar> Cell<T> {
     /// Loads what `count` scattered operations will need, if streaming all of it in is
     /// faster than missing the cache leaf by leaf. Returns whether that includes the points.
     pub(crate) fn warm(&self, count: usize) -> bool {
-        if 32 * count >= self.nodes.len() {
-            self.nodes.stream_in();
-        }
+        self.warm_nodes(count);
         let all = 2 * count >= self.nodes.len();
         if all {
             stream_in(self.slots.words());
         }
         all
+    }
+
+    /// Like [`warm`](Self::warm), for the nodes alone.
+    pub(crate) fn warm_nodes(&self, count: usize) {
+        if 32 * count >= self.nodes.len() {
+            self.nodes.stream_in();
+        }
     }
 
     /// Sets the box and the smallest id of a leaf from its points.

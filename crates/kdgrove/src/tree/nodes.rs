@@ -246,7 +246,18 @@ impl<T: Scalar> Nodes<T> {
         }
     }
 
-    /// The leaf that `point` belongs in, for nodes that are likely not in the cache.
+    /// The leaf that `point` belongs in.
+    #[inline(always)]
+    pub(crate) fn leaf_of(&self, point: &[f64]) -> &Node {
+        let mut node = &self.nodes[0];
+        while !node.is_leaf() {
+            let split = node.split();
+            node = &self.nodes[node.link() + usize::from(point[split.axis] > split.value)];
+        }
+        node
+    }
+
+    /// Like [`leaf_of`](Self::leaf_of), for nodes that are likely not in the cache.
     #[inline]
     pub(crate) fn descend<P: Scalar>(&self, point: &[P]) -> &Node {
         let mut at = 0;

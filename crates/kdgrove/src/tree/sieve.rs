@@ -123,8 +123,18 @@ pub(crate) fn route<T: Scalar>(nodes: &[Node], rows: &Rows<'_, T>, leaves: &mut 
 }
 
 fn route_from<T: Scalar>(nodes: &[Node], root: usize, rows: &Rows<'_, T>, leaves: &mut [u32]) {
+    narrow!(rows.width, width => route_runs(nodes, root, (&rows.values, width), leaves));
+}
+
+#[inline(always)]
+fn route_runs<T: Scalar>(
+    nodes: &[Node],
+    root: usize,
+    (values, width): (&[T], usize),
+    leaves: &mut [u32],
+) {
     let (runs, rest) = leaves.as_chunks_mut::<ABREAST>();
-    let (width, points) = (rows.width, rows.values.split_at(runs.len() * ABREAST * rows.width));
+    let points = values.split_at(runs.len() * ABREAST * width);
     for (leaves, points) in runs.iter_mut().zip(points.0.chunks_exact(ABREAST * width)) {
         *leaves = route_abreast(
             nodes,
