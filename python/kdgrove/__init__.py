@@ -1,7 +1,9 @@
 """Exact spatial search for large, changing point sets.
 
 `Index` is kdgrove's own interface, with updates and every metric. `KDTree` and `cKDTree`
-stand in for the classes of `scipy.spatial`. `read` and `generate` supply points.
+stand in for the classes of `scipy.spatial`, and `kdgrove.sklearn` for scikit-learn's. `BufferIndex`
+searches within a memory budget or on a GPU, and `kdgrove.dask` on many machines. Hulls, graphs and
+clusters are functions of points, which `read` and `generate` supply.
 
 >>> import kdgrove as kg
 >>> index = kg.Index([[0, 0], [3, 4], [6, 8]])
@@ -48,4 +50,4 @@ __version__: str = _VERSION
 # Pickles name a class by its module, and must outlive any move among the private ones.
 Index.__module__ = KDTree.__module__ = cKDTree.__module__ = __name__
 Dbscan.__module__ = Graph.__module__ = Hdbscan.__module__ = Wspd.__module__ = __name__
-Ball.__module__ = Hull.__module__ = Triangulation.__module__ = __name__
+BufferIndex.__module__ = Ball.__module__ = Hull.__module__ = Triangulation.__module__ = __name__

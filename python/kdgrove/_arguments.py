@@ -169,6 +169,13 @@ def as_count(name: str, value: SupportsIndex, most: int = sys.maxsize) -> int:
     return count
 
 
+def as_positive(name: str, value: SupportsIndex) -> int:
+    """Return a whole number from 1."""
+    if (count := _as_integer(name, value)) < 1:
+        raise ValueError(f"{name}: must be at least 1, not {count}")
+    return as_count(name, count)
+
+
 def as_workers(workers: SupportsIndex | None) -> int | None:
     """Return the most threads to use, or None for all cores."""
     if workers is None or (count := _as_integer("workers", workers)) == -1:
@@ -176,3 +183,13 @@ def as_workers(workers: SupportsIndex | None) -> int | None:
     if count < 1:
         raise ValueError(f"workers: must be at least 1, or None or -1 for all cores, not {count}")
     return min(count, sys.maxsize)
+
+
+def as_measure(
+    metric: str, p: float | None, period: ArrayLike | None
+) -> tuple[str, float | None, Floats | None]:
+    """Return the arguments that say how to measure as the native module takes them."""
+    if not isinstance(metric, str):
+        raise TypeError(f"metric: must be a name, not {type(metric).__name__}")
+    lengths = None if period is None else as_floats("period", period).reshape(-1)
+    return metric, None if p is None else as_number("p", p), lengths

@@ -1,12 +1,13 @@
 """`BufferIndex`: huge batches of nearest neighbors, within a memory budget or on a GPU."""
 
+import math
 import os
 import re
 import sys
 
 from numpy.typing import ArrayLike
 
-from kdgrove._arguments import Path, as_count, as_matrix, as_rows, as_workers
+from kdgrove._arguments import Path, as_count, as_matrix, as_measure, as_number, as_rows, as_workers
 from kdgrove._native import Buffered
 from kdgrove._results import Table, padded
 
@@ -15,11 +16,12 @@ class BufferIndex:
     """A fixed set of points that answers batches by buffering queries at its cells.
 
     `points` is an array-like of shape (n, d), or the path of an index file, whose ids and metric
-    then apply. Results are those of `Index`, bit for bit.
+    then apply. For an array, `metric`, `p`, `period` and `skip_invalid` are as in `Index`. Results
+    are those of `Index`, bit for bit.
 
     `memory` is a number of bytes, or text such as "512M" or "2G". With it, the index stays in its
-    file, or is built into a temporary one, and each call holds that much besides the arrays that
-    go in and come out. A budget that is too small raises `ValueError`, which names the least.
+    file, or is built into a temporary one in `temp_dir`, and each call holds that much besides the
+    arrays that go in and come out. Too small a budget raises `ValueError`, which names the least.
 
     `device` is "cpu", "gpu", or such as "gpu:0,1" for some of those that `kdgrove devices` lists.
     A GPU that is missing or fails raises `RuntimeError`.
@@ -35,13 +37,23 @@ class BufferIndex:
         *,
         memory: int | str | None = None,
         device: str = "cpu",
+        metric: str = "euclidean",
+        p: float | None = None,
+        period: ArrayLike | None = None,
+        skip_invalid: bool = False,
+        temp_dir: Path | None = None,
         workers: int | None = None,
     ) -> None:
         budget, workers = None if memory is None else _as_bytes(memory), as_workers(workers)
+        space = as_measure(metric, p, period)
         if isinstance(points, str | bytes | os.PathLike):
+            if metric != "euclidean" or p is not None or period is not None:
+                raise ValueError("metric, p and period: an index file has its own")
             self._tree = Buffered.open(os.fsdecode(points), budget, device)
         else:
-            self._tree = Buffered.build(as_matrix("points", points), budget, device, workers)
+            job = as_matrix("points", points), *space, workers
+            means = budget, None if temp_dir is None else os.fsdecode(temp_dir), device
+            self._tree = Buffered.build(job, bool(skip_invalid), means)
 
     def __len__(self) -> int:
         return len(self._tree)
@@ -55,7 +67,13 @@ class BufferIndex:
         return self._tree.dim
 
     def knn(
-        self, queries: ArrayLike, k: int, *, method: str = "auto", workers: int | None = None
+        self,
+        queries: ArrayLike,
+        k: int,
+        *,
+        max_distance: float = math.inf,
+        method: str = "auto",
+        workers: int | None = None,
     ) -> Table:
         """Return the `distances, ids` of the `k` points nearest to each query, of shape (m, k).
 
@@ -66,7 +84,8 @@ class BufferIndex:
         (array([[0.5, 1.5, 2.5, inf]]), array([[ 2,  1,  0, -1]]))
         """
         k, rows = as_count("k", k), as_rows("queries", queries, self.dim)
-        return padded(self._tree.knn(rows, k, method, as_workers(workers)), k, -1)
+        reach = as_number("max_distance", max_distance)
+        return padded(self._tree.knn(rows, k, reach, method, as_workers(workers)), k, -1)
 
 
 def _as_bytes(memory: int | str) -> int:

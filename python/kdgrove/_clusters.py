@@ -21,8 +21,12 @@ from kdgrove._arguments import (
 from kdgrove._graphs import Graph, Job, as_job
 
 
+def _count(labels: Integers) -> int:
+    return int(labels.max(initial=-1)) + 1
+
+
 def _describe(name: str, labels: Integers) -> str:
-    clusters, noise = labels.max(initial=-1) + 1, np.count_nonzero(labels < 0)
+    clusters, noise = _count(labels), np.count_nonzero(labels < 0)
     return f"<kdgrove.{name} of {len(labels)} points: {clusters} clusters, {noise} noise>"
 
 
@@ -36,6 +40,11 @@ class Dbscan:
 
     labels: Integers
     core: NDArray[np.bool_]
+
+    @property
+    def cluster_count(self) -> int:
+        """The number of clusters."""
+        return _count(self.labels)
 
     def __repr__(self) -> str:
         return _describe("Dbscan", self.labels)
@@ -119,6 +128,11 @@ class Hdbscan:
         rows, metric, p, period, _ = job
         self._job: Job = rows[:0].copy(), metric, p, None if period is None else period.copy(), None
         self.labels, self.probabilities = found.membership()
+
+    @property
+    def cluster_count(self) -> int:
+        """The number of clusters."""
+        return _count(self.labels)
 
     def __repr__(self) -> str:
         return _describe("Hdbscan", self.labels)

@@ -120,8 +120,8 @@ def delaunay(
 
 def closest_pair(
     points: ArrayLike,
-    other: ArrayLike | None = None,
     *,
+    other: ArrayLike | None = None,
     skip_invalid: bool = False,
     workers: int | None = None,
 ) -> tuple[int, int, float]:
@@ -130,6 +130,7 @@ def closest_pair(
     With `other`, i is a row of `points` and j a row of `other`. Without it i < j, and copies are a
     pair at distance 0. Ties go to the least i and then the least j. A row that is not finite is
     refused, or left out with `skip_invalid`. If there is no pair, that is a `ValueError`.
+    `Index.closest_pair` has the other metrics.
 
     >>> kg.closest_pair([[0, 0], [9, 0], [3, 4]])
     (0, 2, 5.0)

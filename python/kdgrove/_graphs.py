@@ -14,8 +14,8 @@ from kdgrove._arguments import (
     Floats,
     Integers,
     as_count,
-    as_floats,
     as_matrix,
+    as_measure,
     as_number,
     as_workers,
 )
@@ -32,11 +32,7 @@ def as_job(
     period: ArrayLike | None = None,
 ) -> Job:
     """Return points, their space and the workers as the native module takes them."""
-    rows = as_matrix("points", points)
-    if not isinstance(metric, str):
-        raise TypeError(f"metric: must be a name, not {type(metric).__name__}")
-    lengths = None if period is None else as_floats("period", period).reshape(-1)
-    return rows, metric, None if p is None else as_number("p", p), lengths, as_workers(workers)
+    return as_matrix("points", points), *as_measure(metric, p, period), as_workers(workers)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,6 +18,7 @@ from kdgrove._arguments import (
     as_floats,
     as_ids,
     as_matrix,
+    as_measure,
     as_number,
     as_radius,
     as_rows,
@@ -73,9 +74,7 @@ class Index:
         rows = as_matrix("points", points)
         tree = Tree(
             rows,
-            metric,
-            None if p is None else as_number("p", p),
-            None if period is None else as_floats("period", period).reshape(-1),
+            *as_measure(metric, p, period),
             None if ids is None else as_ids("ids", ids),
             bool(skip_invalid),
             as_workers(workers),
@@ -102,6 +101,21 @@ class Index:
     def kind(self) -> str:
         """The structure: "kd", "bdl" or "zd"."""
         return self._tree.current().kind
+
+    @property
+    def metric(self) -> str:
+        """The name of the metric."""
+        return self._tree.current().metric[0]
+
+    @property
+    def p(self) -> float | None:
+        """The exponent, if the metric is "minkowski"."""
+        return self._tree.current().metric[1]
+
+    @property
+    def period(self) -> NDArray[np.float64] | None:
+        """The length of each axis, or 0 for an open one, if any wraps around."""
+        return self._tree.current().period
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -222,6 +236,21 @@ class Index:
         """
         tree, partner = self._with(other)
         return tree.pairs_within(as_number("radius", radius), partner, None, as_workers(workers))
+
+    def closest_pair(
+        self, *, other: "Index | None" = None, workers: int | None = None
+    ) -> tuple[int, int, float]:
+        """Return `i, j, distance` for the two closest points. Ties go to the least ids.
+
+        With `other`, j is one of its own ids. If there is no pair, that is a `ValueError`.
+
+        >>> kg.Index([[0], [4], [9]], period=[10]).closest_pair()
+        (0, 2, 1.0)
+        """
+        tree, partner = self._with(other)
+        if (pair := tree.closest_pair(partner, as_workers(workers))) is None:
+            raise ValueError("there are too few points for a pair")
+        return pair
 
     def count_pairs(
         self,

@@ -79,7 +79,9 @@ class Canopy:
 class Buffered:
     @staticmethod
     def build(
-        points: Coordinates, memory: int | None, device: str, workers: int | None
+        job: tuple[Coordinates, str, float | None, Floats | None, int | None],
+        skip_invalid: bool,
+        means: tuple[int | None, str | None, str],
     ) -> Buffered: ...
     @staticmethod
     def open(path: str, memory: int | None, device: str) -> Buffered: ...
@@ -87,7 +89,7 @@ class Buffered:
     @property
     def dim(self) -> int: ...
     def knn(
-        self, queries: Coordinates, k: int, method: str, workers: int | None
+        self, queries: Coordinates, k: int, max_distance: float, method: str, workers: int | None
     ) -> tuple[Floats, Integers]: ...
 
 @final
@@ -144,6 +146,13 @@ class Tree:
         self, lo: Coordinates, hi: Coordinates, workers: int | None
     ) -> tuple[NDArray[np.intp], Integers]: ...
     def count_in_box(self, lo: Coordinates, hi: Coordinates, workers: int | None) -> Integers: ...
+    @property
+    def metric(self) -> tuple[str, float | None]: ...
+    @property
+    def period(self) -> Floats | None: ...
+    def closest_pair(
+        self, other: Tree | None, workers: int | None
+    ) -> tuple[int, int, float] | None: ...
     def pairs_within(
         self, radius: float, other: Tree | None, p: float | None, workers: int | None
     ) -> Integers: ...

@@ -121,3 +121,32 @@ def test_the_redshifts_of_the_manual_are_those_of_scikit_learn(device):
     expected = model.fit(train[:, columns], train[:, 0]).predict(test[:, columns])
     assert_allclose(found, expected, 1e-12)
     assert round(np.std(found - test[:, 0]), 4) == 0.0175
+
+
+@pytest.mark.parametrize("memory", [None, "16M"])
+@pytest.mark.parametrize(
+    "space", [{"metric": "earth"}, {"metric": "minkowski", "p": 3}, {"period": [90, 0]}]
+)
+def test_an_array_takes_the_options_of_an_index(memory, space, tmp_path):
+    points = 90 * np.random.default_rng(0).random((500, 2))
+    queries, points[7, 0] = points[:50] * 0.99, np.nan
+    index = kg.Index(points, skip_invalid=True, **space)
+    reach = np.median(index.knn(queries, 5)[0])
+    buffered = kg.BufferIndex(points, memory=memory, skip_invalid=True, temp_dir=tmp_path, **space)
+    expected = index.knn(queries, 5, max_distance=reach)
+    assert_same(buffered.knn(queries, 5, max_distance=reach, method="buffer"), expected)
+
+    index.save(tmp_path / "a.kdg")
+    loaded = kg.load(tmp_path / "a.kdg")
+    assert (loaded.metric, loaded.p) == (space.get("metric", "euclidean"), space.get("p"))
+    assert_array_equal(loaded.period, space.get("period"))
+    i, j, distance = loaded.closest_pair()
+    assert i < j
+    assert distance == loaded.knn_graph(1)[0].min() == loaded.knn(points[i], 2)[0][0, 1]
+    with pytest.raises(ValueError, match="has its own"):
+        kg.BufferIndex(tmp_path / "a.kdg", **space)
+
+
+def test_a_missing_folder_for_temporary_files_is_named(tmp_path):
+    with pytest.raises(OSError, match="nowhere"):
+        kg.BufferIndex(np.zeros((9, 2)), memory="16M", temp_dir=tmp_path / "nowhere")

@@ -11,31 +11,46 @@ use crate::peer::{self, Squared, agree};
 use crate::timing::Referee;
 
 const TEN: NonZero<usize> = NonZero::new(10).unwrap();
+const HUNDRED: NonZero<usize> = NonZero::new(100).unwrap();
+
+/// The most queries where each takes long.
+const FEW: usize = 200_000;
 
 pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()> {
     let Set { points, others, .. } = set;
-    let (tree, kiddo) =
-        referee.contest(("build", "kiddo"), || KdTree::build(points), || peer::build(points));
-    let (tree, executor) = (tree?, Executor::parallel());
-    let nearest = |queries, k| {
-        kiddo.query_batch(queries).with_executor(&executor).nearest_n::<Squared>(k).execute()
+    let arena = (referee, points.len());
+    let build = |parallel| match parallel {
+        true => peer::build(points),
+        false => peer::Kiddo::new_from_slice(points).expect("kiddo accepts finite points"),
+    };
+    let (tree, kiddo) = peer::contest(arena, "build", || KdTree::build(points), build);
+    let (tree, executors) =
+        (tree?, [Executor::serial(), Executor::parallel().with_default_static_chunking()]);
+    let batch = |queries, parallel: bool| {
+        kiddo.query_batch(queries).with_executor(&executors[usize::from(parallel)])
     };
 
-    let one =
-        || kiddo.query_batch(others).with_executor(&executor).nearest_one::<Squared>().execute();
-    let (ours, theirs) = referee.contest(("k = 1", "kiddo"), || tree.knn(others, 1), one);
+    let one = |parallel| batch(others, parallel).nearest_one::<Squared>().execute();
+    let (ours, theirs) = peer::contest(arena, "k = 1", || tree.knn(others, 1), one);
     agree(ours?.iter().map(|row| row.distances), theirs.iter().map(|found| [found.distance]))?;
 
-    let (ours, theirs) =
-        referee.contest(("k = 10", "kiddo"), || tree.knn(others, 10), || nearest(others, TEN));
-    agree(
-        ours?.iter().map(|row| row.distances),
-        theirs.iter().map(|row| row.iter().map(|found| found.distance)),
-    )?;
+    for (k, queries) in [(TEN, &others[..]), (HUNDRED, &others[..others.len().min(FEW)])] {
+        let (ours, theirs) = peer::contest(
+            arena,
+            &format!("k = {k}"),
+            || tree.knn(queries, k.get()),
+            |parallel| batch(queries, parallel).nearest_n::<Squared>(k).execute(),
+        );
+        agree(
+            ours?.iter().map(|row| row.distances),
+            theirs.iter().map(|row| row.iter().map(|found| found.distance)),
+        )?;
+    }
 
     // kiddo has no graph, so it finds each point itself too.
-    let graph = || nearest(points, TEN.saturating_add(1));
-    let (ours, theirs) = referee.contest(("graph, k = 10", "kiddo"), || tree.knn_graph(10), graph);
+    let graph =
+        |parallel| batch(points, parallel).nearest_n::<Squared>(TEN.saturating_add(1)).execute();
+    let (ours, theirs) = peer::contest(arena, "graph, k = 10", || tree.knn_graph(10), graph);
     agree(
         ours?.iter().map(|row| row.distances),
         theirs.iter().map(|row| row[1..].iter().map(|found| found.distance)),
@@ -59,7 +74,7 @@ fn far_from<const D: usize>(query: &[f64; D], index: u32) -> [f64; D] {
 /// One call for each query, on one thread.
 pub(crate) fn singly<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()> {
     let (tree, kiddo) = (KdTree::build(&set.points)?, peer::build(&set.points));
-    let queries = &set.others[..set.others.len().min(200_000)];
+    let queries = &set.others[..set.others.len().min(FEW)];
     let ours = |k: usize| {
         let mut buffer = [Neighbor::default(); 10];
         let last =

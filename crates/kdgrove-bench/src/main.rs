@@ -7,6 +7,7 @@ mod file;
 mod geometry;
 mod kinds;
 mod knn;
+mod limits;
 mod memory;
 mod mixed;
 mod never_rebuilt;
@@ -35,8 +36,14 @@ enum Suite {
     Memory,
     /// Radius and box queries.
     Range,
-    /// Batch and single updates.
+    /// Batch updates.
     Update,
+    /// One point an update.
+    Trickle,
+    /// Beside a copy of the input, on one thread, and in f32.
+    Limits,
+    /// Time and memory without a peer, which runs only if it is named.
+    Alone,
     /// Queries and memory after every point was replaced.
     Churn,
     /// Opening an index file.
@@ -80,7 +87,9 @@ impl Options {
         load: impl FnOnce() -> Result<Set<D>>,
         suites: &[(Suite, Run<D>)],
     ) -> Result<()> {
-        let wanted = |suite: &Suite| self.suites.is_empty() || self.suites.contains(suite);
+        let wanted = |suite: &Suite| {
+            self.suites.is_empty() && *suite != Suite::Alone || self.suites.contains(suite)
+        };
         let runs: Vec<_> = suites.iter().filter(|(suite, _)| wanted(suite)).collect();
         if runs.is_empty() || !name.contains(&self.set) {
             return Ok(());
@@ -92,12 +101,17 @@ impl Options {
 
 type Run<const D: usize> = fn(&Set<D>, &Referee) -> Result<()>;
 
-fn static_suites<const D: usize>() -> [(Suite, Run<D>); 3] {
-    [(Suite::Memory, memory::run), (Suite::Knn, knn::run), (Suite::Single, knn::singly)]
+fn common_suites<const D: usize>() -> [(Suite, Run<D>); 4] {
+    [
+        (Suite::Memory, memory::run),
+        (Suite::Knn, knn::run),
+        (Suite::Single, knn::singly),
+        (Suite::Update, update::run),
+    ]
 }
 
 fn generated_suites<const D: usize>() -> Vec<(Suite, Run<D>)> {
-    [&static_suites()[..], &[(Suite::Kinds, kinds::run)]].concat()
+    [&common_suites()[..], &[(Suite::Kinds, kinds::run)]].concat()
 }
 
 fn main() -> Result<()> {
@@ -115,12 +129,14 @@ fn main() -> Result<()> {
         geometry::run(n, options.rounds.max(1), &options.set)?;
     }
 
-    let changing: [(Suite, Run<3>); 6] = [
+    let changing: [(Suite, Run<3>); 8] = [
+        (Suite::Limits, limits::run),
+        (Suite::Alone, limits::alone),
         (Suite::Zd, kinds::zd),
         (Suite::Mixed, mixed::run),
         (Suite::File, file::run),
         (Suite::Range, range::run),
-        (Suite::Update, update::run),
+        (Suite::Trickle, update::singly),
         (Suite::Churn, update::churn),
     ];
     let all = [&generated_suites()[..], &changing].concat();
@@ -130,9 +146,12 @@ fn main() -> Result<()> {
     let five = [(Suite::Kinds, kinds::run as Run<5>)];
     options.run("uniform 5D", || Set::generated(Uniform, n / 10), &five)?;
     options.run("uniform 7D", || Set::<7>::generated(Uniform, n / 10), &generated_suites())?;
+    for (name, n) in [("1,000 points", 1000), ("100,000 points", 100_000)] {
+        options.run(name, || Set::<3>::generated(Uniform, n), &common_suites()[1..3])?;
+    }
     if !options.scan.exists() {
         eprintln!("skipped the scan: there is no {}", options.scan.display());
         return Ok(());
     }
-    options.run("scan", || Set::<3>::read(&options.scan), &static_suites())
+    options.run("scan", || Set::<3>::read(&options.scan), &common_suites())
 }

@@ -4,6 +4,8 @@ use anyhow::{Result, ensure};
 use kiddo::leaf_strategies::VecOfArenas;
 use kiddo::{Eytzinger, SquaredEuclidean};
 
+use crate::timing::{Referee, Times};
+
 /// Its `ImmutableKdTree` with leaves of 64. On 10M uniform 3D points that is faster than the default
 /// of 32, than 128, and than the Donnelly layouts.
 pub(crate) type Kiddo<const D: usize> =
@@ -12,6 +14,23 @@ pub(crate) type Squared = SquaredEuclidean<f64>;
 
 pub(crate) fn build<const D: usize>(points: &[[f64; D]]) -> Kiddo<D> {
     Kiddo::new_from_slice_parallel(points).expect("kiddo accepts finite points")
+}
+
+/// Times `ours` beside kiddo's work, which takes whether to use threads. On a set of few `points`
+/// they may cost more than they gain, so there it runs the way that a trial finds faster.
+pub(crate) fn contest<A, B>(
+    (referee, points): (&Referee, usize),
+    work: &str,
+    ours: impl FnMut() -> A,
+    theirs: impl Fn(bool) -> B,
+) -> (A, B) {
+    let trial = |parallel: bool| {
+        let mut times = Times::default();
+        times.turn(|| theirs(parallel));
+        times.median()
+    };
+    let parallel = points > 200_000 || trial(true) < trial(false);
+    referee.contest((work, "kiddo"), ours, || theirs(parallel))
 }
 
 /// Checks our distances against the peer's squared ones, row by row.

@@ -6,8 +6,9 @@ use std::time::Instant;
 /// ever run on the caches and free memory that the other side left behind.
 const TURN: f64 = 3.0;
 
-/// The most runs in a turn.
+/// The most runs in a turn, unless they take less than [`MOMENT`] seconds together.
 const RUNS: usize = 3;
+const MOMENT: f64 = 0.2;
 
 /// The seconds that `work` takes, and its result.
 pub(crate) fn timed<R>(work: impl FnOnce() -> R) -> (f64, R) {
@@ -29,11 +30,12 @@ pub(crate) struct Times(pub(crate) Vec<f64>);
 impl Times {
     /// Runs one turn, and returns its last result. Results are dropped outside the clock.
     pub(crate) fn turn<R>(&mut self, mut work: impl FnMut() -> R) -> R {
-        let first = self.0.len();
+        let (mut runs, mut total) = (0, 0.0);
         loop {
             let (seconds, result) = timed(&mut work);
             self.0.push(seconds);
-            if self.0.len() - first == RUNS || self.0[first..].iter().sum::<f64>() >= TURN {
+            (runs, total) = (runs + 1, total + seconds);
+            if runs >= RUNS && total >= MOMENT || total >= TURN {
                 return result;
             }
         }
@@ -80,7 +82,9 @@ impl Referee {
     pub(crate) fn report(&self, (work, peer): (&str, &str), ours: &Times, theirs: &Times) {
         let (set, our, their) = (self.set, ours.median(), theirs.median());
         let (ratio, worst) = (their / our, their / ours.slowest());
-        println!("| {set} | {work} | {our:.4} | {peer} | {their:.4} | {ratio:.2} | {worst:.2} |");
+        let [our, their] =
+            [our, their].map(|time| format!("{time:.*}", (2.0 - time.log10().floor()) as usize));
+        println!("| {set} | {work} | {our} | {peer} | {their} | {ratio:.2} | {worst:.2} |");
     }
 
     /// Prints a figure that is a ratio to something other than a peer's time.

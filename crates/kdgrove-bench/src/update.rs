@@ -12,7 +12,7 @@ use crate::timing::{Referee, Times, seconds, timed};
 const BATCHES: usize = 5;
 
 /// Checks that `tree` answers as a fresh build of `points` does.
-fn check(tree: &KdTree, points: &[[f64; 3]], queries: &[[f64; 3]]) -> Result<()> {
+fn check<const D: usize>(tree: &KdTree, points: &[[f64; D]], queries: &[[f64; D]]) -> Result<()> {
     let (queries, fresh) = (&queries[..queries.len() / 10], KdTree::build(points)?);
     ensure!(tree.len() == points.len(), "{} points are left, not {}", tree.len(), points.len());
     ensure!(
@@ -23,12 +23,16 @@ fn check(tree: &KdTree, points: &[[f64; 3]], queries: &[[f64; 3]]) -> Result<()>
 }
 
 /// Twice the points of `set`, from the same distribution, in the generator's order.
-fn stream(set: &Set<3>) -> Result<Vec<[f64; 3]>> {
+fn stream<const D: usize>(set: &Set<D>) -> Result<Vec<[f64; D]>> {
     draw(set.distribution.context("updates need a generated set")?, 2 * set.points.len())
 }
 
-pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
-    let (n, stream) = (set.points.len(), shuffled(stream(set)?));
+pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()> {
+    let (n, stream) = match set.distribution {
+        Some(_) => (set.points.len(), shuffled(stream(set)?)),
+        // A file has no more points to draw, so a third of it is held back for the inserts.
+        None => (set.points.len() * 2 / 3, shuffled(set.points.clone())),
+    };
     let mut rebuild = Times::default();
     for percent in [1, 10] {
         let size = n * percent / 100;
@@ -58,7 +62,7 @@ pub(crate) fn run(set: &Set<3>, referee: &Referee) -> Result<()> {
         referee.report((&format!("remove {percent}% by id"), "by coordinates"), &by_id, &removals);
         referee.report(("first removal by id", "kiddo's rebuild"), &id_map, &rebuild);
     }
-    singly(set, referee)
+    Ok(())
 }
 
 fn elapsed<R>(work: impl FnOnce() -> kdgrove::Result<R>) -> Result<f64> {
@@ -66,7 +70,7 @@ fn elapsed<R>(work: impl FnOnce() -> kdgrove::Result<R>) -> Result<f64> {
 }
 
 /// One call for each point.
-fn singly(set: &Set<3>, referee: &Referee) -> Result<()> {
+pub(crate) fn singly(set: &Set<3>, referee: &Referee) -> Result<()> {
     let (mut tree, mut rstar) = (KdTree::build(&set.points)?, rstar(&set.points));
     let [mut inserts, mut their_inserts, mut removals, mut their_removals] =
         std::array::from_fn(|_| Times::default());

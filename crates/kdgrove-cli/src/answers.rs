@@ -8,6 +8,7 @@ use kdgrove::{Row, Search};
 use crate::console::Stage;
 use crate::failure::Result;
 use crate::index::Index;
+use crate::output::ranges;
 use crate::queries::Queries;
 
 /// Neighbors held at a time, in 512 MiB. Much less would slow the search, which is fast because
@@ -131,12 +132,6 @@ impl<'a> Answers<'a> {
         }
         Ok(())
     }
-}
-
-/// Cuts `all` into consecutive ranges of `step` items, or of one if `step` is 0.
-pub(crate) fn ranges(all: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
-    let (end, step) = (all.end, step.max(1));
-    all.step_by(step).map(move |start| start..end.min(start + step))
 }
 
 /// How many of the leading queries can be answered together: at least one, whatever it finds.

@@ -97,8 +97,8 @@ pub(crate) struct Chunks {
 }
 
 impl Chunks {
-    pub(crate) fn new(reader: Reader, console: &Console) -> Self {
-        Self { reader, stage: console.stage("reading"), rows: 0, keyless: 0 }
+    pub(crate) fn new(reader: Reader, stage: Stage) -> Self {
+        Self { reader, stage, rows: 0, keyless: 0 }
     }
 
     pub(crate) fn reader(&self) -> &Reader {
@@ -126,19 +126,6 @@ pub(crate) fn note_keyless(console: &Console, name: &str, rows: usize) {
     if rows > 0 {
         console.note(format_args!("{name}: the id column is empty in {}", counted(rows, "row")));
     }
-}
-
-/// Visits the rows of a file a chunk at a time, with their keys, so that it may be of any size.
-pub(crate) fn stream(
-    mut reader: Reader,
-    stage: Stage,
-    mut visit: impl FnMut(Points, Option<&Keys>) -> Result,
-) -> Result {
-    while let Some(chunk) = reader.next().transpose()? {
-        visit(view(&chunk, 0..chunk.len())?, chunk.keys())?;
-        show_progress(&reader, &stage);
-    }
-    Ok(())
 }
 
 fn show_progress(reader: &Reader, stage: &Stage) {

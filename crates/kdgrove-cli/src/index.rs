@@ -10,7 +10,7 @@ use kdgrove_io::Frame;
 use crate::cloud::{Cloud, note_skipped};
 use crate::console::{Console, counted, listed};
 use crate::failure::{Failure, Result};
-use crate::options::{Distance, Source, is_position};
+use crate::options::{Distance, Source, doubt, is_position};
 use crate::output::Names;
 use crate::plot::Projection;
 use crate::signals;
@@ -195,27 +195,4 @@ pub(crate) fn check_fixed(tree: &AnyIndex, source: &Source, period: Option<Vec<f
     };
     let name = source.path.display();
     Err(Failure::Call(format!("{name}: the index was not built with this {option}")))
-}
-
-/// A warning where the names of the columns and the metric do not go together.
-pub(crate) fn doubt(columns: &[String], frame: Frame, metric: Option<Metric>) -> Option<String> {
-    let [first, second] = columns else {
-        return None;
-    };
-    let flat = |angles, remedy| {
-        format!("the points are {angles}, but distances are Euclidean, in degrees; {remedy}")
-    };
-    let taken = |one, other| format!("took column {first} as {one} and {second} as {other}");
-    Some(match (frame, metric) {
-        (Frame::Earth, None) => {
-            flat("latitudes and longitudes", "--metric earth gives metres on the globe")
-        }
-        (Frame::Sky, None) => {
-            flat("right ascensions and declinations", "--metric sky gives angles on the sky")
-        }
-        (Frame::Earth, Some(Metric::Earth)) | (Frame::Sky, Some(Metric::Sky)) => return None,
-        (_, Some(Metric::Earth)) => taken("latitude", "longitude"),
-        (_, Some(Metric::Sky)) => taken("right ascension", "declination"),
-        _ => return None,
-    })
 }

@@ -3,6 +3,7 @@
 //! The command only translates: files and flags into calls of `kdgrove`, and results into tables
 //! and pictures. `docs/command-line.md` is its manual.
 
+mod alike;
 mod answers;
 mod catalog;
 mod cloud;

@@ -6,12 +6,11 @@ use kdgrove::Points;
 use kdgrove::geometry::Options;
 use kdgrove_io::{Column, ColumnType};
 
-use crate::answers::ranges;
 use crate::cloud;
 use crate::console::{Console, listed};
 use crate::failure::{Failure, Result};
 use crate::options::Source;
-use crate::output::{BATCH, Destination, PointTable, Table, integers};
+use crate::output::{BATCH, Destination, PointTable, Table, integers, ranges};
 use crate::sites::Sites;
 
 /// Points that are ready for their shape to be found. The library names them by position.
@@ -36,7 +35,7 @@ impl<'a> Subject<'a> {
         if table {
             destination.check_takes_table()?;
         }
-        Ok(Self { sites: Sites::load(source, console)?, destination, console })
+        Ok(Self { sites: Sites::load(source, None, console)?, destination, console })
     }
 
     /// Refuses points whose dimension is not among those that `shape` is found in.

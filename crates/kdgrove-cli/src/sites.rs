@@ -1,12 +1,13 @@
 //! The POINTS of a command that works on all of them at once, and needs no tree.
 
 use kdgrove::prelude::*;
+use kdgrove_io::Frame;
 
 use crate::cloud::{self, Cloud, note_skipped};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::index::{self, Index};
-use crate::options::Source;
+use crate::options::{Distance, Source, doubt};
 use crate::output::Names;
 use crate::plot::{Place, Projection};
 
@@ -17,6 +18,8 @@ pub(crate) struct Sites {
     origin: Origin,
     /// The ids and the points, unless they are simply the rows of a file.
     chosen: Option<(Vec<u64>, Points<'static>)>,
+    pub(crate) metric: Metric,
+    pub(crate) period: Option<Vec<f64>>,
 }
 
 enum Origin {
@@ -25,13 +28,29 @@ enum Origin {
 }
 
 impl Sites {
-    pub(crate) fn load(source: &Source, console: &Console) -> Result<Self> {
+    /// Work that is Euclidean by its definition passes no `distance`.
+    pub(crate) fn load(
+        source: &Source,
+        distance: Option<&Distance>,
+        console: &Console,
+    ) -> Result<Self> {
+        let asked = distance.map(Distance::metric).transpose()?.flatten();
+        let period = |dim| distance.and_then(|distance| distance.period(dim));
         if let Some(tree) = index::open(&source.path)? {
-            index::check_fixed(&tree, source, None)?;
-            return Self::of_index(Index::from(tree), source);
+            index::check_fixed(&tree, source, period(tree.dim()))?;
+            let index = Index { metric: asked.unwrap_or(tree.metric()), ..tree.into() };
+            source.reading.check_columns_of(&index, &source.path)?;
+            let (metric, period) =
+                distance.map(|_| (index.metric, index.tree.period())).unwrap_or_default();
+            let chosen = Some(index.all_points()?);
+            return Ok(Self { origin: Origin::Index(index), chosen, metric, period });
         }
         let cloud = Cloud::read(source.open(console)?, console)?;
-        let skipped = cloud.invalid_rows(Metric::Euclidean, source.skip_invalid)?;
+        if let Some(doubt) = distance.and_then(|_| doubt(&cloud.columns, cloud.frame, asked)) {
+            console.note(doubt);
+        }
+        let (metric, period) = (asked.unwrap_or_default(), period(cloud.columns.len()));
+        let skipped = cloud.invalid_rows(metric, source.skip_invalid)?;
         note_skipped(console, &cloud.name, skipped.len());
         let mut chosen = None;
         if !skipped.is_empty() {
@@ -39,17 +58,7 @@ impl Sites {
             let ids = kept.map(|row| row as u64).collect();
             chosen = Some((ids, cloud::without(&cloud.points()?, &skipped)?));
         }
-        Ok(Self { origin: Origin::File(cloud), chosen })
-    }
-
-    /// The points of an `index` that was loaded from `source`.
-    pub(crate) fn of_index(index: Index, source: &Source) -> Result<Self> {
-        source.reading.check_columns_of(&index, &source.path)?;
-        Ok(Self { chosen: Some(index.all_points()?), origin: Origin::Index(index) })
-    }
-
-    pub(crate) fn index(&self) -> Option<&Index> {
-        if let Origin::Index(index) = &self.origin { Some(index) } else { None }
+        Ok(Self { origin: Origin::File(cloud), chosen, metric, period })
     }
 
     pub(crate) fn points(&self) -> Result<Points<'_>> {
@@ -81,6 +90,9 @@ impl Sites {
 
     pub(crate) fn projection(&self) -> Projection {
         match &self.origin {
+            Origin::File(cloud) if self.metric == Metric::Earth => {
+                Projection::new(&cloud.columns, Frame::Earth)
+            }
             Origin::File(cloud) => Projection::new(&cloud.columns, cloud.frame),
             Origin::Index(index) => index.projection(),
         }

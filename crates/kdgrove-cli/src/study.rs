@@ -1,12 +1,12 @@
 //! What the commands for graphs and clusters share: their files, and the way to the library and back.
 
 use kdgrove::graph::{Graph, Options};
-use kdgrove::{Error, Points, SpatialIndex};
+use kdgrove::{Error, Points};
 use kdgrove_io::{Column, ColumnType};
 
 use crate::console::{Console, counted, listed};
 use crate::failure::{Failure, Result};
-use crate::index::Index;
+
 use crate::options::{Distance, Source};
 use crate::output::{BATCH, Destination, Table};
 use crate::plot::{Paint, Plot, stays_in_front};
@@ -23,8 +23,7 @@ pub(crate) struct Files {
 /// Points that are ready to be worked on.
 pub(crate) struct Study<'a> {
     sites: Sites,
-    /// Whether distances follow the flags or the index file. Otherwise they are Euclidean.
-    measured: bool,
+
     destination: &'a Destination,
     console: &'a Console,
 }
@@ -39,30 +38,19 @@ impl Files {
         let Self { destination, source } = self;
         destination.check([&source.path])?;
         destination.check_takes_table()?;
-        let sites = match distance {
-            Some(_) => Sites::of_index(Index::load(source, distance, None, console)?, source)?,
-            None => Sites::load(source, console)?,
-        };
-        Ok(Study { sites, measured: distance.is_some(), destination, console })
+        Ok(Study { sites: Sites::load(source, distance, console)?, destination, console })
     }
 }
 
 impl Study<'_> {
-    /// The index whose metric and period apply.
-    fn space(&self) -> Option<&Index> {
-        self.sites.index().filter(|_| self.measured)
-    }
-
     /// Runs `work` under a progress bar of this name.
     pub(crate) fn run<T>(
         &self,
         stage: &'static str,
         work: impl FnOnce(Options, Points) -> kdgrove::Result<T>,
     ) -> Result<T> {
-        let period = self.space().and_then(|index| index.tree.period());
-        let options = Options::new()
-            .metric(self.space().map(|index| index.metric).unwrap_or_default())
-            .progress(self.console.stage(stage).hook());
+        let Sites { metric, period, .. } = &self.sites;
+        let options = Options::new().metric(*metric).progress(self.console.stage(stage).hook());
         let options = period.as_deref().into_iter().fold(options, Options::period);
         work(options, self.sites.points()?).map_err(|error| match error {
             Error::Dimension { expected, .. } => Failure::Call(format!(
@@ -97,7 +85,8 @@ impl Study<'_> {
             let places = self.sites.places()?;
             let mut lines: Vec<_> =
                 graph.edges.iter().map(|edge| edge.map(|end| places[end as usize])).collect();
-            self.space().into_iter().for_each(|index| lines.retain(stays_in_front(index)));
+            let Sites { metric, period, .. } = &self.sites;
+            lines.retain(stays_in_front(*metric, period.as_deref(), &self.sites.projection()));
             Ok(Plot::new(format!("{name}: {size}"), self.sites.projection()).graph(places, lines))
         })?;
         table.finish()?;

@@ -20,7 +20,7 @@ pub struct Adapter {
     pub backend: &'static str,
     /// The most bytes in one buffer, and so in a chunk of points.
     pub max_buffer: u64,
-    /// Whether it is among those of [`Selection::Best`].
+    /// Whether it is among those of [`GpuChoice::Best`].
     pub best: bool,
 }
 
@@ -45,7 +45,7 @@ pub fn adapters() -> Vec<Adapter> {
 /// Which GPUs to use. As text it is `gpu`, or `gpu:0,2` for some of [`adapters`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Selection {
+pub enum GpuChoice {
     /// All of the best kind, through one interface. They get equal shares of the queries, so a slower
     /// kind would hold the others up.
     Best,
@@ -53,7 +53,7 @@ pub enum Selection {
     Numbered(Vec<usize>),
 }
 
-impl Selection {
+impl GpuChoice {
     /// Opens the GPUs.
     ///
     /// # Errors
@@ -83,17 +83,17 @@ impl Selection {
     }
 }
 
-impl FromStr for Selection {
-    type Err = &'static str;
+impl FromStr for GpuChoice {
+    type Err = kdgrove::Error;
 
-    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+    fn from_str(text: &str) -> Result<Self> {
         let numbers =
             |list: &str| list.split(',').map(|number| number.trim().parse().ok()).collect();
         match text.strip_prefix("gpu") {
             Some("") => Some(Self::Best),
             rest => rest.and_then(|rest| numbers(rest.strip_prefix(':')?)).map(Self::Numbered),
         }
-        .ok_or("GPUs are named as gpu, or by their numbers as gpu:0,1")
+        .ok_or_else(|| failure("GPUs are named as gpu, or by their numbers as gpu:0,1".into()))
     }
 }
 

@@ -12,7 +12,7 @@ use wgpu::{Buffer, BufferUsages};
 use crate::adapter::max_buffer;
 use crate::scan::{Shaders, scan};
 
-/// An open GPU, from [`Selection::open`](crate::Selection::open). Clones share it.
+/// An open GPU, from [`GpuChoice::open`](crate::GpuChoice::open). Clones share it.
 ///
 /// Once it has failed, or in a process that was forked since, every search on it is an error.
 #[derive(Clone)]
@@ -30,20 +30,19 @@ pub(crate) struct Context {
     tally: Mutex<Tally>,
 }
 
-/// The work that a GPU has done since it was opened.
+/// The work that a GPU has done since it was opened, by which tests show that it does the real work.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Tally {
+pub(crate) struct Tally {
     /// The chunks of points that it was sent.
-    pub chunks: u64,
+    pub(crate) chunks: u64,
     /// The times that a query was in the buffer of a cell.
-    pub visits: u64,
+    pub(crate) visits: u64,
     /// The distances that it computed.
-    pub distances: u64,
+    pub(crate) distances: u64,
     /// The points that it returned, to be measured exactly.
-    pub candidates: u64,
+    pub(crate) candidates: u64,
     /// The times that a query had too many near ties, and the processor searched its cells again.
-    pub overflows: u64,
+    pub(crate) overflows: u64,
 }
 
 impl Gpu {
@@ -74,7 +73,8 @@ impl Gpu {
     }
 
     /// The work that it has done.
-    pub fn tally(&self) -> Tally {
+    #[cfg(test)]
+    pub(crate) fn tally(&self) -> Tally {
         *self.0.tally.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

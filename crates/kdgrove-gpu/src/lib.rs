@@ -4,10 +4,10 @@
 //! ```no_run
 //! use kdgrove::prelude::*;
 //! use kdgrove::BufferTree;
-//! use kdgrove_gpu::Selection;
+//! use kdgrove_gpu::GpuChoice;
 //!
 //! let index = KdTree::build(&[[0.0, 0.0], [3.0, 4.0]])?;
-//! let tree = BufferTree::new(&index).devices(Selection::Best.open()?);
+//! let tree = BufferTree::new(&index).devices(GpuChoice::Best.open()?);
 //! assert_eq!(tree.knn(&[[3.0, 0.0]], 2)?, index.knn(&[[3.0, 0.0]], 2)?);
 //! # Ok::<(), kdgrove::Error>(())
 //! ```
@@ -21,5 +21,5 @@ mod scan;
 #[cfg(test)]
 mod tests;
 
-pub use adapter::{Adapter, Selection, adapters};
-pub use gpu::{Gpu, Tally};
+pub use adapter::{Adapter, GpuChoice, adapters};
+pub use gpu::Gpu;

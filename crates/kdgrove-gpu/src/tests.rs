@@ -1,16 +1,17 @@
 //! Searches on the first GPU, against `KdTree`. Without one they say that they were skipped, unless
 //! `KDGROVE_REQUIRE_GPU` is set.
 
-use kdgrove::buffer::Method;
+use kdgrove::buffer::KnnMethod;
 use kdgrove::buffer::device::{Device, Resident};
 use kdgrove::generate::Distribution;
 use kdgrove::prelude::*;
 use kdgrove::{BufferTree, Error, Result};
 
-use crate::{Gpu, Selection, Tally};
+use crate::gpu::Tally;
+use crate::{Gpu, GpuChoice};
 
 fn open() -> Option<Gpu> {
-    match Selection::Numbered(vec![0]).open() {
+    match GpuChoice::Numbered(vec![0]).open() {
         Ok(mut gpus) => gpus.pop(),
         Err(error) => {
             assert!(std::env::var_os("KDGROVE_REQUIRE_GPU").is_none(), "{error}");
@@ -37,7 +38,7 @@ fn draw(
 
 /// Checks a search on `gpu`, and returns the work that it took there.
 #[track_caller]
-fn check(gpu: &Gpu, index: &KdTree, queries: &Points<'_>, k: usize, method: Method) -> Tally {
+fn check(gpu: &Gpu, index: &KdTree, queries: &Points<'_>, k: usize, method: KnnMethod) -> Tally {
     let (tree, before) = (BufferTree::new(index).devices([gpu.clone()]), gpu.tally());
     assert!(
         tree.search().method(method).knn(queries, k).unwrap() == index.knn(queries, k).unwrap()
@@ -58,7 +59,7 @@ fn the_device_does_the_work_also_on_map_coordinates() {
     for (dim, origin) in [(3, 0.0), (3, 1e7), (5, 0.0), (10, -1e7)] {
         let [points, queries] =
             [(60_000, 1), (500, 2)].map(|(n, seed)| draw(n, dim, seed, |_, v| origin + v));
-        let work = check(&gpu, &KdTree::build(&points).unwrap(), &queries, 10, Method::Buffer);
+        let work = check(&gpu, &KdTree::build(&points).unwrap(), &queries, 10, KnnMethod::Buffer);
         assert!(work.candidates >= 10 * 500 && work.overflows == 0, "{work:?}");
         assert!(
             work.candidates <= 2 * 10 * work.visits && work.candidates <= 2 * 10 * 500,
@@ -72,7 +73,7 @@ fn the_device_does_the_work_also_on_map_coordinates() {
 fn brute_force_computes_every_distance() {
     let Some(gpu) = open() else { return };
     let index = KdTree::build(draw(20_000, 7, 1, |_, v| v)).unwrap();
-    let work = check(&gpu, &index, &draw(200, 7, 2, |_, v| v), 5, Method::Brute);
+    let work = check(&gpu, &index, &draw(200, 7, 2, |_, v| v), 5, KnnMethod::Brute);
     assert_eq!((work.distances, work.overflows), (20_000 * 200, 0));
 }
 
@@ -88,7 +89,7 @@ fn ties_and_near_ties_overflow_to_the_host() {
             &index,
             &draw(200, 3, 2, |_, v| (8.0 * v).floor() / 2.0),
             k,
-            Method::Buffer,
+            KnnMethod::Buffer,
         );
         assert!(work.overflows > 0, "{work:?}");
     }
@@ -106,7 +107,8 @@ fn distances_that_differ_below_f32_keep_their_order() {
         values.iter_mut().enumerate().for_each(|(at, value)| *value += shift(at / dim, at % dim));
         let queries = (0..200 * dim).map(|at| shift(at / dim * 16, at % dim)).collect();
         let index = KdTree::build(Points::from_vec(values, dim).unwrap()).unwrap();
-        let work = check(&gpu, &index, &Points::from_vec(queries, dim).unwrap(), 8, Method::Buffer);
+        let work =
+            check(&gpu, &index, &Points::from_vec(queries, dim).unwrap(), 8, KnnMethod::Buffer);
         assert_eq!(work.overflows, 0);
     }
 }
@@ -117,12 +119,12 @@ fn values_outside_the_range_of_f32_stay_exact() {
     for scale in [1e-140, 1e-40, 1e-19, 1e14, 1e20, 1e140] {
         let [points, queries] =
             [(5000, 1), (100, 2)].map(|(n, seed)| draw(n, 3, seed, |_, v| scale * v));
-        let work = check(&gpu, &KdTree::build(&points).unwrap(), &queries, 4, Method::Buffer);
+        let work = check(&gpu, &KdTree::build(&points).unwrap(), &queries, 4, KnnMethod::Buffer);
         assert_eq!(work.distances == 0, scale > 1e15, "{scale:e}");
     }
     let far = |row: usize, v: f64| if row.is_multiple_of(20_001) { 1e100 * v } else { v };
     let index = KdTree::build(draw(60_000, 3, 1, far)).unwrap();
-    assert!(check(&gpu, &index, &draw(200, 3, 2, far), 4, Method::Buffer).distances > 0);
+    assert!(check(&gpu, &index, &draw(200, 3, 2, far), 4, KnnMethod::Buffer).distances > 0);
 }
 
 #[test]
@@ -141,7 +143,7 @@ fn every_metric_and_k_gives_the_same_results() {
         (Metric::Euclidean, 80.0, 3, false),
         (Metric::Minkowski(3.0), 0.0, 3, false),
     ] {
-        let work = check(&gpu, &build(metric, period), &queries, k, Method::Buffer);
+        let work = check(&gpu, &build(metric, period), &queries, k, KnnMethod::Buffer);
         assert_eq!((work.distances > 0, work.overflows), (offloaded, 0), "{metric:?}");
     }
 }
@@ -151,9 +153,9 @@ fn the_longest_loops_run_to_their_end() {
     let Some(gpu) = open() else { return };
     // Each point of a line is nearer to the query than all before it, so each is inserted in front.
     let index = KdTree::build(draw(16_000, 1, 1, |row, _| row as f64)).unwrap();
-    assert_eq!(check(&gpu, &index, &Points::from(&[16_000.0]), 100, Method::Brute).overflows, 0);
+    assert_eq!(check(&gpu, &index, &Points::from(&[16_000.0]), 100, KnnMethod::Brute).overflows, 0);
     let index = KdTree::build(draw(600, 1024, 1, |_, v| v)).unwrap();
-    assert_eq!(check(&gpu, &index, &draw(4, 1024, 2, |_, v| v), 3, Method::Buffer).overflows, 0);
+    assert_eq!(check(&gpu, &index, &draw(4, 1024, 2, |_, v| v), 3, KnnMethod::Buffer).overflows, 0);
 }
 
 /// A GPU with smaller buffers than it has, which it holds its callers to.
@@ -198,7 +200,7 @@ fn a_graph_under_a_budget_is_the_same_on_a_device() {
     index.save(folder.path().join("index.kdg")).unwrap();
     let tree =
         BufferTree::open(folder.path().join("index.kdg"), 4 << 20).unwrap().devices([gpu.clone()]);
-    let ids = tree.search().graph(5).unwrap().flat_map(|block| block.unwrap().found.ids);
+    let ids = tree.search().knn_graph(5).unwrap().flat_map(|block| block.unwrap().found.ids);
     assert!(ids.eq(index.knn_graph(5).unwrap().ids) && gpu.tally().chunks > 2);
 }
 
@@ -224,12 +226,12 @@ fn a_lost_device_is_an_error() {
 
 #[test]
 fn gpus_are_named_by_their_numbers() {
-    assert_eq!("gpu".parse(), Ok(Selection::Best));
-    assert_eq!("gpu:2,0".parse(), Ok(Selection::Numbered(vec![2, 0])));
+    assert_eq!("gpu".parse().ok(), Some(GpuChoice::Best));
+    assert_eq!("gpu:2,0".parse().ok(), Some(GpuChoice::Numbered(vec![2, 0])));
     assert!(
         ["", "gpu:", "gpu0", "gpu:-1", "cuda"]
             .iter()
-            .all(|text| text.parse::<Selection>().is_err())
+            .all(|text| text.parse::<GpuChoice>().is_err())
     );
-    assert!(matches!(Selection::Numbered(vec![999]).open(), Err(Error::Device { .. })));
+    assert!(matches!(GpuChoice::Numbered(vec![999]).open(), Err(Error::Device { .. })));
 }

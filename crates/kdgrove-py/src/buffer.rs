@@ -2,41 +2,43 @@
 
 use std::path::PathBuf;
 
-use kdgrove::buffer::Method;
+use kdgrove::buffer::KnnMethod;
 use kdgrove::{BufferTree, KdTree};
-use kdgrove_gpu::{Gpu, Selection};
+use kdgrove_gpu::{Gpu, GpuChoice};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{Rows, Table, table};
-use crate::graph::choice;
+use crate::arrays::{Rows, Table, optional, table};
+use crate::graph::{Job, choice};
+use crate::metric::metric_named;
 use crate::pool::Workers;
 use crate::run::{Venue, run};
 
 #[pyclass(module = "kdgrove._native", frozen)]
 pub(crate) struct Buffered(BufferTree);
 
+/// The memory budget, the folder for temporary files, and the device.
+type Means = (Option<usize>, Option<PathBuf>, String);
+
 #[pymethods]
 impl Buffered {
     #[staticmethod]
-    fn build(
-        py: Python<'_>,
-        points: Rows<'_>,
-        memory: Option<usize>,
-        device: &str,
-        workers: Workers,
-    ) -> PyResult<Self> {
-        let (points, gpus) = (points.points()?, open_gpus(py, device)?);
+    fn build(py: Python<'_>, job: Job<'_>, skip_invalid: bool, means: Means) -> PyResult<Self> {
+        let (Job(rows, metric, p, period, workers), (memory, temp_dir, device)) = (job, means);
+        let (points, gpus) = (rows.points()?, open_gpus(py, &device)?);
+        let (metric, open) = (metric_named(&metric, p)?, vec![0.0; points.dim()]);
+        let period = optional(&period)?.unwrap_or(&open);
         run(py, Venue::Pool(workers), |interrupt| {
             let Some(memory) = memory else {
-                return Ok(BufferTree::new(
-                    &KdTree::builder().progress(interrupt.hook()).build(points)?,
-                ));
+                let builder =
+                    KdTree::builder().metric(metric).period(period).skip_invalid(skip_invalid);
+                return Ok(BufferTree::new(&builder.progress(interrupt.hook()).build(points)?));
             };
-            let mut stream = BufferTree::builder()
-                .memory(memory)
-                .progress(interrupt.hook())
-                .stream(points.dim())?;
+            let builder =
+                BufferTree::builder().metric(metric).period(period).skip_invalid(skip_invalid);
+            let builder =
+                builder.memory(memory).temp_dir(temp_dir.unwrap_or_else(std::env::temp_dir));
+            let mut stream = builder.progress(interrupt.hook()).stream(points.dim())?;
             stream.push(points)?;
             stream.finish()
         })
@@ -67,15 +69,21 @@ impl Buffered {
         py: Python<'py>,
         queries: Rows<'_>,
         k: usize,
+        max_distance: f64,
         method: &str,
         workers: Workers,
     ) -> PyResult<Table<'py>> {
-        use Method::{Auto, Brute, Buffer};
+        use KnnMethod::{Auto, Brute, Buffer};
         let method =
             choice("method", method, &[("auto", Auto), ("buffer", Buffer), ("brute", Brute)])?;
         let queries = queries.points()?;
         let found = run(py, Venue::Pool(workers), |interrupt| {
-            self.0.search().method(method).progress(interrupt.hook()).knn(queries, k)
+            self.0
+                .search()
+                .max_distance(max_distance)
+                .method(method)
+                .progress(interrupt.hook())
+                .knn(queries, k)
         })?;
         table(py, found)
     }
@@ -85,7 +93,7 @@ fn open_gpus(py: Python<'_>, device: &str) -> PyResult<Vec<Gpu>> {
     if device == "cpu" {
         return Ok(Vec::new());
     }
-    let selection: Selection = device.parse().map_err(|_| {
+    let selection: GpuChoice = device.parse().map_err(|_| {
         PyValueError::new_err(format!(
             "device: must be 'cpu', 'gpu' or such as 'gpu:0,1', not '{device}'"
         ))

@@ -47,7 +47,8 @@ impl Clustering {
     #[new]
     fn new(py: Python<'_>, job: Job<'_>, min_samples: usize, wishes: Wishes) -> PyResult<Self> {
         let selection = selection(wishes)?;
-        job.run(py, |options, points| options.hdbscan(points, min_samples, selection)).map(Self)
+        job.run(py, |options, points| options.hdbscan_with(points, min_samples, selection))
+            .map(Self)
     }
 
     fn select(&self, py: Python<'_>, wishes: Wishes, workers: Workers) -> PyResult<Self> {

@@ -13,7 +13,13 @@ use crate::run::{Venue, run};
 
 /// Points, the name of their metric, its `p`, their period, and the workers to use on them.
 #[derive(FromPyObject)]
-pub(crate) struct Job<'py>(Rows<'py>, String, Option<f64>, Option<Floats<'py>>, Workers);
+pub(crate) struct Job<'py>(
+    pub(crate) Rows<'py>,
+    pub(crate) String,
+    pub(crate) Option<f64>,
+    pub(crate) Option<Floats<'py>>,
+    pub(crate) Workers,
+);
 
 impl Job<'_> {
     pub(crate) fn run<T: Send>(

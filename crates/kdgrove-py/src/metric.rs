@@ -4,6 +4,14 @@ use kdgrove::Metric;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+/// The inverse of [`metric_named`].
+pub(crate) fn name_of(metric: Metric) -> (String, Option<f64>) {
+    match metric {
+        Metric::Minkowski(p) => ("minkowski".into(), Some(p)),
+        plain => (format!("{plain:?}").to_lowercase(), None),
+    }
+}
+
 pub(crate) fn metric_named(name: &str, p: Option<f64>) -> PyResult<Metric> {
     let refuse = |message: String| Err(PyValueError::new_err(message));
     let metric = match name {

@@ -15,7 +15,7 @@ use pyo3::prelude::*;
 use crate::arrays::{Array, Floats, Ids, Radii, Rows, Table};
 use crate::arrays::{as_ids, coordinates, integers, matrix, offsets, optional, table};
 use crate::error::Failure;
-use crate::metric::metric_named;
+use crate::metric::{metric_named, name_of};
 use crate::pool::Workers;
 use crate::run::{Interrupt, Venue, run};
 
@@ -99,6 +99,17 @@ impl Tree {
     #[getter]
     fn kind(&self) -> String {
         self.0.kind().to_string()
+    }
+
+    /// The name of the metric, and its `p`.
+    #[getter]
+    fn metric(&self) -> (String, Option<f64>) {
+        name_of(self.0.metric())
+    }
+
+    #[getter]
+    fn period<'py>(&self, py: Python<'py>) -> Option<Array<'py, f64>> {
+        self.0.period().map(|lengths| lengths.into_pyarray(py))
     }
 
     #[getter]
@@ -225,6 +236,17 @@ impl Tree {
             self.ask(py, Venue::Pool(workers), p, |search| pairs(search, other).within(radius))?;
         let shape = [found.len(), 2];
         matrix::<i64>(py, bytemuck::cast_vec(found.into_flattened()), shape)
+    }
+
+    fn closest_pair(
+        &self,
+        py: Python<'_>,
+        other: Option<&Self>,
+        workers: Workers,
+    ) -> PyResult<Option<(u64, u64, f64)>> {
+        let pair =
+            self.ask(py, Venue::Pool(workers), None, |search| pairs(search, other).closest())?;
+        Ok(pair.map(|pair| (pair.ids[0], pair.ids[1], pair.distance)))
     }
 
     fn count_pairs<'py>(

@@ -21,7 +21,11 @@ pub enum IndexKind {
 }
 
 impl IndexKind {
-    fn name(self) -> &'static str {
+    /// Every kind.
+    pub const ALL: &[Self] = &[Self::Kd, Self::Bdl, Self::Zd];
+
+    /// The name that it displays as.
+    pub fn name(self) -> &'static str {
         match self {
             Self::Kd => "kd",
             Self::Bdl => "bdl",
@@ -40,7 +44,7 @@ impl FromStr for IndexKind {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let known = [Self::Kd, Self::Bdl, Self::Zd].into_iter().find(|kind| kind.name() == name);
+        let known = Self::ALL.iter().copied().find(|kind| kind.name() == name);
         known.ok_or_else(|| Error::argument("kind", format!("must be kd, bdl or zd, not {name:?}")))
     }
 }

@@ -35,3 +35,8 @@ pub(crate) fn map_runs<R: Send>(
     let runs = (0..len.div_ceil(run)).into_par_iter();
     runs.map(|index| work(index * run..len.min((index + 1) * run))).collect()
 }
+
+/// Sorts, on all threads if that is worth waking them.
+pub(crate) fn sort<T: Ord + Send>(values: &mut [T]) {
+    if values.len() <= 1 << 14 { values.sort_unstable() } else { values.par_sort_unstable() }
+}

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::kernel::memory::{prefetch_line, zeroed};
 use crate::kernel::{Scalar, greater, lesser};
 use crate::metric::Space;
-use crate::parallel::map_runs;
+use crate::parallel::{map_runs, sort};
 use crate::points::{MAX_COORDINATE, Points, Typed, typed};
 
 /// Ids stay below this, so that they fit in the signed integers of other languages.
@@ -222,6 +222,20 @@ impl<'a, T: Scalar> Rows<'a, T> {
     }
 }
 
+impl<'a> Rows<'a, f64> {
+    /// Checks the `argument` `points` and projects them into `space`, with their row numbers for ids.
+    pub(crate) fn admit_projected(
+        argument: &'static str,
+        points: Points<'a>,
+        space: &Space,
+        skip_invalid: bool,
+    ) -> Result<Self> {
+        let rows =
+            AnyRows::admit(argument, points, Ids::Counting(0), space, skip_invalid)?.into_f64();
+        Ok(if space.is_plain() { rows } else { rows.project(space, false) })
+    }
+}
+
 impl<'a> AnyRows<'a> {
     /// Checks the `argument` `points` against `space`. Skipped rows keep their ids to themselves.
     pub(crate) fn admit(
@@ -282,9 +296,4 @@ pub(crate) fn check_ids(ids: &[u64], rows: usize) -> Result<u64> {
         Some(row) => Err(Error::Id { row, id: ids[row], reason: "is given twice" }),
         None => Ok(sorted[rows - 1] + 1),
     }
-}
-
-/// Sorts, on all threads if that is worth waking them.
-pub(crate) fn sort<T: Ord + Send>(values: &mut [T]) {
-    if values.len() <= GRAIN / 4 { values.sort_unstable() } else { values.par_sort_unstable() }
 }

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kdgrove._arguments import F64, Path, as_count, as_floats, as_number
+from kdgrove._arguments import F64, Path, as_count, as_measure, as_number, as_positive
 from kdgrove.dask import _folder
 from kdgrove.dask._build import build, choose_count
 from kdgrove.dask._counts import Counts
@@ -61,15 +61,11 @@ class Index:
         npartitions: int | None = None,
     ) -> None:
         rows = as_collection("points", points)
-        space = Space(
-            describe("points", rows)[0],
-            metric,
-            None if p is None else as_number("p", p),
-            None if period is None else as_floats("period", period).reshape(-1).tolist(),
-        )
+        metric, p, lengths = as_measure(metric, p, period)
+        dim = describe("points", rows)[0]
+        space = Space(dim, metric, p, None if lengths is None else lengths.tolist())
         space.canopy()
-        if npartitions is not None and not (npartitions := as_count("npartitions", npartitions)):
-            raise ValueError("npartitions: must be at least 1, not 0")
+        npartitions = None if npartitions is None else as_positive("npartitions", npartitions)
         # The rows are counted, sampled and shuffled, but read only once.
         chunking, blocks = chunked("points", rows, keep=True)
         trees = build(space, chunking, blocks, npartitions or choose_count(chunking))

@@ -18,17 +18,11 @@ from sklearn.base import (
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from kdgrove._arguments import Coordinates, Floats, Integers, as_count
+from kdgrove._arguments import Coordinates, Floats, Integers, as_positive
 from kdgrove._index import Index
 from kdgrove.sklearn._space import DTYPES, as_jobs, as_space, check_choice
 
 Weights: TypeAlias = str | Callable[[Floats], ArrayLike] | None
-
-
-def _as_neighbors(n_neighbors: int) -> int:
-    if not (count := as_count("n_neighbors", n_neighbors)):
-        raise ValueError("n_neighbors: must be at least 1, not 0")
-    return count
 
 
 class _Neighbors(BaseEstimator):
@@ -41,7 +35,7 @@ class _Neighbors(BaseEstimator):
     n_jobs: int | None
 
     def _fit(self, X: Coordinates) -> Self:
-        _as_neighbors(self.n_neighbors)
+        as_positive("n_neighbors", self.n_neighbors)
         self._space = space = as_space(self.metric, self.p, self.metric_params)
         self._index = Index(space.points(X), **space.options, workers=as_jobs(self.n_jobs))
         self.n_samples_fit_ = len(X)
@@ -59,7 +53,7 @@ class _Neighbors(BaseEstimator):
         equally near points, the first rows are taken.
         """
         check_is_fitted(self)
-        k = _as_neighbors(self.n_neighbors if n_neighbors is None else n_neighbors)
+        k = as_positive("n_neighbors", self.n_neighbors if n_neighbors is None else n_neighbors)
         if X is not None:
             X = self._space.points(validate_data(self, X, dtype=DTYPES, reset=False))
         if k > self.n_samples_fit_ - (X is None):

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use kdgrove::BufferTree;
-use kdgrove::buffer::Method;
+use kdgrove::buffer::KnnMethod;
 use kdgrove::experiments::unbuffered;
 use kdgrove::generate::Distribution::Uniform;
 use kdgrove::prelude::*;
@@ -23,9 +23,9 @@ pub(super) fn run(scale: Scale) -> Result<()> {
         panel.race(
             dim,
             &[
-                ("buffers", &|| buffered.search().method(Method::Buffer).knn(&queries, 10)),
+                ("buffers", &|| buffered.search().method(KnnMethod::Buffer).knn(&queries, 10)),
                 ("plain traversal", &|| unbuffered(tree.search()).knn(&queries, 10)),
-                ("brute force", &|| buffered.search().method(Method::Brute).knn(&queries, 10)),
+                ("brute force", &|| buffered.search().method(KnnMethod::Brute).knn(&queries, 10)),
             ],
         )?;
     }

@@ -44,7 +44,7 @@ fn by_balance(scale: Scale) -> Result<()> {
     let (points, mut expected) = (draw::<3>(Varden, scale.n)?, None);
     let queries: Vec<_> =
         points.iter().step_by(40).map(|point| point.map(|value| value + 1e-4)).collect();
-    for skew in [2, 3, 4, 9, 19] {
+    for skew in [4, 6, 9, 19] {
         let mut tree = Knobs { skew, ..Knobs::default() }.build(&points[..0])?;
         let (mut inserting, mut asking, mut answers) = (0.0, 0.0, Vec::new());
         for (batch, step) in points.chunks(scale.n.div_ceil(200)).zip(1..) {

@@ -10,8 +10,7 @@ use super::Target;
 use crate::cloud::{Chunks, Cloud, note_keyless, note_skipped};
 use crate::console::{Console, Stage};
 use crate::failure::Result;
-use crate::index::doubt;
-use crate::options::{Budget, Distance, Source};
+use crate::options::{Budget, Distance, Source, doubt};
 
 /// How POINTS are read.
 pub(crate) struct Intake<'a> {
@@ -49,17 +48,22 @@ impl Intake<'_> {
         let mut builder = BufferTree::builder()
             .metric(metric.unwrap_or_default())
             .period(&self.distance.period(dim).unwrap_or_else(|| vec![0.0; dim]))
-            .columns(reader.columns(), key_column.as_deref())
+            .columns(reader.columns())
             .skip_invalid(true)
             .standardize(self.standardize)
-            .scratch(scratch)
+            .temp_dir(scratch)
             .progress(|progress| {
                 building.get().map_or_else(Stage::hidden, Stage::clone).hook()(progress)
             });
         if let Some(bytes) = self.budget.for_tree() {
             builder = builder.memory(bytes);
         }
-        let (mut stream, mut chunks) = (builder.stream(dim)?, Chunks::new(reader, console));
+        let builder = key_column
+            .as_deref()
+            .into_iter()
+            .fold(builder, |builder, name| builder.key_column(name));
+        let (mut stream, mut chunks) =
+            (builder.stream(dim)?, Chunks::new(reader, console.stage("reading")));
         while let Some(cloud) = chunks.next()? {
             let mut skipped =
                 cloud.invalid_rows(metric.unwrap_or_default(), source.skip_invalid)?;

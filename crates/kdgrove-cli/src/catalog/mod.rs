@@ -1,5 +1,6 @@
 //! The POINTS of a command as a buffer k-d tree, and its search, with every file streamed.
 
+mod found;
 mod intake;
 mod search;
 mod target;
@@ -9,8 +10,9 @@ use std::path::Path;
 use kdgrove::prelude::*;
 use kdgrove::{AnyIndex, BufferTree};
 
+pub(crate) use found::Found;
 pub(crate) use intake::Intake;
-pub(crate) use search::{Found, Inquiry};
+pub(crate) use search::Inquiry;
 pub(crate) use target::{Class, Kind, Target};
 
 use crate::failure::Result;

@@ -2,17 +2,16 @@
 
 use std::path::Path;
 
-use kdgrove::buffer::{Answers, Block, BufferSearch};
-use kdgrove_io::ColumnType;
+use kdgrove::buffer::{Answers, BufferSearch};
 
-use super::{Catalog, Intake, Target};
+use super::{Catalog, Found, Intake, Target};
 use crate::cloud::{Chunks, Cloud, note_keyless, note_skipped, without};
-use crate::console::{Console, Stage, counted};
+use crate::console::{Console, Stage};
 use crate::failure::{Failure, Result};
 use crate::index::check_fixed;
 use crate::options::{Distance, Resources, Source};
-use crate::output::{Destination, Table};
-use crate::plot::{Paint, Place, Plot, Projection};
+use crate::output::Destination;
+use crate::plot::{Place, Projection};
 use crate::queries::QueryOptions;
 
 /// The flags of a command that finds nearest neighbors.
@@ -32,7 +31,7 @@ pub(crate) struct Inquiry {
 
 /// Both sides of a search, before any query has been read.
 pub(crate) struct Sides<'a> {
-    inquiry: &'a Inquiry,
+    pub(super) inquiry: &'a Inquiry,
     pub(crate) points: Catalog,
     /// The queries, if they are an index file.
     other: Option<Catalog>,
@@ -91,7 +90,7 @@ impl Inquiry {
             queries.check_index(&index, &other.index, path)?;
             places = if destination.plot.is_wanted() { other.index.places()? } else { places };
         }
-        let points = Catalog { tree: tree.scratch(scratch).devices(gpus), index };
+        let points = Catalog { tree: tree.temp_dir(scratch).devices(gpus), index };
         Ok(Sides { inquiry: self, points, other, places })
     }
 
@@ -140,11 +139,11 @@ impl Sides<'_> {
         let (answers, keyed, rows) = match (inquiry.queries.path(), &self.other) {
             (None, _) => {
                 start();
-                (search.graph(k)?, tree.key_column().is_some(), None)
+                (search.knn_graph(k)?, tree.key_column().is_some(), None)
             }
             (_, Some(Catalog { tree: other, .. })) => {
                 start();
-                (search.join(other, k)?, other.key_column().is_some(), None)
+                (search.knn_join(other, k)?, other.key_column().is_some(), None)
             }
             (Some(path), None) => {
                 let (answers, rows) = self.stream(path, search, k, &mut places, console, start)?;
@@ -180,7 +179,7 @@ impl Sides<'_> {
             reading.open_like(index, path, queries.id_column(), "--query-columns", console)?;
         let (name, mut skipped) = (reader.name().to_owned(), 0);
 
-        let mut chunks = Chunks::new(reader, console);
+        let mut chunks = Chunks::new(reader, console.stage("reading"));
         while let Some(cloud) = chunks.next()? {
             let invalid = cloud.invalid_rows(index.metric, source.skip_invalid)?;
             skipped += invalid.len();
@@ -211,85 +210,4 @@ fn add_places(
 ) -> Result {
     places.extend(projection.apply(&without(&cloud.points()?, skipped)?));
     Ok(())
-}
-
-/// The results of a search, by ascending query.
-pub(crate) struct Found<'a> {
-    sides: &'a Sides<'a>,
-    answers: Answers<'a>,
-    /// The number of valid queries.
-    pub(crate) queries: usize,
-    /// Whether the queries go by keys.
-    pub(crate) keyed: bool,
-    /// The number of rows, skipped ones included, if the queries are a point file.
-    pub(crate) rows: Option<usize>,
-    places: Vec<Place>,
-    stage: Option<Stage>,
-}
-
-impl Found<'_> {
-    pub(crate) fn next(&mut self, console: &Console) -> Result<Option<Block>> {
-        let stage = self
-            .stage
-            .get_or_insert_with(|| self.sides.inquiry.destination.stage("writing", console));
-        stage.reach(1.0 - self.answers.remaining() as f64 / self.queries.max(1) as f64);
-        let block = self.answers.next().transpose()?;
-        self.stage.take_if(|_| block.is_none());
-        Ok(block)
-    }
-
-    /// The keys of `queries`, if they go by keys.
-    pub(crate) fn query_keys(&self, queries: &[u64]) -> Result<Option<Vec<String>>> {
-        Ok(self.keyed.then(|| self.answers.query_keys(queries)).transpose()?)
-    }
-
-    /// The keys of the points `ids`, if they have keys.
-    pub(crate) fn keys(&self, ids: &[u64]) -> Result<Option<Vec<String>>> {
-        let tree = &self.sides.points.tree;
-        Ok(tree.key_column().map(|_| tree.keys(ids)).transpose()?)
-    }
-
-    /// The number of points that were searched.
-    pub(crate) fn points(&self) -> usize {
-        self.sides.points.tree.len()
-    }
-
-    pub(crate) fn query_type(&self) -> ColumnType {
-        if self.keyed { ColumnType::Text } else { ColumnType::I64 }
-    }
-
-    pub(crate) fn neighbor_type(&self) -> ColumnType {
-        if self.sides.points.tree.key_column().is_some() {
-            ColumnType::Text
-        } else {
-            ColumnType::I64
-        }
-    }
-
-    /// Starts a table with a row for each query, which its first column names.
-    pub(crate) fn table(&self, first: &str, second: (&str, ColumnType)) -> Result<Table> {
-        let Inquiry { destination, resources, .. } = self.sides.inquiry;
-        Ok(Table::create(destination, &[(first, self.query_type()), second])?
-            .within(&resources.budget))
-    }
-
-    /// Draws the queries, if a picture is wanted.
-    pub(crate) fn draw(&mut self, title: String, paint: Paint, console: &Console) -> Result {
-        let (projection, places) =
-            (self.sides.points.index.projection(), std::mem::take(&mut self.places));
-        self.sides
-            .inquiry
-            .destination
-            .plot
-            .draw(console, || Ok(Plot::new(title, projection).dots(places, paint)))
-    }
-
-    /// The queries and the points in words, as in "... of 3 queries among 9 points".
-    pub(crate) fn subject(&self) -> String {
-        let points = counted(self.points(), "point");
-        match self.sides.inquiry.queries.path() {
-            None => points,
-            Some(_) => format!("{} among {points}", counted(self.queries, "query")),
-        }
-    }
 }

@@ -58,7 +58,7 @@ pub(super) struct Hdbscan {
     min_samples: Option<usize>,
 
     /// Which clusters are selected
-    #[arg(long, value_name = "NAME", default_value = "eom")]
+    #[arg(long, value_name = "NAME", default_value = "eom", ignore_case = true)]
     cluster_selection_method: Choice,
 
     /// Undo the splits at distances below this
@@ -104,7 +104,7 @@ impl Dbscan {
         })?;
         let core: Vec<i64> = found.core.iter().map(|&core| core.into()).collect();
         let column = (("core", ColumnType::I64), Column::I64(&core));
-        study.report_clusters("DBSCAN", (&found.labels, found.clusters), column)
+        study.report_clusters("DBSCAN", (&found.labels, found.cluster_count), column)
     }
 }
 
@@ -120,9 +120,10 @@ impl Hdbscan {
             });
         let min_samples = self.min_samples.unwrap_or(self.min_cluster_size);
         let study = self.files.load(Some(&self.distance), console)?;
-        let found = study
-            .run("grouping", |options, points| options.hdbscan(points, min_samples, selection))?;
+        let found = study.run("grouping", |options, points| {
+            options.hdbscan_with(points, min_samples, selection)
+        })?;
         let column = (("probability", ColumnType::F64), Column::F64(found.probabilities()));
-        study.report_clusters("HDBSCAN", (found.labels(), found.clusters()), column)
+        study.report_clusters("HDBSCAN", (found.labels(), found.cluster_count()), column)
     }
 }

@@ -4,7 +4,7 @@ use kdgrove::Precision;
 use kdgrove::prelude::*;
 use kdgrove_io::ColumnType;
 
-use crate::cloud::{self, note_skipped};
+use crate::cloud::{self, Chunks, note_skipped};
 use crate::console::{Console, Stage, counted};
 use crate::failure::Result;
 use crate::index::{self, Index};
@@ -62,7 +62,9 @@ impl Args {
         let id = self.source.id_column.is_some().then_some(ColumnType::Text);
         let mut table = PointTable::create(destination, reader.columns(), precision, id)?;
         let (mut written, mut invalid, mut shown) = (0, 0, Vec::new());
-        cloud::stream(reader, destination.stage("writing", console), |mut points, keys| {
+        let mut chunks = Chunks::new(reader, destination.stage("writing", console));
+        while let Some(chunk) = chunks.next()? {
+            let mut points = chunk.points()?;
             let flawed = cloud::invalid_rows(&points, Metric::Euclidean);
             let mut rows: Vec<u64> = (0..points.len() as u64).collect();
             if skip && !flawed.is_empty() {
@@ -73,8 +75,14 @@ impl Args {
             if destination.plot.is_wanted() {
                 shown.extend(projection.apply(&points));
             }
-            table.write(&points, keys.map_or(Names::Ids, Names::Rows), &rows, &Stage::hidden())
-        })?;
+            table.write(
+                &points,
+                chunk.keys().map_or(Names::Ids, Names::Rows),
+                &rows,
+                &Stage::hidden(),
+            )?;
+        }
+        drop(chunks);
         if skip {
             note_skipped(console, &name, invalid);
         } else if invalid > 0 {

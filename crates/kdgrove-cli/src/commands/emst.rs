@@ -15,7 +15,7 @@ Examples:
   kdgrove emst airports.csv --id-column iata --metric earth --plot routes.svg")]
 pub(super) struct Args {
     /// The algorithm; all give the same tree
-    #[arg(long, value_name = "NAME", default_value = "auto")]
+    #[arg(long, value_name = "NAME", default_value = "auto", ignore_case = true)]
     method: Method,
 
     #[command(flatten)]

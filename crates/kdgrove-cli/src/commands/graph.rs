@@ -23,7 +23,7 @@ pub(super) enum Kind {
         #[arg(short, default_value = "10", value_parser = value::neighbors, allow_negative_numbers = true)]
         k: usize,
         /// Which pairs are joined
-        #[arg(long, value_name = "NAME", default_value = "directed")]
+        #[arg(long, value_name = "NAME", default_value = "directed", ignore_case = true)]
         mode: Mode,
         #[command(flatten)]
         distance: Distance,

@@ -6,7 +6,7 @@ use kdgrove::Precision;
 use kdgrove::prelude::*;
 use serde_json::{Value, json};
 
-use crate::cloud;
+use crate::cloud::{self, Chunks};
 use crate::console::{Console, print};
 use crate::failure::Result;
 use crate::index::{self, Index};
@@ -66,10 +66,10 @@ impl Args {
         let precision = if reader.is_f32() { Precision::F32 } else { Precision::F64 };
         let mut survey =
             Survey::new(Projection::new(&columns, reader.frame()), self.plot.is_wanted());
-        cloud::stream(reader, console.stage("reading"), |points, _| {
-            survey.add(&points);
-            Ok(())
-        })?;
+        let mut chunks = Chunks::new(reader, console.stage("reading"));
+        while let Some(chunk) = chunks.next()? {
+            survey.add(&chunk.points()?);
+        }
         Ok((survey.facts(&format, &columns, precision), survey))
     }
 

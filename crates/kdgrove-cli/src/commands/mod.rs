@@ -28,7 +28,7 @@ use crate::console::Console;
 use crate::failure::{Failure, Result};
 use crate::options::value;
 
-/// Exact nearest-neighbor, radius and box search in point files
+/// Exact nearest neighbors, geometry and clustering in point files
 #[derive(Parser)]
 #[command(name = "kdgrove", bin_name = "kdgrove", version, max_term_width = 110)]
 #[command(after_help = "Examples:

@@ -14,8 +14,9 @@ use crate::output::Table;
 use crate::plot::Paint;
 
 #[derive(clap::Args)]
+#[command(mut_arg("kind", |kind| kind.hide(true)))]
 #[command(
-    after_help = "Writes id,score by ascending id, or with --top from the highest score down.
+    after_help = "Writes id,score, or with --queries query,score. Rows ascend, or with --top go from the highest score down.
 
 Examples:
   kdgrove outliers scan.laz -k 10 -o scores.parquet
@@ -45,7 +46,8 @@ impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let sides = self.inquiry.load(self.standardize, None, console)?;
         let mut found = sides.search(self.k, f64::INFINITY, console)?;
-        let mut table = found.table("id", ("score", ColumnType::F64))?;
+        let first = if self.inquiry.queries.path().is_some() { "query" } else { "id" };
+        let mut table = found.table(first, ("score", ColumnType::F64))?;
         // Scores are not negative, so they order as their bits do. The root is the last of the top.
         let (mut top, mut drawn) = (BinaryHeap::new(), Vec::new());
         while let Some(block) = found.next(console)? {

@@ -16,6 +16,7 @@ use crate::plot::Paint;
 #[derive(clap::Args)]
 #[command(mut_arg("path", |points| points.value_name("TRAIN").help("The points with their targets: a point file, an index file, or - for standard input")))]
 #[command(mut_arg("id_column", |column| column.hide(true).conflicts_with("target")))]
+#[command(mut_arg("kind", |kind| kind.hide(true)))]
 #[command(
     after_help = "Writes query,prediction: the mean of the neighbors' targets, or their most common class.
 Without --queries, each point is predicted from the others.
@@ -38,7 +39,7 @@ pub(super) struct Args {
     k: usize,
 
     /// How much each neighbor counts
-    #[arg(long, value_name = "NAME", default_value = "uniform")]
+    #[arg(long, value_name = "NAME", default_value = "uniform", ignore_case = true)]
     weights: WeightsName,
 
     /// Scale each coordinate to a mean of 0 and a standard deviation of 1 over TRAIN

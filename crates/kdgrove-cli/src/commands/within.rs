@@ -3,12 +3,12 @@
 use kdgrove::SpatialIndex;
 use kdgrove_io::ColumnType;
 
-use crate::answers::{Answers, ranges};
+use crate::answers::Answers;
 use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::index::Index;
 use crate::options::{Distance, Source, value};
-use crate::output::{BATCH, Destination, NeighborWriter, Table, integers};
+use crate::output::{BATCH, Destination, NeighborWriter, Table, integers, ranges};
 use crate::plot::Sketch;
 use crate::queries::{Queries, QueryOptions};
 

@@ -2,6 +2,7 @@
 
 use clap::ValueEnum;
 use kdgrove::Metric;
+use kdgrove_io::Frame;
 
 use super::value::{self, Numbers};
 use crate::failure::{Failure, Result};
@@ -69,4 +70,27 @@ pub(crate) fn metric_name(metric: Metric) -> String {
         Metric::Minkowski(_) => "minkowski".into(),
         plain => format!("{plain:?}").to_lowercase(),
     }
+}
+
+/// A warning where the names of the columns and the metric do not go together.
+pub(crate) fn doubt(columns: &[String], frame: Frame, metric: Option<Metric>) -> Option<String> {
+    let [first, second] = columns else {
+        return None;
+    };
+    let flat = |angles, remedy| {
+        format!("the points are {angles}, but distances are Euclidean, in degrees; {remedy}")
+    };
+    let taken = |one, other| format!("took column {first} as {one} and {second} as {other}");
+    Some(match (frame, metric) {
+        (Frame::Earth, None) => {
+            flat("latitudes and longitudes", "--metric earth gives metres on the globe")
+        }
+        (Frame::Sky, None) => {
+            flat("right ascensions and declinations", "--metric sky gives angles on the sky")
+        }
+        (Frame::Earth, Some(Metric::Earth)) | (Frame::Sky, Some(Metric::Sky)) => return None,
+        (_, Some(Metric::Earth)) => taken("latitude", "longitude"),
+        (_, Some(Metric::Sky)) => taken("right ascension", "declination"),
+        _ => return None,
+    })
 }

@@ -1,8 +1,8 @@
 //! Which kind of index to build.
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use kdgrove::IndexKind;
 
+use super::value;
 use crate::failure::{Failure, Result};
 
 #[derive(clap::Args)]
@@ -12,7 +12,8 @@ pub(crate) struct Indexing {
         long = "index",
         help_heading = None::<&str>,
         value_name = "KIND",
-        value_parser = PossibleValuesParser::new(["kd", "bdl", "zd"]).try_map(|name| name.parse::<IndexKind>()),
+        value_parser = value::one_of(IndexKind::ALL, IndexKind::name),
+        ignore_case = true,
     )]
     pub(crate) kind: Option<IndexKind>,
 }
@@ -22,7 +23,7 @@ impl Indexing {
     pub(crate) fn check_is_kd(&self) -> Result {
         let Some(kind) = self.kind.filter(|&kind| kind != IndexKind::Kd) else { return Ok(()) };
         Err(Failure::Call(format!(
-            "--index {kind}: predict, outliers, --memory, --device and --method build only kd"
+            "--index {kind}: predict, outliers, --memory, --device and --method take only kd, or an index file of any kind without this flag"
         )))
     }
 }

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use kdgrove::buffer::Method;
-use kdgrove_gpu::{Gpu, Selection};
+use kdgrove::buffer::KnnMethod;
+use kdgrove_gpu::{Gpu, GpuChoice};
 
 use super::value;
 use crate::console::Console;
@@ -79,12 +79,12 @@ pub(crate) struct Resources {
     device: Device,
 
     /// How to search; the results are the same
-    #[arg(long, value_name = "NAME", default_value = "auto")]
+    #[arg(long, value_name = "NAME", default_value = "auto", ignore_case = true)]
     method: MethodName,
 }
 
 #[derive(Clone)]
-struct Device(Option<Selection>);
+struct Device(Option<GpuChoice>);
 
 fn device(text: &str) -> std::result::Result<Device, &'static str> {
     let gpus = (text != "cpu").then(|| text.parse()).transpose();
@@ -103,23 +103,23 @@ enum MethodName {
 
 impl Resources {
     pub(crate) fn are_default(&self) -> bool {
-        !self.budget.is_given() && !self.wants_gpus() && self.method() == Method::Auto
+        !self.budget.is_given() && !self.wants_gpus() && self.method() == KnnMethod::Auto
     }
 
     pub(crate) fn wants_gpus(&self) -> bool {
         self.device.0.is_some()
     }
 
-    pub(crate) fn method(&self) -> Method {
+    pub(crate) fn method(&self) -> KnnMethod {
         match self.method {
-            MethodName::Auto => Method::Auto,
-            MethodName::Buffer => Method::Buffer,
-            MethodName::Brute => Method::Brute,
+            MethodName::Auto => KnnMethod::Auto,
+            MethodName::Buffer => KnnMethod::Buffer,
+            MethodName::Brute => KnnMethod::Brute,
         }
     }
 
     pub(crate) fn open_gpus(&self, console: &Console) -> Result<Vec<Gpu>> {
-        let gpus = self.device.0.as_ref().map_or(Ok(Vec::new()), Selection::open)?;
+        let gpus = self.device.0.as_ref().map_or(Ok(Vec::new()), GpuChoice::open)?;
         gpus.iter().for_each(|gpu| console.note(format_args!("opened the GPU {}", gpu.name())));
         Ok(gpus)
     }

@@ -100,7 +100,6 @@ pub(crate) fn size(text: &str) -> Parsed<usize> {
     bytes.map(|bytes| bytes as usize).ok_or_else(|| "must be a size such as 512M or 8G".into())
 }
 
-/// One character, or a name for those that are awkward to type.
 /// Any of `all`, by its name in any case.
 pub(crate) fn one_of<T>(all: &[T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
 where
@@ -110,6 +109,7 @@ where
     names.try_map(|name| name.to_ascii_lowercase().parse())
 }
 
+/// One character, or a name for those that are awkward to type.
 pub(crate) fn delimiter(text: &str) -> Parsed<char> {
     match text {
         "tab" | "\\t" => Ok('\t'),

@@ -6,8 +6,8 @@ use kdgrove::Neighbors;
 use kdgrove::buffer::Block;
 
 use super::neighbors::Sink;
+use super::ranges;
 use super::{Destination, Names};
-use crate::answers::ranges;
 use crate::catalog::Found;
 use crate::failure::Result;
 use crate::options::Budget;

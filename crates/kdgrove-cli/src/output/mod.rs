@@ -6,6 +6,7 @@ mod points;
 mod table;
 
 use std::io::{self, IsTerminal};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
@@ -86,4 +87,10 @@ pub(crate) fn check_target<'a>(
         return Err(Failure::Call(format!("{name}: the output would replace an input file")));
     }
     Ok(())
+}
+
+/// Cuts `all` into consecutive ranges of `step` items, or of one if `step` is 0.
+pub(crate) fn ranges(all: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
+    let (end, step) = (all.end, step.max(1));
+    all.step_by(step).map(move |start| start..end.min(start + step))
 }

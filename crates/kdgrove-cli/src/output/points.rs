@@ -4,8 +4,8 @@ use kdgrove::Precision;
 use kdgrove::prelude::*;
 use kdgrove_io::{Column, ColumnType, OutputFormat, PointWriter};
 
+use super::ranges;
 use super::{BATCH, Destination, Names, Table};
-use crate::answers::ranges;
 use crate::console::{Console, Stage};
 use crate::failure::Result;
 use crate::index::Index;

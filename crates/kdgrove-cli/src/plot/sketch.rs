@@ -2,7 +2,7 @@
 
 use kdgrove::prelude::*;
 
-use super::{Color, Paint, Place, Plot};
+use super::{Color, Paint, Place, Plot, Projection};
 use crate::answers::Answer;
 use crate::failure::Result;
 use crate::index::Index;
@@ -45,7 +45,13 @@ impl<'a> Sketch<'a> {
             .iter()
             .zip(index.projection().apply(&index.tree.points(&ids)?))
             .map(|(&row, end)| [places[row], end]);
-        let links = links.filter(stays_in_front(index)).collect();
+        let links = links
+            .filter(stays_in_front(
+                index.metric,
+                index.tree.period().as_deref(),
+                &index.projection(),
+            ))
+            .collect();
 
         let mut plot = Plot::new(title, index.projection());
         if !self.queries.are_own() {
@@ -56,8 +62,12 @@ impl<'a> Sketch<'a> {
 }
 
 /// Rejects a link that goes around the back of the space, and would be drawn across everything.
-pub(crate) fn stays_in_front(index: &Index) -> impl Fn(&[Place; 2]) -> bool {
-    let period = period(index);
+pub(crate) fn stays_in_front(
+    metric: Metric,
+    period: Option<&[f64]>,
+    projection: &Projection,
+) -> impl Fn(&[Place; 2]) -> bool + use<> {
+    let period = wrapping(metric, period.unwrap_or_default(), projection);
     move |[from, to]| {
         (0..2)
             .all(|axis| period[axis] == 0.0 || (from[axis] - to[axis]).abs() <= period[axis] / 2.0)
@@ -65,10 +75,9 @@ pub(crate) fn stays_in_front(index: &Index) -> impl Fn(&[Place; 2]) -> bool {
 }
 
 /// The length after which each axis of the picture wraps around, or 0.
-fn period(index: &Index) -> Place {
-    if matches!(index.metric, Metric::Earth | Metric::Sky) {
+fn wrapping(metric: Metric, period: &[f64], projection: &Projection) -> Place {
+    if matches!(metric, Metric::Earth | Metric::Sky) {
         return [360.0, 0.0];
     }
-    let period = index.tree.period().unwrap_or_default();
-    index.projection().axes.map(|axis| period.get(axis).copied().unwrap_or(0.0))
+    projection.axes.map(|axis| period.get(axis).copied().unwrap_or(0.0))
 }

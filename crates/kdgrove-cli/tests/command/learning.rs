@@ -60,7 +60,8 @@ fn an_outlier_score_is_the_mean_distance_to_the_neighbors() {
     let (folder, call) = (folder(), "outliers t.csv --columns x -k 2");
     assert_eq!(folder.out(call), "id,score\n0,2.0\n1,1.5\n2,2.5\n3,8.0\n");
     assert_eq!(folder.rows(&format!("{call} --top 2 --id-column kind")), r#""oak",8.0 "elm",2.5"#);
-    assert_eq!(folder.rows(&format!("{call} --queries q.csv --plot scores.png")), "0,0.5 1,3.5");
+    let scores = folder.out(&format!("{call} --queries q.csv --plot scores.png"));
+    assert_eq!(scores, "query,score\n0,0.5\n1,3.5\n");
     assert!(folder.read("scores.png").starts_with(b"\x89PNG"));
     assert_eq!(folder.pipe("x,y\n0,0\n2,0\n", "outliers - --standardize").rows(), "0,2.0 1,2.0");
     folder.run(&format!("{call} --standardize --period 5")).fails(2, "--standardize");

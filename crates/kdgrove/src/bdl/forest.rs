@@ -16,7 +16,7 @@ use super::{SplitRule, static_tree};
 use crate::build::{Cut, Workbench};
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::Arena;
+use crate::kernel::block::Arena;
 use crate::kind::Recipe;
 use crate::progress::Meter;
 use crate::rows::Rows;

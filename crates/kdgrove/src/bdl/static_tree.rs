@@ -7,7 +7,7 @@ use super::halve::{Table, halve};
 use crate::build::{Cut, Sapling, Workbench};
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::Arena;
+use crate::kernel::block::Arena;
 use crate::progress::Meter;
 use crate::tree::{Cell, Shape, Slots};
 

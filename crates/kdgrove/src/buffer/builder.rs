@@ -53,9 +53,9 @@ impl<'a> BufferTreeBuilder<'a> {
         Self { memory: Some(bytes), ..self }
     }
 
-    /// Puts temporary files in `folder`; see [`BufferTree::scratch`]. A build needs room there for
+    /// Puts temporary files in `folder`; see [`BufferTree::temp_dir`]. A build needs room there for
     /// twice its points and ids, at 8 bytes a value.
-    pub fn scratch(self, folder: impl Into<PathBuf>) -> Self {
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
         Self { scratch: Some(folder.into()), ..self }
     }
 
@@ -72,10 +72,15 @@ impl<'a> BufferTreeBuilder<'a> {
         Self { standardize, ..self }
     }
 
-    /// Names the coordinates, and the column that the keys come from.
-    pub fn columns(mut self, columns: &[String], key_column: Option<&str>) -> Self {
-        (self.labels.columns, self.labels.key_column) =
-            (columns.into(), key_column.map(Into::into));
+    /// Names the coordinates.
+    pub fn columns(mut self, names: &[String]) -> Self {
+        self.labels.columns = names.into();
+        self
+    }
+
+    /// Names the column that the keys come from.
+    pub fn key_column(mut self, name: &str) -> Self {
+        self.labels.key_column = Some(name.into());
         self
     }
 

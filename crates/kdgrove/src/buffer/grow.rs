@@ -12,7 +12,7 @@ use crate::build::balance::is_balanced;
 use crate::build::skeleton::Skeleton;
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
-use crate::kernel::memory::Arena;
+use crate::kernel::block::Arena;
 use crate::progress::Meter;
 use crate::store::{BLOCK, Writer};
 use crate::tree::{Node, Nodes, Shape};

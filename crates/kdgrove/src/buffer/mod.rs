@@ -19,7 +19,7 @@
 //! points.save(&path)?;
 //!
 //! let tree = BufferTree::open(&path, 64 << 20)?;
-//! for block in tree.search().graph(1)? {
+//! for block in tree.search().knn_graph(1)? {
 //!     let block = block?;
 //!     assert_eq!((block.queries, block.found.ids), (vec![0, 1, 2], vec![1, 0, 1]));
 //! }
@@ -54,7 +54,7 @@ pub(crate) use budget::Shares;
 pub use builder::{BufferTreeBuilder, PointStream};
 use chunk::Stock;
 use device::Device;
-pub use search::{BufferSearch, Method};
+pub use search::{BufferSearch, KnnMethod};
 pub use stream::{Answers, Block, QueryStream};
 pub(crate) use table::{pays, tabulate};
 
@@ -128,13 +128,14 @@ impl BufferTree {
     /// Puts temporary files in `folder`, and not in the system's, which may be in memory. They have no
     /// names, and go however the process ends.
     #[must_use]
-    pub fn scratch(self, folder: impl Into<PathBuf>) -> Self {
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
         Self { scratch: folder.into(), ..self }
     }
 
     /// Scans cells on these GPUs of the crate `kdgrove-gpu`, which share the queries.
     ///
-    /// See [`BufferSearch::uses_devices`] for the searches that stay on the processor.
+    /// The processor still serves a period, a Minkowski exponent other than 1, 2 and infinity, and
+    /// more than 256 neighbors.
     #[must_use]
     pub fn devices<D: Device + 'static>(self, devices: impl IntoIterator<Item = D>) -> Self {
         Self { devices: devices.into_iter().map(|device| Arc::new(device) as _).collect(), ..self }

@@ -13,7 +13,7 @@ use crate::{Metric, Neighbors, Points, Progress, Search};
 /// How neighbors are found. The results are the same.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Method {
+pub enum KnnMethod {
     /// Buffering, or for points and queries in memory whatever a [`KdTree`](crate::KdTree) chooses.
     #[default]
     Auto,
@@ -30,18 +30,18 @@ pub struct BufferSearch<'a> {
     pub(super) tree: &'a BufferTree,
     /// Holds the options that every search has.
     pub(super) common: Search<'a>,
-    method: Method,
+    method: KnnMethod,
     /// Where tests need others than those of the budget.
     pub(crate) shares: Option<Shares>,
 }
 
 impl<'a> BufferSearch<'a> {
     pub(super) fn new(tree: &'a BufferTree) -> Self {
-        Self { tree, common: Search::new(&tree.grove), method: Method::Auto, shares: None }
+        Self { tree, common: Search::new(&tree.grove), method: KnnMethod::Auto, shares: None }
     }
 
     /// Finds neighbors by `method`.
-    pub fn method(self, method: Method) -> Self {
+    pub fn method(self, method: KnnMethod) -> Self {
         Self { method, ..self }
     }
 
@@ -67,9 +67,7 @@ impl<'a> BufferSearch<'a> {
     }
 
     /// Whether the tree's devices serve a search for `k` neighbors, of which the graph needs one more.
-    ///
-    /// The processor serves a period, a Minkowski exponent other than 1, 2 and infinity, and more
-    /// than 256 neighbors.
+    #[doc(hidden)]
     pub fn uses_devices(&self, k: usize) -> bool {
         self.goal(k.min(self.tree.len())).is_ok_and(|goal| !goal.devices.is_empty())
     }
@@ -84,7 +82,7 @@ impl<'a> BufferSearch<'a> {
     }
 
     fn knn_of(&self, queries: Points<'_>, k: usize) -> Result<Neighbors> {
-        if self.method == Method::Auto && self.tree.memory().is_none() && !self.uses_devices(k) {
+        if self.method == KnnMethod::Auto && self.tree.memory().is_none() && !self.uses_devices(k) {
             return self.common.knn(queries, k);
         }
         let stock = self.tree.stock();
@@ -108,7 +106,7 @@ impl<'a> BufferSearch<'a> {
     ///
     /// # Errors
     /// As for [`stream`](Self::stream) and [`QueryStream::finish`].
-    pub fn graph(self, k: usize) -> Result<Answers<'a>> {
+    pub fn knn_graph(self, k: usize) -> Result<Answers<'a>> {
         stream::graph(&self, k)
     }
 
@@ -117,7 +115,7 @@ impl<'a> BufferSearch<'a> {
     ///
     /// # Errors
     /// As for [`stream`](Self::stream) and [`QueryStream::finish`].
-    pub fn join(self, other: &'a BufferTree, k: usize) -> Result<Answers<'a>> {
+    pub fn knn_join(self, other: &'a BufferTree, k: usize) -> Result<Answers<'a>> {
         self.stream(k)?.finish_with(other)
     }
 
@@ -131,7 +129,7 @@ impl<'a> BufferSearch<'a> {
     fn goal(&self, k: usize) -> Result<Goal<'a>> {
         let (ruler, limit) = self.common.reach()?;
         let devices = if offload::norm(&ruler, k).is_some() { &self.tree.devices[..] } else { &[] };
-        Ok(Goal { ruler, limit, k: k.max(1), brute: self.method == Method::Brute, devices })
+        Ok(Goal { ruler, limit, k: k.max(1), brute: self.method == KnnMethod::Brute, devices })
     }
 
     pub(super) fn plan(&self, stock: &Stock<'_>, k: usize) -> Result<(Goal<'a>, Shares)> {

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 
 use super::pages::Pages;
 use crate::error::Result;
+use crate::parallel::sort;
 use crate::progress::Meter;
-use crate::rows::sort;
 use crate::store::{BLOCK, Tape};
 
 const WORD: usize = size_of::<u64>();

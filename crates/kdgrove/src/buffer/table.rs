@@ -9,8 +9,9 @@ use super::chunk::Stock;
 use super::lazy::{Batch, Goal, Lazy};
 use crate::error::Result;
 use crate::kernel::memory::shared;
+use crate::parallel::sort;
 use crate::progress::{Hook, Meter};
-use crate::rows::{Rows, sort};
+use crate::rows::Rows;
 use crate::search::{Neighbors, Queries, Search};
 use crate::tree::{Grove, Ranks};
 

@@ -18,7 +18,7 @@ pub(crate) use workbench::{Cut, Workbench};
 
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::Arena;
+use crate::kernel::block::Arena;
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::sieve::Sieve;

@@ -33,9 +33,9 @@ pub fn dbscan<'p>(points: impl Into<Points<'p>>, eps: f64, min_samples: usize) -
 }
 
 /// The most stable clusters of at least `min_cluster_size` points, which also serves as
-/// `min_samples`; see [`Options::hdbscan`].
+/// `min_samples`; see [`Options::hdbscan_with`].
 pub fn hdbscan<'p>(points: impl Into<Points<'p>>, min_cluster_size: usize) -> Result<Hdbscan> {
-    Options::new().hdbscan(points, min_cluster_size, Selection::new(min_cluster_size))
+    Options::new().hdbscan(points, min_cluster_size)
 }
 
 /// Renames `labels` that are below `groups` by the first id that has each. Returns the new name of

@@ -57,7 +57,7 @@ methods! {
         Quickhull = "quickhull",
         /// Adds the points in random order, in parallel by reservations.
         Incremental = "incremental",
-        /// Finds the hulls of parts of the input, one to a thread, and then the hull of those.
+        /// Finds the hulls of parts of the input, a few to a thread, and then the hull of those.
         Divide = "divide",
         /// Discards the points inside a polytope that grows on each facet independently, and gives
         /// the rest to quickhull.

@@ -31,7 +31,7 @@ use crate::points::Points;
 use crate::progress::{Hook, Progress};
 use crate::rows::{AnyRows, Ids};
 use crate::search::Pair;
-use small::{WORD, from_fn, length, ones};
+use small::{WORD, from_fn, length};
 
 /// The most points in a triangulation or on the way to a hull, whose parts are numbered in 32 bits.
 const MAX_POINTS: usize = 700_000_000;

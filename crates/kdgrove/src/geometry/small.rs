@@ -1,4 +1,4 @@
-//! Arrays, vectors and bits, in the forms that inner loops need.
+//! Arrays and vectors, in the forms that inner loops need.
 
 /// The bits of a word.
 pub(super) const WORD: usize = u64::BITS as usize;
@@ -11,16 +11,6 @@ pub(super) fn from_fn<T: Copy, const N: usize>(mut value: impl FnMut(usize) -> T
         *slot = value(k);
     }
     array
-}
-
-/// The positions of the set `bits`, ascending.
-#[inline(always)]
-pub(super) fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let bit = std::num::NonZero::new(bits)?.trailing_zeros();
-        bits &= bits - 1;
-        Some(bit as usize)
-    })
 }
 
 /// The Euclidean length of a vector, also where its squares would overflow or underflow.

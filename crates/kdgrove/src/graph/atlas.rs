@@ -12,7 +12,7 @@ use super::outline::{Corners, Outline, Part};
 use crate::error::Result;
 use crate::kernel::memory::{shared, shared_u32, try_zeroed};
 use crate::kernel::scan::{Leaf, MAX_LEAF};
-use crate::kernel::{Isa, PADDING, Scalar, vectorized};
+use crate::kernel::{Isa, PADDING, Scalar, ones, vectorized};
 use crate::metric::gauge::{Gauge, gauged};
 use crate::metric::{Norm, Space};
 use crate::points::{MAX_DIM, typed};
@@ -43,16 +43,6 @@ impl Contacts {
     pub(crate) fn new(atlas: &Atlas<'_>) -> Self {
         Self { rows: [0; LEAF], point: vec![0.0; atlas.axes] }
     }
-}
-
-/// The positions of the bits in `mask`, ascending.
-#[inline(always)]
-pub(crate) fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let first = (mask != 0).then(|| mask.trailing_zeros() as usize);
-        mask &= mask.wrapping_sub(1);
-        first
-    })
 }
 
 /// The mask of the `values` of a leaf that pass `test`.
@@ -262,7 +252,7 @@ impl<'a> Atlas<'a> {
         let (own, others, all) = (self.points(leaf), self.points(other), self.all(other));
         let (axes, count) = (G::axes(point).len(), self.parts[other].count as usize);
         let (point, mut touching) = (&mut point[..axes], 0);
-        for at in bits(active) {
+        for at in ones(active) {
             for (axis, value) in point.iter_mut().enumerate() {
                 *value = own.value(axis, at);
             }

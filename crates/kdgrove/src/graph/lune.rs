@@ -5,11 +5,11 @@
 //! through that end if `|u|² <= beta · u·d`. Points are tested exactly; boxes are only ruled out by
 //! a margin that rounding cannot close.
 
-use super::atlas::{Atlas, Contacts, bits};
+use super::atlas::{Atlas, Contacts};
 use super::outline::Corners;
 use super::{MARGIN, sum_of_squares};
 use crate::geometry::exact::sign;
-use crate::kernel::{greater, lesser};
+use crate::kernel::{greater, lesser, ones};
 
 pub(super) struct Lune {
     ends: [[f64; 2]; 2],
@@ -54,7 +54,7 @@ impl Lune {
             if part.is_leaf() && atlas.touch((home, 1 << at), node, reach, contacts) != 0 {
                 let point =
                     |other| [0, 1].map(|axis| atlas.value(axis, part.start as usize + other));
-                empty = !bits(contacts.rows[at]).any(|other| self.holds(point(other)));
+                empty = !ones(contacts.rows[at]).any(|other| self.holds(point(other)));
             }
             true
         });

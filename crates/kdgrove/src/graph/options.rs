@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::metric::{Metric, Norm, Space};
 use crate::points::Points;
 use crate::progress::{Hook, Progress};
-use crate::rows::{AnyRows, Ids};
+use crate::rows::Rows;
 
 /// The nodes of a tree with one point a leaf are numbered in 32 bits.
 const MAX_POINTS: usize = (1 << 31) - 1;
@@ -97,9 +97,7 @@ impl<'a> Options<'a> {
 
     /// Checks `points`, and projects them into `space`, row after row.
     pub(super) fn rows(points: &Points<'_>, space: &Space) -> Result<Vec<f64>> {
-        let rows = AnyRows::admit("points", points.into(), Ids::Counting(0), space, false)?;
-        let rows = rows.into_f64();
-        Ok(if space.is_plain() { rows } else { rows.project(space, false) }.values.into_owned())
+        Ok(Rows::admit_projected("points", points.into(), space, false)?.values.into_owned())
     }
 
     /// Builds the tree of `points`, as this `percent` of the work.

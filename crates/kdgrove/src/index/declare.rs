@@ -72,7 +72,7 @@ macro_rules! index_type {
         impl $crate::index::Sealed for $name {
             const PREPARE: $crate::index::Prepare = $crate::index::Prepare($prepare);
 
-            fn from_engine(engine: Engine) -> Self {
+            fn from_engine(engine: Engine, _: $crate::index::Permit) -> Self {
                 Self(engine)
             }
 
@@ -82,7 +82,7 @@ macro_rules! index_type {
             }
 
             #[inline]
-            fn engine_mut(&mut self) -> &mut Engine {
+            fn engine_mut(&mut self, _: $crate::index::Permit) -> &mut Engine {
                 &mut self.0
             }
         }

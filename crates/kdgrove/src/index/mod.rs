@@ -13,13 +13,13 @@ use std::sync::Arc;
 pub use builder::Builder;
 pub(crate) use declare::index_type;
 pub(crate) use engine::Engine;
-pub(crate) use sealed::{Prepare, Sealed};
+pub(crate) use sealed::{Permit, Prepare, Sealed};
 
 use crate::error::Result;
 use crate::kind::IndexKind;
 use crate::metric::Metric;
 use crate::points::{Coordinate, Points, Precision};
-use crate::search::{BoxMatches, Matches, Neighbor, Neighbors, Radius, Search};
+use crate::search::{BoxMatches, Matches, Neighbor, Neighbors, Pairs, Radius, Search};
 use crate::store::{Labels, Lock};
 use crate::tree::Ranks;
 
@@ -32,12 +32,15 @@ mod sealed {
     /// Makes the structure of a type of index, with the options in a recipe that apply to it.
     pub struct Prepare(pub(crate) fn(Recipe) -> Arc<dyn AnyStructure>);
 
+    /// Only this crate can make one, and so call the methods that take it.
+    pub struct Permit(pub(crate) ());
+
     pub trait Sealed: Clone {
         const PREPARE: Prepare;
 
-        fn from_engine(engine: Engine) -> Self;
+        fn from_engine(engine: Engine, _: Permit) -> Self;
         fn engine(&self) -> &Engine;
-        fn engine_mut(&mut self) -> &mut Engine;
+        fn engine_mut(&mut self, _: Permit) -> &mut Engine;
     }
 }
 
@@ -182,7 +185,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If a point is invalid or of the wrong dimension, or the ids would reach 2^63.
     fn insert<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<Range<u64>> {
-        self.engine_mut().insert_counting(points.into(), false)
+        self.engine_mut(Permit(())).insert_counting(points.into(), false)
     }
 
     /// Like [`insert`](Self::insert), but skips invalid points. Their ids are used up all the same.
@@ -190,7 +193,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If the points are of the wrong dimension, or the ids would reach 2^63.
     fn insert_valid<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<Range<u64>> {
-        self.engine_mut().insert_counting(points.into(), true)
+        self.engine_mut(Permit(())).insert_counting(points.into(), true)
     }
 
     /// Adds `points` under the caller's own `ids`.
@@ -198,7 +201,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If a point is invalid, or an id is repeated, in use or not below 2^63.
     fn insert_with_ids<'p>(&mut self, points: impl Into<Points<'p>>, ids: &[u64]) -> Result<()> {
-        self.engine_mut().insert_listed(points.into(), ids, false)
+        self.engine_mut(Permit(())).insert_listed(points.into(), ids, false)
     }
 
     /// Removes the points `ids`, and returns how many there were. Other ids are ignored.
@@ -208,7 +211,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// None for an index in memory.
     fn remove(&mut self, ids: &[u64]) -> Result<usize> {
-        self.engine_mut().remove(ids)
+        self.engine_mut(Permit(())).remove(ids)
     }
 
     /// Removes, for each of `points`, the equal point with the smallest id, if there is one. Returns
@@ -217,7 +220,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If a point is invalid or of the wrong dimension.
     fn remove_points<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<usize> {
-        self.engine_mut().remove_points(points.into())
+        self.engine_mut(Permit(())).remove_points(points.into())
     }
 
     /// Removes the points that [`in_box`](Self::in_box) finds, and returns how many there were.
@@ -229,7 +232,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
         lo: impl Into<Points<'p>>,
         hi: impl Into<Points<'p>>,
     ) -> Result<usize> {
-        self.engine_mut().remove_in_box(&lo.into(), &hi.into())
+        self.engine_mut(Permit(())).remove_in_box(&lo.into(), &hi.into())
     }
 
     /// Gives the points `ids` the coordinates `points`.
@@ -237,7 +240,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If a point is invalid, or an id is repeated or not in the index.
     fn move_points<'p>(&mut self, ids: &[u64], points: impl Into<Points<'p>>) -> Result<()> {
-        self.engine_mut().insert_listed(points.into(), ids, true)
+        self.engine_mut(Permit(())).insert_listed(points.into(), ids, true)
     }
 
     /// The index as it is now, unaffected by later updates.
@@ -256,7 +259,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
 
     /// The labels, to change them.
     fn labels_mut(&mut self) -> &mut Labels {
-        let engine = self.engine_mut();
+        let engine = self.engine_mut(Permit(()));
         engine.origin.advance();
         Arc::make_mut(&mut engine.labels)
     }
@@ -279,5 +282,13 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// If they do not fit in memory.
     fn to_bytes(&self) -> Result<Vec<u8>> {
         self.engine().to_bytes()
+    }
+}
+
+impl<'a> Pairs<'a> {
+    /// Pairs the points with those of `other`, which must have the same dimension and period, and
+    /// be on the sphere if this index is.
+    pub fn with(self, other: &'a impl SpatialIndex) -> Self {
+        Self { other: Some(other.search().grove), ..self }
     }
 }

@@ -5,6 +5,7 @@
 
 #![allow(unsafe_code)]
 
+pub(crate) mod block;
 pub(crate) mod memory;
 pub(crate) mod partition;
 pub(crate) mod radix;
@@ -104,6 +105,16 @@ pub(crate) fn lesser<T: PartialOrd>(a: T, b: T) -> T {
 #[inline(always)]
 pub(crate) fn greater<T: PartialOrd>(a: T, b: T) -> T {
     if a > b { a } else { b }
+}
+
+/// The positions of the set `bits`, ascending.
+#[inline(always)]
+pub(crate) fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = std::num::NonZero::new(bits)?.trailing_zeros();
+        bits &= bits - 1;
+        Some(bit as usize)
+    })
 }
 
 /// An instruction set, with the proof that this processor has it.

@@ -1,4 +1,4 @@
-//! Measuring and partitioning points that lie one array per axis.
+//! Measuring and partitioning points, above all those that lie one array per axis.
 
 use fearless_simd::prelude::*;
 
@@ -98,6 +98,18 @@ pub(crate) fn partition<S: Kernels, T: Scalar>(
         spilled += lanes - count;
         row += lanes;
     }
+}
+
+/// Moves the `items` that pass `test` to the front, without branches, and returns their number.
+#[inline(always)]
+pub(crate) fn partition_by<T>(items: &mut [T], test: impl Fn(&T) -> bool) -> usize {
+    let mut passed = 0;
+    for at in 0..items.len() {
+        let passes = test(&items[at]);
+        items.swap(at, passed);
+        passed += usize::from(passes);
+    }
+    passed
 }
 
 /// The value of the given `rank` among the first `len` of `scratch`, all of which it may overwrite.

@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::memory::{CACHE_LINE, prefetch, prefetch_line};
+use super::memory::{CACHE_LINE, prefetch_line};
 use super::{Isa, PADDING, Scalar, vectorized};
 
 /// The most points that a leaf can hold.
@@ -46,21 +46,18 @@ impl<'a, T: Scalar> Leaf<'a, T> {
     /// Starts loading the points. With many columns, a scan is long enough to wait for the rest.
     #[inline(always)]
     pub(crate) fn prefetch(&self) {
-        for column in 0..self.width.min(16) {
-            prefetch(&self.values[column * self.stride..][..self.len]);
-        }
-        prefetch(&self.ids[..self.len]);
+        self.prefetch_columns(self.width.min(16));
+        self.prefetch_ids();
     }
 
-    /// Starts loading the first `D` columns of as many points as a leaf usually has, without a branch.
+    /// Starts loading the first `columns` of the points.
     #[inline(always)]
-    pub(crate) fn prefetch_columns<const D: usize>(&self) {
-        for column in 0..D {
+    pub(crate) fn prefetch_columns(&self, columns: usize) {
+        for column in 0..columns {
             prefetch_usual(self.values, column * self.stride, self.len);
         }
     }
 
-    /// Like [`prefetch_columns`](Self::prefetch_columns), for the ids.
     #[inline(always)]
     pub(crate) fn prefetch_ids(&self) {
         prefetch_usual(self.ids, 0, self.len);
@@ -118,7 +115,7 @@ impl<'a, T: Scalar> Leaf<'a, T> {
     }
 }
 
-/// Starts loading `len` values from `start` on, but no more than a new leaf has.
+/// Starts loading `len` values from `start` on, but no more than a new leaf has, without a branch.
 #[inline(always)]
 fn prefetch_usual<T>(values: &[T], start: usize, len: usize) {
     for offset in (0..=64).step_by(CACHE_LINE / size_of::<T>()) {

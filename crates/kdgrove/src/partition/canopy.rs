@@ -138,9 +138,7 @@ impl Canopy {
     }
 
     fn admit<'p>(&self, argument: &'static str, points: Points<'p>) -> Result<Rows<'p, f64>> {
-        let rows =
-            AnyRows::admit(argument, points, Ids::Counting(0), &self.space, false)?.into_f64();
-        Ok(if self.space.is_plain() { rows } else { rows.project(&self.space, false) })
+        Rows::admit_projected(argument, points, &self.space, false)
     }
 
     /// Refuses `points` if a tree would.

@@ -23,7 +23,7 @@ const MAX_PIECE: usize = 4096;
 /// The fewest coordinates of queries that are worth waking a thread for.
 const MIN_PIECE_VALUES: usize = 128;
 
-/// A subtree with no more queries than this makes one flock.
+/// A subtree with no more queries than this makes one flock, which fits in a packet.
 const FLOCK: usize = 64;
 
 /// The points to search around, each with a tag that says where its answer goes.
@@ -45,7 +45,7 @@ pub(super) struct Flock<'a> {
     pub(super) spacing: usize,
     /// Set by a search that fetches its leaves itself, so that later cells are not streamed in.
     pub(super) fetches: bool,
-    pacer: Pacer<'a>,
+    pub(super) pacer: Pacer<'a>,
 }
 
 /// A subtree of a cell.
@@ -65,21 +65,6 @@ impl Flock<'_> {
         for (point, &tag) in self.points.chunks_exact(self.width).zip(&self.tags) {
             answer(point, tag)?;
             self.pacer.step()?;
-        }
-        Ok(())
-    }
-
-    /// Calls `answer` with the points and the tags of `size` queries at a time.
-    #[inline]
-    pub(super) fn for_each_run(
-        &mut self,
-        size: usize,
-        mut answer: impl FnMut(&[f64], &[u64]),
-    ) -> Result<()> {
-        let size = size.max(1);
-        for (points, tags) in self.points.chunks(size * self.width).zip(self.tags.chunks(size)) {
-            answer(points, tags);
-            tags.iter().try_for_each(|_| self.pacer.step())?;
         }
         Ok(())
     }

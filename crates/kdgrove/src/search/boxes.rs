@@ -13,8 +13,9 @@ use crate::kernel::memory::{shared, try_reserve, try_zeroed};
 use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
 use crate::metric::Space;
+use crate::parallel::sort;
 use crate::points::{Points, typed};
-use crate::rows::{Ids, Rows, check_dimension, sort};
+use crate::rows::{Ids, Rows, check_dimension};
 use crate::tree::Grove;
 
 impl Search<'_> {

@@ -1,15 +1,18 @@
 //! The k nearest neighbors: of one query, of a batch, and of every point.
 
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::batch::Queries;
-use super::finder::{Finder, Tracker};
+use super::finder::Finder;
 use super::packet::Rosters;
 use super::results::{Neighbor, Neighbors};
+use super::tracker::Tracker;
 use super::{Approach, Scratch, Search, dual_knn};
 use crate::buffer;
 use crate::error::Result;
 use crate::kernel::memory::{prefetch, prefetch_line, shared, try_zeroed};
+use crate::metric::Ruler;
 use crate::points::{Coordinate, Points};
 use crate::tree::Ranks;
 
@@ -113,56 +116,76 @@ impl Search<'_> {
             return buffer::tabulate(self, (queries, ranks), table);
         }
         let (ids, distances) = (shared(&mut table.ids), shared(&mut table.distances));
+        let sheet =
+            Sheet { ids, distances, width, ranks, ruler: (!self.keyed).then_some(finder.ruler) };
         let k = width + usize::from(ranks.is_some());
-        let row = |tag: u64| ranks.map_or(tag as usize, |ranks| ranks.of(tag));
-        let place = |tag: u64| {
-            let start = row(tag) * width;
-            (&ids[start..][..width], &distances[start..][..width])
-        };
-        let write = |tag: u64, found: &[Neighbor]| {
-            let own = ranks.and_then(|_| found.iter().position(|neighbor| neighbor.id == tag));
-            let (before, after) =
-                own.map_or((found, &[][..]), |at| (&found[..at], &found[at + 1..]));
-            let (ids, distances) = place(tag);
-            let mut slots = ids.iter().zip(distances);
-            for part in [before, after] {
-                for (neighbor, (id, distance)) in part.iter().zip(&mut slots) {
-                    let key = neighbor.distance;
-                    id.store(neighbor.id, Relaxed);
-                    distance.store(
-                        if self.keyed { key } else { finder.ruler.distance(key) }.to_bits(),
-                        Relaxed,
-                    );
-                }
-            }
-            for (id, distance) in slots {
-                id.store(Neighbors::MISSING, Relaxed);
-                distance.store(f64::INFINITY.to_bits(), Relaxed);
-            }
-        };
+        let write = |tag: u64, found: &[Neighbor]| sheet.write(tag, found);
         if self.approach == Approach::DualTree {
             dual_knn::search(&finder, queries, k, self.hook.as_ref(), &write)?;
             return Ok(table);
         }
-        // The rows are scattered, and each is a miss of the cache.
-        let expect = |tag: u64| {
-            let (ids, distances) = place(tag);
-            prefetch(&ids[..width.min(PREFETCHED_COLUMNS)]);
-            prefetch(&distances[..width.min(PREFETCHED_COLUMNS)]);
-        };
         let rosters = Rosters::default();
         queries.run(self.grove, self.hook.as_ref(), |piece| {
             let mut tracker = Tracker::new(&finder, &rosters, k)?;
             piece.for_each_flock(|flock| {
-                // Asking for all pages at once lets the walks of their tables overlap.
-                for row in flock.tags.iter().map(|&tag| row(tag)) {
-                    prefetch_line(ids, row * width);
-                    prefetch_line(distances, row * width);
-                }
-                tracker.answer(flock, expect, write)
+                flock.tags.iter().for_each(|&tag| sheet.fetch_pages(tag));
+                tracker.answer(flock, |tag| sheet.fetch_row(tag), write)
             })
         })?;
         Ok(table)
+    }
+}
+
+/// A table that threads fill in together, in no order of its rows.
+struct Sheet<'a> {
+    ids: &'a [AtomicU64],
+    distances: &'a [AtomicU64],
+    width: usize,
+    /// Present if the queries are the tree's own points, with their ids for tags.
+    ranks: Option<&'a Ranks>,
+    /// Absent if keys are to stand for distances.
+    ruler: Option<Ruler<'a>>,
+}
+
+impl Sheet<'_> {
+    #[inline(always)]
+    fn start(&self, tag: u64) -> usize {
+        self.ranks.map_or(tag as usize, |ranks| ranks.of(tag)) * self.width
+    }
+
+    /// Starts finding the pages of a row. Asking for a whole flock's lets those lookups overlap.
+    #[inline(always)]
+    fn fetch_pages(&self, tag: u64) {
+        let start = self.start(tag);
+        prefetch_line(self.ids, start);
+        prefetch_line(self.distances, start);
+    }
+
+    #[inline(always)]
+    fn fetch_row(&self, tag: u64) {
+        let (start, len) = (self.start(tag), self.width.min(PREFETCHED_COLUMNS));
+        prefetch(&self.ids[start..][..len]);
+        prefetch(&self.distances[start..][..len]);
+    }
+
+    /// Fills in a row from what was `found`, which has keys for distances.
+    #[inline]
+    fn write(&self, tag: u64, found: &[Neighbor]) {
+        let own = self.ranks.and_then(|_| found.iter().position(|neighbor| neighbor.id == tag));
+        let others = own.map_or([found, &[]], |own| [&found[..own], &found[own + 1..]]);
+        let start = self.start(tag);
+        let mut slots = self.ids[start..][..self.width].iter().zip(&self.distances[start..]);
+        for others in others {
+            for (&Neighbor { id, distance: key }, slot) in others.iter().zip(&mut slots) {
+                slot.0.store(id, Relaxed);
+                slot.1
+                    .store(self.ruler.map_or(key, |ruler| ruler.distance(key)).to_bits(), Relaxed);
+            }
+        }
+        for (id, distance) in slots {
+            id.store(Neighbors::MISSING, Relaxed);
+            distance.store(f64::INFINITY.to_bits(), Relaxed);
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Queries: three traversals, the collectors that they feed, and the driver that runs batches.
+//! Queries: the traversals, the collectors that they feed, and the driver that runs batches.
 
 mod backoff;
 mod batch;
@@ -17,6 +17,7 @@ mod pairs;
 mod ragged;
 mod results;
 mod tally;
+mod tracker;
 mod trail;
 mod vicinity;
 mod walk;
@@ -44,7 +45,7 @@ use crate::kernel::sort::Sorter;
 use crate::metric::{Metric, Ruler};
 use crate::points::{Coordinate, MAX_DIM, Points};
 use crate::progress::{Hook, Progress};
-use crate::rows::{AnyRows, Ids, Rows, check_dimension};
+use crate::rows::{Rows, check_dimension};
 use crate::tree::Grove;
 
 pub(crate) type Filter<'a> = dyn Fn(u64) -> bool + Send + Sync + 'a;
@@ -189,10 +190,7 @@ impl<'a> Search<'a> {
 
     /// Checks and projects a batch, with its row numbers for ids.
     pub(crate) fn admit<'q>(&self, queries: Points<'q>) -> Result<Rows<'q, f64>> {
-        let space = &self.grove.space;
-        let rows = AnyRows::admit("queries", queries, Ids::Counting(0), space, self.skip_invalid)?
-            .into_f64();
-        Ok(if space.is_plain() { rows } else { rows.project(space, false) })
+        Rows::admit_projected("queries", queries, &self.grove.space, self.skip_invalid)
     }
 
     /// Checks and projects one query, on the stack.

@@ -2,9 +2,10 @@
 
 use super::Search;
 use super::batch::Queries;
-use super::finder::{Finder, Tracker};
+use super::finder::Finder;
 use super::packet::Rosters;
 use super::results::Neighbor;
+use super::tracker::Tracker;
 use crate::error::Result;
 
 impl Search<'_> {

@@ -12,7 +12,6 @@ use super::dual::Census;
 use super::ragged::{Found, Ragged};
 use super::tally::{Unit, Weights};
 use crate::error::{Error, Result};
-use crate::index::SpatialIndex;
 use crate::metric::Ruler;
 
 use crate::tree::{Grove, Ranks};
@@ -33,8 +32,8 @@ use crate::tree::{Grove, Ranks};
 /// ```
 #[must_use]
 pub struct Pairs<'a> {
-    pub(super) search: Search<'a>,
-    pub(super) other: Option<&'a Grove>,
+    pub(crate) search: Search<'a>,
+    pub(crate) other: Option<&'a Grove>,
 }
 
 impl std::fmt::Debug for Pairs<'_> {
@@ -44,12 +43,6 @@ impl std::fmt::Debug for Pairs<'_> {
 }
 
 impl<'a> Pairs<'a> {
-    /// Pairs the points with those of `other`, which must have the same dimension and period, and
-    /// be on the sphere if this index is.
-    pub fn with(self, other: &'a impl SpatialIndex) -> Self {
-        Self { other: Some(other.search().grove), ..self }
-    }
-
     /// The pairs of ids whose distance is at most `radius`, in ascending order.
     ///
     /// # Errors

@@ -14,7 +14,7 @@ use super::section::{ALIGNMENT, Image};
 use super::tape::Tape;
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::Block;
+use crate::kernel::block::Block;
 use crate::points::Typed;
 use crate::tree::{Cell, Grove, Shape, Tree};
 

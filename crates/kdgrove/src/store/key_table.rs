@@ -96,7 +96,7 @@ impl KeyTable {
     /// They are read in the order of the table, so no page is read twice.
     pub(crate) fn get(&self, ids: &[u64]) -> Result<Vec<String>> {
         let mut wanted: Vec<(u64, usize)> = ids.iter().copied().zip(0..).collect();
-        crate::rows::sort(&mut wanted);
+        crate::parallel::sort(&mut wanted);
         let [mut listed, mut ends, mut text] =
             [&self.ids, &self.ends, &self.text].map(|strip| Cursor::new(strip.clone()));
         let (count, mut keys) = (self.ids.len() / WORD, vec![String::new(); ids.len()]);

@@ -6,7 +6,7 @@ use super::directory::Directory;
 use super::section::Image;
 use super::{LAYOUT, Labels};
 use crate::error::{Error, Result};
-use crate::kernel::memory::Block;
+use crate::kernel::block::Block;
 use crate::kernel::{Isa, Scalar};
 use crate::kind::Recipe;
 use crate::metric::Space;

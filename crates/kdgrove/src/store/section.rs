@@ -12,7 +12,8 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 use super::tape::{BLOCK, Tape, open_file};
 use super::{MAGIC, VERSION};
 use crate::error::{Error, Result};
-use crate::kernel::memory::{Block, map_copy, map_file, try_zeroed};
+use crate::kernel::block::{Block, map_copy, map_file};
+use crate::kernel::memory::try_zeroed;
 
 /// Sections start on a cache line.
 pub(super) const ALIGNMENT: usize = 64;

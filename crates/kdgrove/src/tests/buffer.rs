@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use super::oracle::Oracle;
 use super::samples::Sampler;
 use super::{invariants, on_threads, seeded};
-use crate::buffer::{Answers, BufferSearch, Method, Shares};
+use crate::buffer::{Answers, BufferSearch, KnnMethod, Shares};
 use crate::generate::Distribution;
 use crate::kernel::Isa;
 use crate::{
@@ -31,8 +31,9 @@ fn gathered(answers: Answers<'_>) -> Vec<(u64, Ranking)> {
 
 /// A search by any method, whose chunks, batches, runs and blocks are from one item to all.
 fn any_search<'a>(tree: &'a BufferTree, random: &mut fastrand::Rng) -> BufferSearch<'a> {
-    let mut search =
-        tree.search().method([Method::Buffer, Method::Buffer, Method::Brute][random.usize(..3)]);
+    let mut search = tree
+        .search()
+        .method([KnnMethod::Buffer, KnnMethod::Buffer, KnnMethod::Brute][random.usize(..3)]);
     let [chunk, batch, sorter, delivered] =
         [(); 4].map(|()| [0, 1 << 12, 1 << 16, 1 << 24][random.usize(..4)]);
     search.shares = Some(Shares { chunk, batch: batch + 2000, sorter, waves: 0, delivered });
@@ -67,7 +68,7 @@ fn check_searches(tree: &BufferTree, oracle: &Oracle, sampler: &mut Sampler) {
         );
     }
     let k = random.usize(..6);
-    let graph = gathered(any_search(tree, random).graph(k).unwrap());
+    let graph = gathered(any_search(tree, random).knn_graph(k).unwrap());
     assert!(graph.iter().map(|row| row.0).eq(oracle.points.keys().copied()));
     for (id, row) in graph.iter().step_by(23) {
         let others = oracle.ranking(&oracle.points[id], |other| other != *id);
@@ -103,7 +104,7 @@ proptest! {
         let keys: Vec<String> = (0..count).map(|row| "é".repeat(row % 5) + &row.to_string()).collect();
         let mut builder = BufferTree::builder().metric(oracle.metric).period(&oracle.period).skip_invalid(true);
         builder.tuning = Some((8, 40, [60, 1100][sampler.random.usize(..2)]));
-        let mut stream = builder.memory(1 << 26).columns(&[], Some("name")).stream(dim).unwrap();
+        let mut stream = builder.memory(1 << 26).key_column("name").stream(dim).unwrap();
         for (piece, keys) in values.chunks(700 * dim).zip(keys.chunks(700)) {
             let keys: Vec<&str> = keys.iter().map(String::as_str).collect();
             stream.push_with_keys(sampler.points(piece), &keys).unwrap();
@@ -183,7 +184,7 @@ fn the_sphere_is_streamed_and_joined_by_the_given_coordinates() {
         let tree = stream.finish().unwrap();
         assert_eq!(tree.knn(&queries, 3).unwrap(), expected);
         assert!(
-            gathered(tree.search().join(&other, 3).unwrap())
+            gathered(tree.search().knn_join(&other, 3).unwrap())
                 .into_iter()
                 .eq((0..).zip(expected.iter().map(listed)))
         );
@@ -236,7 +237,7 @@ fn damage_anywhere_in_a_file_is_an_error_or_harmless() {
     let answer = |bytes: &[u8]| {
         std::fs::write(&path, bytes).unwrap();
         let tree = BufferTree::open(&path, 1 << 22)?;
-        Ok::<_, Error>((gathered(tree.search().graph(2)?), tree.keys(&[9, 4, 3])?))
+        Ok::<_, Error>((gathered(tree.search().knn_graph(2)?), tree.keys(&[9, 4, 3])?))
     };
     let (expected, mut refused) = (answer(&bytes).unwrap(), 0);
     for at in (0..bytes.len()).step_by(29) {
@@ -259,13 +260,13 @@ fn a_hook_cancels_a_build_and_a_search_and_nothing_is_left() {
     };
     let mut stream = BufferTree::builder()
         .memory(1 << 26)
-        .scratch(folder.path())
+        .temp_dir(folder.path())
         .progress(midway)
         .stream(3)
         .unwrap();
     stream.push(&points).unwrap();
     assert!(matches!(stream.save(folder.path().join("index.kdg")), Err(Error::Cancelled)));
-    let tree = BufferTree::new(&KdTree::build(&points).unwrap()).scratch(folder.path());
-    assert!(matches!(tree.search().progress(midway).graph(3), Err(Error::Cancelled)));
+    let tree = BufferTree::new(&KdTree::build(&points).unwrap()).temp_dir(folder.path());
+    assert!(matches!(tree.search().progress(midway).knn_graph(3), Err(Error::Cancelled)));
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
 }

@@ -235,7 +235,7 @@ proptest! {
     #[test]
     fn knn_equals_brute_force(seed: u64, dim in dims(), count in counts(1500)) {
         for_each_kernel(seed, dim, count, |tree, oracle, sampler, _| {
-            check_knn(tree, oracle, sampler, 70, &[0, 1, 2, 10, 48, 49]);
+            check_knn(tree, oracle, sampler, 70, &[0, 1, 2, 10, 48, 49, 128, 129]);
             check_knn(tree, oracle, sampler, 9, &[1000, usize::MAX]);
             check_graph(tree, oracle, &[1, 10, 60][..2 + usize::from(count < 300)]);
         });

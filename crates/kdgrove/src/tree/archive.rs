@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::{Cell, Slots};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
-use crate::kernel::memory::Arena;
+use crate::kernel::block::Arena;
 
 /// The cells of a stored tree.
 ///

@@ -3,8 +3,8 @@
 use super::{Grove, Tree, VACANT};
 use crate::error::Result;
 use crate::kernel::Scalar;
+use crate::parallel::sort;
 use crate::points::typed;
-use crate::rows::sort;
 
 /// The live ids, and the position of each among them.
 pub(crate) enum Ranks {

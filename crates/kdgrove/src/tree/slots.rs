@@ -3,7 +3,8 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use crate::kernel::memory::{Arena, Block, prefetch_line};
+use crate::kernel::block::{Arena, Block};
+use crate::kernel::memory::prefetch_line;
 use crate::kernel::scan::Leaf;
 use crate::kernel::{PADDING, Scalar};
 

@@ -11,7 +11,8 @@ use smallvec::SmallVec;
 use super::Structure;
 use crate::build::Workbench;
 use crate::build::balance::share;
-use crate::kernel::memory::Arena;
+use crate::kernel::block::Arena;
+use crate::kernel::partition::partition_by;
 use crate::kernel::{Scalar, greater, lesser};
 use crate::rows::Rows;
 use crate::tree::{Cell, Node, Shape, Slots, VACANT};
@@ -168,7 +169,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
 
         let (split, children) = (own.split(), own.children());
         let lefts =
-            partition(batch, |row| rows.row(row as usize)[split.axis].wide() <= split.value);
+            partition_by(batch, |&row| rows.row(row as usize)[split.axis].wide() <= split.value);
         let (left, right) = (cell.nodes[children[0]], cell.nodes[children[1]]);
         let counts = (left.count() + lefts, right.count() + batch.len() - lefts);
         let is_admitted =
@@ -307,16 +308,4 @@ fn tidy<T: Scalar>(cell: &mut Cell<T>) {
     if cell.nodes.is_littered() {
         cell.nodes = cell.nodes.compacted();
     }
-}
-
-/// Moves the rows that go left to the front, without branches, and returns their number.
-#[inline(always)]
-fn partition(batch: &mut [u32], goes_left: impl Fn(u32) -> bool) -> usize {
-    let mut lefts = 0;
-    for at in 0..batch.len() {
-        let left = goes_left(batch[at]);
-        batch.swap(at, lefts);
-        lefts += usize::from(left);
-    }
-    lefts
 }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::{Lineage, Structure, Writer};
 use crate::build::Sapling;
 use crate::kernel::Scalar;
-use crate::kernel::memory::Arena;
+use crate::kernel::block::Arena;
 use crate::rows::Rows;
 use crate::tree::{Nodes, Shape, Split, Tree};
 

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::editor::Occupant;
-use crate::kernel::memory::prefetch;
+
 use crate::kernel::scan::positions_of;
 use crate::kernel::{Isa, Scalar};
 
@@ -42,12 +42,12 @@ pub(crate) fn in_cell<T: Scalar>(
     let streamed = cell.warm(rows.len());
     let mut leaves = vec![0; rows.len()];
     route(&cell.nodes, rows, &mut leaves);
+    let fetch = |&leaf: &u32| cell.leaf(&cell.nodes[leaf as usize]).prefetch_columns(1);
+    leaves.iter().take(if streamed { 0 } else { LEAD }).for_each(fetch);
     // Comparing the first column leaves a slot or so, and only those lines of the others are fetched.
     let firsts = |(row, &leaf): (usize, &u32)| {
         let own = &cell.nodes[leaf as usize];
-        if let Some(&ahead) = leaves.get(row + LEAD).filter(|_| !streamed) {
-            prefetch(&cell.slots.column(0)[cell.nodes[ahead as usize].slots()]);
-        }
+        leaves.get(row + LEAD).filter(|_| !streamed).into_iter().for_each(fetch);
         let positions = positions_of(isa, cell.leaf(own), rows.row(row)[0]);
         if !streamed && positions != 0 {
             cell.slots.prefetch_point(own.start() + positions.trailing_zeros() as usize);

@@ -9,7 +9,7 @@ use crate::build::balance::share;
 use crate::build::{Sapling, Workbench};
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::Arena;
+use crate::kernel::block::Arena;
 use crate::kernel::radix::Keyed;
 use crate::progress::Meter;
 use crate::rows::Rows;

@@ -13,7 +13,7 @@ use super::plant::{Planter, lacking};
 use crate::build::{Sapling, Workbench};
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::Arena;
+use crate::kernel::block::Arena;
 use crate::kernel::radix::Keyed;
 use crate::kind::{IndexKind, Recipe};
 use crate::metric::Space;

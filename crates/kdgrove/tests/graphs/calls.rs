@@ -15,7 +15,7 @@ const ANY_METRIC: [Call; 5] = [
     |options, points| options.emst_method(EmstMethod::Wspd).emst(points).map(drop),
     |options, points| options.knn_graph(points, 3, KnnMode::Mutual).map(drop),
     |options, points| options.dbscan(points, 0.01, 3).map(drop),
-    |options, points| options.hdbscan(points, 3, Selection::new(3)).map(drop),
+    |options, points| options.hdbscan(points, 3).map(drop),
 ];
 
 const EUCLIDEAN: [Call; 4] = [
@@ -51,7 +51,10 @@ fn an_argument_out_of_range_is_refused_by_its_name() {
     for bad in [f64::NAN, -1.0] {
         assert_refused(dbscan(points, bad, 2), "eps");
         let selection = Selection::new(2).epsilon(bad);
-        assert_refused(Options::new().hdbscan(points, 2, selection), "cluster_selection_epsilon");
+        assert_refused(
+            Options::new().hdbscan_with(points, 2, selection),
+            "cluster_selection_epsilon",
+        );
         assert_refused(
             Options::new().weighted_dbscan(points, &[1.0, bad], 1.0, 2),
             "weights: row 1",

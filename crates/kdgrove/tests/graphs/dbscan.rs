@@ -52,7 +52,10 @@ fn labels_and_core_points_follow_the_definition() {
                 options.dbscan(sample.points(), eps, min_samples).unwrap()
             };
             let expected = by_definition(&sample, &table, eps, min_samples as f64, &weights);
-            assert_eq!(found.clusters as i64, found.labels.iter().fold(-1, |a, &b| b.max(a)) + 1);
+            assert_eq!(
+                found.cluster_count as i64,
+                found.labels.iter().fold(-1, |a, &b| b.max(a)) + 1
+            );
             assert!(
                 (found.labels, found.core) == expected,
                 "{}: {eps}, {min_samples}",
@@ -68,7 +71,7 @@ fn threads_that_join_at_once_find_what_one_does() {
     for eps in [0.005, 0.0058, 0.007] {
         let [alone, shared] =
             [1, 4].map(|threads| on_threads(threads, || dbscan(&points, eps, 6).unwrap()));
-        assert!(alone == shared && alone.clusters > 1);
+        assert!(alone == shared && alone.cluster_count > 1);
     }
 }
 
@@ -104,7 +107,7 @@ fn an_eps_that_covers_everything_takes_linear_memory() {
         let memory = on_threads(1, || {
             allocation_counter::measure(|| {
                 let found = dbscan(&grid, eps, min_samples).unwrap();
-                assert!(found.clusters == 1 && found.core.iter().all(|&core| core));
+                assert!(found.cluster_count == 1 && found.core.iter().all(|&core| core));
             })
         });
         assert!(memory.bytes_max < 100 * grid.len() as u64, "{memory:?}");

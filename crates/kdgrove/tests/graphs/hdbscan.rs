@@ -89,7 +89,7 @@ fn selections_are_those_of_cutting_the_tree_edge_by_edge() {
             let found = hierarchy.select(Selection::new(least).method(method)).unwrap();
             assert!(found.labels() == labels, "{}: {least}, {method:?}", sample.name);
             assert!(found.probabilities().iter().all(|p| (0.0..=1.0).contains(p)));
-            assert_eq!(found.clusters(), chosen.len());
+            assert_eq!(found.cluster_count(), chosen.len());
             clusters += chosen.len();
         }
     }
@@ -102,7 +102,7 @@ fn the_old_points_are_predicted_as_they_were_labelled_on_any_threads() {
     let [alone, shared] =
         [1, 4].map(|threads| on_threads(threads, || hdbscan(&points, 8).unwrap()));
     let predicted = shared.predict(&points).unwrap();
-    assert!(alone.clusters() > 3 && alone.condensed_tree() == shared.condensed_tree());
+    assert!(alone.cluster_count() > 3 && alone.condensed_tree() == shared.condensed_tree());
     assert!(predicted.labels == alone.labels() && predicted.probabilities == alone.probabilities());
 }
 
@@ -133,7 +133,8 @@ fn copies_are_infinitely_dense_and_give_no_nan() {
 fn a_single_cluster_is_found_only_on_request() {
     for (allow, label) in [(false, -1), (true, 0)] {
         let selection = Selection::new(4).allow_single_cluster(allow);
-        let found = Options::new().hdbscan(line(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0]), 2, selection);
+        let found =
+            Options::new().hdbscan_with(line(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0]), 2, selection);
         assert_eq!(found.unwrap().labels(), [label; 6]);
     }
 }
@@ -141,7 +142,7 @@ fn a_single_cluster_is_found_only_on_request() {
 #[test]
 fn of_tied_edges_the_one_with_smaller_ids_merges_first() {
     let values = [0.0, 1.0, 2.0, 6.0, 10.0, 11.0, 12.0];
-    let found = Options::new().hdbscan(line(&values), 1, Selection::new(3)).unwrap();
+    let found = Options::new().hdbscan_with(line(&values), 1, Selection::new(3)).unwrap();
     assert_eq!(found.labels(), [0, 0, 0, 0, 1, 1, 1]);
 }
 
@@ -150,8 +151,9 @@ fn too_few_points_are_all_noise() {
     for (n, min_samples, least) in [(0, 1, 2), (1, 1, 2), (3, 4, 2), (3, 1, 4), (3, usize::MAX, 2)]
     {
         let selection = Selection::new(least).allow_single_cluster(true);
-        let found =
-            Options::new().hdbscan(line(&[0.0, 1.0, 2.0][..n]), min_samples, selection).unwrap();
+        let found = Options::new()
+            .hdbscan_with(line(&[0.0, 1.0, 2.0][..n]), min_samples, selection)
+            .unwrap();
         assert_eq!((found.labels(), found.probabilities()), (&vec![-1; n][..], &vec![0.0; n][..]));
         assert_eq!(found.predict(&[0.5]).unwrap().labels, [-1]);
     }

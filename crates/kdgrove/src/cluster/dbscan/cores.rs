@@ -3,8 +3,9 @@
 use rayon::prelude::*;
 
 use crate::error::Result;
-use crate::graph::atlas::{Atlas, Contacts, LEAF, bits};
+use crate::graph::atlas::{Atlas, Contacts, LEAF};
 use crate::graph::outline::Part;
+use crate::kernel::ones;
 use crate::progress::Meter;
 
 /// What makes a core point. Weights are integers, so that their sums do not depend on the order.
@@ -82,7 +83,7 @@ impl<'a> Quorum<'a> {
                 && let Some(other) = waiting.pop()
             {
                 let touching = atlas.touch((leaf, open), other, self.key, contacts);
-                for at in bits(touching) {
+                for at in ones(touching) {
                     tallies[at] = tallies[at].saturating_add(self.weigh(other, contacts.rows[at]));
                 }
                 open &= !self.reached(touching, &tallies, certain);
@@ -96,13 +97,13 @@ impl<'a> Quorum<'a> {
     #[inline]
     fn reached(&self, points: u64, tallies: &[u64; LEAF], certain: u64) -> u64 {
         let missing = self.needed.saturating_sub(certain);
-        bits(points).map(|at| u64::from(tallies[at] >= missing) << at).sum()
+        ones(points).map(|at| u64::from(tallies[at] >= missing) << at).sum()
     }
 
     #[inline]
     fn weigh(&self, leaf: usize, mask: u64) -> u64 {
         let Some(weights) = &self.weights else { return mask.count_ones().into() };
         let weights = &weights[self.atlas.parts[leaf].places()];
-        bits(mask).map(|at| weights[at]).fold(0, u64::saturating_add)
+        ones(mask).map(|at| weights[at]).fold(0, u64::saturating_add)
     }
 }

@@ -6,9 +6,10 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use crate::error::Result;
-use crate::graph::atlas::{Atlas, Contacts, bits};
+use crate::graph::atlas::{Atlas, Contacts};
 use crate::graph::outline::MIXED;
 use crate::graph::sets::Sets;
+use crate::kernel::ones;
 use crate::progress::Meter;
 
 /// The state of a subtree without core points.
@@ -85,12 +86,12 @@ impl Linker<'_> {
     fn connect_leaf(&self, leaf: usize, contacts: &mut Contacts) {
         let (start, mut dry) = (self.atlas.parts[leaf].start, self.cores[leaf]);
         self.atlas.touch((leaf, dry), leaf, self.key, contacts);
-        while let Some(seed) = bits(dry).next() {
+        while let Some(seed) = ones(dry).next() {
             let mut front = 1 << seed;
             while front != 0 {
                 dry &= !front;
-                front = dry & bits(front).fold(0, |reached, at| reached | contacts.rows[at]);
-                bits(front)
+                front = dry & ones(front).fold(0, |reached, at| reached | contacts.rows[at]);
+                ones(front)
                     .for_each(|at| _ = self.sets.join(start + seed as u32, start + at as u32));
             }
         }
@@ -125,8 +126,8 @@ impl Linker<'_> {
         let (starts, whole) =
             ([a, b].map(|leaf| self.atlas.parts[leaf].start), self.state(b) != MIXED);
         let mut changed = false;
-        for at in bits(self.atlas.touch((a, self.cores[a]), b, self.key, contacts)) {
-            let others = bits(contacts.rows[at] & self.cores[b]);
+        for at in ones(self.atlas.touch((a, self.cores[a]), b, self.key, contacts)) {
+            let others = ones(contacts.rows[at] & self.cores[b]);
             for other in others.take(if whole { 1 } else { usize::MAX }) {
                 changed |= self.sets.join(starts[0] + at as u32, starts[1] + other as u32);
             }
@@ -149,7 +150,7 @@ impl Linker<'_> {
             _ => self.sets.are_joined(state, other).then_some(state),
         };
         let state = if part.is_leaf() {
-            bits(self.cores[node]).map(|at| part.start + at as u32).try_fold(EMPTY, add)
+            ones(self.cores[node]).map(|at| part.start + at as u32).try_fold(EMPTY, add)
         } else {
             let [left, right] = self.atlas.children(node);
             add(self.settle(left), self.settle(right))

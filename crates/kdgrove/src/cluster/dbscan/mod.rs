@@ -13,7 +13,8 @@ use super::{NOISE, check_at_least, count_named, renumber};
 use crate::SpatialIndex;
 use crate::error::{Error, Result};
 use crate::graph::Options;
-use crate::graph::atlas::{Atlas, bits};
+use crate::graph::atlas::Atlas;
+use crate::kernel::ones;
 use crate::points::{Points, typed};
 use crate::progress::Meter;
 use crate::search::{Neighbors, check_distance};
@@ -28,7 +29,7 @@ pub struct Dbscan {
     /// Whether each point is a core point.
     pub core: Vec<bool>,
     /// The number of clusters.
-    pub clusters: usize,
+    pub cluster_count: usize,
 }
 
 impl Options<'_> {
@@ -83,7 +84,7 @@ impl Options<'_> {
 
         let mut labels = vec![NOISE; points.len()];
         for &leaf in &atlas.leaves {
-            for place in bits(cores[leaf]).map(|at| atlas.parts[leaf].start + at as u32) {
+            for place in ones(cores[leaf]).map(|at| atlas.parts[leaf].start + at as u32) {
                 labels[atlas.ids[place as usize] as usize] = sets.find(place).into();
             }
         }
@@ -91,7 +92,7 @@ impl Options<'_> {
         let core: Vec<bool> = labels.par_iter().map(|&label| label != NOISE).collect();
         self.attach_borders(points, &core, eps, &mut labels)?;
         let clusters = count_named(&renumber(&mut labels, points.len()));
-        Ok(Dbscan { labels, core, clusters })
+        Ok(Dbscan { labels, core, cluster_count: clusters })
     }
 
     /// Gives each point that is not `core` the label of the nearest within `eps` that is.

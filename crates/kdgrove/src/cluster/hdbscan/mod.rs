@@ -29,7 +29,7 @@ use selection::Choice;
 ///
 /// let found = hdbscan(&[[0.0], [1.0], [2.0], [20.0], [21.0], [22.0]], 3)?;
 /// assert_eq!(found.predict(&[[21.5], [99.0]])?.labels, [1, NOISE]);
-/// assert_eq!(found.hierarchy().select(Selection::new(4))?.clusters(), 0);
+/// assert_eq!(found.hierarchy().select(Selection::new(4))?.cluster_count(), 0);
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 #[derive(Clone)]
@@ -46,7 +46,7 @@ impl std::fmt::Debug for Hdbscan {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Hdbscan")
             .field("hierarchy", &self.hierarchy)
-            .field("clusters", &self.clusters())
+            .field("clusters", &self.cluster_count())
             .finish_non_exhaustive()
     }
 }
@@ -62,11 +62,24 @@ pub struct Membership {
 }
 
 impl Options<'_> {
+    /// The most stable clusters of at least `min_cluster_size` points, which also serves as
+    /// `min_samples`.
+    ///
+    /// # Errors
+    /// As for [`hdbscan_with`](Self::hdbscan_with).
+    pub fn hdbscan<'p>(
+        &self,
+        points: impl Into<Points<'p>>,
+        min_cluster_size: usize,
+    ) -> Result<Hdbscan> {
+        self.hdbscan_with(points, min_cluster_size, Selection::new(min_cluster_size))
+    }
+
     /// Clusters by HDBSCAN: makes the [`hierarchy`](Self::hierarchy), and selects from it.
     ///
     /// # Errors
     /// If a point, an option or the selection is invalid, `min_samples` is 0, or the hook cancels.
-    pub fn hdbscan<'p>(
+    pub fn hdbscan_with<'p>(
         &self,
         points: impl Into<Points<'p>>,
         min_samples: usize,
@@ -108,7 +121,7 @@ impl Hdbscan {
     }
 
     /// The number of clusters.
-    pub fn clusters(&self) -> usize {
+    pub fn cluster_count(&self) -> usize {
         count_named(&self.names)
     }
 

@@ -48,6 +48,7 @@ impl Options<'_> {
     ///
     /// # Errors
     /// Also if the hook cancels.
+    #[doc(hidden)]
     pub fn predict<'p>(
         &self,
         model: &Hdbscan,

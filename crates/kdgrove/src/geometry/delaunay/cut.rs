@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::Site;
 use crate::geometry::sample::scattered;
+use crate::kernel::partition::partition_by;
 use crate::kernel::{greater, lesser};
 
 /// Up to this many sites are sorted along one axis, and not cut across the other any more.
@@ -42,7 +43,8 @@ pub(super) fn cut(sites: &mut [Site]) -> Cut {
         survey((0..SAMPLE).map(|draw| sample(sites, draw)))
     };
     if len > FEW {
-        let middle = partition(sites, axis, if len < MANY { mean } else { median(sites, axis) });
+        let pivot = if len < MANY { mean } else { median(sites, axis) };
+        let middle = partition_by(sites, |site| site.at[axis & 1] < pivot);
         let is_sound =
             |side: &[Site]| side.len() > len / 8 && side.iter().any(|site| site.at != side[0].at);
         if is_sound(&sites[..middle]) && is_sound(&sites[middle..]) {
@@ -77,18 +79,6 @@ fn survey(points: impl ExactSizeIterator<Item = [f64; 2]>) -> (usize, f64) {
 fn median(sites: &[Site], axis: usize) -> f64 {
     let mut values: [f64; 127] = std::array::from_fn(|draw| sample(sites, draw)[axis]);
     *values.select_nth_unstable_by(63, f64::total_cmp).1
-}
-
-/// Moves the sites below `pivot` to the front without branches, and counts them.
-#[inline(always)]
-fn partition(sites: &mut [Site], axis: usize, pivot: f64) -> usize {
-    let mut middle = 0;
-    for next in 0..sites.len() {
-        let below = sites[next].at[axis & 1] < pivot;
-        sites.swap(middle, next);
-        middle += usize::from(below);
-    }
-    middle
 }
 
 /// Sorts the first of each run of equal sites to the front, and counts them.

@@ -10,12 +10,12 @@ use rayon::prelude::*;
 use super::GRAIN;
 use super::lists::Lists;
 use crate::error::Result;
-use crate::graph::atlas::{Atlas, bits, mask_of};
+use crate::graph::atlas::{Atlas, mask_of};
 use crate::graph::edge::Edge;
 use crate::graph::outline::{MIXED, common};
 use crate::graph::sets::Sets;
 use crate::kernel::memory::try_zeroed;
-use crate::kernel::{greater, lesser};
+use crate::kernel::{greater, lesser, ones};
 
 /// For each point of a leaf, the lightest edge out of its component that it knows of. No edge of its
 /// list is lighter.
@@ -65,7 +65,7 @@ impl<'a> Offers<'a> {
 /// The part of `mask` that passes `test`.
 #[inline(always)]
 pub(super) fn those(mask: u64, test: impl Fn(usize) -> bool) -> u64 {
-    bits(mask).fold(0, |passed, at| passed | u64::from(test(at)) << at)
+    ones(mask).fold(0, |passed, at| passed | u64::from(test(at)) << at)
 }
 
 /// Lowers `word` to `value`. Most calls change nothing, and a look is cheaper than a locked write.
@@ -146,7 +146,7 @@ impl<'a> Round<'a> {
     /// Replaces each offer that no longer leaves its component by the best of the list that does.
     pub(super) fn renew(&self, offers: &mut Offers<'_>) {
         let (all, own) = (&self.components[..], &self.components[offers.first..]);
-        for at in bits(those(offers.live, |at| all[offers.targets[at] as usize] == own[at])) {
+        for at in ones(those(offers.live, |at| all[offers.targets[at] as usize] == own[at])) {
             let (place, list) = (offers.first + at, self.lists.of(offers.first + at));
             let foreign = mask_of(list, |&other| all[other as usize] != own[at]);
             offers.live ^= u64::from(foreign == 0) << at;
@@ -154,10 +154,10 @@ impl<'a> Round<'a> {
                 let nearest = list[(foreign.trailing_zeros() as usize).min(list.len() - 1)];
                 (self.atlas.key(place, nearest as usize), nearest)
             } else {
-                self.lightest(place, bits(foreign).map(|entry| list[entry]))
+                self.lightest(place, ones(foreign).map(|entry| list[entry]))
             };
         }
-        bits(offers.live).for_each(|at| self.lower_bound(own[at], offers.keys[at]));
+        ones(offers.live).for_each(|at| self.lower_bound(own[at], offers.keys[at]));
     }
 
     /// The weight and the end of the lightest edge from `place` to any of `others`.
@@ -177,7 +177,7 @@ impl<'a> Round<'a> {
     pub(super) fn nominate(&self, offers: &mut Offers<'_>) {
         let own = &self.components[offers.first..];
         offers.nominees = those(offers.live, |at| offers.keys[at] == self.bound(own[at]));
-        for at in bits(offers.nominees) {
+        for at in ones(offers.nominees) {
             lower(&self.ties[own[at] as usize], offers.edge(self.atlas, at).pair.0);
         }
     }
@@ -186,7 +186,7 @@ impl<'a> Round<'a> {
     /// `slots` of the root that it ends.
     pub(super) fn join(&self, offers: &Offers<'_>, sets: &Sets, slots: &[AtomicU64]) -> usize {
         let mut joins = 0;
-        for at in bits(offers.nominees) {
+        for at in ones(offers.nominees) {
             let (component, edge) =
                 (self.components[offers.first + at], offers.edge(self.atlas, at));
             if self.ties[component as usize].load(Relaxed) == edge.pair.0

@@ -2,10 +2,10 @@
 
 use super::round::{Offers, Round, those};
 use crate::error::Result;
-use crate::graph::atlas::{Contacts, bits, mask_of};
+use crate::graph::atlas::{Contacts, mask_of};
 use crate::graph::edge::Edge;
 use crate::graph::outline::MIXED;
-use crate::kernel::{greater, lesser};
+use crate::kernel::{greater, lesser, ones};
 use crate::progress::Meter;
 
 /// Two boxes can be much nearer than any of their points, as they are on a curve seen from afar. A
@@ -47,11 +47,11 @@ impl<'a> Scout<'a> {
                 mask_of(offers.floors, |&floor| floor <= bound)
             }
         };
-        while let Some(first) = bits(doubtful).next() {
+        while let Some(first) = ones(doubtful).next() {
             let component = components[first];
             let members = those(doubtful, |at| components[at] == component);
             let (reached, leaves) = self.search(Party { leaf, component, members }, offers);
-            bits(members).for_each(|at| offers.floors[at] = greater(offers.floors[at], reached));
+            ones(members).for_each(|at| offers.floors[at] = greater(offers.floors[at], reached));
             doubtful &= !members;
             // In many dimensions one search can read most of the points.
             if leaves >= TRUSTED_LEAVES {
@@ -69,14 +69,14 @@ impl<'a> Scout<'a> {
         let first = offers.first;
         let (mut best, mut least_core, mut least_id) =
             (Edge::after(round.bound(component)), f64::INFINITY, u32::MAX);
-        for at in bits(members) {
+        for at in ones(members) {
             least_core = lesser(least_core, cores[first + at]);
             least_id = least_id.min(atlas.ids[first + at]);
         }
-        best = bits(members & offers.live).map(|at| offers.edge(atlas, at)).fold(best, Edge::min);
+        best = ones(members & offers.live).map(|at| offers.edge(atlas, at)).fold(best, Edge::min);
         let (lo, hi) = self.corners.split_at_mut(atlas.axes);
         for axis in 0..atlas.axes {
-            let values = bits(members).map(|at| atlas.value(axis, first + at));
+            let values = ones(members).map(|at| atlas.value(axis, first + at));
             (lo[axis], hi[axis]) = values
                 .fold((f64::INFINITY, f64::NEG_INFINITY), |(lo, hi), value| {
                     (lesser(lo, value), greater(hi, value))
@@ -108,8 +108,8 @@ impl<'a> Scout<'a> {
                 return false;
             }
             let foreign = mask_of(&round.components[part.places()], |&other| other != component);
-            for at in bits(touching) {
-                for target in bits(self.contacts.rows[at] & foreign) {
+            for at in ones(touching) {
+                for target in ones(self.contacts.rows[at] & foreign) {
                     let (place, target) = (first + at, part.start as usize + target);
                     let key =
                         greater(atlas.key(place, target), greater(cores[place], cores[target]));

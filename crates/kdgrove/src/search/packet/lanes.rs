@@ -61,13 +61,3 @@ impl Squad {
 pub(super) fn first_bits(count: usize) -> u64 {
     u64::MAX >> (LANES - count)
 }
-
-/// The positions of the bits of `mask`.
-#[inline(always)]
-pub(super) fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let position = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
-        mask &= mask - 1;
-        Some(position)
-    })
-}

@@ -11,6 +11,8 @@ mod lanes;
 mod ranking;
 mod roster;
 mod sketch;
+#[cfg(test)]
+mod tests;
 mod tour;
 
 pub(super) use lanes::LANES;
@@ -23,6 +25,7 @@ use tour::Tour;
 use super::batch::Flock;
 use super::finder::Finder;
 use super::results::Neighbor;
+use crate::error::Result;
 use crate::kernel::scan::Leaf;
 use crate::kernel::{Scalar, vectorized};
 use crate::metric::Norm;
@@ -33,7 +36,7 @@ use crate::tree::Tree;
 const MAX_K: usize = 48;
 
 /// Takes the neighbors of each lane in turn, with keys for distances, or none if it is unsettled.
-type Deliver<'a> = dyn FnMut(usize, Option<&[Neighbor]>) + 'a;
+type Deliver<'a> = dyn FnMut(usize, Option<&[Neighbor]>) -> Result<()> + 'a;
 
 /// Searches one packet after another.
 pub(super) struct Packet<'a> {
@@ -63,11 +66,11 @@ impl<'a> Packet<'a> {
     }
 
     /// Searches for up to [`LANES`] projected `queries`.
-    pub(super) fn search(&mut self, queries: &[f64], deliver: &mut Deliver<'_>) {
+    pub(super) fn search(&mut self, queries: &[f64], deliver: &mut Deliver<'_>) -> Result<()> {
         typed!(&self.finder.grove.tree, tree => match tree.shape.axes {
             2 => self.run::<_, 2>(tree, queries.as_chunks().0, deliver),
             _ => self.run::<_, 3>(tree, queries.as_chunks().0, deliver),
-        });
+        })
     }
 
     fn run<T: Scalar, const D: usize>(
@@ -75,11 +78,12 @@ impl<'a> Packet<'a> {
         tree: &Tree<T>,
         queries: &[[f64; D]],
         deliver: &mut Deliver<'_>,
-    ) {
+    ) -> Result<()> {
         let leaves = vectorized!(tree.shape.isa, simd => Tour::take(simd, self, tree, queries));
         for (lane, query) in queries.iter().enumerate() {
-            deliver(lane, leaves.as_ref().and_then(|leaves| self.settle(lane, query, leaves)));
+            deliver(lane, leaves.as_ref().and_then(|leaves| self.settle(lane, query, leaves)))?;
         }
+        Ok(())
     }
 
     /// Measures what `lane` has kept and puts it in order, if that is sure to hold its neighbors.

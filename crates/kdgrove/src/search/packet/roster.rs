@@ -30,7 +30,7 @@ pub(super) struct Roster {
 }
 
 /// A leaf: its node, and its slots.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Entry {
     pub(super) node: u32,
     pub(super) start: u16,
@@ -40,17 +40,19 @@ pub(super) struct Entry {
 impl Roster {
     fn new<T: Scalar>(Cell { nodes, .. }: &Cell<T>, axes: usize) -> Self {
         nodes.stream_in();
-        let count = nodes.live().div_ceil(2);
+        let entry = |node: usize| {
+            let (start, count) = (nodes[node].start() as u16, nodes[node].count() as u16);
+            Entry { node: node as u32, start, count }
+        };
+        let mut leaves = Vec::with_capacity(nodes.live().div_ceil(2));
+        leaves.extend(nodes.leaves(0).map(entry));
         let empty = [[f64::INFINITY; TILE], [f64::NEG_INFINITY; TILE]];
-        let mut boxes = vec![empty; count.div_ceil(TILE) * axes];
-        let mut leaves = Vec::with_capacity(count);
-        for (at, node) in nodes.leaves(0).enumerate() {
-            let (lo, hi) = nodes.corners(node);
+        let mut boxes = vec![empty; leaves.len().div_ceil(TILE) * axes];
+        for (at, leaf) in leaves.iter().enumerate() {
+            let (lo, hi) = nodes.corners(leaf.node as usize);
             for (axis, ends) in boxes[at / TILE * axes..][..axes].iter_mut().enumerate() {
                 (ends[0][at % TILE], ends[1][at % TILE]) = (lo[axis].wide(), hi[axis].wide());
             }
-            let (start, count) = (nodes[node].start() as u16, nodes[node].count() as u16);
-            leaves.push(Entry { node: node as u32, start, count });
         }
         Self { leaves, boxes }
     }

@@ -5,10 +5,10 @@
 
 use fearless_simd::prelude::*;
 
-use super::lanes::{LANES, Lanes, Squad, bits, first_bits};
+use super::lanes::{LANES, Lanes, Squad, first_bits};
 use super::roster::TILE;
-use crate::kernel::Scalar;
 use crate::kernel::scan::Leaf;
+use crate::kernel::{Scalar, ones};
 use crate::tree::Split;
 
 /// The largest square of a query's offset. Within it, no difference is one of two infinities.
@@ -192,22 +192,22 @@ impl Sketch {
         for block in 0..LANES / width / ABREAST {
             let start = |at: usize| (block * ABREAST + at) * width;
             let mut least = [S::f32s::splat(simd, 1.0); ABREAST];
-            for lane in bits(lanes) {
+            for lane in ones(lanes) {
                 let mut excess = [S::f32s::splat(simd, -bounds.0[lane]); ABREAST];
                 for axis in &self.axes[..D] {
-                    for at in 0..ABREAST {
+                    for (at, excess) in excess.iter_mut().enumerate() {
                         let points =
                             S::f32s::from_slice(simd, &axis.points.0[start(at)..][..width]);
                         let differences = points - axis.queries.0[lane];
-                        excess[at] = differences.mul_add(differences, excess[at]);
+                        *excess = differences.mul_add(differences, *excess);
                     }
                 }
                 for at in 0..ABREAST {
                     least[at] = least[at].min(excess[at]);
                 }
             }
-            for at in 0..ABREAST {
-                wanted |= least[at].simd_le(0.0).to_bitmask() << start(at);
+            for (at, least) in least.into_iter().enumerate() {
+                wanted |= least.simd_le(0.0).to_bitmask() << start(at);
             }
         }
         wanted

@@ -5,10 +5,10 @@ use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::Packet;
-use super::lanes::{LANES, Squad, bits, first_bits};
+use super::lanes::{LANES, Squad, first_bits};
 use super::roster::{Entry, TILE};
+use crate::kernel::{Scalar, ones};
 
-use crate::kernel::Scalar;
 use crate::kernel::scan::Leaf;
 use crate::search::Filter;
 use crate::tree::{Cell, MAX_DEPTH, Tree};
@@ -68,7 +68,7 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Tour<'a, 'p, 't, S, T, D> {
             let node = &cell.nodes[at];
             if node.is_leaf() {
                 self.packet.seen[at] = Squad::widen::<S>(lanes);
-                cell.leaf(node).prefetch_columns::<D>();
+                cell.leaf(node).prefetch_columns(D);
                 homes.try_push((node, lanes)).ok()?;
                 continue;
             }
@@ -125,7 +125,7 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Tour<'a, 'p, 't, S, T, D> {
             for (tile, entries) in tiles.iter().zip(entries.chunks(TILE)) {
                 let Packet { sketch, ranking, seen, .. } = &*self.packet;
                 let (boxes, touching) = sketch.tile(simd, tile, halo);
-                for at in bits(touching & first_bits(entries.len())) {
+                for at in ones(touching & first_bits(entries.len())) {
                     let (entry, corners) = (entries[at], boxes.map(|[lo, hi]| [lo[at], hi[at]]));
                     let unseen = if home { !seen[entry.node as usize] } else { u64::MAX };
                     let near = unseen & sketch.reaching(simd, corners, ranking.bounds());
@@ -137,7 +137,7 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Tour<'a, 'p, 't, S, T, D> {
 
             for at in 0..listed.len() + LEAD {
                 if let Some(&(ahead, _)) = listed.get(at) {
-                    leaf(ahead).prefetch_columns::<D>();
+                    leaf(ahead).prefetch_columns(D);
                 }
                 if let Some(&(entry, near)) = listed.get(at.wrapping_sub(LEAD)) {
                     self.visit(leaf(entry), near, false)?;
@@ -184,5 +184,5 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Tour<'a, 'p, 't, S, T, D> {
 /// Those of `points`, which are positions in `ids`, that `filter` accepts.
 #[inline(never)]
 fn eligible(points: u64, ids: &[u64], filter: &Filter<'_>) -> u64 {
-    bits(points).filter(|&point| filter(ids[point])).fold(0, |mask, point| mask | 1 << point)
+    ones(points).filter(|&point| filter(ids[point])).fold(0, |mask, point| mask | 1 << point)
 }

@@ -1,6 +1,6 @@
 """Time `kdgrove.dask.Index` on two single-thread workers beside `kdgrove.Index` on two threads.
 
-Every answer is compared. `docs/cluster.md` has the method and the results.
+Every answer is compared. `docs/dask.md` has the method and the results.
 """
 
 import argparse
