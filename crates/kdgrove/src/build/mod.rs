@@ -9,7 +9,7 @@ pub(crate) mod divider;
 pub(crate) mod skeleton;
 mod workbench;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -50,22 +50,25 @@ impl<T: Scalar> Sapling<T> {
         let mut buckets: Vec<_> = counts.map(|count| (count, new_slots(count))).collect();
         sieve.scatter(rows, buckets.iter_mut().map(|(_, slots)| slots.parts_mut()), meter)?;
 
-        let grown = buckets.into_par_iter().map_init(
-            || Workbench::new(shape),
-            |bench, (count, slots)| {
-                let rows = Rows::listed(
-                    &slots.values()[..count * shape.width],
-                    shape.width,
-                    &slots.ids()[..count],
-                );
-                if count > shape.cell {
-                    return Self::grow(&rows, shape, arena, meter);
-                }
-                bench.clear(count);
-                bench.add_rows(&rows);
-                Self::finish(bench, slots, shape, meter)
-            },
-        );
+        // A bench is megabytes to clear, so there are only as many as work at once.
+        let benches = Mutex::new(Vec::new());
+        let idle = || benches.lock().unwrap_or_else(PoisonError::into_inner);
+        let grown = buckets.into_par_iter().map(|(count, slots)| {
+            let rows = Rows::listed(
+                &slots.values()[..count * shape.width],
+                shape.width,
+                &slots.ids()[..count],
+            );
+            if count > shape.cell {
+                return Self::grow(&rows, shape, arena, meter);
+            }
+            let mut bench = idle().pop().unwrap_or_else(|| Workbench::new(shape));
+            bench.clear(count);
+            bench.add_rows(&rows);
+            let sapling = Self::finish(&mut bench, slots, shape, meter);
+            idle().push(bench);
+            sapling
+        });
         Ok(Self::join(&skeleton, 1, &mut grown.collect::<Result<Vec<_>>>()?.into_iter()))
     }
 

@@ -91,7 +91,8 @@ impl<T: Scalar> Workbench<T> {
         self.stride = (5 * count + padding).next_multiple_of(2 * PADDING) + PADDING;
         let len = (self.shape.width + 2) * self.stride;
         if self.table.len() < len {
-            self.table = bytemuck::zeroed_vec(len + len / 2);
+            // Clearing the table is a quarter of a small build, so only a used one grows ahead.
+            self.table = bytemuck::zeroed_vec(len.max(self.table.len() * 3 / 2));
         }
         self.ids.clear();
     }

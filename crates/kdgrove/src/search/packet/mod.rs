@@ -51,12 +51,14 @@ pub(super) struct Packet<'a> {
 
 impl<'a> Packet<'a> {
     /// Whether packets can find the `k` nearest for `flock`, and faster than walks. Queries that lie
-    /// far apart share too few leaves.
+    /// far apart share too few leaves, and copies of one query need only one walk.
     pub(super) fn pays(finder: &Finder<'_>, k: usize, flock: &Flock<'_>) -> bool {
         let is_euclidean = finder.ruler.norm == Norm::Squares && finder.ruler.period.is_empty();
         let can = is_euclidean && finder.rules.shrink == 1.0 && matches!(flock.width, 2 | 3);
         let is_dense = flock.tags.len() >= 4 && flock.spacing <= 24 + 16 * k.min(10);
-        can && is_dense && (1..=MAX_K).contains(&k)
+        let are_copies =
+            || flock.points.chunks_exact(flock.width).all(|query| flock.points.starts_with(query));
+        can && is_dense && (1..=MAX_K).contains(&k) && !are_copies()
     }
 
     pub(super) fn new(finder: &'a Finder<'a>, rosters: &'a Rosters, k: usize) -> Self {
