@@ -8,7 +8,6 @@ Needs numpy, pyarrow and laspy[lazrs]. FOLDER takes 1.3 GB, and 4 GB more while 
 
 import argparse
 import subprocess
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
+from common import fastest
 
 PROGRAM = Path(__file__).parents[1] / "target/release/examples/throughput"
 SIZES = (1_000_000, 10_000_000)
@@ -48,12 +48,6 @@ def time_kdgrove(*arguments: object) -> float:
     return float(subprocess.check_output([PROGRAM, *map(str, arguments)]))
 
 
-def time_call(call: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
-
-
 def read(folder: Path) -> None:
     """Prints the best of some runs, taken in turn."""
     print(f"{'file':24}{'kdgrove':>9}{'peer':>9}{'ratio':>7}")
@@ -61,7 +55,8 @@ def read(folder: Path) -> None:
         for rows in SIZES:
             path = folder / f"{rows}-{name}"
             runs = [
-                (time_kdgrove("read", path), time_call(partial(peer, path))) for _ in range(REPEATS)
+                (time_kdgrove("read", path), fastest([partial(peer, path)])[0])
+                for _ in range(REPEATS)
             ]
             ours, theirs = np.min(runs, axis=0)
             print(f"{path.name:24}{ours:9.3f}{theirs:9.3f}{theirs / ours:7.2f}")

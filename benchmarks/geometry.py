@@ -5,13 +5,13 @@
 
 import argparse
 import math
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.spatial
+from common import fastest, row
 from numpy.testing import assert_allclose
 from numpy.typing import NDArray
 
@@ -25,18 +25,7 @@ BALL_METHODS = ("auto", "sampling", "orthant", "welzl")
 
 def best(call: Callable[[], Any], budget: float = 1.0) -> tuple[float, Any]:
     """Return the least time of up to five calls, fewer after `budget` seconds, and a result."""
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < budget:
-        result = None
-        start = time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def row(*cells: object) -> None:
-    text = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
-    print("|", " | ".join(text), "|", flush=True)
+    return fastest([call] * 5, budget)
 
 
 def draw(shape: str, n: int, dim: int) -> Points:

@@ -10,14 +10,14 @@ import math
 import multiprocessing
 import os
 import resource
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+from common import fastest, row
 from numpy.testing import assert_allclose, assert_array_equal
 from numpy.typing import NDArray
 
@@ -70,24 +70,9 @@ ALONE: list[tuple[str, str, Callable[[Points], Any]]] = [
 ]
 
 
-def fastest(calls: Iterable[Callable[[], Any]]) -> tuple[float, Any]:
-    """Return the least time of `calls`, and the result of the last."""
-    times = []
-    for call in calls:
-        result, start = None, time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def show(*cells: str) -> None:
-    """Print a Markdown row."""
-    print("|", " | ".join(cells), "|", flush=True)
-
-
 def compare(work: str, name: str, ours: float, peer: str, theirs: float) -> None:
     """Print a row of times."""
-    show(work, name, f"{ours:.2f} s", peer, f"{theirs:.2f} s", f"{theirs / ours:.1f}x")
+    row(work, name, f"{ours:.2f} s", peer, f"{theirs:.2f} s", f"{theirs / ours:.1f}x")
 
 
 def race(call: Callable[[Points], Any], points: Points, neighbors: int, runs: int) -> list[Any]:
@@ -129,7 +114,7 @@ def clusters(n: int, runs: int) -> None:
     assert_allclose(found.spanning_tree.lengths, lengths, rtol=1e-12)
     compare("Whole HDBSCAN", name, ours, "quitefastmst, the tree alone", theirs)
     relabel = fastest([partial(found.relabel, 100)] * runs)[0]
-    show("`relabel`", name, f"{relabel:.2f} s", "", "", "")
+    row("`relabel`", name, f"{relabel:.2f} s", "", "", "")
 
     points = sample("uniform 3D", n)
     ours, found = fastest([partial(dbscan, points)] * runs)
@@ -149,7 +134,7 @@ def measure(row: int, n: int) -> None:
     size = getattr(result, "edges", result)
     each = f"{len(size) / n:.1f}" if hasattr(size, "__len__") else ""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    show(work, name, each, f"{seconds:.2f} s", f"{peak / 1e9:.2f} GB")
+    row(work, name, each, f"{seconds:.2f} s", f"{peak / 1e9:.2f} GB")
 
 
 def main() -> None:

@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from common import row
 from numpy.testing import assert_allclose, assert_array_equal
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
@@ -31,10 +32,6 @@ K = 10
 
 # A slow side answers only as many of the queries as take about this many seconds.
 PATIENCE = 1.0
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def draw(kind: str, n: int, dim: int, seed: int) -> Points:

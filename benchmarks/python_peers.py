@@ -1,22 +1,23 @@
-"""Time `kdgrove.KDTree` beside scipy and pykdtree, and compare their answers.
+"""Time `kdgrove.KDTree` beside scipy, pykdtree and nanoflann, and compare their answers.
 
 Each peer's figure is the best over its settings, which are tried for each operation apart.
-`docs/python.md` has the method and the results. It needs `pip install scipy pykdtree`.
+`docs/python.md` has the method and the results. It needs `pip install scipy pykdtree napf`.
 """
 
 import argparse
 import math
 import os
 import platform
-import time
 import timeit
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 from typing import Any
 
+import napf
 import numpy as np
 import scipy.spatial
+from common import fastest, row
 from numpy.testing import assert_allclose, assert_array_equal
 from numpy.typing import NDArray
 from pykdtree.kdtree import KDTree as PyKDTree
@@ -27,6 +28,7 @@ Points = NDArray[np.float64]
 
 K = 10
 LEAF_SIZES = (16, 32, 64)
+LIBRARIES = ("kdgrove", "scipy", "pykdtree", "nanoflann")
 
 # Sliding-midpoint splits without shrunk boxes are scipy's fastest build.
 ScipyTree = partial(scipy.spatial.cKDTree, balanced_tree=False, compact_nodes=False)
@@ -46,11 +48,8 @@ class Board:
 
     def time(self, operation: str, library: str, call: Callable[[], Any]) -> Any:
         """Run `call`, and return its result."""
-        for _ in range(self.runs):
-            result = None
-            start = time.perf_counter()
-            result = call()
-            self.note(operation, library, time.perf_counter() - start)
+        seconds, result = fastest([call] * self.runs)
+        self.note(operation, library, seconds)
         return result
 
     def show(self, data: str, unit: str, scale: float) -> None:
@@ -58,10 +57,9 @@ class Board:
         for operation, times in self.best.items():
             lead = min(t for name, t in times.items() if name != "kdgrove") / times["kdgrove"]
             cells = [
-                f"{times[name] * scale:.3g} {unit}" if name in times else ""
-                for name in ("kdgrove", "scipy", "pykdtree")
+                f"{times[name] * scale:.3g} {unit}" if name in times else "" for name in LIBRARIES
             ]
-            print("|", " | ".join([data, operation, *cells, f"{lead:.1f}x"]), "|", flush=True)
+            row(data, operation, *cells, f"{lead:.1f}x")
 
 
 def sorted_keys(pairs: NDArray[np.intp], n: int) -> NDArray[np.intp]:
@@ -107,8 +105,15 @@ def large(name: str, points: Points, queries: Points, runs: int) -> None:
         assert_array_equal(answer[1], rows)
         del tree
 
+        build = partial(napf.KDT, points, leaf_size=leafsize, nthread=os.cpu_count())
+        tree = board.time("build", "nanoflann", build)
+        answer = board.time(knn, "nanoflann", partial(tree.knn_search, queries, K))
+        assert_allclose(np.sqrt(answer[0]), distances, rtol=1e-14)
+        assert_array_equal(answer[1], rows)
+        del tree
+
     board.show(name, "s", 1)
-    print(f"| | ({counts.mean():.1f} points a ball, {len(found):,} pairs) | | | | |")
+    print(f"| | ({counts.mean():.1f} points a ball, {len(found):,} pairs) | | | | | |")
 
 
 def small(points: Points, queries: Points) -> None:
@@ -146,9 +151,12 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=1, help="runs of each setting")
     arguments = parser.parse_args()
 
-    packages = ", ".join(f"{name} {version(name)}" for name in ("kdgrove", "scipy", "pykdtree"))
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("kdgrove", "scipy", "pykdtree", "napf")
+    )
     print(f"{packages}; Python {platform.python_version()}; {os.cpu_count()} threads\n")
-    print("| Data | Operation | kdgrove | scipy | pykdtree | Lead |\n|---|---|---|---|---|---|")
+    row("Data", "Operation", *LIBRARIES, "Lead")
+    print("|---" * (3 + len(LIBRARIES)) + "|")
     for name, distribution in ("uniform", "uniform"), ("clustered", "varden"):
         large(name, *sample(distribution, arguments.points, arguments.queries), arguments.runs)
     small(*sample("uniform", 100_000, 2000))

@@ -1,15 +1,12 @@
 """Time `kdgrove.dask.Index` on two single-thread workers beside `kdgrove.Index` on two threads.
 
-Every answer is compared. `docs/dask.md` has the method and the results.
+Every answer is compared. `docs/cluster.md` has the method and the results.
 """
 
 import argparse
 import logging
-import math
 import platform
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +15,7 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+from common import fastest
 from distributed import Client, LocalCluster, wait
 from numpy.testing import assert_array_equal
 from numpy.typing import NDArray
@@ -33,17 +31,6 @@ Points = NDArray[np.float64]
 K = 10
 THREADS = 2
 DATA = {"uniform": "uniform", "clustered": "varden"}
-
-
-def best(runs: int, call: Callable[[], Any]) -> tuple[float, Any]:
-    """Return the least time of `call`, and its result."""
-    least = math.inf
-    for _ in range(runs):
-        result = None
-        start = time.perf_counter()
-        result = call()
-        least = min(least, time.perf_counter() - start)
-    return least, result
 
 
 def settled(lazy: Any) -> tuple[da.Array, ...]:
@@ -90,7 +77,7 @@ def measure(name: str, distribution: str, arguments: argparse.Namespace, folder:
     both = kg.generate(distribution, n + arguments.queries, 3)
     points, queries = np.split(both[np.random.default_rng(0).permutation(len(both))], [n])
     del both
-    alone, single = best(1, lambda: kg.Index(points, workers=THREADS))
+    alone, single = fastest([lambda: kg.Index(points, workers=THREADS)])
     # The median query has K points in its ball, and half of the queries have a match.
     close, *_, ball = np.median(single.knn(queries[:10_000], K)[0], axis=0)
     operations = {
@@ -107,18 +94,17 @@ def measure(name: str, distribution: str, arguments: argparse.Namespace, folder:
             lambda index: index.count_within(lazy_queries, ball),
         ),
     }
-    expected = {operation: best(3, call) for operation, (call, _) in operations.items()}
+    expected = {operation: fastest([call] * 3) for operation, (call, _) in operations.items()}
     lazy_points = on_workers(points, 16, folder / f"{name}-points.npy")
     lazy_queries = on_workers(queries, 4, folder / f"{name}-queries.npy")
 
     for count in arguments.partitions:
-        seconds, index = best(
-            1, partial(kdgrove.dask.Index, lazy_points, npartitions=count or None)
-        )
+        build = partial(kdgrove.dask.Index, lazy_points, npartitions=count or None)
+        seconds, index = fastest([build])
         setting = [name, str(index.npartitions)]
         show("time", *setting, "build", *timings(alone, seconds))
         for operation, (_, call) in operations.items():
-            seconds, found = best(runs, lambda: settled(call(index)))  # noqa: B023
+            seconds, found = fastest([lambda: settled(call(index))] * runs)  # noqa: B023
             for ours, theirs in zip(dask.compute(*found), expected[operation][1], strict=True):
                 assert_array_equal(ours.ravel(), theirs.ravel())
             show("time", *setting, operation, *timings(expected[operation][0], seconds))

@@ -1,0 +1,25 @@
+"""What the benchmarks share: timing calls, and printing tables."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+
+def fastest(calls: Iterable[Callable[[], Any]], budget: float = float("inf")) -> tuple[float, Any]:
+    """Return the least time of `calls` and the last result. None starts after `budget` seconds."""
+    times: list[float] = []
+    for call in calls:
+        # The last result is freed outside the clock.
+        result = None
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+        if sum(times) >= budget:
+            break
+    return min(times), result
+
+
+def row(*cells: object) -> None:
+    """Print a Markdown row."""
+    text = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("|", " | ".join(text), "|", flush=True)
