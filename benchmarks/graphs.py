@@ -153,9 +153,9 @@ def main() -> None:
     print(
         "| Work | Data | Edges or pairs a point | Time | Peak |\n|---|---|---|---|---|", flush=True
     )
-    for row in range(len(ALONE)):
+    for number in range(len(ALONE)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            process.submit(measure, row, arguments.points).result()
+            process.submit(measure, number, arguments.points).result()
 
 
 if __name__ == "__main__":

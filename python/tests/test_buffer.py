@@ -149,4 +149,4 @@ def test_an_array_takes_the_options_of_an_index(memory, space, tmp_path):
 
 def test_a_missing_folder_for_temporary_files_is_named(tmp_path):
     with pytest.raises(OSError, match="nowhere"):
-        kg.BufferIndex(np.zeros((9, 2)), memory="16M", temp_dir=tmp_path / "nowhere")
+        kg.BufferIndex(np.zeros((2_000_000, 2)), memory="16M", temp_dir=tmp_path / "nowhere")

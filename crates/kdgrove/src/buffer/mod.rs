@@ -6,7 +6,7 @@
 //! | Search an index file within a memory budget | [`BufferTree::open`] |
 //! | Build one from points that come in pieces | [`BufferTree::builder`], [`PointStream`] |
 //! | Search on a GPU | [`BufferTree::devices`], and the crate `kdgrove-gpu` |
-//! | Stream queries and results that do not fit either | [`BufferSearch::stream`], [`BufferSearch::graph`] |
+//! | Stream queries and results that do not fit either | [`BufferSearch::stream`], [`BufferSearch::knn_graph`] |
 //!
 //! ```
 //! use kdgrove::BufferTree;
