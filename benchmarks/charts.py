@@ -26,7 +26,9 @@ def draw_lines(axes: Axes, series: Series) -> None:
         axes.plot([int(place) for place in heights], list(heights.values()), "o-", label=name)
     ticks = sorted(int(place) for place in places(series))
     axes.set_xscale("log")
-    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.set_xticks(
+        ticks, [str(tick) if tick % 1000 else ticker.EngFormatter(sep="")(tick) for tick in ticks]
+    )
     axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
