@@ -10,7 +10,7 @@
 use fearless_simd::prelude::*;
 
 use super::group::Group;
-use crate::kernel::scan::Leaf;
+use crate::kernel::leaf::Leaf;
 use crate::kernel::{PADDING, Scalar, vectorized};
 use crate::metric::Norm;
 

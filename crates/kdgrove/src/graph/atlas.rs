@@ -10,8 +10,8 @@ use rayon::prelude::*;
 
 use super::outline::{Corners, Outline, Part};
 use crate::error::Result;
+use crate::kernel::leaf::{Leaf, MAX_LEAF};
 use crate::kernel::memory::{shared, shared_u32, try_zeroed};
-use crate::kernel::scan::{Leaf, MAX_LEAF};
 use crate::kernel::{Isa, PADDING, Scalar, ones, vectorized};
 use crate::metric::gauge::{Gauge, gauged};
 use crate::metric::{Norm, Space};

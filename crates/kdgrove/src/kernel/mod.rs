@@ -6,6 +6,7 @@
 #![allow(unsafe_code)]
 
 pub(crate) mod block;
+pub(crate) mod leaf;
 pub(crate) mod memory;
 pub(crate) mod partition;
 pub(crate) mod radix;

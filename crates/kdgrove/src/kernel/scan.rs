@@ -2,166 +2,56 @@
 
 use fearless_simd::prelude::*;
 
-use super::memory::{CACHE_LINE, prefetch_line};
+use super::leaf::{Leaf, MAX_LEAF, Run};
 use super::{Isa, PADDING, Scalar, vectorized};
 
-/// The most points that a leaf can hold.
-pub(crate) const MAX_LEAF: usize = 80;
+/// The groups that [`ceiling`] deals points into: a whole number of vectors.
+pub(crate) const GROUPS: usize = 16;
 
-/// The points of one leaf: a run of values for each column, and a run of ids.
-#[derive(Clone, Copy)]
-pub(crate) struct Leaf<'a, T> {
-    values: &'a [T],
-    ids: &'a [u64],
-    stride: usize,
-    width: usize,
-    len: usize,
-}
+/// The keys whose tests make one mask.
+const ROUND: usize = u64::BITS as usize;
 
-impl<'a, T: Scalar> Leaf<'a, T> {
-    /// `values` and `ids` start at the leaf's first point and go on for [`PADDING`] past its last.
-    #[inline(always)]
-    pub(crate) fn new(
-        values: &'a [T],
-        ids: &'a [u64],
-        stride: usize,
-        width: usize,
-        len: usize,
-    ) -> Self {
-        assert!(len <= MAX_LEAF && len + PADDING <= ids.len());
-        assert!((width - 1) * stride + len + PADDING <= values.len());
-        Self { values, ids, stride, width, len }
-    }
-
-    #[inline(always)]
-    pub(crate) fn len(&self) -> usize {
-        self.len
-    }
-
-    #[inline(always)]
-    pub(crate) fn ids(&self) -> &'a [u64] {
-        &self.ids[..self.len]
-    }
-
-    /// Starts loading the points. With many columns, a scan is long enough to wait for the rest.
-    #[inline(always)]
-    pub(crate) fn prefetch(&self) {
-        self.prefetch_columns(self.width.min(16));
-        self.prefetch_ids();
-    }
-
-    /// Starts loading the first `columns` of the points.
-    #[inline(always)]
-    pub(crate) fn prefetch_columns(&self, columns: usize) {
-        for column in 0..columns {
-            prefetch_usual(self.values, column * self.stride, self.len);
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn prefetch_ids(&self) {
-        prefetch_usual(self.ids, 0, self.len);
-    }
-
-    /// The values of a column from the point `start` on, which may lie past the leaf.
-    #[inline(always)]
-    pub(crate) fn padded(&self, column: usize, start: usize) -> &'a [T; PADDING] {
-        assert!(column < self.width && start < self.len);
-        // SAFETY: `new` checked that the padding fits at any point of any column.
-        unsafe { &*self.values.as_ptr().add(column * self.stride + start).cast() }
-    }
-
-    /// The first `D` values of a point, and its id.
-    #[inline(always)]
-    pub(crate) fn point<const D: usize>(&self, at: usize) -> ([f64; D], u64) {
-        assert!(D <= self.width && at < self.len);
-        // SAFETY: `new` checked that every column and the ids hold the leaf.
-        unsafe {
-            let value = |column: usize| self.values.get_unchecked(column * self.stride + at).wide();
-            (std::array::from_fn(value), *self.ids.get_unchecked(at))
-        }
-    }
-
-    /// The same points with their positions in the leaf for ids.
-    #[inline(always)]
-    pub(crate) fn numbered(self) -> Self {
-        static POSITIONS: [u64; MAX_LEAF + PADDING] = {
-            let (mut positions, mut at) = ([0; _], 0);
-            while at < positions.len() {
-                positions[at] = at as u64;
-                at += 1;
-            }
-            positions
-        };
-        Self { ids: &POSITIONS, ..self }
-    }
-
-    /// `count` values of a column from the point `start` on, of which [`PADDING`] may lie past the leaf.
-    #[inline(always)]
-    pub(crate) fn values(&self, column: usize, start: usize, count: usize) -> &'a [T] {
-        &self.values[column * self.stride + start..][..count]
-    }
-
-    #[inline(always)]
-    pub(crate) fn value(&self, column: usize, point: usize) -> f64 {
-        self.values[column * self.stride + point].wide()
-    }
-
-    /// A vector of points, from the one at `start` on.
-    #[inline(always)]
-    pub(crate) fn run(self, start: usize) -> Run<'a, T> {
-        assert!(start < self.len);
-        Run { leaf: self, start }
-    }
-}
-
-/// Starts loading `len` values from `start` on, but no more than a new leaf has, without a branch.
+/// A key that at least `count` points of `leaf` are within, and few more; or else infinity.
+///
+/// The points are dealt into [`GROUPS`], and the least keys of those are ranked by counting.
 #[inline(always)]
-fn prefetch_usual<T>(values: &[T], start: usize, len: usize) {
-    for offset in (0..=64).step_by(CACHE_LINE / size_of::<T>()) {
-        prefetch_line(values, start + offset.min(len));
+pub(crate) fn ceiling<S: Simd, T: Scalar>(
+    simd: S,
+    leaf: Leaf<'_, T>,
+    count: usize,
+    keys: impl Fn(Run<'_, T>) -> S::f64s,
+) -> f64 {
+    let (lanes, mut minima) = (S::f64s::LEN, [f64::INFINITY; GROUPS]);
+    for deal in 0..leaf.len() / GROUPS {
+        for (vector, minima) in minima.chunks_exact_mut(lanes).enumerate() {
+            let keys = keys(leaf.run(deal * GROUPS + vector * lanes));
+            S::f64s::from_slice(simd, minima).min(keys).store_slice(minima);
+        }
     }
-}
-
-/// As many consecutive points of a leaf as a vector has lanes. Lanes past the leaf hold anything.
-#[derive(Clone, Copy)]
-pub(crate) struct Run<'a, T> {
-    leaf: Leaf<'a, T>,
-    /// Less than the length of the leaf.
-    start: usize,
-}
-
-impl<T: Scalar> Run<'_, T> {
-    #[inline(always)]
-    pub(crate) fn column<S: Simd>(&self, simd: S, column: usize) -> S::f64s {
-        assert!(column < self.leaf.width);
-        let at = column * self.leaf.stride + self.start;
-        // SAFETY: `Leaf::new` checked that a vector fits at any point of any column.
-        let values = unsafe { self.leaf.values.get_unchecked(at..at + S::f64s::LEN) };
-        S::f64s::from_fn(
-            simd,
-            #[inline(always)]
-            |lane| values[lane].wide(),
-        )
+    let [zero, ones] = [S::i64s::splat(simd, 0), S::i64s::splat(simd, -1)];
+    let far = S::f64s::splat(simd, f64::INFINITY);
+    let mut ceiling = far;
+    for candidates in minima.chunks_exact(lanes) {
+        let (candidates, mut within) = (S::f64s::from_slice(simd, candidates), zero);
+        for &other in &minima {
+            within -= candidates.simd_ge(other).select(ones, zero);
+        }
+        ceiling = ceiling.min(within.simd_ge(count as i64).select(candidates, far));
     }
-
-    #[inline(always)]
-    pub(crate) fn value(&self, column: usize, lane: usize) -> f64 {
-        self.leaf.value(column, self.start + lane)
-    }
+    ceiling.reduce_min()
 }
 
 /// A bit for each point of `leaf` whose first column is `value`.
 pub(crate) fn positions_of<T: Scalar>(isa: Isa, leaf: Leaf<'_, T>, value: f64) -> u128 {
-    vectorized!(isa, simd => mark_equal(simd, leaf, value)) & ((1 << leaf.len) - 1)
+    vectorized!(isa, simd => mark_equal(simd, leaf, value)) & ((1 << leaf.len()) - 1)
 }
 
 #[inline(always)]
 fn mark_equal<S: Simd, T: Scalar>(simd: S, leaf: Leaf<'_, T>, value: f64) -> u128 {
     let mut marks = 0;
-    for start in (0..leaf.len).step_by(S::f64s::LEN).rev() {
+    for start in (0..leaf.len()).step_by(S::f64s::LEN).rev() {
         marks = marks << S::f64s::LEN
-            | u128::from(Run { leaf, start }.column(simd, 0).simd_eq(value).to_bitmask());
+            | u128::from(leaf.run(start).column(simd, 0).simd_eq(value).to_bitmask());
     }
     marks
 }
@@ -176,34 +66,7 @@ pub(crate) struct Shortlist {
 
 /// The keys of the points being scanned, on cache lines of their own.
 #[repr(align(64))]
-struct Round([f64; 64 + PADDING]);
-
-impl Round {
-    /// A bit for each of the first `count` keys that is the least of them.
-    #[inline(always)]
-    fn least<S: Simd>(&self, simd: S, count: usize) -> u64 {
-        let (lanes, far) = (S::f64s::LEN, S::f64s::splat(simd, f64::INFINITY));
-        let runs = self.0[..count.next_multiple_of(lanes)].chunks_exact(lanes);
-        let (mut least, mut position) = (
-            far,
-            S::f64s::from_fn(
-                simd,
-                #[inline(always)]
-                |lane| lane as f64,
-            ),
-        );
-        for run in runs.clone() {
-            least = least
-                .min(position.simd_lt(count as f64).select(S::f64s::from_slice(simd, run), far));
-            position += lanes as f64;
-        }
-        let (least, mut marks) = (least.reduce_min(), 0);
-        for run in runs.rev() {
-            marks = marks << lanes | S::f64s::from_slice(simd, run).simd_eq(least).to_bitmask();
-        }
-        marks
-    }
-}
+struct Round([f64; MAX_LEAF + PADDING]);
 
 impl Shortlist {
     /// The most candidates that may wait here when a scan starts.
@@ -244,8 +107,8 @@ impl Shortlist {
         self.len = kept;
     }
 
-    /// Appends the points of `leaf` whose key is at most `bound`. With `least_only`, it may leave out
-    /// those that another of them beats.
+    /// Appends the points of `leaf` whose key is at most `bound`. With `least_only`, that is only the
+    /// first of them by (key, id).
     #[inline(always)]
     pub(crate) fn scan<S: Simd, T: Scalar>(
         &mut self,
@@ -254,34 +117,130 @@ impl Shortlist {
         (bound, least_only): (f64, bool),
         keys: impl Fn(Run<'_, T>) -> S::f64s,
     ) {
-        const ROUND: usize = u64::BITS as usize;
+        if least_only {
+            return self.scan_least(simd, leaf, bound, keys);
+        }
         let (lanes, mut len) = (S::f64s::LEN, self.len);
         assert!(len <= Self::BACKLOG);
         let mut first = 0;
-        while first < leaf.len {
-            let (count, mut hits, mut at) = ((leaf.len - first).min(ROUND), 0, 0);
+        while first < leaf.len() {
+            let (count, mut hits, mut at) = ((leaf.len() - first).min(ROUND), 0, 0);
             while at < count {
-                let keys = keys(Run { leaf, start: first + at });
+                let keys = keys(leaf.run(first + at));
                 keys.store_slice(&mut self.round.0[at..at + lanes]);
                 hits |= keys.simd_le(bound).to_bitmask() << at;
                 at += lanes;
             }
             hits &= u64::MAX >> (ROUND - count);
-            if least_only && hits != 0 {
-                hits &= self.round.least(simd, count);
-            }
             while hits != 0 {
                 let at = hits.trailing_zeros() as usize;
                 // SAFETY: `first + at` is a point of the leaf, and at most `MAX_LEAF` of those join
                 // the `BACKLOG`.
                 unsafe {
                     *self.keys.get_unchecked_mut(len) = self.round.0[at];
-                    *self.ids.get_unchecked_mut(len) = *leaf.ids.get_unchecked(first + at);
+                    *self.ids.get_unchecked_mut(len) = *leaf.ids().get_unchecked(first + at);
                 }
                 (len, hits) = (len + 1, hits & (hits - 1));
             }
             first += ROUND;
         }
         self.len = len;
+    }
+
+    #[inline(always)]
+    fn scan_least<S: Simd, T: Scalar>(
+        &mut self,
+        simd: S,
+        leaf: Leaf<'_, T>,
+        bound: f64,
+        keys: impl Fn(Run<'_, T>) -> S::f64s,
+    ) {
+        let (lanes, round) = (S::f64s::LEN, &mut self.round.0);
+        let far = S::f64s::splat(simd, f64::INFINITY);
+        let (mut least, mut last, mut at) = (far, far, 0);
+        while at < leaf.len() {
+            (least, last) = (least.min(last), keys(leaf.run(at)));
+            last.store_slice(&mut round[at..at + lanes]);
+            at += lanes;
+        }
+        let positions = S::f64s::from_fn(
+            simd,
+            #[inline(always)]
+            |lane| lane as f64,
+        );
+        let is_point = positions.simd_lt((leaf.len() + lanes - at) as f64);
+        let least = least.min(is_point.select(last, far)).reduce_min();
+        if least > bound {
+            return;
+        }
+        // Testing a whole round, whatever the leaf fills of it, leaves no branch to mispredict.
+        let mut marks = 0;
+        for (vector, keys) in round[..ROUND].chunks_exact(lanes).enumerate() {
+            marks |=
+                S::f64s::from_slice(simd, keys).simd_eq(least).to_bitmask() << (vector * lanes);
+        }
+        let id = if (1..=ROUND).contains(&leaf.len())
+            && (marks << (ROUND - leaf.len())).is_power_of_two()
+        {
+            Some(leaf.ids()[marks.trailing_zeros() as usize])
+        } else {
+            let tied = round.iter().zip(leaf.ids()).filter(|&(&key, _)| key == least);
+            tied.map(|(_, &id)| id).min()
+        };
+        if let Some(id) = id {
+            (self.keys[self.len], self.ids[self.len]) = (least, id);
+            self.len += 1;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Calls `check` on leaves of every length whose one column holds keys, tied or distinct. What
+    /// lies past a leaf would beat all of them.
+    fn for_each_leaf(mut check: impl FnMut(Isa, Leaf<'_, f64>, &[(f64, u64)])) {
+        let mut random = fastrand::Rng::with_seed(4);
+        for (len, spread) in (0..=MAX_LEAF).flat_map(|len| [(len, 3), (len, 90), (len, u32::MAX)]) {
+            let mut keys: Vec<_> = (0..len).map(|_| f64::from(random.u32(1..spread))).collect();
+            let mut ids: Vec<_> = (1..=len as u64).collect();
+            random.shuffle(&mut ids);
+            let mut sorted: Vec<_> = keys.iter().copied().zip(ids.iter().copied()).collect();
+            sorted.sort_by(|a, b| a.partial_cmp(b).unwrap());
+            keys.resize(
+                len + PADDING,
+                sorted.first().map_or(0.0, |least| least.0 - (len % 2) as f64),
+            );
+            ids.resize(len + PADDING, 0);
+            Isa::available()
+                .for_each(|(_, isa)| check(isa, Leaf::new(&keys, &ids, 0, 1, len), &sorted));
+        }
+    }
+
+    #[test]
+    fn a_scan_for_the_least_finds_the_first_point_within_the_bound() {
+        let mut list = Shortlist::new();
+        for_each_leaf(|isa, leaf, sorted| {
+            let least = sorted.first().map_or(0.0, |least| least.0);
+            for bound in [least.next_down(), least, f64::INFINITY] {
+                list.truncate(0);
+                vectorized!(isa, simd => list.scan(simd, leaf, (bound, true), |run| run.column(simd, 0)));
+                let found = list.keys().iter().copied().zip(list.ids().iter().copied());
+                assert!(found.eq(sorted.first().copied().filter(|least| least.0 <= bound)));
+            }
+        });
+    }
+
+    #[test]
+    fn a_ceiling_has_enough_points_under_it() {
+        for_each_leaf(|isa, leaf, sorted| {
+            for count in 1..=GROUPS {
+                let key =
+                    vectorized!(isa, simd => ceiling(simd, leaf, count, |run| run.column(simd, 0)));
+                assert_eq!(key.is_finite(), leaf.len() >= GROUPS);
+                assert!(key.is_infinite() || sorted[count - 1].0 <= key);
+            }
+        });
     }
 }

@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::{Norm, Ruler};
-use crate::kernel::scan::Run;
+use crate::kernel::leaf::Run;
 use crate::kernel::{Scalar, greater, lesser};
 
 /// The distance rule of a traversal, as a type so that the common ones compile to straight code.

@@ -25,6 +25,7 @@ pub(crate) struct Ruler<'a> {
 }
 
 impl<'a> Ruler<'a> {
+    #[inline(always)]
     pub(super) fn new(metric: Metric, period: &'a [f64]) -> Result<Self> {
         let (norm, radian) = match metric {
             Metric::Euclidean | Metric::Minkowski(2.0) => (Norm::Squares, None),

@@ -42,6 +42,7 @@ impl Space {
     }
 
     /// Measures in this space by `metric`, which may be another norm than the index's own.
+    #[inline(always)]
     pub(crate) fn ruler(&self, metric: Metric) -> Result<Ruler<'_>> {
         if metric.latitude_axis() != self.metric.latitude_axis() {
             let reason =

@@ -130,6 +130,17 @@ impl Queries<'_> {
         hook: Option<&Hook<'_>>,
         work: impl Fn(&Piece<'_>) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
+        self.run_in_pieces(1, grove, hook, work)
+    }
+
+    /// Like [`run`](Self::run), for work so cheap that a piece should have at `least` some queries.
+    pub(super) fn run_in_pieces<R: Send>(
+        self,
+        least: usize,
+        grove: &Grove,
+        hook: Option<&Hook<'_>>,
+        work: impl Fn(&Piece<'_>) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
         let needs_order = match &self {
             // Boxes have more values than there are axes, and share no work.
             Self::Given(rows) => {
@@ -144,8 +155,8 @@ impl Queries<'_> {
                 run_stored(&Typed::F64(tree), spacing, hook, &work)
             }
             Self::Given(rows) => {
-                let (meter, width, size) =
-                    (&Meter::new(hook, rows.len()), rows.width, piece_size(rows.len(), rows.width));
+                let (meter, width) = (&Meter::new(hook, rows.len()), rows.width);
+                let size = piece_size(rows.len(), width).max(least);
                 let grouped = Grouped::new(typed!(&grove.tree, tree => &tree.canopy), rows, meter)?;
                 map(&cut(&grouped.groups, size), |range| {
                     work(&Piece {

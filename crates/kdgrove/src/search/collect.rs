@@ -1,8 +1,8 @@
 //! Collectors: the few nearest, the many nearest, all, and their number.
 
 use super::Filter;
+use super::bound::{Bound, Collector};
 use super::results::Neighbor;
-use super::walk::{Bound, Collector};
 use crate::error::Result;
 use crate::kernel::Isa;
 use crate::kernel::memory::try_reserve;

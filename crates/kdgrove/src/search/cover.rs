@@ -6,7 +6,8 @@ use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::Filter;
-use crate::kernel::scan::{Leaf, Shortlist};
+use crate::kernel::leaf::Leaf;
+use crate::kernel::scan::Shortlist;
 use crate::kernel::{Isa, Scalar, vectorized};
 use crate::metric::Ruler;
 use crate::metric::gauge::{Gauge, gauged};

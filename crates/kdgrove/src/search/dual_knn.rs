@@ -7,11 +7,11 @@
 use rayon::prelude::*;
 
 use super::batch::Queries;
+use super::bound::{Bound, Collector};
 use super::collect::Many;
 use super::cover::{Ball, Region};
 use super::finder::Finder;
 use super::results::Neighbor;
-use super::walk::{Bound, Collector};
 use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::memory::try_reserve;

@@ -1,9 +1,11 @@
 //! Finding the k nearest points of one query.
 
+use super::bound::{Bound, Collector};
 use super::collect::{Few, Many, Rules};
 use super::results::Neighbor;
 use super::vicinity::Vicinity;
-use super::walk::{Bound, Collector, walk, walk_from};
+use super::walk::{walk, walk_from};
+use super::walker::Gait;
 use super::{Approach, Scratch, Search};
 use crate::error::{Error, Result};
 use crate::metric::{Norm, Ruler};
@@ -21,7 +23,7 @@ pub(super) struct Finder<'a> {
 }
 
 impl<'a> Finder<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(search: &'a Search<'a>) -> Result<Self> {
         let (ruler, limit) = search.reach()?;
         let mut rules = search.rules();
@@ -66,14 +68,13 @@ impl<'a> Finder<'a> {
                 Approach::FromLeaf => Some(typed!(&grove.tree, tree => trail.follow(tree, query))),
                 _ => return walk(grove, ruler, vicinity, query, list, bound, collector),
             };
-            walk_from(grove, ruler, (start, false), query, list, bound, collector);
+            walk_from(grove, ruler, (start, Gait::default()), query, list, bound, collector);
         };
         if k <= Few::MAX {
             let quota = if guess.is_finite() { Few::quota(k).max(12) } else { k };
             let mut few = Few { rules, k, sorter, kept: 0 };
-            let bound = &mut Bound::within(key, quota);
-            bound.least_only = k == 1 && rules.filter.is_none();
-            walk(list, bound, &mut few);
+            let wanted = if rules.filter.is_none() { k } else { usize::MAX };
+            walk(list, &mut Bound { wanted, ..Bound::within(key, quota) }, &mut few);
             best.iter_mut().zip(Neighbor::listed(list)).for_each(|(to, from)| *to = from);
             return list.len();
         }

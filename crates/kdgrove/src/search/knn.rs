@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::batch::Queries;
 use super::finder::Finder;
-use super::packet::Rosters;
+use super::packet::{Packet, Rosters};
 use super::results::{Neighbor, Neighbors};
 use super::tracker::Tracker;
 use super::{Approach, Scratch, Search, dual_knn};
@@ -125,7 +125,8 @@ impl Search<'_> {
             return Ok(table);
         }
         let rosters = Rosters::default();
-        queries.run(self.grove, self.hook.as_ref(), |piece| {
+        let least = Packet::least_piece(&finder, k, queries.len());
+        queries.run_in_pieces(least, self.grove, self.hook.as_ref(), |piece| {
             let mut tracker = Tracker::new(&finder, &rosters, k)?;
             piece.for_each_flock(|flock| {
                 flock.tags.iter().for_each(|&tag| sheet.fetch_pages(tag));

@@ -2,6 +2,7 @@
 
 mod backoff;
 mod batch;
+mod bound;
 mod boxes;
 mod closest;
 mod collect;
@@ -21,6 +22,7 @@ mod tracker;
 mod trail;
 mod vicinity;
 mod walk;
+mod walker;
 mod within;
 
 use std::cell::RefCell;
@@ -166,13 +168,13 @@ impl<'a> Search<'a> {
         Pairs { search: self, other: None }
     }
 
-    #[inline]
+    #[inline(always)]
     fn ruler(&self) -> Result<Ruler<'a>> {
         self.grove.space.ruler(self.metric)
     }
 
     /// How nearest neighbors are measured, and the key of `max_distance`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn reach(&self) -> Result<(Ruler<'a>, f64)> {
         let ruler = self.ruler()?;
         Ok((ruler, ruler.key_within(check_distance("max_distance", self.max_distance)?)))

@@ -2,9 +2,10 @@
 
 use super::Search;
 use super::batch::{Piece, Queries};
+use super::bound::{Bound, Collector};
 use super::check_distance;
 use super::vicinity::Vicinity;
-use super::walk::{Bound, Collector, walk};
+use super::walk::walk;
 use crate::kernel::memory::try_reserve;
 use crate::kernel::scan::Shortlist;
 

@@ -9,8 +9,10 @@ use fearless_simd::prelude::*;
 
 use super::backoff::Backoff;
 use super::batch::{Flock, Home};
-use super::walk::{Bound, Collector, scan_leaf};
-use crate::kernel::scan::{Leaf, Shortlist};
+use super::bound::{Bound, Collector};
+use super::walk::Probe;
+use crate::kernel::leaf::Leaf;
+use crate::kernel::scan::Shortlist;
 use crate::kernel::{Scalar, greater, lesser, vectorized};
 use crate::metric::Ruler;
 use crate::metric::gauge::{Gauge, gauged};
@@ -193,7 +195,7 @@ impl<T: Scalar> List<'_, T> {
         collector: &mut dyn Collector,
     ) {
         let (lanes, axes, mut keys) = (S::f64s::LEN, G::axes(query).len(), [0.0; ROUND]);
-        let mut waiting = None;
+        let (probe, mut waiting) = (Probe { simd, gauge, query }, None);
         for (leaves, boxes) in self.leaves.chunks(ROUND).zip(self.boxes.chunks(ROUND / TILE * axes))
         {
             let mut near = 0;
@@ -229,12 +231,12 @@ impl<T: Scalar> List<'_, T> {
                 if let Some((_, &(leaf, _))) =
                     next.filter(|&(key, &(_, min_id))| !bound.excludes(key, min_id))
                 {
-                    scan_leaf(simd, gauge, leaf, query, list, bound, collector);
+                    probe.scan(leaf, None, list, bound, collector);
                 }
             }
         }
         if let Some((_, &(leaf, _))) = waiting {
-            scan_leaf(simd, gauge, leaf, query, list, bound, collector);
+            probe.scan(leaf, None, list, bound, collector);
         }
     }
 }

@@ -3,12 +3,13 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::batch::{Piece, Queries};
+use super::bound::Bound;
 use super::collect::{All, Count, Rules};
 use super::cover::{Ball, Region};
 use super::ragged::{Found, Ragged};
 use super::results::{Matches, Neighbor};
 use super::vicinity::Vicinity;
-use super::walk::{Bound, walk};
+use super::walk::walk;
 use super::{Scratch, Search, check_distance};
 use crate::error::{Error, Result};
 use crate::kernel::memory::{shared, try_reserve, try_zeroed};

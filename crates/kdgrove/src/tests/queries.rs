@@ -8,6 +8,7 @@ use super::oracle::Oracle;
 use super::samples::Sampler;
 use super::{KINDS, invariants, on_threads, seeded};
 use crate::kernel::Isa;
+use crate::points::typed;
 use crate::search::Approach;
 use crate::{AnyIndex, IndexKind, Neighbor, Points, Search, SpatialIndex};
 
@@ -303,5 +304,16 @@ proptest! {
     #[test]
     fn inputs_that_need_two_sieves_equal_brute_force(seed: u64, dim in 1..4usize) {
         for_each_kernel(seed, dim, 40_000, |tree, oracle, sampler, _| check_knn(tree, oracle, sampler, 5, &[1, 10]));
+    }
+}
+
+#[test]
+fn trees_too_large_for_the_cache_equal_brute_force() {
+    for (seed, (dim, count)) in (1..).zip([(3, 70_000), (7, 60_000), (7, 35_000), (20, 25_000)]) {
+        for_each_kernel(seed, dim, count, |tree, oracle, sampler, _| {
+            assert!(typed!(&tree.search().grove.tree, tree => tree.is_large()));
+            check_knn(tree, oracle, sampler, 4, &[1, 2, 10, 40, 200]);
+            check_within(tree, oracle, sampler, 2);
+        });
     }
 }

@@ -36,9 +36,9 @@ pub(crate) use shape::Shape;
 pub(crate) use slots::{Slots, VACANT};
 
 use crate::error::Result;
+use crate::kernel::leaf::Leaf;
 use crate::kernel::memory::{prefetch, shared, stream_in, try_zeroed};
 use crate::kernel::partition::extent;
-use crate::kernel::scan::Leaf;
 use crate::kernel::{Isa, Scalar, vectorized};
 use crate::metric::Space;
 use crate::points::{Points, Typed, typed};

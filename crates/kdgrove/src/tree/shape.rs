@@ -2,7 +2,7 @@
 
 use super::Node;
 use crate::kernel::Isa;
-use crate::kernel::scan::MAX_LEAF;
+use crate::kernel::leaf::MAX_LEAF;
 
 /// The parameters of the Pkd-tree, which only experiments change.
 #[derive(Clone, Copy, Debug)]

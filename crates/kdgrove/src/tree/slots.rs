@@ -4,8 +4,8 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use crate::kernel::block::{Arena, Block};
+use crate::kernel::leaf::Leaf;
 use crate::kernel::memory::prefetch_line;
-use crate::kernel::scan::Leaf;
 use crate::kernel::{PADDING, Scalar};
 
 /// The id in a slot that holds no point. It is above every real id.

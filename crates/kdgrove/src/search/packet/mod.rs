@@ -26,7 +26,7 @@ use super::batch::Flock;
 use super::finder::Finder;
 use super::results::Neighbor;
 use crate::error::Result;
-use crate::kernel::scan::Leaf;
+use crate::kernel::leaf::Leaf;
 use crate::kernel::{Scalar, vectorized};
 use crate::metric::Norm;
 use crate::points::typed;
@@ -53,12 +53,22 @@ impl<'a> Packet<'a> {
     /// Whether packets can find the `k` nearest for `flock`, and faster than walks. Queries that lie
     /// far apart share too few leaves, and copies of one query need only one walk.
     pub(super) fn pays(finder: &Finder<'_>, k: usize, flock: &Flock<'_>) -> bool {
-        let is_euclidean = finder.ruler.norm == Norm::Squares && finder.ruler.period.is_empty();
-        let can = is_euclidean && finder.rules.shrink == 1.0 && matches!(flock.width, 2 | 3);
-        let is_dense = flock.tags.len() >= 4 && flock.spacing <= 24 + 16 * k.min(10);
         let are_copies =
             || flock.points.chunks_exact(flock.width).all(|query| flock.points.starts_with(query));
-        can && is_dense && (1..=MAX_K).contains(&k) && !are_copies()
+        flock.tags.len() >= 4 && Self::suits(finder, k, flock.spacing) && !are_copies()
+    }
+
+    /// The fewest of a batch of `queries` that are worth a thread, as far as packets can tell.
+    pub(super) fn least_piece(finder: &Finder<'_>, k: usize, queries: usize) -> usize {
+        if Self::suits(finder, k, finder.grove.len() / queries.max(1)) { 3 * LANES } else { 1 }
+    }
+
+    /// Whether a search is one for packets, where the tree has `spacing` points for each query.
+    fn suits(finder: &Finder<'_>, k: usize, spacing: usize) -> bool {
+        let is_euclidean = finder.ruler.norm == Norm::Squares && finder.ruler.period.is_empty();
+        let is_low = matches!(finder.grove.shape().axes, 2 | 3);
+        let can = is_euclidean && is_low && finder.rules.shrink == 1.0;
+        can && (1..=MAX_K).contains(&k) && spacing <= 24 + 16 * k.min(10)
     }
 
     pub(super) fn new(finder: &'a Finder<'a>, rosters: &'a Rosters, k: usize) -> Self {

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use super::lanes::{LANES, Lanes, Squad, first_bits};
 use super::roster::TILE;
-use crate::kernel::scan::Leaf;
+use crate::kernel::leaf::Leaf;
 use crate::kernel::{Scalar, ones};
 use crate::tree::Split;
 

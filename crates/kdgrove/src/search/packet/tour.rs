@@ -9,7 +9,7 @@ use super::lanes::{LANES, Squad, first_bits};
 use super::roster::{Entry, TILE};
 use crate::kernel::{Scalar, ones};
 
-use crate::kernel::scan::Leaf;
+use crate::kernel::leaf::Leaf;
 use crate::search::Filter;
 use crate::tree::{Cell, MAX_DEPTH, Tree};
 
