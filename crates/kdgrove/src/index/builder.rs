@@ -108,7 +108,7 @@ impl<'a, I: SpatialIndex> Builder<'a, I> {
     /// # Errors
     /// If a point, an id or an option is invalid, or the hook cancels.
     pub fn build<'p>(&self, points: impl Into<Points<'p>>) -> Result<I> {
-        let engine = self.options.build(points.into(), I::PREPARE.0(self.recipe))?;
+        let engine = self.options.build(points.into(), I::prepare().0(self.recipe))?;
         Ok(I::from_engine(engine, super::Permit(())))
     }
 }

@@ -35,7 +35,7 @@ macro_rules! index_type {
             /// # Errors
             /// If the file cannot be read, is not an index, is damaged, or is from a newer release.
             pub fn open(path: impl AsRef<std::path::Path>) -> $crate::Result<Self> {
-                Engine::open(path.as_ref(), Self::PREPARE).map(Self)
+                Engine::open(path.as_ref(), Self::prepare()).map(Self)
             }
 
             /// Reads an index from the bytes of its file, which it copies.
@@ -43,7 +43,7 @@ macro_rules! index_type {
             /// # Errors
             /// As for [`open`](Self::open).
             pub fn from_bytes(bytes: &[u8]) -> $crate::Result<Self> {
-                Engine::from_bytes(bytes, Self::PREPARE).map(Self)
+                Engine::from_bytes(bytes, Self::prepare()).map(Self)
             }
 
             /// Opens an index file, applies `change` and saves it, while other writers wait their turn.
@@ -70,7 +70,11 @@ macro_rules! index_type {
         use $crate::index::Sealed as _;
 
         impl $crate::index::Sealed for $name {
-            const PREPARE: $crate::index::Prepare = $crate::index::Prepare($prepare);
+            // Inlined, this would compile all building and updating again in the caller's crate.
+            #[inline(never)]
+            fn prepare() -> $crate::index::Prepare {
+                $crate::index::Prepare($prepare)
+            }
 
             fn from_engine(engine: Engine, _: $crate::index::Permit) -> Self {
                 Self(engine)

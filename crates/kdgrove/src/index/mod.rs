@@ -36,8 +36,7 @@ mod sealed {
     pub struct Permit(pub(crate) ());
 
     pub trait Sealed: Clone {
-        const PREPARE: Prepare;
-
+        fn prepare() -> Prepare;
         fn from_engine(engine: Engine, _: Permit) -> Self;
         fn engine(&self) -> &Engine;
         fn engine_mut(&mut self, _: Permit) -> &mut Engine;
