@@ -39,8 +39,7 @@ impl<T: Scalar> Sapling<T> {
     ) -> Result<Self> {
         let new_slots = |count: usize| Slots::new(shape.slots::<T>(count), shape.width, arena);
         if rows.len() <= shape.cell {
-            let mut bench = Workbench::new(shape);
-            bench.clear(rows.len());
+            let mut bench = Workbench::with_room(shape, rows.len());
             bench.add_rows(rows);
             return Self::finish(&mut bench, new_slots(rows.len()), shape, meter);
         }
@@ -50,7 +49,9 @@ impl<T: Scalar> Sapling<T> {
         let mut buckets: Vec<_> = counts.map(|count| (count, new_slots(count))).collect();
         sieve.scatter(rows, buckets.iter_mut().map(|(_, slots)| slots.parts_mut()), meter)?;
 
-        // A bench is megabytes to clear, so there are only as many as work at once.
+        // A bench is megabytes to clear, so there are only as many as work at once, and none grows.
+        let counts = buckets.iter().map(|&(count, _)| count);
+        let largest = counts.filter(|&count| count <= shape.cell).max().unwrap_or(0);
         let benches = Mutex::new(Vec::new());
         let idle = || benches.lock().unwrap_or_else(PoisonError::into_inner);
         let grown = buckets.into_par_iter().map(|(count, slots)| {
@@ -62,7 +63,8 @@ impl<T: Scalar> Sapling<T> {
             if count > shape.cell {
                 return Self::grow(&rows, shape, arena, meter);
             }
-            let mut bench = idle().pop().unwrap_or_else(|| Workbench::new(shape));
+            let used = idle().pop();
+            let mut bench = used.unwrap_or_else(|| Workbench::with_room(shape, largest));
             bench.clear(count);
             bench.add_rows(&rows);
             let sapling = Self::finish(&mut bench, slots, shape, meter);

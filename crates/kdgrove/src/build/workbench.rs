@@ -83,6 +83,13 @@ impl<T: Scalar> Workbench<T> {
         Self { shape, table: Vec::new(), stride: 0, ids: Vec::new() }
     }
 
+    /// An empty bench with room for `count` points.
+    pub(crate) fn with_room(shape: Shape, count: usize) -> Self {
+        let mut bench = Self::new(shape);
+        bench.clear(count);
+        bench
+    }
+
     /// Empties the bench and makes room for `count` points.
     pub(crate) fn clear(&mut self, count: usize) {
         // Right sides are stacked behind their parents, each at most 3/4 as long. The odd number of
