@@ -127,9 +127,9 @@ def clusters(n: int, runs: int) -> None:
     compare("DBSCAN", "uniform 3D", ours, "scikit-learn", theirs)
 
 
-def measure(row: int, n: int) -> None:
+def measure(case: int, n: int) -> None:
     """Print the time of an operation, and the peak of this process, input included."""
-    work, name, call = ALONE[row]
+    work, name, call = ALONE[case]
     seconds, result = fastest([partial(call, sample(name, n))])
     size = getattr(result, "edges", result)
     each = f"{len(size) / n:.1f}" if hasattr(size, "__len__") else ""
