@@ -62,13 +62,18 @@ pub enum Error {
         reason: String,
     },
 
-    /// A result does not fit in memory.
-    #[error("the result needs at least {bytes} bytes, which cannot be allocated")]
+    /// A result, or the working memory of a call, does not fit. Any call that allocates can return this.
+    #[error("out of memory: {} cannot be allocated", in_units(*bytes))]
     #[non_exhaustive]
     OutOfMemory {
-        /// The size of the allocation that failed.
+        /// The size of the allocation that failed, or about that of a result that was refused.
         bytes: u128,
     },
+
+    /// An update of this index was cut short by a panic, and could not be undone. The index has
+    /// dropped its points and refuses all further work. Its snapshots and its file are unharmed.
+    #[error("this index is unusable, since an update of it was cut short; open or build it again")]
+    Poisoned,
 
     /// A memory budget is too small for the work.
     #[error(
@@ -153,6 +158,14 @@ impl Error {
         let reason = reason.into();
         Self::Argument { name, reason }
     }
+}
+
+/// A size as people write it, such as `1.6 TB`.
+fn in_units(bytes: u128) -> String {
+    const UNITS: [&str; 7] = ["bytes", "kB", "MB", "GB", "TB", "PB", "EB"];
+    let step = (bytes.max(1).ilog10() / 3).min(6);
+    let (size, decimals) = (bytes as f64 / 1000u64.pow(step) as f64, usize::from(step > 0));
+    format!("{size:.decimals$} {}", UNITS[step as usize])
 }
 
 /// What makes a coordinate unusable. It displays as the end of a sentence about the value.

@@ -11,11 +11,12 @@ use crate::error::Result;
 use crate::index::{Builder, Engine, index_type};
 use crate::kernel::Scalar;
 use crate::kind::Recipe;
+use crate::memory::{CheckedVec, with_capacity};
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::sieve::Grouped;
 use crate::tree::{Shape, Tree};
-use crate::update::{Structure, Writer};
+use crate::update::{CellEdit, Structure, Writer};
 
 /// A k-d tree for static and changing points alike. Its queries and updates are those of
 /// [`SpatialIndex`](crate::SpatialIndex).
@@ -71,17 +72,16 @@ impl Structure for Balanced {
                 writer.tree.canopy[node].set_count(count + range.len());
             }
         }
-        let (mut edits, mut broken) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+        let (mut edits, mut broken) = (with_capacity(groups.len()), BTreeMap::<_, Vec<_>>::new());
         for (leaf, range) in groups {
+            let (cell, rows) = (writer.tree.canopy[leaf].link(), rows.slice(range));
             match writer.highest_broken(leaf) {
-                Some(node) => broken.entry(node).or_default().push(rows.slice(range)),
-                None => edits.push((writer.tree.canopy[leaf].link(), rows.slice(range))),
+                Some(node) => broken.entry(node).or_default().checked_push(rows),
+                None => edits.push(CellEdit::inserting(cell, rows.len(), rows)),
             }
         }
-        writer.edit(edits, rows.len(), |editor, cell, rows| {
-            editor.insert(Arc::make_mut(cell), &rows)
-        });
         rebalance(writer, broken);
+        writer.edit(&mut edits, |editor, cell, rows| editor.insert(Arc::make_mut(cell), rows));
     }
 
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {

@@ -70,6 +70,7 @@ mod kd;
 mod kernel;
 mod kind;
 pub mod learn;
+mod memory;
 mod metric;
 mod parallel;
 #[doc(hidden)]
@@ -94,6 +95,8 @@ pub use kd::{KdTree, KdTreeBuilder};
 pub use kernel::simd_name;
 pub use kind::IndexKind;
 pub use metric::Metric;
+#[doc(hidden)]
+pub use parallel::on_this_thread;
 pub use points::{Coordinate, MAX_COORDINATE, MAX_DIM, Points, Precision};
 pub use progress::Progress;
 pub use search::{BoxMatches, Matches, Neighbor, Neighbors, Pair, Pairs, Radius, Row, Search};

@@ -2,13 +2,12 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
-
 use crate::error::{Error, Result};
-use crate::kernel::memory::{prefetch_line, zeroed};
+use crate::kernel::memory::prefetch_line;
 use crate::kernel::{Scalar, greater, lesser};
+use crate::memory::{CheckedCollect, CheckedVec, copied, zeroed};
 use crate::metric::Space;
-use crate::parallel::{map_runs, sort};
+use crate::parallel::{self, fill_chunks, sort};
 use crate::points::{MAX_COORDINATE, Points, Typed, typed};
 
 /// Ids stay below this, so that they fit in the signed integers of other languages.
@@ -102,7 +101,7 @@ impl<'a, T: Scalar> Rows<'a, T> {
             }
             narrow!(width, width => to[..width].copy_from_slice(&self.row(row(&picks[at]))[..width]));
         }
-        let ids: Vec<u64> = picks.iter().map(|pick| self.ids.get(row(pick))).collect();
+        let ids = picks.iter().map(|pick| self.ids.get(row(pick))).checked_collect();
         Rows::listed(values, width, ids)
     }
 
@@ -110,9 +109,8 @@ impl<'a, T: Scalar> Rows<'a, T> {
     pub(crate) fn sample(&self, count: usize) -> Rows<'static, T> {
         let mut random = fastrand::Rng::with_seed(self.len() as u64);
         let edge = |stratum: usize| (stratum as u128 * self.len() as u128 / count as u128) as usize;
-        let rows: Vec<_> =
-            (0..count).map(|stratum| random.usize(edge(stratum)..edge(stratum + 1))).collect();
-        self.select(&rows, |&row| row)
+        let rows = (0..count).map(|stratum| random.usize(edge(stratum)..edge(stratum + 1)));
+        self.select(&rows.checked_collect(), |&row| row)
     }
 
     /// The least and the greatest value on each of the first `axes`.
@@ -125,22 +123,21 @@ impl<'a, T: Scalar> Rows<'a, T> {
                     (lesser(lo, v), greater(hi, v))
                 })
             };
-            (0..axes).map(on_axis).collect::<Vec<_>>()
+            (0..axes).map(on_axis).checked_collect()
         };
         let unite = |a: Vec<(f64, f64)>, b: Vec<(f64, f64)>| {
             a.iter().zip(b).map(|(a, b)| (lesser(a.0, b.0), greater(a.1, b.1))).collect()
         };
         // A run stays in the cache while each axis is read.
-        let runs = map_runs(self.len(), (GRAIN / 4 / self.width).max(512), of_run);
-        runs.into_iter().reduce(unite).expect("there is a run")
+        parallel::reduce(self.len(), (GRAIN / 4 / self.width).max(512), of_run, unite)
     }
 
     /// The rows that `keep` accepts, with the ids that they have now.
     pub(crate) fn filter(&self, keep: impl Fn(&[T]) -> bool) -> Rows<'static, T> {
         let (mut values, mut ids) = (Vec::new(), Vec::new());
         for row in (0..self.len()).filter(|&row| keep(self.row(row))) {
-            values.extend_from_slice(self.row(row));
-            ids.push(self.ids.get(row));
+            values.checked_extend_from_slice(self.row(row));
+            ids.checked_push(self.ids.get(row));
         }
         Rows::listed(values, self.width, ids)
     }
@@ -151,15 +148,12 @@ impl<'a, T: Scalar> Rows<'a, T> {
         likely: impl Fn(&[T]) -> bool + Sync,
         test: impl Fn(&[T]) -> bool + Sync,
     ) -> Option<usize> {
-        let rows = GRAIN / self.width;
-        let search = |(run, values): (usize, &[T])| {
+        let search = |rows: std::ops::Range<usize>| {
+            let values = &self.values[rows.start * self.width..rows.end * self.width];
             let found = likely(values).then(|| values.chunks_exact(self.width).position(&test));
-            Some(run * rows + found??)
+            Some(rows.start + found??)
         };
-        if self.len() <= rows {
-            return search((0, &self.values));
-        }
-        self.values.par_chunks(rows * self.width).enumerate().find_map_first(search)
+        parallel::reduce(self.len(), GRAIN / self.width, search, Option::or)
     }
 
     /// Whether `test` accepts every row.
@@ -174,17 +168,10 @@ impl<'a, T: Scalar> Rows<'a, T> {
         convert: impl Fn(&[T], &mut [U]) + Sync,
     ) -> Rows<'a, U> {
         let mut values = zeroed(self.len() * width);
-        let convert = |(from, to)| convert(from, to);
-        if values.len() <= GRAIN {
-            self.values
-                .chunks_exact(self.width)
-                .zip(values.chunks_exact_mut(width))
-                .for_each(convert);
-        } else {
-            let rows =
-                self.values.par_chunks_exact(self.width).zip(values.par_chunks_exact_mut(width));
-            rows.with_min_len(GRAIN / width).for_each(convert);
-        }
+        fill_chunks(&mut values, GRAIN / width * width, |first, values| {
+            let rows = self.values[first / width * self.width..].chunks_exact(self.width);
+            rows.zip(values.chunks_exact_mut(width)).for_each(|(from, to)| convert(from, to));
+        });
         Rows { values: Cow::Owned(values), width, ids: self.ids }
     }
 
@@ -289,7 +276,7 @@ pub(crate) fn check_ids(ids: &[u64], rows: usize) -> Result<u64> {
     if ids.is_sorted_by(|a, b| a < b) {
         return Ok(ids.last().map_or(0, |last| last + 1));
     }
-    let mut sorted = ids.to_vec();
+    let mut sorted = copied(ids);
     sort(&mut sorted);
     let repeated = sorted.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0]);
     match repeated.and_then(|id| ids.iter().rposition(|&other| other == id)) {

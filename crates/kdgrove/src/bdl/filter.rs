@@ -7,7 +7,8 @@ use fastbloom::AtomicBloomFilter;
 use foldhash::quality::FixedState;
 
 use crate::kernel::Scalar;
-use crate::parallel::{fill_runs, map_runs};
+use crate::memory::{CheckedCollect, zeroed};
+use crate::parallel;
 use crate::rows::Rows;
 use crate::tree::Tree;
 
@@ -46,9 +47,9 @@ impl Filter {
         }
         let bloom = self.bloom.as_ref()?;
         let passed = |rows: std::ops::Range<usize>| {
-            rows.filter(|&row| bloom.contains_hash(prints[row])).collect::<Vec<_>>()
+            rows.filter(|&row| bloom.contains_hash(prints[row])).checked_collect()
         };
-        Some(map_runs(prints.len(), GRAIN, passed).concat())
+        Some(parallel::concat(parallel::map(parallel::ranges(prints.len(), GRAIN), passed)))
     }
 
     pub(super) fn memory(&self) -> usize {
@@ -57,11 +58,10 @@ impl Filter {
 }
 
 fn fill<T: Scalar>(tree: &Tree<T>, root: usize) -> AtomicBloomFilter {
-    let bloom =
-        AtomicBloomFilter::with_num_bits(BITS_PER_POINT * tree.canopy[root].count()).hashes(PROBES);
-    let cells: Vec<usize> = tree.cells_under(root).collect();
-    map_runs(cells.len(), 1, |run| {
-        let cell = tree.cell(cells[run.start]);
+    let words = (BITS_PER_POINT * tree.canopy[root].count()).div_ceil(u64::BITS as usize);
+    let bloom = AtomicBloomFilter::from_vec(zeroed(words.max(1))).hashes(PROBES);
+    parallel::for_each(tree.cells_under(root), |number| {
+        let cell = tree.cell(number);
         for slot in cell.runs(0).flatten() {
             bloom.insert_hash(fingerprint(cell.slots.point(slot, 0..tree.shape.width)));
         }
@@ -70,13 +70,7 @@ fn fill<T: Scalar>(tree: &Tree<T>, root: usize) -> AtomicBloomFilter {
 }
 
 pub(super) fn fingerprints(rows: &Rows<'_, f64>) -> Vec<u64> {
-    let mut prints = vec![0; rows.len()];
-    fill_runs(&mut prints, GRAIN, |first, prints| {
-        (first..)
-            .zip(prints)
-            .for_each(|(row, print)| *print = fingerprint(rows.row(row).iter().copied()));
-    });
-    prints
+    parallel::tabulate(rows.len(), GRAIN, |row| fingerprint(rows.row(row).iter().copied()))
 }
 
 /// A hash on which equal points agree, whatever their precision and the signs of their zeros.

@@ -8,8 +8,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::filter::{Filter, fingerprints};
 use super::halve::Table;
 use super::{SplitRule, static_tree};
@@ -18,12 +16,14 @@ use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
 use crate::kind::Recipe;
+use crate::memory::{CheckedCollect, CheckedVec, zeroed};
+use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::sieve::Grouped;
 use crate::tree::{Cell, Nodes, Shape, Split, Tree};
 use crate::update::locate::{self, Found};
-use crate::update::{GRAIN, Graft, Lineage, Structure, Writer};
+use crate::update::{CellEdit, GRAIN, Graft, Lineage, Structure, Writer};
 
 /// The paper's size of the buffer.
 const BUFFER: usize = 1024;
@@ -90,7 +90,6 @@ impl Forest {
             members.into_iter().partition(|(member, _)| member.bit & mask & next != 0);
         let dismantled: Vec<usize> = dismantled.into_iter().map(|(_, root)| root).collect();
         let mut pool = writer.tree.gather(&dismantled, incoming);
-        dismantled.into_iter().for_each(|root| writer.fell(root));
 
         let mut trees: Vec<_> =
             kept.into_iter().map(|(member, root)| (member, Graft::Old(root))).collect();
@@ -147,7 +146,7 @@ impl Structure for Forest {
         self.members.clear();
         let (mut tree, lineage, id_map) =
             (Tree::bare(shape), &mut Lineage::default(), &mut Default::default());
-        let writer = &mut Writer { structure: self, tree: &mut tree, lineage, id_map };
+        let writer = &mut Writer::new(self, &mut tree, lineage, id_map);
         Self::merge(writer, &[rows.slice(0..rows.len())], meter)?;
         Ok(tree)
     }
@@ -158,8 +157,9 @@ impl Structure for Forest {
         match last.map(|(member, root)| (member.bit, canopy[root])) {
             _ if rows.len() == 0 => {}
             Some((0, buffer)) if buffer.count() + rows.len() < buffer_size(shape) => {
-                writer.edit(vec![(buffer.link(), rows)], 0, |editor, cell, rows| {
-                    editor.rebuild_all(Arc::make_mut(cell), &rows);
+                let edit = CellEdit::inserting(buffer.link(), rows.len(), rows);
+                writer.edit(&mut [edit], |editor, cell, rows| {
+                    editor.rebuild_all(Arc::make_mut(cell), rows);
                 });
             }
             _ => Self::merge(writer, &[rows], &Meter::silent()).expect("nothing cancels"),
@@ -176,11 +176,11 @@ impl Structure for Forest {
                 if member.bit == 0 { None } else { member.filter.pass(tree, root, &prints) };
             let suspects =
                 passed.map_or(rows.slice(0..rows.len()), |passed| rows.select(&passed, |&row| row));
-            searches.extend(search(tree, root, suspects));
+            searches.checked_extend(search(tree, root, suspects));
         }
 
         // A row that is in doubt counts as if it had two answers.
-        let mut answers = vec![0u8; rows.len()];
+        let mut answers = zeroed::<u8>(rows.len());
         for CellSearch { found, doubtful, .. } in &searches {
             found
                 .iter()
@@ -189,13 +189,12 @@ impl Structure for Forest {
         }
         let settled = |search: CellSearch| {
             let settled = search.found.iter().filter(|found| answers[found.row] == 1);
-            Some((search.cell, settled.map(Found::occupant).collect::<Vec<_>>()))
+            Some((search.cell, settled.map(Found::occupant).checked_collect()))
                 .filter(|(_, doomed)| !doomed.is_empty())
         };
-        writer.remove_from_cells(searches.into_iter().filter_map(settled).collect());
-        writer.remove_doubtful(
-            (0..rows.len()).filter(|&row| answers[row] > 1).map(|row| rows.row(row)).collect(),
-        );
+        writer.remove_from_cells(searches.into_iter().filter_map(settled));
+        let doubtful = (0..rows.len()).filter(|&row| answers[row] > 1);
+        writer.remove_doubtful(doubtful.map(|row| rows.row(row)).checked_collect());
     }
 
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
@@ -248,11 +247,7 @@ fn search<T: Scalar>(tree: &Tree<T>, root: usize, rows: Rows<'_, f64>) -> Vec<Ce
         named.for_each(|row| *row = rows.ids.get(*row) as usize);
         CellSearch { cell, found, doubtful }
     };
-    if rows.len() < GRAIN {
-        groups.into_iter().map(in_cell).collect()
-    } else {
-        groups.into_par_iter().map(in_cell).collect()
-    }
+    parallel::map_if(rows.len() >= GRAIN, groups, in_cell)
 }
 
 #[cfg(test)]

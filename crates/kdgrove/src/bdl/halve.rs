@@ -6,7 +6,8 @@ use crate::build::Cut;
 use crate::build::balance::{is_nearly_even, widest};
 use crate::build::divider::{Divider, Members, ordinal};
 use crate::kernel::Scalar;
-use crate::parallel::{fill_runs, join_if, map_runs};
+use crate::memory::{CheckedCollect, CheckedVec, with_capacity, zeroed};
+use crate::parallel::{self, fill_chunks, join_if};
 use crate::rows::{Ids, Rows, narrow};
 use crate::tree::Split;
 
@@ -86,16 +87,17 @@ fn median<T: Scalar>(rows: &Rows<'_, T>, axes: usize) -> (usize, f64) {
     let sample = rows.sample((2 * rows.len().isqrt()).min(rows.len()));
     let bounds = sample.bounds(axes);
     let axis = widest(axes, |axis| bounds[axis].1 - bounds[axis].0);
-    let mut values: Vec<f64> = (0..sample.len()).map(|row| sample.row(row)[axis].wide()).collect();
+    let mut values = (0..sample.len()).map(|row| sample.row(row)[axis].wide()).checked_collect();
     // Three standard deviations of the median's rank in the sample.
     let (center, margin) =
         (values.len() / 2, (3 * values.len().isqrt() / 2).min((values.len() - 1) / 2));
     let bracket = (select(&mut values, center - margin), select(&mut values, center + margin));
 
     let within = |(lo, hi): (f64, f64)| {
-        let runs = map_runs(rows.len(), GRAIN, |run| sift(&rows.slice(run), axis, lo, hi));
+        let runs = parallel::ranges(rows.len(), GRAIN);
+        let runs = parallel::map(runs, |run| sift(&rows.slice(run), axis, lo, hi));
         let rank = ((rows.len() - 1) / 2).checked_sub(runs.iter().map(|run| run.0).sum())?;
-        let mut between: Vec<f64> = runs.into_iter().flat_map(|run| run.1).collect();
+        let mut between = parallel::concat(runs.into_iter().map(|run| run.1).checked_collect());
         (rank < between.len()).then(|| select(&mut between, rank))
     };
     let everything = (f64::NEG_INFINITY, f64::INFINITY);
@@ -117,7 +119,7 @@ fn sift<T: Scalar>(rows: &Rows<'_, T>, axis: usize, lo: f64, hi: f64) -> (usize,
             below += usize::from(value < lo);
             end += usize::from((lo <= value) & (value <= hi));
         }
-        between.extend_from_slice(&block[..end]);
+        between.checked_extend_from_slice(&block[..end]);
     }
     (below, between)
 }
@@ -130,8 +132,8 @@ struct Sides {
 
 impl Sides {
     fn new(len: usize, goes_right: impl Fn(usize) -> bool + Sync) -> Self {
-        let mut words = vec![0u64; len.div_ceil(64)];
-        fill_runs(&mut words, GRAIN / 64, |first, words| {
+        let mut words = zeroed::<u64>(len.div_ceil(64));
+        fill_chunks(&mut words, GRAIN / 64, |first, words| {
             for (start, word) in (64 * first..).step_by(64).zip(words) {
                 *word = (start..len.min(start + 64))
                     .fold(0, |word, row| word | u64::from(goes_right(row)) << (row % 64));
@@ -143,12 +145,12 @@ impl Sides {
 
     /// The rows of `range` that go right, or else left.
     fn rows_on(&self, right: bool, range: Range<usize>) -> Vec<usize> {
-        let mut rows = Vec::with_capacity(range.len() / 2);
+        let mut rows = with_capacity(range.len() / 2);
         for start in (range.start / 64 * 64..range.end).step_by(64) {
             let mut word = if right { self.words[start / 64] } else { !self.words[start / 64] };
             word &= u64::MAX << range.start.saturating_sub(start)
                 & u64::MAX >> (start + 64).saturating_sub(range.end);
-            rows.extend((0..word.count_ones()).map(|_| {
+            rows.checked_extend((0..word.count_ones()).map(|_| {
                 let row = start + word.trailing_zeros() as usize;
                 word &= word - 1;
                 row
@@ -165,7 +167,7 @@ fn exchange<T: Scalar>(left: Strays<'_, T>, right: Strays<'_, T>) {
     let count = left.2.len();
     if count > GRAIN / 4 {
         let (left, right) = (cut_in_two(left), cut_in_two(right));
-        rayon::join(|| exchange(left.0, right.0), || exchange(left.1, right.1));
+        parallel::join(|| exchange(left.0, right.0), || exchange(left.1, right.1));
         return;
     }
     let ((a, a_first, a_rows), (b, b_first, b_rows)) = (left, right);

@@ -8,6 +8,7 @@ use crate::build::{Cut, Sapling, Workbench};
 use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
+use crate::parallel;
 use crate::progress::Meter;
 use crate::tree::{Cell, Shape, Slots};
 
@@ -19,8 +20,7 @@ pub(super) fn grow<T: Scalar>(
     meter: &Meter<'_>,
 ) -> Result<Sapling<T>> {
     // Each job needs a bench of its own, so there are only enough of them to share out evenly.
-    let job =
-        if table.len() > shape.cell { table.len() / (8 * rayon::current_num_threads()) } else { 0 };
+    let job = if table.len() > shape.cell { table.len() / (8 * parallel::threads()) } else { 0 };
     Grower { shape, arena, meter, job }.grow(table, cut, &mut Workbench::new(shape))
 }
 
@@ -54,7 +54,7 @@ impl Grower<'_> {
         let ((left, right), cut) = (table.split_at(lefts), cut.below());
         let (left, right) = if count > self.job {
             let own_bench = || self.grow(right, cut, &mut Workbench::new(self.shape));
-            rayon::join(|| self.grow(left, cut, bench), own_bench)
+            parallel::join(|| self.grow(left, cut, bench), own_bench)
         } else {
             (self.grow(left, cut, bench), self.grow(right, cut, bench))
         };

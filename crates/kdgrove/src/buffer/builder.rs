@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::kernel::{Isa, Scalar};
 use crate::kind::{IndexKind, Recipe};
 use crate::learn::Scaler;
+use crate::memory;
 use crate::metric::{Metric, Space};
 use crate::points::{Points, Precision, Typed, typed};
 use crate::progress::{Hook, Meter, Progress};
@@ -170,30 +171,32 @@ impl PointStream<'_> {
     }
 
     fn add(&mut self, points: Points<'_>, keys: &[&str]) -> Result<()> {
-        let (first, count, single) =
-            (self.rows, points.len() as u64, points.precision() == Precision::F32);
-        let rows = AnyRows::admit(
-            "points",
-            points,
-            Ids::Counting(first),
-            &self.space,
-            self.options.skip_invalid,
-        )?;
-        self.single = Some(single && self.single != Some(false));
-        self.kept &= rows.are_kept_by(&self.space);
-        self.rows += count;
-        let (meter, mut point) = (Meter::new(self.options.hook.as_ref(), 0), Vec::new());
-        typed!(&rows, rows => for row in 0..rows.len() {
-            if row % BLOCK == 0 {
-                meter.advance(0)?;
-            }
-            let id = rows.ids.get(row);
-            point.clear();
-            point.extend(rows.row(row).iter().copied().map(Scalar::wide));
-            self.pile.push(id, &point)?;
-            keys.get((id - first) as usize).map_or(Ok(()), |key| self.keys.push(id, key))?;
-        });
-        Ok(())
+        memory::catch(|| {
+            let (first, count, single) =
+                (self.rows, points.len() as u64, points.precision() == Precision::F32);
+            let rows = AnyRows::admit(
+                "points",
+                points,
+                Ids::Counting(first),
+                &self.space,
+                self.options.skip_invalid,
+            )?;
+            self.single = Some(single && self.single != Some(false));
+            self.kept &= rows.are_kept_by(&self.space);
+            self.rows += count;
+            let (meter, mut point) = (Meter::new(self.options.hook.as_ref(), 0), Vec::new());
+            typed!(&rows, rows => for row in 0..rows.len() {
+                if row % BLOCK == 0 {
+                    meter.advance(0)?;
+                }
+                let id = rows.ids.get(row);
+                point.clear();
+                point.extend(rows.row(row).iter().copied().map(Scalar::wide));
+                self.pile.push(id, &point)?;
+                keys.get((id - first) as usize).map_or(Ok(()), |key| self.keys.push(id, key))?;
+            });
+            Ok(())
+        })
     }
 
     /// The number of points so far, without those that were skipped.
@@ -211,14 +214,16 @@ impl PointStream<'_> {
     /// # Errors
     /// If the budget is too small for so many points, a file cannot be written, or the hook cancels.
     pub fn save(self, path: impl AsRef<Path>) -> Result<()> {
-        if self.options.standardize {
-            return Err(Error::argument(
-                "standardize",
-                "an index file cannot hold a standardized tree",
-            ));
-        }
-        let (plot, pile) = self.close()?;
-        Lock::acquire(path.as_ref())?.write(|out, path| plot.write(pile, out, path))
+        memory::catch(|| {
+            if self.options.standardize {
+                return Err(Error::argument(
+                    "standardize",
+                    "an index file cannot hold a standardized tree",
+                ));
+            }
+            let (plot, pile) = self.close()?;
+            Lock::acquire(path.as_ref())?.write(|out, path| plot.write(pile, out, path))
+        })
     }
 
     /// Builds the tree: in a temporary file if there is a budget, and else in memory.
@@ -226,25 +231,27 @@ impl PointStream<'_> {
     /// # Errors
     /// As for [`save`](Self::save).
     pub fn finish(self) -> Result<BufferTree> {
-        let (plot, pile) = self.close()?;
-        let scratch = plot.options.folder();
-        let tree = if let Some(memory) = plot.options.memory {
-            let mut tape = Tape::new(&scratch, BLOCK);
-            let path = tape.path().to_owned();
-            plot.write(pile, &mut tape, &path)?;
-            BufferTree::read(tape, memory)?
-        } else {
-            let tree = if plot.single {
-                Typed::F32(plot.build(pile)?)
+        memory::catch(|| {
+            let (plot, pile) = self.close()?;
+            let scratch = plot.options.folder();
+            let tree = if let Some(memory) = plot.options.memory {
+                let mut tape = Tape::new(&scratch, BLOCK);
+                let path = tape.path().to_owned();
+                plot.write(pile, &mut tape, &path)?;
+                BufferTree::read(tape, memory)?
             } else {
-                Typed::F64(plot.build(pile)?)
+                let tree = if plot.single {
+                    Typed::F32(plot.build(pile)?)
+                } else {
+                    Typed::F64(plot.build(pile)?)
+                };
+                BufferTree::of(
+                    Grove { space: plot.space, tree },
+                    Source::Built(plot.options.labels, plot.keys),
+                )
             };
-            BufferTree::of(
-                Grove { space: plot.space, tree },
-                Source::Built(plot.options.labels, plot.keys),
-            )
-        };
-        Ok(BufferTree { scaler: plot.scaler, scratch, ..tree })
+            Ok(BufferTree { scaler: plot.scaler, scratch, ..tree })
+        })
     }
 }
 

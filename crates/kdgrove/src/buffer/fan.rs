@@ -11,6 +11,7 @@ use fearless_simd::prelude::*;
 use super::group::Group;
 use crate::error::Result;
 use crate::kernel::{Scalar, greater, lesser, vectorized};
+use crate::memory::{filled, zeroed};
 use crate::metric::gauge::{Gauge, gauged};
 use crate::tree::{Node, Nodes, VACANT};
 
@@ -67,7 +68,7 @@ impl Level {
     fn new(boxes: usize, axes: usize) -> Self {
         let empty = Ends { lo: [f64::INFINITY; WAYS], hi: [f64::NEG_INFINITY; WAYS] };
         let tiles = boxes.div_ceil(WAYS);
-        Self { ends: vec![empty; tiles * axes], min_ids: vec![[VACANT; WAYS]; tiles] }
+        Self { ends: filled(tiles * axes, empty), min_ids: filled(tiles, [VACANT; WAYS]) }
     }
 
     #[inline]
@@ -98,7 +99,7 @@ impl Level {
 impl Fan {
     pub(super) fn new<T: Scalar>(nodes: &Nodes<T>, axes: usize) -> Self {
         let leaves: Vec<u32> = nodes.leaves(0).map(|leaf| leaf as u32).collect();
-        let (mut level, mut spans) = (Level::new(leaves.len(), axes), vec![[0; 2]; nodes.len()]);
+        let (mut level, mut spans) = (Level::new(leaves.len(), axes), zeroed::<Span>(nodes.len()));
         for (&leaf, at) in leaves.iter().zip(0..) {
             let (leaf, (lo, hi)) = (leaf as usize, nodes.corners(leaf as usize));
             let ends = lo[..axes].iter().zip(hi).map(|(lo, hi)| (lo.wide(), hi.wide()));
@@ -167,7 +168,7 @@ impl Fan {
         (pick, window): (Pick<'_>, Span),
         visit: &mut Visit<'_>,
     ) -> Result<()> {
-        let mut room = vec![0; 2 * queries.len()];
+        let mut room = zeroed(2 * queries.len());
         let (masks, buffer) = room.split_at_mut(queries.len());
         match pick {
             Pick::All => masks.fill(u32::MAX),

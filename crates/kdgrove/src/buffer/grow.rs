@@ -13,6 +13,7 @@ use crate::build::skeleton::Skeleton;
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
+use crate::parallel;
 use crate::progress::Meter;
 use crate::store::{BLOCK, Writer};
 use crate::tree::{Node, Nodes, Shape};
@@ -46,7 +47,7 @@ impl Room {
         if given < minimum {
             return Err(Error::Budget { given, minimum });
         }
-        let threads = (1 + (given - minimum) / 4 / bench).min(rayon::current_num_threads());
+        let threads = (1 + (given - minimum) / 4 / bench).min(parallel::threads());
         Ok(Self { points: (given - fixed - threads * bench) / point, threads })
     }
 }
@@ -71,9 +72,7 @@ impl<T: Scalar> Grower<'_, '_, T> {
         // Slabs go back to the system with their cells, whatever their number.
         let sapling = pile.with_all(meter, |rows| {
             let grow = || Sapling::grow(rows, shape, &Arena::new(usize::MAX), meter);
-            let fewer = (self.room.threads < rayon::current_num_threads())
-                .then(|| rayon::ThreadPoolBuilder::new().num_threads(self.room.threads).build());
-            fewer.and_then(Result::ok).map_or_else(grow, |pool| pool.install(grow))
+            parallel::with_threads(self.room.threads, grow)
         })?;
         self.write(&sapling, node)
     }

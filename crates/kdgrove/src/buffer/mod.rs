@@ -62,6 +62,7 @@ use crate::error::Result;
 #[doc(hidden)]
 pub use crate::kernel::memory::return_freed_memory;
 use crate::learn::Scaler;
+use crate::memory;
 use crate::store::{Filed, KeyTable, Labels, Tape};
 use crate::tree::Grove;
 use crate::{Metric, Neighbors, Points, SpatialIndex};
@@ -117,8 +118,10 @@ impl BufferTree {
     }
 
     fn read(tape: Tape, memory: usize) -> Result<Self> {
-        let (file, grove, labels) = Filed::open(tape)?;
-        Ok(Self::of(grove, Source::File { file: Box::new(file), labels, memory }))
+        memory::catch(|| {
+            let (file, grove, labels) = Filed::open(tape)?;
+            Ok(Self::of(grove, Source::File { file: Box::new(file), labels, memory }))
+        })
     }
 
     fn of(grove: Grove, source: Source) -> Self {
@@ -182,13 +185,13 @@ impl BufferTree {
     /// # Errors
     /// If the file cannot be read or is damaged.
     pub fn keys(&self, ids: &[u64]) -> Result<Vec<String>> {
-        match &self.source {
+        memory::catch(|| match &self.source {
             Source::Index(labels) => {
                 ids.iter().map(|&id| Ok(labels.key(id)?.unwrap_or("").into())).collect()
             }
             Source::Built(_, keys) => keys.get(ids),
             Source::File { file, .. } => file.keys()?.get(ids),
-        }
+        })
     }
 
     /// Starts a query with options.

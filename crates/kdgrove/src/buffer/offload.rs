@@ -13,6 +13,7 @@ use super::fan::Pick;
 use super::group::{BigLeaf, Group, Scanner};
 use crate::error::Result;
 use crate::kernel::Scalar;
+use crate::memory::zeroed;
 use crate::metric::gauge::Gauge;
 use crate::metric::{Norm, Ruler};
 use crate::points::typed;
@@ -59,7 +60,7 @@ impl Uploaded {
         let (width, count) =
             (axes.next_multiple_of(4), |leaf: &BigLeaf<'_>| typed!(&leaf.cell, cell => cell.len()));
         let total: usize = cells.iter().map(count).sum();
-        let (mut points, mut slots) = (vec![0.0; total * width], vec![0; total]);
+        let (mut points, mut slots) = (zeroed(total * width), zeroed(total));
         let mut free = (&mut points[..], &mut slots[..]);
         let rooms = cells.iter().map(|leaf| {
             let start = total - free.1.len();

@@ -10,6 +10,7 @@ use bytemuck::Pod;
 use memmap2::{MmapMut, MmapOptions};
 
 use crate::error::{Error, Result};
+use crate::memory;
 
 /// A fixed number of values, which are zero and take no memory until they are written.
 pub(super) struct Pages<T> {
@@ -22,11 +23,19 @@ impl<T: Pod> Pages<T> {
         let bytes = map(rows as u128 * width as u128 * size_of::<T>() as u128)?;
         Ok(Self { bytes, values: PhantomData })
     }
+
+    /// Keeps the values, and has `rows` of `width` from now on.
+    pub(super) fn grow(&mut self, rows: usize, width: usize) -> Result<()> {
+        let old = std::mem::replace(self, Self::new(rows, width)?);
+        self[..old.len()].copy_from_slice(&old);
+        Ok(())
+    }
 }
 
 pub(super) fn map(bytes: u128) -> Result<MmapMut> {
     let mapped = |len| MmapOptions::new().len(len).no_reserve_swap().map_anon().ok();
     let map = usize::try_from(bytes).ok().and_then(mapped).ok_or(Error::OutOfMemory { bytes })?;
+    memory::count_unchecked(map.len());
     // Failure only costs speed.
     #[cfg(target_os = "linux")]
     let _ = map.advise(memmap2::Advice::HugePage);

@@ -12,6 +12,7 @@ use fearless_simd::prelude::*;
 use super::group::Group;
 use crate::kernel::leaf::Leaf;
 use crate::kernel::{PADDING, Scalar, vectorized};
+use crate::memory::CheckedVec;
 use crate::metric::Norm;
 
 /// With fewer axes, too many of the leaves that a query enters hold a neighbor.
@@ -67,7 +68,7 @@ impl Screen {
             return None;
         }
         group.point(queries[queries.len() / 2] as usize).clone_into(&mut self.origin);
-        self.queries.resize(group.points.len(), 0.0);
+        self.queries.checked_resize(group.points.len(), 0.0);
         self.slacks.resize(group.len(), 0.0);
         for query in queries.iter().map(|&query| query as usize) {
             let (offsets, mut squares) = (&mut self.queries[query * group.axes..], 0.0);

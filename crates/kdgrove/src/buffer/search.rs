@@ -8,6 +8,7 @@ use super::lazy::Goal;
 use super::stream::{self, Answers, QueryStream};
 use super::{BufferTree, offload, table};
 use crate::error::Result;
+use crate::memory;
 use crate::{Metric, Neighbors, Points, Progress, Search};
 
 /// How neighbors are found. The results are the same.
@@ -78,7 +79,8 @@ impl<'a> BufferSearch<'a> {
     /// If a query or an option is invalid, the budget is too small, the file or a device fails, the
     /// result does not fit in memory, or the hook cancels.
     pub fn knn<'q>(&self, queries: impl Into<Points<'q>>, k: usize) -> Result<Neighbors> {
-        self.knn_of(self.scaled(queries.into()), k)
+        let queries = queries.into();
+        memory::catch(|| self.knn_of(self.scaled(queries), k))
     }
 
     fn knn_of(&self, queries: Points<'_>, k: usize) -> Result<Neighbors> {
@@ -99,7 +101,7 @@ impl<'a> BufferSearch<'a> {
     /// # Errors
     /// If an option is invalid, or the budget is too small.
     pub fn stream(self, k: usize) -> Result<QueryStream<'a>> {
-        QueryStream::new(self, k)
+        memory::catch(|| QueryStream::new(self, k))
     }
 
     /// The `k` other points nearest to each point, which is left out by its id.
@@ -107,7 +109,7 @@ impl<'a> BufferSearch<'a> {
     /// # Errors
     /// As for [`stream`](Self::stream) and [`QueryStream::finish`].
     pub fn knn_graph(self, k: usize) -> Result<Answers<'a>> {
-        stream::graph(&self, k)
+        memory::catch(|| stream::graph(&self, k))
     }
 
     /// The `k` points nearest to each point of `other`. Besides this tree's budget, that takes the
@@ -116,7 +118,7 @@ impl<'a> BufferSearch<'a> {
     /// # Errors
     /// As for [`stream`](Self::stream) and [`QueryStream::finish`].
     pub fn knn_join(self, other: &'a BufferTree, k: usize) -> Result<Answers<'a>> {
-        self.stream(k)?.finish_with(other)
+        memory::catch(|| self.stream(k)?.finish_with(other))
     }
 
     pub(super) fn scaled<'q>(&self, queries: Points<'q>) -> Points<'q> {
@@ -133,6 +135,7 @@ impl<'a> BufferSearch<'a> {
     }
 
     pub(super) fn plan(&self, stock: &Stock<'_>, k: usize) -> Result<(Goal<'a>, Shares)> {
+        stock.grove.intact()?;
         let goal = self.goal(k)?;
         let offloaded = !goal.devices.is_empty();
         let shares = match (self.shares, self.tree.memory()) {

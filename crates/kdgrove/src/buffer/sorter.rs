@@ -18,8 +18,14 @@ const WORD: usize = size_of::<u64>();
 /// further passes.
 const MIN_READ: usize = 16 << 10;
 
+/// A sorter asks for its memory in steps of this factor, so that few records take little of it and
+/// the last step copies little.
+const GROWTH: usize = 16;
+
 pub(super) struct Sorter {
     width: usize,
+    /// The most records that it will hold in memory.
+    capacity: usize,
     records: Pages<u64>,
     /// For each record in memory, its first word above its place.
     order: Pages<u128>,
@@ -48,9 +54,11 @@ impl Sorter {
     /// A sorter that holds about `memory` bytes, and at least two records.
     pub(super) fn new(width: usize, memory: usize, scratch: &Path) -> Result<Self> {
         let capacity = (memory / (width * WORD + size_of::<u128>())).max(2);
-        let (records, order) = (Pages::new(capacity, width)?, Pages::new(capacity, 1)?);
+        let rows = next_size(1, capacity);
+        let (records, order) = (Pages::new(rows, width)?, Pages::new(rows, 1)?);
         Ok(Self {
             width,
+            capacity,
             records,
             order,
             len: 0,
@@ -62,8 +70,12 @@ impl Sorter {
     /// Adds a record that starts with `key`, and returns the rest of it to be filled.
     #[inline]
     pub(super) fn push(&mut self, key: u64) -> Result<&mut [u64]> {
-        if self.len == self.order.len() {
+        if self.len == self.capacity {
             self.spill()?;
+        } else if self.len == self.order.len() {
+            let rows = next_size(self.len, self.capacity);
+            self.records.grow(rows, self.width)?;
+            self.order.grow(rows, 1)?;
         }
         let record = &mut self.records[self.len * self.width..][..self.width];
         (record[0], self.order[self.len]) = (key, u128::from(key) << 64 | self.len as u128);
@@ -106,6 +118,12 @@ impl Sorter {
         let merge = Merge::new(&self.runs.tape, &self.runs.ranges, width, records)?;
         Ok(Sorted { source: Source::Merged(merge), sorter: self })
     }
+}
+
+/// The first size above `len` on the way to `capacity`.
+fn next_size(len: usize, capacity: usize) -> usize {
+    let sizes = std::iter::successors(Some(capacity), |size| Some(size / GROWTH));
+    sizes.take_while(|&size| size > len).last().unwrap_or(capacity)
 }
 
 /// Records in order. Those with the same first word come as they were pushed.

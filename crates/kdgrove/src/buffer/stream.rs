@@ -12,6 +12,7 @@ use super::lazy::{Batch, Deliver, Goal, Lazy};
 use super::search::BufferSearch;
 use super::sorter::{Sorted, Sorter};
 use crate::error::{Error, Result};
+use crate::memory::{self, with_capacity};
 use crate::progress::Meter;
 use crate::rows::check_dimension;
 use crate::store::{KeyTable, KeyWriter};
@@ -66,7 +67,7 @@ impl<'a> QueryStream<'a> {
     pub fn push<'q>(&mut self, queries: impl Into<Points<'q>>) -> Result<()> {
         let (queries, first) = (queries.into(), self.rows);
         let rows = queries.len() as u64;
-        self.add(queries, &|row| first + row)?;
+        memory::catch(|| self.add(queries, &|row| first + row))?;
         self.rows += rows;
         Ok(())
     }
@@ -102,16 +103,25 @@ impl<'a> QueryStream<'a> {
     /// # Errors
     /// If the index file, a temporary file or a device fails, or the hook cancels.
     pub fn finish(self) -> Result<Answers<'a>> {
-        let Self { search, stock, plan, width, sorter, keys, len, .. } = self;
-        let meter = Meter::new(search.common.hook.as_ref(), len);
-        let run =
-            Run { tree: search.tree, stock: &stock, plan, width, own: false, len, meter: &meter };
-        run.answer(Keys::Table(keys.finish()), |lazy, deliver| {
-            let mut sorted = sorter.finish(&meter)?;
-            while let Some(record) = sorted.next()? {
-                lazy.push(record[1], bytemuck::cast_slice(&record[2..]), deliver)?;
-            }
-            Ok(())
+        memory::catch(|| {
+            let Self { search, stock, plan, width, sorter, keys, len, .. } = self;
+            let meter = Meter::new(search.common.hook.as_ref(), len);
+            let run = Run {
+                tree: search.tree,
+                stock: &stock,
+                plan,
+                width,
+                own: false,
+                len,
+                meter: &meter,
+            };
+            run.answer(Keys::Table(keys.finish()), |lazy, deliver| {
+                let mut sorted = sorter.finish(&meter)?;
+                while let Some(record) = sorted.next()? {
+                    lazy.push(record[1], bytemuck::cast_slice(&record[2..]), deliver)?;
+                }
+                Ok(())
+            })
         })
     }
 
@@ -256,9 +266,8 @@ impl Answers<'_> {
     }
 
     fn block(&mut self, rows: usize) -> Result<Block> {
-        let (width, mut queries) = (self.width, Vec::with_capacity(rows));
-        let (mut ids, mut distances) =
-            (Vec::with_capacity(rows * width), Vec::with_capacity(rows * width));
+        let (width, mut queries) = (self.width, with_capacity(rows));
+        let (mut ids, mut distances) = (with_capacity(rows * width), with_capacity(rows * width));
         while queries.len() < rows
             && let Some(record) = self.sorted.next()?
         {
@@ -275,7 +284,7 @@ impl Iterator for Answers<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         let rows = self.rows.min(self.left);
-        let block = (rows > 0).then(|| self.block(rows))?;
+        let block = (rows > 0).then(|| memory::catch(|| self.block(rows)))?;
         self.left = if block.is_ok() { self.left - rows } else { 0 };
         Some(block)
     }

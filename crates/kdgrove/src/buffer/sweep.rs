@@ -12,6 +12,7 @@ use super::group::{Group, Scanner};
 use super::lazy::Goal;
 use super::offload::Wave;
 use crate::error::Result;
+use crate::memory::CheckedVec;
 use crate::progress::Meter;
 
 /// The buffers of a group hold this many entries for each of its queries. Where a sweep needs more,
@@ -88,8 +89,8 @@ impl Buffers {
     /// Adds the `buffer` of a cell, and returns whether all still take at most `room` entries.
     fn add(&mut self, place: usize, buffer: &[u32], room: usize) -> bool {
         let start = self.queries.len() as u32;
-        self.queries.extend(buffer);
-        self.cells.push((place, start..self.queries.len() as u32));
+        self.queries.checked_extend_from_slice(buffer);
+        self.cells.checked_push((place, start..self.queries.len() as u32));
         size_of_val(&self.cells[..]) / size_of::<u32>() + self.queries.len() <= room.min(1 << 30)
     }
 }

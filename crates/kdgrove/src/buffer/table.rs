@@ -9,7 +9,7 @@ use super::chunk::Stock;
 use super::lazy::{Batch, Goal, Lazy};
 use crate::error::Result;
 use crate::kernel::memory::shared;
-use crate::parallel::sort;
+use crate::parallel::{self, sort};
 use crate::progress::{Hook, Meter};
 use crate::rows::Rows;
 use crate::search::{Neighbors, Queries, Search};
@@ -88,8 +88,7 @@ fn in_tree_order(stock: &Stock<'_>, rows: &Rows<'_, f64>) -> impl Iterator<Item 
     // A row's place takes the low bits, and its cell what of the rest it needs.
     let bits = usize::BITS - rows.len().leading_zeros();
     let place = |row: usize| u64::from(stock.place_of(rows.row(row))) << bits | row as u64;
-    let mut order: Vec<u64> =
-        (0..rows.len()).into_par_iter().with_min_len(4096).map(place).collect();
+    let mut order = parallel::tabulate(rows.len(), 4096, place);
     sort(&mut order);
     order.into_iter().map(move |entry| (entry & ((1 << bits) - 1)) as usize)
 }

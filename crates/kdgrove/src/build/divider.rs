@@ -2,6 +2,7 @@
 
 use super::balance::{is_nearly_even, widest};
 use crate::kernel::Scalar;
+use crate::memory::CheckedCollect;
 use crate::rows::Rows;
 use crate::tree::Split;
 
@@ -76,7 +77,7 @@ impl Divider {
     /// A nearly even split that keeps equal values together, or else the median that prevents one.
     fn at_median(crowd: &impl Crowd, axis: usize) -> Result<Self, f64> {
         let count = crowd.len();
-        let mut values: Vec<f64> = (0..count).map(|point| crowd.value(point, axis)).collect();
+        let mut values = (0..count).map(|point| crowd.value(point, axis)).checked_collect();
         let median = *values.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1;
         let nearly_even = |left: usize| is_nearly_even(left, count - left);
         let below = || values.iter().copied().filter(|&value| value < median);
@@ -93,7 +94,7 @@ impl Divider {
     fn tied(crowd: &impl Crowd, axis: usize, median: f64) -> Self {
         let below = (0..crowd.len()).filter(|&point| crowd.value(point, axis) < median).count();
         let on_plane = (0..crowd.len()).filter(|&point| crowd.value(point, axis) == median);
-        let mut ranks: Vec<u128> = on_plane.map(|point| crowd.tie_rank(point)).collect();
+        let mut ranks = on_plane.map(|point| crowd.tie_rank(point)).checked_collect();
         let last = ((crowd.len() - 1) / 2).saturating_sub(below).min(ranks.len() - 1);
         Self {
             split: Split { axis, value: median, tied: true },

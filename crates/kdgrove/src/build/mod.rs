@@ -9,9 +9,7 @@ pub(crate) mod divider;
 pub(crate) mod skeleton;
 mod workbench;
 
-use std::sync::{Arc, Mutex, PoisonError};
-
-use rayon::prelude::*;
+use std::sync::Arc;
 
 use skeleton::{MAX_BUCKETS, Skeleton};
 pub(crate) use workbench::{Cut, Workbench};
@@ -19,6 +17,8 @@ pub(crate) use workbench::{Cut, Workbench};
 use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
+use crate::memory::{CheckedCollect, CheckedVec};
+use crate::parallel::{self, ScratchPool};
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::sieve::Sieve;
@@ -46,32 +46,24 @@ impl<T: Scalar> Sapling<T> {
 
         let (skeleton, sieve) = plan(rows, shape, meter)?;
         let counts = (0..skeleton.buckets()).map(|bucket| sieve.count(bucket));
-        let mut buckets: Vec<_> = counts.map(|count| (count, new_slots(count))).collect();
+        let mut buckets = counts.map(|count| (count, new_slots(count))).checked_collect();
         sieve.scatter(rows, buckets.iter_mut().map(|(_, slots)| slots.parts_mut()), meter)?;
 
         // A bench is megabytes to clear, so there are only as many as work at once, and none grows.
         let counts = buckets.iter().map(|&(count, _)| count);
         let largest = counts.filter(|&count| count <= shape.cell).max().unwrap_or(0);
-        let benches = Mutex::new(Vec::new());
-        let idle = || benches.lock().unwrap_or_else(PoisonError::into_inner);
-        let grown = buckets.into_par_iter().map(|(count, slots)| {
-            let rows = Rows::listed(
-                &slots.values()[..count * shape.width],
-                shape.width,
-                &slots.ids()[..count],
-            );
+        let benches = ScratchPool::new(|| Workbench::with_room(shape, largest));
+        let grown = parallel::try_map(buckets, |(count, slots)| {
             if count > shape.cell {
-                return Self::grow(&rows, shape, arena, meter);
+                return Self::grow(&first_rows(&slots, count), shape, arena, meter);
             }
-            let used = idle().pop();
-            let mut bench = used.unwrap_or_else(|| Workbench::with_room(shape, largest));
-            bench.clear(count);
-            bench.add_rows(&rows);
-            let sapling = Self::finish(&mut bench, slots, shape, meter);
-            idle().push(bench);
-            sapling
-        });
-        Ok(Self::join(&skeleton, 1, &mut grown.collect::<Result<Vec<_>>>()?.into_iter()))
+            benches.with(|bench| {
+                bench.clear(count);
+                bench.add_rows(&first_rows(&slots, count));
+                Self::finish(bench, slots, shape, meter)
+            })
+        })?;
+        Ok(Self::join(&skeleton, 1, &mut grown.into_iter()))
     }
 
     fn finish(
@@ -115,7 +107,7 @@ impl<T: Scalar> Sapling<T> {
         match self {
             Self::Cell(cell) => {
                 let number = free.pop().unwrap_or(tree.cells.len());
-                tree.cells.resize(tree.cells.len().max(number + 1), None);
+                tree.cells.checked_resize(tree.cells.len().max(number + 1), None);
                 tree.canopy[node] = Node::leaf(number, 0, 0);
                 tree.canopy.adopt(node, &cell.nodes, 0);
                 tree.cells[number] = Some(Arc::new(cell));
@@ -128,6 +120,11 @@ impl<T: Scalar> Sapling<T> {
             }
         }
     }
+}
+
+/// The `count` rows that the sieve has put at the start of `slots`, which are not yet columns.
+fn first_rows<T: Scalar>(slots: &Slots<T>, count: usize) -> Rows<'_, T> {
+    Rows::listed(&slots.values()[..count * slots.width()], slots.width(), &slots.ids()[..count])
 }
 
 /// A skeleton that balances `rows`, and their buckets in it.

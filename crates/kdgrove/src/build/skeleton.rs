@@ -3,6 +3,8 @@
 use super::balance::{is_balanced, widest};
 use super::divider::{Divider, Members, ordinal};
 use crate::kernel::{Scalar, greater, lesser};
+use crate::memory::{CheckedCollect, CheckedVec, filled};
+use crate::parallel;
 use crate::rows::Rows;
 use crate::tree::Split;
 use crate::tree::sieve::{ABREAST, Sieve};
@@ -25,8 +27,9 @@ impl Skeleton {
         sample: usize,
     ) -> Self {
         let sample = rows.sample(sample);
-        let mut dividers = vec![Divider::plain(0, 0.0); buckets];
-        for (node, divider) in choose(&sample, axes, (0..sample.len()).collect(), 1, buckets) {
+        let mut dividers = filled(buckets, Divider::plain(0, 0.0));
+        let members = (0..sample.len()).checked_collect();
+        for (node, divider) in choose(&sample, axes, members, 1, buckets) {
             dividers[node] = divider;
         }
         Self { dividers, axes }
@@ -106,12 +109,12 @@ impl Skeleton {
     /// Whether the splits balance all the rows, as they do the sample.
     pub(crate) fn balances(&self, sieve: &Sieve) -> bool {
         let mut counts: Vec<usize> =
-            (0..self.buckets()).map(|bucket| sieve.count(bucket)).collect();
+            (0..self.buckets()).map(|bucket| sieve.count(bucket)).checked_collect();
         while counts.len() > 1 {
             if !counts.chunks(2).all(|pair| is_balanced(pair[0], pair[1])) {
                 return false;
             }
-            counts = counts.chunks(2).map(|pair| pair[0] + pair[1]).collect();
+            counts = counts.chunks(2).map(|pair| pair[0] + pair[1]).checked_collect();
         }
         true
     }
@@ -138,14 +141,14 @@ fn choose<T: Scalar>(
     let crowd = Members { rows: sample, axes, len: members.len(), row: |point| members[point] };
     let (divider, mut sides) = (Divider::new(&crowd, axis), [Vec::new(), Vec::new()]);
     for (point, &row) in members.iter().enumerate() {
-        sides[usize::from(divider.sends_right(&crowd, point))].push(row);
+        sides[usize::from(divider.sends_right(&crowd, point))].checked_push(row);
     }
     let [left, right] = sides;
-    let (mut dividers, more) = rayon::join(
+    let (mut dividers, more) = parallel::join(
         || choose(sample, axes, left, 2 * node, buckets),
         || choose(sample, axes, right, 2 * node + 1, buckets),
     );
-    dividers.extend(more);
-    dividers.push((node, divider));
+    dividers.checked_extend(more);
+    dividers.checked_push((node, divider));
     dividers
 }

@@ -9,6 +9,7 @@ use super::balance::{is_even, is_nearly_even, share, widest};
 use super::divider::{Crowd, Divider};
 use crate::kernel::partition::{Span, count_up_to, extent, partition, select, survey};
 use crate::kernel::{Kernels, PADDING, Scalar, vectorized};
+use crate::memory::{CheckedVec, copied, zeroed};
 use crate::rows::Rows;
 use crate::tree::{Cell, MAX_DEPTH, Node, Shape, Slots, Split, VACANT};
 
@@ -99,9 +100,10 @@ impl<T: Scalar> Workbench<T> {
         let len = (self.shape.width + 2) * self.stride;
         if self.table.len() < len {
             // Clearing the table is a quarter of a small build, so only a used one grows ahead.
-            self.table = bytemuck::zeroed_vec(len.max(self.table.len() * 3 / 2));
+            self.table = zeroed(len.max(std::mem::take(&mut self.table).len() * 3 / 2));
         }
         self.ids.clear();
+        self.ids.checked_reserve(count);
     }
 
     pub(crate) fn add_rows(&mut self, rows: &Rows<'_, T>) {
@@ -136,12 +138,12 @@ impl<T: Scalar> Workbench<T> {
     /// A copy of the points on the bench.
     pub(crate) fn to_rows(&self) -> Rows<'static, T> {
         let (width, count) = (self.shape.width, self.ids.len());
-        let mut values = vec![T::zeroed(); count * width];
+        let mut values = zeroed(count * width);
         for column in 0..width {
             let from = self.column(column, Span { start: 0, len: count });
             values.chunks_exact_mut(width).zip(from).for_each(|(row, &value)| row[column] = value);
         }
-        Rows::listed(values, self.shape.width, self.ids.clone())
+        Rows::listed(values, self.shape.width, copied(&self.ids))
     }
 
     /// Makes the leaf `node` of `cell` the root of a subtree of the bench's points, in `slots`.

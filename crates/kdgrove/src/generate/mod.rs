@@ -7,10 +7,10 @@ use std::str::FromStr;
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
-use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::kernel::memory::try_zeroed;
+use crate::memory::{self, CheckedCollect, try_zeroed};
+use crate::parallel;
 use crate::points::{Points, check_dim};
 
 /// Points that are drawn from one random stream. Changing it changes what a seed gives.
@@ -88,30 +88,33 @@ impl Distribution {
     /// # Errors
     /// If `dim` is not from 1 to 1,024, or the points do not fit in memory.
     pub fn generate(self, n: usize, dim: usize, seed: u64) -> Result<Points<'static>> {
-        check_dim(dim)?;
-        let mut values: Vec<f64> = try_zeroed(n, dim)?;
-        let stops = match self {
-            Self::SeedSpreader => walk(n.div_ceil(BLOCK), dim, seed, 1),
-            Self::Varden => walk(n.div_ceil(BLOCK), dim, seed, 10),
-            _ => Vec::new(),
-        };
-        values.par_chunks_mut(BLOCK * dim).enumerate().for_each(|(block, values)| {
-            let mut random = Random::new(seed, block as u64 + 1);
-            for point in values.chunks_mut(dim) {
-                match self {
-                    Self::Uniform => random.in_cube(point),
-                    Self::InSphere => random.in_ball(point),
-                    Self::OnSphere => random.on_sphere(point),
-                    Self::OnCube => random.on_cube(point),
-                    Self::Plummer => random.radial(point, plummer_radius),
-                    Self::Kuzmin => random.radial(point, kuzmin_radius),
-                    Self::SeedSpreader | Self::Varden => {
-                        stops[block].drop_point(&mut random, point);
+        memory::catch(|| {
+            check_dim(dim)?;
+            let mut values: Vec<f64> = try_zeroed(n, dim)?;
+            let stops = match self {
+                Self::SeedSpreader => walk(n.div_ceil(BLOCK), dim, seed, 1),
+                Self::Varden => walk(n.div_ceil(BLOCK), dim, seed, 10),
+                _ => Vec::new(),
+            };
+            let fill = |(block, values): (usize, &mut [f64])| {
+                let mut random = Random::new(seed, block as u64 + 1);
+                for point in values.chunks_mut(dim) {
+                    match self {
+                        Self::Uniform => random.in_cube(point),
+                        Self::InSphere => random.in_ball(point),
+                        Self::OnSphere => random.on_sphere(point),
+                        Self::OnCube => random.on_cube(point),
+                        Self::Plummer => random.radial(point, plummer_radius),
+                        Self::Kuzmin => random.radial(point, kuzmin_radius),
+                        Self::SeedSpreader | Self::Varden => {
+                            stops[block].drop_point(&mut random, point);
+                        }
                     }
                 }
-            }
-        });
-        Points::from_vec(values, dim)
+            };
+            parallel::for_each(values.chunks_mut(BLOCK * dim).enumerate(), fill);
+            Points::from_vec(values, dim)
+        })
     }
 }
 
@@ -186,7 +189,7 @@ fn walk(blocks: usize, dim: usize, seed: u64, radii: u32) -> Vec<Stop> {
         }
         stop.clone()
     };
-    (0..blocks).map(&mut next).collect()
+    (0..blocks).map(&mut next).checked_collect()
 }
 
 struct Random(Xoshiro256PlusPlus);

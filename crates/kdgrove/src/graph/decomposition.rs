@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::outline::Outline;
 use crate::error::Result;
-use crate::kernel::memory::{try_reserve, try_zeroed};
+use crate::memory::{try_reserve, try_zeroed};
 use crate::progress::{Hook, Meter};
 
 /// What becomes of a pair of subtrees.

@@ -9,8 +9,8 @@ use std::cmp::Ordering;
 use super::edge::Pair;
 use super::outline::{Outline, Part};
 use crate::error::Result;
-use crate::kernel::memory::try_zeroed;
 use crate::kernel::{greater, lesser};
+use crate::memory::try_zeroed;
 use crate::metric::Space;
 use crate::progress::Meter;
 

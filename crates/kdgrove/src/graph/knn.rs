@@ -6,7 +6,7 @@ use super::edge::Pair;
 use super::{Graph, Options};
 use crate::SpatialIndex;
 use crate::error::Result;
-use crate::kernel::memory::try_zeroed;
+use crate::memory::try_zeroed;
 use crate::points::Points;
 use crate::search::Neighbors;
 

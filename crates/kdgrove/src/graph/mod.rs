@@ -35,7 +35,7 @@ pub use wspd::Wspd;
 use rayon::prelude::*;
 
 use crate::error::Result;
-use crate::kernel::memory::try_zeroed;
+use crate::memory::try_zeroed;
 use crate::points::Points;
 use edge::Pair;
 

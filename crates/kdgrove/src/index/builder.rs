@@ -11,6 +11,7 @@ use super::{Engine, SpatialIndex};
 use crate::error::Result;
 use crate::kernel::Isa;
 use crate::kind::Recipe;
+use crate::memory;
 use crate::metric::{Metric, Space};
 use crate::points::{Points, Typed, typed};
 use crate::progress::{Hook, Meter, Progress};
@@ -106,7 +107,7 @@ impl<'a, I: SpatialIndex> Builder<'a, I> {
     /// Builds the index on the current `rayon` pool. It keeps its own copy of the points.
     ///
     /// # Errors
-    /// If a point, an id or an option is invalid, or the hook cancels.
+    /// If a point, an id or an option is invalid, memory runs out, or the hook cancels.
     pub fn build<'p>(&self, points: impl Into<Points<'p>>) -> Result<I> {
         let engine = self.options.build(points.into(), I::prepare().0(self.recipe))?;
         Ok(I::from_engine(engine, super::Permit(())))
@@ -115,6 +116,14 @@ impl<'a, I: SpatialIndex> Builder<'a, I> {
 
 impl Options<'_> {
     pub(super) fn build(
+        &self,
+        points: Points<'_>,
+        structure: Arc<dyn AnyStructure>,
+    ) -> Result<Engine> {
+        memory::catch(|| self.check_and_build(points, structure))
+    }
+
+    fn check_and_build(
         &self,
         points: Points<'_>,
         mut structure: Arc<dyn AnyStructure>,

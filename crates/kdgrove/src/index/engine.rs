@@ -2,18 +2,20 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use super::erased::{AnyStructure, Change, Maps, make_mut};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
+use crate::memory::{self, CheckedCollect};
 use crate::parallel::sort;
 use crate::points::{Points, Typed, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, ID_LIMIT, Ids, check_ids};
 use crate::search::admit_boxes;
 use crate::store::{Labels, Origin};
-use crate::tree::{Grove, Shape, Tree};
+use crate::tree::{Grove, Ranks, Shape, Tree};
 use crate::update::{IdMap, Place};
 
 /// The state of an index. Cloning takes a snapshot.
@@ -63,32 +65,57 @@ impl Engine {
         Ok(self.maps.ids.get_or_init(|| id_map))
     }
 
-    /// Moves on from the state that was last saved, and verifies all cells that are still in a file,
-    /// so that the update cannot meet damage half way.
+    /// Runs an update, which has changed nothing if it returns an error. If it panics instead, the
+    /// index is poisoned.
+    fn update<R>(&mut self, update: impl FnOnce(&mut Self) -> Result<R>) -> Result<R> {
+        let outcome = catch_unwind(AssertUnwindSafe(|| memory::catch(|| update(self))));
+        match outcome {
+            Ok(Ok(_)) => self.origin.advance(),
+            Ok(Err(Error::Poisoned)) | Err(_) => self.poison(),
+            Ok(Err(_)) => {}
+        }
+        outcome.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
+    #[cold]
+    fn poison(&mut self) {
+        let tree = Typed::F64(Tree::poisoned(*self.grove.shape()));
+        self.grove = Arc::new(Grove { space: self.grove.space.clone(), tree });
+        self.maps = Maps::default();
+    }
+
+    /// Verifies all cells that are still in a file, so that the update cannot meet damage half way.
     fn begin_update(&mut self) -> Result<()> {
-        self.origin.advance();
         if typed!(&self.grove.tree, tree => tree.archive.is_some()) {
             self.grove.load_all()?;
             typed!(&mut Arc::make_mut(&mut self.grove).tree, tree => tree.unarchive());
         }
         if self.foreign {
-            self.rebuild(&self.grove.gather(), *self.grove.shape());
+            self.adopt(self.rebuilt(&self.grove.gather(), *self.grove.shape())?);
         }
         Ok(())
     }
 
-    fn rebuild(&mut self, rows: &AnyRows<'_>, shape: Shape) {
-        let tree = make_mut(&mut self.structure).build(rows, shape, &Meter::silent());
-        let (space, tree) = (self.grove.space.clone(), tree.expect("nothing cancels"));
-        (self.grove, self.maps, self.foreign) =
-            (Arc::new(Grove { space, tree }), Maps::default(), false);
+    /// An index of the same kind with these `rows`, for [`adopt`](Self::adopt).
+    fn rebuilt(&self, rows: &AnyRows<'_>, shape: Shape) -> Result<Self> {
+        let mut structure = self.structure.copy();
+        let tree = make_mut(&mut structure).build(rows, shape, &Meter::silent())?;
+        Ok(Self::new(Grove { space: self.grove.space.clone(), tree }, structure, self.next_id))
+    }
+
+    /// Takes over the tree of `other`.
+    fn adopt(&mut self, Self { grove, structure, maps, .. }: Self) {
+        (self.grove, self.structure, self.maps, self.foreign) = (grove, structure, maps, false);
     }
 
     /// Goes on with an update that has begun, and returns by how many points it changed the size.
-    fn apply(&mut self, change: Change<'_>) -> usize {
+    fn apply(&mut self, change: Change<'_>) -> Result<usize> {
+        if let Change::RemoveIds(_) | Change::Insert(_, [_, ..]) = change {
+            self.id_map()?;
+        }
         let (before, tree) = (self.grove.len(), &mut Arc::make_mut(&mut self.grove).tree);
-        make_mut(&mut self.structure).apply(change, tree, &mut self.maps);
-        before.abs_diff(self.grove.len())
+        make_mut(&mut self.structure).apply(change, tree, &mut self.maps)?;
+        Ok(before.abs_diff(self.grove.len()))
     }
 
     /// Checks that each of `ids` is in the tree, or that none is.
@@ -111,10 +138,11 @@ impl Engine {
         if ids.end > ID_LIMIT {
             return Err(Error::argument("points", "their ids would reach 2^63"));
         }
-        let (first, space) = (Ids::Counting(ids.start), &self.grove.space);
-        let rows = AnyRows::admit("points", points, first, space, skip_invalid)?;
-        self.begin_update()?;
-        self.add(rows);
+        self.update(|this| {
+            let (first, space) = (Ids::Counting(ids.start), &this.grove.space);
+            let rows = AnyRows::admit("points", points, first, space, skip_invalid)?;
+            this.add(rows, &[])
+        })?;
         self.next_id = ids.end;
         Ok(ids)
     }
@@ -126,24 +154,23 @@ impl Engine {
         ids: &[u64],
         moving: bool,
     ) -> Result<()> {
-        let (end, listed) = (check_ids(ids, points.len())?, Ids::Listed(Cow::Borrowed(ids)));
-        let rows = AnyRows::admit("points", points, listed, &self.grove.space, false)?;
-        self.check_presence(ids, moving)?;
-        // Any damage must show before the labels change.
-        self.begin_update()?;
-        if moving {
-            self.remove(ids)?;
-        } else if let Some(labels) = self.labels.without(ids)? {
+        self.update(|this| {
+            let (end, listed) = (check_ids(ids, points.len())?, Ids::Listed(Cow::Borrowed(ids)));
+            let rows = AnyRows::admit("points", points, listed, &this.grove.space, false)?;
+            this.check_presence(ids, moving)?;
             // An id that comes back is a new point, and must not inherit the old one's key.
-            self.labels = Arc::new(labels);
-        }
-        self.add(rows);
-        self.next_id = self.next_id.max(end);
-        Ok(())
+            let labels = if moving { None } else { this.labels.without(ids)?.map(Arc::new) };
+            this.add(rows, if moving { ids } else { &[] })?;
+            labels.into_iter().for_each(|labels| this.labels = labels);
+            this.next_id = this.next_id.max(end);
+            Ok(())
+        })
     }
 
-    /// Inserts `rows`, first widening the tree if it could not give them back as they are.
-    fn add(&mut self, rows: AnyRows<'_>) {
+    /// Inserts `rows` in place of the points `replaced`. A tree that could not give them back as they
+    /// are is widened for them.
+    fn add(&mut self, rows: AnyRows<'_>, replaced: &[u64]) -> Result<()> {
+        self.begin_update()?;
         let originals = self.grove.keeps_originals() || !rows.are_kept_by(&self.grove.space);
         let rows = match (rows, &self.grove.tree) {
             (rows, _) if originals => {
@@ -157,54 +184,69 @@ impl Engine {
             (rows, Typed::F64(_)) => Typed::F64(rows.into_f64()),
             (rows, Typed::F32(_)) => rows,
         };
-        if rows.precision() != self.grove.tree.precision()
-            || originals != self.grove.keeps_originals()
+        if rows.precision() == self.grove.tree.precision()
+            && originals == self.grove.keeps_originals()
         {
-            self.widen(originals);
+            return self.apply(Change::Insert(rows, replaced)).map(drop);
         }
-        self.apply(Change::Insert(rows));
+        let mut wide = self.widened(originals)?;
+        wide.apply(Change::Insert(rows, replaced))?;
+        self.adopt(wide);
+        Ok(())
     }
 
-    /// Rebuilds a tree that keeps no originals in `f64`, and with them if `originals`.
-    fn widen(&mut self, originals: bool) {
+    /// The points of a tree that keeps no originals in `f64`, and with them if `originals`.
+    fn widened(&self, originals: bool) -> Result<Self> {
         let old = *self.grove.shape();
         let rows = typed!(self.grove.gather(), rows => rows.project(&self.grove.space, originals));
         let cell = Shape::new::<f64>(old.axes, rows.width, old.isa).cell.min(old.cell);
         let shape = Shape { width: rows.width, cell, ..old };
-        self.rebuild(&Typed::F64(rows), shape);
+        self.rebuilt(&Typed::F64(rows), shape)
     }
 
     pub(super) fn remove(&mut self, ids: &[u64]) -> Result<usize> {
-        self.begin_update()?;
-        self.id_map()?;
-        Ok(self.apply(Change::RemoveIds(ids)))
+        self.update(|this| {
+            this.begin_update()?;
+            this.apply(Change::RemoveIds(ids))
+        })
     }
 
     pub(super) fn remove_points(&mut self, points: Points<'_>) -> Result<usize> {
-        let space = &self.grove.space;
-        let mut rows = AnyRows::admit("points", points, Ids::Counting(0), space, false)?.into_f64();
-        if self.grove.keeps_originals() {
-            rows = rows.project(space, true);
-        }
-        self.begin_update()?;
-        Ok(self.apply(Change::RemovePoints(rows)))
+        self.update(|this| {
+            let (space, ids) = (&this.grove.space, Ids::Counting(0));
+            let mut rows = AnyRows::admit("points", points, ids, space, false)?.into_f64();
+            if this.grove.keeps_originals() {
+                rows = rows.project(space, true);
+            }
+            this.begin_update()?;
+            this.apply(Change::RemovePoints(rows))
+        })
     }
 
     pub(super) fn remove_in_box(&mut self, lo: &Points<'_>, hi: &Points<'_>) -> Result<usize> {
-        let boxes = admit_boxes(&self.grove.space, lo, hi)?;
-        self.begin_update()?;
-        Ok(self.apply(Change::RemoveBoxes(boxes)))
+        self.update(|this| {
+            let boxes = admit_boxes(&this.grove.space, lo, hi)?;
+            this.begin_update()?;
+            this.apply(Change::RemoveBoxes(boxes))
+        })
+    }
+
+    pub(super) fn ids(&self) -> Result<Vec<u64>> {
+        memory::catch(|| Ok(Ranks::new(&self.grove)?.into_ids()))
     }
 
     pub(super) fn points(&self, ids: &[u64]) -> Result<Points<'static>> {
-        self.check_presence(ids, true)?;
-        typed!(&self.grove.tree, tree => self.look_up(tree, ids))
+        memory::catch(|| {
+            self.grove.intact()?;
+            self.check_presence(ids, true)?;
+            typed!(&self.grove.tree, tree => self.look_up(tree, ids))
+        })
     }
 
     /// The points `ids`, whose presence has been checked.
     fn look_up<T: Scalar>(&self, tree: &Tree<T>, ids: &[u64]) -> Result<Points<'static>> {
         let places = ids.iter().filter_map(|&id| Some((self.built_id_map()?.get(id)?, id)));
-        let mut places: Vec<_> = places.zip(0..).collect();
+        let mut places = places.zip(0..).checked_collect();
         sort(&mut places);
         let find = |&((place, id), row): &((Place, u64), usize)| {
             (row, place.cell(), place.slot(tree.cell(place.cell()), id))

@@ -14,8 +14,9 @@ use crate::update::{IdMap, Lineage, Structure, Writer};
 
 /// An update whose input has been checked.
 pub(crate) enum Change<'a> {
-    /// Rows in the precision and the width of the tree.
-    Insert(AnyRows<'a>),
+    /// Rows in the precision and the width of the tree, and the ids to remove before they go in.
+    /// With any of those, there must be an id map.
+    Insert(AnyRows<'a>, &'a [u64]),
     /// There must be an id map.
     RemoveIds(&'a [u64]),
     RemovePoints(Rows<'a, f64>),
@@ -34,7 +35,8 @@ pub(crate) trait AnyStructure: Send + Sync {
     fn recipe(&self) -> Recipe;
     fn check(&self, space: &Space) -> Result<()>;
     fn build(&mut self, rows: &AnyRows<'_>, shape: Shape, meter: &Meter<'_>) -> Result<AnyTree>;
-    fn apply(&mut self, change: Change<'_>, tree: &mut AnyTree, maps: &mut Maps);
+    /// Makes all of `change` or none, as [`Writer::transact`] does.
+    fn apply(&mut self, change: Change<'_>, tree: &mut AnyTree, maps: &mut Maps) -> Result<()>;
     fn is_storable(&self, tree: &AnyTree) -> bool;
     fn memory(&self) -> usize;
     fn copy(&self) -> Arc<dyn AnyStructure>;
@@ -64,25 +66,38 @@ impl<S: Structure> AnyStructure for S {
         })
     }
 
-    fn apply(&mut self, change: Change<'_>, tree: &mut AnyTree, maps: &mut Maps) {
-        match (change, tree) {
-            (Change::Insert(Typed::F32(rows)), Typed::F32(tree)) => {
-                S::insert(&mut maps.writer(self, tree), rows)
-            }
-            (Change::Insert(Typed::F64(rows)), Typed::F64(tree)) => {
-                S::insert(&mut maps.writer(self, tree), rows)
-            }
-            (Change::Insert(_), _) => unreachable!("the tree was widened to the rows"),
-            (Change::RemoveIds(ids), tree) => {
-                typed!(tree, tree => maps.writer(self, tree).remove_ids(ids))
-            }
-            (Change::RemovePoints(rows), tree) => {
-                typed!(tree, tree => S::remove_points(&mut maps.writer(self, tree), rows));
-            }
-            (Change::RemoveBoxes(boxes), tree) => {
-                typed!(tree, tree => maps.writer(self, tree).remove_in_boxes(&boxes));
-            }
+    fn apply(&mut self, change: Change<'_>, tree: &mut AnyTree, maps: &mut Maps) -> Result<()> {
+        fn insert<T: Scalar, S: Structure>(
+            writer: Writer<'_, T, S>,
+            rows: Rows<'_, T>,
+            replaced: &[u64],
+        ) -> Result<()> {
+            writer.transact(|writer| {
+                if !replaced.is_empty() {
+                    writer.remove_ids(replaced);
+                }
+                S::insert(writer, rows);
+            })
         }
+        let outcome = match (change, tree) {
+            (Change::Insert(Typed::F32(rows), replaced), Typed::F32(tree)) => {
+                insert(maps.writer(self, tree), rows, replaced)
+            }
+            (Change::Insert(Typed::F64(rows), replaced), Typed::F64(tree)) => {
+                insert(maps.writer(self, tree), rows, replaced)
+            }
+            (Change::Insert(..), _) => unreachable!("the tree was widened to the rows"),
+            (Change::RemoveIds(ids), tree) => typed!(tree, tree => {
+                maps.writer(self, tree).transact(|writer| writer.remove_ids(ids))
+            }),
+            (Change::RemovePoints(rows), tree) => typed!(tree, tree => {
+                maps.writer(self, tree).transact(|writer| S::remove_points(writer, rows))
+            }),
+            (Change::RemoveBoxes(boxes), tree) => typed!(tree, tree => {
+                maps.writer(self, tree).transact(|writer| writer.remove_in_boxes(&boxes))
+            }),
+        };
+        outcome.inspect_err(|_| *maps = Maps::default())
     }
 
     fn is_storable(&self, tree: &AnyTree) -> bool {
@@ -99,12 +114,12 @@ impl<S: Structure> AnyStructure for S {
 }
 
 impl Maps {
-    fn writer<'a, T: Scalar, S>(
+    fn writer<'a, T: Scalar, S: Structure>(
         &'a mut self,
         structure: &'a mut S,
         tree: &'a mut Tree<T>,
     ) -> Writer<'a, T, S> {
         let lineage = self.lineage.get_or_insert_with(|| Lineage::new(tree));
-        Writer { structure, tree, lineage, id_map: &mut self.ids }
+        Writer::new(structure, tree, lineage, &mut self.ids)
     }
 }

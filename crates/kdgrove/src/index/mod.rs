@@ -21,7 +21,6 @@ use crate::metric::Metric;
 use crate::points::{Coordinate, Points, Precision};
 use crate::search::{BoxMatches, Matches, Neighbor, Neighbors, Pairs, Radius, Search};
 use crate::store::{Labels, Lock};
-use crate::tree::Ranks;
 
 #[allow(unreachable_pub, reason = "that is what seals the trait")]
 mod sealed {
@@ -51,8 +50,9 @@ mod sealed {
 /// with options, and documents them. Results do not depend on the kind of index, the number of
 /// threads, the processor or the history of updates.
 ///
-/// Updates are all or nothing: one that returns an error has changed nothing. On an index that
-/// was opened from a file, any method that returns a `Result` may also find the file damaged.
+/// Updates are all or nothing: one that returns an error has changed nothing, also where memory
+/// ran out. If one panics, the index is [poisoned](crate::Error::Poisoned). Any method that returns
+/// a `Result` may run out of memory or, on an index that was opened from a file, find that damaged.
 pub trait SpatialIndex: Sealed + Send + Sync {
     /// Starts a query with options.
     #[inline]
@@ -98,9 +98,9 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// The ids of all points, ascending.
     ///
     /// # Errors
-    /// None for an index in memory.
+    /// Only those that any method may have.
     fn ids(&self) -> Result<Vec<u64>> {
-        Ok(Ranks::new(self.search().grove)?.into_ids())
+        self.engine().ids()
     }
 
     /// The id that the next inserted point gets: above every id that was ever used or skipped.
@@ -208,7 +208,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// The first call builds a map from ids to places, of about 4 bytes a point where ids are dense.
     ///
     /// # Errors
-    /// None for an index in memory.
+    /// Only those that any method may have.
     fn remove(&mut self, ids: &[u64]) -> Result<usize> {
         self.engine_mut(Permit(())).remove(ids)
     }

@@ -9,6 +9,7 @@ use super::{Engine, Prepare};
 use crate::build::build;
 use crate::error::Result;
 use crate::kind::IndexKind;
+use crate::memory;
 use crate::points::Typed;
 use crate::progress::Meter;
 use crate::store::{Body, Contents, Image, Lock, Opened, Origin, read};
@@ -27,39 +28,43 @@ impl Engine {
     }
 
     fn from_image(image: &Image, prepare: Prepare) -> Result<Self> {
-        let Opened { body, recipe, next_id, labels } = read(image)?;
-        let structure = prepare.0(recipe);
-        let mut engine = match body {
-            Body::Mapped(grove) => {
-                structure.check(&grove.space)?;
-                let mut engine = Self::new(grove, structure, next_id);
-                engine.foreign = [recipe, engine.structure.recipe()]
-                    .iter()
-                    .any(|recipe| recipe.kind != IndexKind::Kd);
-                engine
-            }
-            Body::Loose(space, points, ids) => {
-                structure.check(&space)?;
-                let period = space.period();
-                let (metric, period, ids) = (space.metric, period.as_deref(), Some(&ids[..]));
-                let built =
-                    Options { metric, period, ids, ..Options::default() }.build(points, structure);
-                built.map_err(|error| image.damaged(error.to_string()))?
-            }
-        };
-        (engine.next_id, engine.labels) = (next_id, Arc::new(labels));
-        Ok(engine)
+        memory::catch(|| {
+            let Opened { body, recipe, next_id, labels } = read(image)?;
+            let structure = prepare.0(recipe);
+            let mut engine = match body {
+                Body::Mapped(grove) => {
+                    structure.check(&grove.space)?;
+                    let mut engine = Self::new(grove, structure, next_id);
+                    engine.foreign = [recipe, engine.structure.recipe()]
+                        .iter()
+                        .any(|recipe| recipe.kind != IndexKind::Kd);
+                    engine
+                }
+                Body::Loose(space, points, ids) => {
+                    structure.check(&space)?;
+                    let period = space.period();
+                    let (metric, period, ids) = (space.metric, period.as_deref(), Some(&ids[..]));
+                    let built = Options { metric, period, ids, ..Options::default() }
+                        .build(points, structure);
+                    built.map_err(|error| image.damaged(error.to_string()))?
+                }
+            };
+            (engine.next_id, engine.labels) = (next_id, Arc::new(labels));
+            Ok(engine)
+        })
     }
 
     /// Replaces the file that `lock` holds, which is only asked for once there is something to write.
     pub(crate) fn save(&self, lock: impl FnOnce() -> Result<Lock>) -> Result<()> {
-        let grove = self.storable()?;
-        let contents = self.contents(&grove)?;
-        lock()?.replace(&contents, &self.origin)
+        memory::catch(|| {
+            let grove = self.storable()?;
+            let contents = self.contents(&grove)?;
+            lock()?.replace(&contents, &self.origin)
+        })
     }
 
     pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
-        self.contents(&*self.storable()?)?.to_bytes()
+        memory::catch(|| self.contents(&*self.storable()?)?.to_bytes())
     }
 
     fn contents<'a>(&'a self, grove: &'a Grove) -> Result<Contents<'a>> {
@@ -68,6 +73,7 @@ impl Engine {
 
     /// The tree, or else a plain one of the same points.
     fn storable(&self) -> Result<Cow<'_, Grove>> {
+        self.grove.intact()?;
         if self.foreign || self.structure.is_storable(&self.grove.tree) {
             return Ok(Cow::Borrowed(&self.grove));
         }

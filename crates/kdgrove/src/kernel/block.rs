@@ -10,7 +10,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use memmap2::{Mmap, MmapMut, MmapRaw};
 
-use super::memory::{Advice, CACHE_LINE, HUGE_PAGE, advise, zeroed};
+use super::memory::{Advice, CACHE_LINE, HUGE_PAGE, advise};
+use crate::memory::{self, copied, zeroed};
 
 /// Large enough that few huge pages are lost at the ends, small enough to be given up early.
 const SLAB: usize = 16 * HUGE_PAGE;
@@ -48,6 +49,11 @@ impl Arena {
         Self { current }
     }
 
+    /// The most bytes that it takes from the system ahead of its blocks.
+    pub(crate) fn most_unused(&self) -> usize {
+        if self.current.is_some() { SLAB } else { 0 }
+    }
+
     /// A block of `len` zeros.
     pub(crate) fn block(&self, len: usize) -> Block {
         self.carve(len).unwrap_or_else(|| zeroed(len).into())
@@ -58,6 +64,7 @@ impl Arena {
         let mut current = self.current.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner);
         if current.as_ref().is_none_or(|(slab, taken)| taken + bytes > slab.len()) {
             let slab = MmapRaw::from(MmapMut::map_anon(SLAB.max(bytes)).ok()?);
+            memory::count_unchecked(slab.len());
             // SAFETY: the slab is new.
             unsafe { advise(slab.as_mut_ptr(), slab.len(), Advice::HugePages) };
             *current = Some((Arc::new(slab), 0));
@@ -91,6 +98,11 @@ impl Block {
         Self { words: words.into(), owner: Owner::File { _mapping: Arc::clone(file) } }
     }
 
+    /// Whether the first write will copy the words.
+    pub(crate) fn is_mapped(&self) -> bool {
+        matches!(self.owner, Owner::File { .. })
+    }
+
     #[cold]
     fn leave_file(&mut self) {
         *self = self.clone();
@@ -111,7 +123,7 @@ impl From<Vec<u64>> for Block {
 
 impl Clone for Block {
     fn clone(&self) -> Self {
-        self.to_vec().into()
+        copied(self).into()
     }
 }
 
@@ -128,7 +140,7 @@ impl Deref for Block {
 impl DerefMut for Block {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [u64] {
-        if let Owner::File { .. } = self.owner {
+        if self.is_mapped() {
             self.leave_file();
         }
         // SAFETY: as for `deref`; and no two blocks outside a file overlap.

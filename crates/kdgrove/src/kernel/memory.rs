@@ -7,8 +7,6 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use bytemuck::Pod;
 
-use crate::error::{Error, Result};
-
 pub(super) const CACHE_LINE: usize = 64;
 pub(super) const HUGE_PAGE: usize = 2 << 20;
 
@@ -52,32 +50,14 @@ pub fn return_freed_memory() {
     }
 }
 
-/// A vector of `rows * width` zeros, or an error where the usual allocation would abort.
-pub(crate) fn try_zeroed<T: Pod>(rows: usize, width: usize) -> Result<Vec<T>> {
-    let bytes = (rows as u128 * width as u128).saturating_mul(size_of::<T>() as u128);
-    let values = rows.checked_mul(width).and_then(|len| bytemuck::try_zeroed_vec(len).ok());
-    values.map(on_huge_pages).ok_or(Error::OutOfMemory { bytes })
-}
-
-/// A vector of `len` zeros.
-pub(crate) fn zeroed<T: Pod>(len: usize) -> Vec<T> {
-    on_huge_pages(bytemuck::zeroed_vec(len))
-}
-
-fn on_huge_pages<T>(mut values: Vec<T>) -> Vec<T> {
+/// Asks for huge pages for a large vector that has yet to be written to.
+pub(crate) fn on_huge_pages<T>(mut values: Vec<T>) -> Vec<T> {
     let bytes = size_of_val(values.as_slice());
     if bytes >= 2 * HUGE_PAGE {
         // SAFETY: the range is the vector's own.
         unsafe { advise(values.as_mut_ptr().cast(), bytes, Advice::HugePages) };
     }
     values
-}
-
-/// Makes room for `more` values, or returns an error where `reserve` would abort.
-pub(crate) fn try_reserve<T>(values: &mut Vec<T>, more: usize) -> Result<()> {
-    values.try_reserve(more).map_err(|_| Error::OutOfMemory {
-        bytes: (values.len() as u128 + more as u128) * size_of::<T>() as u128,
-    })
 }
 
 /// Lets several threads write to rows of `values` that only they can tell are distinct.
@@ -125,17 +105,5 @@ fn touch(_address: *const i8) {
     // SAFETY: a prefetch reads nothing and cannot fault.
     unsafe {
         std::arch::x86_64::_mm_prefetch(_address, std::arch::x86_64::_MM_HINT_T0);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_impossible_allocation_is_an_error() {
-        for (rows, width) in [(usize::MAX, 2), (1 << 40, 1 << 18)] {
-            assert!(matches!(try_zeroed::<u64>(rows, width), Err(Error::OutOfMemory { .. })));
-        }
     }
 }

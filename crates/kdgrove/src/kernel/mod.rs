@@ -19,6 +19,7 @@ use std::sync::OnceLock;
 use fearless_simd::{Fallback, Level, Simd, SimdBase, SimdFloat, SimdFloatElement, SimdMask};
 
 use crate::error::{Error, Result};
+use crate::memory::CheckedCollect;
 use crate::points::Coordinate;
 
 /// The most lanes of any vector. Buffers end with this much padding, so that a loop can load or
@@ -34,6 +35,9 @@ pub(crate) trait Scalar:
     /// The nearest value of this type.
     fn narrow(value: f64) -> Self;
 
+    /// The nearest values of this type.
+    fn narrow_all(values: Vec<f64>) -> Vec<Self>;
+
     #[inline(always)]
     fn wide(self) -> f64 {
         self.into()
@@ -47,6 +51,10 @@ impl Scalar for f32 {
     fn narrow(value: f64) -> Self {
         value as f32
     }
+
+    fn narrow_all(values: Vec<f64>) -> Vec<Self> {
+        values.iter().map(|&value| value as f32).checked_collect()
+    }
 }
 
 impl Scalar for f64 {
@@ -55,6 +63,10 @@ impl Scalar for f64 {
     #[inline(always)]
     fn narrow(value: f64) -> Self {
         value
+    }
+
+    fn narrow_all(values: Vec<f64>) -> Vec<Self> {
+        values
     }
 }
 

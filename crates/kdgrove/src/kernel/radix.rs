@@ -1,9 +1,10 @@
 //! Sorting by digits: lists of ids from the lowest digit up, and wide keys from the highest down.
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
-use super::memory::{prefetch_line, zeroed};
+use super::memory::prefetch_line;
+use crate::memory::{CheckedCollect, with_capacity, zeroed};
+use crate::parallel;
 
 /// Shorter lists sort faster by comparisons.
 const MIN_LEN: usize = 192;
@@ -66,22 +67,18 @@ pub(crate) fn sort_keyed(items: &mut [Keyed]) {
 fn sort_by_digit(items: &mut [Keyed], spare: &mut [Keyed]) {
     let first = items[0].key;
     let varying = |items: &[Keyed]| items.iter().fold(0, |bits, item| bits | (item.key ^ first));
-    let parallel = items.len() > STRIPE;
-    let varying = if parallel {
-        items.par_chunks(STRIPE).map(varying).reduce(|| 0, |a, b| a | b)
-    } else {
-        varying(items)
-    };
+    let varying =
+        parallel::reduce(items.len(), STRIPE, |range| varying(&items[range]), |a, b| a | b);
     let Some(top) = varying.checked_ilog2() else { return };
     let bits = items.len().ilog2().min(WIDEST_DIGIT).min(top + 1);
     let digit = |item: &Keyed| (item.key >> (top + 1 - bits)) as usize & ((1 << bits) - 1);
     let tally = |stripe: &[Keyed]| {
-        let mut tally = vec![0; 1 << bits];
+        let mut tally: Vec<usize> = zeroed(1 << bits);
         stripe.iter().for_each(|item| tally[digit(item)] += 1);
         tally
     };
 
-    if !parallel {
+    if items.len() <= STRIPE {
         let (mut next, mut start) = (tally(items), 0);
         next.iter_mut().for_each(|next| start += std::mem::replace(next, start));
         for item in &*items {
@@ -100,16 +97,16 @@ fn sort_by_digit(items: &mut [Keyed], spare: &mut [Keyed]) {
         return insertion_sort(items);
     }
 
-    let stripe = items.len().div_ceil(4 * rayon::current_num_threads()).max(STRIPE);
-    let tallies: Vec<Vec<usize>> = items.par_chunks(stripe).map(tally).collect();
-    let (mut parts, mut free): (Vec<Vec<_>>, _) =
-        (tallies.iter().map(|_| Vec::new()).collect(), &mut *spare);
+    let stripe = items.len().div_ceil(4 * parallel::threads()).max(STRIPE);
+    let tallies = parallel::map(items.chunks(stripe), tally);
+    let mut parts = tallies.iter().map(|_| with_capacity(1 << bits)).checked_collect();
+    let mut free = &mut *spare;
     for bucket in 0..1 << bits {
         for (parts, tally) in parts.iter_mut().zip(&tallies) {
             parts.extend(free.split_off_mut(..tally[bucket]).map(<[_]>::iter_mut));
         }
     }
-    parts.into_par_iter().zip(items.par_chunks(stripe)).for_each(|(mut parts, stripe)| {
+    parallel::for_each(parts.into_iter().zip(items.chunks(stripe)), |(mut parts, stripe)| {
         for item in stripe {
             let part = &mut parts[digit(item)];
             *part.next().expect("the part has room") = *item;
@@ -122,7 +119,7 @@ fn sort_by_digit(items: &mut [Keyed], spare: &mut [Keyed]) {
     let buckets = sizes
         .filter(|&size| size > 0)
         .filter_map(|size| spare.split_off_mut(..size).zip(items.split_off_mut(..size)));
-    buckets.collect::<Vec<_>>().into_par_iter().for_each(|(bucket, home)| {
+    parallel::for_each(buckets, |(bucket, home)| {
         sort_by_digit(bucket, home);
         home.copy_from_slice(bucket);
     });

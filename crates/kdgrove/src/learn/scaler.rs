@@ -1,6 +1,8 @@
 //! Standardizing columns, by Welford's running mean and variance.
 
-use crate::points::Points;
+use crate::kernel::Scalar;
+use crate::memory::CheckedCollect;
+use crate::points::{Points, typed};
 
 /// The mean and the variance of each column. They depend on the order of the rows, but not on the
 /// pieces in which those come.
@@ -32,7 +34,8 @@ impl Scaler {
     }
 
     pub(crate) fn scaled(&self, points: Points<'_>) -> Points<'static> {
-        let mut values = points.into_f64();
+        let mut values =
+            typed!(&points.values, values => values.iter().map(|v| v.wide()).checked_collect());
         self.apply(&mut values);
         Points::new(values.into(), self.columns.len())
     }

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
+use crate::memory::{self, CheckedCollect, CheckedVec, copied};
 use crate::metric::gauge::{Gauge, gauged};
 use crate::metric::{Metric, Ruler, Space};
 use crate::points::{Points, typed};
@@ -69,8 +70,8 @@ pub struct Visits {
 
 impl Visits {
     fn push(&mut self, row: usize, partition: usize) {
-        self.rows.push(row as u64);
-        self.partitions.push(partition as u64);
+        self.rows.checked_push(row as u64);
+        self.partitions.checked_push(partition as u64);
     }
 }
 
@@ -143,31 +144,37 @@ impl Canopy {
 
     /// Refuses `points` if a tree would.
     pub fn check(&self, points: Points<'_>) -> Result<()> {
-        AnyRows::admit("points", points, Ids::Counting(0), &self.space, false).map(drop)
+        memory::catch(|| {
+            AnyRows::admit("points", points, Ids::Counting(0), &self.space, false).map(drop)
+        })
     }
 
     /// The coordinates that `points` are split by: wrapped into the period, or as unit vectors.
     pub fn project(&self, points: Points<'_>) -> Result<Points<'static>> {
-        let rows = self.admit("points", points)?;
-        Ok(Points::new(Cow::Owned(rows.values.into_owned()), rows.width))
+        memory::catch(|| {
+            let rows = self.admit("points", points)?;
+            Ok(Points::new(Cow::Owned(copied(&rows.values)), rows.width))
+        })
     }
 
     /// The partition of each of `points`, whose ids count from `first`. The halves of the canopy
     /// that meet between partitions `i` and `i + 1` are divided by `splits[i]`.
     pub fn sieve(&self, points: Points<'_>, first: u64, splits: &[Split]) -> Result<Vec<u64>> {
-        let rows = self.admit("points", points)?;
-        let descend = |(point, id): (&[f64], u64)| {
-            let (mut start, mut end) = (0, splits.len() + 1);
-            while end - start > 1 {
-                let middle = start.midpoint(end);
-                let (axis, value, split_id) = splits[middle - 1];
-                let below = (point[axis] < value) | (point[axis] == value) & (id < split_id);
-                (start, end) =
-                    std::hint::select_unpredictable(below, (start, middle), (middle, end));
-            }
-            start as u64
-        };
-        Ok(rows.values.chunks_exact(rows.width).zip(first..).map(descend).collect())
+        memory::catch(|| {
+            let rows = self.admit("points", points)?;
+            let descend = |(point, id): (&[f64], u64)| {
+                let (mut start, mut end) = (0, splits.len() + 1);
+                while end - start > 1 {
+                    let middle = start.midpoint(end);
+                    let (axis, value, split_id) = splits[middle - 1];
+                    let below = (point[axis] < value) | (point[axis] == value) & (id < split_id);
+                    (start, end) =
+                        std::hint::select_unpredictable(below, (start, middle), (middle, end));
+                }
+                start as u64
+            };
+            Ok(rows.values.chunks_exact(rows.width).zip(first..).map(descend).checked_collect())
+        })
     }
 
     /// The extent of the partition that `search` is on, which must be in this space.
@@ -187,16 +194,18 @@ impl Canopy {
 
     /// The partition that each query asks first: any would be right, and a near one is cheap.
     pub fn homes(&self, queries: Points<'_>) -> Result<Vec<u64>> {
-        let rows = self.admit("queries", queries)?;
-        let queries = rows.values.chunks_exact(rows.width);
-        Ok(gauged!(self.ruler()?, rows.width, gauge => queries.map(|query| {
+        memory::catch(|| {
+            let rows = self.admit("queries", queries)?;
+            let queries = rows.values.chunks_exact(rows.width);
+            Ok(gauged!(self.ruler()?, rows.width, gauge => queries.map(|query| {
             let mut node = 0;
             while let Some(children) = self.children(node) {
                 let [left, right] = children.map(|child| self.nodes[child].extent.least(gauge, query));
                 node = children[usize::from(right < left)];
             }
             self.nodes[node].partitions.start as u64
-        }).collect()))
+        }).checked_collect()))
+        })
     }
 
     /// The second round of `queries` that have asked `home`: the other partitions that may hold a
@@ -212,10 +221,11 @@ impl Canopy {
         bounds: (&[f64], &[u64]),
         max_distance: f64,
     ) -> Result<(Visits, Vec<u64>)> {
-        let (rows, ruler) = (self.admit("queries", queries)?, self.ruler()?);
-        let limit = (ruler.key_within(max_distance), u64::MAX);
-        let (mut visits, mut askers) = (Visits::default(), HashMap::default());
-        let twins = gauged!(ruler, rows.width, gauge => (0..rows.len()).map(|row| {
+        memory::catch(|| {
+            let (rows, ruler) = (self.admit("queries", queries)?, self.ruler()?);
+            let limit = (ruler.key_within(max_distance), u64::MAX);
+            let (mut visits, mut askers) = (Visits::default(), HashMap::default());
+            let twins = gauged!(ruler, rows.width, gauge => (0..rows.len()).map(|row| {
             let (query, before) = (rows.row(row), visits.rows.len());
             let identity = (groups[row], bytemuck::cast_slice::<f64, u64>(query));
             if let Some(&twin) = askers.get(&identity) {
@@ -228,35 +238,41 @@ impl Canopy {
                 |partition| if partition != home { visits.push(row, partition) },
             );
             if visits.rows.len() > before {
+                if askers.len() == askers.capacity() {
+                    memory::allocate(64 * askers.len(), || askers.try_reserve(1).is_ok());
+                }
                 askers.insert(identity, row as u64);
             }
             row as u64
-        }).collect());
-        Ok((visits, twins))
+        }).checked_collect());
+            Ok((visits, twins))
+        })
     }
 
     /// The partitions that the edge of each query's ball may cut, and the number of points in
     /// those that lie wholly inside it.
     pub fn cover(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<(Visits, Vec<u64>)> {
-        let ruler = self.ruler()?;
-        let key = radius.keys(ruler, queries.len())?;
-        let (rows, mut visits) = (self.admit("queries", queries)?, Visits::default());
-        let count = |row: usize| {
-            let (query, key, mut inside) = (rows.row(row), key(row as u64), 0);
-            let is_cut = |extent: &Extent| {
-                let (near, far) = ruler.between(
-                    query.len(),
-                    |axis| (query[axis], query[axis]),
-                    |axis| (extent.lo[axis], extent.hi[axis]),
-                );
-                inside += if far <= key { extent.count } else { 0 };
-                near <= key && key < far
+        memory::catch(|| {
+            let ruler = self.ruler()?;
+            let key = radius.keys(ruler, queries.len())?;
+            let (rows, mut visits) = (self.admit("queries", queries)?, Visits::default());
+            let count = |row: usize| {
+                let (query, key, mut inside) = (rows.row(row), key(row as u64), 0);
+                let is_cut = |extent: &Extent| {
+                    let (near, far) = ruler.between(
+                        query.len(),
+                        |axis| (query[axis], query[axis]),
+                        |axis| (extent.lo[axis], extent.hi[axis]),
+                    );
+                    inside += if far <= key { extent.count } else { 0 };
+                    near <= key && key < far
+                };
+                self.walk(is_cut, |partition| visits.push(row, partition));
+                inside
             };
-            self.walk(is_cut, |partition| visits.push(row, partition));
-            inside
-        };
-        let inside = (0..rows.len()).map(count).collect();
-        Ok((visits, inside))
+            let inside = (0..rows.len()).map(count).checked_collect();
+            Ok((visits, inside))
+        })
     }
 
     /// Turns `keys` into distances. The infinity that pads a row stays.

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use crate::build::build;
 use crate::error::Result;
 use crate::kernel::Scalar;
+use crate::memory::CheckedVec;
 use crate::points::{Typed, typed};
 use crate::progress::{Hook, Meter, Pacer};
 use crate::rows::{Rows, narrow};
@@ -210,7 +211,7 @@ fn run_stored<R: Send>(
     let mut pieces = Vec::new();
     typed!(tree, tree => for cell in tree.cells_under(0) {
         let slots = tree.cell(cell).slots.len();
-        pieces.extend(ranges(slots, size + size / 2).map(|slots| (cell, slots)));
+        pieces.checked_extend(ranges(slots, size + size / 2).map(|slots| (cell, slots)));
     });
     map(&pieces, |(cell, slots)| {
         let feed = |flock: &mut Flock<'_>, visit: &mut Visit<'_>| {
@@ -239,7 +240,9 @@ fn cut(groups: &[(usize, Range<usize>)], size: usize) -> Vec<Range<usize>> {
             Some(last) if rows.end - last.start <= size => last.end = rows.end,
             _ => {
                 let parts = ranges(rows.len(), rows.len().div_ceil(rows.len().div_ceil(size)));
-                pieces.extend(parts.map(|part| rows.start + part.start..rows.start + part.end));
+                pieces.checked_extend(
+                    parts.map(|part| rows.start + part.start..rows.start + part.end),
+                );
             }
         }
     }

@@ -8,10 +8,13 @@ use super::batch::Queries;
 use super::cover::{Aabb, Region};
 use super::ragged::{Found, Ragged};
 use super::results::BoxMatches;
+use super::size_guard::SizeGuard;
 use crate::error::{Error, Flaw, Result};
-use crate::kernel::memory::{shared, try_reserve, try_zeroed};
+use crate::kernel::Scalar;
+use crate::kernel::memory::shared;
 use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
+use crate::memory::{self, CheckedCollect, CheckedVec, try_reserve, try_zeroed};
 use crate::metric::Space;
 use crate::parallel::sort;
 use crate::points::{Points, typed};
@@ -33,22 +36,34 @@ impl Search<'_> {
         lo: impl Into<Points<'q>>,
         hi: impl Into<Points<'q>>,
     ) -> Result<BoxMatches> {
-        self.report_boxes(admit_boxes(&self.grove.space, &lo.into(), &hi.into())?)
+        self.report_boxes(&lo.into(), &hi.into())
     }
 
-    fn report_boxes(&self, boxes: Rows<'_, f64>) -> Result<BoxMatches> {
-        let rows = boxes.len();
-        let pieces = Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
-            let (mut lister, mut found) = (Lister::new(self.grove), Found::new());
-            piece.for_each(|corners, row| {
-                lister.append(&self.aabb(corners), |id| self.accepts(id), &mut found.entries)?;
-                found.close(row as usize);
-                Ok(())
-            })?;
-            Ok(found)
-        })?;
-        let ragged = Ragged::new(pieces, rows, self.hook.as_ref())?;
-        Ok(BoxMatches { ids: ragged.column(|&id| [id])?, offsets: ragged.offsets })
+    fn report_boxes(&self, lo: &Points<'_>, hi: &Points<'_>) -> Result<BoxMatches> {
+        memory::catch(|| {
+            let boxes = admit_boxes(&self.grove.space, lo, hi)?;
+            let (rows, count) =
+                (boxes.len(), |row| self.count_in(&self.aabb(boxes.row(row))) as f64);
+            let guard = SizeGuard::new(rows, size_of::<u64>(), &count);
+            let pieces = Queries::Given(boxes.slice(0..rows)).run(
+                self.grove,
+                self.hook.as_ref(),
+                |piece| {
+                    let (mut lister, mut found) = (Lister::new(self.grove), Found::new());
+                    piece.for_each(|corners, row| {
+                        lister.append(
+                            &self.aabb(corners),
+                            |id| self.accepts(id),
+                            &mut found.entries,
+                        )?;
+                        found.close(row as usize, &guard)
+                    })?;
+                    Ok(found)
+                },
+            )?;
+            let ragged = Ragged::new(pieces, rows, self.hook.as_ref())?;
+            Ok(BoxMatches { ids: ragged.column(|&id| [id])?, offsets: ragged.offsets })
+        })
     }
 
     /// The ids in the one box from `lo` to `hi`, ascending, and their coordinates as they were given.
@@ -58,21 +73,23 @@ impl Search<'_> {
     /// # Errors
     /// If a corner is NaN or of the wrong dimension, or the result does not fit in memory.
     pub fn points_in_box(&self, lo: &[f64], hi: &[f64]) -> Result<(Vec<u64>, Points<'static>)> {
-        let corner = |values| Points::new(Cow::Borrowed(values), <[f64]>::len(values));
-        let corners = admit_boxes(&self.grove.space, &corner(lo), &corner(hi))?;
-        let (mut places, mut ranking) = (Vec::new(), Vec::new());
-        typed!(&self.grove.tree, tree => self.aabb(corners.row(0)).locate(tree, |cell, slot, id| {
-            if self.accepts(id) {
-                ranking.push((id, places.len()));
-                places.push((0, cell as u32, slot as u32));
-            }
-        }));
-        self.grove.intact()?;
-        sort(&mut ranking);
-        ranking.iter().enumerate().for_each(|(row, &(_, at))| places[at].0 = row);
-        let find = |&(row, cell, slot): &(usize, u32, u32)| (row, cell as usize, slot as usize);
-        let points = typed!(&self.grove.tree, tree => tree.extract(&places, find, self.grove.given_columns()))?;
-        Ok((ranking.iter().map(|&(id, _)| id).collect(), points))
+        memory::catch(|| {
+            let corner = |values| Points::new(Cow::Borrowed(values), <[f64]>::len(values));
+            let corners = admit_boxes(&self.grove.space, &corner(lo), &corner(hi))?;
+            let (mut places, mut ranking) = (Vec::new(), Vec::new());
+            typed!(&self.grove.tree, tree => self.aabb(corners.row(0)).locate(tree, |cell, slot, id| {
+                if self.accepts(id) {
+                    ranking.checked_push((id, places.len()));
+                    places.checked_push((0, cell as u32, slot as u32));
+                }
+            }));
+            self.grove.intact()?;
+            sort(&mut ranking);
+            ranking.iter().enumerate().for_each(|(row, &(_, at))| places[at].0 = row);
+            let find = |&(row, cell, slot): &(usize, u32, u32)| (row, cell as usize, slot as usize);
+            let points = typed!(&self.grove.tree, tree => tree.extract(&places, find, self.grove.given_columns()))?;
+            Ok((ranking.iter().map(|&(id, _)| id).checked_collect(), points))
+        })
     }
 
     /// Calls `visit` with the row of each box and the ids in it, ascending.
@@ -88,17 +105,19 @@ impl Search<'_> {
         hi: impl Into<Points<'q>>,
         visit: impl Fn(usize, &[u64]) + Sync,
     ) -> Result<()> {
-        let boxes = admit_boxes(&self.grove.space, &lo.into(), &hi.into())?;
-        Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
-            let (mut lister, mut ids) = (Lister::new(self.grove), Vec::new());
-            piece.for_each(|corners, row| {
-                ids.clear();
-                lister.append(&self.aabb(corners), |id| self.accepts(id), &mut ids)?;
-                visit(row as usize, &ids);
-                Ok(())
-            })
-        })?;
-        Ok(())
+        memory::catch(|| {
+            let boxes = admit_boxes(&self.grove.space, &lo.into(), &hi.into())?;
+            Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
+                let (mut lister, mut ids) = (Lister::new(self.grove), Vec::new());
+                piece.for_each(|corners, row| {
+                    ids.clear();
+                    lister.append(&self.aabb(corners), |id| self.accepts(id), &mut ids)?;
+                    visit(row as usize, &ids);
+                    Ok(())
+                })
+            })?;
+            Ok(())
+        })
     }
 
     /// The number of points in each box.
@@ -112,13 +131,15 @@ impl Search<'_> {
         lo: impl Into<Points<'q>>,
         hi: impl Into<Points<'q>>,
     ) -> Result<Vec<u64>> {
-        self.count_in_boxes(admit_boxes(&self.grove.space, &lo.into(), &hi.into())?)
+        self.count_in_boxes(&lo.into(), &hi.into())
     }
 
-    fn count_in_boxes(&self, boxes: Rows<'_, f64>) -> Result<Vec<u64>> {
-        let mut counts = try_zeroed(boxes.len(), 1)?;
-        let (words, filter) = (shared(&mut counts), self.filter.as_deref());
-        Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
+    fn count_in_boxes(&self, lo: &Points<'_>, hi: &Points<'_>) -> Result<Vec<u64>> {
+        memory::catch(|| {
+            let boxes = admit_boxes(&self.grove.space, lo, hi)?;
+            let mut counts = try_zeroed(boxes.len(), 1)?;
+            let (words, filter) = (shared(&mut counts), self.filter.as_deref());
+            Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
             let mut list = Shortlist::new();
             piece.for_each(|corners, row| {
                 let count = typed!(&self.grove.tree, tree => self.aabb(corners).count(tree, filter, &mut list));
@@ -126,7 +147,8 @@ impl Search<'_> {
                 Ok(())
             })
         })?;
-        Ok(counts)
+            Ok(counts)
+        })
     }
 
     fn aabb<'c>(&self, corners: &'c [f64]) -> Aabb<'c> {
@@ -140,25 +162,26 @@ pub(crate) fn admit_boxes(
     lo: &Points<'_>,
     hi: &Points<'_>,
 ) -> Result<Rows<'static, f64>> {
-    let corners = |argument: &'static str, points: &Points<'_>| {
+    for (argument, points) in [("lo", lo), ("hi", hi)] {
         check_dimension(argument, space, points.dim())?;
-        let values = points.to_f64().into_owned();
-        let Some(at) = values.iter().position(|value| value.is_nan()) else {
-            return Ok(values);
-        };
-        let (row, axis) = (at / space.dim, at % space.dim);
-        Err(Error::Coordinate { argument, row, axis, value: f64::NAN, flaw: Flaw::NotANumber })
-    };
-    let (lows, highs) = (corners("lo", lo)?, corners("hi", hi)?);
+        if let Some(at) = typed!(&points.values, values => values.iter().position(|v| v.is_nan())) {
+            let (row, axis, flaw) = (at / space.dim, at % space.dim, Flaw::NotANumber);
+            return Err(Error::Coordinate { argument, row, axis, value: f64::NAN, flaw });
+        }
+    }
     if lo.len() != hi.len() {
         return Err(Error::argument(
             "hi",
             format!("{} high corners for {} low ones", hi.len(), lo.len()),
         ));
     }
-    let boxes = lows.chunks(space.dim).zip(highs.chunks(space.dim));
-    let values = boxes.flat_map(|(lo, hi)| lo.iter().chain(hi)).copied().collect();
-    Ok(Rows { values, width: 2 * space.dim, ids: Ids::Counting(0) })
+    let (dim, mut values) = (space.dim, try_zeroed(lo.len(), 2 * space.dim)?);
+    for (first, points) in [(0, lo), (dim, hi)] {
+        typed!(&points.values, given => for (to, from) in values.chunks_mut(2 * dim).zip(given.chunks(dim)) {
+            to[first..].iter_mut().zip(from).for_each(|(to, from)| *to = from.wide());
+        });
+    }
+    Ok(Rows { values: values.into(), width: 2 * dim, ids: Ids::Counting(0) })
 }
 
 /// Lists the ids in regions, in ascending order.

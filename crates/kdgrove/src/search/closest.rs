@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::kernel::leaf::Leaf;
 use crate::kernel::scan::Shortlist;
 use crate::kernel::{Scalar, vectorized};
+use crate::memory;
 use crate::metric::Ruler;
 use crate::metric::gauge::{Gauge, gauged};
 use crate::points::{MAX_DIM, typed};
@@ -40,20 +41,22 @@ impl Pairs<'_> {
     /// # Errors
     /// If the indexes do not match, or the hook cancels.
     pub fn closest(&self) -> Result<Option<Pair>> {
-        let (search, ruler) = (&self.search, self.ruler()?);
-        let (first, second) = (search.grove, self.other.unwrap_or(search.grove));
-        first.load_all()?;
-        second.load_all()?;
-        let meter = Meter::new(search.hook.as_ref(), first.len().saturating_mul(second.len()));
-        let alone = self.other.is_none();
-        let hunt = Hunt { search, ruler, alone, meter, best: Mutex::new(NO_PAIR) };
-        if first.len() > 0 && second.len() > 0 {
-            typed!(&first.tree, a => typed!(&second.tree, b => {
-                hunt.spread(hunt.couple(Branch::root(a), Branch::root(b), alone))?;
-            }));
-        }
-        let (key, ids) = hunt.share(NO_PAIR);
-        Ok((ids != NO_PAIR.1).then(|| Pair { ids, distance: ruler.distance(key) }))
+        memory::catch(|| {
+            let (search, ruler) = (&self.search, self.ruler()?);
+            let (first, second) = (search.grove, self.other.unwrap_or(search.grove));
+            first.load_all()?;
+            second.load_all()?;
+            let meter = Meter::new(search.hook.as_ref(), first.len().saturating_mul(second.len()));
+            let alone = self.other.is_none();
+            let hunt = Hunt { search, ruler, alone, meter, best: Mutex::new(NO_PAIR) };
+            if first.len() > 0 && second.len() > 0 {
+                typed!(&first.tree, a => typed!(&second.tree, b => {
+                    hunt.spread(hunt.couple(Branch::root(a), Branch::root(b), alone))?;
+                }));
+            }
+            let (key, ids) = hunt.share(NO_PAIR);
+            Ok((ids != NO_PAIR.1).then(|| Pair { ids, distance: ruler.distance(key) }))
+        })
     }
 }
 

@@ -5,9 +5,9 @@ use super::bound::{Bound, Collector};
 use super::results::Neighbor;
 use crate::error::Result;
 use crate::kernel::Isa;
-use crate::kernel::memory::try_reserve;
 use crate::kernel::scan::Shortlist;
 use crate::kernel::sort::Sorter;
+use crate::memory::try_reserve;
 
 /// What the collectors of the k nearest have in common.
 #[derive(Clone, Copy)]

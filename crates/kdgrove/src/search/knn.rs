@@ -11,7 +11,8 @@ use super::tracker::Tracker;
 use super::{Approach, Scratch, Search, dual_knn};
 use crate::buffer;
 use crate::error::Result;
-use crate::kernel::memory::{prefetch, prefetch_line, shared, try_zeroed};
+use crate::kernel::memory::{prefetch, prefetch_line, shared};
+use crate::memory::{self, try_zeroed};
 use crate::metric::Ruler;
 use crate::points::{Coordinate, Points};
 use crate::tree::Ranks;
@@ -68,8 +69,10 @@ impl Search<'_> {
     }
 
     fn knn_of(&self, queries: Points<'_>, k: usize) -> Result<Neighbors> {
-        let (queries, table) = self.lay_table(queries, k)?;
-        self.tabulate(queries, None, table)
+        memory::catch(|| {
+            let (queries, table) = self.lay_table(queries, k)?;
+            self.tabulate(queries, None, table)
+        })
     }
 
     /// Admits `queries`, and makes their table, in which the rows of skipped ones are padding.
@@ -95,10 +98,12 @@ impl Search<'_> {
     /// # Errors
     /// If an option is invalid, the result does not fit in memory, or the hook cancels.
     pub fn knn_graph(&self, k: usize) -> Result<Neighbors> {
-        let rows = self.grove.len();
-        let table = new_table(rows, k.min(rows.saturating_sub(1)))?;
-        let ranks = Ranks::new(self.grove)?;
-        self.tabulate(Queries::Stored(self.grove), Some(&ranks), table)
+        memory::catch(|| {
+            let rows = self.grove.len();
+            let table = new_table(rows, k.min(rows.saturating_sub(1)))?;
+            let ranks = Ranks::new(self.grove)?;
+            self.tabulate(Queries::Stored(self.grove), Some(&ranks), table)
+        })
     }
 
     /// Fills in `table`. With `ranks`, the queries are the tree's own points.

@@ -17,6 +17,7 @@ mod packet;
 mod pairs;
 mod ragged;
 mod results;
+mod size_guard;
 mod tally;
 mod tracker;
 mod trail;
@@ -44,8 +45,9 @@ pub use within::Radius;
 use crate::error::{Error, Result};
 use crate::kernel::scan::Shortlist;
 use crate::kernel::sort::Sorter;
+use crate::memory;
 use crate::metric::{Metric, Ruler};
-use crate::points::{Coordinate, MAX_DIM, Points};
+use crate::points::{Coordinate, MAX_DIM, Points, typed};
 use crate::progress::{Hook, Progress};
 use crate::rows::{Rows, check_dimension};
 use crate::tree::Grove;
@@ -190,6 +192,12 @@ impl<'a> Search<'a> {
         self.filter.as_ref().is_none_or(|filter| filter(id))
     }
 
+    /// The number of eligible points in `region`.
+    fn count_in(&self, region: &impl Region) -> usize {
+        let (filter, list) = (self.filter.as_deref(), &mut Shortlist::new());
+        typed!(&self.grove.tree, tree => region.count(tree, filter, list))
+    }
+
     /// Checks and projects a batch, with its row numbers for ids.
     pub(crate) fn admit<'q>(&self, queries: Points<'q>) -> Result<Rows<'q, f64>> {
         Rows::admit_projected("queries", queries, &self.grove.space, self.skip_invalid)
@@ -210,7 +218,7 @@ impl<'a> Search<'a> {
         let mut projected = ArrayVec::<f64, MAX_DIM>::new();
         space.project(query, |value| projected.push(value));
 
-        let result = search(&projected);
+        let result = memory::catch(|| Ok(search(&projected)))?;
         self.grove.intact().map(|()| result)
     }
 }

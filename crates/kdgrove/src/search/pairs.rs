@@ -4,10 +4,13 @@ use super::Search;
 use super::batch::{Piece, Queries};
 use super::bound::{Bound, Collector};
 use super::check_distance;
+use super::cover::Ball;
+use super::size_guard::SizeGuard;
 use super::vicinity::Vicinity;
 use super::walk::walk;
-use crate::kernel::memory::try_reserve;
 use crate::kernel::scan::Shortlist;
+use crate::memory::{self, CheckedVec, try_reserve};
+use crate::points::typed;
 
 use super::dual::Census;
 use super::ragged::{Found, Ragged};
@@ -50,19 +53,35 @@ impl<'a> Pairs<'a> {
     /// If the radius is invalid, the indexes do not match, the result does not fit in memory, or
     /// the hook cancels.
     pub fn within(&self, radius: f64) -> Result<Vec<[u64; 2]>> {
-        let ranks = Ranks::new(self.search.grove)?;
-        let pieces = self.run(radius, |piece, partners| {
-            let mut found = Found::new();
-            partners(piece, &mut |id, others| {
-                try_reserve(&mut found.entries, others.len())?;
-                found.entries.extend(others.iter().map(|&other| [id, other]));
-                found.close(ranks.of(id));
-                Ok(())
+        memory::catch(|| {
+            let ranks = Ranks::new(self.search.grove)?;
+            let ruler = self.ruler()?;
+            let key = ruler.key_within(check_distance("radius", radius)?);
+            let count = |rank: usize| self.share_of_point(rank, ruler, key);
+            let guard = SizeGuard::new(self.search.grove.len(), size_of::<[u64; 2]>(), &count);
+            let pieces = self.run(radius, |piece, partners| {
+                let mut found = Found::new();
+                partners(piece, &mut |id, others| {
+                    try_reserve(&mut found.entries, others.len())?;
+                    found.entries.extend(others.iter().map(|&other| [id, other]));
+                    found.close(ranks.of(id), &guard)
+                })?;
+                Ok(found)
             })?;
-            Ok(found)
-        })?;
-        Ragged::new(pieces, self.search.grove.len(), self.search.hook.as_ref())?
-            .column(|&pair| pair)
+            Ragged::new(pieces, self.search.grove.len(), self.search.hook.as_ref())?
+                .column(|&pair| pair)
+        })
+    }
+
+    /// How many pairs within `key` the point at `rank` in the order of the tree stands for.
+    fn share_of_point(&self, rank: usize, ruler: Ruler<'_>, key: f64) -> f64 {
+        let (id, center) = typed!(&self.search.grove.tree, tree => tree.point_at(rank));
+        let ball = Ball { ruler, center: &center, key };
+        match self.other {
+            _ if !self.search.accepts(id) => 0.0,
+            Some(other) => Search::new(other).count_in(&ball) as f64,
+            None => (self.search.count_in(&ball) as f64 - 1.0) / 2.0,
+        }
     }
 
     /// Calls `visit` with each id that comes first in some pair within `radius`, and its partners
@@ -74,13 +93,15 @@ impl<'a> Pairs<'a> {
     /// # Errors
     /// As for [`within`](Self::within).
     pub fn for_each_within(&self, radius: f64, visit: impl Fn(u64, &[u64]) + Sync) -> Result<()> {
-        self.run(radius, |piece, partners| {
-            partners(piece, &mut |id, others| {
-                visit(id, others);
-                Ok(())
-            })
-        })?;
-        Ok(())
+        memory::catch(|| {
+            self.run(radius, |piece, partners| {
+                partners(piece, &mut |id, others| {
+                    visit(id, others);
+                    Ok(())
+                })
+            })?;
+            Ok(())
+        })
     }
 
     /// The number of pairs whose distance is at most each of `radii`, which may come in any order.
@@ -88,21 +109,23 @@ impl<'a> Pairs<'a> {
     /// # Errors
     /// If a radius is invalid, the indexes do not match, or the hook cancels.
     pub fn count(&self, radii: &[f64]) -> Result<Vec<u64>> {
-        let counts = if self.search.filter.is_some() {
-            let (own, other) = self.weights(&|_| 1.0, &|_| 1.0)?;
-            let other = other.as_ref().unwrap_or(&own);
-            self.census(radii)?
-                .take(&own, other)?
-                .into_iter()
-                .map(|sum| own.unscale_count(other, sum))
-                .collect()
-        } else {
-            self.census(radii)?.take(&Unit, &Unit)?
-        };
-        let narrow = |count: u128| {
-            u64::try_from(count).map_err(|_| Error::argument("radii", "a count exceeds 2^64"))
-        };
-        counts.into_iter().map(narrow).collect()
+        memory::catch(|| {
+            let counts = if self.search.filter.is_some() {
+                let (own, other) = self.weights(&|_| 1.0, &|_| 1.0)?;
+                let other = other.as_ref().unwrap_or(&own);
+                self.census(radii)?
+                    .take(&own, other)?
+                    .into_iter()
+                    .map(|sum| own.unscale_count(other, sum))
+                    .collect()
+            } else {
+                self.census(radii)?.take(&Unit, &Unit)?
+            };
+            let narrow = |count: u128| {
+                u64::try_from(count).map_err(|_| Error::argument("radii", "a count exceeds 2^64"))
+            };
+            counts.into_iter().map(narrow).collect()
+        })
     }
 
     /// Like [`count`](Self::count), but each pair counts as the product of its points' weights.
@@ -129,10 +152,12 @@ impl<'a> Pairs<'a> {
         weight: &Weight<'_>,
         other_weight: &Weight<'_>,
     ) -> Result<Vec<f64>> {
-        let census = self.census(radii)?;
-        let (own, other) = self.weights(weight, other_weight)?;
-        let other = other.as_ref().unwrap_or(&own);
-        Ok(census.take(&own, other)?.into_iter().map(|sum| own.unscale(other, sum)).collect())
+        memory::catch(|| {
+            let census = self.census(radii)?;
+            let (own, other) = self.weights(weight, other_weight)?;
+            let other = other.as_ref().unwrap_or(&own);
+            Ok(census.take(&own, other)?.into_iter().map(|sum| own.unscale(other, sum)).collect())
+        })
     }
 
     fn weights(
@@ -224,7 +249,7 @@ impl Collector for Later<'_> {
         if let Some(search) = self.search {
             list.retain(0, |other| (other > self.id) & search.accepts(other));
         }
-        self.ids.extend_from_slice(list.ids());
+        self.ids.checked_extend_from_slice(list.ids());
         list.truncate(0);
     }
 }

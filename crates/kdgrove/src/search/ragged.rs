@@ -5,25 +5,36 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytemuck::Pod;
 use rayon::prelude::*;
 
+use super::size_guard::SizeGuard;
 use crate::error::Result;
-use crate::kernel::memory::{prefetch, shared, try_zeroed};
+use crate::kernel::memory::{prefetch, shared};
+use crate::memory::{CheckedVec, try_zeroed};
 use crate::progress::{Hook, Meter};
+
+/// A piece tells the guard of its entries when it has this many more.
+const UNREPORTED: usize = 1 << 12;
 
 /// The rows that one piece of a batch found.
 pub(super) struct Found<E> {
     pub(super) entries: Vec<E>,
     /// Each row's number, and where it ends in `entries`.
     ends: Vec<(usize, usize)>,
+    reported: usize,
 }
 
 impl<E> Found<E> {
     pub(super) fn new() -> Self {
-        Self { entries: Vec::new(), ends: Vec::new() }
+        Self { entries: Vec::new(), ends: Vec::new(), reported: 0 }
     }
 
     /// Makes `row` of the entries that were added since the last row.
-    pub(super) fn close(&mut self, row: usize) {
-        self.ends.push((row, self.entries.len()));
+    pub(super) fn close(&mut self, row: usize, guard: &SizeGuard<'_>) -> Result<()> {
+        let len = self.entries.len();
+        self.ends.checked_push((row, len));
+        if len - self.reported < UNREPORTED {
+            return Ok(());
+        }
+        guard.add(len - std::mem::replace(&mut self.reported, len))
     }
 
     fn rows(&self) -> impl Iterator<Item = (usize, &[E])> {

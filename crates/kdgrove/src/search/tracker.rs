@@ -11,7 +11,7 @@ use super::vicinity::Vicinity;
 use super::{Approach, Scratch};
 use crate::error::Result;
 use crate::kernel::PADDING;
-use crate::kernel::memory::try_reserve;
+use crate::memory::try_reserve;
 
 /// How many queries of a packet ahead their answers are announced.
 const LEAD: usize = 8;

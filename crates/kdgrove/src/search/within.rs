@@ -8,12 +8,14 @@ use super::collect::{All, Count, Rules};
 use super::cover::{Ball, Region};
 use super::ragged::{Found, Ragged};
 use super::results::{Matches, Neighbor};
+use super::size_guard::SizeGuard;
 use super::vicinity::Vicinity;
 use super::walk::walk;
 use super::{Scratch, Search, check_distance};
 use crate::error::{Error, Result};
-use crate::kernel::memory::{shared, try_reserve, try_zeroed};
+use crate::kernel::memory::shared;
 use crate::kernel::scan::Shortlist;
+use crate::memory::{self, try_reserve, try_zeroed};
 use crate::metric::Ruler;
 use crate::points::{Coordinate, Points, typed};
 use crate::tree::Grove;
@@ -84,23 +86,30 @@ impl Search<'_> {
     }
 
     fn report_within(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<Matches> {
-        let (reporter, rows) = (Reporter::new(self)?, queries.len());
-        let key = radius.keys(reporter.ruler, rows)?;
-        let pieces =
-            Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
+        memory::catch(|| {
+            let (reporter, rows) = (Reporter::new(self)?, queries.len());
+            let key = radius.keys(reporter.ruler, rows)?;
+            let queries = self.admit(queries)?;
+            let count = |at: usize| {
+                let (center, key) = (queries.row(at), key(queries.ids.get(at)));
+                self.count_in(&Ball { ruler: reporter.ruler, center, key }) as f64
+            };
+            let guard = SizeGuard::new(queries.len(), size_of::<Neighbor>(), &count);
+            let batch = Queries::Given(queries.slice(0..queries.len()));
+            let pieces = batch.run(self.grove, self.hook.as_ref(), |piece| {
                 let mut found = Found::new();
                 reporter.for_each(piece, &key, |row, neighbors| {
                     try_reserve(&mut found.entries, neighbors.len())?;
                     found.entries.extend_from_slice(neighbors);
-                    found.close(row);
-                    Ok(())
+                    found.close(row, &guard)
                 })?;
                 Ok(found)
             })?;
-        let ragged = Ragged::new(pieces, rows, self.hook.as_ref())?;
-        let ids = ragged.column(|neighbor| [neighbor.id])?;
-        let distances = ragged.column(|neighbor| [neighbor.distance.to_bits()])?;
-        Ok(Matches { offsets: ragged.offsets, ids, distances })
+            let ragged = Ragged::new(pieces, rows, self.hook.as_ref())?;
+            let ids = ragged.column(|neighbor| [neighbor.id])?;
+            let distances = ragged.column(|neighbor| [neighbor.distance.to_bits()])?;
+            Ok(Matches { offsets: ragged.offsets, ids, distances })
+        })
     }
 
     /// Replaces the contents of `neighbors` with the points within `radius` of `query`, nearest
@@ -134,15 +143,17 @@ impl Search<'_> {
         radius: impl Into<Radius<'q>>,
         visit: impl Fn(usize, &[Neighbor]) + Sync,
     ) -> Result<()> {
-        let (reporter, queries) = (Reporter::new(self)?, queries.into());
-        let key = radius.into().keys(reporter.ruler, queries.len())?;
-        Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
-            reporter.for_each(piece, &key, |row, neighbors| {
-                visit(row, neighbors);
-                Ok(())
-            })
-        })?;
-        Ok(())
+        memory::catch(|| {
+            let (reporter, queries) = (Reporter::new(self)?, queries.into());
+            let key = radius.into().keys(reporter.ruler, queries.len())?;
+            Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
+                reporter.for_each(piece, &key, |row, neighbors| {
+                    visit(row, neighbors);
+                    Ok(())
+                })
+            })?;
+            Ok(())
+        })
     }
 
     /// The number of points within `radius` of each of `queries`.
@@ -160,37 +171,39 @@ impl Search<'_> {
     }
 
     fn count_in_balls(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<Vec<u64>> {
-        let (ruler, rows) = (self.ruler()?, queries.len());
-        let key = radius.keys(ruler, rows)?;
-        let mut counts = try_zeroed(rows, 1)?;
-        let (words, filter) = (shared(&mut counts), self.filter.as_deref());
-        Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
-            let mut list = Shortlist::new();
-            for_each_ball(self.grove, ruler, piece, &key, |ball, row, vicinity| {
-                // Where few leaves are near, hardly any subtree lies inside.
-                let count = if ball.key <= vicinity.reach {
-                    let (mut count, bound) = (
-                        Count { filter, total: 0 },
-                        &mut Bound::within(ball.key, Shortlist::BACKLOG),
-                    );
-                    walk(
-                        self.grove,
-                        ruler,
-                        Some(vicinity),
-                        ball.center,
-                        &mut list,
-                        bound,
-                        &mut count,
-                    );
-                    count.total
-                } else {
-                    typed!(&self.grove.tree, tree => ball.count(tree, filter, &mut list))
-                };
-                words[row].store(count as u64, Relaxed);
-                Ok(())
-            })
-        })?;
-        Ok(counts)
+        memory::catch(|| {
+            let (ruler, rows) = (self.ruler()?, queries.len());
+            let key = radius.keys(ruler, rows)?;
+            let mut counts = try_zeroed(rows, 1)?;
+            let (words, filter) = (shared(&mut counts), self.filter.as_deref());
+            Queries::Given(self.admit(queries)?).run(self.grove, self.hook.as_ref(), |piece| {
+                let mut list = Shortlist::new();
+                for_each_ball(self.grove, ruler, piece, &key, |ball, row, vicinity| {
+                    // Where few leaves are near, hardly any subtree lies inside.
+                    let count = if ball.key <= vicinity.reach {
+                        let (mut count, bound) = (
+                            Count { filter, total: 0 },
+                            &mut Bound::within(ball.key, Shortlist::BACKLOG),
+                        );
+                        walk(
+                            self.grove,
+                            ruler,
+                            Some(vicinity),
+                            ball.center,
+                            &mut list,
+                            bound,
+                            &mut count,
+                        );
+                        count.total
+                    } else {
+                        typed!(&self.grove.tree, tree => ball.count(tree, filter, &mut list))
+                    };
+                    words[row].store(count as u64, Relaxed);
+                    Ok(())
+                })
+            })?;
+            Ok(counts)
+        })
     }
 }
 

@@ -13,7 +13,7 @@ use super::tape::{BLOCK, Tape, open_file};
 use super::{MAGIC, VERSION};
 use crate::error::{Error, Result};
 use crate::kernel::block::{Block, map_copy, map_file};
-use crate::kernel::memory::try_zeroed;
+use crate::memory::try_zeroed;
 
 /// Sections start on a cache line.
 pub(super) const ALIGNMENT: usize = 64;

@@ -1,6 +1,7 @@
 //! Seeded tests of every kind of index against brute force, with leaves and cells so small that a
 //! few hundred points fill a canopy.
 
+pub(crate) mod allocator;
 mod buffer;
 mod files;
 mod invariants;

@@ -32,6 +32,11 @@ impl<T: Scalar> Archive<T> {
         }
     }
 
+    /// One cell, whose loss is already known.
+    pub(crate) fn poisoned(width: usize) -> Self {
+        Self { damage: Error::Poisoned.into(), ..Self::new(1, width, |_| Err(Error::Poisoned)) }
+    }
+
     #[inline(never)]
     pub(crate) fn cell(&self, number: usize) -> &Arc<Cell<T>> {
         if let Some(cell) = self.cells[number].get() {
@@ -62,6 +67,7 @@ impl<T: Scalar> Archive<T> {
             Some(Error::Damaged { path, reason }) => {
                 Err(Error::Damaged { path: path.clone(), reason: reason.clone() })
             }
+            Some(Error::Poisoned) => Err(Error::Poisoned),
             Some(other) => unreachable!("loading a mapped cell can only find damage, not {other}"),
         }
     }

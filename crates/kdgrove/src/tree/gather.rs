@@ -1,10 +1,9 @@
 //! Taking points out of a tree, to build with them again.
 
-use rayon::prelude::*;
-
 use super::{Cell, Tree};
 use crate::kernel::Scalar;
-use crate::kernel::memory::zeroed;
+use crate::memory::{CheckedCollect, CheckedVec, zeroed};
+use crate::parallel;
 use crate::rows::Rows;
 
 /// The most rows that one thread copies at a time.
@@ -48,24 +47,19 @@ impl<T: Scalar> Tree<T> {
     /// The points under the `nodes` of the canopy and then the `incoming` ones, as rows.
     pub(crate) fn gather(&self, nodes: &[usize], incoming: &[Rows<'_, T>]) -> Rows<'static, T> {
         let cells = nodes.iter().flat_map(|&node| self.cells_under(node));
-        let mut sources: Vec<_> = cells.map(|cell| Source::Cell(self.cell(cell))).collect();
+        let mut sources = cells.map(|cell| Source::Cell(self.cell(cell))).checked_collect();
         for rows in incoming {
-            let run = |start: usize| Source::Rows(rows.slice(start..rows.len().min(start + GRAIN)));
-            sources.extend((0..rows.len()).step_by(GRAIN).map(run));
+            let runs = parallel::ranges(rows.len(), GRAIN);
+            sources.checked_extend(runs.map(|run| Source::Rows(rows.slice(run))));
         }
         let (count, width) = (sources.iter().map(Source::len).sum::<usize>(), self.shape.width);
         let (mut values, mut ids) = (zeroed(count * width), zeroed(count));
-        let mut free = (&mut values[..], &mut ids[..]);
-        let parts = sources.iter().map(|source| {
-            let values = free.0.split_off_mut(..source.len() * width);
-            (source, values.zip(free.1.split_off_mut(..source.len())).expect("they were counted"))
+        let lengths = || sources.iter().map(Source::len);
+        let places = parallel::split(&mut values, lengths().map(|len| len * width))
+            .zip(parallel::split(&mut ids, lengths()));
+        parallel::map_if(count > GRAIN, sources.iter().zip(places), |(source, (values, ids))| {
+            source.copy_to(values, ids);
         });
-        let copy = |(source, (values, ids)): (&Source<'_, T>, _)| source.copy_to(values, ids);
-        if count <= GRAIN {
-            parts.for_each(copy);
-        } else {
-            parts.collect::<Vec<_>>().into_par_iter().for_each(copy);
-        }
         Rows::listed(values, width, ids)
     }
 }

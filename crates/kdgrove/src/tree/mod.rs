@@ -24,8 +24,6 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rayon::prelude::*;
-
 pub(crate) use archive::Archive;
 pub(crate) use branch::Branch;
 pub(crate) use nodes::{Node, Nodes, Split};
@@ -37,10 +35,12 @@ pub(crate) use slots::{Slots, VACANT};
 
 use crate::error::Result;
 use crate::kernel::leaf::Leaf;
-use crate::kernel::memory::{prefetch, shared, stream_in, try_zeroed};
+use crate::kernel::memory::{prefetch, shared, stream_in};
 use crate::kernel::partition::extent;
 use crate::kernel::{Isa, Scalar, vectorized};
+use crate::memory::{CheckedCollect, try_zeroed};
 use crate::metric::Space;
+use crate::parallel;
 use crate::points::{Points, Typed, typed};
 
 use crate::rows::AnyRows;
@@ -128,6 +128,12 @@ impl<T: Scalar> Tree<T> {
         Self { shape, canopy: Nodes::new(shape.width), cells: Vec::new(), archive: None }
     }
 
+    /// A tree without points, from which no answer gets out.
+    pub(crate) fn poisoned(shape: Shape) -> Self {
+        let archive = Some(Arc::new(Archive::poisoned(shape.width)));
+        Self { cells: vec![None], archive, ..Self::bare(shape) }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.canopy[0].count()
     }
@@ -160,14 +166,33 @@ impl<T: Scalar> Tree<T> {
 
     /// Takes over the cells of the archive, which must all be loaded and intact.
     pub(crate) fn unarchive(&mut self) {
-        if let Some(archive) = self.archive.take() {
-            self.cells = archive.loaded().cloned().map(Some).collect();
+        if let Some(archive) = &self.archive {
+            self.cells = archive.loaded().cloned().map(Some).checked_collect();
+            self.archive = None;
+        }
+    }
+
+    /// Takes from `other` the cells that the canopy links to and that this tree lacks.
+    pub(crate) fn take_missing_cells(&mut self, other: &mut Self) {
+        for number in self.canopy.leaves(0).map(|leaf| self.canopy[leaf].link()) {
+            self.cells[number] = self.cells[number].take().or_else(|| other.cells[number].take());
         }
     }
 
     /// The numbers of the cells under a node of the canopy, in order.
     pub(crate) fn cells_under(&self, node: usize) -> impl Iterator<Item = usize> {
         self.canopy.leaves(node).map(|leaf| self.canopy[leaf].link())
+    }
+
+    /// The id and the projected coordinates of the point at `rank` from the left.
+    pub(crate) fn point_at(&self, mut rank: usize) -> (u64, Vec<f64>) {
+        let mut branch = Branch::root(self);
+        while !branch.node().is_leaf() {
+            let lefts = branch.child(false).node().count();
+            (branch, rank) = (branch.child(rank >= lefts), rank.checked_sub(lefts).unwrap_or(rank));
+        }
+        let (slots, slot) = (&branch.home().1.slots, branch.node().start() + rank);
+        (slots.ids()[slot], slots.point(slot, 0..self.shape.axes).map(Scalar::wide).collect())
     }
 
     /// The `columns` of some points. `find` gives the row of each of `wanted` in the result, its
@@ -190,12 +215,8 @@ impl<T: Scalar> Tree<T> {
                     .for_each(|(word, value)| word.store(value.wide().to_bits(), Relaxed));
             }
         };
-        if wanted.len() <= GRAIN {
-            copy(wanted)
-        } else {
-            wanted.par_chunks(GRAIN).for_each(copy)
-        }
-        Points::from_vec(values.into_iter().map(T::narrow).collect(), columns.len())
+        parallel::for_each(wanted.chunks(GRAIN), copy);
+        Points::from_vec(T::narrow_all(values), columns.len())
     }
 
     /// The bytes that the tree holds.
@@ -250,7 +271,7 @@ impl Grove {
     /// Loads and verifies every cell that is still in a file, for work that reads them all.
     pub(crate) fn load_all(&self) -> Result<()> {
         typed!(&self.tree, tree => if tree.archive.as_ref().is_some_and(|archive| !archive.is_loaded()) {
-            (0..tree.cells.len()).into_par_iter().for_each(|number| _ = tree.cell(number));
+            parallel::for_each(0..tree.cells.len(), |number| _ = tree.cell(number));
         });
         self.intact()
     }

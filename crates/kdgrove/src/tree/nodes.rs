@@ -3,11 +3,12 @@
 use std::ops::{Deref, DerefMut, Range};
 
 use arrayvec::ArrayVec;
-use bytemuck::{Pod, Zeroable, pod_collect_to_vec};
+use bytemuck::{Pod, Zeroable};
 
 use super::{MAX_DEPTH, VACANT};
 use crate::kernel::memory::{prefetch, prefetch_line, stream_in};
 use crate::kernel::{Scalar, greater, lesser};
+use crate::memory::{CheckedVec, copied, with_capacity, zeroed};
 
 /// The levels of nodes that lie together: 15 cache lines, which arrive almost as soon as one.
 pub(super) const BLOCK_LEVELS: usize = 4;
@@ -123,7 +124,6 @@ impl Node {
 }
 
 /// A tree whose root is node 0, and whose children come after their parents.
-#[derive(Clone)]
 pub(crate) struct Nodes<T> {
     nodes: Vec<Node>,
     /// For each node, the low corner and then the high corner of its box.
@@ -131,6 +131,12 @@ pub(crate) struct Nodes<T> {
     width: usize,
     /// How many nodes are no longer part of the tree.
     dead: usize,
+}
+
+impl<T: Clone> Clone for Nodes<T> {
+    fn clone(&self) -> Self {
+        Self { nodes: copied(&self.nodes), boxes: copied(&self.boxes), ..*self }
+    }
 }
 
 impl<T: Scalar> Nodes<T> {
@@ -144,19 +150,23 @@ impl<T: Scalar> Nodes<T> {
 
     /// The nodes, and then their boxes.
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
-        [bytemuck::cast_slice(&self.nodes), bytemuck::cast_slice(&self.boxes)].concat()
+        let parts: [&[u8]; 2] =
+            [bytemuck::cast_slice(&self.nodes), bytemuck::cast_slice(&self.boxes)];
+        let mut bytes = with_capacity(parts[0].len() + parts[1].len());
+        parts.into_iter().for_each(|part| bytes.extend_from_slice(part));
+        bytes
     }
 
     /// The inverse of [`to_bytes`](Self::to_bytes). The result is not yet known to be a tree.
     pub(crate) fn from_bytes(bytes: &[u8], width: usize) -> Option<Self> {
+        fn aligned<P: Pod>(bytes: &[u8]) -> Vec<P> {
+            let mut values = zeroed(bytes.len() / size_of::<P>());
+            bytemuck::cast_slice_mut(&mut values).copy_from_slice(bytes);
+            values
+        }
         let each = size_of::<Node>() + 2 * width * size_of::<T>();
         let (nodes, boxes) = bytes.split_at(bytes.len() / each * size_of::<Node>());
-        let read = || Self {
-            nodes: pod_collect_to_vec(nodes),
-            boxes: pod_collect_to_vec(boxes),
-            width,
-            dead: 0,
-        };
+        let read = || Self { nodes: aligned(nodes), boxes: aligned(boxes), width, dead: 0 };
         (!bytes.is_empty() && bytes.len().is_multiple_of(each)).then(read)
     }
 
@@ -179,15 +189,15 @@ impl<T: Scalar> Nodes<T> {
             self.reserve(2 + link / 4);
         }
         self.nodes.extend([Node::leaf(0, 0, 0); 2]);
-        self.boxes.resize(self.boxes.len() + 4 * self.width, T::zeroed());
+        self.boxes.checked_resize(self.boxes.len() + 4 * self.width, T::zeroed());
         let kind = split.axis as u16 | if split.tied { Node::TIED } else { 0 };
         self.nodes[node] = Node { value: split.value, link: link as u32, kind, ..self.nodes[node] };
         [link, link + 1]
     }
 
     pub(crate) fn reserve(&mut self, nodes: usize) {
-        self.nodes.reserve_exact(nodes);
-        self.boxes.reserve_exact(2 * self.width * nodes);
+        self.nodes.checked_reserve_exact(nodes);
+        self.boxes.checked_reserve_exact(2 * self.width * nodes);
     }
 
     /// Cuts off everything below `node`.

@@ -3,6 +3,7 @@
 use super::{Grove, Tree, VACANT};
 use crate::error::Result;
 use crate::kernel::Scalar;
+use crate::memory::{CheckedCollect, filled};
 use crate::parallel::sort;
 use crate::points::typed;
 
@@ -34,11 +35,11 @@ impl Ranks {
             return Self::Consecutive(first..end);
         }
         if (end - first) / 32 > len {
-            let mut ids: Vec<u64> = live.collect();
+            let mut ids = live.checked_collect();
             sort(&mut ids);
             return Self::Sparse(ids);
         }
-        let mut words = vec![(0u64, 0); (end - first).div_ceil(64) as usize];
+        let mut words = filled((end - first).div_ceil(64) as usize, (0u64, 0));
         live.for_each(|id| words[((id - first) / 64) as usize].0 |= 1 << ((id - first) % 64));
         let mut count = 0;
         for (bits, before) in &mut words {
@@ -63,11 +64,12 @@ impl Ranks {
 
     pub(crate) fn into_ids(self) -> Vec<u64> {
         match self {
-            Self::Consecutive(ids) => ids.collect(),
+            Self::Consecutive(ids) => ids.checked_collect(),
             Self::Dense { first, words } => {
                 let live =
                     |&offset: &u64| words[(offset / 64) as usize].0 >> (offset % 64) & 1 == 1;
-                (0..64 * words.len() as u64).filter(live).map(|offset| first + offset).collect()
+                let offsets = (0..64 * words.len() as u64).filter(live);
+                offsets.map(|offset| first + offset).checked_collect()
             }
             Self::Sparse(ids) => ids,
         }

@@ -7,12 +7,12 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::Node;
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::{prefetch_line, zeroed};
+use crate::kernel::memory::prefetch_line;
+use crate::memory::{CheckedCollect, CheckedVec, with_capacity, zeroed};
+use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::{Rows, narrow};
 
@@ -41,17 +41,16 @@ impl Sieve {
         meter: &Meter<'_>,
         label: impl Fn(&Rows<'_, T>, &mut [u32]) + Sync,
     ) -> Result<Self> {
-        let stripe =
-            rows.len().div_ceil(4 * rayon::current_num_threads()).clamp(MIN_STRIPE, MAX_STRIPE);
+        let stripe = rows.len().div_ceil(4 * parallel::threads()).clamp(MIN_STRIPE, MAX_STRIPE);
         let mut labels = zeroed(rows.len());
-        let tallies = labels.par_chunks_mut(stripe).enumerate().map(|(index, labels)| {
-            meter.advance(0)?;
-            label(&rows.slice(index * stripe..index * stripe + labels.len()), labels);
-            let mut tally = vec![0; buckets];
-            labels.iter().for_each(|&label| tally[label as usize] += 1);
-            Ok(tally)
-        });
-        let tallies = tallies.collect::<Result<_>>()?;
+        let tallies =
+            parallel::try_map(labels.chunks_mut(stripe).enumerate(), |(index, labels)| {
+                meter.advance(0)?;
+                label(&rows.slice(index * stripe..index * stripe + labels.len()), labels);
+                let mut tally: Vec<usize> = zeroed(buckets);
+                labels.iter().for_each(|&label| tally[label as usize] += 1);
+                Ok(tally)
+            })?;
         Ok(Self { labels, stripe, tallies })
     }
 
@@ -67,7 +66,8 @@ impl Sieve {
         buckets: impl Iterator<Item = (&'a mut [T], &'a mut [u64])>,
         meter: &Meter<'_>,
     ) -> Result<()> {
-        let mut stripes: Vec<Vec<Part<'_, T>>> = self.tallies.iter().map(|_| Vec::new()).collect();
+        let mut stripes: Vec<Vec<Part<'_, T>>> =
+            self.tallies.iter().map(|tally| with_capacity(tally.len())).checked_collect();
         for (bucket, (mut values, mut ids)) in buckets.enumerate() {
             for (parts, tally) in stripes.iter_mut().zip(&self.tallies) {
                 let values = values.split_off_mut(..tally[bucket] * rows.width);
@@ -76,8 +76,8 @@ impl Sieve {
                 parts.push(Part { values, ids, filled: 0 });
             }
         }
-        let stripes = stripes.into_par_iter().zip(self.labels.par_chunks(self.stripe)).enumerate();
-        stripes.try_for_each(|(index, (mut parts, labels))| {
+        let stripes = stripes.into_iter().zip(self.labels.chunks(self.stripe)).enumerate();
+        parallel::try_for_each(stripes, |(index, (mut parts, labels))| {
             let rows = rows.slice(index * self.stripe..index * self.stripe + labels.len());
             narrow!(rows.width, width => fill(&mut parts, &rows, labels, width));
             meter.advance(0)
@@ -177,13 +177,13 @@ pub(crate) struct Grouped<'a, T: Clone> {
 impl<'a, T: Scalar> Grouped<'a, T> {
     /// For few rows, where the sieve's work for each bucket would outweigh theirs.
     fn by_sorting(canopy: &[Node], root: usize, rows: &Rows<'_, T>) -> Self {
-        let mut leaves = vec![0; rows.len()];
+        let mut leaves = zeroed(rows.len());
         route_from(canopy, root, rows, &mut leaves);
-        let mut order: Vec<(u32, usize)> = leaves.into_iter().zip(0..).collect();
+        let mut order: Vec<(u32, usize)> = leaves.into_iter().zip(0..).checked_collect();
         order.sort_unstable();
         let (mut groups, mut start) = (Vec::new(), 0);
         for group in order.chunk_by(|a, b| a.0 == b.0) {
-            groups.push((group[0].0 as usize, start..start + group.len()));
+            groups.checked_push((group[0].0 as usize, start..start + group.len()));
             start += group.len();
         }
         Self { rows: rows.select(&order, |&(_, row)| row), groups }
@@ -215,7 +215,7 @@ impl<'a, T: Scalar> Grouped<'a, T> {
             route_from(canopy, root, rows, leaves)
         })?;
         let (mut values, mut ids) = (zeroed(rows.values.len()), zeroed(rows.len()));
-        let (mut groups, mut buckets) = (Vec::new(), Vec::new());
+        let (mut groups, mut buckets) = (with_capacity(canopy.len()), with_capacity(canopy.len()));
         let (mut free_values, mut free_ids, mut start) = (&mut values[..], &mut ids[..], 0);
         for leaf in 0..canopy.len() {
             let count = sieve.count(leaf);

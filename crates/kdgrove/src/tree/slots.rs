@@ -131,6 +131,11 @@ impl<T: Scalar> Slots<T> {
         copy
     }
 
+    /// Whether the first write will copy them from a file.
+    pub(crate) fn is_mapped(&self) -> bool {
+        self.block.is_mapped()
+    }
+
     pub(crate) fn memory(&self) -> usize {
         size_of_val(&*self.block)
     }

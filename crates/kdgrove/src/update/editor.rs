@@ -5,6 +5,7 @@
 //! subtree's spare slots are shared out again. So there is never dead storage to collect.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
@@ -13,9 +14,10 @@ use crate::build::Workbench;
 use crate::build::balance::share;
 use crate::kernel::block::Arena;
 use crate::kernel::partition::partition_by;
-use crate::kernel::{Scalar, greater, lesser};
+use crate::kernel::{PADDING, Scalar, greater, lesser};
+use crate::memory::{CheckedCollect, CheckedVec};
 use crate::rows::Rows;
-use crate::tree::{Cell, Node, Shape, Slots, VACANT};
+use crate::tree::{Cell, MAX_DEPTH, Node, Nodes, Shape, Slots, VACANT};
 
 /// A point of a cell: its slot and its id.
 pub(crate) type Occupant = (usize, u64);
@@ -33,6 +35,22 @@ fn resized(count: usize) -> usize {
     count + count / 4 + 8
 }
 
+/// Whether `count` points leave so much of `slots` spare that the cell is to shrink.
+fn is_sparse(count: usize, slots: usize) -> bool {
+    4 * resized(count) < 3 * slots
+}
+
+/// What an edit has done to the points of its cell.
+#[derive(Default)]
+pub(super) struct Effects {
+    /// The points that were added to leaves, if there is an id map to tell.
+    pub(super) appended: Vec<Occupant>,
+    /// Likewise, the slots of the subtrees that were built anew.
+    pub(super) rebuilt: Vec<Range<usize>>,
+    /// The points that were removed, as the journal keeps them.
+    pub(super) removed: Vec<u64>,
+}
+
 /// Edits cells one after another.
 pub(crate) struct Editor<'a, T, S> {
     structure: &'a S,
@@ -44,8 +62,9 @@ pub(crate) struct Editor<'a, T, S> {
     /// Nodes whose boxes or smallest ids a removal has changed, children first. They are measured
     /// afterwards, by when their points have arrived in the cache.
     stale: SmallVec<[usize; 16]>,
-    /// If wanted, the points of the last edit that are new or were rebuilt.
-    pub(crate) placed: Option<Vec<Occupant>>,
+    /// Whether there is an id map to tell.
+    tracking: bool,
+    pub(super) effects: Effects,
 }
 
 /// The old storage of a subtree that is moving, whose slot 0 was the cell's slot `offset`.
@@ -70,13 +89,41 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
             canopy,
             bench: Workbench::new(shape),
             stale: SmallVec::new(),
-            placed: tracking.then(Vec::new),
+            tracking,
+            effects: Effects::default(),
         }
     }
 
+    /// The most working memory that an editor holds: its bench, which is five times the rows that
+    /// it builds and grows by half, and a few copies of a cell.
+    pub(super) fn scratch(shape: &Shape) -> usize {
+        (shape.width + 4) * size_of::<f64>() * (12 * shape.cell + 2 * MAX_DEPTH * PADDING)
+    }
+
+    /// The most memory that stays allocated when the count of `cell` changes by up to `change`, and
+    /// that is then undone.
+    pub(super) fn growth(cell: &Arc<Cell<T>>, change: isize) -> usize {
+        let (count, slots) = (cell.len().saturating_add_signed(change), cell.slots.len());
+        let row = Shape::row_bytes::<f64>(cell.slots.width());
+        let storage = |slots: usize| (slots + PADDING) * Shape::row_bytes::<T>(cell.slots.width());
+        let is_copied = Arc::strong_count(cell) > 1 || cell.slots.is_mapped();
+        let copy = if is_copied { storage(slots) + cell.nodes.memory() } else { 0 };
+        // Old storage is not counted as freed, since it may be part of a slab that lives on.
+        let resize = match change < 0 {
+            true if !S::STATIC && is_sparse(count, slots) => 2 * storage(slots),
+            false if !fits(count, slots) => storage(resized(count)),
+            _ => 0,
+        };
+        // Nodes may double. A point has its share of new ones, and entries in a few lists.
+        copy + resize + cell.nodes.memory() + (change.unsigned_abs() + 8) * (2 * row + 64)
+    }
+
     pub(crate) fn insert(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>) {
-        let (count, mut batch) =
-            (cell.len() + rows.len(), (0..rows.len() as u32).collect::<SmallVec<[u32; 8]>>());
+        let count = cell.len() + rows.len();
+        let mut batch: SmallVec<[u32; 8]> = match rows.len() as u32 {
+            few @ ..=8 => (0..few).collect(),
+            many => (0..many).checked_collect().into(),
+        };
         cell.warm(rows.len());
         if fits(count, cell.slots.len()) {
             self.insert_at(cell, 0, 0..cell.slots.len(), rows, &mut batch, None);
@@ -86,18 +133,22 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         tidy(cell);
     }
 
-    /// Builds the cell anew, with `rows` and no room for more.
+    /// Builds the cell anew with `rows`. If it has to grow for them, it gets no room for more.
     pub(crate) fn rebuild_all(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>) {
         let count = cell.len() + rows.len();
         self.bench.clear(count);
         self.bench.add_slots(&cell.slots, 0..cell.slots.len());
         self.bench.add_rows(rows);
-        *cell = Cell::new(Slots::new(count, self.shape.width, self.arena));
-        self.rebuild(cell, 0, 0..count);
+        if count > cell.slots.len() {
+            cell.slots = Slots::new(count, self.shape.width, self.arena);
+        }
+        cell.nodes = Nodes::new(self.shape.width);
+        self.rebuild(cell, 0, 0..cell.slots.len());
     }
 
     /// Removes the `doomed` points, which are distinct and in the order of their slots.
     pub(crate) fn remove(&mut self, cell: &mut Cell<T>, doomed: &[Occupant]) {
+        self.effects.removed.checked_reserve(doomed.len() * (1 + self.shape.width));
         doomed.iter().for_each(|&(slot, _)| cell.slots.ids_mut()[slot] = VACANT);
         self.remove_at(cell, 0, 0..cell.slots.len(), doomed);
         for node in self.stale.drain(..) {
@@ -112,13 +163,14 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         if S::STATIC {
             return;
         }
-        if 4 * resized(cell.len()) < 3 * cell.slots.len() {
-            let placed = self.placed.take();
-            let old = cell.slots.len();
+        let old = cell.slots.len();
+        if is_sparse(cell.len(), old) {
             self.resize(cell, &Rows::listed(&[][..], self.shape.width, &[][..]), &mut []);
             // Sharing out the slots keeps each point about as far along them as it was.
-            let rescale = |(slot, id): Occupant| (slot * cell.slots.len() / old, id);
-            self.placed = placed.map(|placed| placed.into_iter().map(rescale).collect());
+            let rescale = |slot: usize| slot * cell.slots.len() / old;
+            for range in &mut self.effects.rebuilt {
+                *range = rescale(range.start)..rescale(range.end);
+            }
         }
         tidy(cell);
     }
@@ -212,7 +264,9 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
             }
             let id = rows.ids.get(row);
             (ids[slot], min_id) = (id, min_id.min(id));
-            self.placed.iter_mut().for_each(|placed| placed.push((slot, id)));
+            if self.tracking {
+                self.effects.appended.checked_push((slot, id));
+            }
         }
         cell.nodes[leaf].set_count(own.count() + batch.len());
         cell.nodes[leaf].set_min_id(min_id);
@@ -241,9 +295,18 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
     fn rebuild(&mut self, cell: &mut Cell<T>, node: usize, range: Range<usize>) {
         cell.nodes.prune(node);
         self.structure.rebuild(&mut self.bench, cell, node, range.clone());
-        if let Some(placed) = &mut self.placed {
-            let occupants = range.clone().zip(cell.slots.ids()[range].iter().copied());
-            placed.extend(occupants.filter(|&(_, id)| id != VACANT));
+        if self.tracking {
+            self.effects.rebuilt.checked_push(range);
+        }
+    }
+
+    /// Keeps the `doomed` points for the journal, at the moment when they are needed in the cache anyway.
+    #[inline]
+    fn record(&mut self, cell: &Cell<T>, doomed: &[Occupant]) {
+        for &(slot, id) in doomed {
+            let values = cell.slots.point(slot, 0..self.shape.width);
+            self.effects.removed.push(id);
+            self.effects.removed.extend(values.map(|value| value.wide().to_bits()));
         }
     }
 
@@ -258,6 +321,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
     ) -> bool {
         let own = cell.nodes[node];
         if own.is_leaf() {
+            self.record(cell, doomed);
             return self.close_up(cell, node, doomed);
         }
         let [left, right] = own.children();
@@ -265,9 +329,10 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         let (lefts, rights) = doomed.split_at(doomed.partition_point(|&(slot, _)| slot < middle));
         let counts =
             (cell.nodes[left].count() - lefts.len(), cell.nodes[right].count() - rights.len());
-        let is_sparse = 4 * (counts.0 + counts.1) <= 3 * self.shape.leaf;
-        let is_split_moot = is_sparse || counts.0.min(counts.1) == 0;
+        let fits_a_leaf = 4 * (counts.0 + counts.1) <= 3 * self.shape.leaf;
+        let is_split_moot = fits_a_leaf || counts.0.min(counts.1) == 0;
         if !S::STATIC && (is_split_moot || !self.keeps(cell, node, counts)) {
+            self.record(cell, doomed);
             self.bench.clear(own.count());
             self.bench.add_slots(&cell.slots, range.clone());
             self.rebuild(cell, node, range);

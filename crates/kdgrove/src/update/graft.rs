@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
-
+use super::journal::Step;
 use super::{Lineage, Structure, Writer};
 use crate::build::Sapling;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
+use crate::memory::{CheckedCollect, CheckedVec, filled};
+use crate::parallel;
 use crate::rows::Rows;
 use crate::tree::{Nodes, Shape, Split, Tree};
 
@@ -86,13 +87,6 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         self.lineage.path(leaf).filter(is_broken).last()
     }
 
-    /// Drops the cells under `node`, whose points have been gathered, so that they are never held
-    /// three times. The canopy must then be [replanted](Self::replant) without them.
-    pub(crate) fn fell(&mut self, node: usize) {
-        let Tree { canopy, cells, .. } = &mut *self.tree;
-        canopy.leaves(node).for_each(|leaf| cells[canopy[leaf].link()] = None);
-    }
-
     /// Has `grow` build disjoint subtrees of the canopy anew, each with its incoming rows.
     pub(crate) fn regrow(
         &mut self,
@@ -101,31 +95,34 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
     ) {
         let gather =
             |(node, incoming): (usize, Vec<_>)| (node, self.tree.gather(&[node], &incoming));
-        let gathered: Vec<_> = subtrees.into_par_iter().map(gather).collect();
-        gathered.iter().for_each(|&(node, _)| self.fell(node));
+        let gathered = parallel::map(subtrees, gather);
         let count: usize = gathered.iter().map(|(_, rows)| rows.len()).sum();
         let arena = Arena::new(count * Shape::row_bytes::<T>(self.tree.shape.width));
-        let grown = gathered.into_par_iter().map(|(node, rows)| (node, grow(&rows, &arena)));
-        let graft = Graft::replacing(&self.tree.canopy, 0, &mut grown.collect());
+        let grown = parallel::map(gathered, |(node, rows)| (node, grow(&rows, &arena)));
+        let graft = Graft::replacing(&self.tree.canopy, 0, &mut grown.into_iter().collect());
         self.replant(graft, Nodes::compacted);
     }
 
-    /// Makes `graft` the canopy, with its nodes in the order that `arrange` gives them.
+    /// Makes `graft` the canopy, with its nodes in the order that `arrange` gives them. The cells that
+    /// it keeps keep their numbers, and the others go to the journal.
     pub(crate) fn replant(&mut self, graft: Graft<T>, arrange: fn(&Nodes<T>) -> Nodes<T>) {
-        let tree = &mut *self.tree;
-        let old = std::mem::replace(&mut tree.canopy, Nodes::new(tree.shape.width));
-        let was_live: Vec<bool> = tree.cells.iter().map(Option::is_some).collect();
-        let mut free = (0..was_live.len()).rev().filter(|&cell| !was_live[cell]).collect();
-        graft.plant(&old, tree, 0, &mut free);
+        let old = &*self.tree;
+        let mut tree = Tree { cells: filled(old.cells.len(), None), ..Tree::bare(old.shape) };
+        let numbers = (0..old.cells.len()).rev();
+        let mut free = numbers.filter(|&number| old.cells[number].is_none()).checked_collect();
+        graft.plant(&old.canopy, &mut tree, 0, &mut free);
         tree.canopy = arrange(&tree.canopy);
+        tree.cells.truncate(tree.cells_under(0).max().map_or(0, |last| last + 1));
+        let new = (0..tree.cells.len()).filter(|&number| tree.cells[number].is_some());
+        let (new, lineage) = (new.checked_collect(), Lineage::new(&tree));
+        self.journal.steps.checked_reserve(1);
 
-        let live: Vec<usize> = tree.cells_under(0).collect();
-        let mut cells = vec![None; live.iter().max().map_or(0, |last| last + 1)];
-        live.iter().for_each(|&cell| cells[cell] = tree.cells[cell].take());
-        tree.cells = cells;
-        *self.lineage = Lineage::new(tree);
+        let mut old = std::mem::replace(self.tree, tree);
+        self.tree.take_missing_cells(&mut old);
+        self.journal.steps.push(Step::Replaced(Box::new(old)));
+        *self.lineage = lineage;
 
-        let new = live.into_iter().filter(|&cell| was_live.get(cell) != Some(&true));
+        let (tree, new) = (&*self.tree, new.into_iter());
         // All threads make a new map faster than one corrects much of the old.
         if 4 * new.clone().map(|cell| tree.cell(cell).len()).sum::<usize>() > tree.len() {
             self.id_map.take();

@@ -6,10 +6,11 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use foldhash::HashMap;
-use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use crate::kernel::Scalar;
+use crate::memory::{self, CheckedCollect, filled};
+use crate::parallel;
 use crate::tree::{Cell, Tree, VACANT};
 
 /// A cell's number in 24 bits, then how far along its slots a point is, in 256ths.
@@ -66,6 +67,10 @@ enum Page {
     },
 }
 
+fn empty_array() -> Box<[Place; PAGE]> {
+    filled(PAGE, Place::NOWHERE).try_into().expect("that is the length of a page")
+}
+
 impl Page {
     fn list(places: &[Place; PAGE]) -> Self {
         Self::List((0..).zip(*places).filter(|&(_, place)| place != Place::NOWHERE).collect())
@@ -90,7 +95,7 @@ fn places<T: Scalar>(number: usize, cell: &Cell<T>) -> impl Iterator<Item = (u64
 impl IdMap {
     /// The map of `tree`, whose ids are below `end`.
     pub(crate) fn new<T: Scalar>(tree: &Tree<T>, end: u64) -> Self {
-        let (mut map, cells) = (Self::default(), tree.cells_under(0).collect::<Vec<_>>());
+        let (mut map, cells) = (Self::default(), tree.cells_under(0).checked_collect());
         let (first, _) = locate(tree.canopy[0].min_id().min(end));
         let pages = end.div_ceil(PAGE as u64) - first;
         if cells.len() == 1 || pages > (4 * tree.len() / PAGE) as u64 {
@@ -98,24 +103,33 @@ impl IdMap {
             return map;
         }
         // The ids are dense, so all threads can write to one array, which is then cut into pages.
-        let all: Vec<_> =
-            (0..pages as usize * PAGE).map(|_| AtomicU32::new(Place::NOWHERE.0)).collect();
-        cells.into_par_iter().for_each(|number| {
+        let all = (0..pages as usize * PAGE).map(|_| AtomicU32::new(Place::NOWHERE.0));
+        let all = all.checked_collect();
+        parallel::for_each(cells, |number| {
             for (id, place) in places(number, tree.cell(number)) {
                 all[(id - first * PAGE as u64) as usize].store(place.0, Relaxed);
             }
         });
         for (number, page) in (first..).zip(all.as_chunks::<PAGE>().0) {
-            let places = Box::new(page.each_ref().map(|place| Place(place.load(Relaxed))));
+            let mut places = empty_array();
+            *places = page.each_ref().map(|place| Place(place.load(Relaxed)));
             let live = places.iter().filter(|&&place| place != Place::NOWHERE).count();
             if live > 0 {
-                map.pages.insert(
-                    number,
-                    if live < FEW { Page::list(&places) } else { Page::Array { live, places } },
-                );
+                *map.page(number) =
+                    if live < FEW { Page::list(&places) } else { Page::Array { live, places } };
             }
         }
         map
+    }
+
+    /// A page, which is added if it is missing.
+    #[inline]
+    fn page(&mut self, number: u64) -> &mut Page {
+        if self.pages.len() == self.pages.capacity() {
+            let bytes = 2 * self.pages.len() * size_of::<(u64, Page)>();
+            memory::allocate(bytes, || self.pages.try_reserve(1).is_ok());
+        }
+        self.pages.entry(number).or_insert_with(|| Page::List(SmallVec::new()))
     }
 
     /// Sets the places of all the points of a cell.
@@ -137,7 +151,7 @@ impl IdMap {
 
     pub(crate) fn set(&mut self, id: u64, place: Place) {
         let (page, offset) = locate(id);
-        let page = self.pages.entry(page).or_insert_with(|| Page::List(SmallVec::new()));
+        let page = self.page(page);
         match page {
             Page::Array { live, places } => {
                 *live += usize::from(
@@ -147,10 +161,17 @@ impl IdMap {
             Page::List(list) => {
                 match list.binary_search_by_key(&offset, |entry| entry.0) {
                     Ok(at) => list[at].1 = place,
-                    Err(at) => list.insert(at, (offset, place)),
+                    Err(at) => {
+                        if list.len() == list.capacity() {
+                            memory::allocate(2 * size_of_val(&list[..]), || {
+                                list.try_reserve(1).is_ok()
+                            });
+                        }
+                        list.insert(at, (offset, place));
+                    }
                 }
                 if list.len() >= 2 * FEW {
-                    let mut places = Box::new([Place::NOWHERE; PAGE]);
+                    let mut places = empty_array();
                     list.iter().for_each(|&(offset, place)| places[usize::from(offset)] = place);
                     *page = Page::Array { live: list.len(), places };
                 }
@@ -177,7 +198,7 @@ impl IdMap {
                 if list.is_empty() {
                     self.pages.remove(&number);
                     if 4 * self.pages.len() < self.pages.capacity() {
-                        self.pages.shrink_to(2 * self.pages.len());
+                        self.shrink();
                     }
                 } else if 4 * list.len() <= list.capacity() {
                     list.shrink_to_fit();
@@ -185,6 +206,14 @@ impl IdMap {
                 Some(place)
             }
         }
+    }
+
+    #[cold]
+    fn shrink(&mut self) {
+        let (mut smaller, room) = (HashMap::default(), 2 * self.pages.len());
+        memory::allocate(room * size_of::<(u64, Page)>(), || smaller.try_reserve(room).is_ok());
+        smaller.extend(self.pages.drain());
+        self.pages = smaller;
     }
 
     pub(crate) fn memory(&self) -> usize {

@@ -1,6 +1,7 @@
 //! The way up a canopy, which only updates need.
 
 use crate::kernel::Scalar;
+use crate::memory::zeroed;
 use crate::tree::Tree;
 
 /// The parent of each node of a canopy.
@@ -13,7 +14,7 @@ pub(crate) struct Lineage {
 
 impl Lineage {
     pub(crate) fn new<T: Scalar>(tree: &Tree<T>) -> Self {
-        let (mut parents, mut homes) = (vec![0; tree.canopy.len()], vec![0; tree.cells.len()]);
+        let (mut parents, mut homes) = (zeroed(tree.canopy.len()), zeroed(tree.cells.len()));
         for (index, node) in tree.canopy.iter().enumerate() {
             if node.is_leaf() {
                 homes[node.link()] = index;

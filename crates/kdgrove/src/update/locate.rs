@@ -7,6 +7,7 @@ use super::editor::Occupant;
 
 use crate::kernel::scan::positions_of;
 use crate::kernel::{Isa, Scalar};
+use crate::memory::{self, CheckedCollect, CheckedVec, with_capacity, zeroed};
 
 use crate::rows::Rows;
 use crate::tree::sieve::route;
@@ -40,7 +41,7 @@ pub(crate) fn in_cell<T: Scalar>(
     rows: &Rows<'_, f64>,
 ) -> (Vec<Found>, Vec<usize>) {
     let streamed = cell.warm(rows.len());
-    let mut leaves = vec![0; rows.len()];
+    let mut leaves = zeroed(rows.len());
     route(&cell.nodes, rows, &mut leaves);
     let fetch = |&leaf: &u32| cell.leaf(&cell.nodes[leaf as usize]).prefetch_columns(1);
     leaves.iter().take(if streamed { 0 } else { LEAD }).for_each(fetch);
@@ -55,9 +56,9 @@ pub(crate) fn in_cell<T: Scalar>(
         }
         positions
     };
-    let firsts: Vec<u128> = leaves.iter().enumerate().map(firsts).collect();
+    let firsts: Vec<u128> = leaves.iter().enumerate().map(firsts).checked_collect();
 
-    let (mut found, mut doubtful) = (Vec::with_capacity(rows.len()), Vec::new());
+    let (mut found, mut doubtful) = (with_capacity(rows.len()), Vec::new());
     for (row, (&leaf, firsts)) in leaves.iter().zip(firsts).enumerate() {
         let point = rows.row(row);
         // A point on a plane goes left, so it is then at or beyond the top of its leaf's box.
@@ -66,7 +67,7 @@ pub(crate) fn in_cell<T: Scalar>(
             .zip(cell.nodes.corners(leaf as usize).1)
             .any(|(&value, hi)| value >= hi.wide());
         if at_top && (meets_tie(canopy, root, point) || meets_tie(&cell.nodes, 0, point)) {
-            doubtful.push(row);
+            doubtful.checked_push(row);
         } else if let Some((slot, id)) =
             equals(cell, &cell.nodes[leaf as usize], firsts, point).min_by_key(|&(_, id)| id)
         {
@@ -75,7 +76,7 @@ pub(crate) fn in_cell<T: Scalar>(
     }
     found.sort_unstable_by_key(|found| found.slot);
     let repeats = found.windows(2).filter(|pair| pair[0].slot == pair[1].slot);
-    doubtful.extend(repeats.map(|pair| pair[1].row));
+    doubtful.checked_extend(repeats.map(|pair| pair[1].row));
     found.dedup_by_key(|found| found.slot);
     (found, doubtful)
 }
@@ -131,13 +132,18 @@ pub(crate) fn smallest_equal<T: Scalar>(
         let branch = match leads[lead] {
             Lead::Branch(branch) => branch,
             Lead::Point(cell, occupant) => {
-                found.push((cell, occupant));
+                found.checked_push((cell, occupant));
                 continue;
             }
         };
         let mut follow = |id: u64, lead| {
+            if queue.len() == queue.capacity() {
+                memory::allocate(2 * size_of_val(queue.as_slice()), || {
+                    queue.try_reserve(1).is_ok()
+                });
+            }
             queue.push(Reverse((id, leads.len())));
-            leads.push(lead);
+            leads.checked_push(lead);
         };
         if branch.node().is_leaf() {
             let (number, cell) = branch.home();

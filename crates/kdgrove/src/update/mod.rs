@@ -2,19 +2,22 @@
 //!
 //! A [`Writer`] finds the points of a batch, has each cell changed by one thread, and keeps the
 //! canopy and the id map in step. A [`Structure`] decides what shape the tree is to keep.
-//! Input is checked before it gets here, so nothing can fail half way.
+//! Input is checked before it gets here, so only memory can run out, and `journal` undoes that.
 
+mod cell_edits;
 mod editor;
 mod graft;
 mod id_map;
+mod journal;
 mod lineage;
 pub(crate) mod locate;
 mod writer;
 
+pub(crate) use cell_edits::{CellEdit, GRAIN};
 pub(crate) use graft::Graft;
 pub(crate) use id_map::{IdMap, Place};
 pub(crate) use lineage::Lineage;
-pub(crate) use writer::{GRAIN, Writer};
+pub(crate) use writer::Writer;
 
 use crate::build::Workbench;
 
@@ -49,6 +52,7 @@ pub(crate) trait Structure: Clone + Send + Sync + 'static {
         meter: &Meter<'_>,
     ) -> Result<Tree<T>>;
 
+    /// Any [`Writer::edit`] of cells must come last, since an insertion into them cannot be undone.
     fn insert<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, T>);
 
     /// Removes, for each of `rows`, the equal point with the smallest id. Their ids count from 0.

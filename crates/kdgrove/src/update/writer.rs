@@ -1,34 +1,45 @@
-//! Editing many cells at once, and finding the points that a removal means.
+//! Write access to a tree, and finding the points that a removal means.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
-
-use super::editor::{Editor, Occupant};
-use super::{IdMap, Lineage, Place, Structure, locate};
+use super::editor::Occupant;
+use super::journal::Journal;
+use super::{CellEdit, GRAIN, IdMap, Lineage, Place, Structure, locate};
 use crate::kernel::Scalar;
-use crate::kernel::block::Arena;
 use crate::kernel::memory::prefetch;
 use crate::kernel::scan::Shortlist;
-use crate::parallel::sort;
+use crate::memory::{CheckedCollect, CheckedVec, with_capacity};
+use crate::parallel::{self, sort, sort_by};
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::search::{Aabb, Region};
+use crate::tree::Tree;
 use crate::tree::sieve::Grouped;
-use crate::tree::{Cell, Shape, Tree};
 
-/// Smaller batches are not worth waking threads for.
-pub(crate) const GRAIN: usize = 256;
+/// The boxes, or the points with copies, that one thread looks up at a time.
+const LOOKUPS: usize = 16;
 
 /// Write access to a tree and to what must be kept in step with it.
 pub(crate) struct Writer<'a, T, S> {
     pub(crate) structure: &'a mut S,
     pub(crate) tree: &'a mut Tree<T>,
     pub(crate) lineage: &'a mut Lineage,
-    pub(crate) id_map: &'a mut OnceLock<IdMap>,
+    pub(super) id_map: &'a mut OnceLock<IdMap>,
+    pub(super) journal: Journal<T>,
 }
 
-impl<T: Scalar, S: Structure> Writer<'_, T, S> {
+impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
+    pub(crate) fn new(
+        structure: &'a mut S,
+        tree: &'a mut Tree<T>,
+        lineage: &'a mut Lineage,
+        id_map: &'a mut OnceLock<IdMap>,
+    ) -> Self {
+        let journal = Journal { steps: Vec::new(), editing: false };
+        Self { structure, tree, lineage, id_map, journal }
+    }
+
     /// Sieves `rows` down the canopy.
     pub(crate) fn group<'r, R: Scalar>(&self, rows: Rows<'r, R>) -> Grouped<'r, R> {
         if rows.len() == 1 {
@@ -42,13 +53,14 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         /// How many ids ahead their slots are fetched.
         const LEAD: usize = 8;
         let id_map = self.id_map.get_mut().expect("the caller builds the id map");
-        let mut places: Vec<(Place, u64)> =
-            ids.iter().filter_map(|&id| Some((id_map.take(id)?, id))).collect();
+        let mut places: Vec<(Place, u64)> = with_capacity(ids.len());
+        places.extend(ids.iter().filter_map(|&id| Some((id_map.take(id)?, id))));
         sort(&mut places);
-        let edits = places
+        let mut edits = places
             .chunk_by(|a, b| a.0.cell() == b.0.cell())
-            .map(|places| (places[0].0.cell(), places));
-        let (leaves, _) = self.edit(edits.collect(), places.len(), |editor, cell, places| {
+            .map(|places| CellEdit::removing(places[0].0.cell(), places.len(), places))
+            .checked_collect();
+        self.edit(&mut edits, |editor, cell, places| {
             cell.warm(places.len());
             let find = |(at, &(place, id)): (usize, &(Place, u64))| {
                 if let Some((ahead, _)) = places.get(at + LEAD) {
@@ -58,32 +70,40 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
                 cell.slots.prefetch_point(slot);
                 (slot, id)
             };
-            let mut doomed: Vec<_> = places.iter().enumerate().map(find).collect();
+            let mut doomed = places.iter().enumerate().map(find).checked_collect();
             doomed.sort_unstable_by_key(|&(slot, _)| slot);
             editor.remove(Arc::make_mut(cell), &doomed);
         });
-        S::repair(self, &leaves);
+        self.repair(&edits);
     }
 
     /// Removes, for each of `rows`, the equal point with the smallest id, from a single tree.
     pub(crate) fn remove_points(&mut self, rows: Rows<'_, f64>) {
+        /// The rows that lead to a cell, the points that they have found there, and those in doubt.
+        type Share = (Range<usize>, Vec<Occupant>, Vec<usize>);
         let (isa, tracking) = (self.tree.shape.isa, self.id_map.get().is_some());
         let Grouped { rows, groups } = self.group(rows);
-        let edits = groups.into_iter().map(|(leaf, range)| (self.tree.canopy[leaf].link(), range));
-        let (leaves, outcomes) = self.edit(edits.collect(), rows.len(), |editor, cell, range| {
-            let start = range.start;
-            let (found, doubtful) =
-                locate::in_cell(isa, (editor.canopy, 0), cell, &rows.slice(range));
-            let doomed: Vec<Occupant> = found.iter().map(locate::Found::occupant).collect();
+        let edit = |(leaf, range): (usize, Range<usize>)| -> CellEdit<T, Share> {
+            CellEdit::removing(self.tree.canopy[leaf].link(), range.len(), (range, vec![], vec![]))
+        };
+        let mut edits = groups.into_iter().map(edit).checked_collect();
+        self.edit(&mut edits, |editor, cell, (range, removed, doubtful)| {
+            let found;
+            (found, *doubtful) =
+                locate::in_cell(isa, (editor.canopy, 0), cell, &rows.slice(range.clone()));
+            let doomed = found.iter().map(locate::Found::occupant).checked_collect();
             if !doomed.is_empty() {
                 editor.remove(Arc::make_mut(cell), &doomed);
             }
-            let doubtful: Vec<_> = doubtful.into_iter().map(|row| rows.row(start + row)).collect();
-            (if tracking { doomed } else { Vec::new() }, doubtful)
+            if tracking {
+                *removed = doomed;
+            }
         });
-        self.forget(outcomes.iter().flat_map(|(doomed, _)| doomed));
-        S::repair(self, &leaves);
-        self.remove_doubtful(outcomes.into_iter().flat_map(|(_, doubtful)| doubtful).collect());
+        self.forget(edits.iter().flat_map(|edit| &edit.work.1));
+        self.repair(&edits);
+        let shares = edits.iter().map(|edit| &edit.work);
+        let doubtful = shares.flat_map(|(range, _, rows)| rows.iter().map(|row| range.start + row));
+        self.remove_doubtful(doubtful.map(|row| rows.row(row)).checked_collect());
     }
 
     /// Removes, for each of `points`, the equal point with the smallest id, wherever it lies.
@@ -91,29 +111,37 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         if points.is_empty() {
             return;
         }
-        points.par_sort_unstable_by(|a, b| a.partial_cmp(b).expect("coordinates are not NaN"));
-        let equals = |copies: &[&[f64]]| locate::smallest_equal(self.tree, copies[0], copies.len());
-        self.remove_occupants(points.par_chunk_by(|a, b| a == b).flat_map_iter(equals).collect());
+        sort_by(&mut points, |a, b| a.partial_cmp(b).expect("coordinates are not NaN"));
+        let distinct = points.chunk_by(|a, b| a == b).checked_collect();
+        let equals =
+            |copies: &&[&[f64]]| locate::smallest_equal(self.tree, copies[0], copies.len());
+        let found = parallel::map_if(points.len() >= GRAIN, distinct.chunks(LOOKUPS), |distinct| {
+            distinct.iter().flat_map(equals).checked_collect()
+        });
+        self.remove_occupants(parallel::concat(found));
     }
 
     /// Removes the points in any of `boxes`, which apply to the last columns.
     pub(crate) fn remove_in_boxes(&mut self, boxes: &Rows<'_, f64>) {
         let width = self.tree.shape.width;
         let aabb = |row: usize| Aabb::new(boxes.row(row), width - boxes.width / 2..width);
-        let count = |list: &mut Shortlist, row| aabb(row).count(self.tree, None, list);
-        let counts: Vec<usize> =
-            (0..boxes.len()).into_par_iter().map_init(Shortlist::new, count).collect();
+        let count = |row: usize| aabb(row).count(self.tree, None, &mut Shortlist::new());
+        let counts = parallel::tabulate(boxes.len(), LOOKUPS, count);
         // Boxes may overlap, so each round takes only as many as list the tree's size in points.
         let (mut start, mut listed, size) = (0, 0, self.tree.len());
         for (end, count) in (1..).zip(counts) {
             listed += count;
             if listed >= size || end == boxes.len() {
-                let in_box = |row: usize| {
+                let grain = (end - start).div_ceil(1024);
+                let found = parallel::map(parallel::ranges(end - start, grain), |rows| {
                     let mut doomed = Vec::new();
-                    aabb(row).locate(self.tree, |cell, slot, id| doomed.push((cell, (slot, id))));
+                    for row in rows {
+                        let add = |cell, slot, id| doomed.checked_push((cell, (slot, id)));
+                        aabb(start + row).locate(self.tree, add);
+                    }
                     doomed
-                };
-                self.remove_occupants((start..end).into_par_iter().flat_map_iter(in_box).collect());
+                });
+                self.remove_occupants(parallel::concat(found));
                 (start, listed) = (end, 0);
             }
         }
@@ -124,19 +152,21 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         sort(&mut doomed);
         doomed.dedup();
         let of_cell = |doomed: &[(usize, Occupant)]| {
-            (doomed[0].0, doomed.iter().map(|entry| entry.1).collect())
+            (doomed[0].0, doomed.iter().map(|entry| entry.1).checked_collect())
         };
-        self.remove_from_cells(doomed.chunk_by(|a, b| a.0 == b.0).map(of_cell).collect());
+        self.remove_from_cells(doomed.chunk_by(|a, b| a.0 == b.0).map(of_cell));
     }
 
     /// Removes from each of distinct cells some distinct points, in the order of their slots.
-    pub(crate) fn remove_from_cells(&mut self, doomed: Vec<(usize, Vec<Occupant>)>) {
-        self.forget(doomed.iter().flat_map(|(_, doomed)| doomed));
-        let size = doomed.iter().map(|(_, doomed)| doomed.len()).sum();
-        let (leaves, _) = self.edit(doomed, size, |editor, cell, doomed| {
-            editor.remove(Arc::make_mut(cell), &doomed);
-        });
-        S::repair(self, &leaves);
+    pub(crate) fn remove_from_cells(
+        &mut self,
+        doomed: impl Iterator<Item = (usize, Vec<Occupant>)>,
+    ) {
+        let edits = doomed.map(|(cell, doomed)| CellEdit::removing(cell, doomed.len(), doomed));
+        let mut edits = edits.checked_collect();
+        self.forget(edits.iter().flat_map(|edit| &edit.work));
+        self.edit(&mut edits, |editor, cell, doomed| editor.remove(Arc::make_mut(cell), doomed));
+        self.repair(&edits);
     }
 
     fn forget<'o>(&mut self, removed: impl Iterator<Item = &'o Occupant>) {
@@ -145,47 +175,12 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         }
     }
 
-    /// Applies `change` to distinct cells, each with its part of a batch of `size` points. It gets
-    /// the shared cell, so that it copies it only if it must. Returns their leaves and the outcomes.
-    pub(crate) fn edit<W: Send, R: Send>(
-        &mut self,
-        edits: Vec<(usize, W)>,
-        size: usize,
-        change: impl Fn(&mut Editor<'_, T, S>, &mut Arc<Cell<T>>, W) -> R + Sync,
-    ) -> (Vec<usize>, Vec<R>) {
-        let (shape, tracking) = (self.tree.shape, self.id_map.get().is_some());
-        let row_bytes = Shape::row_bytes::<T>(shape.width);
-        // A batch resizes cells that hold several times its own points.
-        let arena = Arena::new(4 * size * row_bytes);
-        let Tree { canopy, cells, .. } = &mut *self.tree;
-        let jobs: Vec<_> =
-            edits.into_iter().map(|(number, work)| (number, cells[number].take(), work)).collect();
-        let editor = || Editor::new(&*self.structure, shape, &arena, canopy, tracking);
-        let run = |editor: &mut Editor<'_, T, S>,
-                   (number, cell, work): (usize, Option<Arc<Cell<T>>>, W)| {
-            let mut cell = cell.expect("each cell is edited once");
-            let outcome = change(editor, &mut cell, work);
-            (number, cell, editor.placed.as_mut().map(std::mem::take), outcome)
-        };
-        let done: Vec<_> = if size < GRAIN {
-            let mut editor = editor();
-            jobs.into_iter().map(|job| run(&mut editor, job)).collect()
-        } else {
-            jobs.into_par_iter().map_init(editor, run).collect()
-        };
-        let settle =
-            |(number, cell, placed, outcome): (usize, Arc<Cell<T>>, Option<Vec<Occupant>>, R)| {
-                if let Some((id_map, placed)) = self.id_map.get_mut().zip(placed) {
-                    placed.into_iter().for_each(|(slot, id)| {
-                        id_map.set(id, Place::new(number, slot, cell.slots.len()))
-                    });
-                }
-                let leaf = self.lineage.homes[number];
-                self.tree.canopy.adopt(leaf, &cell.nodes, 0);
-                self.tree.cells[number] = Some(cell);
-                self.lineage.refit_above(self.tree, leaf);
-                (leaf, outcome)
-            };
-        done.into_iter().map(settle).unzip()
+    /// Restores the shape of the canopy after `edits` that have removed points.
+    fn repair<W>(&mut self, edits: &[CellEdit<T, W>]) {
+        let leaf = |edit: &CellEdit<T, W>| self.lineage.homes[edit.number];
+        match edits {
+            [only] => S::repair(self, &[leaf(only)]),
+            _ => S::repair(self, &edits.iter().map(leaf).checked_collect()),
+        }
     }
 }

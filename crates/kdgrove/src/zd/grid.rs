@@ -5,10 +5,10 @@
 
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
-use crate::kernel::memory::zeroed;
 use crate::kernel::radix::{Keyed, sort_keyed};
+use crate::memory::zeroed;
 use crate::metric::Space;
-use crate::parallel::fill_runs;
+use crate::parallel::fill_chunks;
 use crate::rows::{Rows, narrow};
 use crate::tree::Split;
 
@@ -159,7 +159,7 @@ impl Grid {
     /// The code and the number of each of `rows`, in Morton order.
     pub(crate) fn sort<T: Scalar>(&self, rows: &Rows<'_, T>) -> Vec<Keyed> {
         let mut coded: Vec<Keyed> = zeroed(rows.len());
-        fill_runs(&mut coded, 1 << 14, |first, coded| {
+        fill_chunks(&mut coded, 1 << 14, |first, coded| {
             for (row, coded) in (first..).zip(coded) {
                 *coded = Keyed { key: self.code(rows.row(row)), place: row as u64 };
             }

@@ -14,6 +14,7 @@ use crate::SpatialIndex;
 use crate::error::Result;
 use crate::index::{Builder, Engine, index_type};
 use crate::kind::{IndexKind, Recipe};
+use crate::memory::{self, CheckedCollect};
 use crate::metric::{Metric, Space};
 use crate::points::{Points, typed};
 use crate::rows::{AnyRows, Ids};
@@ -91,7 +92,9 @@ pub fn morton_order<'p>(points: impl Into<Points<'p>>) -> Result<Vec<u64>> {
 fn order_of(points: Points<'_>) -> Result<Vec<u64>> {
     let space = Space::new(points.dim(), Metric::Euclidean, None)?;
     Grid::check(&space, "Morton order")?;
-    let rows = AnyRows::admit("points", points, Ids::Counting(0), &space, false)?;
-    let sorted = typed!(&rows, rows => Grid::around(&rows.bounds(space.dim), None).sort(rows));
-    Ok(sorted.iter().map(|coded| coded.place).collect())
+    memory::catch(|| {
+        let rows = AnyRows::admit("points", points, Ids::Counting(0), &space, false)?;
+        let sorted = typed!(&rows, rows => Grid::around(&rows.bounds(space.dim), None).sort(rows));
+        Ok(sorted.iter().map(|coded| coded.place).checked_collect())
+    })
 }

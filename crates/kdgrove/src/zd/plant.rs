@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
 use crate::kernel::radix::Keyed;
+use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::{Cell, Node, Shape, Slots, Split, VACANT};
@@ -54,7 +55,7 @@ impl<T: Scalar> Planter<'_, T> {
         };
         let (left, right) = sorted.split_at(lefts);
         let (left, right) =
-            rayon::join(|| self.grow(left, arena, meter), || self.grow(right, arena, meter));
+            parallel::join(|| self.grow(left, arena, meter), || self.grow(right, arena, meter));
         Ok(Sapling::Fork(split, Box::new([left?, right?])))
     }
 

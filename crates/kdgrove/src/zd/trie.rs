@@ -16,13 +16,14 @@ use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
 use crate::kernel::radix::Keyed;
 use crate::kind::{IndexKind, Recipe};
+use crate::memory::CheckedVec;
 use crate::metric::Space;
 use crate::parallel::join_if;
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::verify::MAX_HEIGHT;
 use crate::tree::{Cell, Nodes, Shape, Tree};
-use crate::update::{GRAIN, Graft, Structure, Writer};
+use crate::update::{CellEdit, GRAIN, Graft, Structure, Writer};
 
 /// The structure of a [`ZdTree`](super::ZdTree).
 #[derive(Clone, Copy)]
@@ -89,7 +90,6 @@ impl Structure for Trie {
         let grown = writer.structure.grid.grown_to(&rows.bounds(shape.axes));
         let Some(grid) = grown.filter(|_| writer.tree.len() > 0) else {
             let rows = writer.tree.gather(&[0], &[rows]);
-            writer.fell(0);
             let sapling = writer.structure.grow_in_new_grid(&rows, shape, &Meter::silent());
             return writer.replant(Graft::New(sapling.expect("nothing cancels")), Nodes::compacted);
         };
@@ -103,12 +103,12 @@ impl Structure for Trie {
             Descent { trie: writer.structure, tree: writer.tree, planter: &planter, arena };
         let mut edits = Vec::new();
         let graft = descent.insert(0, &mut sorted, &mut edits);
-        writer.edit(edits, rows.len(), |editor, cell, batch| {
-            editor.insert(Arc::make_mut(cell), &planter.select(batch))
-        });
         if !matches!(graft, Graft::Old(_)) {
             writer.replant(graft, Nodes::compacted);
         }
+        writer.edit(&mut edits, |editor, cell, batch| {
+            editor.insert(Arc::make_mut(cell), &planter.select(batch));
+        });
     }
 
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
@@ -175,11 +175,16 @@ struct Descent<'a, T: Scalar> {
 }
 
 /// Cells that have room, each with its part of a batch.
-type Edits<'b> = Vec<(usize, &'b [Keyed])>;
+type Edits<'b, T> = Vec<CellEdit<T, &'b [Keyed]>>;
 
 impl<T: Scalar> Descent<'_, T> {
     /// What the subtree `node` is with `batch`, once the `edits` are made.
-    fn insert<'b>(&self, node: usize, batch: &'b mut [Keyed], edits: &mut Edits<'b>) -> Graft<T> {
+    fn insert<'b>(
+        &self,
+        node: usize,
+        batch: &'b mut [Keyed],
+        edits: &mut Edits<'b, T>,
+    ) -> Graft<T> {
         let (canopy, own) = (&self.tree.canopy, self.tree.canopy[node]);
         let (Some(first), Some(last)) = (batch.first(), batch.last()) else {
             return Graft::Old(node);
@@ -188,7 +193,7 @@ impl<T: Scalar> Descent<'_, T> {
             if own.count() + batch.len() > self.tree.shape.cell {
                 return self.regrow(node, batch);
             }
-            edits.push((own.link(), batch));
+            edits.checked_push(CellEdit::inserting(own.link(), batch.len(), batch));
             return Graft::Old(node);
         }
 
@@ -210,7 +215,8 @@ impl<T: Scalar> Descent<'_, T> {
             let goes_right = |coded: &Keyed| {
                 self.planter.rows.row(coded.place as usize)[split.axis].wide() > split.value
             };
-            batch.sort_by_key(goes_right);
+            // The sides stay in the order of their codes.
+            batch.sort_unstable_by_key(|coded| (goes_right(coded), *coded));
             batch.partition_point(|coded| !goes_right(coded))
         });
         let counts = (canopy[left].count() + lefts, canopy[right].count() + batch.len() - lefts);
@@ -224,7 +230,7 @@ impl<T: Scalar> Descent<'_, T> {
             || self.insert(left, lefts, edits),
             || self.insert(right, rights, &mut more),
         );
-        edits.append(&mut more);
+        edits.checked_extend(more);
         match sides {
             (Graft::Old(_), Graft::Old(_)) => Graft::Old(node),
             sides => Graft::Fork(split, Box::new(sides.into())),
@@ -273,7 +279,7 @@ mod tests {
         let empty = Rows::listed(vec![], 2, vec![]);
         let mut tree = trie.build(&empty, shape, &Meter::silent()).unwrap();
         let (lineage, id_map) = (&mut Lineage::new(&tree), &mut Default::default());
-        let writer = &mut Writer { structure: &mut trie, tree: &mut tree, lineage, id_map };
+        let writer = &mut Writer::new(&mut trie, &mut tree, lineage, id_map);
         let mut batches = Vec::new();
         for round in 0..300 {
             let (center, width) =

@@ -11,7 +11,8 @@ use crate::graph::boruvka::{Spanning, span};
 use crate::graph::edge::Edge;
 use crate::graph::sets::Sets;
 use crate::graph::{Graph, Options};
-use crate::kernel::memory::{prefetch_line, try_zeroed};
+use crate::kernel::memory::prefetch_line;
+use crate::memory::try_zeroed;
 use crate::points::Points;
 use crate::{KdTree, SpatialIndex};
 

@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use super::{Half, Mesh, Triangulation};
 use crate::error::Result;
 use crate::geometry::WORD;
-use crate::kernel::memory::try_zeroed;
 use crate::kernel::ones;
+use crate::memory::try_zeroed;
 use crate::progress::Meter;
 use crate::rows::Ids;
 

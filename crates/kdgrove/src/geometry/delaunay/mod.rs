@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::{Options, check_count};
 use crate::error::{Error, Result};
-use crate::kernel::memory::try_zeroed;
+use crate::memory::try_zeroed;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 use patch::Patch;

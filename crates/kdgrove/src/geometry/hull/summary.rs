@@ -10,8 +10,8 @@ use super::{GRAIN, Hull, NONE, at, distinct};
 use crate::error::Result;
 use crate::geometry::exact::value;
 use crate::geometry::{from_fn, length};
-use crate::kernel::memory::zeroed;
 use crate::kernel::radix::{Keyed, sort_keyed};
+use crate::memory::zeroed;
 use crate::progress::Meter;
 use crate::rows::{Ids, Rows};
 

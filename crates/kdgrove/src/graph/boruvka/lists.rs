@@ -4,7 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::error::Result;
 use crate::graph::atlas::Atlas;
-use crate::kernel::memory::{shared, shared_u32, try_zeroed};
+use crate::kernel::memory::{shared, shared_u32};
+use crate::memory::try_zeroed;
 use crate::search::Search;
 
 /// Longer lists cost more to find and to read than the searches that they save.

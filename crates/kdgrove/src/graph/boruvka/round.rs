@@ -14,8 +14,8 @@ use crate::graph::atlas::{Atlas, mask_of};
 use crate::graph::edge::Edge;
 use crate::graph::outline::{MIXED, common};
 use crate::graph::sets::Sets;
-use crate::kernel::memory::try_zeroed;
 use crate::kernel::{greater, lesser, ones};
+use crate::memory::try_zeroed;
 
 /// For each point of a leaf, the lightest edge out of its component that it knows of. No edge of its
 /// list is lighter.

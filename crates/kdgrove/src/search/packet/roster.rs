@@ -6,6 +6,7 @@
 use std::sync::OnceLock;
 
 use crate::kernel::{PADDING, Scalar};
+use crate::memory::{CheckedCollect, filled, with_capacity};
 use crate::tree::{Cell, Tree};
 
 /// The leaves whose boxes are stored together: a whole number of vectors.
@@ -17,7 +18,8 @@ pub(in crate::search) struct Rosters(OnceLock<Vec<OnceLock<Box<Roster>>>>);
 
 impl Rosters {
     pub(super) fn of<T: Scalar>(&self, tree: &Tree<T>, cell: usize) -> &Roster {
-        let rosters = self.0.get_or_init(|| tree.cells.iter().map(|_| OnceLock::new()).collect());
+        let rosters =
+            self.0.get_or_init(|| tree.cells.iter().map(|_| OnceLock::new()).checked_collect());
         rosters[cell].get_or_init(|| Box::new(Roster::new(tree.cell(cell), tree.shape.axes)))
     }
 }
@@ -44,10 +46,10 @@ impl Roster {
             let (start, count) = (nodes[node].start() as u16, nodes[node].count() as u16);
             Entry { node: node as u32, start, count }
         };
-        let mut leaves = Vec::with_capacity(nodes.live().div_ceil(2));
+        let mut leaves = with_capacity(nodes.live().div_ceil(2));
         leaves.extend(nodes.leaves(0).map(entry));
         let empty = [[f64::INFINITY; TILE], [f64::NEG_INFINITY; TILE]];
-        let mut boxes = vec![empty; leaves.len().div_ceil(TILE) * axes];
+        let mut boxes = filled(leaves.len().div_ceil(TILE) * axes, empty);
         for (at, leaf) in leaves.iter().enumerate() {
             let (lo, hi) = nodes.corners(leaf.node as usize);
             for (axis, ends) in boxes[at / TILE * axes..][..axes].iter_mut().enumerate() {

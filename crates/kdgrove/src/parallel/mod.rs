@@ -1,0 +1,273 @@
+//! The few primitives that all parallel code is written on, as in ParlayLib.
+//!
+//! They all come down to [`fork`], whose bodies are `dyn`, so `rayon`'s generic code is compiled
+//! once. Callers say how large a task is, and the primitives never merge or split tasks, so no
+//! result depends on the threads. A single task runs on the calling thread and wakes no pool.
+
+mod sort;
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use bytemuck::Zeroable;
+
+pub(crate) use sort::{sort, sort_by};
+
+use crate::error::Result;
+use crate::memory::{CheckedCollect, CheckedVec, zeroed};
+
+thread_local! {
+    /// Whether this thread runs all the tasks of its calls by itself.
+    static ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `work` so that the library uses no thread but this one, and never touches a pool.
+pub fn on_this_thread<R>(work: impl FnOnce() -> R) -> R {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            ALONE.set(self.0);
+        }
+    }
+    let _restore = Restore(ALONE.replace(true));
+    work()
+}
+
+/// The threads that tasks are shared among.
+pub(crate) fn threads() -> usize {
+    if ALONE.get() { 1 } else { rayon::current_num_threads() }
+}
+
+/// Runs `work` on at most `most` threads.
+pub(crate) fn with_threads<R: Send>(most: usize, work: impl FnOnce() -> R + Send) -> R {
+    let build = || rayon::ThreadPoolBuilder::new().num_threads(most).build().ok();
+    match (most < threads()).then(build).flatten() {
+        Some(pool) => pool.install(work),
+        None => work(),
+    }
+}
+
+fn fork(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
+    if ALONE.get() {
+        a();
+        b();
+    } else {
+        rayon::join(a, b);
+    }
+}
+
+fn run_tasks(tasks: Range<usize>, run: &(dyn Fn(usize) + Sync)) {
+    if tasks.len() <= 1 {
+        return tasks.for_each(run);
+    }
+    let middle = tasks.start.midpoint(tasks.end);
+    fork(&mut || run_tasks(tasks.start..middle, run), &mut || run_tasks(middle..tasks.end, run));
+}
+
+/// Like [`run_tasks`], but starts no task after one has failed. Returns the first error in order.
+fn try_tasks(count: usize, run: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
+    let (failed, first) = (AtomicBool::new(false), Mutex::new((count, Ok(()))));
+    run_tasks(0..count, &|task| {
+        if !failed.load(Relaxed)
+            && let Err(error) = run(task)
+        {
+            failed.store(true, Relaxed);
+            let mut first = lock(&first);
+            if task < first.0 {
+                *first = (task, Err(error));
+            }
+        }
+    });
+    into_inner(first).1
+}
+
+/// Locks a mutex whose contents no panic leaves half changed.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn into_inner<T>(mutex: Mutex<T>) -> T {
+    mutex.into_inner().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs both side by side.
+pub(crate) fn join<A: Send, B: Send>(
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    let (mut a, mut b, mut of_a, mut of_b) = (Some(a), Some(b), None, None);
+    fork(&mut || of_a = a.take().map(|a| a()), &mut || of_b = b.take().map(|b| b()));
+    of_a.zip(of_b).expect("both have run")
+}
+
+/// Runs both, side by side if `parallel`.
+pub(crate) fn join_if<A: Send, B: Send>(
+    parallel: bool,
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if parallel { join(a, b) } else { (a(), b()) }
+}
+
+/// What `work` makes of each item, in order. Each item is a task.
+pub(crate) fn try_map<I: Send, R: Send>(
+    items: impl IntoIterator<Item = I>,
+    work: impl Fn(I) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let slots = items.into_iter().map(|item| Mutex::new((Some(item), None))).checked_collect();
+    try_tasks(slots.len(), &|task| {
+        let (item, result) = &mut *lock(&slots[task]);
+        *result = item.take().map(&work).transpose()?;
+        Ok(())
+    })?;
+    let result = |slot| into_inner::<(_, Option<R>)>(slot).1.expect("every task has run");
+    Ok(slots.into_iter().map(result).checked_collect())
+}
+
+/// Like [`try_map`], for work that cannot fail.
+pub(crate) fn map<I: Send, R: Send>(
+    items: impl IntoIterator<Item = I>,
+    work: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    try_map(items, |item| Ok(work(item))).expect("no task returns an error")
+}
+
+/// Like [`map`], on the calling thread unless `parallel`.
+pub(crate) fn map_if<I: Send, R: Send>(
+    parallel: bool,
+    items: impl IntoIterator<Item = I>,
+    work: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    if parallel { map(items, work) } else { items.into_iter().map(work).checked_collect() }
+}
+
+/// Runs `work` on each item, which is a task. Pass `chunks_mut` and its like to write to slices.
+pub(crate) fn for_each<I: Send>(items: impl IntoIterator<Item = I>, work: impl Fn(I) + Sync) {
+    map(items, work);
+}
+
+/// Like [`for_each`], for work that can fail.
+pub(crate) fn try_for_each<I: Send>(
+    items: impl IntoIterator<Item = I>,
+    work: impl Fn(I) -> Result<()> + Sync,
+) -> Result<()> {
+    try_map(items, work).map(drop)
+}
+
+/// The positions below `len` in ranges of `grain`, to be made tasks of.
+pub(crate) fn ranges(len: usize, grain: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
+    (0..len).step_by(grain).map(move |start| start..len.min(start.saturating_add(grain)))
+}
+
+/// Calls `fill` on each chunk of `grain` values, with the position of its first.
+pub(crate) fn fill_chunks<T: Send>(
+    values: &mut [T],
+    grain: usize,
+    fill: impl Fn(usize, &mut [T]) + Sync,
+) {
+    if values.len() <= grain {
+        return fill(0, values);
+    }
+    for_each(values.chunks_mut(grain).enumerate(), |(task, chunk)| fill(task * grain, chunk));
+}
+
+/// The `value` of each position below `len`.
+pub(crate) fn tabulate<T: Zeroable + Send>(
+    len: usize,
+    grain: usize,
+    value: impl Fn(usize) -> T + Sync,
+) -> Vec<T> {
+    let mut values = zeroed(len);
+    fill_chunks(&mut values, grain, |first, chunk| {
+        (first..).zip(chunk).for_each(|(at, slot)| *slot = value(at));
+    });
+    values
+}
+
+/// Combines, from left to right, what `work` makes of each range of `grain` positions below `len`.
+/// If there are none, that is one empty range.
+pub(crate) fn reduce<R: Send>(
+    len: usize,
+    grain: usize,
+    work: impl Fn(Range<usize>) -> R + Sync,
+    combine: impl FnMut(R, R) -> R,
+) -> R {
+    if len <= grain {
+        return work(0..len);
+    }
+    map(ranges(len, grain), work).into_iter().reduce(combine).expect("there are several ranges")
+}
+
+/// The `parts` end to end. After a [`map`] that keeps some of each range, this is a parallel filter.
+pub(crate) fn concat<T: Zeroable + Copy + Send + Sync>(mut parts: Vec<Vec<T>>) -> Vec<T> {
+    /// Copying fewer bytes takes no longer than waking a thread.
+    const MIN_BYTES: usize = 1 << 17;
+    if parts.len() <= 1 {
+        return parts.pop().unwrap_or_default();
+    }
+    let mut values = zeroed(parts.iter().map(Vec::len).sum());
+    let parallel = size_of_val(&values[..]) >= MIN_BYTES;
+    let places = split(&mut values, parts.iter().map(Vec::len));
+    map_if(parallel, places.zip(&parts), |(to, from)| to.copy_from_slice(from));
+    values
+}
+
+/// Cuts the start of `values` into consecutive parts of these `lengths`, one for each task.
+pub(crate) fn split<T>(
+    mut values: &mut [T],
+    lengths: impl IntoIterator<Item = usize>,
+) -> impl Iterator<Item = &mut [T]> {
+    lengths.into_iter().map(move |len| values.split_off_mut(..len).expect("the parts were counted"))
+}
+
+/// Working memory that tasks hand on to each other, so that there is only as much as is in use at once.
+pub(crate) struct ScratchPool<S, F> {
+    idle: Mutex<Vec<S>>,
+    make: F,
+}
+
+impl<S, F: Fn() -> S> ScratchPool<S, F> {
+    pub(crate) fn new(make: F) -> Self {
+        Self { idle: Mutex::new(Vec::new()), make }
+    }
+
+    /// Lends `work` what another task has left, or else a new one.
+    pub(crate) fn with<R>(&self, work: impl FnOnce(&mut S) -> R) -> R {
+        let used = lock(&self.idle).pop();
+        let mut scratch = used.unwrap_or_else(&self.make);
+        let result = work(&mut scratch);
+        lock(&self.idle).checked_push(scratch);
+        result
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Error;
+
+    #[test]
+    fn results_come_in_the_order_of_their_tasks() {
+        for len in [0, 1, 7, 100_000] {
+            let odd = |range: Range<usize>| range.filter(|at| at % 2 == 1).collect::<Vec<_>>();
+            assert_eq!(concat(map(ranges(len, 3), odd)), odd(0..len));
+            assert_eq!(reduce(len, 9999, odd, |a, b| [a, b].concat()), odd(0..len));
+            assert_eq!(tabulate(len / 2, 3, |at| 2 * at + 1), odd(0..len));
+        }
+    }
+
+    #[test]
+    fn no_task_starts_after_a_failure_or_leaves_a_thread_that_is_alone() {
+        let (caller, started) = (std::thread::current().id(), Mutex::new(Vec::new()));
+        let outcome = on_this_thread(|| {
+            try_for_each(0..100, |task| {
+                lock(&started).push(std::thread::current().id());
+                if task == 40 { Err(Error::Cancelled) } else { Ok(()) }
+            })
+        });
+        assert!(matches!(outcome, Err(Error::Cancelled)));
+        assert_eq!(into_inner(started), [caller; 41]);
+    }
+}

@@ -1,0 +1,88 @@
+//! Undoing an update that has run out of memory.
+//!
+//! An update is a sequence of steps, each of which either completes or changes nothing:
+//!
+//! - A new canopy and its new cells are built beside the old ones, which the journal then keeps.
+//! - Cells are edited in place, under a [`Reserve`] that was set aside first. A removal leaves its
+//!   points in the journal. An insertion is always the last step, so it is never undone.
+
+use std::sync::Arc;
+
+use super::editor::Editor;
+use super::{Structure, Writer};
+use crate::error::{Error, Result};
+use crate::kernel::Scalar;
+use crate::kernel::block::Arena;
+use crate::memory::{self, CheckedCollect, Reserve};
+use crate::rows::Rows;
+use crate::tree::Tree;
+
+/// The steps that an update has completed.
+pub(super) struct Journal<T> {
+    pub(super) steps: Vec<Step<T>>,
+    /// Whether cells are being edited in place, so that a failure now could not be undone.
+    pub(super) editing: bool,
+}
+
+pub(super) enum Step<T> {
+    /// Points have left this cell. Each is its id and then the bits of its values as `f64`.
+    Removed { cell: usize, points: Vec<u64> },
+    /// This tree was replaced. It lacks the cells that went on to its successor.
+    Replaced(Box<Tree<T>>),
+}
+
+impl<T: Scalar, S: Structure> Writer<'_, T, S> {
+    /// Makes all of `change`, or else none of it.
+    ///
+    /// # Errors
+    /// [`Error::Poisoned`] if another thread has taken the memory that was set aside. The tree is then
+    /// broken. After any error, the maps that were derived from it are out of date.
+    pub(crate) fn transact(mut self, change: impl FnOnce(&mut Self)) -> Result<()> {
+        let structure = self.structure.clone();
+        let Err(error) = memory::catch(|| Ok(change(&mut self))) else { return Ok(()) };
+        *self.structure = structure;
+        let undo = || Ok(Reserve::with(0, |reserve| reserve.cover(|| self.undo())));
+        Err(if memory::catch(undo).is_ok_and(|undone| undone) { error } else { Error::Poisoned })
+    }
+
+    /// Returns whether the tree has its old points again.
+    fn undo(&mut self) -> bool {
+        if self.journal.editing {
+            return false;
+        }
+        let (tree, arena) = (&mut *self.tree, Arena::new(0));
+        let mut editor = Editor::new(&*self.structure, tree.shape, &arena, &[], false);
+        while let Some(step) = self.journal.steps.pop() {
+            match step {
+                Step::Removed { cell, points } => {
+                    let cell = tree.cells[cell].as_mut().expect("the cell is live again");
+                    editor.rebuild_all(Arc::make_mut(cell), &decode(&points, tree.shape.width));
+                }
+                Step::Replaced(old) => {
+                    let mut new = std::mem::replace(tree, *old);
+                    tree.take_missing_cells(&mut new);
+                }
+            }
+        }
+        refit(tree, 0);
+        true
+    }
+}
+
+fn decode<T: Scalar>(points: &[u64], width: usize) -> Rows<'static, T> {
+    let points = || points.chunks_exact(1 + width);
+    let values =
+        points().flat_map(|point| &point[1..]).map(|&bits| T::narrow(f64::from_bits(bits)));
+    Rows::listed(values.checked_collect(), width, points().map(|point| point[0]).checked_collect())
+}
+
+/// Makes the canopy under `node` agree with its cells.
+fn refit<T: Scalar>(tree: &mut Tree<T>, node: usize) {
+    let own = tree.canopy[node];
+    if own.is_leaf() {
+        let cell = tree.cells[own.link()].as_ref().expect("the canopy links only to live cells");
+        return tree.canopy.adopt(node, &cell.nodes, 0);
+    }
+    own.children().into_iter().for_each(|child| refit(tree, child));
+    tree.canopy.refit(node);
+}
