@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use crate::out_of_memory::ADVICE;
+
 pub(crate) type Result<T = ()> = std::result::Result<T, Failure>;
 
 #[derive(Debug)]
@@ -36,6 +38,7 @@ impl From<kdgrove::Error> for Failure {
                 ..
             } => Self::Call(format!("--{name}: {reason}")),
             kdgrove::Error::Budget { minimum, .. } => crate::options::Budget::too_small(minimum),
+            kdgrove::Error::OutOfMemory { .. } => Self::Data(format!("{error}; {ADVICE}")),
             other => Self::Data(other.to_string()),
         }
     }

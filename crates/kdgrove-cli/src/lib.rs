@@ -13,6 +13,7 @@ mod failure;
 mod id_list;
 mod index;
 mod options;
+mod out_of_memory;
 mod output;
 mod plot;
 mod queries;
@@ -29,17 +30,20 @@ use clap::Parser;
 
 use commands::Cli;
 use failure::{Failure, Result};
+pub use out_of_memory::Allocator;
 
 /// Runs the command with `args`, the first of which is the program's name, and returns its exit
 /// status: 0, 1 for bad data, or 2 for a bad call.
 ///
 /// Meanwhile it acts as the process's main function: it uses the standard streams, replaces the
-/// panic hook, and on SIGINT or SIGTERM deletes its unfinished output and ends the process.
+/// panic hook, and deletes its unfinished output and ends the process on SIGINT or SIGTERM, or if
+/// the [`Allocator`] runs out of memory.
 pub fn run(args: impl IntoIterator<Item = OsString>) -> u8 {
     match Cli::try_parse_from(args) {
         Ok(cli) => {
             let _watch = signals::Watch::start();
-            contain_panics(|| cli.run()).map_or_else(Failure::report, |()| 0)
+            out_of_memory::ends(|| contain_panics(|| cli.run()))
+                .map_or_else(Failure::report, |()| 0)
         }
         Err(error) => {
             // There is nowhere left to report that a message could not be printed.
@@ -61,7 +65,10 @@ fn contain_panics(work: impl FnOnce() -> Result) -> Result {
     }));
     let outcome = panic::catch_unwind(AssertUnwindSafe(work));
     panic::set_hook(hook);
-    outcome.unwrap_or_else(|_| {
+    outcome.unwrap_or_else(|payload| {
+        if let Ok(error) = payload.downcast::<kdgrove::Error>() {
+            return Err((*error).into());
+        }
         let message = MESSAGE.lock().map(|message| message.clone());
         Err(Failure::Data(format!("a fault in kdgrove itself: {}", message.unwrap_or_default())))
     })

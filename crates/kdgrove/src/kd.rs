@@ -85,8 +85,7 @@ impl Structure for Balanced {
     }
 
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
-        let broken = leaves.iter().filter_map(|&leaf| writer.highest_broken(leaf));
-        rebalance(writer, broken.map(|node| (node, Vec::new())).collect());
+        rebalance(writer, writer.broken_above(leaves));
     }
 }
 

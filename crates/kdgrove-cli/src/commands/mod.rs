@@ -102,7 +102,9 @@ impl Cli {
     pub(crate) fn run(self) -> Result {
         kdgrove::simd_name().map_err(|error| Failure::Call(error.to_string()))?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0)).build();
-        let pool = pool.map_err(|error| Failure::Call(format!("--threads: {error}")))?;
+        let pool = pool.map_err(|error| {
+            Failure::Data(format!("cannot start the threads: {error}; try fewer with --threads"))
+        })?;
         let console = &Console::new(self.quiet);
         pool.install(|| match self.command {
             Command::Demo(args) => args.run(console),

@@ -9,6 +9,8 @@ mod geometry;
 mod graphs;
 mod index_files;
 mod learning;
+#[cfg(target_os = "linux")]
+mod out_of_memory;
 mod pictures;
 mod points;
 mod real_data;

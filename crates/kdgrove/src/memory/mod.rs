@@ -68,7 +68,7 @@ fn try_allocate(bytes: u128, allocate: &mut dyn FnMut() -> bool) -> Result<()> {
 fn has_headroom(allocated: usize) -> bool {
     let untested = UNTESTED.get().saturating_add(allocated);
     let due = untested >= HEADROOM_INTERVAL;
-    let found = !due || MmapMut::map_anon(HEADROOM).is_ok();
+    let found = !due || is_available(HEADROOM);
     UNTESTED.set(if due && found { 0 } else { untested });
     found
 }
@@ -83,10 +83,9 @@ pub(crate) fn count_unchecked(bytes: usize) {
     allocate(bytes, || true);
 }
 
-/// Checks that the system would grant `bytes` in one piece, without keeping them.
-pub(crate) fn check_available(bytes: u128) -> Result<()> {
-    let probe = |len| std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(len).is_ok();
-    try_allocate(bytes, &mut || usize::try_from(bytes).is_ok_and(probe))
+/// Whether the system would grant `bytes` in one piece.
+pub(crate) fn is_available(bytes: usize) -> bool {
+    MmapMut::map_anon(bytes).is_ok()
 }
 
 /// A vector of `rows * width` zeros. A large one takes no memory until it is written to.

@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::error::{Error, Result};
-use crate::memory::check_available;
+use crate::memory::is_available;
 use crate::parallel::lock;
 
 /// A report is first checked at this many bytes, and again each time that it has doubled.
@@ -57,7 +57,7 @@ impl<'a> SizeGuard<'a> {
     /// About the bytes of the whole report, if it will not fit.
     fn oversize(&self, held: usize) -> Option<u128> {
         // A report is held twice while it is put in order.
-        let fits = |bytes: f64| check_available((2.0 * bytes - held as f64) as u128).is_ok();
+        let fits = |bytes: f64| is_available((2.0 * bytes - held as f64) as usize);
         let (all, mut sum, mut squares) = (self.queries as f64, 0.0, 0.0);
         for (taken, query) in (1usize..).zip(scattered(self.queries)) {
             let bytes = (self.count)(query) * self.entry_bytes as f64;

@@ -7,6 +7,7 @@ mod files;
 mod invariants;
 mod model;
 mod oracle;
+mod out_of_memory;
 mod queries;
 mod samples;
 

@@ -87,6 +87,13 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         self.lineage.path(leaf).filter(is_broken).last()
     }
 
+    /// The subtrees that must be rebuilt above `leaves`, for [`regrow`](Self::regrow).
+    pub(crate) fn broken_above(&self, leaves: &[usize]) -> BTreeMap<usize, Vec<Rows<'static, T>>> {
+        let mut broken = BTreeMap::new();
+        broken.extend(leaves.iter().filter_map(|&leaf| Some((self.highest_broken(leaf)?, vec![]))));
+        broken
+    }
+
     /// Has `grow` build disjoint subtrees of the canopy anew, each with its incoming rows.
     pub(crate) fn regrow(
         &mut self,
@@ -98,8 +105,9 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         let gathered = parallel::map(subtrees, gather);
         let count: usize = gathered.iter().map(|(_, rows)| rows.len()).sum();
         let arena = Arena::new(count * Shape::row_bytes::<T>(self.tree.shape.width));
-        let grown = parallel::map(gathered, |(node, rows)| (node, grow(&rows, &arena)));
-        let graft = Graft::replacing(&self.tree.canopy, 0, &mut grown.into_iter().collect());
+        let mut grown = BTreeMap::new();
+        grown.extend(parallel::map(gathered, |(node, rows)| (node, grow(&rows, &arena))));
+        let graft = Graft::replacing(&self.tree.canopy, 0, &mut grown);
         self.replant(graft, Nodes::compacted);
     }
 

@@ -3,7 +3,6 @@
 //! The tree is a trie without one-way nodes, so the points under a split agree on all bits above
 //! its own. New points that disagree get a split above it, and a split that loses a side goes.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -113,8 +112,7 @@ impl Structure for Trie {
 
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
         let (trie, shape) = (*writer.structure, writer.tree.shape);
-        let broken = leaves.iter().filter_map(|&leaf| writer.highest_broken(leaf));
-        let broken: BTreeMap<_, _> = broken.map(|node| (node, Vec::new())).collect();
+        let broken = writer.broken_above(leaves);
         // Replanting also drops the splits that have lost a side.
         if !broken.is_empty() || leaves.iter().any(|&leaf| writer.tree.canopy[leaf].count() == 0) {
             writer.regrow(broken, |rows, arena| {
