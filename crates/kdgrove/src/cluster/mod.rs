@@ -22,6 +22,7 @@ pub use hdbscan::{Departure, Hdbscan, Hierarchy, Membership, Selection, Selectio
 use crate::error::{Error, Result};
 #[doc(no_inline)]
 pub use crate::graph::Options;
+use crate::memory::filled;
 use crate::points::Points;
 
 /// The label of a point that is in no cluster.
@@ -41,7 +42,7 @@ pub fn hdbscan<'p>(points: impl Into<Points<'p>>, min_cluster_size: usize) -> Re
 /// Renames `labels` that are below `groups` by the first id that has each. Returns the new name of
 /// each old one, or [`NOISE`] if none had it.
 fn renumber(labels: &mut [i64], groups: usize) -> Vec<i64> {
-    let (mut names, mut count) = (vec![NOISE; groups], 0);
+    let (mut names, mut count) = (filled(groups, NOISE), 0);
     for label in labels.iter_mut().filter(|label| **label != NOISE) {
         let name = &mut names[*label as usize];
         if *name == NOISE {

@@ -26,10 +26,12 @@ pub use method::{BallMethod, HullMethod};
 use crate::error::{Error, Result};
 use crate::index::SpatialIndex;
 use crate::kd::KdTree;
+use crate::memory::{self, CheckedCollect};
 use crate::metric::{Metric, Space};
+use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Progress};
-use crate::rows::{AnyRows, Ids};
+use crate::rows::{AnyRows, Ids, Rows};
 use crate::search::Pair;
 use small::{WORD, from_fn, length};
 
@@ -151,7 +153,7 @@ impl<'a> Options<'a> {
     /// If a point is invalid, the dimension is another, over 700 million points may be on the hull,
     /// or the hook cancels.
     pub fn convex_hull<'p>(&self, points: impl Into<Points<'p>>) -> Result<Hull> {
-        hull::find(self, points.into())
+        memory::catch(|| hull::find(self, points.into()))
     }
 
     /// The smallest ball that contains the points, in any dimension.
@@ -164,7 +166,7 @@ impl<'a> Options<'a> {
     /// If a point is invalid, there are none, the dimension is too high for [`BallMethod::Welzl`],
     /// or the hook cancels.
     pub fn enclosing_ball<'p>(&self, points: impl Into<Points<'p>>) -> Result<Ball> {
-        ball::find(self, points.into())
+        memory::catch(|| ball::find(self, points.into()))
     }
 
     /// The two points that are closest to each other, if there are two, in any dimension. Copies of
@@ -176,7 +178,7 @@ impl<'a> Options<'a> {
     /// # Errors
     /// If a point is invalid, or the hook cancels.
     pub fn closest_pair<'p>(&self, points: impl Into<Points<'p>>) -> Result<Option<Pair>> {
-        self.closest(points.into(), None)
+        memory::catch(|| self.closest(points.into(), None))
     }
 
     /// The bichromatic closest pair: one of `points` and then one of `other`, if neither is empty.
@@ -188,7 +190,7 @@ impl<'a> Options<'a> {
         points: impl Into<Points<'p>>,
         other: impl Into<Points<'o>>,
     ) -> Result<Option<Pair>> {
-        self.closest(points.into(), Some(other.into()))
+        memory::catch(|| self.closest(points.into(), Some(other.into())))
     }
 
     /// The Delaunay triangulation of points in the plane, in O(n log n) time for any input.
@@ -200,7 +202,7 @@ impl<'a> Options<'a> {
     /// If a point is invalid, the dimension is not 2, there are over 700 million points, the result
     /// does not fit in memory, or the hook cancels.
     pub fn delaunay<'p>(&self, points: impl Into<Points<'p>>) -> Result<Triangulation> {
-        delaunay::triangulate(self, points.into())
+        memory::catch(|| delaunay::triangulate(self, points.into()))
     }
 
     fn closest(&self, points: Points<'_>, other: Option<Points<'_>>) -> Result<Option<Pair>> {
@@ -223,6 +225,13 @@ impl<'a> Options<'a> {
         let space = Space::new(points.dim(), Metric::Euclidean, None)?;
         AnyRows::admit("points", points, Ids::Counting(0), &space, self.skip_invalid)
     }
+}
+
+/// The rows that tasks have kept, each as coordinates and ids, end to end.
+fn concat_rows(mut parts: Vec<(Vec<f64>, Vec<u64>)>, width: usize) -> Rows<'static, f64> {
+    let values = parts.iter_mut().map(|(values, _)| std::mem::take(values)).checked_collect();
+    let ids = parts.into_iter().map(|(_, ids)| ids).checked_collect();
+    Rows::listed(parallel::concat(values), width, parallel::concat(ids))
 }
 
 fn check_count(count: usize) -> Result<()> {

@@ -5,23 +5,28 @@
 use std::ops::Deref;
 use std::sync::atomic::Ordering::Relaxed;
 
+use bytemuck::Zeroable;
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 
+use super::GRAIN;
 use super::outline::{Corners, Outline, Part};
 use crate::error::Result;
 use crate::kernel::leaf::{Leaf, MAX_LEAF};
 use crate::kernel::memory::{shared, shared_u32};
 use crate::kernel::{Isa, PADDING, Scalar, ones, vectorized};
-use crate::memory::try_zeroed;
+use crate::memory::{CheckedVec, try_zeroed};
 use crate::metric::gauge::{Gauge, gauged};
 use crate::metric::{Norm, Space};
+use crate::parallel;
 use crate::points::{MAX_DIM, typed};
 use crate::tree::{Branch, Tree};
 use crate::{KdTree, SpatialIndex};
 
 /// The most points in a leaf.
 pub(crate) const LEAF: usize = u64::BITS as usize;
+
+/// The leaves in one task of a pass that reads each point once.
+pub(super) const LEAF_GRAIN: usize = 64;
 
 pub(crate) struct Atlas<'a> {
     outline: Outline<'a>,
@@ -73,16 +78,23 @@ impl<'a> Atlas<'a> {
         self.copy_nodes(Branch::root(tree), 0, 0, &mut sources);
         let (mut ids, mut columns) =
             (std::mem::take(&mut self.outline.ids), std::mem::take(&mut self.columns));
-        let words = shared(&mut columns);
-        self.by_leaf(&mut ids).zip(sources).for_each(|((leaf, ids), source)| {
+        let (id_words, words) = (shared_u32(&mut ids), shared(&mut columns));
+        let copy_leaf = |(&leaf, source): (&usize, &Branch<'_, T>)| {
             let (slots, from) = (&source.home().1.slots, source.node().slots());
-            ids.iter_mut().zip(&slots.ids()[from.clone()]).for_each(|(to, &id)| *to = id as u32);
+            let places = self.parts[leaf].places();
+            for (to, &id) in id_words[places.clone()].iter().zip(&slots.ids()[from.clone()]) {
+                to.store(id as u32, Relaxed);
+            }
             for (axis, column) in words.chunks(self.stride).enumerate() {
                 let values = &slots.column(axis)[from.clone()];
-                for (to, value) in column[self.parts[leaf].places()].iter().zip(values) {
+                for (to, value) in column[places.clone()].iter().zip(values) {
                     to.store(value.wide().to_bits(), Relaxed);
                 }
             }
+        };
+        let tasks = self.leaves.chunks(LEAF_GRAIN).zip(sources.chunks(LEAF_GRAIN));
+        parallel::for_each(tasks, |(leaves, sources)| {
+            leaves.iter().zip(sources).for_each(copy_leaf)
         });
         (self.outline.ids, self.columns) = (ids, columns);
     }
@@ -97,12 +109,14 @@ impl<'a> Atlas<'a> {
     ) {
         let (node, axes, (lo, hi)) = (self.parts.len(), self.axes, branch.corners());
         let (count, min_id) = (branch.node().count() as u32, branch.node().min_id() as u32);
-        self.outline.parts.push(Part { start, count, right: 0, parent, min_id });
-        self.outline.boxes.extend(lo[..axes].iter().chain(&hi[..axes]).map(|end| end.wide()));
+        self.outline.parts.checked_push(Part { start, count, right: 0, parent, min_id });
+        self.outline
+            .boxes
+            .checked_extend(lo[..axes].iter().chain(&hi[..axes]).map(|end| end.wide()));
         if branch.node().is_leaf() {
             assert!((1..=LEAF).contains(&branch.node().count()), "a new leaf fits a mask");
-            self.leaves.push(node);
-            return sources.push(branch);
+            self.leaves.checked_push(node);
+            return sources.checked_push(branch);
         }
         self.copy_nodes(branch.child(false), start, node as u32, sources);
         self.outline.parts[node].right = self.parts.len() as u32;
@@ -110,35 +124,43 @@ impl<'a> Atlas<'a> {
         self.copy_nodes(branch.child(true), middle, node as u32, sources);
     }
 
-    /// Each leaf with its share of `values`, of which there is one for each place.
-    pub(crate) fn by_leaf<'v, T: Send>(
+    /// Cuts `values`, one for each place, into the shares of consecutive groups of `size` leaves.
+    pub(super) fn split<'v, T>(
         &self,
-        mut values: &'v mut [T],
-    ) -> rayon::vec::IntoIter<(usize, &'v mut [T])> {
-        let share = |&leaf: &usize| {
-            let share = values.split_off_mut(..self.parts[leaf].count as usize);
-            (leaf, share.expect("there is a value for each place"))
-        };
-        self.leaves.iter().map(share).collect::<Vec<_>>().into_par_iter()
+        values: &'v mut [T],
+        size: usize,
+    ) -> impl Iterator<Item = &'v mut [T]> {
+        let places = |leaf: usize| self.parts[leaf].places();
+        let len =
+            move |leaves: &[usize]| places(leaves[leaves.len() - 1]).end - places(leaves[0]).start;
+        parallel::split(values, self.leaves.chunks(size).map(len))
+    }
+
+    /// The leaves in one task of a pass that searches from each. Searches differ widely in cost, so
+    /// each thread gets many tasks even if the tree is small.
+    pub(crate) fn search_grain(&self) -> usize {
+        (self.leaves.len() / (16 * parallel::threads())).clamp(1, 32)
     }
 
     /// The place of each id.
     pub(super) fn places(&self) -> Result<Vec<u32>> {
         let mut places = try_zeroed(self.len(), 1)?;
         let words = shared_u32(&mut places);
-        let enter = |(place, &id): (usize, &u32)| words[id as usize].store(place as u32, Relaxed);
-        self.ids.par_iter().enumerate().for_each(enter);
+        parallel::for_each(parallel::ranges(self.len(), GRAIN), |range| {
+            range.for_each(|place| words[self.ids[place] as usize].store(place as u32, Relaxed));
+        });
         Ok(places)
     }
 
     /// A value for each node, from one `of_leaf` for each leaf.
-    pub(crate) fn summarize<T: Copy + Default + Send>(
+    pub(crate) fn summarize<T: Copy + Zeroable + Send>(
         &self,
         of_leaf: impl Fn(&Part) -> T + Sync,
         combine: impl Fn(T, T) -> T,
     ) -> Vec<T> {
-        let value = |part: &Part| if part.is_leaf() { of_leaf(part) } else { T::default() };
-        let mut values: Vec<T> = self.parts.par_iter().with_min_len(LEAF).map(value).collect();
+        let value = |part: &Part| if part.is_leaf() { of_leaf(part) } else { T::zeroed() };
+        let mut values =
+            parallel::tabulate(self.parts.len(), 2 * LEAF_GRAIN, |node| value(&self.parts[node]));
         self.fold_up(&mut values, combine);
         values
     }

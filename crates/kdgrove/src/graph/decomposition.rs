@@ -6,11 +6,11 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use bytemuck::Pod;
-use rayon::prelude::*;
 
 use super::outline::Outline;
 use crate::error::Result;
-use crate::memory::{try_reserve, try_zeroed};
+use crate::memory::{CheckedVec, try_reserve, try_zeroed};
+use crate::parallel;
 use crate::progress::{Hook, Meter};
 
 /// What becomes of a pair of subtrees.
@@ -60,15 +60,15 @@ impl<'a, R: Rule> Decomposition<'a, R> {
             let is_large = |node: usize| tree.parts[node].count > grain;
             if a == b && is_large(a) && !rule.skips(a) {
                 let [left, right] = tree.children(a);
-                pending.extend([[right, right], [left, left], [left, right]]);
+                pending.checked_extend([[right, right], [left, left], [left, right]]);
             } else if a != b
                 && (is_large(a) || is_large(b))
                 && let Verdict::Open(node) = rule.judge(a, b)
                 && is_large(node)
             {
-                pending.extend(tree.children(node).map(|side| [side, a + b - node]));
+                pending.checked_extend(tree.children(node).map(|side| [side, a + b - node]));
             } else {
-                decomposition.tasks.push([a, b]);
+                decomposition.tasks.checked_push([a, b]);
             }
         }
         decomposition
@@ -140,13 +140,13 @@ impl<'a, R: Rule> Decomposition<'a, R> {
             })?;
             Ok(count)
         };
-        let counts: Vec<usize> = self.tasks.par_iter().map(count).collect::<Result<_>>()?;
+        let counts = parallel::try_map(&self.tasks, count)?;
 
-        let mut items = try_zeroed(counts.iter().sum::<usize>() + extra.len(), 1)?;
-        let mut rest = &mut items[..];
-        let shares: Vec<_> = counts.iter().filter_map(|&len| rest.split_off_mut(..len)).collect();
-        rest.copy_from_slice(extra);
-        self.tasks.par_iter().zip(shares).try_for_each(|(&task, share)| {
+        let total: usize = counts.iter().sum();
+        let mut items = try_zeroed(total + extra.len(), 1)?;
+        items[total..].copy_from_slice(extra);
+        let shares = parallel::split(&mut items, counts);
+        parallel::try_for_each(self.tasks.iter().zip(shares), |(&task, share)| {
             let mut filled = 0;
             self.run(task, &meter, |a, b, _| {
                 share[filled] = item(a, b);

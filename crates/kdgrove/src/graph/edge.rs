@@ -3,9 +3,10 @@
 //! No two edges are equal in it, so a minimum spanning tree is unique, however it is found.
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
+use super::GRAIN;
 use crate::kernel::radix::sort_keyed;
+use crate::parallel;
 
 /// Two ids, which order by the smaller and then by the larger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
@@ -56,7 +57,15 @@ impl Edge {
 /// Puts `edges` in order: by the digits of their keys, and then each run of ties by comparisons.
 pub(super) fn sorted(mut edges: Vec<Edge>) -> Vec<Edge> {
     sort_keyed(bytemuck::cast_slice_mut(&mut edges));
-    let ties = edges.chunk_by_mut(|a, b| a.bits == b.bits).filter(|run| run.len() > 1);
-    ties.collect::<Vec<_>>().into_par_iter().for_each(|run| run.par_sort_unstable());
+    // A task extends to the end of its last run.
+    let mut rest = &mut edges[..];
+    let tasks = std::iter::from_fn(|| {
+        let last = rest.get(GRAIN).or(rest.last())?.bits;
+        rest.split_off_mut(..rest.partition_point(|edge| edge.bits <= last))
+    });
+    parallel::for_each(tasks, |edges| {
+        let runs = edges.chunk_by_mut(|a, b| a.bits == b.bits);
+        runs.filter(|run| run.len() > 1).for_each(parallel::sort);
+    });
     edges
 }

@@ -4,14 +4,16 @@
 //! Halving boxes instead of counts is what makes a decomposition on it linear in size. And unlike
 //! an index, whose splits come from samples, it depends on nothing but the points.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use super::edge::Pair;
 use super::outline::{Outline, Part};
 use crate::error::Result;
 use crate::kernel::{greater, lesser};
-use crate::memory::try_zeroed;
+use crate::memory::{CheckedCollect, CheckedVec, copied, try_zeroed};
 use crate::metric::Space;
+use crate::parallel;
 use crate::progress::Meter;
 
 /// Only points at very many scales get this deep. From here on their counts are halved, which
@@ -21,22 +23,27 @@ const FAIR_DEPTH: usize = 128;
 /// The fewest points that are worth a thread.
 const GRAIN: usize = 4096;
 
-/// The tree of the projected `rows`, which it puts in the order of their places. Equal points are
+/// The tree of the projected `rows`, and those rows in the order of their places. Equal points are
 /// never parted before they are alone in a subtree.
 pub(super) fn fair_split<'a>(
-    rows: &mut [f64],
+    rows: Cow<'_, [f64]>,
     space: &'a Space,
     meter: &Meter<'_>,
-) -> Result<Outline<'a>> {
+) -> Result<(Outline<'a>, Vec<f64>)> {
+    let mut rows = match rows {
+        Cow::Borrowed(rows) => copied(rows),
+        Cow::Owned(rows) => rows,
+    };
     let (axes, len) = (space.axes(), rows.len() / space.axes());
     let nodes = (2 * len).saturating_sub(1);
     let (mut parts, mut boxes) = (try_zeroed(nodes, 1)?, try_zeroed(nodes, 2 * axes)?);
-    let mut ids: Vec<u32> = (0..len as u32).collect();
+    let mut ids: Vec<u32> = (0..len as u32).checked_collect();
     if len > 0 {
-        let plot = Plot { axes, rows, ids: &mut ids, parts: &mut parts, boxes: &mut boxes };
+        let plot =
+            Plot { axes, rows: &mut rows, ids: &mut ids, parts: &mut parts, boxes: &mut boxes };
         plot.grow(Site { node: 0, parent: 0, start: 0, depth: 0 }, meter)?;
     }
-    Ok(Outline { ruler: space.ruler(space.metric)?, axes, parts, boxes, ids })
+    Ok((Outline { ruler: space.ruler(space.metric)?, axes, parts, boxes, ids }, rows))
 }
 
 /// For each point that equals an earlier one, itself and the first of them.
@@ -48,7 +55,7 @@ pub(super) fn copies(tree: &Outline<'_>) -> Vec<Pair> {
             continue;
         }
         let later = tree.ids[part.places()].iter().filter(|&&id| id != part.min_id);
-        pairs.extend(later.map(|&id| Pair::new(part.min_id, id)));
+        pairs.checked_extend(later.map(|&id| Pair::new(part.min_id, id)));
         node += 2 * part.places().len() - 1;
     }
     pairs
@@ -105,7 +112,7 @@ impl Plot<'_> {
             first.grow(sites.0, meter)?.min(second.grow(sites.1, meter)?)
         } else {
             meter.advance([left, count - left].into_iter().filter(|&side| side <= GRAIN).sum())?;
-            let ids = rayon::join(|| first.grow(sites.0, meter), || second.grow(sites.1, meter));
+            let ids = parallel::join(|| first.grow(sites.0, meter), || second.grow(sites.1, meter));
             ids.0?.min(ids.1?)
         };
         Ok(own.min_id)
@@ -147,8 +154,7 @@ impl Plot<'_> {
         let order = |a: &[f64], b: &[f64]| {
             (a[axis], a).partial_cmp(&(b[axis], b)).expect("coordinates are numbers")
         };
-        let (mut rows, half) =
-            (self.rows.chunks(self.axes).collect::<Vec<_>>(), self.ids.len() / 2);
+        let (mut rows, half) = (self.rows.chunks(self.axes).checked_collect(), self.ids.len() / 2);
         let median = rows.select_nth_unstable_by(half, |a, b| order(a, b)).1.to_vec();
         let count = |side| rows.iter().filter(|row| order(row, &median) == side).count();
         let joins_left = count(Ordering::Less) < count(Ordering::Greater);

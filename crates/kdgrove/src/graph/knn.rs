@@ -1,12 +1,11 @@
 //! The graph of nearest neighbors: directed, or made symmetric in either of two ways.
 
-use rayon::prelude::*;
-
 use super::edge::Pair;
-use super::{Graph, Options};
+use super::{GRAIN, Graph, Options};
 use crate::SpatialIndex;
 use crate::error::Result;
-use crate::memory::try_zeroed;
+use crate::memory::{self, try_zeroed};
+use crate::parallel;
 use crate::points::Points;
 use crate::search::Neighbors;
 
@@ -36,7 +35,7 @@ impl Options<'_> {
         k: usize,
         mode: KnnMode,
     ) -> Result<Graph> {
-        self.knn_graph_of(&points.into(), k, mode)
+        memory::catch(|| self.knn_graph_of(&points.into(), k, mode))
     }
 
     fn knn_graph_of(&self, points: &Points<'_>, k: usize, mode: KnnMode) -> Result<Graph> {
@@ -51,19 +50,21 @@ impl Options<'_> {
 
 fn directed(table: Neighbors) -> Result<Graph> {
     let mut edges: Vec<[u64; 2]> = try_zeroed(table.ids.len(), 1)?;
-    (edges.par_iter_mut().zip(&table.ids).enumerate())
-        .for_each(|(at, (edge, &neighbor))| *edge = [(at / table.width) as u64, neighbor]);
+    parallel::fill_chunks(&mut edges, GRAIN, |first, edges| {
+        for (at, edge) in (first..).zip(edges) {
+            *edge = [(at / table.width) as u64, table.ids[at]];
+        }
+    });
     Ok(Graph { vertex_count: table.len(), edges, lengths: table.distances, directed: true })
 }
 
 /// Sorting brings the two directions of an edge together.
 fn undirected(table: &Neighbors, mode: KnnMode) -> Result<Graph> {
-    let mut arcs: Vec<[u64; 2]> = try_zeroed(table.ids.len(), 1)?;
-    arcs.par_iter_mut().enumerate().for_each(|(at, arc)| {
+    let mut arcs = parallel::tabulate(table.ids.len(), GRAIN, |at| {
         let pair = Pair::new((at / table.width) as u32, table.ids[at] as u32);
-        *arc = [pair.0, table.distances[at].to_bits()];
+        [pair.0, table.distances[at].to_bits()]
     });
-    arcs.par_sort_unstable_by_key(|&[pair, _]| pair);
+    parallel::sort_by(&mut arcs, |a, b| a[0].cmp(&b[0]));
     let mut last = None;
     arcs.retain(|&[pair, _]| (last.replace(pair) == Some(pair)) == (mode == KnnMode::Mutual));
     Graph::collect(table.len(), &arcs, |&[pair, length]| (Pair(pair), f64::from_bits(length)))

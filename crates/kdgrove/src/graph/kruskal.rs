@@ -6,18 +6,18 @@
 //! pairs are never stored. Each round finds them anew, up to a limit on the length, and passes by
 //! those that earlier rounds have connected.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
-use rayon::prelude::*;
-
-use super::Options;
 use super::decomposition::{Decomposition, Pulse, Rule, Verdict};
 use super::edge::Edge;
 use super::fair_split::{copies, fair_split};
 use super::outline::{MIXED, Outline, common};
 use super::sets::Sets;
+use super::{GRAIN, Options};
 use crate::error::Result;
+use crate::memory::{CheckedCollect, CheckedVec};
 use crate::metric::Space;
+use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 
@@ -32,34 +32,33 @@ pub(super) fn span(
     space: &Space,
 ) -> Result<Option<Vec<Edge>>> {
     let (len, hook) = (points.len(), options.stage(0..10));
-    let tree =
-        fair_split(&mut Options::rows(points, space)?, space, &Meter::new(Some(&hook), len))?;
-    let widths: Vec<f64> =
-        (0..tree.parts.len()).into_par_iter().map(|at| tree.far(at, at)).collect();
+    let tree = fair_split(Options::rows(points, space)?, space, &Meter::new(Some(&hook), len))?.0;
+    let widths = parallel::tabulate(tree.parts.len(), GRAIN, |at| tree.far(at, at));
     let sets = Sets::new(len);
     let join = |edge: &Edge| sets.join(edge.pair.ids()[0], edge.pair.ids()[1]);
     let zeros = copies(&tree).into_iter().map(|pair| Edge::new(0.0, pair.ids()[0], pair.ids()[1]));
-    let mut edges: Vec<Edge> = zeros.filter(join).collect();
-    edges.par_sort_unstable();
+    let mut edges: Vec<Edge> = zeros.filter(join).checked_collect();
+    parallel::sort(&mut edges);
     let copies = edges.len();
 
     let (mut gaps, mut percent) = (path(&tree), 10);
     while edges.len() + 1 < len {
         let is_open = |gap: &Edge| !sets.are_joined(gap.pair.ids()[0], gap.pair.ids()[1]);
-        gaps = gaps.into_par_iter().filter(is_open).collect();
+        gaps = parallel::filter_map(gaps.len(), GRAIN, |at| Some(gaps[at]).filter(is_open));
         // The round closes every gap up to its limit, so with the median the rounds are few.
         let half = (gaps.len() - 1) / 2;
         let limit = gaps.select_nth_unstable(half).1.key();
-        let mut labels: Vec<u32> = (tree.parts.par_iter())
-            .map(|part| if part.is_leaf() { sets.find(part.min_id) } else { MIXED })
-            .collect();
+        let mut labels = parallel::tabulate(tree.parts.len(), GRAIN, |node| {
+            let part = &tree.parts[node];
+            if part.is_leaf() { sets.find(part.min_id) } else { MIXED }
+        });
         tree.fold_up(&mut labels, common);
 
         let round = Round { tree: &tree, widths: &widths, labels, limit };
         let next = percent + (100 - percent) / 3;
         let mut found = round.candidates(&sets, &options.stage(percent..next))?;
-        found.par_sort_unstable();
-        edges.extend(found.into_iter().filter(join));
+        parallel::sort(&mut found);
+        edges.checked_extend(found.into_iter().filter(join));
         if edges.get(copies).is_some_and(|edge| edge.key() == 0.0) {
             return Ok(None);
         }
@@ -70,8 +69,10 @@ pub(super) fn span(
 
 /// The edges between points in consecutive places.
 fn path(tree: &Outline<'_>) -> Vec<Edge> {
-    let leaves: Vec<usize> = (0..tree.parts.len()).filter(|&at| tree.parts[at].is_leaf()).collect();
-    leaves.par_windows(2).map(|ends| least_edge(tree, ends[0], ends[1])).collect()
+    let leaves = (0..tree.parts.len()).filter(|&at| tree.parts[at].is_leaf()).checked_collect();
+    parallel::tabulate(leaves.len().saturating_sub(1), GRAIN, |at| {
+        least_edge(tree, leaves[at], leaves[at + 1])
+    })
 }
 
 /// A lower bound on the edges between two subtrees. Between copies of two points, it is the least.
@@ -122,8 +123,9 @@ impl Round<'_> {
         let (pairs, all) = (Decomposition::new(self.tree, self), Mutex::new(Vec::new()));
         let meter = Meter::new(Some(hook), pairs.tasks.len());
         let hand_in = |batch: &mut Vec<Edge>| {
-            let mut all = all.lock().unwrap_or_else(PoisonError::into_inner);
-            all.append(batch);
+            // Nothing under this lock may fork: a waiting thread could take up a task that locks it.
+            let mut all = parallel::lock(&all);
+            all.checked_extend(batch.drain(..));
             if all.len() > 4 * self.tree.len() {
                 // What closes a cycle among these edges would close it among more.
                 let trial = Sets::new(self.tree.len());
@@ -134,12 +136,12 @@ impl Round<'_> {
                 });
             }
         };
-        pairs.tasks.par_iter().try_for_each(|&task| {
+        parallel::try_for_each(&pairs.tasks, |&task| {
             let mut batch = Vec::new();
             pairs.run(task, &meter, |a, b, pulse| {
                 let mut best = Edge::after(self.limit);
                 self.closest([a, b], least_edge(self.tree, a, b), &mut best, pulse)?;
-                batch.extend((best < Edge::after(self.limit)).then_some(best));
+                batch.checked_extend((best < Edge::after(self.limit)).then_some(best));
                 if batch.len() == BATCH {
                     hand_in(&mut batch);
                 }
@@ -148,7 +150,7 @@ impl Round<'_> {
             hand_in(&mut batch);
             Ok(())
         })?;
-        Ok(all.into_inner().unwrap_or_else(PoisonError::into_inner))
+        Ok(std::mem::take(&mut parallel::lock(&all)))
     }
 
     /// Lowers `best` to the bichromatic closest pair of two subtrees, which is no less than `least`.

@@ -32,15 +32,17 @@ pub use options::Options;
 pub use spanning::EmstMethod;
 pub use wspd::Wspd;
 
-use rayon::prelude::*;
-
 use crate::error::Result;
 use crate::memory::try_zeroed;
+use crate::parallel;
 use crate::points::Points;
 use edge::Pair;
 
 /// A test in floating point must pass by this factor, which is far more than rounding can make up.
 const MARGIN: f64 = 1.0 + 1e-12;
+
+/// The points, edges or nodes in one task of a pass that does little with each.
+pub(crate) const GRAIN: usize = 1 << 13;
 
 /// Edges between points, each with its length.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,16 +67,19 @@ impl Graph {
     ) -> Result<Self> {
         let mut edges: Vec<[u64; 2]> = try_zeroed(items.len(), 1)?;
         let mut lengths = try_zeroed(items.len(), 1)?;
-        (items, &mut edges, &mut lengths).into_par_iter().for_each(|(item, ends, length)| {
-            let (pair, distance) = edge(item);
-            (*ends, *length) = (pair.ids().map(u64::from), distance);
+        let tasks = items.chunks(GRAIN).zip(edges.chunks_mut(GRAIN).zip(lengths.chunks_mut(GRAIN)));
+        parallel::for_each(tasks, |(items, (edges, lengths))| {
+            for (item, (ends, length)) in items.iter().zip(edges.iter_mut().zip(lengths)) {
+                let (pair, distance) = edge(item);
+                (*ends, *length) = (pair.ids().map(u64::from), distance);
+            }
         });
         Ok(Self { vertex_count, edges, lengths, directed: false })
     }
 
     /// The Euclidean graph of `pairs`, sorted by their ids, among `rows` of `dim` coordinates.
     fn of_pairs(rows: &[f64], dim: usize, mut pairs: Vec<Pair>) -> Result<Self> {
-        pairs.par_sort_unstable();
+        parallel::sort(&mut pairs);
         Self::collect(rows.len() / dim, &pairs, |&pair| {
             let [a, b] = pair.ids().map(|id| &rows[id as usize * dim..][..dim]);
             (pair, sum_of_squares(a, b).sqrt())

@@ -1,5 +1,6 @@
 //! What all graphs and clusterings can be told: the space, and whom to report to.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::ops::{ControlFlow, Range};
 
@@ -96,8 +97,8 @@ impl<'a> Options<'a> {
     }
 
     /// Checks `points`, and projects them into `space`, row after row.
-    pub(super) fn rows(points: &Points<'_>, space: &Space) -> Result<Vec<f64>> {
-        Ok(Rows::admit_projected("points", points.into(), space, false)?.values.into_owned())
+    pub(crate) fn rows<'p>(points: &'p Points<'_>, space: &Space) -> Result<Cow<'p, [f64]>> {
+        Ok(Rows::admit_projected("points", points.into(), space, false)?.values)
     }
 
     /// Builds the tree of `points`, as this `percent` of the work.

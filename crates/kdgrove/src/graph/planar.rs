@@ -4,14 +4,14 @@
 //! two corners across from it can be in that disc. A wider lune can hold any point, so the edges
 //! that those corners leave are then checked against a tree.
 
-use rayon::prelude::*;
-
 use super::atlas::{Atlas, Contacts};
 use super::edge::Pair;
 use super::lune::Lune;
 use super::{Graph, Options};
 use crate::error::{Error, Result};
 use crate::geometry::delaunay::Mesh;
+use crate::memory::{self, CheckedCollect, CheckedVec};
+use crate::parallel;
 use crate::points::Points;
 use crate::progress::Meter;
 
@@ -27,7 +27,7 @@ impl Options<'_> {
     /// # Errors
     /// If a point is invalid, space is not the open Euclidean plane, or the hook cancels.
     pub fn delaunay_graph<'p>(&self, points: impl Into<Points<'p>>) -> Result<Graph> {
-        self.planar(&points.into(), None)
+        memory::catch(|| self.planar(&points.into(), None))
     }
 
     /// The edges that are diameters of closed discs with no third point: the
@@ -36,7 +36,7 @@ impl Options<'_> {
     /// # Errors
     /// As for [`delaunay_graph`](Self::delaunay_graph).
     pub fn gabriel_graph<'p>(&self, points: impl Into<Points<'p>>) -> Result<Graph> {
-        self.planar(&points.into(), Some(1.0))
+        memory::catch(|| self.planar(&points.into(), Some(1.0)))
     }
 
     /// The edges whose closed lune holds no third point, decided exactly.
@@ -48,7 +48,7 @@ impl Options<'_> {
     /// # Errors
     /// As for `delaunay_graph`, or if `beta` is not finite and at least 1.
     pub fn beta_skeleton<'p>(&self, points: impl Into<Points<'p>>, beta: f64) -> Result<Graph> {
-        self.planar(&points.into(), Some(beta))
+        memory::catch(|| self.planar(&points.into(), Some(beta)))
     }
 
     fn planar(&self, points: &Points<'_>, beta: Option<f64>) -> Result<Graph> {
@@ -67,15 +67,13 @@ impl Options<'_> {
         let lune = |ends: [u32; 2], beta| Lune::new(ends.map(|id| sites[id as usize]), beta);
 
         let mesh = Mesh::new(sites, Some(&self.stage(0..70)))?;
-        let (edges, copies) = (mesh.edges(), mesh.copies());
+        let mut pairs = mesh.edges(|edge| {
+            let mut apexes = edge.apexes.iter().flatten().map(|&id| sites[id as usize]);
+            let is_empty = |beta| !apexes.any(|apex| lune(edge.ends, beta).holds(apex));
+            beta.is_none_or(is_empty).then(|| Pair::new(edge.ends[0], edge.ends[1]))
+        });
+        let copies = mesh.copies();
         drop(mesh);
-        let mut pairs: Vec<Pair> = (edges.into_par_iter())
-            .filter(|edge| {
-                let mut apexes = edge.apexes.iter().flatten().map(|&id| sites[id as usize]);
-                beta.is_none_or(|beta| !apexes.any(|apex| lune(edge.ends, beta).holds(apex)))
-            })
-            .map(|edge| Pair::new(edge.ends[0], edge.ends[1]))
-            .collect();
 
         if let Some(beta) = beta.filter(|&beta| beta > 1.0) {
             let atlas = Atlas::new(&self.tree(points, 70..75)?, &space)?;
@@ -88,11 +86,11 @@ impl Options<'_> {
                     lune(pair.ids(), beta).is_empty(&atlas, start, &mut contacts)
                 };
                 meter.advance(pairs.len())?;
-                Ok(pairs.iter().copied().filter(is_empty).collect())
+                Ok(pairs.iter().copied().filter(is_empty).checked_collect())
             };
-            pairs = pairs.par_chunks(GRAIN).map(sift).collect::<Result<Vec<_>>>()?.concat();
+            pairs = parallel::concat(parallel::try_map(pairs.chunks(GRAIN), sift)?);
         }
-        pairs.extend(copies.into_iter().map(|[first, copy]| Pair::new(first, copy)));
+        pairs.checked_extend(copies.into_iter().map(|[first, copy]| Pair::new(first, copy)));
         Graph::of_pairs(&rows, 2, pairs)
     }
 }

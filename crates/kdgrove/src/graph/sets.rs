@@ -7,6 +7,7 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use crate::kernel::memory::prefetch_line;
+use crate::memory::CheckedCollect;
 
 pub(crate) struct Sets {
     parents: Vec<AtomicU32>,
@@ -15,7 +16,7 @@ pub(crate) struct Sets {
 impl Sets {
     /// A set for each number below `len`.
     pub(crate) fn new(len: usize) -> Self {
-        Self { parents: (0..len as u32).map(AtomicU32::new).collect() }
+        Self { parents: (0..len as u32).map(AtomicU32::new).checked_collect() }
     }
 
     /// The root of the set of `member`.

@@ -6,8 +6,6 @@
 //! make no more than `t` times the least distance between the sets. With hubs near the centers,
 //! that takes several times fewer edges than the classic separation of `4 (t + 1) / (t - 1)`.
 
-use rayon::prelude::*;
-
 use super::decomposition::{Decomposition, Rule, Verdict};
 use super::edge::Pair;
 use super::fair_split::{copies, fair_split};
@@ -15,8 +13,13 @@ use super::outline::Outline;
 use super::{Graph, MARGIN, Options, sum_of_squares};
 use crate::error::{Error, Result};
 use crate::kernel::greater;
+use crate::memory::{self, zeroed};
+use crate::parallel;
 use crate::points::Points;
 use crate::progress::Meter;
+
+/// The nodes in one task of finding hubs. A node reads all its points, a dozen or two on average.
+const GRAIN: usize = 1024;
 
 impl Options<'_> {
     /// A graph in which the shortest path between any two points is at most `stretch` times their
@@ -30,7 +33,7 @@ impl Options<'_> {
     /// If a point is invalid, `stretch` is not finite and above 1, space is not open and Euclidean,
     /// the edges do not fit in memory, or the hook cancels.
     pub fn spanner<'p>(&self, points: impl Into<Points<'p>>, stretch: f64) -> Result<Graph> {
-        self.spanner_of(&points.into(), stretch)
+        memory::catch(|| self.spanner_of(&points.into(), stretch))
     }
 
     fn spanner_of(&self, points: &Points<'_>, stretch: f64) -> Result<Graph> {
@@ -39,22 +42,30 @@ impl Options<'_> {
             return Err(Error::argument("stretch", reason));
         }
         let (space, hook) = (self.euclidean_space(points, "a spanner")?, self.stage(0..10));
-        let mut rows = Self::rows(points, &space)?;
-        let tree = fair_split(&mut rows, &space, &Meter::new(Some(&hook), points.len()))?;
+        let (tree, rows) = fair_split(
+            Self::rows(points, &space)?,
+            &space,
+            &Meter::new(Some(&hook), points.len()),
+        )?;
         let mut rule = Detours { tree: &tree, rows, hubs: Vec::new(), stretch };
-        let nodes = (0..tree.parts.len()).into_par_iter();
-        rule.hubs = nodes.map_init(Vec::new, |center, node| rule.hub(node, center)).collect();
+        let mut hubs = zeroed(tree.parts.len());
+        parallel::fill_chunks(&mut hubs, GRAIN, |first, hubs| {
+            let mut center = Vec::new();
+            (first..).zip(hubs).for_each(|(node, hub)| *hub = rule.hub(node, &mut center));
+        });
+        rule.hubs = hubs;
 
         let id = |node: usize| tree.ids[rule.hubs[node].place];
         let (hook, edge) = (self.stage(10..70), |a, b| Pair::new(id(a), id(b)));
         let pairs = Decomposition::new(&tree, &rule).collect(&hook, edge, &copies(&tree))?;
         drop(rule);
         drop(tree);
-        Graph::of_pairs(&points.to_f64(), space.dim, pairs)
+        Graph::of_pairs(&Self::rows(points, &space)?, space.dim, pairs)
     }
 }
 
 /// The point that stands for a subtree.
+#[derive(bytemuck::Zeroable)]
 struct Hub {
     place: usize,
     /// The distance to the farthest point of the subtree.

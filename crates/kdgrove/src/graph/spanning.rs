@@ -3,6 +3,7 @@
 use super::edge::Edge;
 use super::{Graph, Options, boruvka, kruskal};
 use crate::error::Result;
+use crate::memory;
 use crate::metric::Ruler;
 use crate::points::Points;
 
@@ -30,7 +31,7 @@ impl Options<'_> {
     /// # Errors
     /// If a point or an option is invalid, or the hook cancels.
     pub fn emst<'p>(&self, points: impl Into<Points<'p>>) -> Result<Graph> {
-        self.emst_of(&points.into())
+        memory::catch(|| self.emst_of(&points.into()))
     }
 
     fn emst_of(&self, points: &Points<'_>) -> Result<Graph> {

@@ -1,12 +1,12 @@
 //! The well-separated pair decomposition (Callahan and Kosaraju, 1995).
 
-use rayon::prelude::*;
-
 use super::decomposition::{Decomposition, Rule, Verdict};
 use super::fair_split::fair_split;
 use super::outline::Outline;
-use super::{MARGIN, Options, sum_of_squares};
+use super::{GRAIN, MARGIN, Options, sum_of_squares};
 use crate::error::{Error, Result};
+use crate::memory::{self, CheckedCollect};
+use crate::parallel;
 use crate::points::Points;
 use crate::progress::Meter;
 
@@ -65,7 +65,7 @@ impl Options<'_> {
     /// If a point is invalid, `separation` is not finite and positive, space is not open and
     /// Euclidean, the pairs do not fit in memory, or the hook cancels.
     pub fn wspd<'p>(&self, points: impl Into<Points<'p>>, separation: f64) -> Result<Wspd> {
-        self.wspd_of(&points.into(), separation)
+        memory::catch(|| self.wspd_of(&points.into(), separation))
     }
 
     fn wspd_of(&self, points: &Points<'_>, separation: f64) -> Result<Wspd> {
@@ -75,18 +75,18 @@ impl Options<'_> {
         }
         let (space, hook) = (self.euclidean_space(points, "a decomposition")?, self.stage(0..20));
         let meter = Meter::new(Some(&hook), points.len());
-        let tree = fair_split(&mut Self::rows(points, &space)?, &space, &meter)?;
+        let tree = fair_split(Self::rows(points, &space)?, &space, &meter)?.0;
         let diagonal = |node| {
             let (lo, hi) = tree.corners(node);
             sum_of_squares(lo, hi).sqrt()
         };
-        let diagonals = (0..tree.parts.len()).into_par_iter().map(diagonal).collect();
+        let diagonals = parallel::tabulate(tree.parts.len(), GRAIN, diagonal);
         let rule = Balls { tree: &tree, diagonals, factor: (separation + 2.0) * MARGIN };
         let pair = |a, b| [a as u32, b as u32];
         Ok(Wspd {
             pairs: Decomposition::new(&tree, &rule).collect(&self.stage(20..100), pair, &[])?,
-            ids: tree.ids.iter().map(|&id| id.into()).collect(),
-            sets: tree.parts.iter().map(|part| [part.start, part.count]).collect(),
+            ids: tree.ids.iter().map(|&id| id.into()).checked_collect(),
+            sets: tree.parts.iter().map(|part| [part.start, part.count]).checked_collect(),
         })
     }
 }

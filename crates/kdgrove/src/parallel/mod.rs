@@ -214,6 +214,15 @@ pub(crate) fn concat<T: Zeroable + Copy + Send + Sync>(mut parts: Vec<Vec<T>>) -
     values
 }
 
+/// The values that `keep` gives for the positions below `len`, in order.
+pub(crate) fn filter_map<T: Zeroable + Copy + Send + Sync>(
+    len: usize,
+    grain: usize,
+    keep: impl Fn(usize) -> Option<T> + Sync,
+) -> Vec<T> {
+    concat(map(ranges(len, grain), |range| range.filter_map(&keep).checked_collect()))
+}
+
 /// Cuts the start of `values` into consecutive parts of these `lengths`, one for each task.
 pub(crate) fn split<T>(
     mut values: &mut [T],
@@ -253,6 +262,7 @@ mod tests {
         for len in [0, 1, 7, 100_000] {
             let odd = |range: Range<usize>| range.filter(|at| at % 2 == 1).collect::<Vec<_>>();
             assert_eq!(concat(map(ranges(len, 3), odd)), odd(0..len));
+            assert_eq!(filter_map(len, 3, |at| (at % 2 == 1).then_some(at)), odd(0..len));
             assert_eq!(reduce(len, 9999, odd, |a, b| [a, b].concat()), odd(0..len));
             assert_eq!(tabulate(len / 2, 3, |at| 2 * at + 1), odd(0..len));
         }

@@ -1,11 +1,12 @@
 //! Which points have enough others near them, decided a leaf at a time.
 
-use rayon::prelude::*;
-
 use crate::error::Result;
+use crate::graph::GRAIN;
 use crate::graph::atlas::{Atlas, Contacts, LEAF};
 use crate::graph::outline::Part;
 use crate::kernel::ones;
+use crate::memory::{CheckedVec, zeroed};
+use crate::parallel;
 use crate::progress::Meter;
 
 /// What makes a core point. Weights are integers, so that their sums do not depend on the order.
@@ -33,29 +34,36 @@ impl<'a> Quorum<'a> {
         let unit =
             if weights.is_some() { 1 << needed.leading_zeros().saturating_sub(1) } else { 1 };
         let weights: Option<Vec<u64>> = weights.map(|weights| {
-            let weigh = |&id: &u32| (weights[id as usize] * unit as f64).round() as u64;
-            atlas.ids.par_iter().map(weigh).collect()
+            let weigh =
+                |place: usize| (weights[atlas.ids[place] as usize] * unit as f64).round() as u64;
+            parallel::tabulate(atlas.len(), GRAIN, weigh)
         });
         let total = |leaf: &Part| match &weights {
             Some(weights) => weights[leaf.places()].iter().copied().fold(0, u64::saturating_add),
             None => leaf.count.into(),
         };
         let totals = atlas.summarize(total, u64::saturating_add);
-        let nodes = (0..atlas.parts.len()).into_par_iter();
-        let narrow = nodes.map(|node| atlas.far(node, node) <= 4.0 * key).collect();
+        let narrow =
+            parallel::tabulate(atlas.parts.len(), GRAIN, |node| atlas.far(node, node) <= 4.0 * key);
         Self { atlas, key, needed: needed * unit, weights, totals, narrow }
     }
 
     /// For each node that is a leaf, the mask of its core points.
     pub(super) fn cores(&self, meter: &Meter<'_>) -> Result<Vec<u64>> {
-        let desk = || (Contacts::new(self.atlas), Vec::new());
-        let of_node = |(contacts, waiting): &mut (_, _), (node, part): (usize, &Part)| {
-            if !part.is_leaf() {
-                return Ok(0);
-            }
-            meter.advance(1).map(|()| self.cores_of(node, contacts, waiting))
-        };
-        self.atlas.parts.par_iter().enumerate().map_init(desk, of_node).collect()
+        let (atlas, grain) = (self.atlas, 2 * self.atlas.search_grain());
+        let scratch = parallel::ScratchPool::new(|| (Contacts::new(atlas), Vec::new()));
+        let mut cores = zeroed(atlas.parts.len());
+        parallel::try_for_each(cores.chunks_mut(grain).enumerate(), |(task, cores)| {
+            scratch.with(|(contacts, waiting)| {
+                let nodes = (task * grain..).zip(cores);
+                for (leaf, mask) in nodes.filter(|&(node, _)| atlas.parts[node].is_leaf()) {
+                    meter.advance(1)?;
+                    *mask = self.cores_of(leaf, contacts, waiting);
+                }
+                Ok(())
+            })
+        })?;
+        Ok(cores)
     }
 
     /// Subtrees within `eps` of the whole leaf count at once. The leaves that are only partly so
@@ -73,7 +81,7 @@ impl<'a> Quorum<'a> {
                 certain = certain.saturating_add(self.totals[node]);
                 open &= !self.reached(open, &tallies, certain);
             } else if atlas.parts[node].is_leaf() {
-                waiting.push(node);
+                waiting.checked_push(node);
             } else {
                 return true;
             }

@@ -10,6 +10,8 @@ use crate::graph::atlas::{Atlas, Contacts};
 use crate::graph::outline::MIXED;
 use crate::graph::sets::Sets;
 use crate::kernel::ones;
+use crate::memory::CheckedCollect;
+use crate::parallel;
 use crate::progress::Meter;
 
 /// The state of a subtree without core points.
@@ -25,7 +27,7 @@ pub(super) fn connect(
     key: f64,
     meter: &Meter<'_>,
 ) -> Result<Sets> {
-    let states = atlas.parts.iter().map(|_| AtomicU32::new(MIXED)).collect();
+    let states = atlas.parts.iter().map(|_| AtomicU32::new(MIXED)).checked_collect();
     let linker = Linker { atlas, cores, key, sets: Sets::new(atlas.len()), states, meter };
     if atlas.len() > 0 {
         linker.connect(0, &mut Contacts::new(atlas))?;
@@ -62,7 +64,7 @@ impl Linker<'_> {
         }
         self.meter.advance(0)?;
         let second = || work(sides[1], &mut Contacts::new(self.atlas));
-        let (first, second) = rayon::join(|| work(sides[0], contacts), second);
+        let (first, second) = parallel::join(|| work(sides[0], contacts), second);
         first.and(second)
     }
 

@@ -7,14 +7,14 @@
 mod cores;
 mod links;
 
-use rayon::prelude::*;
-
 use super::{NOISE, check_at_least, count_named, renumber};
 use crate::SpatialIndex;
 use crate::error::{Error, Result};
-use crate::graph::Options;
 use crate::graph::atlas::Atlas;
+use crate::graph::{GRAIN, Options};
 use crate::kernel::ones;
+use crate::memory::{self, CheckedCollect, filled, with_capacity};
+use crate::parallel;
 use crate::points::{Points, typed};
 use crate::progress::Meter;
 use crate::search::{Neighbors, check_distance};
@@ -47,7 +47,7 @@ impl Options<'_> {
         eps: f64,
         min_samples: usize,
     ) -> Result<Dbscan> {
-        self.dbscan_of(&points.into(), None, eps, min_samples)
+        memory::catch(|| self.dbscan_of(&points.into(), None, eps, min_samples))
     }
 
     /// Like [`dbscan`](Self::dbscan), where each point counts as its weight towards `min_samples`.
@@ -63,7 +63,7 @@ impl Options<'_> {
         eps: f64,
         min_samples: usize,
     ) -> Result<Dbscan> {
-        self.dbscan_of(&points.into(), Some(weights), eps, min_samples)
+        memory::catch(|| self.dbscan_of(&points.into(), Some(weights), eps, min_samples))
     }
 
     fn dbscan_of(
@@ -82,14 +82,14 @@ impl Options<'_> {
         let cores = Quorum::new(&atlas, key, min_samples, weights).cores(&meters[0])?;
         let sets = links::connect(&atlas, &cores, key, &meters[1])?;
 
-        let mut labels = vec![NOISE; points.len()];
+        let mut labels = filled(points.len(), NOISE);
         for &leaf in &atlas.leaves {
             for place in ones(cores[leaf]).map(|at| atlas.parts[leaf].start + at as u32) {
                 labels[atlas.ids[place as usize] as usize] = sets.find(place).into();
             }
         }
         drop((atlas, sets));
-        let core: Vec<bool> = labels.par_iter().map(|&label| label != NOISE).collect();
+        let core = parallel::tabulate(labels.len(), GRAIN, |id| labels[id] != NOISE);
         self.attach_borders(points, &core, eps, &mut labels)?;
         let clusters = count_named(&renumber(&mut labels, points.len()));
         Ok(Dbscan { labels, core, cluster_count: clusters })
@@ -107,12 +107,12 @@ impl Options<'_> {
             return Ok(());
         }
         let subset = |wanted: bool| {
-            let ids: Vec<u32> =
-                (0..core.len() as u32).filter(|&id| core[id as usize] == wanted).collect();
+            let ids =
+                (0..core.len() as u32).filter(|&id| core[id as usize] == wanted).checked_collect();
             (select(points, &ids), ids)
         };
         let ((cores, core_ids), (others, other_ids)) =
-            rayon::join(|| subset(true), || subset(false));
+            parallel::join(|| subset(true), || subset(false));
         let tree = self.tree(&cores, 75..80)?;
         drop(cores);
         let nearest =
@@ -130,7 +130,7 @@ impl Options<'_> {
 fn select(points: &Points<'_>, ids: &[u32]) -> Points<'static> {
     let dim = points.dim();
     typed!(&points.values, values => {
-        let mut rows = Vec::with_capacity(ids.len() * dim);
+        let mut rows = with_capacity(ids.len() * dim);
         ids.iter().for_each(|&id| rows.extend_from_slice(&values[id as usize * dim..][..dim]));
         Points::new(rows.into(), dim)
     })

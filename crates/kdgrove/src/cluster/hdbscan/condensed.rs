@@ -2,6 +2,7 @@
 //! one side is only the loss of those points.
 
 use super::Hierarchy;
+use crate::memory::{CheckedVec, zeroed};
 
 /// A row of the condensed tree: a point or a cluster that leaves a cluster.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +50,7 @@ impl Condensed {
     pub(super) fn new(hierarchy: &Hierarchy, min_cluster_size: usize) -> Self {
         let (merges, distances) = (&hierarchy.0.merges, &hierarchy.spanning_tree().lengths);
         let is_cluster = |size: u32| size as usize >= min_cluster_size;
-        let (mut clusters, mut exits) = (Vec::new(), vec![[0; 2]; merges.len()]);
+        let (mut clusters, mut exits) = (Vec::new(), zeroed::<[u32; 2]>(merges.len()));
         for (at, merge) in merges.iter().enumerate().rev() {
             let ([smaller, larger], next) = (merge.sizes, merge.next as usize);
             let (size, is_root) = (smaller + larger, at + 1 == merges.len());
@@ -62,7 +63,13 @@ impl Condensed {
                 let birth = if is_root { f64::INFINITY } else { distances[next] };
                 let (parent, sizes) = (number, [size as usize; 2]);
                 number = clusters.len();
-                clusters.push(Cluster { parent, birth, death: birth, sizes, stability: 0.0 });
+                clusters.checked_push(Cluster {
+                    parent,
+                    birth,
+                    death: birth,
+                    sizes,
+                    stability: 0.0,
+                });
             }
             exits[at] = [number as u32, at as u32];
             let (cluster, distance) = (&mut clusters[number], distances[at]);

@@ -3,16 +3,15 @@
 use std::fmt;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use crate::cluster::check_at_least;
 use crate::error::Result;
 use crate::graph::boruvka::{Spanning, span};
 use crate::graph::edge::Edge;
 use crate::graph::sets::Sets;
-use crate::graph::{Graph, Options};
+use crate::graph::{GRAIN, Graph, Options};
 use crate::kernel::memory::prefetch_line;
-use crate::memory::try_zeroed;
+use crate::memory::{self, CheckedCollect, filled, try_zeroed};
+use crate::parallel;
 use crate::points::Points;
 use crate::{KdTree, SpatialIndex};
 
@@ -63,19 +62,21 @@ impl Options<'_> {
         points: impl Into<Points<'p>>,
         min_samples: usize,
     ) -> Result<Hierarchy> {
-        self.hierarchy_of(&points.into(), min_samples)
+        memory::catch(|| self.hierarchy_of(&points.into(), min_samples))
     }
 
     fn hierarchy_of(&self, points: &Points<'_>, min_samples: usize) -> Result<Hierarchy> {
         check_at_least("min_samples", min_samples, 1)?;
         let (space, tree, len) = (self.space(points)?, self.tree(points, 0..5)?, points.len());
         let (cores, spanning) = if len < min_samples {
-            let star: Vec<_> = (1..len as u32).map(|id| Edge::new(0.0, 0, id).pair).collect();
-            (vec![f64::INFINITY; len], Graph::collect(len, &star, |&pair| (pair, f64::INFINITY))?)
+            let star = (1..len as u32).map(|id| Edge::new(0.0, 0, id).pair).checked_collect();
+            (filled(len, f64::INFINITY), Graph::collect(len, &star, |&pair| (pair, f64::INFINITY))?)
         } else {
             let Spanning { edges, mut cores } = span(self, (&tree, &space), min_samples, 5..90)?;
             let ruler = space.ruler(space.metric)?;
-            cores.par_iter_mut().for_each(|core| *core = ruler.distance(*core));
+            parallel::fill_chunks(&mut cores, GRAIN, |_, cores| {
+                cores.iter_mut().for_each(|core| *core = ruler.distance(*core));
+            });
             (cores, Graph::of_edges(len, &edges, ruler)?)
         };
         let (merges, entries) = link(&spanning)?;
@@ -90,7 +91,7 @@ impl Hierarchy {
     /// If a copy of them does not fit in memory.
     pub fn points(&self) -> Result<Points<'static>> {
         let [lo, hi] = [f64::NEG_INFINITY, f64::INFINITY].map(|end| vec![end; self.0.tree.dim()]);
-        Ok(self.0.tree.search().points_in_box(&lo, &hi)?.1)
+        memory::catch(|| Ok(self.0.tree.search().points_in_box(&lo, &hi)?.1))
     }
 
     /// The core distance of each point.

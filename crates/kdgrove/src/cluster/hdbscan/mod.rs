@@ -13,11 +13,13 @@ pub use condensed::Departure;
 pub use hierarchy::Hierarchy;
 pub use selection::{Selection, SelectionMethod};
 
-use rayon::prelude::*;
+use std::ops::Range;
 
 use super::{NOISE, count_named, renumber};
 use crate::error::Result;
 use crate::graph::Options;
+use crate::memory::{self, try_zeroed};
+use crate::parallel;
 use crate::points::Points;
 use condensed::Condensed;
 use selection::Choice;
@@ -61,6 +63,27 @@ pub struct Membership {
     pub probabilities: Vec<f64>,
 }
 
+impl Membership {
+    fn zeroed(len: usize) -> Result<Self> {
+        Ok(Self { labels: try_zeroed(len, 1)?, probabilities: try_zeroed(len, 1)? })
+    }
+
+    /// Sets the label and the probability of these `rows`, which `place` counts from the first.
+    fn fill(&mut self, rows: Range<usize>, place: impl Fn(usize) -> (i64, f64) + Sync) {
+        /// Each point costs a few cache misses, so small tasks pay.
+        const GRAIN: usize = 2048;
+        let labels = self.labels[rows.clone()].chunks_mut(GRAIN);
+        let tasks = labels.zip(self.probabilities[rows].chunks_mut(GRAIN)).enumerate();
+        parallel::for_each(tasks, |(task, (labels, probabilities))| {
+            for (row, (label, probability)) in
+                (task * GRAIN..).zip(labels.iter_mut().zip(probabilities))
+            {
+                (*label, *probability) = place(row);
+            }
+        });
+    }
+}
+
 impl Options<'_> {
     /// The most stable clusters of at least `min_cluster_size` points, which also serves as
     /// `min_samples`.
@@ -97,14 +120,16 @@ impl Hierarchy {
     /// If the selection is invalid.
     pub fn select(&self, selection: Selection) -> Result<Hdbscan> {
         selection.check()?;
-        let condensed = Condensed::new(self, selection.min_cluster_size);
-        let choice = selection.choose(&condensed.clusters);
-        let place = |id| condensed.exit(self, id).map_or((NOISE, 0.0), |exit| choice.place(exit));
-        let (mut labels, probabilities): (Vec<_>, _) =
-            (0..self.len()).into_par_iter().map(place).unzip();
-        let names = renumber(&mut labels, condensed.clusters.len());
-        let membership = Membership { labels, probabilities };
-        Ok(Hdbscan { hierarchy: self.clone(), condensed, choice, names, membership })
+        memory::catch(|| {
+            let condensed = Condensed::new(self, selection.min_cluster_size);
+            let choice = selection.choose(&condensed.clusters);
+            let place =
+                |id| condensed.exit(self, id).map_or((NOISE, 0.0), |exit| choice.place(exit));
+            let mut membership = Membership::zeroed(self.len())?;
+            membership.fill(0..self.len(), place);
+            let names = renumber(&mut membership.labels, condensed.clusters.len());
+            Ok(Hdbscan { hierarchy: self.clone(), condensed, choice, names, membership })
+        })
     }
 }
 

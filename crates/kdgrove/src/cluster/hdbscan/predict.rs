@@ -1,13 +1,13 @@
 //! Labels for new points, in clusters that stay as they are.
 
-use rayon::prelude::*;
-
 use super::condensed::Exit;
 use super::{Hdbscan, Membership};
 use crate::SpatialIndex;
 use crate::cluster::NOISE;
 use crate::error::Result;
 use crate::graph::Options;
+use crate::memory;
+use crate::parallel;
 use crate::points::Points;
 use crate::rows::{AnyRows, Ids};
 use crate::search::Row;
@@ -54,25 +54,23 @@ impl Options<'_> {
         model: &Hdbscan,
         points: impl Into<Points<'p>>,
     ) -> Result<Membership> {
-        self.predict_of(model, &points.into())
+        memory::catch(|| self.predict_of(model, &points.into()))
     }
 
     fn predict_of(&self, model: &Hdbscan, points: &Points<'_>) -> Result<Membership> {
-        let (tree, mut all) = (&model.hierarchy.0.tree, Membership::default());
+        let tree = &model.hierarchy.0.tree;
         let space = &tree.search().grove.space;
         let rows =
             AnyRows::admit("points", points.into(), Ids::Counting(0), space, false)?.into_f64();
         let k = model.hierarchy.0.min_samples.min(tree.len()).max(1) * 2;
         let percent = |rows: usize| (100 * rows / points.len()) as u64;
-        for batch in rows.values.chunks(BATCH.div_ceil(k) * space.dim) {
-            let (batch, done) = (Points::from_flat(batch, space.dim)?, all.labels.len());
-            let stage = self.stage(percent(done)..percent(done + batch.len()));
-            let nearest = tree.search().progress(stage).knn(batch, k)?;
-            let place = |row| model.place(nearest.row(row)).unwrap_or((NOISE, 0.0));
-            let (labels, probabilities): (Vec<_>, Vec<_>) =
-                (0..nearest.len()).into_par_iter().map(place).unzip();
-            all.labels.extend(labels);
-            all.probabilities.extend(probabilities);
+        let mut all = Membership::zeroed(points.len())?;
+        for batch in parallel::ranges(points.len(), BATCH.div_ceil(k)) {
+            let values = &rows.values[batch.start * space.dim..batch.end * space.dim];
+            let search =
+                tree.search().progress(self.stage(percent(batch.start)..percent(batch.end)));
+            let nearest = search.knn(Points::from_flat(values, space.dim)?, k)?;
+            all.fill(batch, |row| model.place(nearest.row(row)).unwrap_or((NOISE, 0.0)));
         }
         Ok(all)
     }

@@ -3,6 +3,7 @@
 use super::condensed::{Cluster, Exit};
 use crate::cluster::{NOISE, check_at_least};
 use crate::error::Result;
+use crate::memory::{copied, filled};
 use crate::search::check_distance;
 
 const ROOT: usize = 0;
@@ -74,14 +75,14 @@ impl Selection {
         let is_sound =
             |root: &Cluster| root.sizes[0] >= self.min_cluster_size && root.death.is_finite();
         if !clusters.first().is_some_and(is_sound) {
-            return Choice { homes: vec![None; clusters.len()] };
+            return Choice { homes: filled(clusters.len(), None) };
         }
         let mut chosen = match self.method {
             SelectionMethod::ExcessOfMass => self.most_stable(clusters),
             SelectionMethod::Leaf => leaves(clusters),
         };
         self.undo_fine_splits(clusters, &mut chosen);
-        let mut homes: Vec<Option<Home>> = vec![None; clusters.len()];
+        let mut homes: Vec<Option<Home>> = filled(clusters.len(), None);
         for (number, &Cluster { parent, birth, death, .. }) in clusters.iter().enumerate() {
             let root_reach = if self.epsilon > 0.0 { self.epsilon } else { death };
             let reach = if number == ROOT { root_reach } else { birth };
@@ -93,7 +94,7 @@ impl Selection {
 
     /// Marks each cluster that is at least as stable as the best choice among its descendants.
     fn most_stable(&self, clusters: &[Cluster]) -> Vec<bool> {
-        let (mut chosen, mut below) = (vec![false; clusters.len()], vec![0.0; clusters.len()]);
+        let (mut chosen, mut below) = (filled(clusters.len(), false), filled(clusters.len(), 0.0));
         for (number, cluster) in clusters.iter().enumerate().rev() {
             let size = cluster.sizes[usize::from(number == ROOT)];
             chosen[number] = cluster.stability >= below[number] && size <= self.max_cluster_size;
@@ -106,7 +107,7 @@ impl Selection {
     /// For each topmost mark on a cluster born below `epsilon`, marks its first ancestor born above
     /// (Malzer and Baum, "A Hybrid Approach to Hierarchical Density-based Cluster Selection", 2020).
     fn undo_fine_splits(&self, clusters: &[Cluster], chosen: &mut [bool]) {
-        let (mut ancestors, mut covered) = (vec![ROOT; clusters.len()], chosen.to_vec());
+        let (mut ancestors, mut covered) = (filled(clusters.len(), ROOT), copied(chosen));
         for (number, &Cluster { parent, birth, .. }) in clusters.iter().enumerate().skip(1) {
             ancestors[number] = match parent {
                 ROOT if !self.allow_single_cluster => number,
@@ -122,7 +123,7 @@ impl Selection {
 }
 
 fn leaves(clusters: &[Cluster]) -> Vec<bool> {
-    let mut leaves = vec![true; clusters.len()];
+    let mut leaves = filled(clusters.len(), true);
     clusters.iter().for_each(|cluster| leaves[cluster.parent] = false);
     leaves
 }

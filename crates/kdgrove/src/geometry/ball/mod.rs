@@ -12,6 +12,7 @@ mod welzl;
 use super::sample::{is_valid, scattered, valid_sample};
 use super::{BallMethod, Options, length};
 use crate::error::{Error, Result};
+use crate::memory::CheckedCollect;
 use crate::points::{Points, Typed, check_dim, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, Ids, Rows};
@@ -84,7 +85,7 @@ fn by_samples(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Support> {
     let (mut support, len) = (Support::new(Site::of(rows, 0)), typed!(rows, rows => rows.len()));
     for first in (0..len).step_by(BATCH) {
         let draws = (first..len.min(first + BATCH)).map(|draw| scattered(draw, len));
-        let draws = Vec::from_iter(draws);
+        let draws = draws.checked_collect();
         let sample = Typed::F64(typed!(rows, rows => rows.select(&draws, |&row| row).cast()));
         let (_, outliers, _) = scan::outliers(&sample, &support, meter)?;
         if !support.enclose(outliers, meter)? {
@@ -113,8 +114,8 @@ fn by_shell(
         return Ok(None);
     }
     let guess = solve(sample.slice(0..sample.len()))?.1.center;
-    let mut keys: Vec<_> =
-        sample.values.chunks(width).map(|point| scan::key(point, &guess)).collect();
+    let mut keys =
+        sample.values.chunks(width).map(|point| scan::key(point, &guess)).checked_collect();
     let inner = *keys.select_nth_unstable_by(SHELL, |a, b| b.total_cmp(a)).1;
     // More than rounding and underflow can hide.
     let widened = |distance: f64| distance * (1.0 + 1e-12) + 1e-150;

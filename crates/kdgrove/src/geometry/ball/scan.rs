@@ -1,13 +1,16 @@
 //! Passes over the points, in the arithmetic of the Euclidean metric.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 
 use super::ORTHANT_AXES;
 use super::support::Support;
 use crate::error::Result;
-use crate::geometry::WORD;
+use crate::geometry::{WORD, concat_rows};
 use crate::kernel::{Isa, Scalar, ones, vectorized};
+use crate::memory::{CheckedCollect, CheckedVec, filled, with_capacity};
+use crate::parallel;
 use crate::points::typed;
 use crate::progress::Meter;
 use crate::rows::{AnyRows, Rows, narrow};
@@ -59,8 +62,9 @@ pub(super) fn farthest(
     axes: usize,
     meter: &Meter<'_>,
 ) -> Result<Vec<Site>> {
-    let none = vec![(bound, 0); 1 << axes.min(center.len())];
-    let runs = typed!(rows, rows => pass(rows, center, bound, meter, &none, |best, row| {
+    let orthants = 1 << axes.min(center.len());
+    let none = || filled(orthants, (bound, 0));
+    let runs = typed!(rows, rows => pass(rows, center, bound, meter, none, |best, row| {
         let key = key(rows.row(row), center);
         let sides = rows.row(row).iter().zip(center).take(axes);
         let orthant = sides.fold(0, |bits, (value, &middle)| 2 * bits + usize::from(value.wide() > middle));
@@ -71,7 +75,7 @@ pub(super) fn farthest(
     let best = |orthant: usize| {
         runs.iter().map(|best| best[orthant]).fold((bound, 0), |a, b| if b.0 > a.0 { b } else { a })
     };
-    let found = (0..none.len()).map(best).filter(|&(key, _)| key > bound);
+    let found = (0..orthants).map(best).filter(|&(key, _)| key > bound);
     Ok(found.map(|(_, row)| Site::of(rows, row)).collect())
 }
 
@@ -82,13 +86,12 @@ pub(super) fn beyond<T: Scalar>(
     bound: f64,
     meter: &Meter<'_>,
 ) -> Result<Rows<'static, f64>> {
-    let runs =
-        pass(rows, center, bound, meter, &(Vec::new(), Vec::new()), |(values, ids), row| {
-            values.extend(rows.row(row).iter().map(|value| value.wide()));
-            ids.push(rows.ids.get(row));
-        })?;
-    let (values, ids): (Vec<_>, Vec<_>) = runs.into_iter().unzip();
-    Ok(Rows::listed(values.concat(), rows.width, ids.concat()))
+    let none = || (Vec::new(), Vec::new());
+    let runs = pass(rows, center, bound, meter, none, |(values, ids), row| {
+        values.checked_extend(rows.row(row).iter().map(|value| value.wide()));
+        ids.checked_push(rows.ids.get(row));
+    })?;
+    Ok(concat_rows(runs, rows.width))
 }
 
 /// The smallest id of a point that equals each of `sites`, ascending.
@@ -97,40 +100,45 @@ pub(super) fn first_copies<'s>(
     sites: impl Iterator<Item = &'s Site>,
 ) -> Vec<u64> {
     let mut sites: Vec<_> = sites.collect();
-    sites.sort_by_key(|site| site.id);
-    let mut ids: Vec<_> = sites.iter().map(|site| site.id).collect();
-    typed!(rows, rows => {
-        let copied = |(row, point): (usize, &[_])| {
-            let equals = |site: &&Site| site.at.iter().zip(point).all(|(&a, &b)| a == Scalar::wide(b));
-            Some((sites.iter().position(equals)?, rows.ids.get(row)))
+    sites.sort_unstable_by_key(|site| site.id);
+    let least = |a: Vec<u64>, b: Vec<u64>| a.into_iter().zip(b).map(|(a, b)| a.min(b)).collect();
+    let mut ids = typed!(rows, rows => {
+        let of_run = |run: Range<usize>| {
+            let mut ids = sites.iter().map(|site| site.id).checked_collect();
+            for row in run {
+                let point = rows.row(row);
+                let equals = |site: &&Site| site.at.iter().zip(point).all(|(&a, b)| a == b.wide());
+                if let Some(site) = sites.iter().position(equals) {
+                    ids[site] = ids[site].min(rows.ids.get(row));
+                }
+            }
+            ids
         };
-        let copies = rows.values.par_chunks(rows.width).enumerate().filter_map(copied);
-        let copies: Vec<_> = copies.filter(|&(site, id)| id < ids[site]).collect();
-        copies.into_iter().for_each(|(site, id)| ids[site] = ids[site].min(id));
+        parallel::reduce(rows.len(), GRAIN / rows.width, of_run, least)
     });
     ids.sort_unstable();
     ids
 }
 
-/// Calls `visit` with each row whose key is not within `bound`, in runs that each start with a copy
-/// of `start`. Returns what became of those, in order.
-fn pass<T: Scalar, S: Clone + Send + Sync>(
+/// Calls `visit` with each row whose key is not within `bound`, in runs that each have a state
+/// from `start`. Returns what became of those, in order.
+fn pass<T: Scalar, S: Send>(
     rows: &Rows<'_, T>,
     center: &[f64],
     bound: f64,
     meter: &Meter<'_>,
-    start: &S,
+    start: impl Fn() -> S + Sync,
     visit: impl Fn(&mut S, usize) + Sync,
 ) -> Result<Vec<S>> {
     let (size, isa) = (GRAIN / rows.width, Isa::selected()?.1);
     let of_run = |(run, values): (usize, &[T])| {
-        let mut state = start.clone();
+        let mut state = start();
         for (word, bits) in mark(isa, values, center, bound).into_iter().enumerate() {
             ones(bits).for_each(|bit| visit(&mut state, run * size + word * WORD + bit));
         }
         meter.advance(0).map(|()| state)
     };
-    rows.values.par_chunks(size * rows.width).enumerate().map(of_run).collect()
+    parallel::try_map(rows.values.chunks(size * rows.width).enumerate(), of_run)
 }
 
 /// A bit for each row of `values` whose key is not within `bound`.
@@ -141,7 +149,7 @@ fn mark<T: Scalar>(isa: Isa, values: &[T], center: &[f64], bound: f64) -> Vec<u6
 #[inline(always)]
 fn mark_with<S: Simd, T: Scalar>(simd: S, values: &[T], center: &[f64], bound: f64) -> Vec<u64> {
     let (dim, lanes) = (center.len(), S::f64s::LEN);
-    let mut words = Vec::with_capacity(values.len().div_ceil(WORD * dim));
+    let mut words = with_capacity(values.len().div_ceil(WORD * dim));
     for values in values.chunks(WORD * dim) {
         let (mut keys, mut within) = ([0.0; WORD], 0);
         for (to, point) in keys.iter_mut().zip(values.chunks_exact(dim)) {

@@ -8,6 +8,7 @@
 use super::boundary::{Boundary, add, distance, minus};
 use super::scan::Site;
 use crate::error::Result;
+use crate::memory::{self, CheckedVec};
 use crate::progress::Meter;
 
 /// A point is outside if it is beyond the radius by this share: well above the noise of a distance,
@@ -69,7 +70,8 @@ impl Support {
     pub(super) fn enclose(&mut self, sites: Vec<Site>, meter: &Meter<'_>) -> Result<bool> {
         for site in sites {
             let offset = minus(&site.at, &self.sites[0].0.at);
-            self.sites.push((site, offset));
+            memory::count_unchecked(2 * size_of_val(&offset[..]));
+            self.sites.checked_push((site, offset));
         }
         let before = self.pivots;
         while let Some(outlier) = self.outlier() {
@@ -113,6 +115,8 @@ impl Support {
             self.corners.remove(corner);
             self.boundary.remove(corner);
         }
+        // A corner takes up to three vectors in the boundary.
+        memory::count_unchecked(3 * size_of_val(&point[..]));
         self.boundary.push(point.clone());
         self.corners.push((site, gained));
         self.pivots += 1;

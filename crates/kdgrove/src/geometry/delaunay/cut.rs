@@ -2,12 +2,11 @@
 
 use std::cmp::Ordering;
 
-use rayon::prelude::*;
-
 use super::Site;
 use crate::geometry::sample::scattered;
 use crate::kernel::partition::partition_by;
 use crate::kernel::{greater, lesser};
+use crate::parallel;
 
 /// Up to this many sites are sorted along one axis, and not cut across the other any more.
 pub(super) const FEW: usize = 6;
@@ -84,11 +83,7 @@ fn median(sites: &[Site], axis: usize) -> f64 {
 /// Sorts the first of each run of equal sites to the front, and counts them.
 fn sort_distinct(sites: &mut [Site], axis: usize) -> usize {
     let order = |a: &Site, b: &Site| compare(a, b, axis).then(a.row.cmp(&b.row));
-    if sites.len() < 16 * MANY {
-        sites.sort_unstable_by(order);
-    } else {
-        sites.par_sort_unstable_by(order);
-    }
+    parallel::sort_by(sites, order);
     let mut len = sites.len().min(1);
     for next in 1..sites.len() {
         if sites[next].at == sites[len - 1].at {

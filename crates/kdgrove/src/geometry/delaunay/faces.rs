@@ -3,13 +3,12 @@
 //! A triangle belongs to the lowest of its three halves, and triangles are numbered in the order of
 //! their owners. A bit for each half then gives any triangle's number without a table of them.
 
-use rayon::prelude::*;
-
 use super::{Half, Mesh, Triangulation};
 use crate::error::Result;
 use crate::geometry::WORD;
 use crate::kernel::ones;
-use crate::memory::try_zeroed;
+use crate::memory::{CheckedCollect, try_zeroed};
+use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::Ids;
 
@@ -18,14 +17,15 @@ const GRAIN: usize = 256;
 
 impl Mesh {
     pub(super) fn faces(&self, ids: &Ids<'_>, meter: &Meter<'_>) -> Result<Triangulation> {
-        let words = self.halves.par_chunks(WORD).enumerate().with_min_len(GRAIN);
-        let owners: Vec<u64> = words.map(|(word, halves)| owners(word * WORD, halves)).collect();
+        let owners = parallel::tabulate(self.halves.len().div_ceil(WORD), GRAIN, |word| {
+            owners(word * WORD, &self.halves[word * WORD..self.halves.len().min((word + 1) * WORD)])
+        });
         let mut count = 0;
         let count_on = |bits: &u64| {
             count += bits.count_ones();
             count - bits.count_ones()
         };
-        let before: Vec<u32> = owners.iter().map(count_on).collect();
+        let before = owners.iter().map(count_on).checked_collect();
         let triangle_of = |number: u32| {
             self.inner(number).map_or(Triangulation::MISSING, |half| {
                 let owner = number.min(half.next).min(half.previous) as usize;
@@ -36,16 +36,14 @@ impl Mesh {
 
         let mut triangles = try_zeroed::<[u64; 3]>(count as usize, 1)?;
         let mut neighbors = try_zeroed::<[u64; 3]>(count as usize, 1)?;
-        let mut rest = (&mut triangles[..], &mut neighbors[..]);
-        let mut pieces = Vec::new();
-        for (piece, words) in owners.chunks(GRAIN).enumerate() {
-            let len = words.iter().map(|bits| bits.count_ones() as usize).sum();
-            let (triangles, neighbors) = (rest.0.split_at_mut(len), rest.1.split_at_mut(len));
-            pieces.push((piece * GRAIN, words, (triangles.0, neighbors.0)));
-            rest = (triangles.1, neighbors.1);
-        }
-        pieces.into_par_iter().try_for_each(|(start, words, (triangles, neighbors))| {
-            let owners = (start..)
+        let owned =
+            |words: &[u64]| words.iter().map(|bits| bits.count_ones() as usize).sum::<usize>();
+        let lengths = || owners.chunks(GRAIN).map(owned);
+        let shares = parallel::split(&mut triangles, lengths())
+            .zip(parallel::split(&mut neighbors, lengths()));
+        let tasks = owners.chunks(GRAIN).enumerate().zip(shares);
+        parallel::try_for_each(tasks, |((task, words), (triangles, neighbors))| {
+            let owners = (task * GRAIN..)
                 .zip(words)
                 .flat_map(|(word, &bits)| ones(bits).map(move |bit| (word * WORD + bit) as u32));
             for (owner, (triangle, neighbors)) in owners.zip(triangles.iter_mut().zip(neighbors)) {

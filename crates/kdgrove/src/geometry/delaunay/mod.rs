@@ -9,11 +9,11 @@ mod faces;
 mod patch;
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
 use super::{Options, check_count};
 use crate::error::{Error, Result};
-use crate::memory::try_zeroed;
+use crate::memory::{CheckedCollect, CheckedVec, try_zeroed};
+use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 use patch::Patch;
@@ -65,6 +65,9 @@ struct Half {
 
 const HALVES_PER_SITE: usize = 6;
 
+/// The sites or edges in one task of a plain pass.
+const GRAIN: usize = 1 << 13;
+
 /// A triangulation as a graph.
 pub(crate) struct Mesh {
     sites: Vec<Site>,
@@ -86,11 +89,9 @@ impl Mesh {
     /// Triangulates `points`, whose coordinates have been checked.
     pub(crate) fn new(points: &[[f64; 2]], hook: Option<&Hook<'_>>) -> Result<Self> {
         check_count(points.len())?;
-        let mut sites = try_zeroed::<Site>(points.len(), 1)?;
-        let numbered = sites.par_iter_mut().zip(points).enumerate().with_min_len(1 << 14);
-        numbered.for_each(|(row, (site, point))| {
+        let mut sites = parallel::tabulate(points.len(), GRAIN, |row| {
             // Adding zero turns -0 into 0, so that equal points sort as equal.
-            *site = Site { at: point.map(|x| x + 0.0), row: row as u32, original: row as u32 };
+            Site { at: points[row].map(|x| x + 0.0), row: row as u32, original: row as u32 }
         });
         let mut halves = try_zeroed(points.len(), HALVES_PER_SITE)?;
         let outline = Patch::triangulate(&mut sites, &mut halves, &Meter::new(hook, points.len()))?;
@@ -100,8 +101,11 @@ impl Mesh {
         Ok(Self { sites, halves, outline })
     }
 
-    /// Every edge once. Points that are all on a line make a chain.
-    pub(crate) fn edges(&self) -> Vec<Edge> {
+    /// What `keep` makes of each edge. Points that are all on a line make a chain.
+    pub(crate) fn edges<T: Pod + Send + Sync>(
+        &self,
+        keep: impl Fn(Edge) -> Option<T> + Sync,
+    ) -> Vec<T> {
         let edge = |half: u32| {
             let half = half ^ u32::from(self.row(half) > self.row(half ^ 1));
             let apex = |half| self.inner(half).map(|half| self.row(half.previous));
@@ -111,16 +115,18 @@ impl Mesh {
             }
         };
         let has_face = |&half: &u32| self.inner(half).or(self.inner(half ^ 1)).is_some();
-        let pairs = (0..self.halves.len() as u32 / 2).into_par_iter().map(|pair| 2 * pair);
-        let chain =
-            self.outline.par_iter().copied().filter(|half| half % 2 == 0 && !has_face(half));
-        pairs.filter(has_face).chain(chain).map(edge).collect()
+        let mut kept = parallel::filter_map(self.halves.len() / 2, GRAIN, |pair| {
+            Some(2 * pair as u32).filter(has_face).map(edge).and_then(&keep)
+        });
+        let chain = self.outline.iter().copied().filter(|half| half % 2 == 0 && !has_face(half));
+        kept.checked_extend(chain.map(edge).filter_map(keep));
+        kept
     }
 
     /// Each point that repeats an earlier one, after the first that equals it. It is in no edge.
     pub(crate) fn copies(&self) -> Vec<[u32; 2]> {
         let pairs = self.sites.iter().map(|site| [site.original, site.row]);
-        pairs.filter(|[original, row]| original != row).collect()
+        pairs.filter(|[original, row]| original != row).checked_collect()
     }
 
     /// The half of this number, if it has a triangle on its left.

@@ -8,6 +8,8 @@ use super::cut::{Cut, FEW, compare, cut};
 use super::{HALVES_PER_SITE, Half, Site};
 use crate::error::Result;
 use crate::geometry::predicates::{incircle, orient2d};
+use crate::memory::CheckedCollect;
+use crate::parallel;
 use crate::progress::Meter;
 
 /// One thread triangulates this many sites, whose edges fit in its cache.
@@ -41,7 +43,7 @@ impl<'a> Patch<'a> {
         }
         let mut patch = Self::new(sites, halves, 0);
         let outline = patch.spread(meter)?;
-        Ok(patch.around(outline).collect())
+        Ok(patch.around(outline).checked_collect())
     }
 
     fn new(sites: &'a mut [Site], halves: &'a mut [Half], first_site: u32) -> Self {
@@ -64,7 +66,7 @@ impl<'a> Patch<'a> {
         let halves = self.halves.split_at_mut(cut.middle * HALVES_PER_SITE);
         let mut left = Patch::new(sites.0, halves.0, self.first_site);
         let mut right = Patch::new(sites.1, halves.1, self.first_site + cut.middle as u32);
-        let outlines = rayon::join(|| left.spread(meter), || right.spread(meter));
+        let outlines = parallel::join(|| left.spread(meter), || right.spread(meter));
         let (mut more, spare) = (right.spare, left.spare);
         self.spare = spare;
         while more != END {

@@ -2,13 +2,13 @@
 //!
 //! Both return ascending positions, among which are all the extreme points.
 
-use rayon::prelude::*;
-
 use super::outside::{Choice, Cone, Outside};
 use super::reservation::grow;
 use super::{at, distinct, simplex};
 use crate::error::Result;
 use crate::geometry::predicates::Plane;
+use crate::memory::{CheckedCollect, CheckedVec};
+use crate::parallel;
 use crate::progress::Meter;
 
 /// A few parts for each thread even out their times.
@@ -22,7 +22,7 @@ const MAX_DEPTH: usize = 32;
 
 /// Divide and conquer: the vertices of the hulls of equal parts of the input.
 pub(super) fn by_parts<const D: usize>(points: &[[f64; D]], meter: &Meter<'_>) -> Result<Vec<u32>> {
-    let size = points.len().div_ceil(PARTS_PER_THREAD * rayon::current_num_threads());
+    let size = points.len().div_ceil(PARTS_PER_THREAD * parallel::threads());
     let of_part = |(number, part): (usize, &[[f64; D]])| {
         let (simplex, first) = (simplex::span(part, meter)?, (number * size) as u32);
         let kept = if simplex.len() > D {
@@ -30,13 +30,11 @@ pub(super) fn by_parts<const D: usize>(points: &[[f64; D]], meter: &Meter<'_>) -
             let live = facets.iter().filter(|facet| facet.is_live());
             distinct(live.flat_map(|facet| facet.corners), part.len())
         } else {
-            (0..part.len() as u32).collect()
+            (0..part.len() as u32).checked_collect()
         };
-        Ok(kept.into_iter().map(|position| first + position).collect())
+        Ok(kept.into_iter().map(|position| first + position).checked_collect())
     };
-    let parts: Vec<Vec<u32>> =
-        points.par_chunks(size).enumerate().map(of_part).collect::<Result<_>>()?;
-    Ok(parts.concat())
+    parallel::try_map(points.chunks(size).enumerate(), of_part).map(parallel::concat)
 }
 
 /// The corners of a pseudohull (Tang et al., 2012), and the points that are left outside it.
@@ -50,7 +48,7 @@ pub(super) fn by_pseudohull<const D: usize>(
 ) -> Result<Vec<u32>> {
     let facets: Vec<_> =
         simplex::facets(points, simplex).iter().map(|facet| facet.corners).collect();
-    let all = Vec::from_iter(0..points.len() as u32);
+    let all = (0..points.len() as u32).checked_collect();
     let kept = swell(points, &facets, simplex[0], &all, 0, meter)?;
     Ok(distinct(kept.into_iter().chain(simplex.iter().copied()), points.len()))
 }
@@ -70,7 +68,7 @@ fn swell<const D: usize>(
         Cone { points, planes: &planes, tip: points[tip as usize], choice: Choice::Farthest };
     cone.share_out(orphans, &mut sets, meter)?;
     meter.advance(orphans.len() - sets.iter().map(|set| set.points.len()).sum::<usize>())?;
-    let grown = sets.into_par_iter().zip(facets).map(|(set, &corners)| {
+    let grown = parallel::try_map(sets.into_iter().zip(facets), |(set, &corners)| {
         if set.points.len() <= FEW || depth == MAX_DEPTH {
             return Ok(set.points);
         }
@@ -78,8 +76,8 @@ fn swell<const D: usize>(
         let mut cone = [corners; D];
         (0..D).for_each(|k| cone[k][k] = apex);
         let mut kept = swell(points, &cone, apex, &others, depth + 1, meter)?;
-        kept.push(apex);
+        kept.checked_push(apex);
         Ok(kept)
     });
-    Ok(grown.collect::<Result<Vec<_>>>()?.concat())
+    grown.map(parallel::concat)
 }

@@ -1,13 +1,13 @@
 //! From any triangulation of a convex surface to the one in which each face is a fan from its
 //! smallest id, and only extreme points are corners.
 
-use rayon::prelude::*;
-
 use super::polygon::monotone_chain;
 use super::{Facet, GRAIN, at};
 use crate::error::Result;
 use crate::geometry::from_fn;
 use crate::geometry::predicates::{Plane, orient2d};
+use crate::memory::{CheckedVec, with_capacity, zeroed};
+use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::Ids;
 
@@ -17,33 +17,37 @@ pub(super) fn triangles(
     facets: &[Facet<3>],
     meter: &Meter<'_>,
 ) -> Result<Vec<[u32; 3]>> {
-    let mut level = vec![[false; 3]; facets.len()];
-    level.par_chunks_mut(GRAIN).zip(facets.par_chunks(GRAIN)).try_for_each(|(level, run)| {
+    let mut level = zeroed::<[bool; 3]>(facets.len());
+    parallel::try_for_each(level.chunks_mut(GRAIN).zip(facets.chunks(GRAIN)), |(level, run)| {
         for (level, facet) in level.iter_mut().zip(run).filter(|(_, facet)| facet.is_live()) {
             *level = level_sides(points, facets, facet);
         }
         meter.advance(0)
     })?;
 
-    let (mut triangles, mut done) = (Vec::with_capacity(facets.len()), vec![false; facets.len()]);
+    let (mut triangles, mut done) = (with_capacity(facets.len()), zeroed::<bool>(facets.len()));
     for (first, facet) in facets.iter().enumerate().filter(|(_, facet)| facet.is_live()) {
         // A corner that is not extreme lies inside an edge or a face, and so is in no lone triangle.
         if level[first] == [false; 3] {
-            triangles.push(facet.corners);
+            triangles.checked_push(facet.corners);
         } else if !std::mem::replace(&mut done[first], true) {
             let view = View::of(at(points, facet.corners));
             let (mut pending, mut sites) = (vec![first], Vec::new());
             while let Some(number) = pending.pop() {
                 let Facet { corners, neighbors } = facets[number];
-                sites.extend(corners.map(|corner| (view.apply(points[corner as usize]), corner)));
+                sites.checked_extend(
+                    corners.map(|corner| (view.apply(points[corner as usize]), corner)),
+                );
                 let beside = (0..3).filter(|&k| level[number][k]).map(|k| neighbors[k] as usize);
-                pending.extend(beside.filter(|&other| !std::mem::replace(&mut done[other], true)));
+                pending.checked_extend(
+                    beside.filter(|&other| !std::mem::replace(&mut done[other], true)),
+                );
             }
             let mut ring = monotone_chain(sites, meter)?;
             if view.mirrors {
                 ring.reverse();
             }
-            triangles.extend(fan(ring, ids));
+            triangles.checked_extend(fan(ring, ids));
         }
     }
     Ok(triangles)

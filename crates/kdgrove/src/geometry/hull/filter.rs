@@ -7,13 +7,13 @@
 //!
 //! No invalid point passes for an inner one, so only the others have to be checked.
 
-use rayon::prelude::*;
-
 use super::GRAIN;
 use crate::error::Result;
 use crate::geometry::sample::{is_valid, valid_sample};
-use crate::geometry::{Options, from_fn};
+use crate::geometry::{Options, concat_rows, from_fn};
 use crate::kernel::{Isa, Scalar, greater, lesser, vectorized};
+use crate::memory::{CheckedCollect, copied, filled, zeroed};
+use crate::parallel;
 use crate::points::{Points, typed};
 use crate::progress::Meter;
 use crate::rows::Rows;
@@ -56,12 +56,11 @@ fn sift<T: Scalar, const D: usize>(
     let of_run = |(run, points): (usize, &[[T; D]])| {
         let kept = vectorized!(isa, _simd => columns.outer(points));
         meter.advance(points.len())?;
-        let values = kept.iter().map(|&k| points[k as usize].map(Scalar::wide)).collect();
-        Ok((values, kept.iter().map(|&k| (run * GRAIN) as u64 + u64::from(k)).collect()))
+        let values = kept.iter().map(|&k| points[k as usize].map(Scalar::wide)).checked_collect();
+        let ids = kept.iter().map(|&k| (run * GRAIN) as u64 + u64::from(k)).checked_collect();
+        Ok((values.into_flattened(), ids))
     };
-    let (values, ids): (Vec<Vec<[f64; D]>>, Vec<Vec<u64>>) =
-        points.par_chunks(GRAIN).enumerate().map(of_run).collect::<Result<_>>()?;
-    Ok(Some(Rows::listed(values.concat().into_flattened(), D, ids.concat())))
+    Ok(Some(concat_rows(parallel::try_map(points.chunks(GRAIN).enumerate(), of_run)?, D)))
 }
 
 /// A range of heights.
@@ -85,20 +84,20 @@ impl<const D: usize> Columns<D> {
         // others. That also keeps stray points from stretching the grid.
         let (mut low, mut scale, fringe) = ([0.0; D], [0.0; D], sample.len() / (2 * side));
         for axis in 0..D - 1 {
-            let mut values: Vec<_> = sample.iter().map(|point| point[axis]).collect();
+            let mut values = sample.iter().map(|point| point[axis]).checked_collect();
             let mut nth = |n| *values.select_nth_unstable_by(n, f64::total_cmp).1;
             low[axis] = nth(fringe);
             scale[axis] = (side - 2) as f64 / (nth(sample.len() - 1 - fringe) - low[axis]).abs();
         }
         let count = side.pow(D as u32 - 1);
-        let mut columns = Self { side, low, scale, cores: vec![[EMPTY[1], EMPTY[0]]; count] };
-        let mut spans = vec![EMPTY; count];
+        let mut columns = Self { side, low, scale, cores: filled(count, [EMPTY[1], EMPTY[0]]) };
+        let mut spans = filled(count, EMPTY);
         for &point in sample {
             let span = &mut spans[columns.number(point) as usize];
             *span = union(*span, [point[D - 1]; 2]);
         }
         for direction in 0..1 << (D - 1) {
-            let mut beyond = spans.clone();
+            let mut beyond = copied(&spans);
             (0..D - 1)
                 .for_each(|axis| columns.sweep(&mut beyond, axis, direction >> axis & 1 == 1));
             for (core, span) in columns.cores.iter_mut().zip(beyond) {
@@ -135,7 +134,7 @@ impl<const D: usize> Columns<D> {
     /// The positions of the points that are not in the core of their column.
     #[inline(always)]
     fn outer<T: Scalar>(&self, points: &[[T; D]]) -> Vec<u16> {
-        let (mut kept, mut len, mut numbers) = (vec![0; points.len()], 0, [0; BATCH]);
+        let (mut kept, mut len, mut numbers) = (zeroed(points.len()), 0, [0; BATCH]);
         for (batch, first) in points.chunks(BATCH).zip((0..).step_by(BATCH)) {
             for (number, point) in numbers.iter_mut().zip(batch) {
                 *number = self.number(from_fn(|axis| point[axis].wide()));

@@ -16,10 +16,10 @@ mod simplex;
 mod slots;
 mod summary;
 
-use rayon::prelude::*;
-
 use super::{HullMethod, Options, check_count, from_fn};
 use crate::error::{Error, Result};
+use crate::memory::{CheckedCollect, zeroed};
+use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 use crate::rows::Rows;
@@ -57,7 +57,7 @@ const NONE: u32 = u32::MAX;
 const GRAIN: usize = 1 << 13;
 
 /// An edge or triangle of a closed surface, with the facet opposite to each corner.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, bytemuck::Zeroable)]
 struct Facet<const D: usize> {
     corners: [u32; D],
     neighbors: [u32; D],
@@ -96,7 +96,10 @@ pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Hull> {
 fn ring(points: &[[f64; 2]], method: HullMethod, hook: Option<&Hook<'_>>) -> Result<Vec<u32>> {
     let meter = &Meter::new(hook, points.len());
     if method == HullMethod::Auto {
-        return polygon::monotone_chain(points.iter().copied().zip(0..).collect(), meter);
+        return polygon::monotone_chain(
+            points.iter().copied().zip(0..points.len() as u32).checked_collect(),
+            meter,
+        );
     }
     let simplex = simplex::span(points, meter)?;
     if simplex.len() < 3 {
@@ -115,8 +118,8 @@ fn solid(rows: &Rows<'_, f64>, options: &Options<'_>, meter: &Meter<'_>) -> Resu
         }
         [a, b, c] => {
             let view = faces::View::of([a, b, c].map(|corner| points[corner as usize]));
-            let flat: Vec<_> = points.par_iter().map(|&point| view.apply(point)).collect();
-            faces::fan(ring(&flat, method, hook)?, ids).collect()
+            let flat = parallel::tabulate(points.len(), GRAIN, |k| view.apply(points[k]));
+            faces::fan(ring(&flat, method, hook)?, ids).checked_collect()
         }
         _ => Vec::new(),
     };
@@ -130,7 +133,7 @@ fn surface<const D: usize>(
     method: HullMethod,
     hook: Option<&Hook<'_>>,
 ) -> Result<Vec<Facet<D>>> {
-    let (meter, threads) = (&Meter::new(hook, points.len()), rayon::current_num_threads());
+    let (meter, threads) = (&Meter::new(hook, points.len()), parallel::threads());
     let kept = match method {
         HullMethod::Auto | HullMethod::Quickhull => {
             return reservation::grow(points, simplex, Choice::Farthest, threads, meter);
@@ -141,7 +144,7 @@ fn surface<const D: usize>(
         HullMethod::Divide => cull::by_parts(points, meter)?,
         HullMethod::Pseudohull => cull::by_pseudohull(points, simplex, meter)?,
     };
-    let points: Vec<_> = kept.par_iter().map(|&position| points[position as usize]).collect();
+    let points = parallel::tabulate(kept.len(), GRAIN, |k| points[kept[k] as usize]);
     let mut facets =
         surface(&points, &simplex::span(&points, meter)?, HullMethod::Quickhull, hook)?;
     for facet in facets.iter_mut().filter(|facet| facet.is_live()) {
@@ -161,7 +164,7 @@ fn at<const D: usize, const N: usize>(points: &[[f64; D]], positions: [u32; N]) 
 
 /// The positions below `len` that are among `positions`, ascending.
 fn distinct(positions: impl Iterator<Item = u32>, len: usize) -> Vec<u32> {
-    let mut seen = vec![false; len];
+    let mut seen = zeroed::<bool>(len);
     positions.for_each(|position| seen[position as usize] = true);
-    (0..len as u32).filter(|&position| seen[position as usize]).collect()
+    (0..len as u32).filter(|&position| seen[position as usize]).checked_collect()
 }

@@ -1,11 +1,12 @@
 //! Handing each point to one of the new facets that it is above, and choosing each facet's next.
 
-use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{GRAIN, NONE};
 use crate::error::Result;
 use crate::geometry::predicates::Plane;
+use crate::memory::{CheckedVec, filled, with_capacity};
+use crate::parallel;
 use crate::progress::Meter;
 
 /// Which of the points above a facet is added first.
@@ -36,7 +37,12 @@ impl Outside {
     #[inline(always)]
     pub(super) fn split(&self) -> (u32, Box<[u32]>) {
         match self.points.split_at_checked(self.chosen) {
-            Some((before, [chosen, after @ ..])) => (*chosen, [before, after].concat().into()),
+            Some((before, [chosen, after @ ..])) => {
+                let mut others = with_capacity(before.len() + after.len());
+                others.extend_from_slice(before);
+                others.extend_from_slice(after);
+                (*chosen, others.into())
+            }
             _ => (NONE, Box::default()),
         }
     }
@@ -74,16 +80,16 @@ impl<const D: usize> Cone<'_, D> {
             return Ok(());
         }
         let of_run = |orphans| {
-            let mut sets = vec![Outside::default(); self.planes.len()];
+            let mut sets = filled(self.planes.len(), Outside::default());
             self.assign(orphans, &mut sets);
             meter.advance(0).map(|()| sets)
         };
-        let runs: Vec<_> = orphans.par_chunks(GRAIN / 2).map(of_run).collect::<Result<_>>()?;
-        sets.par_iter_mut().enumerate().for_each(|(plane, set)| {
+        let runs = parallel::try_map(orphans.chunks(GRAIN / 2), of_run)?;
+        parallel::for_each(sets.iter_mut().enumerate(), |(plane, set)| {
             for part in runs.iter().map(|sets| &sets[plane]).filter(|part| !part.points.is_empty())
             {
                 set.consider(part.chosen, part.score);
-                set.points.extend(&part.points);
+                set.points.checked_extend_from_slice(&part.points);
             }
         });
         Ok(())
@@ -101,7 +107,7 @@ impl<const D: usize> Cone<'_, D> {
                     // Where rounding hides the heights, a random order is still a good one.
                     let by_height = self.choice == Choice::Farthest && height > 0.0;
                     set.consider(0, if by_height { height } else { -f64::from(lot(point)) });
-                    set.points.push(orphan);
+                    set.points.checked_push(orphan);
                     break;
                 }
             }

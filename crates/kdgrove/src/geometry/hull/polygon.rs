@@ -2,11 +2,11 @@
 
 use std::iter::successors;
 
-use rayon::prelude::*;
-
 use super::{Facet, GRAIN, at};
 use crate::error::Result;
 use crate::geometry::predicates::orient2d;
+use crate::memory::{CheckedCollect, CheckedVec};
+use crate::parallel;
 use crate::progress::Meter;
 
 /// A point with its position.
@@ -14,7 +14,7 @@ type Site = ([f64; 2], u32);
 
 /// Andrew's monotone chain (1979), which takes any points, in O(n log n) time.
 pub(super) fn monotone_chain(mut sites: Vec<Site>, meter: &Meter<'_>) -> Result<Vec<u32>> {
-    sites.par_sort_unstable_by(|a, b| a.partial_cmp(b).expect("the coordinates are checked"));
+    parallel::sort_by(&mut sites, |a, b| a.partial_cmp(b).expect("the coordinates are checked"));
     sites.dedup_by_key(|site| site.0);
     let mut ring: Vec<Site> = Vec::new();
     for upper in [false, true] {
@@ -25,7 +25,7 @@ pub(super) fn monotone_chain(mut sites: Vec<Site>, meter: &Meter<'_>) -> Result<
             while matches!(ring[start..], [.., a, b] if orient2d(a.0, b.0, site.0).is_le()) {
                 ring.pop();
             }
-            ring.push(site);
+            ring.checked_push(site);
             if step % GRAIN == 0 {
                 meter.advance(0)?;
             }
@@ -33,7 +33,7 @@ pub(super) fn monotone_chain(mut sites: Vec<Site>, meter: &Meter<'_>) -> Result<
     }
     // It ends where it began.
     ring.truncate(ring.len().saturating_sub(1).max(1));
-    Ok(ring.into_iter().map(|(_, position)| position).collect())
+    Ok(ring.into_iter().map(|(_, position)| position).checked_collect())
 }
 
 /// The vertices at which a closed chain of `edges` turns.
@@ -46,5 +46,5 @@ pub(super) fn corners(points: &[[f64; 2]], edges: &[Facet<2>]) -> Vec<u32> {
         let [a, b, c] = at(points, [from, corner, edges[after(edge)].corners[1]]);
         orient2d(a, b, c).is_gt().then_some(corner)
     };
-    chain.filter_map(turn).collect()
+    chain.filter_map(turn).checked_collect()
 }

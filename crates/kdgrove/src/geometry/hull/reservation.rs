@@ -9,17 +9,19 @@
 //! The paper's rounds add one point for each reservation, which costs more in waiting and in cache
 //! misses than the additions do. Here a round deals the waiting points out to lanes, in runs that
 //! are patches of the hull. A facet goes to the first lane that asks, which keeps it for the round.
+//! No lane waits for another, so one that fails only leaves its facets reserved until the round ends.
 
 use std::ops::Range;
 
 use foldhash::HashSet;
-use rayon::prelude::*;
 
 use super::outside::{Choice, Cone, Outside, lot};
 use super::slots::{Slots, Ticket};
 use super::{Facet, NONE, at, simplex};
 use crate::error::Result;
 use crate::geometry::predicates::Plane;
+use crate::memory::{self, CheckedCollect, CheckedVec};
+use crate::parallel;
 use crate::progress::Meter;
 
 /// A few lanes for each thread even out their times.
@@ -55,8 +57,8 @@ pub(super) fn grow<const D: usize>(
     let prefixes = if choice == Choice::Random { points.len().ilog2() } else { 0 };
     for halvings in (0..=prefixes).rev() {
         hull.due = u32::MAX >> halvings;
-        let mut waiting: Vec<_> =
-            (0..hull.slots.used()).filter_map(|slot| hull.turn(slot)).collect();
+        let mut waiting =
+            (0..hull.slots.used()).filter_map(|slot| hull.turn(slot)).checked_collect();
         while !waiting.is_empty() {
             let count = if jammed { 1 } else { (waiting.len() / MIN_RUN).clamp(1, most) };
             lanes.resize_with(lanes.len().max(count), Lane::default);
@@ -65,9 +67,8 @@ pub(super) fn grow<const D: usize>(
             hull.slots.make_room(
                 possible.min(waiting.len() << (GENERATIONS + 1)) + count * STOCK as usize,
             );
-            let runs =
-                waiting.par_chunks(waiting.len().div_ceil(count)).zip(&mut lanes).enumerate();
-            runs.try_for_each(|(number, (run, lane))| {
+            let runs = waiting.chunks(waiting.len().div_ceil(count)).zip(&mut lanes).enumerate();
+            parallel::try_for_each(runs, |(number, (run, lane))| {
                 hull.run(
                     lane,
                     run,
@@ -80,7 +81,7 @@ pub(super) fn grow<const D: usize>(
                 lanes.iter_mut().map(|lane| std::mem::take(&mut lane.blocked)).sum();
             jammed = 2 * blocked > waiting.len();
             waiting.clear();
-            lanes.iter_mut().for_each(|lane| waiting.append(&mut lane.later));
+            lanes.iter_mut().for_each(|lane| waiting.checked_extend(lane.later.drain(..)));
         }
     }
     Ok(hull.slots.into_facets())
@@ -128,6 +129,19 @@ struct Lane<const D: usize> {
 }
 
 impl<const D: usize> Lane<D> {
+    /// Adds `slot` to the visible facets.
+    #[inline(always)]
+    fn see(&mut self, slot: u32) {
+        if self.visible.len() >= SHORT_LIST {
+            let set = &mut self.more_visible;
+            if set.len() == set.capacity() {
+                memory::allocate(2 * set.len() * size_of::<u32>(), || set.try_reserve(1).is_ok());
+            }
+            set.insert(slot);
+        }
+        self.visible.checked_push(slot);
+    }
+
     #[inline(always)]
     fn sees(&self, slot: u32) -> bool {
         self.visible.iter().take(SHORT_LIST).any(|&seen| seen == slot)
@@ -150,7 +164,7 @@ impl<const D: usize> Growth<'_, D> {
         let planes: Vec<_> =
             facets.iter().map(|facet| Plane::new(at(points, facet.corners))).collect();
         let (all, mut sets) =
-            (Vec::from_iter(0..points.len() as u32), vec![Outside::default(); D + 1]);
+            ((0..points.len() as u32).checked_collect(), vec![Outside::default(); D + 1]);
         let cone =
             Cone { points, planes: &planes, tip: points[simplex[0] as usize], choice: self.choice };
         cone.share_out(&all, &mut sets, self.meter)?;
@@ -175,7 +189,7 @@ impl<const D: usize> Growth<'_, D> {
     fn run(&self, lane: &mut Lane<D>, run: &[Turn], ticket: Ticket) -> Result<()> {
         let mut turns: Vec<Turn> = Vec::new();
         for block in run.chunks(BLOCK) {
-            turns.extend(block);
+            turns.checked_extend_from_slice(block);
             // Until there is work for other lanes, a round is one generation.
             for _ in 0..if run.len() < 2 * BLOCK { 1 } else { GENERATIONS } {
                 for (k, &turn) in turns.iter().enumerate() {
@@ -186,7 +200,7 @@ impl<const D: usize> Growth<'_, D> {
                 turns.clear();
                 std::mem::swap(&mut turns, &mut lane.offspring);
             }
-            lane.later.append(&mut turns);
+            lane.later.checked_extend(turns.drain(..));
             self.meter.advance(std::mem::take(&mut lane.settled))?;
         }
         Ok(())
@@ -206,7 +220,7 @@ impl<const D: usize> Growth<'_, D> {
             return self.add(lane, turn.apex, ticket);
         }
         lane.blocked += usize::from(!lane.stock.is_empty());
-        lane.later.push(turn);
+        lane.later.checked_push(turn);
         Ok(())
     }
 
@@ -220,9 +234,9 @@ impl<const D: usize> Growth<'_, D> {
         lane.more_visible.clear();
         lane.horizon.clear();
         lane.visible.clear();
-        lane.visible.push(slot);
+        lane.see(slot);
         lane.sides.clear();
-        lane.sides.extend((0..D).rev().map(|side| (slot, side)));
+        lane.sides.checked_extend((0..D).rev().map(|side| (slot, side)));
         while let Some((from, side)) = lane.sides.pop() {
             let Facet { mut corners, neighbors } = self.slots.facet(from);
             let across = neighbors[side];
@@ -235,14 +249,12 @@ impl<const D: usize> Growth<'_, D> {
             let across_side = (1..D).map(|k| k * usize::from(facet.neighbors[k] == from)).sum();
             if Plane::new(at(self.points, facet.corners)).side(point).is_gt() {
                 self.slots.prefetch_around(across);
-                if lane.visible.len() >= SHORT_LIST {
-                    lane.more_visible.insert(across);
-                }
-                lane.visible.push(across);
-                lane.sides.extend((1..D).rev().map(|step| (across, (across_side + step) % D)));
+                lane.see(across);
+                lane.sides
+                    .checked_extend((1..D).rev().map(|step| (across, (across_side + step) % D)));
             } else {
                 corners[side] = apex;
-                lane.horizon.push(Ridge { corners, tip: side, across, across_side });
+                lane.horizon.checked_push(Ridge { corners, tip: side, across, across_side });
             }
         }
         true
@@ -258,13 +270,14 @@ impl<const D: usize> Growth<'_, D> {
         slots.iter().for_each(|&slot| self.slots.vacate(slot, orphans));
         planes.clear();
         if orphans.len() > 1 {
-            planes.extend(horizon.iter().map(|ridge| Plane::new(at(points, ridge.corners))));
+            planes
+                .checked_extend(horizon.iter().map(|ridge| Plane::new(at(points, ridge.corners))));
         }
-        sets.resize_with(sets.len().max(count), Outside::default);
+        sets.checked_extend((sets.len()..count).map(|_| Outside::default()));
         let cone = Cone { points, planes, tip: points[apex as usize], choice: self.choice };
         cone.share_out(orphans, &mut sets[..count], self.meter)?;
 
-        slots.extend(stock.take(count.saturating_sub(slots.len())));
+        slots.checked_extend(stock.take(count.saturating_sub(slots.len())));
         *settled += orphans.len();
         for (k, (ridge, set)) in horizon.iter().zip(sets).enumerate() {
             let mut neighbors = [ridge.across; D];
@@ -277,7 +290,7 @@ impl<const D: usize> Growth<'_, D> {
                 ticket.number,
             );
             self.slots.link(ridge.across, ridge.across_side, slots[k]);
-            offspring.extend(self.turn(slots[k]));
+            offspring.checked_extend(self.turn(slots[k]));
             *settled -= set.points.len();
         }
         Ok(())

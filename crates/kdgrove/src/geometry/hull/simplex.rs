@@ -2,11 +2,10 @@
 
 use std::array::from_fn;
 
-use rayon::prelude::*;
-
 use super::{Facet, GRAIN, at};
 use crate::error::Result;
 use crate::geometry::predicates::Plane;
+use crate::parallel;
 use crate::progress::Meter;
 
 /// As many affinely independent points as there are, far apart. Two are the ends of their segment.
@@ -67,6 +66,6 @@ fn greatest<const D: usize, S: PartialOrd + Send>(
         let best = numbered.filter_map(|(&point, position)| Some((score(point)?, position)));
         meter.advance(0).map(|()| best.reduce(better))
     };
-    let bests: Vec<_> = points.par_chunks(GRAIN).enumerate().map(of_run).collect::<Result<_>>()?;
+    let bests = parallel::try_map(points.chunks(GRAIN).enumerate(), of_run)?;
     Ok(bests.into_iter().flatten().reduce(better).map(|(_, position)| position))
 }

@@ -3,15 +3,16 @@
 //! In a round, a facet is read and written only by the one that holds its ticket, and rounds end by
 //! joining their threads. So relaxed access is enough.
 
+use std::iter::repeat_with;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-use rayon::prelude::*;
+use std::sync::{Mutex, MutexGuard};
 
 use super::outside::Outside;
-use super::{Facet, NONE};
+use super::{Facet, GRAIN, NONE};
 use crate::kernel::memory::prefetch_line;
+use crate::memory::CheckedVec;
+use crate::parallel;
 
 /// What a search reads of a facet, within one cache line.
 #[repr(align(32))]
@@ -47,13 +48,13 @@ impl<const D: usize> Slots<D> {
 
     /// Makes sure that `count` more slots can be taken.
     pub(super) fn make_room(&mut self, count: usize) {
-        let (len, none) =
-            (self.slots.len().max(self.used() as usize + count), || AtomicU32::new(NONE));
+        let missing = (self.used() as usize + count).saturating_sub(self.slots.len());
+        let none = || AtomicU32::new(NONE);
         let all_none = || std::array::from_fn(|_| none());
         let vacant =
             || Slot { corners: all_none(), neighbors: all_none(), apex: none(), ticket: 0.into() };
-        self.slots.resize_with(len, vacant);
-        self.others.resize_with(len, Mutex::default);
+        self.slots.checked_extend(repeat_with(vacant).take(missing));
+        self.others.checked_extend(repeat_with(Mutex::default).take(missing));
     }
 
     /// Hands out new slots, which are vacant, if there is room for them.
@@ -127,16 +128,16 @@ impl<const D: usize> Slots<D> {
         slot.corners[0].store(NONE, Relaxed);
         if apex != NONE {
             slot.apex.store(NONE, Relaxed);
-            orphans.push(apex);
-            orphans.extend(&std::mem::take(&mut *self.others(number)));
+            orphans.checked_push(apex);
+            orphans.checked_extend_from_slice(&std::mem::take(&mut *self.others(number)));
         }
     }
 
     pub(super) fn into_facets(self) -> Vec<Facet<D>> {
-        (0..self.used()).into_par_iter().map(|slot| self.facet(slot)).collect()
+        parallel::tabulate(self.used() as usize, GRAIN, |slot| self.facet(slot as u32))
     }
 
     fn others(&self, slot: u32) -> MutexGuard<'_, Box<[u32]>> {
-        self.others[slot as usize].lock().unwrap_or_else(PoisonError::into_inner)
+        parallel::lock(&self.others[slot as usize])
     }
 }

@@ -3,15 +3,14 @@
 //! The volume is a sum of simplices that are none of them negative and each good to 12 digits, so
 //! it is as good however thin the hull is. Sums are in fixed point, which makes their order moot.
 
-use rayon::prelude::*;
-
 use super::faces::start_at_smallest;
 use super::{GRAIN, Hull, NONE, at, distinct};
 use crate::error::Result;
 use crate::geometry::exact::value;
 use crate::geometry::{from_fn, length};
 use crate::kernel::radix::{Keyed, sort_keyed};
-use crate::memory::zeroed;
+use crate::memory::{CheckedCollect, filled, zeroed};
+use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::{Ids, Rows};
 
@@ -19,17 +18,16 @@ pub(super) fn of_polygon(rows: &Rows<'_, f64>, ring: &[u32], meter: &Meter<'_>) 
     // From here on, a vertex is known by its place in the ring.
     let gathered = rows.select(ring, |&position| position as usize);
     let (points, ids) = (gathered.values.as_chunks::<2>().0, &gathered.ids);
-    let mut ring = Vec::from_iter(0..ring.len() as u32);
+    let mut ring = (0..ring.len() as u32).checked_collect();
     start_at_smallest(&mut ring, ids);
     let count = if ring.len() > 2 { ring.len() } else { ring.len() / 2 };
-    let edges: Vec<_> =
-        (0..count).map(|k| [ring[k], *ring.get(k + 1).unwrap_or(&ring[0])]).collect();
+    let edges =
+        (0..count).map(|k| [ring[k], *ring.get(k + 1).unwrap_or(&ring[0])]).checked_collect();
     let [volume, area] = total(&edges, meter, |&[a, b]| {
         let [a, b, apex] = at(points, [a, b, ring[0]]);
         [triangle_area([a, b, apex], 0, 1), length((0..2).map(|axis| b[axis] - a[axis]))]
     })?;
-    let named = |positions: &[u32]| positions.par_iter().map(|&k| ids.get(k as usize)).collect();
-    let (vertices, facets) = (named(&ring), named(edges.as_flattened()));
+    let (vertices, facets) = (ids_of(&ring, ids), ids_of(edges.as_flattened(), ids));
     Ok(Hull { vertices, facets, dim: 2, rank: ring.len().clamp(1, 3) - 1, volume, area })
 }
 
@@ -43,23 +41,27 @@ pub(super) fn of_polyhedron(
 ) -> Result<Hull> {
     let corners = if triangles.is_empty() { simplex } else { triangles.as_flattened() };
     let mut order = distinct(corners.iter().copied(), points.len());
-    order.par_sort_unstable_by_key(|&position| ids.get(position as usize));
+    parallel::sort_by(&mut order, |&a, &b| ids.get(a as usize).cmp(&ids.get(b as usize)));
     // From here on, a vertex is known by its place in that order.
-    let mut places = vec![NONE; points.len()];
+    let mut places = filled(points.len(), NONE);
     (0..).zip(&order).for_each(|(place, &position)| places[position as usize] = place);
-    let vertices: Vec<_> = order.par_iter().map(|&position| ids.get(position as usize)).collect();
+    let vertices = ids_of(&order, ids);
     let mut keyed: Vec<Keyed> = zeroed(triangles.len());
-    triangles.par_iter_mut().zip(&mut keyed).for_each(|(triangle, keyed)| {
-        start_at_smallest(triangle, ids);
-        let [a, b, c] = from_fn(|k| u64::from(places[triangle[k] as usize]));
-        *keyed = Keyed { key: a << 32 | b, place: c };
+    let tasks = triangles.chunks_mut(GRAIN).zip(keyed.chunks_mut(GRAIN));
+    parallel::for_each(tasks, |(triangles, keyed)| {
+        for (triangle, keyed) in triangles.iter_mut().zip(keyed) {
+            start_at_smallest(triangle, ids);
+            let [a, b, c] = from_fn(|k| u64::from(places[triangle[k] as usize]));
+            *keyed = Keyed { key: a << 32 | b, place: c };
+        }
     });
     sort_keyed(&mut keyed);
-    let named = |keyed: &Keyed| {
+    let named = |facet: usize| -> [u64; 3] {
+        let keyed = keyed[facet];
         let places = [keyed.key >> 32, keyed.key & u64::from(u32::MAX), keyed.place];
         from_fn(|k| vertices[places[k] as usize])
     };
-    let facets = keyed.par_iter().map(named).collect::<Vec<[u64; 3]>>().into_flattened();
+    let facets = parallel::tabulate(keyed.len(), GRAIN, named).into_flattened();
 
     let rank = simplex.len().saturating_sub(1);
     let [volume, area] = total(&triangles, meter, |&triangle| {
@@ -76,20 +78,27 @@ pub(super) fn of_polyhedron(
     Ok(Hull { vertices, facets, dim: 3, rank, volume: volume / 6.0, area })
 }
 
+fn ids_of(positions: &[u32], ids: &Ids<'_>) -> Vec<u64> {
+    parallel::tabulate(positions.len(), GRAIN, |k| ids.get(positions[k] as usize))
+}
+
 /// Sums the two measures of `facets`, which are not negative.
 fn total<F: Sync>(
     facets: &[F],
     meter: &Meter<'_>,
     measure: impl Fn(&F) -> [f64; 2] + Sync,
 ) -> Result<[f64; 2]> {
-    let of_run = |run: &[F]| meter.advance(0).map(|()| run.iter().map(&measure).collect());
-    let runs: Vec<Vec<_>> = facets.par_chunks(GRAIN).map(of_run).collect::<Result<_>>()?;
+    let of_run = |run: &[F]| meter.advance(0).map(|()| run.iter().map(&measure).checked_collect());
+    let runs = parallel::try_map(facets.chunks(GRAIN), of_run)?;
     Ok([0, 1].map(|which| {
-        let terms = || runs.par_iter().flatten_iter().map(|measures| measures[which]);
-        let largest = terms().reduce(|| 0.0, f64::max);
+        let largest_of =
+            |run: &Vec<[f64; 2]>| run.iter().map(|terms| terms[which]).fold(0.0, f64::max);
+        let largest = parallel::map(&runs, largest_of).into_iter().fold(0.0, f64::max);
         // There are under 2^32 terms, so 95 bits for the largest leave room for their sum.
         let unit = libm::frexp(largest).1 - 95;
-        let sum = || terms().map(|term| libm::scalbn(term, -unit) as u128).sum::<u128>();
+        let fixed = |terms: &[f64; 2]| libm::scalbn(terms[which], -unit) as u128;
+        let sum_of = |run: &Vec<[f64; 2]>| run.iter().map(fixed).sum::<u128>();
+        let sum = || parallel::map(&runs, sum_of).into_iter().sum::<u128>();
         if largest.is_finite() { libm::scalbn(sum() as f64, unit) } else { largest }
     }))
 }

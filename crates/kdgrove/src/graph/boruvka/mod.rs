@@ -12,24 +12,20 @@ mod scout;
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
-use super::Options;
-use super::atlas::Atlas;
+use super::atlas::{Atlas, LEAF_GRAIN};
 use super::edge::{Edge, sorted};
 use super::sets::Sets;
+use super::{GRAIN, Options};
 use crate::error::Result;
 use crate::kernel::memory::shared;
-use crate::memory::try_zeroed;
+use crate::memory::{try_zeroed, with_capacity};
 use crate::metric::Space;
+use crate::parallel;
 use crate::progress::Meter;
 use crate::{KdTree, SpatialIndex};
 use lists::Lists;
 use round::{Offers, Round};
 use scout::Scout;
-
-/// The fewest leaves that are worth a thread in a plain pass.
-const GRAIN: usize = 64;
 
 /// A minimum spanning tree in keys.
 pub(crate) struct Spanning {
@@ -68,30 +64,40 @@ pub(crate) fn span(
 /// The edges of the tree, in no order.
 fn grow(atlas: &Atlas<'_>, lists: &mut Lists, meter: &Meter<'_>) -> Result<Vec<Edge>> {
     let (len, mut floors) = (atlas.len(), std::mem::take(&mut lists.floors));
-    let (mut keys, mut targets) = (try_zeroed(len, 1)?, try_zeroed(len, 1)?);
-    let columns =
-        (atlas.by_leaf(&mut keys), atlas.by_leaf(&mut targets), atlas.by_leaf(&mut floors));
-    let mut leaves: Vec<Offers<'_>> = (columns.into_par_iter())
-        .map(|((leaf, keys), (_, targets), (_, floors))| {
-            Offers::new(atlas, leaf, keys, targets, floors)
-        })
-        .collect();
+    // Each point starts with an edge to itself, which the first round replaces.
+    let (mut keys, mut targets) =
+        (try_zeroed(len, 1)?, parallel::tabulate(len, GRAIN, |place| place as u32));
+    let columns = atlas
+        .split(&mut keys, 1)
+        .zip(atlas.split(&mut targets, 1))
+        .zip(atlas.split(&mut floors, 1));
+    let mut leaves = with_capacity(atlas.leaves.len());
+    for (&leaf, ((keys, targets), floors)) in atlas.leaves.iter().zip(columns) {
+        leaves.push(Offers::new(atlas, leaf, keys, targets, floors));
+    }
 
     // Every place but the first stops being a root once, and has room for the edge that does it.
     let (mut edges, mut words) = (try_zeroed::<Edge>(len, 1)?, try_zeroed::<u64>(len, 2)?);
     let (sets, slots) = (Sets::new(len), shared(&mut edges));
-    let (mut round, mut components) = (Round::new(atlas, lists, shared(&mut words))?, len);
+    let (mut round, mut components) = (Round::new(atlas, lists, shared(&mut words)), len);
     while components > 1 {
         round.regroup(&sets);
-        leaves.par_iter_mut().with_min_len(GRAIN).for_each(|offers| round.renew(offers));
-        leaves.par_iter_mut().try_for_each_init(
-            || Scout::new(&round),
-            |scout, offers| scout.improve(offers, meter).and_then(|()| meter.advance(1)),
-        )?;
-        leaves.par_iter_mut().with_min_len(GRAIN).for_each(|offers| round.nominate(offers));
-        let joins =
-            leaves.par_iter().with_min_len(GRAIN).map(|offers| round.join(offers, &sets, slots));
-        components -= joins.sum::<usize>();
+        parallel::for_each(leaves.chunks_mut(LEAF_GRAIN), |leaves| {
+            leaves.iter_mut().for_each(|offers| round.renew(offers));
+        });
+        parallel::try_for_each(leaves.chunks_mut(atlas.search_grain()), |leaves| {
+            let mut scout = Scout::new(&round);
+            leaves
+                .iter_mut()
+                .try_for_each(|offers| scout.improve(offers, meter).and_then(|()| meter.advance(1)))
+        })?;
+        parallel::for_each(leaves.chunks_mut(LEAF_GRAIN), |leaves| {
+            leaves.iter_mut().for_each(|offers| round.nominate(offers));
+        });
+        let joins = parallel::map(leaves.chunks(LEAF_GRAIN), |leaves| {
+            leaves.iter().map(|offers| round.join(offers, &sets, slots)).sum::<usize>()
+        });
+        components -= joins.iter().sum::<usize>();
     }
     edges.swap_remove(0);
     Ok(edges)

@@ -5,17 +5,15 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use rayon::prelude::*;
-
-use super::GRAIN;
 use super::lists::Lists;
-use crate::error::Result;
-use crate::graph::atlas::{Atlas, mask_of};
+use crate::graph::GRAIN;
+use crate::graph::atlas::{Atlas, LEAF_GRAIN, mask_of};
 use crate::graph::edge::Edge;
 use crate::graph::outline::{MIXED, common};
 use crate::graph::sets::Sets;
 use crate::kernel::{greater, lesser, ones};
-use crate::memory::try_zeroed;
+use crate::memory::filled;
+use crate::parallel;
 
 /// For each point of a leaf, the lightest edge out of its component that it knows of. No edge of its
 /// list is lighter.
@@ -35,7 +33,6 @@ pub(super) struct Offers<'a> {
 }
 
 impl<'a> Offers<'a> {
-    /// Each point offers an edge to itself, which the first round replaces.
     pub(super) fn new(
         atlas: &Atlas<'_>,
         leaf: usize,
@@ -43,17 +40,8 @@ impl<'a> Offers<'a> {
         targets: &'a mut [u32],
         floors: &'a mut [f64],
     ) -> Self {
-        let first = atlas.parts[leaf].start;
-        targets.iter_mut().zip(first..).for_each(|(target, place)| *target = place);
-        Self {
-            leaf,
-            first: first as usize,
-            live: atlas.all(leaf),
-            nominees: 0,
-            keys,
-            targets,
-            floors,
-        }
+        let first = atlas.parts[leaf].start as usize;
+        Self { leaf, first, live: atlas.all(leaf), nominees: 0, keys, targets, floors }
     }
 
     #[inline(always)]
@@ -94,18 +82,13 @@ pub(super) struct Round<'a> {
 
 impl<'a> Round<'a> {
     /// There are two `words` for each point.
-    pub(super) fn new(
-        atlas: &'a Atlas<'a>,
-        lists: &'a Lists,
-        words: &'a [AtomicU64],
-    ) -> Result<Self> {
+    pub(super) fn new(atlas: &'a Atlas<'a>, lists: &'a Lists, words: &'a [AtomicU64]) -> Self {
         let least = |cores: &[f64]| cores.iter().copied().fold(f64::INFINITY, lesser);
         let least_cores = atlas.summarize(|leaf| least(&lists.cores[leaf.places()]), lesser);
-        let (mut components, (bounds, ties)) =
-            (try_zeroed(atlas.len(), 1)?, words.split_at(atlas.len()));
-        components.iter_mut().zip(0..).for_each(|(component, place)| *component = place);
-        let labels = vec![MIXED; atlas.parts.len()];
-        Ok(Self { atlas, lists, components, labels, least_cores, bounds, ties })
+        let components = parallel::tabulate(atlas.len(), GRAIN, |place| place as u32);
+        let (labels, (bounds, ties)) =
+            (filled(atlas.parts.len(), MIXED), words.split_at(atlas.len()));
+        Self { atlas, lists, components, labels, least_cores, bounds, ties }
     }
 
     #[inline(always)]
@@ -121,7 +104,7 @@ impl<'a> Round<'a> {
     /// Starts a round whose components are `sets`.
     pub(super) fn regroup(&mut self, sets: &Sets) {
         let Self { atlas, labels, bounds, ties, .. } = self;
-        atlas.by_leaf(&mut self.components).with_min_len(GRAIN).for_each(|(leaf, components)| {
+        let regroup_leaf = |leaf: usize, components: &mut [u32]| {
             if labels[leaf] == MIXED {
                 components.iter_mut().for_each(|component| *component = sets.find(*component));
             } else {
@@ -134,6 +117,15 @@ impl<'a> Round<'a> {
                     .for_each(|word| word.store(f64::INFINITY.to_bits(), Relaxed));
                 ties[places].iter().for_each(|word| word.store(u64::MAX, Relaxed));
             }
+        };
+        let tasks =
+            atlas.leaves.chunks(LEAF_GRAIN).zip(atlas.split(&mut self.components, LEAF_GRAIN));
+        parallel::for_each(tasks, |(leaves, components)| {
+            let shares = parallel::split(
+                components,
+                leaves.iter().map(|&leaf| atlas.parts[leaf].places().len()),
+            );
+            leaves.iter().zip(shares).for_each(|(&leaf, share)| regroup_leaf(leaf, share));
         });
         let of_points = |components: &[u32]| {
             let differences = components.iter().fold(0, |any, other| any | other ^ components[0]);
