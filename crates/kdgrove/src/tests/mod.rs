@@ -8,6 +8,7 @@ mod invariants;
 mod model;
 mod oracle;
 mod out_of_memory;
+mod out_of_memory_graphs;
 mod queries;
 mod samples;
 
