@@ -20,7 +20,7 @@ const INCIRCLE_ERROR: f64 = 6.0 * f64::EPSILON;
 /// clear of subnormal numbers, which are slow.
 const UNDERFLOW: f64 = 1e-250;
 
-/// Expansions of degree 4 are safe for coordinates from 2 to the minus this, to 2 to the this.
+/// Expansions of degree 4 are safe for coordinates whose binary exponent is within ± this.
 const SAFE_EXPONENT: i32 = 150;
 
 /// `Greater` if `a`, `b`, `c` turn counter-clockwise, and `Equal` if they are on a line.
@@ -126,7 +126,7 @@ fn orient2d_exactly(points: [[f64; 2]; 3]) -> Ordering {
     if share_a_coordinate(&points) {
         return Ordering::Equal;
     }
-    if let Some([a, b, c]) = tamed(points, |[x, y]| Coord { x, y }) {
+    if let Some([a, b, c]) = rescaled(points, |[x, y]| Coord { x, y }) {
         return sign_of(robust::orient2d(a, b, c));
     }
     let [a, b, c] = points;
@@ -149,7 +149,7 @@ fn incircle_exactly(points: [[f64; 2]; 4]) -> Ordering {
     if is_cell(a, b, [c, d]) || is_cell(a, c, [b, d]) || is_cell(a, d, [b, c]) {
         return Ordering::Equal;
     }
-    if let Some([a, b, c, d]) = tamed(points, |[x, y]| Coord { x, y }) {
+    if let Some([a, b, c, d]) = rescaled(points, |[x, y]| Coord { x, y }) {
         return sign_of(robust::incircle(a, b, c, d));
     }
     sign!(|n| {
@@ -164,7 +164,7 @@ fn orient3d_exactly(points: [[f64; 3]; 4]) -> Ordering {
     if share_a_coordinate(&points) {
         return Ordering::Equal;
     }
-    if let Some([a, b, c, d]) = tamed(points, |[x, y, z]| Coord3D { x, y, z }) {
+    if let Some([a, b, c, d]) = rescaled(points, |[x, y, z]| Coord3D { x, y, z }) {
         return sign_of(robust::orient3d(a, b, c, d)).reverse();
     }
     sign!(|n| {
@@ -184,7 +184,7 @@ fn sign_of(value: f64) -> Ordering {
 
 /// The points scaled by a power of two into the range that is safe for expansions, if they fit.
 #[inline(always)]
-fn tamed<const D: usize, const N: usize, P>(
+fn rescaled<const D: usize, const N: usize, P>(
     points: [[f64; D]; N],
     convert: impl Fn([f64; D]) -> P,
 ) -> Option<[P; N]> {

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use bytemuck::Pod;
 
-use super::outline::Outline;
+use super::flat_nodes::FlatNodes;
 use crate::error::Result;
 use crate::memory::{CheckedVec, try_reserve, try_zeroed};
 use crate::parallel;
@@ -29,14 +29,14 @@ pub(super) trait Rule: Sync {
 }
 
 /// Gives the hook a chance to cancel after every so many small steps.
-pub(super) struct Pulse<'a> {
+pub(super) struct CancelCheck<'a> {
     meter: &'a Meter<'a>,
     steps: usize,
 }
 
-impl Pulse<'_> {
+impl CancelCheck<'_> {
     #[inline]
-    pub(super) fn beat(&mut self) -> Result<()> {
+    pub(super) fn step(&mut self) -> Result<()> {
         self.steps += 1;
         if self.steps.is_multiple_of(4096) { self.meter.advance(0) } else { Ok(()) }
     }
@@ -44,7 +44,7 @@ impl Pulse<'_> {
 
 /// A decomposition that is not stored, but found again for each use.
 pub(super) struct Decomposition<'a, R> {
-    tree: &'a Outline<'a>,
+    tree: &'a FlatNodes<'a>,
     rule: &'a R,
     /// Pairs of nodes to start from, each for one thread. A node with itself stands for all pairs
     /// inside it.
@@ -52,12 +52,12 @@ pub(super) struct Decomposition<'a, R> {
 }
 
 impl<'a, R: Rule> Decomposition<'a, R> {
-    pub(super) fn new(tree: &'a Outline<'a>, rule: &'a R) -> Self {
+    pub(super) fn new(tree: &'a FlatNodes<'a>, rule: &'a R) -> Self {
         let mut decomposition = Self { tree, rule, tasks: Vec::new() };
         let mut pending = if tree.len() > 0 { vec![[0, 0]] } else { Vec::new() };
         let grain = (tree.len() / 256).max(1024) as u32;
         while let Some([a, b]) = pending.pop() {
-            let is_large = |node: usize| tree.parts[node].count > grain;
+            let is_large = |node: usize| tree.nodes[node].count > grain;
             if a == b && is_large(a) && !rule.skips(a) {
                 let [left, right] = tree.children(a);
                 pending.checked_extend([[right, right], [left, left], [left, right]]);
@@ -79,9 +79,9 @@ impl<'a, R: Rule> Decomposition<'a, R> {
         &self,
         [a, b]: [usize; 2],
         meter: &Meter<'_>,
-        mut keep: impl FnMut(usize, usize, &mut Pulse<'_>) -> Result<()>,
+        mut keep: impl FnMut(usize, usize, &mut CancelCheck<'_>) -> Result<()>,
     ) -> Result<()> {
-        self.descend(a, b, &mut Pulse { meter, steps: 0 }, &mut keep)?;
+        self.descend(a, b, &mut CancelCheck { meter, steps: 0 }, &mut keep)?;
         meter.advance(1)
     }
 
@@ -89,26 +89,26 @@ impl<'a, R: Rule> Decomposition<'a, R> {
         &self,
         a: usize,
         b: usize,
-        pulse: &mut Pulse<'_>,
-        keep: &mut impl FnMut(usize, usize, &mut Pulse<'_>) -> Result<()>,
+        check: &mut CancelCheck<'_>,
+        keep: &mut impl FnMut(usize, usize, &mut CancelCheck<'_>) -> Result<()>,
     ) -> Result<()> {
         if a == b {
-            if self.tree.parts[a].is_leaf() || self.rule.skips(a) {
+            if self.tree.nodes[a].is_leaf() || self.rule.skips(a) {
                 return Ok(());
             }
             let [left, right] = self.tree.children(a);
-            self.descend(left, left, pulse, keep)?;
-            self.descend(right, right, pulse, keep)?;
-            return self.descend(left, right, pulse, keep);
+            self.descend(left, left, check, keep)?;
+            self.descend(right, right, check, keep)?;
+            return self.descend(left, right, check, keep);
         }
         match self.rule.judge(a, b) {
-            Verdict::Keep => keep(a, b, pulse),
+            Verdict::Keep => keep(a, b, check),
             Verdict::Drop => Ok(()),
             Verdict::Open(node) => {
                 let ([left, right], other) = (self.tree.children(node), a + b - node);
-                pulse.beat()?;
-                self.descend(left, other, pulse, keep)?;
-                self.descend(right, other, pulse, keep)
+                check.step()?;
+                self.descend(left, other, check, keep)?;
+                self.descend(right, other, check, keep)
             }
         }
     }

@@ -42,7 +42,7 @@ impl Edge {
         Self { bits: key.to_bits(), pair: Pair::new(a, b) }
     }
 
-    /// What comes after every edge of at most `key`, and before all others.
+    /// A bound that sorts after every edge of at most `key`, and before all longer ones.
     #[inline(always)]
     pub(super) fn after(key: f64) -> Self {
         Self::new(key, u32::MAX, u32::MAX)

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use super::edge::Pair;
-use super::outline::{Outline, Part};
+use super::flat_nodes::{FlatNode, FlatNodes};
 use crate::error::Result;
 use crate::kernel::{greater, lesser};
 use crate::memory::{CheckedCollect, CheckedVec, copied, try_zeroed};
@@ -29,90 +29,98 @@ pub(super) fn fair_split<'a>(
     rows: Cow<'_, [f64]>,
     space: &'a Space,
     meter: &Meter<'_>,
-) -> Result<(Outline<'a>, Vec<f64>)> {
+) -> Result<(FlatNodes<'a>, Vec<f64>)> {
     let mut rows = match rows {
         Cow::Borrowed(rows) => copied(rows),
         Cow::Owned(rows) => rows,
     };
     let (axes, len) = (space.axes(), rows.len() / space.axes());
-    let nodes = (2 * len).saturating_sub(1);
-    let (mut parts, mut boxes) = (try_zeroed(nodes, 1)?, try_zeroed(nodes, 2 * axes)?);
+    let count = (2 * len).saturating_sub(1);
+    let (mut nodes, mut boxes) = (try_zeroed(count, 1)?, try_zeroed(count, 2 * axes)?);
     let mut ids: Vec<u32> = (0..len as u32).checked_collect();
     if len > 0 {
-        let plot =
-            Plot { axes, rows: &mut rows, ids: &mut ids, parts: &mut parts, boxes: &mut boxes };
-        plot.grow(Site { node: 0, parent: 0, start: 0, depth: 0 }, meter)?;
+        let root =
+            Subtree { axes, rows: &mut rows, ids: &mut ids, nodes: &mut nodes, boxes: &mut boxes };
+        root.grow(Position { node: 0, parent: 0, start: 0, depth: 0 }, meter)?;
     }
-    Ok((Outline { ruler: space.ruler(space.metric)?, axes, parts, boxes, ids }, rows))
+    Ok((FlatNodes { ruler: space.ruler(space.metric)?, axes, nodes, boxes, ids }, rows))
 }
 
 /// For each point that equals an earlier one, itself and the first of them.
-pub(super) fn copies(tree: &Outline<'_>) -> Vec<Pair> {
+pub(super) fn copies(tree: &FlatNodes<'_>) -> Vec<Pair> {
     let (mut pairs, mut node) = (Vec::new(), 0);
-    while let Some(part) = tree.parts.get(node) {
-        if part.is_leaf() || !tree.is_point(node) {
+    while let Some(subtree) = tree.nodes.get(node) {
+        if subtree.is_leaf() || !tree.is_point(node) {
             node += 1;
             continue;
         }
-        let later = tree.ids[part.places()].iter().filter(|&&id| id != part.min_id);
-        pairs.checked_extend(later.map(|&id| Pair::new(part.min_id, id)));
-        node += 2 * part.places().len() - 1;
+        let later = tree.ids[subtree.places()].iter().filter(|&&id| id != subtree.min_id);
+        pairs.checked_extend(later.map(|&id| Pair::new(subtree.min_id, id)));
+        node += 2 * subtree.places().len() - 1;
     }
     pairs
 }
 
 /// The points of a subtree, and the room for its nodes.
-struct Plot<'a> {
+struct Subtree<'a> {
     axes: usize,
     rows: &'a mut [f64],
     ids: &'a mut [u32],
-    parts: &'a mut [Part],
+    nodes: &'a mut [FlatNode],
     boxes: &'a mut [f64],
 }
 
 /// Where a subtree is in the tree.
 #[derive(Clone, Copy)]
-struct Site {
+struct Position {
     node: u32,
     parent: u32,
     start: u32,
     depth: usize,
 }
 
-impl Plot<'_> {
+impl Subtree<'_> {
     /// Builds the subtree, and returns its smallest id.
-    fn grow(mut self, site: Site, meter: &Meter<'_>) -> Result<u32> {
+    fn grow(mut self, position: Position, meter: &Meter<'_>) -> Result<u32> {
         let (axes, count) = (self.axes, self.ids.len());
-        let own = self.parts.split_off_first_mut().expect("there is room for each node");
-        let Site { parent, start, .. } = site;
-        *own = Part { start, count: count as u32, right: 0, parent, min_id: self.ids[0] };
+        let own = self.nodes.split_off_first_mut().expect("there is room for each node");
+        let Position { parent, start, .. } = position;
+        *own = FlatNode { start, count: count as u32, right: 0, parent, min_id: self.ids[0] };
         let (axis, lo, hi) = self.fit();
         if count == 1 {
             return Ok(own.min_id);
         }
         let left = if lo == hi {
             count / 2
-        } else if site.depth < FAIR_DEPTH {
+        } else if position.depth < FAIR_DEPTH {
             // Between neighboring numbers, the midpoint may round to the higher.
             let middle = lesser(lo.midpoint(hi), hi.next_down());
             self.partition(|row| row[axis] <= middle)
         } else {
             self.halve(axis)
         };
-        own.right = site.node + 2 * left as u32;
+        own.right = position.node + 2 * left as u32;
 
         let (rows, ids) = (self.rows.split_at_mut(left * axes), self.ids.split_at_mut(left));
-        let parts = self.parts.split_at_mut(2 * left - 1);
+        let nodes = self.nodes.split_at_mut(2 * left - 1);
         let boxes = self.boxes[2 * axes..].split_at_mut(2 * axes * (2 * left - 1));
-        let first = Plot { axes, rows: rows.0, ids: ids.0, parts: parts.0, boxes: boxes.0 };
-        let second = Plot { axes, rows: rows.1, ids: ids.1, parts: parts.1, boxes: boxes.1 };
-        let below = |node, start| Site { node, parent: site.node, start, depth: site.depth + 1 };
-        let sites = (below(site.node + 1, start), below(own.right, start + left as u32));
+        let first = Subtree { axes, rows: rows.0, ids: ids.0, nodes: nodes.0, boxes: boxes.0 };
+        let second = Subtree { axes, rows: rows.1, ids: ids.1, nodes: nodes.1, boxes: boxes.1 };
+        let below = |node, start| Position {
+            node,
+            parent: position.node,
+            start,
+            depth: position.depth + 1,
+        };
+        let positions = (below(position.node + 1, start), below(own.right, start + left as u32));
         own.min_id = if count <= GRAIN {
-            first.grow(sites.0, meter)?.min(second.grow(sites.1, meter)?)
+            first.grow(positions.0, meter)?.min(second.grow(positions.1, meter)?)
         } else {
             meter.advance([left, count - left].into_iter().filter(|&side| side <= GRAIN).sum())?;
-            let ids = parallel::join(|| first.grow(sites.0, meter), || second.grow(sites.1, meter));
+            let ids = parallel::join(
+                || first.grow(positions.0, meter),
+                || second.grow(positions.1, meter),
+            );
             ids.0?.min(ids.1?)
         };
         Ok(own.min_id)

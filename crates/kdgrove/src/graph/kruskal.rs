@@ -8,11 +8,11 @@
 
 use std::sync::Mutex;
 
-use super::decomposition::{Decomposition, Pulse, Rule, Verdict};
+use super::decomposition::{CancelCheck, Decomposition, Rule, Verdict};
 use super::edge::Edge;
 use super::fair_split::{copies, fair_split};
-use super::outline::{MIXED, Outline, common};
-use super::sets::Sets;
+use super::flat_nodes::{FlatNodes, MIXED, common};
+use super::union_find::UnionFind;
 use super::{GRAIN, Options};
 use crate::error::Result;
 use crate::memory::{CheckedCollect, CheckedVec};
@@ -21,7 +21,7 @@ use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 
-/// The edges that a thread gathers before it hands them in.
+/// The edges that a thread gathers before it adds them to the shared list.
 const BATCH: usize = 1 << 14;
 
 /// The edges of the tree in order, unless distinct points are so close that their key rounds to
@@ -33,8 +33,8 @@ pub(super) fn span(
 ) -> Result<Option<Vec<Edge>>> {
     let (len, hook) = (points.len(), options.stage(0..10));
     let tree = fair_split(Options::rows(points, space)?, space, &Meter::new(Some(&hook), len))?.0;
-    let widths = parallel::tabulate(tree.parts.len(), GRAIN, |at| tree.far(at, at));
-    let sets = Sets::new(len);
+    let widths = parallel::tabulate(tree.nodes.len(), GRAIN, |at| tree.far(at, at));
+    let sets = UnionFind::new(len);
     let join = |edge: &Edge| sets.join(edge.pair.ids()[0], edge.pair.ids()[1]);
     let zeros = copies(&tree).into_iter().map(|pair| Edge::new(0.0, pair.ids()[0], pair.ids()[1]));
     let mut edges: Vec<Edge> = zeros.filter(join).checked_collect();
@@ -48,9 +48,9 @@ pub(super) fn span(
         // The round closes every gap up to its limit, so with the median the rounds are few.
         let half = (gaps.len() - 1) / 2;
         let limit = gaps.select_nth_unstable(half).1.key();
-        let mut labels = parallel::tabulate(tree.parts.len(), GRAIN, |node| {
-            let part = &tree.parts[node];
-            if part.is_leaf() { sets.find(part.min_id) } else { MIXED }
+        let mut labels = parallel::tabulate(tree.nodes.len(), GRAIN, |node| {
+            let subtree = &tree.nodes[node];
+            if subtree.is_leaf() { sets.find(subtree.min_id) } else { MIXED }
         });
         tree.fold_up(&mut labels, common);
 
@@ -68,8 +68,8 @@ pub(super) fn span(
 }
 
 /// The edges between points in consecutive places.
-fn path(tree: &Outline<'_>) -> Vec<Edge> {
-    let leaves = (0..tree.parts.len()).filter(|&at| tree.parts[at].is_leaf()).checked_collect();
+fn path(tree: &FlatNodes<'_>) -> Vec<Edge> {
+    let leaves = (0..tree.nodes.len()).filter(|&at| tree.nodes[at].is_leaf()).checked_collect();
     parallel::tabulate(leaves.len().saturating_sub(1), GRAIN, |at| {
         least_edge(tree, leaves[at], leaves[at + 1])
     })
@@ -77,13 +77,13 @@ fn path(tree: &Outline<'_>) -> Vec<Edge> {
 
 /// A lower bound on the edges between two subtrees. Between copies of two points, it is the least.
 #[inline]
-fn least_edge(tree: &Outline<'_>, a: usize, b: usize) -> Edge {
-    Edge::new(tree.near(tree.corners(a), b), tree.parts[a].min_id, tree.parts[b].min_id)
+fn least_edge(tree: &FlatNodes<'_>, a: usize, b: usize) -> Edge {
+    Edge::new(tree.near(tree.corners(a), b), tree.nodes[a].min_id, tree.nodes[b].min_id)
 }
 
 /// Keeps the separated pairs that may join two components by a key of at most `limit`.
 struct Round<'a> {
-    tree: &'a Outline<'a>,
+    tree: &'a FlatNodes<'a>,
     /// An upper bound on the keys inside each node.
     widths: &'a [f64],
     /// The component of each node, or [`MIXED`].
@@ -118,17 +118,17 @@ impl Round<'_> {
         if self.widths[a] < self.widths[b] { b } else { a }
     }
 
-    /// Edges among which are all that the tree has up to the limit, in memory linear in the points.
-    fn candidates(&self, sets: &Sets, hook: &Hook<'_>) -> Result<Vec<Edge>> {
+    /// A superset of the tree's edges up to the limit, in memory linear in the points.
+    fn candidates(&self, sets: &UnionFind, hook: &Hook<'_>) -> Result<Vec<Edge>> {
         let (pairs, all) = (Decomposition::new(self.tree, self), Mutex::new(Vec::new()));
         let meter = Meter::new(Some(hook), pairs.tasks.len());
-        let hand_in = |batch: &mut Vec<Edge>| {
+        let flush = |batch: &mut Vec<Edge>| {
             // Nothing under this lock may fork: a waiting thread could take up a task that locks it.
             let mut all = parallel::lock(&all);
             all.checked_extend(batch.drain(..));
             if all.len() > 4 * self.tree.len() {
                 // What closes a cycle among these edges would close it among more.
-                let trial = Sets::new(self.tree.len());
+                let trial = UnionFind::new(self.tree.len());
                 all.sort_unstable();
                 all.retain(|edge| {
                     let [a, b] = edge.pair.ids().map(|id| sets.find(id));
@@ -138,16 +138,16 @@ impl Round<'_> {
         };
         parallel::try_for_each(&pairs.tasks, |&task| {
             let mut batch = Vec::new();
-            pairs.run(task, &meter, |a, b, pulse| {
+            pairs.run(task, &meter, |a, b, check| {
                 let mut best = Edge::after(self.limit);
-                self.closest([a, b], least_edge(self.tree, a, b), &mut best, pulse)?;
+                self.closest([a, b], least_edge(self.tree, a, b), &mut best, check)?;
                 batch.checked_extend((best < Edge::after(self.limit)).then_some(best));
                 if batch.len() == BATCH {
-                    hand_in(&mut batch);
+                    flush(&mut batch);
                 }
                 Ok(())
             })?;
-            hand_in(&mut batch);
+            flush(&mut batch);
             Ok(())
         })?;
         Ok(std::mem::take(&mut parallel::lock(&all)))
@@ -159,18 +159,18 @@ impl Round<'_> {
         [a, b]: [usize; 2],
         least: Edge,
         best: &mut Edge,
-        pulse: &mut Pulse<'_>,
+        check: &mut CancelCheck<'_>,
     ) -> Result<()> {
         let wider = self.wider(a, b);
         if least >= *best || self.widths[wider] == 0.0 {
             *best = least.min(*best);
             return Ok(());
         }
-        pulse.beat()?;
+        check.step()?;
         let (tree, other) = (self.tree, a + b - wider);
         for (side, near) in tree.nearer_first(tree.corners(other), wider) {
-            let least = Edge::new(near, tree.parts[side].min_id, tree.parts[other].min_id);
-            self.closest([side, other], least, best, pulse)?;
+            let least = Edge::new(near, tree.nodes[side].min_id, tree.nodes[other].min_id);
+            self.closest([side, other], least, best, check)?;
         }
         Ok(())
     }

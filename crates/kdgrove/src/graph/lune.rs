@@ -5,8 +5,8 @@
 //! through that end if `|u|² <= beta · u·d`. Points are tested exactly; boxes are only ruled out by
 //! a margin that rounding cannot close.
 
-use super::atlas::{Atlas, Contacts};
-use super::outline::Corners;
+use super::flat_nodes::Corners;
+use super::flat_tree::{FlatTree, NearMasks};
 use super::{MARGIN, sum_of_squares};
 use crate::geometry::exact::sign;
 use crate::kernel::{greater, lesser, ones};
@@ -37,24 +37,24 @@ impl Lune {
         point != a && point != b && in_disc(a, b) && in_disc(b, a)
     }
 
-    /// Whether it holds no point of `atlas`, in which its first end has the place `start`.
-    pub(super) fn is_empty(&self, atlas: &Atlas<'_>, start: u32, contacts: &mut Contacts) -> bool {
+    /// Whether it holds no point of `flat`, in which its first end has the place `start`.
+    pub(super) fn is_empty(&self, flat: &FlatTree<'_>, start: u32, masks: &mut NearMasks) -> bool {
         let [a, b] = &self.ends;
         // The farthest part from one end is the other end, or else the tips.
         let reach =
             (sum_of_squares(a, b) + f64::MIN_POSITIVE) * greater(self.beta / 2.0, 1.0) * MARGIN;
-        let home = atlas.leaves
-            [atlas.leaves.partition_point(|&leaf| atlas.parts[leaf].start <= start) - 1];
-        let (at, mut empty) = ((start - atlas.parts[home].start) as usize, true);
-        atlas.explore(home, (a, a), |node, near| {
-            if near > reach || !empty || node != home && self.misses(atlas.corners(node)) {
+        let home =
+            flat.leaves[flat.leaves.partition_point(|&leaf| flat.nodes[leaf].start <= start) - 1];
+        let (at, mut empty) = ((start - flat.nodes[home].start) as usize, true);
+        flat.explore(home, (a, a), |node, near| {
+            if near > reach || !empty || node != home && self.misses(flat.corners(node)) {
                 return false;
             }
-            let part = &atlas.parts[node];
-            if part.is_leaf() && atlas.touch((home, 1 << at), node, reach, contacts) != 0 {
+            let subtree = &flat.nodes[node];
+            if subtree.is_leaf() && flat.find_near((home, 1 << at), node, reach, masks) != 0 {
                 let point =
-                    |other| [0, 1].map(|axis| atlas.value(axis, part.start as usize + other));
-                empty = !ones(contacts.rows[at]).any(|other| self.holds(point(other)));
+                    |other| [0, 1].map(|axis| flat.value(axis, subtree.start as usize + other));
+                empty = !ones(masks.rows[at]).any(|other| self.holds(point(other)));
             }
             true
         });

@@ -11,20 +11,20 @@
 //! same names say more. All run on the current `rayon` pool, take fewer than 2^31 points, and give
 //! the same result for any number of threads and any processor.
 
-pub(crate) mod atlas;
 pub(crate) mod boruvka;
 mod decomposition;
 pub(crate) mod edge;
 mod fair_split;
+pub(crate) mod flat_nodes;
+pub(crate) mod flat_tree;
 mod knn;
 mod kruskal;
 mod lune;
 mod options;
-pub(crate) mod outline;
 mod planar;
-pub(crate) mod sets;
 mod spanner;
 mod spanning;
+pub(crate) mod union_find;
 mod wspd;
 
 pub use knn::KnnMode;

@@ -4,8 +4,8 @@
 //! two corners across from it can be in that disc. A wider lune can hold any point, so the edges
 //! that those corners leave are then checked against a tree.
 
-use super::atlas::{Atlas, Contacts};
 use super::edge::Pair;
+use super::flat_tree::{FlatTree, NearMasks};
 use super::lune::Lune;
 use super::{Graph, Options};
 use crate::error::{Error, Result};
@@ -63,12 +63,12 @@ impl Options<'_> {
             return Err(Error::Dimension { argument: "points", expected: 2, found: space.dim });
         }
         let rows = Self::rows(points, &space)?;
-        let sites: &[[f64; 2]] = rows.as_chunks().0;
-        let lune = |ends: [u32; 2], beta| Lune::new(ends.map(|id| sites[id as usize]), beta);
+        let coordinates: &[[f64; 2]] = rows.as_chunks().0;
+        let lune = |ends: [u32; 2], beta| Lune::new(ends.map(|id| coordinates[id as usize]), beta);
 
-        let mesh = Mesh::new(sites, Some(&self.stage(0..70)))?;
+        let mesh = Mesh::new(coordinates, Some(&self.stage(0..70)))?;
         let mut pairs = mesh.edges(|edge| {
-            let mut apexes = edge.apexes.iter().flatten().map(|&id| sites[id as usize]);
+            let mut apexes = edge.apexes.iter().flatten().map(|&id| coordinates[id as usize]);
             let is_empty = |beta| !apexes.any(|apex| lune(edge.ends, beta).holds(apex));
             beta.is_none_or(is_empty).then(|| Pair::new(edge.ends[0], edge.ends[1]))
         });
@@ -76,19 +76,19 @@ impl Options<'_> {
         drop(mesh);
 
         if let Some(beta) = beta.filter(|&beta| beta > 1.0) {
-            let atlas = Atlas::new(&self.tree(points, 70..75)?, &space)?;
-            let (places, hook) = (atlas.places()?, self.stage(75..95));
+            let flat = FlatTree::new(&self.tree(points, 70..75)?, &space)?;
+            let (places, hook) = (flat.places()?, self.stage(75..95));
             let meter = Meter::new(Some(&hook), pairs.len());
-            let sift = |pairs: &[Pair]| -> Result<Vec<Pair>> {
-                let mut contacts = Contacts::new(&atlas);
+            let keep_empty = |pairs: &[Pair]| -> Result<Vec<Pair>> {
+                let mut masks = NearMasks::new(&flat);
                 let is_empty = |pair: &Pair| {
                     let start = places[pair.ids()[0] as usize];
-                    lune(pair.ids(), beta).is_empty(&atlas, start, &mut contacts)
+                    lune(pair.ids(), beta).is_empty(&flat, start, &mut masks)
                 };
                 meter.advance(pairs.len())?;
                 Ok(pairs.iter().copied().filter(is_empty).checked_collect())
             };
-            pairs = parallel::concat(parallel::try_map(pairs.chunks(GRAIN), sift)?);
+            pairs = parallel::concat(parallel::try_map(pairs.chunks(GRAIN), keep_empty)?);
         }
         pairs.checked_extend(copies.into_iter().map(|[first, copy]| Pair::new(first, copy)));
         Graph::of_pairs(&rows, 2, pairs)

@@ -1,15 +1,16 @@
 //! A t-spanner: one edge for each pair of a well-separated decomposition (Callahan and Kosaraju,
 //! "Faster Algorithms for Some Geometric Graph Problems in Higher Dimensions", 1993).
 //!
-//! The edge joins the *hubs* of two sets. By induction on distance, a point reaches its hub within
-//! `t` times the set's reach. So a pair is separated enough once `t` times both reaches and the edge
-//! make no more than `t` times the least distance between the sets. With hubs near the centers,
-//! that takes several times fewer edges than the classic separation of `4 (t + 1) / (t - 1)`.
+//! The edge joins the *hubs* of two sets, which are their representative points. By induction on
+//! distance, a point reaches its hub within `t` times the set's reach. So a pair is separated
+//! enough once `t` times both reaches and the edge make no more than `t` times the least distance
+//! between the sets. With hubs near the centers, that takes several times fewer edges than the
+//! classic separation of `4 (t + 1) / (t - 1)`.
 
 use super::decomposition::{Decomposition, Rule, Verdict};
 use super::edge::Pair;
 use super::fair_split::{copies, fair_split};
-use super::outline::Outline;
+use super::flat_nodes::FlatNodes;
 use super::{Graph, MARGIN, Options, sum_of_squares};
 use crate::error::{Error, Result};
 use crate::kernel::greater;
@@ -47,8 +48,8 @@ impl Options<'_> {
             &space,
             &Meter::new(Some(&hook), points.len()),
         )?;
-        let mut rule = Detours { tree: &tree, rows, hubs: Vec::new(), stretch };
-        let mut hubs = zeroed(tree.parts.len());
+        let mut rule = StretchRule { tree: &tree, rows, hubs: Vec::new(), stretch };
+        let mut hubs = zeroed(tree.nodes.len());
         parallel::fill_chunks(&mut hubs, GRAIN, |first, hubs| {
             let mut center = Vec::new();
             (first..).zip(hubs).for_each(|(node, hub)| *hub = rule.hub(node, &mut center));
@@ -73,15 +74,15 @@ struct Hub {
 }
 
 /// Keeps the pairs for which the way through the hubs is short enough.
-struct Detours<'a> {
-    tree: &'a Outline<'a>,
+struct StretchRule<'a> {
+    tree: &'a FlatNodes<'a>,
     /// The points by place.
     rows: Vec<f64>,
     hubs: Vec<Hub>,
     stretch: f64,
 }
 
-impl Detours<'_> {
+impl StretchRule<'_> {
     #[inline(always)]
     fn point(&self, place: usize) -> &[f64] {
         &self.rows[place * self.tree.axes..][..self.tree.axes]
@@ -89,7 +90,7 @@ impl Detours<'_> {
 
     /// The point nearest to the center of the box. Ties go by id, so it is never a later copy.
     fn hub(&self, node: usize, center: &mut Vec<f64>) -> Hub {
-        let ((lo, hi), places) = (self.tree.corners(node), self.tree.parts[node].places());
+        let ((lo, hi), places) = (self.tree.corners(node), self.tree.nodes[node].places());
         center.clear();
         center.extend(lo.iter().zip(hi).map(|(lo, &hi)| lo.midpoint(hi)));
         let order =
@@ -100,7 +101,7 @@ impl Detours<'_> {
     }
 }
 
-impl Rule for Detours<'_> {
+impl Rule for StretchRule<'_> {
     fn skips(&self, node: usize) -> bool {
         self.hubs[node].reach == 0.0 && self.tree.is_point(node)
     }

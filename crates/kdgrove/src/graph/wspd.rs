@@ -2,7 +2,7 @@
 
 use super::decomposition::{Decomposition, Rule, Verdict};
 use super::fair_split::fair_split;
-use super::outline::Outline;
+use super::flat_nodes::FlatNodes;
 use super::{GRAIN, MARGIN, Options, sum_of_squares};
 use crate::error::{Error, Result};
 use crate::memory::{self, CheckedCollect};
@@ -80,20 +80,20 @@ impl Options<'_> {
             let (lo, hi) = tree.corners(node);
             sum_of_squares(lo, hi).sqrt()
         };
-        let diagonals = parallel::tabulate(tree.parts.len(), GRAIN, diagonal);
+        let diagonals = parallel::tabulate(tree.nodes.len(), GRAIN, diagonal);
         let rule = Balls { tree: &tree, diagonals, factor: (separation + 2.0) * MARGIN };
         let pair = |a, b| [a as u32, b as u32];
         Ok(Wspd {
             pairs: Decomposition::new(&tree, &rule).collect(&self.stage(20..100), pair, &[])?,
             ids: tree.ids.iter().map(|&id| id.into()).checked_collect(),
-            sets: tree.parts.iter().map(|part| [part.start, part.count]).checked_collect(),
+            sets: tree.nodes.iter().map(|subtree| [subtree.start, subtree.count]).checked_collect(),
         })
     }
 }
 
 /// Keeps the pairs whose boxes have circumscribed balls that are well separated.
 struct Balls<'a> {
-    tree: &'a Outline<'a>,
+    tree: &'a FlatNodes<'a>,
     diagonals: Vec<f64>,
     /// The radii that must lie between the centers.
     factor: f64,

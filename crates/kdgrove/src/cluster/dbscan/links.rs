@@ -6,9 +6,9 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use crate::error::Result;
-use crate::graph::atlas::{Atlas, Contacts};
-use crate::graph::outline::MIXED;
-use crate::graph::sets::Sets;
+use crate::graph::flat_nodes::MIXED;
+use crate::graph::flat_tree::{FlatTree, NearMasks};
+use crate::graph::union_find::UnionFind;
 use crate::kernel::ones;
 use crate::memory::CheckedCollect;
 use crate::parallel;
@@ -22,24 +22,24 @@ const GRAIN: u32 = 2048;
 
 /// The sets of the places that are marked in `cores`, joined where their key is at most `key`.
 pub(super) fn connect(
-    atlas: &Atlas<'_>,
+    flat: &FlatTree<'_>,
     cores: &[u64],
     key: f64,
     meter: &Meter<'_>,
-) -> Result<Sets> {
-    let states = atlas.parts.iter().map(|_| AtomicU32::new(MIXED)).checked_collect();
-    let linker = Linker { atlas, cores, key, sets: Sets::new(atlas.len()), states, meter };
-    if atlas.len() > 0 {
-        linker.connect(0, &mut Contacts::new(atlas))?;
+) -> Result<UnionFind> {
+    let states = flat.nodes.iter().map(|_| AtomicU32::new(MIXED)).checked_collect();
+    let linker = Linker { flat, cores, key, sets: UnionFind::new(flat.len()), states, meter };
+    if flat.len() > 0 {
+        linker.connect(0, &mut NearMasks::new(flat))?;
     }
     Ok(linker.sets)
 }
 
 struct Linker<'a> {
-    atlas: &'a Atlas<'a>,
+    flat: &'a FlatTree<'a>,
     cores: &'a [u64],
     key: f64,
-    sets: Sets,
+    sets: UnionFind,
     /// For each node, a place that all its core points are joined to, or [`EMPTY`], or [`MIXED`]
     /// while none is known. Sets only grow, so a state that is out of date costs nothing but time.
     states: Vec<AtomicU32>,
@@ -56,43 +56,43 @@ impl Linker<'_> {
         &self,
         large: bool,
         sides: [T; 2],
-        contacts: &mut Contacts,
-        work: impl Fn(T, &mut Contacts) -> Result<()> + Sync,
+        masks: &mut NearMasks,
+        work: impl Fn(T, &mut NearMasks) -> Result<()> + Sync,
     ) -> Result<()> {
         if !large {
-            return sides.into_iter().try_for_each(|side| work(side, contacts));
+            return sides.into_iter().try_for_each(|side| work(side, masks));
         }
         self.meter.advance(0)?;
-        let second = || work(sides[1], &mut Contacts::new(self.atlas));
-        let (first, second) = parallel::join(|| work(sides[0], contacts), second);
+        let second = || work(sides[1], &mut NearMasks::new(self.flat));
+        let (first, second) = parallel::join(|| work(sides[0], masks), second);
         first.and(second)
     }
 
     /// Makes all links inside `node`.
-    fn connect(&self, node: usize, contacts: &mut Contacts) -> Result<()> {
-        let (atlas, part) = (self.atlas, &self.atlas.parts[node]);
-        if part.is_leaf() {
-            self.connect_leaf(node, contacts);
+    fn connect(&self, node: usize, masks: &mut NearMasks) -> Result<()> {
+        let (flat, subtree) = (self.flat, &self.flat.nodes[node]);
+        if subtree.is_leaf() {
+            self.connect_leaf(node, masks);
             self.meter.advance(1)?;
         } else {
-            let [left, right] = atlas.children(node);
-            let connect = |side, contacts: &mut Contacts| self.connect(side, contacts);
-            self.both(part.count > GRAIN, [left, right], contacts, connect)?;
-            self.link([left, right], atlas.near(atlas.corners(left), right), contacts)?;
+            let [left, right] = flat.children(node);
+            let connect = |side, masks: &mut NearMasks| self.connect(side, masks);
+            self.both(subtree.count > GRAIN, [left, right], masks, connect)?;
+            self.link([left, right], flat.near(flat.corners(left), right), masks)?;
         }
         self.settle(node);
         Ok(())
     }
 
-    /// Floods each set of the leaf through the masks, so that a point is joined only once.
-    fn connect_leaf(&self, leaf: usize, contacts: &mut Contacts) {
-        let (start, mut dry) = (self.atlas.parts[leaf].start, self.cores[leaf]);
-        self.atlas.touch((leaf, dry), leaf, self.key, contacts);
-        while let Some(seed) = ones(dry).next() {
+    /// Searches the leaf breadth first through the masks, so that a point is joined only once.
+    fn connect_leaf(&self, leaf: usize, masks: &mut NearMasks) {
+        let (start, mut unvisited) = (self.flat.nodes[leaf].start, self.cores[leaf]);
+        self.flat.find_near((leaf, unvisited), leaf, self.key, masks);
+        while let Some(seed) = ones(unvisited).next() {
             let mut front = 1 << seed;
             while front != 0 {
-                dry &= !front;
-                front = dry & ones(front).fold(0, |reached, at| reached | contacts.rows[at]);
+                unvisited &= !front;
+                front = unvisited & ones(front).fold(0, |reached, at| reached | masks.rows[at]);
                 ones(front)
                     .for_each(|at| _ = self.sets.join(start + seed as u32, start + at as u32));
             }
@@ -100,36 +100,36 @@ impl Linker<'_> {
     }
 
     /// Makes all links between two subtrees, whose key is at least `near`.
-    fn link(&self, [a, b]: [usize; 2], near: f64, contacts: &mut Contacts) -> Result<()> {
+    fn link(&self, [a, b]: [usize; 2], near: f64, masks: &mut NearMasks) -> Result<()> {
         if near > self.key {
             return Ok(());
         }
-        let (atlas, states) = (self.atlas, [self.state(a), self.state(b)]);
+        let (flat, states) = (self.flat, [self.state(a), self.state(b)]);
         if states.contains(&EMPTY)
             || !states.contains(&MIXED) && self.sets.are_joined(states[0], states[1])
         {
             return Ok(());
         }
-        let size = |node: usize| (!atlas.parts[node].is_leaf(), atlas.parts[node].count);
+        let size = |node: usize| (!flat.nodes[node].is_leaf(), flat.nodes[node].count);
         let (larger, other) = if size(a) < size(b) { (b, a) } else { (a, b) };
-        if atlas.parts[larger].is_leaf() {
-            self.link_leaves(a, b, contacts);
+        if flat.nodes[larger].is_leaf() {
+            self.link_leaves(a, b, masks);
             return Ok(());
         }
-        let sides = atlas.nearer_first(atlas.corners(other), larger);
-        self.both(atlas.parts[larger].count > GRAIN, sides, contacts, |(side, near), contacts| {
-            self.link([side, other], near, contacts)
+        let sides = flat.nearer_first(flat.corners(other), larger);
+        self.both(flat.nodes[larger].count > GRAIN, sides, masks, |(side, near), masks| {
+            self.link([side, other], near, masks)
         })
     }
 
-    fn link_leaves(&self, a: usize, b: usize, contacts: &mut Contacts) {
+    fn link_leaves(&self, a: usize, b: usize, masks: &mut NearMasks) {
         // Of a leaf that is one set, any one point stands for all.
         let (a, b) = if self.state(b) == MIXED { (b, a) } else { (a, b) };
         let (starts, whole) =
-            ([a, b].map(|leaf| self.atlas.parts[leaf].start), self.state(b) != MIXED);
+            ([a, b].map(|leaf| self.flat.nodes[leaf].start), self.state(b) != MIXED);
         let mut changed = false;
-        for at in ones(self.atlas.touch((a, self.cores[a]), b, self.key, contacts)) {
-            let others = ones(contacts.rows[at] & self.cores[b]);
+        for at in ones(self.flat.find_near((a, self.cores[a]), b, self.key, masks)) {
+            let others = ones(masks.rows[at] & self.cores[b]);
             for other in others.take(if whole { 1 } else { usize::MAX }) {
                 changed |= self.sets.join(starts[0] + at as u32, starts[1] + other as u32);
             }
@@ -142,7 +142,7 @@ impl Linker<'_> {
 
     /// Brings the state of `node` up to date, and returns it.
     fn settle(&self, node: usize) -> u32 {
-        let part = &self.atlas.parts[node];
+        let subtree = &self.flat.nodes[node];
         if self.state(node) != MIXED {
             return self.state(node);
         }
@@ -151,10 +151,10 @@ impl Linker<'_> {
             (EMPTY, only) | (only, EMPTY) => Some(only),
             _ => self.sets.are_joined(state, other).then_some(state),
         };
-        let state = if part.is_leaf() {
-            ones(self.cores[node]).map(|at| part.start + at as u32).try_fold(EMPTY, add)
+        let state = if subtree.is_leaf() {
+            ones(self.cores[node]).map(|at| subtree.start + at as u32).try_fold(EMPTY, add)
         } else {
-            let [left, right] = self.atlas.children(node);
+            let [left, right] = self.flat.children(node);
             add(self.settle(left), self.settle(right))
         };
         state.inspect(|&state| self.states[node].store(state, Relaxed)).unwrap_or(MIXED)

@@ -10,7 +10,7 @@ mod links;
 use super::{NOISE, check_at_least, count_named, renumber};
 use crate::SpatialIndex;
 use crate::error::{Error, Result};
-use crate::graph::atlas::Atlas;
+use crate::graph::flat_tree::FlatTree;
 use crate::graph::{GRAIN, Options};
 use crate::kernel::ones;
 use crate::memory::{self, CheckedCollect, filled, with_capacity};
@@ -18,7 +18,7 @@ use crate::parallel;
 use crate::points::{Points, typed};
 use crate::progress::Meter;
 use crate::search::{Neighbors, check_distance};
-use cores::Quorum;
+use cores::CoreTest;
 
 /// The result of DBSCAN, by id.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -76,19 +76,19 @@ impl Options<'_> {
         let (space, eps) = (self.space(points)?, check_distance("eps", eps)?);
         check_at_least("min_samples", min_samples, 1)?;
         weights.map_or(Ok(()), |weights| check_weights(weights, points.len()))?;
-        let atlas = Atlas::new(&self.tree(points, 0..15)?, &space)?;
-        let (key, hooks) = (atlas.ruler.key_within(eps), [15..45, 45..75].map(|at| self.stage(at)));
-        let meters = hooks.each_ref().map(|hook| Meter::new(Some(hook), atlas.leaves.len()));
-        let cores = Quorum::new(&atlas, key, min_samples, weights).cores(&meters[0])?;
-        let sets = links::connect(&atlas, &cores, key, &meters[1])?;
+        let flat = FlatTree::new(&self.tree(points, 0..15)?, &space)?;
+        let (key, hooks) = (flat.ruler.key_within(eps), [15..45, 45..75].map(|at| self.stage(at)));
+        let meters = hooks.each_ref().map(|hook| Meter::new(Some(hook), flat.leaves.len()));
+        let cores = CoreTest::new(&flat, key, min_samples, weights).cores(&meters[0])?;
+        let sets = links::connect(&flat, &cores, key, &meters[1])?;
 
         let mut labels = filled(points.len(), NOISE);
-        for &leaf in &atlas.leaves {
-            for place in ones(cores[leaf]).map(|at| atlas.parts[leaf].start + at as u32) {
-                labels[atlas.ids[place as usize] as usize] = sets.find(place).into();
+        for &leaf in &flat.leaves {
+            for place in ones(cores[leaf]).map(|at| flat.nodes[leaf].start + at as u32) {
+                labels[flat.ids[place as usize] as usize] = sets.find(place).into();
             }
         }
-        drop((atlas, sets));
+        drop((flat, sets));
         let core = parallel::tabulate(labels.len(), GRAIN, |id| labels[id] != NOISE);
         self.attach_borders(points, &core, eps, &mut labels)?;
         let clusters = count_named(&renumber(&mut labels, points.len()));

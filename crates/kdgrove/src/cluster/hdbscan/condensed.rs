@@ -42,7 +42,7 @@ pub(super) struct Exit {
 pub(super) struct Condensed {
     /// Parents come before their children, and the root is the first.
     pub(super) clusters: Vec<Cluster>,
-    /// For each merge, the cluster and the merge of the exit of points that enter the hierarchy there.
+    /// For each merge, where the points whose first merge it is exit: a cluster and a merge.
     exits: Vec<[u32; 2]>,
 }
 

@@ -7,7 +7,7 @@ use crate::cluster::check_at_least;
 use crate::error::Result;
 use crate::graph::boruvka::{Spanning, span};
 use crate::graph::edge::Edge;
-use crate::graph::sets::Sets;
+use crate::graph::union_find::UnionFind;
 use crate::graph::{GRAIN, Graph, Options};
 use crate::kernel::memory::prefetch_line;
 use crate::memory::{self, CheckedCollect, filled, try_zeroed};
@@ -112,13 +112,13 @@ impl Hierarchy {
 
 /// The merges that the edges of `tree` make, and the first merge of each point.
 fn link(tree: &Graph) -> Result<(Vec<Merge>, Vec<u32>)> {
-    /// The edges come in no order of memory, so their ends are asked for this far ahead.
+    /// The ends of edges are scattered in memory, so they are prefetched this many edges ahead.
     const AHEAD: usize = 16;
     let (mut merges, mut entries): (Vec<Merge>, Vec<u32>) =
         (try_zeroed(tree.edges.len(), 1)?, try_zeroed(tree.vertex_count, 1)?);
     // For the root of each set, its last merge and its size, which is 0 for a lone point.
     let (sets, mut groups) =
-        (Sets::new(tree.vertex_count), try_zeroed::<[u32; 2]>(tree.vertex_count, 1)?);
+        (UnionFind::new(tree.vertex_count), try_zeroed::<[u32; 2]>(tree.vertex_count, 1)?);
     for (merge, ends) in tree.edges.iter().enumerate() {
         for &id in tree.edges.get(merge + AHEAD).into_iter().flatten() {
             sets.prefetch(id as u32);

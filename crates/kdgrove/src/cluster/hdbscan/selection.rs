@@ -75,21 +75,21 @@ impl Selection {
         let is_sound =
             |root: &Cluster| root.sizes[0] >= self.min_cluster_size && root.death.is_finite();
         if !clusters.first().is_some_and(is_sound) {
-            return Choice { homes: filled(clusters.len(), None) };
+            return Choice { enclosing: filled(clusters.len(), None) };
         }
         let mut chosen = match self.method {
             SelectionMethod::ExcessOfMass => self.most_stable(clusters),
             SelectionMethod::Leaf => leaves(clusters),
         };
         self.undo_fine_splits(clusters, &mut chosen);
-        let mut homes: Vec<Option<Home>> = filled(clusters.len(), None);
+        let mut enclosing: Vec<Option<Chosen>> = filled(clusters.len(), None);
         for (number, &Cluster { parent, birth, death, .. }) in clusters.iter().enumerate() {
             let root_reach = if self.epsilon > 0.0 { self.epsilon } else { death };
             let reach = if number == ROOT { root_reach } else { birth };
-            homes[number] =
-                homes[parent].or(chosen[number].then_some(Home { number, reach, death }));
+            enclosing[number] =
+                enclosing[parent].or(chosen[number].then_some(Chosen { number, reach, death }));
         }
-        Choice { homes }
+        Choice { enclosing }
     }
 
     /// Marks each cluster that is at least as stable as the best choice among its descendants.
@@ -131,11 +131,11 @@ fn leaves(clusters: &[Cluster]) -> Vec<bool> {
 /// For each cluster of the condensed tree, the chosen one that it is or lies in, if any.
 #[derive(Clone)]
 pub(super) struct Choice {
-    homes: Vec<Option<Home>>,
+    enclosing: Vec<Option<Chosen>>,
 }
 
 #[derive(Clone, Copy)]
-struct Home {
+struct Chosen {
     number: usize,
     /// Its members leave at this distance or below.
     reach: f64,
@@ -146,8 +146,8 @@ impl Choice {
     /// The number of the chosen cluster of a point, or [`NOISE`], and its probability.
     #[inline]
     pub(super) fn place(&self, Exit { cluster, distance }: Exit) -> (i64, f64) {
-        match self.homes[cluster] {
-            Some(Home { number, reach, death }) if distance <= reach => {
+        match self.enclosing[cluster] {
+            Some(Chosen { number, reach, death }) if distance <= reach => {
                 (number as i64, if distance <= death { 1.0 } else { death / distance })
             }
             _ => (NOISE, 0.0),

@@ -16,7 +16,7 @@ use crate::memory::CheckedCollect;
 use crate::points::{Points, Typed, check_dim, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, Ids, Rows};
-use scan::Site;
+use scan::Point;
 use support::Support;
 
 /// A smallest enclosing ball.
@@ -59,11 +59,11 @@ pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Ball> {
     let mut support = match method {
         BallMethod::Sampling => by_samples(&rows, meter)?,
         BallMethod::Welzl => Support::of(welzl::support(&rows, meter)?, meter)?,
-        _ => head_start.unwrap_or_else(|| Support::new(Site::of(&rows, 0))),
+        _ => head_start.unwrap_or_else(|| Support::new(Point::of(&rows, 0))),
     };
     let mut ball = by_orthants(&rows, &mut support, meter)?;
     if method == BallMethod::Sampling {
-        ball.support = scan::first_copies(&rows, support.sites());
+        ball.support = scan::first_copies(&rows, support.points());
     }
     Ok(ball)
 }
@@ -73,7 +73,7 @@ fn by_orthants(rows: &AnyRows<'_>, support: &mut Support, meter: &Meter<'_>) -> 
     loop {
         let (center, outliers, key) = scan::outliers(rows, support, meter)?;
         if !support.enclose(outliers, meter)? {
-            let mut ids: Vec<_> = support.sites().map(|site| site.id).collect();
+            let mut ids: Vec<_> = support.points().map(|member| member.id).collect();
             ids.sort_unstable();
             return Ok(Ball { center, radius: key.sqrt(), support: ids });
         }
@@ -82,7 +82,7 @@ fn by_orthants(rows: &AnyRows<'_>, support: &mut Support, meter: &Meter<'_>) -> 
 
 /// Scans one sample after another, until one has no outlier or they add up to all the points.
 fn by_samples(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Support> {
-    let (mut support, len) = (Support::new(Site::of(rows, 0)), typed!(rows, rows => rows.len()));
+    let (mut support, len) = (Support::new(Point::of(rows, 0)), typed!(rows, rows => rows.len()));
     for first in (0..len).step_by(BATCH) {
         let draws = (first..len.min(first + BATCH)).map(|draw| scattered(draw, len));
         let draws = draws.checked_collect();
@@ -106,7 +106,7 @@ fn by_shell(
     let (width, ids) = (points.dim(), Ids::Counting(0));
     let solve = |rows: Rows<'_, f64>| {
         let rows = Typed::F64(rows);
-        let mut support = Support::new(Site::of(&rows, 0));
+        let mut support = Support::new(Point::of(&rows, 0));
         by_orthants(&rows, &mut support, meter).map(|ball| (support, ball))
     };
     let sample = typed!(&points.values, values => valid_sample(values, width, SAMPLE));

@@ -20,12 +20,12 @@ const GRAIN: usize = 1 << 16;
 
 /// A point with its id.
 #[derive(Clone)]
-pub(super) struct Site {
+pub(super) struct Point {
     pub(super) at: Vec<f64>,
     pub(super) id: u64,
 }
 
-impl Site {
+impl Point {
     pub(super) fn of(rows: &AnyRows<'_>, row: usize) -> Self {
         typed!(rows, rows => {
             Self { at: rows.row(row).iter().map(|value| value.wide()).collect(), id: rows.ids.get(row) }
@@ -45,11 +45,11 @@ pub(super) fn outliers(
     rows: &AnyRows<'_>,
     support: &Support,
     meter: &Meter<'_>,
-) -> Result<(Vec<f64>, Vec<Site>, f64)> {
+) -> Result<(Vec<f64>, Vec<Point>, f64)> {
     let center = support.center();
-    let bound = support.sites().map(|site| key(&site.at, &center)).fold(0.0, f64::max);
+    let bound = support.points().map(|member| key(&member.at, &center)).fold(0.0, f64::max);
     let found = farthest(rows, &center, bound, ORTHANT_AXES, meter)?;
-    let greatest = found.iter().map(|site| key(&site.at, &center)).fold(bound, f64::max);
+    let greatest = found.iter().map(|member| key(&member.at, &center)).fold(bound, f64::max);
     Ok((center, found, greatest))
 }
 
@@ -61,7 +61,7 @@ pub(super) fn farthest(
     bound: f64,
     axes: usize,
     meter: &Meter<'_>,
-) -> Result<Vec<Site>> {
+) -> Result<Vec<Point>> {
     let orthants = 1 << axes.min(center.len());
     let none = || filled(orthants, (bound, 0));
     let runs = typed!(rows, rows => pass(rows, center, bound, meter, none, |best, row| {
@@ -76,7 +76,7 @@ pub(super) fn farthest(
         runs.iter().map(|best| best[orthant]).fold((bound, 0), |a, b| if b.0 > a.0 { b } else { a })
     };
     let found = (0..orthants).map(best).filter(|&(key, _)| key > bound);
-    Ok(found.map(|(_, row)| Site::of(rows, row)).collect())
+    Ok(found.map(|(_, row)| Point::of(rows, row)).collect())
 }
 
 /// The rows whose key is above `bound` or not a number.
@@ -94,22 +94,22 @@ pub(super) fn beyond<T: Scalar>(
     Ok(concat_rows(runs, rows.width))
 }
 
-/// The smallest id of a point that equals each of `sites`, ascending.
+/// The smallest id of a point that equals each of `points`, ascending.
 pub(super) fn first_copies<'s>(
     rows: &AnyRows<'_>,
-    sites: impl Iterator<Item = &'s Site>,
+    points: impl Iterator<Item = &'s Point>,
 ) -> Vec<u64> {
-    let mut sites: Vec<_> = sites.collect();
-    sites.sort_unstable_by_key(|site| site.id);
+    let mut points: Vec<_> = points.collect();
+    points.sort_unstable_by_key(|member| member.id);
     let least = |a: Vec<u64>, b: Vec<u64>| a.into_iter().zip(b).map(|(a, b)| a.min(b)).collect();
     let mut ids = typed!(rows, rows => {
         let of_run = |run: Range<usize>| {
-            let mut ids = sites.iter().map(|site| site.id).checked_collect();
+            let mut ids = points.iter().map(|member| member.id).checked_collect();
             for row in run {
-                let point = rows.row(row);
-                let equals = |site: &&Site| site.at.iter().zip(point).all(|(&a, b)| a == b.wide());
-                if let Some(site) = sites.iter().position(equals) {
-                    ids[site] = ids[site].min(rows.ids.get(row));
+                let values = rows.row(row);
+                let equals = |member: &&Point| member.at.iter().zip(values).all(|(&a, b)| a == b.wide());
+                if let Some(member) = points.iter().position(equals) {
+                    ids[member] = ids[member].min(rows.ids.get(row));
                 }
             }
             ids

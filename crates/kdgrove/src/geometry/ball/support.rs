@@ -6,7 +6,7 @@
 //! 1, so no step magnifies rounding, and cospherical or repeated points are no special case.
 
 use super::boundary::{Boundary, add, distance, minus};
-use super::scan::Site;
+use super::scan::Point;
 use crate::error::Result;
 use crate::memory::{self, CheckedVec};
 use crate::progress::Meter;
@@ -24,20 +24,20 @@ pub(super) fn is_outside(far: f64, radius: f64) -> bool {
 pub(super) struct Support {
     /// Every point that was offered, and where it is as seen from the first. Working from there
     /// keeps the digits of a small set that is far from the origin.
-    sites: Vec<(Site, Vec<f64>)>,
+    points: Vec<(Point, Vec<f64>)>,
     center: Vec<f64>,
     boundary: Boundary,
-    /// For each corner of the boundary, its place in `sites` and its weight.
+    /// For each corner of the boundary, its place in `points` and its weight.
     corners: Vec<(usize, f64)>,
     pivots: usize,
 }
 
 impl Support {
-    pub(super) fn new(first: Site) -> Self {
+    pub(super) fn new(first: Point) -> Self {
         let (center, mut boundary) = (vec![0.0; first.at.len()], Boundary::default());
         boundary.push(center.clone());
         Self {
-            sites: vec![(first, center.clone())],
+            points: vec![(first, center.clone())],
             center,
             boundary,
             corners: vec![(0, 1.0)],
@@ -45,14 +45,14 @@ impl Support {
         }
     }
 
-    /// The support of one or more `sites`.
-    pub(super) fn of(mut sites: Vec<Site>, meter: &Meter<'_>) -> Result<Self> {
-        let mut support = Self::new(sites.remove(0));
-        support.enclose(sites, meter).map(|_| support)
+    /// The support of one or more `points`.
+    pub(super) fn of(mut points: Vec<Point>, meter: &Meter<'_>) -> Result<Self> {
+        let mut support = Self::new(points.remove(0));
+        support.enclose(points, meter).map(|_| support)
     }
 
     pub(super) fn center(&self) -> Vec<f64> {
-        self.sites[0]
+        self.points[0]
             .0
             .at
             .iter()
@@ -62,16 +62,16 @@ impl Support {
     }
 
     /// The points on the boundary.
-    pub(super) fn sites(&self) -> impl Iterator<Item = &Site> {
-        self.corners.iter().map(|&(site, _)| &self.sites[site].0)
+    pub(super) fn points(&self) -> impl Iterator<Item = &Point> {
+        self.corners.iter().map(|&(member, _)| &self.points[member].0)
     }
 
-    /// Becomes the smallest ball of `sites` and all earlier ones. Returns whether it had to grow.
-    pub(super) fn enclose(&mut self, sites: Vec<Site>, meter: &Meter<'_>) -> Result<bool> {
-        for site in sites {
-            let offset = minus(&site.at, &self.sites[0].0.at);
+    /// Becomes the smallest ball of `points` and all earlier ones. Returns whether it had to grow.
+    pub(super) fn enclose(&mut self, points: Vec<Point>, meter: &Meter<'_>) -> Result<bool> {
+        for member in points {
+            let offset = minus(&member.at, &self.points[0].0.at);
             memory::count_unchecked(2 * size_of_val(&offset[..]));
-            self.sites.checked_push((site, offset));
+            self.points.checked_push((member, offset));
         }
         let before = self.pivots;
         while let Some(outlier) = self.outlier() {
@@ -82,18 +82,18 @@ impl Support {
     }
 
     fn outlier(&self) -> Option<usize> {
-        let distances = self.sites.iter().map(|(_, at)| distance(at, &self.center)).enumerate();
-        let (site, far) = distances.reduce(|a, b| if b.1 > a.1 { b } else { a })?;
+        let distances = self.points.iter().map(|(_, at)| distance(at, &self.center)).enumerate();
+        let (member, far) = distances.reduce(|a, b| if b.1 > a.1 { b } else { a })?;
         // In exact arithmetic every pivot grows the ball. Should rounding make them go in circles,
         // far more of them than any input needs widen the tolerance until they end.
         let doublings = self.pivots / (256 * (self.center.len() + 4));
         let slack = TOLERANCE * (libm::scalbn(1.0, doublings as i32) - 1.0);
-        is_outside(far, self.boundary.radius(&self.center) * (1.0 + slack)).then_some(site)
+        is_outside(far, self.boundary.radius(&self.center) * (1.0 + slack)).then_some(member)
     }
 
-    /// Takes the outlier `site` onto the boundary.
-    fn pivot(&mut self, site: usize) {
-        let (point, mut gained) = (&self.sites[site].1, 0.0);
+    /// Takes the outlier `member` onto the boundary.
+    fn pivot(&mut self, member: usize) {
+        let (point, mut gained) = (&self.points[member].1, 0.0);
         loop {
             let offset = self.boundary.offset(point);
             let reach =
@@ -118,7 +118,7 @@ impl Support {
         // A corner takes up to three vectors in the boundary.
         memory::count_unchecked(3 * size_of_val(&point[..]));
         self.boundary.push(point.clone());
-        self.corners.push((site, gained));
+        self.corners.push((member, gained));
         self.pivots += 1;
     }
 }

@@ -5,7 +5,7 @@
 //! can stop it just short of the optimum, so the caller confirms its support like any other.
 
 use super::boundary::{Boundary, add, distance, minus};
-use super::scan::{Site, farthest};
+use super::scan::{Point, farthest};
 use super::support::is_outside;
 use crate::error::{Error, Result};
 use crate::progress::Meter;
@@ -18,8 +18,8 @@ const MAX_DIM: usize = 24;
 const FLATNESS: f64 = 1e-10;
 
 /// The points that determine the smallest ball of `rows`, which are not empty.
-pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Site>> {
-    let first = Site::of(rows, 0);
+pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Point>> {
+    let first = Point::of(rows, 0);
     let (origin, dim) = (first.at.clone(), first.at.len());
     if dim > MAX_DIM {
         let reason =
@@ -50,12 +50,12 @@ pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Site>
             break;
         }
     }
-    Ok(ball.list.into_iter().take(ball.supporting).map(|(site, _)| site).collect())
+    Ok(ball.list.into_iter().take(ball.supporting).map(|(member, _)| member).collect())
 }
 
 struct Recursion<'a> {
     /// Points, each also as seen from the first of the input. Those that mattered last come first.
-    list: Vec<(Site, Vec<f64>)>,
+    list: Vec<(Point, Vec<f64>)>,
     /// How many of them determine the ball.
     supporting: usize,
     /// The points that the ball is made to pass through.
@@ -105,7 +105,7 @@ mod tests {
             let points = Distribution::InSphere.generate(500, dim, seed).unwrap();
             let rows = Options::new().admit((&points).into()).unwrap();
             let mut ids = Vec::from_iter(
-                support(&rows, &Meter::silent()).unwrap().iter().map(|site| site.id),
+                support(&rows, &Meter::silent()).unwrap().iter().map(|member| member.id),
             );
             ids.sort_unstable();
             assert_eq!(ids, enclosing_ball(&points).unwrap().support);

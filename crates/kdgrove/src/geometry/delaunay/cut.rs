@@ -37,9 +37,9 @@ pub(super) fn compare(a: &Site, b: &Site, axis: usize) -> Ordering {
 pub(super) fn cut(sites: &mut [Site]) -> Cut {
     let len = sites.len();
     let (axis, mean) = if len <= SAMPLE {
-        survey(sites.iter().map(|site| site.at))
+        widest_axis(sites.iter().map(|site| site.at))
     } else {
-        survey((0..SAMPLE).map(|draw| sample(sites, draw)))
+        widest_axis((0..SAMPLE).map(|draw| sample(sites, draw)))
     };
     if len > FEW {
         let pivot = if len < MANY { mean } else { median(sites, axis) };
@@ -61,7 +61,7 @@ fn sample(sites: &[Site], draw: usize) -> [f64; 2] {
 
 /// The axis along which `points` spread most, and their mean on it.
 #[inline(always)]
-fn survey(points: impl ExactSizeIterator<Item = [f64; 2]>) -> (usize, f64) {
+fn widest_axis(points: impl ExactSizeIterator<Item = [f64; 2]>) -> (usize, f64) {
     let count = points.len() as f64;
     let (mut lo, mut hi, mut sum) = ([f64::INFINITY; 2], [f64::NEG_INFINITY; 2], [0.0; 2]);
     for point in points {

@@ -71,10 +71,10 @@ const GRAIN: usize = 1 << 13;
 /// A triangulation as a graph.
 pub(crate) struct Mesh {
     sites: Vec<Site>,
-    /// Those that have the outside on their left count as not in use.
+    /// A half with the outside on its left is marked as not in use.
     halves: Vec<Half>,
-    /// Those halves.
-    outline: Vec<u32>,
+    /// The halves with the outside on their left.
+    boundary: Vec<u32>,
 }
 
 /// An edge of a [`Mesh`], by the positions of points in the input.
@@ -94,11 +94,12 @@ impl Mesh {
             Site { at: points[row].map(|x| x + 0.0), row: row as u32, original: row as u32 }
         });
         let mut halves = try_zeroed(points.len(), HALVES_PER_SITE)?;
-        let outline = Patch::triangulate(&mut sites, &mut halves, &Meter::new(hook, points.len()))?;
-        for &half in &outline {
+        let boundary =
+            Patch::triangulate(&mut sites, &mut halves, &Meter::new(hook, points.len()))?;
+        for &half in &boundary {
             (halves[half as usize].next, halves[half as usize].previous) = (0, 0);
         }
-        Ok(Self { sites, halves, outline })
+        Ok(Self { sites, halves, boundary })
     }
 
     /// What `keep` makes of each edge. Points that are all on a line make a chain.
@@ -118,7 +119,7 @@ impl Mesh {
         let mut kept = parallel::filter_map(self.halves.len() / 2, GRAIN, |pair| {
             Some(2 * pair as u32).filter(has_face).map(edge).and_then(&keep)
         });
-        let chain = self.outline.iter().copied().filter(|half| half % 2 == 0 && !has_face(half));
+        let chain = self.boundary.iter().copied().filter(|half| half % 2 == 0 && !has_face(half));
         kept.checked_extend(chain.map(edge).filter_map(keep));
         kept
     }

@@ -1,4 +1,4 @@
-//! Triangulating some of the sites: the recursion, and the seam between two triangulations.
+//! Triangulating some of the sites: the recursion, and the merge of two triangulations.
 
 use std::cmp::Ordering;
 use std::iter::successors;
@@ -20,7 +20,7 @@ const END: u32 = u32::MAX;
 
 /// A run of the sites with the edges that it owns. Both keep their numbers in the whole mesh.
 ///
-/// A triangulation is known by any half of its outline: one that has the outside on its left.
+/// A triangulation is known by any half of its boundary: one that has the outside on its left.
 pub(super) struct Patch<'a> {
     sites: &'a mut [Site],
     halves: &'a mut [Half],
@@ -31,7 +31,7 @@ pub(super) struct Patch<'a> {
 }
 
 impl<'a> Patch<'a> {
-    /// Triangulates all the sites, and returns the outline.
+    /// Triangulates all the sites, and returns the boundary.
     pub(super) fn triangulate(
         sites: &'a mut [Site],
         halves: &'a mut [Half],
@@ -42,8 +42,8 @@ impl<'a> Patch<'a> {
             return Ok(Vec::new());
         }
         let mut patch = Self::new(sites, halves, 0);
-        let outline = patch.spread(meter)?;
-        Ok(patch.around(outline).checked_collect())
+        let boundary = patch.divide(meter)?;
+        Ok(patch.around(boundary).checked_collect())
     }
 
     fn new(sites: &'a mut [Site], halves: &'a mut [Half], first_site: u32) -> Self {
@@ -52,21 +52,21 @@ impl<'a> Patch<'a> {
     }
 
     /// Triangulates the patch in parallel.
-    fn spread(&mut self, meter: &Meter<'_>) -> Result<u32> {
+    fn divide(&mut self, meter: &Meter<'_>) -> Result<u32> {
         let all = self.sites.len();
         meter.advance(0)?;
         let cut = cut(self.sites);
         if cut.len <= GRAIN {
             let edges = (0..(cut.len * HALVES_PER_SITE) as u32).step_by(2);
             edges.rev().for_each(|edge| self.release(self.first_half + edge));
-            let outline = self.conquer(0, cut);
-            return meter.advance(all).map(|()| outline);
+            let boundary = self.conquer(0, cut);
+            return meter.advance(all).map(|()| boundary);
         }
         let sites = self.sites[..cut.len].split_at_mut(cut.middle);
         let halves = self.halves.split_at_mut(cut.middle * HALVES_PER_SITE);
         let mut left = Patch::new(sites.0, halves.0, self.first_site);
         let mut right = Patch::new(sites.1, halves.1, self.first_site + cut.middle as u32);
-        let outlines = parallel::join(|| left.spread(meter), || right.spread(meter));
+        let boundaries = parallel::join(|| left.divide(meter), || right.divide(meter));
         let (mut more, spare) = (right.spare, left.spare);
         self.spare = spare;
         while more != END {
@@ -74,8 +74,8 @@ impl<'a> Patch<'a> {
             self.release(more);
             more = next;
         }
-        let outline = self.stitch(outlines.0?, outlines.1?, cut.axis);
-        meter.advance(all - cut.len).map(|()| outline)
+        let boundary = self.merge(boundaries.0?, boundaries.1?, cut.axis);
+        meter.advance(all - cut.len).map(|()| boundary)
     }
 
     /// Triangulates the sites from `start` on that have been `cut`.
@@ -88,7 +88,7 @@ impl<'a> Patch<'a> {
             self.conquer(sites.start, cut)
         };
         let (left, right) = (side(start..start + middle), side(start + middle..start + len));
-        self.stitch(left, right, axis)
+        self.merge(left, right, axis)
     }
 
     /// Triangulates two or more distinct sites that are sorted along `axis`.
@@ -97,7 +97,7 @@ impl<'a> Patch<'a> {
             let middle = sites.start.midpoint(sites.end);
             let left = self.strip(sites.start..middle, axis);
             let right = self.strip(middle..sites.end, axis);
-            return self.stitch(left, right, axis);
+            return self.merge(left, right, axis);
         }
         let site = self.first_site + sites.start as u32;
         let first = self.acquire();
@@ -118,22 +118,24 @@ impl<'a> Patch<'a> {
     }
 
     /// Joins two triangulations, of which `left` comes first along `axis`.
-    fn stitch(&mut self, left: u32, right: u32, axis: usize) -> u32 {
-        let outline = self.bridge(left, right, axis);
-        // The rung runs from left to right, and has the gap that is still open on its left.
-        let mut rung = outline ^ 1;
-        let (mut from, mut to) = (self.origin(rung), self.origin(outline));
+    fn merge(&mut self, left: u32, right: u32, axis: usize) -> u32 {
+        let boundary = self.bridge(left, right, axis);
+        // The cross edge runs from left to right, and has the gap that is still open on its left.
+        let mut cross_edge = boundary ^ 1;
+        let (mut from, mut to) = (self.origin(cross_edge), self.origin(boundary));
         loop {
-            let (left, left_top) = self.candidate::<true>(rung, &from, &to);
-            let (right, right_top) = self.candidate::<false>(rung, &from, &to);
+            let (left, left_top) = self.candidate::<true>(cross_edge, &from, &to);
+            let (right, right_top) = self.candidate::<false>(cross_edge, &from, &to);
             match (left_top, right_top) {
-                (None, None) => return outline,
+                (None, None) => return boundary,
                 (Some(top), other)
                     if other.is_none_or(|other| !encircles(&from, &to, &top, &other)) =>
                 {
-                    (rung, from) = (self.connect(rung, left ^ 1) ^ 1, top);
+                    (cross_edge, from) = (self.connect(cross_edge, left ^ 1) ^ 1, top);
                 }
-                (_, top) => (rung, to) = (self.connect(right, rung) ^ 1, top.unwrap_or(to)),
+                (_, top) => {
+                    (cross_edge, to) = (self.connect(right, cross_edge) ^ 1, top.unwrap_or(to))
+                }
             }
         }
     }
@@ -156,19 +158,20 @@ impl<'a> Patch<'a> {
         }
     }
 
-    /// The edge out of one end of `rung` that may bound the next triangle, with its far end if that
-    /// is above the rung. Edges before it, which cannot be Delaunay any more, are removed.
+    /// The edge out of one end of `cross_edge` that may bound the next triangle, with its far end
+    /// if that is above the cross edge. Edges before it, which cannot be Delaunay any more, are
+    /// removed.
     #[inline(always)]
     fn candidate<const LEFT: bool>(
         &mut self,
-        rung: u32,
+        cross_edge: u32,
         from: &Site,
         to: &Site,
     ) -> (u32, Option<Site>) {
         let turn = |patch: &Self, half: u32| {
             if LEFT { patch.half(half).previous ^ 1 } else { patch.half(half ^ 1).next }
         };
-        let base = if LEFT { rung } else { rung ^ 1 };
+        let base = if LEFT { cross_edge } else { cross_edge ^ 1 };
         let mut edge = turn(self, base);
         let mut top = self.origin(edge ^ 1);
         if orient2d(from.at, to.at, top.at).is_le() {

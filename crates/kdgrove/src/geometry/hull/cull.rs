@@ -49,12 +49,12 @@ pub(super) fn by_pseudohull<const D: usize>(
     let facets: Vec<_> =
         simplex::facets(points, simplex).iter().map(|facet| facet.corners).collect();
     let all = (0..points.len() as u32).checked_collect();
-    let kept = swell(points, &facets, simplex[0], &all, 0, meter)?;
+    let kept = expand(points, &facets, simplex[0], &all, 0, meter)?;
     Ok(distinct(kept.into_iter().chain(simplex.iter().copied()), points.len()))
 }
 
 /// Those of `orphans` that a pseudohull on `facets` does not rule out.
-fn swell<const D: usize>(
+fn expand<const D: usize>(
     points: &[[f64; D]],
     facets: &[[u32; D]],
     tip: u32,
@@ -66,7 +66,7 @@ fn swell<const D: usize>(
     let mut sets = vec![Outside::default(); facets.len()];
     let cone =
         Cone { points, planes: &planes, tip: points[tip as usize], choice: Choice::Farthest };
-    cone.share_out(orphans, &mut sets, meter)?;
+    cone.distribute(orphans, &mut sets, meter)?;
     meter.advance(orphans.len() - sets.iter().map(|set| set.points.len()).sum::<usize>())?;
     let grown = parallel::try_map(sets.into_iter().zip(facets), |(set, &corners)| {
         if set.points.len() <= FEW || depth == MAX_DEPTH {
@@ -75,7 +75,7 @@ fn swell<const D: usize>(
         let (apex, others) = set.split();
         let mut cone = [corners; D];
         (0..D).for_each(|k| cone[k][k] = apex);
-        let mut kept = swell(points, &cone, apex, &others, depth + 1, meter)?;
+        let mut kept = expand(points, &cone, apex, &others, depth + 1, meter)?;
         kept.checked_push(apex);
         Ok(kept)
     });

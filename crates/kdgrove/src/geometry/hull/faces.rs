@@ -17,33 +17,38 @@ pub(super) fn triangles(
     facets: &[Facet<3>],
     meter: &Meter<'_>,
 ) -> Result<Vec<[u32; 3]>> {
-    let mut level = zeroed::<[bool; 3]>(facets.len());
-    parallel::try_for_each(level.chunks_mut(GRAIN).zip(facets.chunks(GRAIN)), |(level, run)| {
-        for (level, facet) in level.iter_mut().zip(run).filter(|(_, facet)| facet.is_live()) {
-            *level = level_sides(points, facets, facet);
-        }
-        meter.advance(0)
-    })?;
+    let mut coplanar = zeroed::<[bool; 3]>(facets.len());
+    parallel::try_for_each(
+        coplanar.chunks_mut(GRAIN).zip(facets.chunks(GRAIN)),
+        |(coplanar, run)| {
+            for (coplanar, facet) in
+                coplanar.iter_mut().zip(run).filter(|(_, facet)| facet.is_live())
+            {
+                *coplanar = coplanar_sides(points, facets, facet);
+            }
+            meter.advance(0)
+        },
+    )?;
 
     let (mut triangles, mut done) = (with_capacity(facets.len()), zeroed::<bool>(facets.len()));
     for (first, facet) in facets.iter().enumerate().filter(|(_, facet)| facet.is_live()) {
         // A corner that is not extreme lies inside an edge or a face, and so is in no lone triangle.
-        if level[first] == [false; 3] {
+        if coplanar[first] == [false; 3] {
             triangles.checked_push(facet.corners);
         } else if !std::mem::replace(&mut done[first], true) {
             let view = View::of(at(points, facet.corners));
-            let (mut pending, mut sites) = (vec![first], Vec::new());
+            let (mut pending, mut vertices) = (vec![first], Vec::new());
             while let Some(number) = pending.pop() {
                 let Facet { corners, neighbors } = facets[number];
-                sites.checked_extend(
+                vertices.checked_extend(
                     corners.map(|corner| (view.apply(points[corner as usize]), corner)),
                 );
-                let beside = (0..3).filter(|&k| level[number][k]).map(|k| neighbors[k] as usize);
+                let beside = (0..3).filter(|&k| coplanar[number][k]).map(|k| neighbors[k] as usize);
                 pending.checked_extend(
                     beside.filter(|&other| !std::mem::replace(&mut done[other], true)),
                 );
             }
-            let mut ring = monotone_chain(sites, meter)?;
+            let mut ring = monotone_chain(vertices, meter)?;
             if view.mirrors {
                 ring.reverse();
             }
@@ -54,7 +59,7 @@ pub(super) fn triangles(
 }
 
 /// Which neighbors of `facet` lie in its plane.
-fn level_sides(points: &[[f64; 3]], facets: &[Facet<3>], facet: &Facet<3>) -> [bool; 3] {
+fn coplanar_sides(points: &[[f64; 3]], facets: &[Facet<3>], facet: &Facet<3>) -> [bool; 3] {
     let plane = Plane::new(at(points, facet.corners));
     let mix = |facet: &Facet<3>| facet.corners[0] ^ facet.corners[1] ^ facet.corners[2];
     from_fn(|k| {

@@ -1,4 +1,7 @@
-//! Handing each point to one of the new facets that it is above, and choosing each facet's next.
+//! Outside sets: each point goes to one new facet that it is above, and each facet picks the point
+//! to add next.
+//!
+//! An *orphan* is a point whose facet has been removed.
 
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -13,13 +16,13 @@ use crate::progress::Meter;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Choice {
     Farthest,
-    /// The one that comes first by [`lot`].
+    /// The one that comes first by [`priority`].
     Random,
 }
 
 /// The place of a point in a random order of all points, which it shares with its copies.
 #[inline(always)]
-pub(super) fn lot<const D: usize>(point: [f64; D]) -> u32 {
+pub(super) fn priority<const D: usize>(point: [f64; D]) -> u32 {
     xxh3_64(bytemuck::cast_slice(&point.map(|x| x + 0.0))) as u32
 }
 
@@ -68,7 +71,7 @@ pub(super) struct Cone<'a, const D: usize> {
 impl<const D: usize> Cone<'_, D> {
     /// Puts each of `orphans`, in order, in the set of the first plane that it is above, if any.
     /// There is a set for each plane, and what it held is dropped.
-    pub(super) fn share_out(
+    pub(super) fn distribute(
         &self,
         orphans: &[u32],
         sets: &mut [Outside],
@@ -106,7 +109,7 @@ impl<const D: usize> Cone<'_, D> {
                 if side.is_gt() {
                     // Where rounding hides the heights, a random order is still a good one.
                     let by_height = self.choice == Choice::Farthest && height > 0.0;
-                    set.consider(0, if by_height { height } else { -f64::from(lot(point)) });
+                    set.consider(0, if by_height { height } else { -f64::from(priority(point)) });
                     set.points.checked_push(orphan);
                     break;
                 }

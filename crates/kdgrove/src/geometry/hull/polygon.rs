@@ -10,22 +10,22 @@ use crate::parallel;
 use crate::progress::Meter;
 
 /// A point with its position.
-type Site = ([f64; 2], u32);
+type Vertex = ([f64; 2], u32);
 
 /// Andrew's monotone chain (1979), which takes any points, in O(n log n) time.
-pub(super) fn monotone_chain(mut sites: Vec<Site>, meter: &Meter<'_>) -> Result<Vec<u32>> {
-    parallel::sort_by(&mut sites, |a, b| a.partial_cmp(b).expect("the coordinates are checked"));
-    sites.dedup_by_key(|site| site.0);
-    let mut ring: Vec<Site> = Vec::new();
+pub(super) fn monotone_chain(mut vertices: Vec<Vertex>, meter: &Meter<'_>) -> Result<Vec<u32>> {
+    parallel::sort_by(&mut vertices, |a, b| a.partial_cmp(b).expect("the coordinates are checked"));
+    vertices.dedup_by_key(|vertex| vertex.0);
+    let mut ring: Vec<Vertex> = Vec::new();
     for upper in [false, true] {
-        // The upper chain starts at the last site of the lower one.
+        // The upper chain starts at the last vertex of the lower one.
         let start = ring.pop().map_or(0, |_| ring.len());
-        for step in 0..sites.len() {
-            let site = sites[if upper { sites.len() - 1 - step } else { step }];
-            while matches!(ring[start..], [.., a, b] if orient2d(a.0, b.0, site.0).is_le()) {
+        for step in 0..vertices.len() {
+            let vertex = vertices[if upper { vertices.len() - 1 - step } else { step }];
+            while matches!(ring[start..], [.., a, b] if orient2d(a.0, b.0, vertex.0).is_le()) {
                 ring.pop();
             }
-            ring.checked_push(site);
+            ring.checked_push(vertex);
             if step % GRAIN == 0 {
                 meter.advance(0)?;
             }

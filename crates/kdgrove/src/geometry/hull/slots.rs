@@ -28,7 +28,7 @@ struct Slot<const D: usize> {
 #[derive(Clone, Copy)]
 pub(super) struct Ticket {
     pub(super) number: u32,
-    /// Numbers below this are of earlier rounds, and have lapsed.
+    /// Numbers below this are of earlier rounds, and have expired.
     pub(super) first_of_round: u32,
 }
 

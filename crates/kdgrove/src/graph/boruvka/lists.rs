@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::error::Result;
-use crate::graph::atlas::Atlas;
+use crate::graph::flat_tree::FlatTree;
 use crate::kernel::memory::{shared, shared_u32};
 use crate::memory::try_zeroed;
 use crate::search::Search;
@@ -11,7 +11,7 @@ use crate::search::Search;
 /// Longer lists cost more to find and to read than the searches that they save.
 const MAX_WIDTH: usize = 16;
 
-/// All by place.
+/// The neighbor lists. Every array is indexed by place.
 pub(super) struct Lists {
     /// For each point, the places of `width` others, nearest first.
     places: Vec<u32>,
@@ -25,16 +25,20 @@ pub(super) struct Lists {
 }
 
 impl Lists {
-    /// `search` is of the tree of `atlas`, which has at least `min_samples` points.
-    pub(super) fn new(search: &Search<'_>, atlas: &Atlas<'_>, min_samples: usize) -> Result<Self> {
+    /// `search` is of the tree of `flat`, which has at least `min_samples` points.
+    pub(super) fn new(
+        search: &Search<'_>,
+        flat: &FlatTree<'_>,
+        min_samples: usize,
+    ) -> Result<Self> {
         // The last edges of the tree are about as long as it takes for balls to percolate, at 4.5
         // neighbors in the plane and 2.7 in space. Few points have this many nearer than that, and on
         // a lattice the last of them is beyond the tied ones.
-        let plain = if atlas.axes <= 2 { 8 } else { 7 };
-        let len = atlas.len();
+        let plain = if flat.axes <= 2 { 8 } else { 7 };
+        let len = flat.len();
         let width = (min_samples + 3).clamp(plain, MAX_WIDTH).min(len - 1);
 
-        let place_of = atlas.places()?;
+        let place_of = flat.places()?;
 
         let (mut places, mut floors, mut cores) =
             (try_zeroed(len, width)?, try_zeroed(len, 1)?, try_zeroed(len, 1)?);

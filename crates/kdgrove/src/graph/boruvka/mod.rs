@@ -6,15 +6,15 @@
 //! none lighter. Only the other points go back to the tree, those of a leaf together, bounded by
 //! the best edge of their component and skipping the subtrees that lie wholly in it.
 
+mod component_search;
 mod lists;
 mod round;
-mod scout;
 
 use std::ops::Range;
 
-use super::atlas::{Atlas, LEAF_GRAIN};
 use super::edge::{Edge, sorted};
-use super::sets::Sets;
+use super::flat_tree::{FlatTree, LEAF_GRAIN};
+use super::union_find::UnionFind;
 use super::{GRAIN, Options};
 use crate::error::Result;
 use crate::kernel::memory::shared;
@@ -23,11 +23,11 @@ use crate::metric::Space;
 use crate::parallel;
 use crate::progress::Meter;
 use crate::{KdTree, SpatialIndex};
+use component_search::ComponentSearch;
 use lists::Lists;
-use round::{Offers, Round};
-use scout::Scout;
+use round::{Candidates, Round};
 
-/// A minimum spanning tree in keys.
+/// A minimum spanning tree, with keys for lengths.
 pub(crate) struct Spanning {
     /// In order.
     pub(crate) edges: Vec<Edge>,
@@ -45,57 +45,55 @@ pub(crate) fn span(
     min_samples: usize,
     percent: Range<u64>,
 ) -> Result<Spanning> {
-    let (atlas, middle) = (Atlas::new(tree, space)?, percent.start.midpoint(percent.end));
+    let (flat, middle) = (FlatTree::new(tree, space)?, percent.start.midpoint(percent.end));
     let search = tree.search().progress(options.stage(percent.start..middle));
-    let mut lists = Lists::new(&search, &atlas, min_samples)?;
+    let mut lists = Lists::new(&search, &flat, min_samples)?;
 
     // A round leaves about a quarter of the components.
-    let (rounds, hook) = (atlas.len().ilog(4) as usize + 1, options.stage(middle..percent.end));
-    let meter = Meter::new(Some(&hook), rounds * atlas.leaves.len());
-    let edges = sorted(grow(&atlas, &mut lists, &meter)?);
+    let (rounds, hook) = (flat.len().ilog(4) as usize + 1, options.stage(middle..percent.end));
+    let meter = Meter::new(Some(&hook), rounds * flat.leaves.len());
+    let edges = sorted(grow(&flat, &mut lists, &meter)?);
 
-    let mut cores = try_zeroed(atlas.len(), 1)?;
+    let mut cores = try_zeroed(flat.len(), 1)?;
     if !lists.is_plain {
-        atlas.ids.iter().zip(lists.cores).for_each(|(&id, core)| cores[id as usize] = core);
+        flat.ids.iter().zip(lists.cores).for_each(|(&id, core)| cores[id as usize] = core);
     }
     Ok(Spanning { edges, cores })
 }
 
 /// The edges of the tree, in no order.
-fn grow(atlas: &Atlas<'_>, lists: &mut Lists, meter: &Meter<'_>) -> Result<Vec<Edge>> {
-    let (len, mut floors) = (atlas.len(), std::mem::take(&mut lists.floors));
+fn grow(flat: &FlatTree<'_>, lists: &mut Lists, meter: &Meter<'_>) -> Result<Vec<Edge>> {
+    let (len, mut floors) = (flat.len(), std::mem::take(&mut lists.floors));
     // Each point starts with an edge to itself, which the first round replaces.
     let (mut keys, mut targets) =
         (try_zeroed(len, 1)?, parallel::tabulate(len, GRAIN, |place| place as u32));
-    let columns = atlas
-        .split(&mut keys, 1)
-        .zip(atlas.split(&mut targets, 1))
-        .zip(atlas.split(&mut floors, 1));
-    let mut leaves = with_capacity(atlas.leaves.len());
-    for (&leaf, ((keys, targets), floors)) in atlas.leaves.iter().zip(columns) {
-        leaves.push(Offers::new(atlas, leaf, keys, targets, floors));
+    let columns =
+        flat.split(&mut keys, 1).zip(flat.split(&mut targets, 1)).zip(flat.split(&mut floors, 1));
+    let mut leaves = with_capacity(flat.leaves.len());
+    for (&leaf, ((keys, targets), floors)) in flat.leaves.iter().zip(columns) {
+        leaves.push(Candidates::new(flat, leaf, keys, targets, floors));
     }
 
     // Every place but the first stops being a root once, and has room for the edge that does it.
     let (mut edges, mut words) = (try_zeroed::<Edge>(len, 1)?, try_zeroed::<u64>(len, 2)?);
-    let (sets, slots) = (Sets::new(len), shared(&mut edges));
-    let (mut round, mut components) = (Round::new(atlas, lists, shared(&mut words)), len);
+    let (sets, slots) = (UnionFind::new(len), shared(&mut edges));
+    let (mut round, mut components) = (Round::new(flat, lists, shared(&mut words)), len);
     while components > 1 {
         round.regroup(&sets);
         parallel::for_each(leaves.chunks_mut(LEAF_GRAIN), |leaves| {
-            leaves.iter_mut().for_each(|offers| round.renew(offers));
+            leaves.iter_mut().for_each(|candidates| round.renew(candidates));
         });
-        parallel::try_for_each(leaves.chunks_mut(atlas.search_grain()), |leaves| {
-            let mut scout = Scout::new(&round);
-            leaves
-                .iter_mut()
-                .try_for_each(|offers| scout.improve(offers, meter).and_then(|()| meter.advance(1)))
+        parallel::try_for_each(leaves.chunks_mut(flat.search_grain()), |leaves| {
+            let mut search = ComponentSearch::new(&round);
+            leaves.iter_mut().try_for_each(|candidates| {
+                search.improve(candidates, meter).and_then(|()| meter.advance(1))
+            })
         })?;
         parallel::for_each(leaves.chunks_mut(LEAF_GRAIN), |leaves| {
-            leaves.iter_mut().for_each(|offers| round.nominate(offers));
+            leaves.iter_mut().for_each(|candidates| round.break_ties(candidates));
         });
         let joins = parallel::map(leaves.chunks(LEAF_GRAIN), |leaves| {
-            leaves.iter().map(|offers| round.join(offers, &sets, slots)).sum::<usize>()
+            leaves.iter().map(|candidates| round.join(candidates, &sets, slots)).sum::<usize>()
         });
         components -= joins.iter().sum::<usize>();
     }

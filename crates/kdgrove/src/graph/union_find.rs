@@ -1,5 +1,5 @@
-//! Disjoint sets that many threads join at once (Anderson and Woll, "Wait-free Parallel Algorithms
-//! for the Union-Find Problem", 1991).
+//! Union-find for many threads at once (Anderson and Woll, "Wait-free Parallel Algorithms for the
+//! Union-Find Problem", 1991).
 //!
 //! A parent is always smaller than its child, so no order of writes can make a cycle, and the root
 //! of a set is its smallest member whoever joined it.
@@ -9,11 +9,11 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use crate::kernel::memory::prefetch_line;
 use crate::memory::CheckedCollect;
 
-pub(crate) struct Sets {
+pub(crate) struct UnionFind {
     parents: Vec<AtomicU32>,
 }
 
-impl Sets {
+impl UnionFind {
     /// A set for each number below `len`.
     pub(crate) fn new(len: usize) -> Self {
         Self { parents: (0..len as u32).map(AtomicU32::new).checked_collect() }
@@ -46,7 +46,7 @@ impl Sets {
         self.absorb(a, b).is_some()
     }
 
-    /// Like [`join`](Self::join), but returns the root that is one no longer.
+    /// Like [`join`](Self::join), but returns the root that became a child.
     #[inline]
     pub(super) fn absorb(&self, mut a: u32, mut b: u32) -> Option<u32> {
         loop {

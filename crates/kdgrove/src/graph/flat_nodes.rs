@@ -20,7 +20,7 @@ pub(crate) type Corners<'a> = (&'a [f64], &'a [f64]);
 /// A subtree.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub(crate) struct Part {
+pub(crate) struct FlatNode {
     pub(crate) start: u32,
     pub(crate) count: u32,
     /// The right child, or 0 in a leaf.
@@ -29,7 +29,7 @@ pub(crate) struct Part {
     pub(crate) min_id: u32,
 }
 
-impl Part {
+impl FlatNode {
     #[inline(always)]
     pub(crate) fn is_leaf(&self) -> bool {
         self.right == 0
@@ -41,18 +41,19 @@ impl Part {
     }
 }
 
-pub(crate) struct Outline<'a> {
+/// The nodes of a tree in arrays, without the coordinates of its points.
+pub(crate) struct FlatNodes<'a> {
     pub(crate) ruler: Ruler<'a>,
     pub(crate) axes: usize,
     /// Empty if there are no points.
-    pub(crate) parts: Vec<Part>,
+    pub(crate) nodes: Vec<FlatNode>,
     /// For each node, the low corner and then the high corner of its box.
     pub(super) boxes: Vec<f64>,
     /// The id of the point in each place.
     pub(crate) ids: Vec<u32>,
 }
 
-impl Outline<'_> {
+impl FlatNodes<'_> {
     /// The number of points.
     pub(crate) fn len(&self) -> usize {
         self.ids.len()
@@ -60,7 +61,7 @@ impl Outline<'_> {
 
     #[inline(always)]
     pub(crate) fn children(&self, node: usize) -> [usize; 2] {
-        [node + 1, self.parts[node].right as usize]
+        [node + 1, self.nodes[node].right as usize]
     }
 
     #[inline(always)]
@@ -94,13 +95,13 @@ impl Outline<'_> {
     pub(crate) fn nearer_first(&self, corners: Corners<'_>, node: usize) -> [(usize, f64); 2] {
         let [left, right] = self.children(node);
         let sides = [(left, self.near(corners, left)), (right, self.near(corners, right))];
-        let order = |(child, key): (usize, f64)| (key, self.parts[child].min_id);
+        let order = |(child, key): (usize, f64)| (key, self.nodes[child].min_id);
         let first = usize::from(order(sides[1]) < order(sides[0]));
         [sides[first], sides[1 - first]]
     }
 
-    /// Offers `visit` the whole tree, outwards from the leaf `home`: subtrees, each with its key
-    /// from the box `corners`. If it returns true for one that is no leaf, it is offered its sides.
+    /// Visits the whole tree, outwards from the leaf `home`. `visit` gets a subtree and its key
+    /// from the box `corners`, and returns whether to visit its children too.
     #[inline]
     pub(crate) fn explore(
         &self,
@@ -112,7 +113,7 @@ impl Outline<'_> {
         pending.push((home, self.near(corners, home)));
         loop {
             while let Some((node, key)) = pending.pop() {
-                if visit(node, key) && !self.parts[node].is_leaf() {
+                if visit(node, key) && !self.nodes[node].is_leaf() {
                     let [first, second] = self.nearer_first(corners, node);
                     pending.push(second);
                     pending.push(first);
@@ -121,7 +122,7 @@ impl Outline<'_> {
             if seen == 0 {
                 return;
             }
-            let parent = self.parts[seen].parent as usize;
+            let parent = self.nodes[seen].parent as usize;
             let sibling = self.children(parent).iter().sum::<usize>() - seen;
             pending.push((sibling, self.near(corners, sibling)));
             seen = parent;
@@ -130,7 +131,7 @@ impl Outline<'_> {
 
     /// Works out `values` for all nodes from those of the leaves.
     pub(crate) fn fold_up<T: Copy>(&self, values: &mut [T], combine: impl Fn(T, T) -> T) {
-        for node in (0..self.parts.len()).rev().filter(|&node| !self.parts[node].is_leaf()) {
+        for node in (0..self.nodes.len()).rev().filter(|&node| !self.nodes[node].is_leaf()) {
             let [left, right] = self.children(node);
             values[node] = combine(values[left], values[right]);
         }

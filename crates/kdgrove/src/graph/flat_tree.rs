@@ -1,4 +1,4 @@
-//! The outline of a k-d tree with its points beside it, to compare whole leaves at a time.
+//! A flat copy of a k-d tree, nodes and points, to compare whole leaves at a time.
 //!
 //! A new leaf has at most 64 points, so a set of them is a *mask* of one word.
 
@@ -9,7 +9,7 @@ use bytemuck::Zeroable;
 use fearless_simd::prelude::*;
 
 use super::GRAIN;
-use super::outline::{Corners, Outline, Part};
+use super::flat_nodes::{Corners, FlatNode, FlatNodes};
 use crate::error::Result;
 use crate::kernel::leaf::{Leaf, MAX_LEAF};
 use crate::kernel::memory::{shared, shared_u32};
@@ -28,8 +28,8 @@ pub(crate) const LEAF: usize = u64::BITS as usize;
 /// The leaves in one task of a pass that reads each point once.
 pub(super) const LEAF_GRAIN: usize = 64;
 
-pub(crate) struct Atlas<'a> {
-    outline: Outline<'a>,
+pub(crate) struct FlatTree<'a> {
+    base: FlatNodes<'a>,
     /// The nodes that are leaves, in order.
     pub(crate) leaves: Vec<usize>,
     /// For each axis, the values of all places.
@@ -38,16 +38,16 @@ pub(crate) struct Atlas<'a> {
     isa: Isa,
 }
 
-/// Which points of one leaf are close to which of another.
-pub(crate) struct Contacts {
+/// Which points of one leaf are within a bound of which of another.
+pub(crate) struct NearMasks {
     /// For each point of the first leaf, a mask of the second.
     pub(crate) rows: [u64; LEAF],
     point: Vec<f64>,
 }
 
-impl Contacts {
-    pub(crate) fn new(atlas: &Atlas<'_>) -> Self {
-        Self { rows: [0; LEAF], point: vec![0.0; atlas.axes] }
+impl NearMasks {
+    pub(crate) fn new(flat: &FlatTree<'_>) -> Self {
+        Self { rows: [0; LEAF], point: vec![0.0; flat.axes] }
     }
 }
 
@@ -57,31 +57,31 @@ pub(crate) fn mask_of<T>(values: &[T], test: impl Fn(&T) -> bool) -> u64 {
     values.iter().enumerate().fold(0, |mask, (at, value)| mask | u64::from(test(value)) << at)
 }
 
-impl<'a> Atlas<'a> {
+impl<'a> FlatTree<'a> {
     /// Copies a `tree` that was just built in `space`.
     pub(crate) fn new(tree: &KdTree, space: &'a Space) -> Result<Self> {
         let (grove, axes) = (tree.search().grove, space.axes());
         // An odd number of cache lines keeps the columns out of each other's cache sets.
         let stride = (grove.len() + PADDING).next_multiple_of(16) + 8;
         let (ruler, ids) = (space.ruler(space.metric)?, try_zeroed(grove.len(), 1)?);
-        let outline = Outline { ruler, axes, parts: Vec::new(), boxes: Vec::new(), ids };
+        let base = FlatNodes { ruler, axes, nodes: Vec::new(), boxes: Vec::new(), ids };
         let (columns, isa) = (try_zeroed(axes, stride)?, grove.shape().isa);
-        let mut atlas = Self { outline, leaves: Vec::new(), columns, stride, isa };
+        let mut flat = Self { base, leaves: Vec::new(), columns, stride, isa };
         if grove.len() > 0 {
-            typed!(&grove.tree, tree => atlas.copy(tree));
+            typed!(&grove.tree, tree => flat.copy(tree));
         }
-        Ok(atlas)
+        Ok(flat)
     }
 
     fn copy<T: Scalar>(&mut self, tree: &Tree<T>) {
-        let mut sources = Vec::new();
-        self.copy_nodes(Branch::root(tree), 0, 0, &mut sources);
+        let mut branches = Vec::new();
+        self.copy_nodes(Branch::root(tree), 0, 0, &mut branches);
         let (mut ids, mut columns) =
-            (std::mem::take(&mut self.outline.ids), std::mem::take(&mut self.columns));
+            (std::mem::take(&mut self.base.ids), std::mem::take(&mut self.columns));
         let (id_words, words) = (shared_u32(&mut ids), shared(&mut columns));
-        let copy_leaf = |(&leaf, source): (&usize, &Branch<'_, T>)| {
-            let (slots, from) = (&source.home().1.slots, source.node().slots());
-            let places = self.parts[leaf].places();
+        let copy_leaf = |(&leaf, branch): (&usize, &Branch<'_, T>)| {
+            let (slots, from) = (&branch.home().1.slots, branch.node().slots());
+            let places = self.nodes[leaf].places();
             for (to, &id) in id_words[places.clone()].iter().zip(&slots.ids()[from.clone()]) {
                 to.store(id as u32, Relaxed);
             }
@@ -92,11 +92,11 @@ impl<'a> Atlas<'a> {
                 }
             }
         };
-        let tasks = self.leaves.chunks(LEAF_GRAIN).zip(sources.chunks(LEAF_GRAIN));
-        parallel::for_each(tasks, |(leaves, sources)| {
-            leaves.iter().zip(sources).for_each(copy_leaf)
+        let tasks = self.leaves.chunks(LEAF_GRAIN).zip(branches.chunks(LEAF_GRAIN));
+        parallel::for_each(tasks, |(leaves, branches)| {
+            leaves.iter().zip(branches).for_each(copy_leaf)
         });
-        (self.outline.ids, self.columns) = (ids, columns);
+        (self.base.ids, self.columns) = (ids, columns);
     }
 
     /// Appends the nodes of `branch`, whose points start at the place `start`, and lists its leaves.
@@ -105,23 +105,21 @@ impl<'a> Atlas<'a> {
         branch: Branch<'t, T>,
         start: u32,
         parent: u32,
-        sources: &mut Vec<Branch<'t, T>>,
+        branches: &mut Vec<Branch<'t, T>>,
     ) {
-        let (node, axes, (lo, hi)) = (self.parts.len(), self.axes, branch.corners());
+        let (node, axes, (lo, hi)) = (self.nodes.len(), self.axes, branch.corners());
         let (count, min_id) = (branch.node().count() as u32, branch.node().min_id() as u32);
-        self.outline.parts.checked_push(Part { start, count, right: 0, parent, min_id });
-        self.outline
-            .boxes
-            .checked_extend(lo[..axes].iter().chain(&hi[..axes]).map(|end| end.wide()));
+        self.base.nodes.checked_push(FlatNode { start, count, right: 0, parent, min_id });
+        self.base.boxes.checked_extend(lo[..axes].iter().chain(&hi[..axes]).map(|end| end.wide()));
         if branch.node().is_leaf() {
             assert!((1..=LEAF).contains(&branch.node().count()), "a new leaf fits a mask");
             self.leaves.checked_push(node);
-            return sources.checked_push(branch);
+            return branches.checked_push(branch);
         }
-        self.copy_nodes(branch.child(false), start, node as u32, sources);
-        self.outline.parts[node].right = self.parts.len() as u32;
-        let middle = start + self.parts[node + 1].count;
-        self.copy_nodes(branch.child(true), middle, node as u32, sources);
+        self.copy_nodes(branch.child(false), start, node as u32, branches);
+        self.base.nodes[node].right = self.nodes.len() as u32;
+        let middle = start + self.nodes[node + 1].count;
+        self.copy_nodes(branch.child(true), middle, node as u32, branches);
     }
 
     /// Cuts `values`, one for each place, into the shares of consecutive groups of `size` leaves.
@@ -130,7 +128,7 @@ impl<'a> Atlas<'a> {
         values: &'v mut [T],
         size: usize,
     ) -> impl Iterator<Item = &'v mut [T]> {
-        let places = |leaf: usize| self.parts[leaf].places();
+        let places = |leaf: usize| self.nodes[leaf].places();
         let len =
             move |leaves: &[usize]| places(leaves[leaves.len() - 1]).end - places(leaves[0]).start;
         parallel::split(values, self.leaves.chunks(size).map(len))
@@ -155,12 +153,13 @@ impl<'a> Atlas<'a> {
     /// A value for each node, from one `of_leaf` for each leaf.
     pub(crate) fn summarize<T: Copy + Zeroable + Send>(
         &self,
-        of_leaf: impl Fn(&Part) -> T + Sync,
+        of_leaf: impl Fn(&FlatNode) -> T + Sync,
         combine: impl Fn(T, T) -> T,
     ) -> Vec<T> {
-        let value = |part: &Part| if part.is_leaf() { of_leaf(part) } else { T::zeroed() };
+        let value =
+            |subtree: &FlatNode| if subtree.is_leaf() { of_leaf(subtree) } else { T::zeroed() };
         let mut values =
-            parallel::tabulate(self.parts.len(), 2 * LEAF_GRAIN, |node| value(&self.parts[node]));
+            parallel::tabulate(self.nodes.len(), 2 * LEAF_GRAIN, |node| value(&self.nodes[node]));
         self.fold_up(&mut values, combine);
         values
     }
@@ -168,7 +167,7 @@ impl<'a> Atlas<'a> {
     /// The mask of all points of `leaf`.
     #[inline(always)]
     pub(crate) fn all(&self, leaf: usize) -> u64 {
-        u64::MAX >> (u64::BITS - self.parts[leaf].count)
+        u64::MAX >> (u64::BITS - self.nodes[leaf].count)
     }
 
     #[inline(always)]
@@ -193,18 +192,18 @@ impl<'a> Atlas<'a> {
     }
 
     /// Finds the points of the leaf `other` within `bound` of the `active` points of `leaf`.
-    /// Returns those of them that have any, and only their rows of `contacts` are meaningful.
+    /// Returns those of them that have any, and only their rows of `masks` are meaningful.
     #[inline(never)]
-    pub(crate) fn touch(
+    pub(crate) fn find_near(
         &self,
         (leaf, active): (usize, u64),
         other: usize,
         bound: f64,
-        contacts: &mut Contacts,
+        masks: &mut NearMasks,
     ) -> u64 {
         gauged!(self.ruler, self.axes, gauge => vectorized!(self.isa, simd => {
             let near = self.near_box(simd, gauge, (leaf, active), self.corners(other), bound);
-            self.compare(simd, gauge, (leaf, near), other, bound, contacts)
+            self.compare(simd, gauge, (leaf, near), other, bound, masks)
         }))
     }
 
@@ -223,7 +222,7 @@ impl<'a> Atlas<'a> {
 
     #[inline(always)]
     fn points(&self, leaf: usize) -> Leaf<'_, f64> {
-        let Part { start, count, .. } = self.parts[leaf];
+        let FlatNode { start, count, .. } = self.nodes[leaf];
         let (values, ids) = (&self.columns[start as usize..], &[0; MAX_LEAF + PADDING]);
         Leaf::new(values, ids, self.stride, self.axes, count as usize)
     }
@@ -270,11 +269,11 @@ impl<'a> Atlas<'a> {
         (leaf, active): (usize, u64),
         other: usize,
         bound: f64,
-        Contacts { rows, point }: &mut Contacts,
+        NearMasks { rows, point }: &mut NearMasks,
     ) -> u64 {
         let (own, others, all) = (self.points(leaf), self.points(other), self.all(other));
-        let (axes, count) = (G::axes(point).len(), self.parts[other].count as usize);
-        let (point, mut touching) = (&mut point[..axes], 0);
+        let (axes, count) = (G::axes(point).len(), self.nodes[other].count as usize);
+        let (point, mut matched) = (&mut point[..axes], 0);
         for at in ones(active) {
             for (axis, value) in point.iter_mut().enumerate() {
                 *value = own.value(axis, at);
@@ -286,18 +285,18 @@ impl<'a> Atlas<'a> {
                 start += S::f64s::LEN;
             }
             rows[at] = row & all;
-            touching |= u64::from(row & all != 0) << at;
+            matched |= u64::from(row & all != 0) << at;
         }
-        touching
+        matched
     }
 }
 
-impl<'a> Deref for Atlas<'a> {
-    type Target = Outline<'a>;
+impl<'a> Deref for FlatTree<'a> {
+    type Target = FlatNodes<'a>;
 
     #[inline(always)]
-    fn deref(&self) -> &Outline<'a> {
-        &self.outline
+    fn deref(&self) -> &FlatNodes<'a> {
+        &self.base
     }
 }
 
@@ -309,7 +308,7 @@ mod tests {
     use crate::metric::Metric;
 
     #[test]
-    fn every_kernel_finds_the_contacts_that_single_keys_do() {
+    fn every_kernel_finds_the_near_points_that_single_keys_do() {
         let mut random = fastrand::Rng::with_seed(5);
         let period = [1.0, 0.0, 0.7];
         let settings = [
@@ -326,18 +325,18 @@ mod tests {
             let points = Distribution::Uniform.generate(400, *dim, 1).unwrap();
             let (space, tree) =
                 (options.space(&points).unwrap(), options.tree(&points, 0..1).unwrap());
-            let atlas = Atlas { isa, ..Atlas::new(&tree, &space).unwrap() };
-            let mut contacts = Contacts::new(&atlas);
+            let flat = FlatTree { isa, ..FlatTree::new(&tree, &space).unwrap() };
+            let mut masks = NearMasks::new(&flat);
             for _ in 0..30 {
-                let [a, b] = [(); 2].map(|()| *random.choice(&atlas.leaves).unwrap());
+                let [a, b] = [(); 2].map(|()| *random.choice(&flat.leaves).unwrap());
                 let (own, others) =
-                    (atlas.parts[a].places(), Vec::from_iter(atlas.parts[b].places()));
-                let bound = atlas.key(random.usize(own.clone()), others[0]);
-                let active = random.u64(..) & atlas.all(a);
-                let touching = atlas.touch((a, active), b, bound, &mut contacts);
+                    (flat.nodes[a].places(), Vec::from_iter(flat.nodes[b].places()));
+                let bound = flat.key(random.usize(own.clone()), others[0]);
+                let active = random.u64(..) & flat.all(a);
+                let matched = flat.find_near((a, active), b, bound, &mut masks);
                 for (at, place) in own.enumerate() {
-                    let row = mask_of(&others, |&other| atlas.key(place, other) <= bound);
-                    let found = (touching >> at & 1) * contacts.rows[at];
+                    let row = mask_of(&others, |&other| flat.key(place, other) <= bound);
+                    let found = (matched >> at & 1) * masks.rows[at];
                     assert_eq!(found, (active >> at & 1) * row, "{options:?} {isa:?}");
                 }
             }
