@@ -8,6 +8,7 @@ mod sort;
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -70,13 +71,19 @@ fn run_tasks(tasks: Range<usize>, run: &(dyn Fn(usize) + Sync)) {
 fn try_tasks(count: usize, run: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
     let (failed, first) = (AtomicBool::new(false), Mutex::new((count, Ok(()))));
     run_tasks(0..count, &|task| {
-        if !failed.load(Relaxed)
-            && let Err(error) = run(task)
-        {
+        if failed.load(Relaxed) {
+            return;
+        }
+        // A failed allocation unwinds, and must stop the other tasks too.
+        let outcome = catch_unwind(AssertUnwindSafe(|| run(task))).unwrap_or_else(|panic| {
+            failed.store(true, Relaxed);
+            resume_unwind(panic)
+        });
+        if outcome.is_err() {
             failed.store(true, Relaxed);
             let mut first = lock(&first);
             if task < first.0 {
-                *first = (task, Err(error));
+                *first = (task, outcome);
             }
         }
     });

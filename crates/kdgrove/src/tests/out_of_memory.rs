@@ -53,7 +53,10 @@ type Update = Box<dyn Fn(&mut AnyIndex) -> Result<()>>;
 /// Every kind of update, for an index of `count` points. Between them they grow, shrink, split,
 /// empty and merge cells, rebalance the canopy, and widen the tree.
 fn updates(count: u64) -> Vec<(&'static str, Update)> {
-    fn with<A: 'static, R: 'static>(input: A, update: fn(&mut AnyIndex, &A) -> Result<R>) -> Update {
+    fn with<A: 'static, R: 'static>(
+        input: A,
+        update: fn(&mut AnyIndex, &A) -> Result<R>,
+    ) -> Update {
         Box::new(move |index| update(index, &input).map(drop))
     }
     let new = |len: u64| points(count..count + len);

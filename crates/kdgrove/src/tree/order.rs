@@ -5,6 +5,7 @@ use arrayvec::ArrayVec;
 use super::Nodes;
 use super::nodes::BLOCK_LEVELS;
 use crate::kernel::Scalar;
+use crate::memory::CheckedVec;
 
 /// A node, and its place in the copy that is being made.
 type Twins = (usize, usize);
@@ -45,7 +46,7 @@ impl<T: Scalar> Nodes<T> {
     /// Copies the `levels` below `root`, and appends the last of them to `fringe`.
     fn copy_levels(&self, copy: &mut Self, root: Twins, levels: usize, fringe: &mut Vec<Twins>) {
         if levels <= 1 || self[root.0].is_leaf() {
-            return fringe.extend(self.copy_children(copy, root).into_iter().flatten());
+            return fringe.checked_extend(self.copy_children(copy, root).into_iter().flatten());
         }
         let (lower, start) = (levels.div_ceil(2).next_power_of_two(), fringe.len());
         self.copy_levels(copy, root, levels - lower, fringe);
