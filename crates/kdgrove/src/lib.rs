@@ -101,7 +101,7 @@ pub use points::{Coordinate, MAX_COORDINATE, MAX_DIM, Points, Precision};
 pub use progress::Progress;
 pub use search::{BoxMatches, Matches, Neighbor, Neighbors, Pair, Pairs, Radius, Row, Search};
 
-pub use store::Labels;
+pub use store::{Labels, SaveWarning};
 pub use zd::{SearchStart, ZdTree, morton_order};
 
 /// The names that most programs need.

@@ -19,7 +19,7 @@ use crate::metric::{Metric, Space};
 use crate::points::{Points, Precision, Typed, typed};
 use crate::progress::{Hook, Meter, Progress};
 use crate::rows::{AnyRows, Ids, Rows};
-use crate::store::{BLOCK, Heading, KeyTable, KeyWriter, Labels, Lock, Tape, Writer};
+use crate::store::{BLOCK, Heading, KeyTable, KeyWriter, Labels, Lock, SaveWarning, Tape, Writer};
 use crate::tree::{Grove, Nodes, Shape, Tree};
 
 /// The options of a build from points that come in pieces, from [`BufferTree::builder`].
@@ -214,16 +214,24 @@ impl PointStream<'_> {
     /// # Errors
     /// If the budget is too small for so many points, a file cannot be written, or the hook cancels.
     pub fn save(self, path: impl AsRef<Path>) -> Result<()> {
-        memory::catch(|| {
-            if self.options.standardize {
-                return Err(Error::argument(
-                    "standardize",
-                    "an index file cannot hold a standardized tree",
-                ));
-            }
-            let (plot, pile) = self.close()?;
-            Lock::acquire(path.as_ref())?.write(|out, path| plot.write(pile, out, path))
-        })
+        self.save_with_warnings(path).map(drop)
+    }
+
+    /// Like [`save`](Self::save), and returns what the file system could not guarantee, such as a lock.
+    ///
+    /// # Errors
+    /// As for [`save`](Self::save).
+    pub fn save_with_warnings(self, path: impl AsRef<Path>) -> Result<Vec<SaveWarning>> {
+memory::catch(|| {
+        if self.options.standardize {
+            return Err(Error::argument(
+                "standardize",
+                "an index file cannot hold a standardized tree",
+            ));
+        }
+        let (plot, pile) = self.close()?;
+        Lock::acquire(path.as_ref())?.write(|out, path| plot.write(pile, out, path))
+})
     }
 
     /// Builds the tree: in a temporary file if there is a budget, and else in memory.

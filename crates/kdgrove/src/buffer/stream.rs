@@ -5,12 +5,12 @@
 
 use std::fmt;
 
-use super::BufferTree;
 use super::budget::Shares;
 use super::chunk::Stock;
 use super::lazy::{Batch, Deliver, Goal, Lazy};
 use super::search::BufferSearch;
 use super::sorter::{Sorted, Sorter};
+use super::{BufferTree, Source};
 use crate::error::{Error, Result};
 use crate::memory::{self, with_capacity};
 use crate::progress::Meter;
@@ -218,7 +218,7 @@ impl Run<'_> {
         // Whoever writes a neighbor out copies its key and that of its query.
         let neighbor = DELIVERED + 3 * (tree.key_bytes() + query_key);
         let rows = (shares.delivered / neighbor / width.max(1)).max(1);
-        Ok(Answers { sorted: results.finish(meter)?, width, rows, left: len, keys })
+        Ok(Answers { sorted: results.finish(meter)?, width, rows, left: len, last: None, keys })
     }
 }
 
@@ -230,6 +230,8 @@ pub struct Answers<'a> {
     /// The most queries in a block.
     rows: usize,
     left: usize,
+    /// The query that was read last.
+    last: Option<u64>,
     keys: Keys<'a>,
 }
 
@@ -271,6 +273,11 @@ impl Answers<'_> {
         while queries.len() < rows
             && let Some(record) = self.sorted.next()?
         {
+            if self.last.replace(record[0]) == Some(record[0])
+                && let Keys::Of(BufferTree { source: Source::File { file, .. }, .. }) = self.keys
+            {
+                return Err(file.repeated(record[0]));
+            }
             queries.push(record[0]);
             ids.extend_from_slice(&record[1..=width]);
             distances.extend_from_slice(bytemuck::cast_slice(&record[1 + width..]));

@@ -32,6 +32,10 @@ macro_rules! index_type {
             /// kdgrove never changes a file in place, and no other program may while it is mapped: that can
             /// give wrong answers or end the process. Replacing or deleting the file is harmless.
             ///
+            /// On a network file system, cells are read into memory and not mapped. If another host
+            /// replaces the file, a call that needs a further cell may return
+            /// [`Error::Io`](crate::Error::Io), as all calls do from then on; open the file again.
+            ///
             /// # Errors
             /// If the file cannot be read, is not an index, is damaged, or is from a newer release.
             pub fn open(path: impl AsRef<std::path::Path>) -> $crate::Result<Self> {
@@ -57,11 +61,21 @@ macro_rules! index_type {
                 path: impl AsRef<std::path::Path>,
                 change: impl FnOnce(&mut Self) -> $crate::Result<R, E>,
             ) -> $crate::Result<R, E> {
+                Self::edit_with_warnings(path, change).map(|(outcome, _)| outcome)
+            }
+
+            /// Like [`edit`](Self::edit), and also returns what the file system could not guarantee.
+            ///
+            /// # Errors
+            /// As for [`edit`](Self::edit).
+            pub fn edit_with_warnings<R, E: From<$crate::Error>>(
+                path: impl AsRef<std::path::Path>,
+                change: impl FnOnce(&mut Self) -> $crate::Result<R, E>,
+            ) -> $crate::Result<(R, Vec<$crate::SaveWarning>), E> {
                 let lock = $crate::store::Lock::acquire(path.as_ref())?;
-                let mut index = Self::open(path)?;
+                let mut index = Self(Engine::open_locked(&lock, path.as_ref(), Self::prepare())?);
                 let outcome = change(&mut index)?;
-                index.0.save(|| Ok(lock))?;
-                Ok(outcome)
+                Ok((outcome, index.0.save(|| Ok(lock))?))
             }
         }
 

@@ -20,7 +20,7 @@ use crate::kind::IndexKind;
 use crate::metric::Metric;
 use crate::points::{Coordinate, Points, Precision};
 use crate::search::{BoxMatches, Matches, Neighbor, Neighbors, Pairs, Radius, Search};
-use crate::store::{Labels, Lock};
+use crate::store::{Labels, Lock, SaveWarning};
 
 #[allow(unreachable_pub, reason = "that is what seals the trait")]
 mod sealed {
@@ -265,13 +265,22 @@ pub trait SpatialIndex: Sealed + Send + Sync {
 
     /// Writes the index to a file, by convention `.kdg`, that every later release will open.
     ///
-    /// The new file takes the place of an old one only once it is whole and on the disk.
+    /// The new file takes the place of an old one only once it is whole and on the disk. After an
+    /// error, the old one is as it was.
     ///
     /// # Errors
     /// If the file cannot be written; or if this index was opened from it or saved to it, and
     /// another writer has saved to it since. A snapshot that was updated differently is another
     /// writer, and so is one that is further on.
     fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.save_with_warnings(path).map(drop)
+    }
+
+    /// Like [`save`](Self::save), and returns what the file system could not guarantee, such as a lock.
+    ///
+    /// # Errors
+    /// As for [`save`](Self::save).
+    fn save_with_warnings(&self, path: impl AsRef<Path>) -> Result<Vec<SaveWarning>> {
         self.engine().save(|| Lock::acquire(path.as_ref()))
     }
 

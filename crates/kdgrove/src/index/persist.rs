@@ -7,19 +7,27 @@ use std::sync::Arc;
 use super::builder::Options;
 use super::{Engine, Prepare};
 use crate::build::build;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kind::IndexKind;
 use crate::memory;
 use crate::points::Typed;
 use crate::progress::Meter;
-use crate::store::{Body, Contents, Image, Lock, Opened, Origin, read};
+use crate::store::{Body, Contents, Image, Lock, Opened, Origin, SaveWarning, read};
 use crate::tree::Grove;
 
 impl Engine {
     pub(crate) fn open(path: &Path, prepare: Prepare) -> Result<Self> {
-        let image = Image::open(path)?;
-        let mut engine = Self::from_image(&image, prepare)?;
-        engine.origin = Origin::new(path, &image)?;
+        Self::from_file(&Image::open(path)?, path, prepare)
+    }
+
+    /// Opens `path`, which `lock` holds.
+    pub(crate) fn open_locked(lock: &Lock, path: &Path, prepare: Prepare) -> Result<Self> {
+        Self::from_file(&lock.image(path)?, path, prepare)
+    }
+
+    fn from_file(image: &Image, path: &Path, prepare: Prepare) -> Result<Self> {
+        let mut engine = Self::from_image(image, prepare)?;
+        engine.origin = Origin::new(path, image)?;
         Ok(engine)
     }
 
@@ -28,39 +36,42 @@ impl Engine {
     }
 
     fn from_image(image: &Image, prepare: Prepare) -> Result<Self> {
-        memory::catch(|| {
-            let Opened { body, recipe, next_id, labels } = read(image)?;
-            let structure = prepare.0(recipe);
-            let mut engine = match body {
-                Body::Mapped(grove) => {
-                    structure.check(&grove.space)?;
-                    let mut engine = Self::new(grove, structure, next_id);
-                    engine.foreign = [recipe, engine.structure.recipe()]
-                        .iter()
-                        .any(|recipe| recipe.kind != IndexKind::Kd);
-                    engine
-                }
-                Body::Loose(space, points, ids) => {
-                    structure.check(&space)?;
-                    let period = space.period();
-                    let (metric, period, ids) = (space.metric, period.as_deref(), Some(&ids[..]));
-                    let built = Options { metric, period, ids, ..Options::default() }
-                        .build(points, structure);
-                    built.map_err(|error| image.damaged(error.to_string()))?
-                }
-            };
-            (engine.next_id, engine.labels) = (next_id, Arc::new(labels));
-            Ok(engine)
-        })
+memory::catch(|| {
+        let Opened { body, recipe, next_id, labels } = read(image)?;
+        let structure = prepare.0(recipe);
+        let mut engine = match body {
+            Body::Mapped(grove) => {
+                structure.check(&grove.space)?;
+                let mut engine = Self::new(grove, structure, next_id);
+                engine.foreign = [recipe, engine.structure.recipe()]
+                    .iter()
+                    .any(|recipe| recipe.kind != IndexKind::Kd);
+                engine
+            }
+            Body::Loose(space, points, ids) => {
+                structure.check(&space)?;
+                let period = space.period();
+                let (metric, period, ids) = (space.metric, period.as_deref(), Some(&ids[..]));
+                let built =
+                    Options { metric, period, ids, ..Options::default() }.build(points, structure);
+                built.map_err(|error| match error {
+                    Error::OutOfMemory { .. } => error,
+                    _ => image.damaged(error.to_string()),
+                })?
+            }
+        };
+        (engine.next_id, engine.labels) = (next_id, Arc::new(labels));
+        Ok(engine)
+})
     }
 
     /// Replaces the file that `lock` holds, which is only asked for once there is something to write.
-    pub(crate) fn save(&self, lock: impl FnOnce() -> Result<Lock>) -> Result<()> {
-        memory::catch(|| {
-            let grove = self.storable()?;
-            let contents = self.contents(&grove)?;
-            lock()?.replace(&contents, &self.origin)
-        })
+    pub(crate) fn save(&self, lock: impl FnOnce() -> Result<Lock>) -> Result<Vec<SaveWarning>> {
+memory::catch(|| {
+        let grove = self.storable()?;
+        let contents = self.contents(&grove)?;
+        lock()?.replace(&contents, &self.origin)
+})
     }
 
     pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {

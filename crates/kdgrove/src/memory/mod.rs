@@ -46,7 +46,7 @@ fn failure_of(payload: Box<dyn std::any::Any + Send>) -> Error {
 
 /// Unwinds to the nearest [`catch`].
 #[cold]
-fn raise(error: Error) -> ! {
+pub(crate) fn raise(error: Error) -> ! {
     assert!(cfg!(panic = "unwind"), "{error}");
     resume_unwind(Box::new(error))
 }

@@ -12,7 +12,7 @@ use super::key_table::KeyTable;
 use super::read::Reader;
 use super::section::{ALIGNMENT, Image};
 use super::tape::Tape;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kernel::block::Block;
 use crate::points::Typed;
@@ -91,6 +91,11 @@ impl Filed {
             self.checked[number].store(true, Relaxed);
         }
         Ok(cell)
+    }
+
+    /// The error for an id that two cells share, which only a caller who sorts all ids can see.
+    pub(crate) fn repeated(&self, id: u64) -> Error {
+        self.reader.image.repeated(id)
     }
 
     pub(crate) fn key_bytes(&self) -> u64 {

@@ -57,6 +57,18 @@ impl Strip {
     fn len(&self) -> u64 {
         self.range.end - self.range.start
     }
+
+    /// Whether each of its words is above the one before.
+    fn ascends(&self) -> Result<bool> {
+        let (mut last, mut ascends) = (None, true);
+        self.tape.for_each_block(self.range.clone(), BLOCK, |block| {
+            for &word in bytemuck::cast_slice::<u8, u64>(block) {
+                ascends &= last.replace(word) < Some(word);
+            }
+            Ok(())
+        })?;
+        Ok(ascends)
+    }
 }
 
 impl KeyTable {
@@ -74,7 +86,11 @@ impl KeyTable {
             rest = Cursor::new(part(start + WORD + len..end));
             Ok(part(start + WORD..start + WORD + len))
         };
-        Ok(Self { ids: list(WORD)?, ends: list(WORD)?, text: list(1)? })
+        let table = Self { ids: list(WORD)?, ends: list(WORD)?, text: list(1)? };
+        if table.ids.len() != table.ends.len() || !table.ids.ascends()? {
+            return Err(malformed(tape.path()));
+        }
+        Ok(table)
     }
 
     /// Gives `put` the bytes of the table's section in an index file.

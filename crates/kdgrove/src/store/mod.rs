@@ -4,24 +4,29 @@
 //! directory and the canopy; a cell is verified when a search first touches it.
 
 mod directory;
-mod file;
+mod draft;
 mod filed;
 mod key_table;
 mod labels;
+mod lock;
 mod origin;
 mod read;
+mod repeats;
 mod section;
+mod system;
 mod tape;
+mod warning;
 mod write;
 
-pub(crate) use file::Lock;
 pub(crate) use filed::Filed;
 pub(crate) use key_table::{KeyTable, KeyWriter};
 pub use labels::Labels;
+pub(crate) use lock::Lock;
 pub(crate) use origin::Origin;
 pub(crate) use read::{Body, Opened, read};
 pub(crate) use section::Image;
 pub(crate) use tape::{BLOCK, Tape};
+pub use warning::SaveWarning;
 pub(crate) use write::{Contents, Heading, Writer};
 
 const _: () = assert!(cfg!(target_endian = "little"), "index files are mapped as little-endian");

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::directory::Directory;
+use super::directory::{CellEntry, Directory};
+use super::repeats::repeated_id;
 use super::section::Image;
 use super::{LAYOUT, Labels};
 use crate::error::{Error, Result};
@@ -12,7 +13,9 @@ use crate::kind::Recipe;
 use crate::metric::Space;
 use crate::points::{Points, Typed};
 use crate::rows::ID_LIMIT;
-use crate::tree::{AnyTree, Archive, Cell, Grove, Nodes, Shape, Slots, Tree, VACANT, verify};
+use crate::tree::{
+    AnyTree, Archive, Cell, CellSource, Grove, Nodes, Shape, Slots, Tree, VACANT, verify,
+};
 
 pub(crate) struct Opened {
     pub(crate) body: Body,
@@ -65,9 +68,15 @@ impl Reader {
             && directory.value_bytes == 8;
         if !(originals || directory.width == space.dim && space.axes() == space.dim)
             || directory.next_id > ID_LIMIT
+            || directory.count as u64 > directory.next_id.min(image.len() / 8)
             || !matches!(directory.value_bytes, 4 | 8)
         {
             return Err(malformed());
+        }
+        // Cells that overlap could make a small file fill the memory.
+        let bytes = |cell: &CellEntry| u128::from(cell.points.len()) + u128::from(cell.nodes.len());
+        if directory.cells.iter().map(bytes).sum::<u128>() > u128::from(image.len()) {
+            return Err(image.damaged("its cells are larger than the file"));
         }
         Ok(Self { image: image.clone(), directory, space, recipe })
     }
@@ -97,12 +106,9 @@ impl Reader {
     fn body<T: Scalar>(self, wrap: fn(Tree<T>) -> AnyTree) -> Result<Body> {
         let Some(shape) = self.shape()? else { return self.loose::<T>() };
         let (canopy, homes) = self.canopy(&shape)?;
-        let (count, space, as_saved) = (homes.len(), self.space.clone(), canopy.clone());
-        let load = move |number: usize| {
-            let cell = self.cell(number, self.points(number)?)?;
-            self.check(number, &cell, &shape, (&as_saved, homes[number])).map(|()| cell)
-        };
-        let archive = Some(Arc::new(Archive::new(count, shape.width, load)));
+        let (count, space) = (homes.len(), self.space.clone());
+        let loader = Loader { reader: self, shape, canopy: canopy.clone(), homes };
+        let archive = Some(Arc::new(Archive::new(count, shape.width, loader)));
         Ok(Body::Mapped(Grove {
             space,
             tree: wrap(Tree { shape, canopy, cells: vec![None; count], archive }),
@@ -137,11 +143,14 @@ impl Reader {
         shape: &Shape,
         home: (&Nodes<T>, usize),
     ) -> Result<()> {
-        if verify::cell(cell, shape, &self.space, home) {
-            Ok(())
-        } else {
-            Err(self.mismatch(number))
+        if !verify::cell(cell, shape, &self.space, home) {
+            return Err(self.mismatch(number));
         }
+        self.check_ids(&[cell.slots.ids()])
+    }
+
+    fn check_ids(&self, lists: &[&[u64]]) -> Result<()> {
+        repeated_id(lists)?.map_or(Ok(()), |id| Err(self.image.repeated(id)))
     }
 
     fn mismatch(&self, number: usize) -> Error {
@@ -152,12 +161,6 @@ impl Reader {
     fn loose<T: Scalar>(self) -> Result<Body> {
         let Directory { dim, width, count, .. } = self.directory;
         let (mut values, mut ids) = (Vec::<T>::new(), Vec::new());
-        // Cells that overlap could make a small file fill the memory.
-        let bytes =
-            |sum: u64, cell: &super::directory::CellEntry| sum.saturating_add(cell.points.len());
-        if self.directory.cells.iter().fold(0, bytes) > self.image.len() {
-            return Err(self.image.damaged("its cells are larger than the file"));
-        }
         for number in 0..self.directory.cells.len() {
             let slots = self.slots::<T>(number, self.points(number)?)?;
             for (slot, &id) in slots.ids().iter().enumerate().filter(|(_, id)| **id != VACANT) {
@@ -169,5 +172,26 @@ impl Reader {
             return Err(self.image.damaged(format!("it holds {} points, not {count}", ids.len())));
         }
         Ok(Body::Loose(self.space, Points::from_vec(values, dim)?, ids))
+    }
+}
+
+/// Loads cells, and checks them against the canopy as it was saved.
+struct Loader<T> {
+    reader: Reader,
+    shape: Shape,
+    canopy: Nodes<T>,
+    /// The leaf of the canopy that each cell hangs from.
+    homes: Vec<usize>,
+}
+
+impl<T: Scalar> CellSource<T> for Loader<T> {
+    fn load(&self, number: usize) -> Result<Cell<T>> {
+        let Self { reader, shape, canopy, homes } = self;
+        let cell = reader.cell(number, reader.points(number)?)?;
+        reader.check(number, &cell, shape, (canopy, homes[number])).map(|()| cell)
+    }
+
+    fn check_ids(&self, lists: &[&[u64]]) -> Result<()> {
+        self.reader.check_ids(lists)
     }
 }

@@ -1,6 +1,7 @@
 //! Checksummed ranges of a file, and the words and strings in them.
 
 use std::borrow::Cow;
+use std::fs::File;
 use std::io::Write;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -10,7 +11,7 @@ use memmap2::Mmap;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::tape::{BLOCK, Tape, open_file};
-use super::{MAGIC, VERSION};
+use super::{MAGIC, VERSION, system};
 use crate::error::{Error, Result};
 use crate::kernel::block::{Block, map_copy, map_file};
 use crate::memory::try_zeroed;
@@ -53,8 +54,18 @@ enum Bytes {
 
 impl Image {
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        let bytes = open_file(path).and_then(|file| map_file(&file)).map_err(Error::io(path))?;
+        let file = open_file(path).map_err(Error::io(path))?;
+        if system::is_remote(&file, path) {
+            return Self::remote(file.into(), path);
+        }
+        let bytes = map_file(&file).map_err(Error::io(path))?;
         Ok(Self { bytes: Bytes::Mapped(Arc::new(bytes)), path: path.into() })
+    }
+
+    /// A file that another host can take away. Reading it then is an error, where touching a mapping
+    /// would end the process.
+    pub(super) fn remote(file: Arc<File>, path: &Path) -> Result<Self> {
+        Ok(Self::unmapped(Arc::new(Tape::of_file(file, path)?)))
     }
 
     pub(crate) fn copy(bytes: &[u8]) -> Result<Self> {
@@ -87,6 +98,10 @@ impl Image {
 
     pub(crate) fn damaged(&self, reason: impl Into<String>) -> Error {
         Error::Damaged { path: self.path.clone(), reason: reason.into() }
+    }
+
+    pub(super) fn repeated(&self, id: u64) -> Error {
+        self.damaged(format!("two points have the id {id}"))
     }
 
     pub(super) fn too_new(&self, what: String) -> Error {
@@ -157,13 +172,21 @@ impl Image {
 
     /// Like [`get`](Self::get), as whole words that keep the file mapped if it is.
     pub(super) fn block(&self, section: Section, what: &str) -> Result<Block> {
-        let bytes = self.get(section, what)?;
-        Ok(match &self.bytes {
+        let (range, len) = (self.locate(section, what)?, section.len as usize);
+        match &self.bytes {
             Bytes::Mapped(file) => {
-                Block::mapped(file, section.offset as usize, bytes.len() / size_of::<u64>())
+                self.get(section, what)?;
+                Ok(Block::mapped(file, range.start as usize, len / size_of::<u64>()))
             }
-            Bytes::Unmapped(_) => bytemuck::pod_collect_to_vec::<u8, u64>(&bytes).into(),
-        })
+            Bytes::Unmapped(tape) => {
+                let mut words = try_zeroed::<u64>(len.div_ceil(size_of::<u64>()), 1)?;
+                let bytes = &mut bytemuck::cast_slice_mut(&mut words)[..len];
+                tape.read(range.start, bytes)?;
+                self.verify(section, bytes, what)?;
+                words.truncate(len / size_of::<u64>());
+                Ok(words.into())
+            }
+        }
     }
 }
 

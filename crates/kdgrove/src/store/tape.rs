@@ -7,7 +7,9 @@ use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use super::system::read_at;
 use crate::error::{Error, Result};
 
 /// The bytes that one call reads or writes: enough to hide its cost, and few enough to stay in cache.
@@ -16,7 +18,7 @@ pub(crate) const BLOCK: usize = 64 << 10;
 pub(crate) struct Tape {
     /// What errors call the file. A temporary one is made in the folder of this path.
     path: PathBuf,
-    file: Option<File>,
+    file: Option<Arc<File>>,
     /// The bytes in the file, which come before those of `tail`.
     filed: u64,
     tail: Vec<u8>,
@@ -32,7 +34,11 @@ impl Tape {
 
     /// The file at `path`, for reading only.
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        let file = open_file(path).map_err(Error::io(path))?;
+        Self::of_file(open_file(path).map_err(Error::io(path))?.into(), path)
+    }
+
+    /// Like [`open`](Self::open), for a `file` that is open already.
+    pub(super) fn of_file(file: Arc<File>, path: &Path) -> Result<Self> {
         let filed = file.metadata().map_err(Error::io(path))?.len();
         Ok(Self { path: path.into(), file: Some(file), filed, tail: Vec::new(), held: 0 })
     }
@@ -62,7 +68,9 @@ impl Tape {
     fn spill(&mut self, bytes: &[u8]) -> io::Result<()> {
         let file = match &mut self.file {
             Some(file) => file,
-            none => none.insert(tempfile::tempfile_in(self.path.with_file_name("").join("."))?),
+            none => {
+                none.insert(tempfile::tempfile_in(self.path.with_file_name("").join("."))?.into())
+            }
         };
         // Reading moves the position on Windows.
         file.seek(SeekFrom::Start(self.filed))?;
@@ -123,20 +131,4 @@ impl Write for Tape {
 pub(super) fn open_file(path: &Path) -> io::Result<File> {
     let file = File::open(path)?;
     if file.metadata()?.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { Ok(file) }
-}
-
-#[cfg(unix)]
-fn read_at(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
-    std::os::unix::fs::FileExt::read_exact_at(file, bytes, offset)
-}
-
-#[cfg(windows)]
-fn read_at(file: &File, mut offset: u64, mut bytes: &mut [u8]) -> io::Result<()> {
-    while !bytes.is_empty() {
-        match std::os::windows::fs::FileExt::seek_read(file, bytes, offset)? {
-            0 => return Err(io::ErrorKind::UnexpectedEof.into()),
-            read => (offset, bytes) = (offset + read as u64, &mut bytes[read..]),
-        }
-    }
-    Ok(())
 }

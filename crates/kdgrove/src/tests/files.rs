@@ -24,12 +24,12 @@ fn sample_of(kind: IndexKind, seed: u64, count: usize) -> (AnyIndex, Oracle, Sam
     (tree, oracle, sampler)
 }
 
-fn word(bytes: &[u8], at: usize) -> usize {
+pub(super) fn word(bytes: &[u8], at: usize) -> usize {
     u64::from_le_bytes(bytes[at..at + 8].try_into().unwrap()) as usize
 }
 
 /// Where the references to sections stand: two for each cell, the canopy's, and the directory's.
-fn references(bytes: &[u8], cells: usize) -> Vec<usize> {
+pub(super) fn references(bytes: &[u8], cells: usize) -> Vec<usize> {
     let trailer = bytes.len() - 32;
     let table = trailer - 56 * cells;
     let of_cells = (0..cells).flat_map(|cell| [table + 56 * cell + 8, table + 56 * cell + 32]);
@@ -37,7 +37,7 @@ fn references(bytes: &[u8], cells: usize) -> Vec<usize> {
 }
 
 /// Makes the checksums agree with the bytes again, as a forger would.
-fn reseal(bytes: &mut [u8], cells: usize) {
+pub(super) fn reseal(bytes: &mut [u8], cells: usize) {
     for at in references(bytes, cells) {
         let (offset, len) = (word(bytes, at), word(bytes, at + 8));
         if let Some(section) = bytes.get(offset..offset.saturating_add(len)) {
@@ -47,7 +47,7 @@ fn reseal(bytes: &mut [u8], cells: usize) {
     }
 }
 
-fn cells(tree: &AnyIndex) -> usize {
+pub(super) fn cells(tree: &AnyIndex) -> usize {
     crate::points::typed!(&tree.search().grove.tree, tree => tree.cells_under(0).count())
 }
 

@@ -4,6 +4,7 @@
 pub(crate) mod allocator;
 mod buffer;
 mod files;
+mod forged;
 mod invariants;
 mod model;
 mod oracle;

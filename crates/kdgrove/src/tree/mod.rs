@@ -24,7 +24,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-pub(crate) use archive::Archive;
+pub(crate) use archive::{Archive, CellSource};
 pub(crate) use branch::Branch;
 pub(crate) use nodes::{Node, Nodes, Split};
 pub(crate) use ranks::Ranks;

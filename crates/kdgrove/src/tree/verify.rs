@@ -63,6 +63,29 @@ pub(crate) fn cell<T: Scalar>(
         && (summary(nodes, 0), (lo, hi)) == (summary(canopy, home), canopy.corners(home))
         && is_tree(nodes, shape, 0..slots.len(), leaf)
         && (cell.len() == 0 || space.could_hold(lo, hi))
+        && (shape.width == shape.axes || are_projections(cell, shape, space))
+}
+
+/// Whether the axes of each point fit the caller's coordinates, which are stored beside them.
+///
+/// On the sphere the latitude must be one, and the vector of unit length. Finding the vector from
+/// the angles again would take several times as long as all the other checks.
+fn are_projections<T: Scalar>(cell: &Cell<T>, shape: &Shape, space: &Space) -> bool {
+    /// Far above the few roundings in a unit vector.
+    const TOLERANCE: f64 = 1e-12;
+    let mut point = vec![0.0; shape.width];
+    cell.runs(0).flatten().all(|slot| {
+        let values = cell.slots.point(slot, 0..shape.width);
+        point.iter_mut().zip(values).for_each(|(wide, value)| *wide = value.wide());
+        let (axes, given) = point.split_at(shape.axes);
+        if space.metric.latitude_axis().is_some() {
+            let square: f64 = axes.iter().map(|value| value * value).sum();
+            return space.first_flaw(given).is_none() && (square - 1.0).abs() <= TOLERANCE;
+        }
+        let (mut axes, mut equal) = (axes.iter(), true);
+        space.project(given, |value| equal &= axes.next() == Some(&value));
+        equal
+    })
 }
 
 /// Whether `nodes` are exactly one shallow tree, whose splits separate and sum up their sides and
