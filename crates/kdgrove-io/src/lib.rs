@@ -42,6 +42,7 @@
 //! command: `--id-column` is [`ReadOptions::id_column`], and so on.
 
 mod error;
+mod guard;
 mod points;
 mod read;
 mod write;

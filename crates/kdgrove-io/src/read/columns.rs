@@ -5,9 +5,11 @@ use std::borrow::Cow;
 use super::names::{
     ASCENSION, DECLINATION, LATITUDE, LONGITUDE, by_elimination, by_usual_names, fits, says_hours,
 };
+use super::parquet::Time;
 use super::text::number::Style;
 use super::{ReadOptions, limits};
 use crate::error::{Attempt, Fault};
+use crate::guard::Unguard;
 use crate::points::{Lines, Rows};
 use crate::{Keys, Points};
 
@@ -98,6 +100,9 @@ pub(super) struct Choice {
     pub(super) keys_only: bool,
     /// How a key writes a number.
     pub(super) style: Style,
+    /// What the keys count, if they are dates or times.
+    pub(super) time: Option<Time>,
+    pub(super) unguard: Unguard,
 }
 
 impl Choice {
@@ -200,6 +205,8 @@ pub(super) fn choose(
         doubt,
         keys_only: false,
         style: Style::PLAIN,
+        time: None,
+        unguard: Unguard::default(),
     })
 }
 
@@ -239,6 +246,8 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
         doubt: None,
         keys_only: true,
         style: Style::PLAIN,
+        time: None,
+        unguard: Unguard::default(),
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, Cursor, Read, Seek};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -26,6 +26,8 @@ pub(super) struct Input {
     progress: Progress,
     /// Lines consumed so far by [`Self::line`].
     pub(super) lines: u64,
+    /// Where [`Self::into_file`] puts a copy, if not in the system's folder.
+    pub(super) temp_dir: Option<PathBuf>,
 }
 
 impl Input {
@@ -47,7 +49,7 @@ impl Input {
     fn counted(stream: impl Read + Send + 'static, total: Option<u64>) -> Self {
         let progress = Progress { done: Arc::default(), total };
         let stream = Box::new(Counted(stream, progress.clone()));
-        Self { buffer: Cursor::default(), stream, file: None, progress, lines: 0 }
+        Self { buffer: Cursor::default(), stream, file: None, progress, lines: 0, temp_dir: None }
     }
 
     fn gunzip(mut self) -> Attempt<Self> {
@@ -154,7 +156,8 @@ impl Input {
             file.seek_relative(-(self.buffered().len() as i64))?;
             return Ok(file);
         }
-        let mut file = tempfile::tempfile()?;
+        let folder = self.temp_dir.take().unwrap_or_else(std::env::temp_dir);
+        let mut file = tempfile::tempfile_in(folder.join("."))?;
         io::copy(&mut self, &mut file)?;
         file.rewind()?;
         Ok(file)

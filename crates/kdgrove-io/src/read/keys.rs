@@ -1,12 +1,12 @@
 //! Keys without their points: a list with one on each line, or a column of a table.
 
-use std::borrow::Cow;
 use std::io::Read;
 
 use super::columns::key_text;
 use super::input::{HEAD_BYTES, Input};
 use super::{ReadOptions, Reader, format};
 use crate::error::Attempt;
+use crate::guard::{Unguard, between_quotes};
 use crate::{Place, Result};
 
 /// Reads the list, or the first of the columns `options.key_names` that the table has.
@@ -42,13 +42,15 @@ fn as_list(input: &mut Input, options: &mut ReadOptions) -> Attempt<Option<Vec<(
     }
     let mut text = Vec::new();
     input.read_to_end(&mut text)?;
-    let mut list = lines(&text, skipped)
+    let fields = lines(&text, skipped)
         .map(|(place, line)| {
             let line = key_text(line).map_err(|fault| fault.at(place))?;
-            let field = between_quotes(line, "\"").unwrap_or(line.into());
-            Ok((place, unguard(&field).into_owned()))
+            Ok((place, between_quotes(line, "\"").unwrap_or(line.into())))
         })
         .collect::<Attempt<Vec<_>>>()?;
+    let unguard = Unguard::new(fields.iter().map(|(_, field)| &**field));
+    let mut list: Vec<_> =
+        fields.iter().map(|(place, field)| (*place, unguard.key(field).into_owned())).collect();
     if let Some((_, first)) = list.first() {
         let mut names = options.key_names.iter();
         let is_name =
@@ -68,18 +70,4 @@ fn lines(text: &[u8], skipped: u64) -> impl Iterator<Item = (Place, &[u8])> {
             number > skipped && !line.is_empty() && !line.starts_with(b"# ")
         })
         .map(|(number, line)| (Place::Line(number), line))
-}
-
-fn between_quotes<'a>(text: &'a str, opening: &str) -> Option<Cow<'a, str>> {
-    let inner = text.strip_prefix(opening)?.strip_suffix('"')?;
-    Some(inner.replace("\"\"", "\"").into())
-}
-
-/// Takes off what CSV puts on a key to keep it as text in a spreadsheet: `="007"` and `'=A1`.
-pub(super) fn unguard(key: &str) -> Cow<'_, str> {
-    between_quotes(key, "=\"").unwrap_or_else(|| {
-        let formula = key.strip_prefix('\'');
-        let formula = formula.filter(|rest| rest.starts_with(crate::write::FORMULA_MARKS));
-        formula.unwrap_or(key).into()
-    })
 }

@@ -64,6 +64,7 @@ pub struct Reader {
 impl Reader {
     fn new(name: &str, mut input: Input, options: &ReadOptions) -> Attempt<Self> {
         let progress = input.progress();
+        input.temp_dir.clone_from(&options.temp_dir);
         let format = format::recognize(name, &mut input, options)?;
         let Opened { choice, declared_rows, decoder } = match format {
             Format::Las | Format::Laz => binary::las::open(input, options),
@@ -130,6 +131,14 @@ impl Reader {
         self.choice.doubt.as_deref()
     }
 
+    /// A warning, once all rows have been read, if keys that differ in the file may have become equal.
+    pub fn key_doubt(&self) -> Option<&str> {
+        self.choice.unguard.is_doubtful().then_some(
+            "some keys that look like formulas have a leading ' and others do not; it was taken \
+             off as a spreadsheet's guard, so write '' where it is part of the key",
+        )
+    }
+
     /// The share of the file that has been read, from 0 to 1, if its size or row count is known.
     pub fn progress(&self) -> Option<f64> {
         let by_rows = self.declared_rows.map(|all| self.rows as f64 / all.max(1) as f64);
@@ -137,9 +146,11 @@ impl Reader {
     }
 
     /// The number that a key stands for, going by the file's decimal mark: NaN if it says that the
-    /// value is missing, and `None` if it is other text.
+    /// value is missing, and `None` if it is other text. A date or time in Parquet stands for the
+    /// integer that the file stores.
     pub fn number(&self, key: &str) -> Option<f64> {
-        self.choice.style.parse(key.as_bytes()).ok()
+        let time = self.choice.time.and_then(|time| time.value(key));
+        time.or_else(|| self.choice.style.parse(key.as_bytes()).ok())
     }
 
     /// Reads all remaining rows.

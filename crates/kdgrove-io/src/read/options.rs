@@ -1,7 +1,7 @@
 //! What a caller can say about a file.
 
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
 
@@ -36,6 +36,7 @@ pub struct ReadOptions {
     pub(super) angle_unit: Option<AngleUnit>,
     pub(super) encoding: Option<String>,
     pub(super) memory: Option<usize>,
+    pub(super) temp_dir: Option<PathBuf>,
     /// Where only keys are wanted, the names that their column may have.
     pub(super) key_names: Vec<String>,
 }
@@ -108,6 +109,13 @@ impl ReadOptions {
     /// large LAZ chunk, or all of a compressed PCD file.
     pub fn memory(mut self, bytes: usize) -> Self {
         self.memory = Some(bytes);
+        self
+    }
+
+    /// The folder for the temporary copy that some formats need of a stream or a gzipped file, in
+    /// place of the system's.
+    pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.temp_dir = Some(folder.into());
         self
     }
 

@@ -9,12 +9,10 @@ use super::Column;
 use super::column::ranges;
 use super::output::Output;
 use crate::error::Attempt;
+use crate::guard::needs_guard;
 
 /// Values that one thread formats at a time, which come to some 300 KiB.
 const PIECE_VALUES: usize = 24 << 10;
-
-/// Text that begins with one of these may be run as a formula by a spreadsheet.
-pub(crate) const FORMULA_MARKS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
 pub(super) struct CsvWriter {
     output: Output,
@@ -125,9 +123,7 @@ fn push_text(out: &mut Vec<u8>, text: &str, spreadsheet: bool) {
     if spreadsheet && text.len() <= FORMULA_TEXT && !text.contains(['\n', '\r']) {
         return push_quoted(out, "", &format!("=\"{}\"", text.replace('"', "\"\"")));
     }
-    let is_number = || text.parse().is_ok_and(f64::is_finite);
-    let is_formula = text.starts_with(FORMULA_MARKS) && !is_number();
-    push_quoted(out, if is_formula { "'" } else { "" }, text);
+    push_quoted(out, if needs_guard(text) { "'" } else { "" }, text);
 }
 
 fn push_quoted(out: &mut Vec<u8>, prefix: &str, text: &str) {

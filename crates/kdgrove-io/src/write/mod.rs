@@ -7,10 +7,10 @@ mod npz;
 mod output;
 mod parquet;
 mod points;
+mod system;
 mod table;
 
 pub use column::{Column, ColumnType};
-pub(crate) use csv::FORMULA_MARKS;
 pub use npz::NpzWriter;
 pub use output::{OutputFormat, abandon_outputs, write_file};
 pub use points::PointWriter;

@@ -5,12 +5,12 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use super::output::{self, Output};
+use super::output::{self, Output, scratch_file};
 use super::table::check_names;
 use super::{Column, ColumnType, Writing, npy};
 use crate::Result;
@@ -43,13 +43,22 @@ impl NpzWriter {
         Writing::start(output::name(path), || Archive::new(Output::create(path)?, arrays)).map(Self)
     }
 
+    /// Lets the arrays wait in `folder`, and not beside the file. Call it before the first write.
+    #[must_use]
+    pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
+        if let Some(archive) = &mut self.0.state {
+            archive.temp_dir = folder.into();
+        }
+        self
+    }
+
     /// Appends whole rows, in C order, to the array of this name.
     pub fn write(&mut self, name: &str, values: Column) -> Result<()> {
         self.0.run(|archive| {
             let array = archive.arrays.iter_mut().find(|array| array.name == name);
             array
                 .ok_or_else(|| Fault::call(format!("no array {name} was declared")))?
-                .append(values)
+                .append(values, &archive.temp_dir)
         })
     }
 
@@ -62,6 +71,7 @@ impl NpzWriter {
 pub(super) struct Archive {
     output: Output,
     pub(super) arrays: Vec<Array>,
+    pub(super) temp_dir: PathBuf,
 }
 
 pub(super) struct Array {
@@ -69,8 +79,8 @@ pub(super) struct Array {
     kind: ColumnType,
     shape: Vec<usize>,
     /// Numbers as they will be stored. Text, whose width is known only at the end, has its length
-    /// before it.
-    scratch: File,
+    /// before it. The file is made by the first write.
+    scratch: Option<File>,
     text_width: usize,
 }
 
@@ -82,35 +92,31 @@ impl Archive {
                 return Err(Fault::call(format!("array {name} has more than {MAX_AXES} axes")));
             }
             let shape = [&[0], row].concat();
-            Ok(Array {
-                name: name.to_owned(),
-                kind,
-                shape,
-                scratch: output.scratch()?,
-                text_width: 1,
-            })
+            Ok(Array { name: name.to_owned(), kind, shape, scratch: None, text_width: 1 })
         };
-        Ok(Self { arrays: arrays.iter().map(array).collect::<Attempt<_>>()?, output })
+        let arrays = arrays.iter().map(array).collect::<Attempt<_>>()?;
+        Ok(Self { arrays, temp_dir: output.scratch_folder(), output })
     }
 
-    pub(super) fn finish(mut self) -> Attempt<()> {
+    pub(super) fn finish(self) -> Attempt<()> {
+        let mut output = self.output.seekable(&self.temp_dir)?;
         let options = SimpleFileOptions::default()
             .compression_method(CompressionMethod::Stored)
             .large_file(true);
-        let mut zip = ZipWriter::new(Fuse { output: &mut self.output, position: 0, error: None });
+        let mut zip = ZipWriter::new(Fuse { output: &mut output, position: 0, error: None });
         for array in self.arrays {
             zip.start_file(format!("{}.npy", array.name), options).map_err(io::Error::from)?;
             array.copy_to(&mut zip)?;
         }
         match zip.finish().map_err(io::Error::from)?.error {
             Some(error) => Err(error.into()),
-            None => self.output.commit(),
+            None => output.commit(),
         }
     }
 }
 
 impl Array {
-    pub(super) fn append(&mut self, values: Column) -> Attempt<()> {
+    pub(super) fn append(&mut self, values: Column, temp_dir: &Path) -> Attempt<()> {
         let row =
             self.shape[1..].iter().fold(1, |size: usize, &length| size.saturating_mul(length));
         if values.kind() != self.kind || !values.len().is_multiple_of(row) {
@@ -118,25 +124,30 @@ impl Array {
             return Err(Fault::call(format!("array {name} takes rows of {row} {kind:?} values")));
         }
         self.shape[0] += values.len() / row.max(1);
+        let scratch = match &mut self.scratch {
+            Some(scratch) => scratch,
+            none => none.insert(scratch_file(temp_dir)?),
+        };
         match values {
             Column::Text(texts) => {
                 self.text_width = self.text_width.max(npy::text_width(texts.iter().copied()));
-                let mut scratch = BufWriter::new(&mut self.scratch);
+                let mut scratch = BufWriter::new(scratch);
                 for text in texts {
                     scratch.write_all(&text.len().to_ne_bytes())?;
                     scratch.write_all(text.as_bytes())?;
                 }
                 scratch.flush()?;
             }
-            _ => npy::write_values(&mut self.scratch, values, 0)?,
+            _ => npy::write_values(scratch, values, 0)?,
         }
         Ok(())
     }
 
-    fn copy_to(mut self, out: &mut impl Write) -> io::Result<()> {
+    fn copy_to(self, out: &mut impl Write) -> io::Result<()> {
         out.write_all(&npy::header(self.kind, self.text_width, &self.shape))?;
-        self.scratch.rewind()?;
-        let mut scratch = BufReader::with_capacity(256 << 10, self.scratch);
+        let Some(mut scratch) = self.scratch else { return Ok(()) };
+        scratch.rewind()?;
+        let mut scratch = BufReader::with_capacity(256 << 10, scratch);
         if self.kind != ColumnType::Text {
             return io::copy(&mut scratch, out).map(drop);
         }

@@ -1,4 +1,4 @@
-//! Where output goes: a temporary file that takes its name at the end, or a pipe.
+//! Where output goes: a temporary file that takes its name at the end, or a stream.
 
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
@@ -7,6 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::TempPath;
 
+use super::system;
 use crate::Result;
 use crate::error::{Attempt, Fault};
 
@@ -80,8 +81,13 @@ pub(super) fn name(path: &Path) -> String {
 
 pub(super) enum Output {
     Stdout,
-    /// A device or a named pipe, which renaming would replace instead of writing to it.
-    Device(File),
+    /// A device, a named pipe or an open descriptor, which renaming would replace and not write to.
+    Stream(File),
+    /// A temporary file that is copied to a stream at the end, for a format that seeks.
+    Spooled {
+        file: File,
+        stream: Box<Self>,
+    },
     Pending {
         file: File,
         temporary: TempPath,
@@ -94,50 +100,95 @@ impl Output {
         if path == Path::new("-") {
             return Ok(Self::Stdout);
         }
-        let old = fs::metadata(path).ok();
+        let old = match fs::metadata(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            old => Some(old?),
+        };
+        // Renaming onto a symbolic link would replace the link. `metadata` has refused a cycle.
+        let mut target = with_real_folder(&std::path::absolute(path)?)?;
+        loop {
+            if let Some(descriptor) = system::open_descriptor(&target) {
+                return Ok(Self::Stream(descriptor?));
+            }
+            let Ok(next) = fs::read_link(&target) else { break };
+            target = with_real_folder(&folder(&target).join(next))?;
+        }
         if old.as_ref().is_some_and(|old| !old.is_file()) {
-            return Ok(Self::Device(File::options().write(true).open(path)?));
+            return Ok(Self::Stream(File::options().write(true).open(path)?));
         }
         if old.as_ref().is_some_and(|old| old.permissions().readonly()) {
             return Err(
                 io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only").into()
             );
         }
-        // Renaming onto a symbolic link would replace the link and leave its file as it was.
-        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let mut unfinished = unfinished();
         unfinished.retain(|path| path.exists());
         let (file, temporary) = tempfile::Builder::new()
             .prefix(".kdgrove-")
             .suffix(".partial")
-            .make_in(target.parent().unwrap_or(&target), |path| File::create_new(path))?
+            .make_in(folder(&target), |path| match &old {
+                Some(old) => system::create_like(path, old),
+                None => File::create_new(path),
+            })?
             .into_parts();
         unfinished.push(temporary.to_path_buf());
-        if let Some(old) = old {
-            file.set_permissions(old.permissions())?;
-        }
         Ok(Self::Pending { file, temporary, target })
     }
 
-    /// A nameless file beside the output, since the system's temporary folder may be in memory.
-    pub(super) fn scratch(&self) -> io::Result<File> {
+    /// The folder for scratch files: the output's if it has one, since the system's may be in memory.
+    pub(super) fn scratch_folder(&self) -> PathBuf {
         match self {
-            Self::Pending { target, .. } => {
-                tempfile::tempfile_in(target.parent().unwrap_or(target))
-            }
-            _ => tempfile::tempfile(),
+            Self::Pending { target, .. } => folder(target).into(),
+            _ => std::env::temp_dir(),
         }
+    }
+
+    /// This output as one that can seek, by way of a file in `scratch` if it is a stream. Even a
+    /// stream into a file will not do, since it may append or start in the middle.
+    pub(super) fn seekable(self, scratch: &Path) -> io::Result<Self> {
+        Ok(match self {
+            Self::Stdout | Self::Stream(_) => {
+                Self::Spooled { file: scratch_file(scratch)?, stream: self.into() }
+            }
+            _ => self,
+        })
     }
 
     pub(super) fn commit(mut self) -> Attempt<()> {
         self.flush()?;
-        if let Self::Pending { file, temporary, target } = self {
-            drop(file);
-            // An abandoned writer waits here for the end, instead of missing its file.
-            let _unfinished = unfinished();
-            temporary.persist(target).map_err(|failure| failure.error)?;
+        match self {
+            Self::Stdout | Self::Stream(_) => {}
+            Self::Spooled { mut file, mut stream } => {
+                file.rewind()?;
+                io::copy(&mut file, &mut stream)?;
+                stream.commit()?;
+            }
+            Self::Pending { file, temporary, target } => {
+                drop(file);
+                // An abandoned writer waits here for the end, instead of missing its file.
+                let _unfinished = unfinished();
+                temporary.persist(target).map_err(|failure| failure.error)?;
+            }
         }
         Ok(())
+    }
+}
+
+/// A file without a name in `folder`, which is the current one if it is empty.
+pub(super) fn scratch_file(folder: &Path) -> io::Result<File> {
+    tempfile::tempfile_in(folder.join("."))
+}
+
+fn folder(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
+}
+
+/// An absolute `path` with the links in its folder resolved, but not one at its end.
+fn with_real_folder(path: &Path) -> io::Result<PathBuf> {
+    let names_folder = path.to_string_lossy().ends_with(std::path::is_separator);
+    match path.file_name() {
+        Some(name) if !names_folder => Ok(folder(path).canonicalize()?.join(name)),
+        _ => path.canonicalize(),
     }
 }
 
@@ -145,7 +196,9 @@ impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
             Self::Stdout => io::stdout().write(bytes),
-            Self::Device(file) | Self::Pending { file, .. } => file.write(bytes),
+            Self::Stream(file) | Self::Spooled { file, .. } | Self::Pending { file, .. } => {
+                file.write(bytes)
+            }
         }
     }
 
@@ -157,8 +210,8 @@ impl Write for Output {
 impl Seek for Output {
     fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
         match self {
-            Self::Stdout => Err(io::ErrorKind::NotSeekable.into()),
-            Self::Device(file) | Self::Pending { file, .. } => file.seek(position),
+            Self::Stdout | Self::Stream(_) => Err(io::ErrorKind::NotSeekable.into()),
+            Self::Spooled { file, .. } | Self::Pending { file, .. } => file.seek(position),
         }
     }
 }

@@ -70,7 +70,7 @@ impl State {
             return Err(Fault::call("points need at least one axis, of type F32 or F64"));
         }
         let sink = if format == OutputFormat::Npy {
-            let mut output = Output::create(path)?;
+            let mut output = Output::create(path)?.seekable(&std::env::temp_dir())?;
             output.write_all(&npy::header(kind, 0, &[0, dim]))?;
             Sink::Npy(output)
         } else {

@@ -1,7 +1,7 @@
 //! Result tables, in whichever format the file's name asks for.
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
@@ -32,7 +32,8 @@ impl TableWriter {
     /// Writes CSV text as `="007"`, which a spreadsheet shows as it is, with its leading zeros and
     /// all its digits. Programs other than spreadsheets will see the equals sign.
     ///
-    /// Without this, text is quoted, and gets a leading `'` only if it would run as a formula.
+    /// Without this, text is quoted, and gets a leading `'` only if it would run as a formula, or
+    /// looks like a formula that has got one.
     #[must_use]
     pub fn for_spreadsheet(mut self) -> Self {
         if let Some(Table { sink: Sink::Csv(csv), .. }) = &mut self.0.state {
@@ -46,6 +47,15 @@ impl TableWriter {
     pub fn memory(mut self, bytes: usize) -> Self {
         if let Some(Table { sink: Sink::Parquet(parquet), .. }) = &mut self.0.state {
             parquet.limit(bytes);
+        }
+        self
+    }
+
+    /// As [`NpzWriter::temp_dir`](crate::NpzWriter::temp_dir). The other formats need no such folder.
+    #[must_use]
+    pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
+        if let Some(Table { sink: Sink::Npz(archive), .. }) = &mut self.0.state {
+            archive.temp_dir = folder.into();
         }
         self
     }
@@ -113,7 +123,7 @@ impl Table {
                 .arrays
                 .par_iter_mut()
                 .zip(columns)
-                .try_for_each(|(array, &column)| array.append(column)),
+                .try_for_each(|(array, &column)| array.append(column, &archive.temp_dir)),
         }
     }
 

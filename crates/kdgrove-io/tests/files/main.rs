@@ -2,6 +2,7 @@
 
 mod binary;
 mod damage;
+mod keys;
 mod manifest;
 mod tables;
 mod writers;

@@ -8,6 +8,7 @@ use parquet::data_type::{ByteArray, DataType};
 use parquet::file::reader::RowGroupReader;
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
+use super::Time;
 use crate::Place;
 use crate::error::{Attempt, Fault};
 use crate::read::binary::half_to_f32;
@@ -22,6 +23,7 @@ enum Meaning {
     Decimal { scale: i32 },
     Half,
     Uuid,
+    Time(Time),
 }
 
 fn meaning(column: &ColumnDescriptor) -> Meaning {
@@ -30,7 +32,7 @@ fn meaning(column: &ColumnDescriptor) -> Meaning {
         (Some(LogicalType::Uuid), _) => Meaning::Uuid,
         (_, ConvertedType::DECIMAL) => Meaning::Decimal { scale: column.type_scale() },
         (_, ConvertedType::UINT_32 | ConvertedType::UINT_64) => Meaning::Unsigned,
-        _ => Meaning::Plain,
+        _ => Time::of(column).map_or(Meaning::Plain, Meaning::Time),
     }
 }
 
@@ -220,8 +222,11 @@ impl Batch {
                 let hex = format!("{:032x}", self.integer(slot)?);
                 [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
             }
-            (Stored::F64(_), _) | (_, Meaning::Half | Meaning::Decimal { scale: 1.. }) => {
-                self.number(row, element)?.to_string()
+            (Stored::F64(_), _) | (_, Meaning::Half) => self.number(row, element)?.to_string(),
+            (_, Meaning::Decimal { scale }) => decimal_text(self.integer(slot)?, scale)?,
+            (_, Meaning::Time(time)) => {
+                let value = self.integer(slot)?;
+                time.text(value as i64).unwrap_or_else(|| value.to_string())
             }
             _ => self.integer(slot)?.to_string(),
         }))
@@ -243,4 +248,15 @@ impl Batch {
             _ => Err(Fault::data("the number is wider than 128 bits")),
         }
     }
+}
+
+/// All the digits of `value` / 10^`scale`, without zeros at the end of the fraction.
+fn decimal_text(value: i128, scale: i32) -> Attempt<String> {
+    let Ok(scale) = u8::try_from(scale).map(usize::from) else {
+        return Err(Fault::data(format!("a decimal key cannot have {scale} places")));
+    };
+    let digits = format!("{:0width$}", value.unsigned_abs(), width = scale + 1);
+    let (whole, fraction) = digits.split_at(digits.len() - scale);
+    let (sign, fraction) = (if value < 0 { "-" } else { "" }, fraction.trim_end_matches('0'));
+    Ok(format!("{sign}{whole}{}{fraction}", if fraction.is_empty() { "" } else { "." }))
 }

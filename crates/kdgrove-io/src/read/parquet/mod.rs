@@ -4,6 +4,7 @@
 
 mod leaf;
 mod shared_file;
+mod time;
 
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use rayon::prelude::*;
@@ -15,6 +16,7 @@ use crate::error::{Attempt, Fault, contain};
 use crate::{Place, Points};
 use leaf::{Batch, Leaf};
 use shared_file::SharedFile;
+pub(super) use time::Time;
 
 /// The most values to decode at a time, over all columns, which count as four pieces.
 const BATCH_VALUES: usize = 1 << 19;
@@ -29,7 +31,9 @@ pub(super) fn open(input: Input, options: &ReadOptions) -> Attempt<Opened> {
     contain(|| {
         let file = File::new(file)?;
         let (fields, origins) = describe(&file)?;
-        let choice = columns::choose(&fields, Convention::Table, options)?;
+        let mut choice = columns::choose(&fields, Convention::Table, options)?;
+        let schema = file.metadata().file_metadata().schema_descr();
+        choice.time = choice.key.and_then(|key| Time::of(&schema.column(origins[key].0.leaf)));
         let mut sources: Vec<Source> = Vec::new();
         let mut pick = |column: usize| {
             let (source, element) = origins[column];

@@ -7,7 +7,6 @@ use crate::error::{Attempt, Fault, excerpt};
 use crate::points::Rows;
 use crate::read::AngleUnit;
 use crate::read::columns::{Choice, key_text};
-use crate::read::keys::unguard;
 use crate::{Place, Points};
 
 /// What to do with a field.
@@ -225,7 +224,7 @@ impl Grammar {
             self.check_surplus(cursor)?;
         }
         if let (Some(keys), Some(key)) = (&mut rows.keys, key) {
-            keys.push(&unguard(key_text(&key)?));
+            keys.push(&self.choice.unguard.key(key_text(&key)?));
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ use super::sample::Sample;
 use super::{Count, Grammar, Role};
 use crate::Place;
 use crate::error::{Attempt, Fault};
+use crate::guard::Unguard;
 use crate::read::columns::{self, Convention, Field, Kind};
 use crate::read::input::{Input, overlong};
 use crate::read::names::angle_unit;
@@ -160,6 +161,9 @@ fn grammar(
     let units = choice.axes.iter().enumerate().map(unit).collect();
     let first_is_axis = choice.axes.contains(&0) && !choice.keys_only;
     choice.notes = notes;
+    let keys = choice.key.into_iter().flat_map(|key| sample.column(start, key));
+    let keys: Vec<&str> = keys.filter_map(|cell| str::from_utf8(&cell.text).ok()).collect();
+    choice.unguard = Unguard::new(keys.into_iter());
 
     let mut grammar = Grammar::new(choice, (0..fields.len()).map(Role::Column));
     (grammar.syntax, grammar.style, grammar.units) = (sample.syntax, style, units);
