@@ -5,7 +5,7 @@ use std::ops::Range;
 use kdgrove::{Coordinate, Error, Flaw, Metric, Points};
 use kdgrove_io::{Frame, Keys, Reader, Values};
 
-use crate::console::{Console, Stage, counted};
+use crate::console::{Console, Stage, counted, warn};
 use crate::failure::{Failure, Result};
 
 pub(crate) struct Cloud {
@@ -20,7 +20,13 @@ impl Cloud {
         let (name, columns, frame) =
             (reader.name().to_owned(), reader.columns().to_vec(), reader.frame());
         let stage = console.stage("reading");
-        let rows = reader.read_all_with(move |reader| show_progress(reader, &stage))?;
+        let mut doubt = None;
+        let rows = reader.read_all_with(|reader| {
+            show_progress(reader, &stage);
+            doubt = key_doubt(reader);
+        })?;
+        drop(stage);
+        doubt.into_iter().for_each(warn);
         let cloud = Self { name, columns, frame, rows };
         note_keyless(console, &cloud.name, cloud.keyless());
         Ok(cloud)
@@ -107,7 +113,10 @@ impl Chunks {
 
     pub(crate) fn next(&mut self) -> Result<Option<Cloud>> {
         let Self { reader, stage, .. } = self;
-        let Some(rows) = reader.next().transpose()? else { return Ok(None) };
+        let Some(rows) = reader.next().transpose()? else {
+            key_doubt(reader).into_iter().for_each(warn);
+            return Ok(None);
+        };
         show_progress(reader, stage);
         let (name, columns, frame) =
             (reader.name().into(), reader.columns().into(), reader.frame());
@@ -126,6 +135,10 @@ pub(crate) fn note_keyless(console: &Console, name: &str, rows: usize) {
     if rows > 0 {
         console.note(format_args!("{name}: the id column is empty in {}", counted(rows, "row")));
     }
+}
+
+fn key_doubt(reader: &Reader) -> Option<String> {
+    reader.key_doubt().map(|doubt| format!("{}: {doubt}", reader.name()))
 }
 
 fn show_progress(reader: &Reader, stage: &Stage) {

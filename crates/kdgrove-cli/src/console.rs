@@ -102,6 +102,11 @@ impl Stage {
     }
 }
 
+/// Says that the result may not be what was meant, even under `--quiet`.
+pub(crate) fn warn(text: impl Display) {
+    let _ = writeln!(io::stderr(), "warning: {text}");
+}
+
 /// Writes to standard output, where `print!` would panic on a closed pipe.
 pub(crate) fn print(text: impl AsRef<[u8]>) -> Result {
     let mut out = io::stdout().lock();

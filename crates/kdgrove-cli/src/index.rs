@@ -8,7 +8,7 @@ use kdgrove::{Error, IndexKind, Search};
 use kdgrove_io::Frame;
 
 use crate::cloud::{Cloud, note_skipped};
-use crate::console::{Console, counted, listed};
+use crate::console::{Console, counted, listed, warn};
 use crate::failure::{Failure, Result};
 use crate::options::{Distance, Source, doubt, is_position};
 use crate::output::Names;
@@ -149,8 +149,12 @@ pub(crate) fn edit<R>(
     console: &Console,
     change: impl FnOnce(&mut AnyIndex) -> Result<R>,
 ) -> Result<R> {
-    let _stage = console.stage("updating");
-    AnyIndex::edit(path, |tree| change(tree).inspect(|_| signals::commit()))
+    let stage = console.stage("updating");
+    let (outcome, warnings) =
+        AnyIndex::edit_with_warnings(path, |tree| change(tree).inspect(|_| signals::commit()))?;
+    drop(stage);
+    warnings.into_iter().for_each(warn);
+    Ok(outcome)
 }
 
 pub(crate) fn is_named_as_index(path: &Path) -> bool {

@@ -25,7 +25,8 @@ impl Watch {
 
         COMMITTING.store(false, Relaxed);
         // Catching SIGXFSZ turns a limit on file size into an ordinary error of the write.
-        let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]).ok()?;
+        let caught = [SIGINT, SIGTERM, SIGXFSZ].into_iter().filter(|&signal| !is_ignored(signal));
+        let mut signals = signal_hook::iterator::Signals::new(caught).ok()?;
         let handle = signals.handle();
         let watch = move || {
             for signal in signals.forever() {
@@ -44,6 +45,18 @@ impl Watch {
     #[cfg(not(unix))]
     pub(crate) fn start() -> Option<Self> {
         Some(Self {})
+    }
+}
+
+/// Whether the parent process has had `signal` ignored, as a shell does for a background job.
+#[cfg(unix)]
+#[allow(unsafe_code, reason = "neither std nor signal-hook can ask for a signal's action")]
+fn is_ignored(signal: std::ffi::c_int) -> bool {
+    // SAFETY: all zeros are a valid action, and without a new action the call only reads the old one.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
     }
 }
 

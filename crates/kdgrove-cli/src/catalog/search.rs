@@ -40,6 +40,13 @@ pub(crate) struct Sides<'a> {
 }
 
 impl Inquiry {
+    /// Tells the readers and the writer where temporary files go.
+    pub(crate) fn share_temp_dir(&mut self) {
+        let folder = self.resources.budget.temp_dir(self.destination.path());
+        self.source.reading.temp_dir.clone_from(&folder);
+        self.destination.temp_dir = folder;
+    }
+
     /// Opens or builds the tree, whose keys are the `target` if there is one.
     pub(crate) fn load(
         &self,

@@ -8,7 +8,7 @@ use kdgrove::{BufferTree, SpatialIndex};
 
 use crate::catalog::Intake;
 
-use crate::console::{Console, counted};
+use crate::console::{Console, counted, warn};
 use crate::failure::{Failure, Result};
 use crate::index::{Index, is_named_as_index, open_with};
 use crate::options::{Budget, Distance, Indexing, Source};
@@ -44,8 +44,11 @@ fn index_path(path: PathBuf) -> std::result::Result<PathBuf, &'static str> {
 }
 
 impl Args {
-    pub(super) fn run(self, console: &Console) -> Result {
-        check_target(&self.output, [])?;
+    pub(super) fn run(mut self, console: &Console) -> Result {
+        // An index file may be saved over itself, but points may not be lost to their index.
+        let input = Some(&self.source.path).filter(|path| !is_named_as_index(path));
+        check_target(&self.output, input)?;
+        self.source.reading.temp_dir = self.budget.temp_dir(&self.output);
         if self.budget.is_given() {
             return self.stream(console);
         }
@@ -59,8 +62,9 @@ impl Args {
         }
         let stage = console.stage("saving");
         signals::commit();
-        index.tree.save(&self.output)?;
+        let warnings = index.tree.save_with_warnings(&self.output)?;
         drop(stage);
+        warnings.into_iter().for_each(warn);
         console.summary(format_args!("indexed {}", counted(index.tree.len(), "point")));
         Ok(())
     }
@@ -76,10 +80,12 @@ impl Args {
         }
         let save = |stream: PointStream| {
             let points = stream.len();
-            stream.save(output).map(|()| points)
+            stream.save_with_warnings(output).map(|warnings| (points, warnings))
         };
         let intake = Intake { source, distance, budget, standardize: false };
-        let points = intake.read(&budget.start(output)?, None, console, |_, _| Ok(()), save)?;
+        let (points, warnings) =
+            intake.read(&budget.start(output)?, None, console, |_, _| Ok(()), save)?;
+        warnings.into_iter().for_each(warn);
         console.summary(format_args!("indexed {}", counted(points, "point")));
         Ok(())
     }

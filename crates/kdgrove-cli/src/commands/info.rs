@@ -37,7 +37,7 @@ type Facts = Vec<(&'static str, Value)>;
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        self.plot.check()?;
+        self.plot.check([&self.file])?;
         let (facts, survey) = match index::open(&self.file)? {
             Some(tree) => self.of_index(&tree.into(), console)?,
             None => self.of_file(console)?,

@@ -35,7 +35,8 @@ pub(super) struct Args {
 }
 
 impl Args {
-    pub(super) fn run(self, console: &Console) -> Result {
+    pub(super) fn run(mut self, console: &Console) -> Result {
+        self.inquiry.share_temp_dir();
         let Inquiry { queries, distance, resources, destination, source } = &self.inquiry;
         if !resources.are_default() {
             return self.run_buffered(console);

@@ -43,7 +43,8 @@ pub(super) struct Args {
 const PIECE: usize = 1 << 14;
 
 impl Args {
-    pub(super) fn run(self, console: &Console) -> Result {
+    pub(super) fn run(mut self, console: &Console) -> Result {
+        self.inquiry.share_temp_dir();
         let sides = self.inquiry.load(self.standardize, None, console)?;
         let mut found = sides.search(self.k, f64::INFINITY, console)?;
         let first = if self.inquiry.queries.path().is_some() { "query" } else { "id" };

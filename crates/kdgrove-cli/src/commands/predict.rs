@@ -59,7 +59,8 @@ enum WeightsName {
 }
 
 impl Args {
-    pub(super) fn run(self, console: &Console) -> Result {
+    pub(super) fn run(mut self, console: &Console) -> Result {
+        self.inquiry.share_temp_dir();
         let mut target =
             Target { column: self.target.clone(), kind: self.classify.then_some(Kind::Classes) };
         let sides = self.inquiry.load(self.standardize, Some(&mut target), console)?;

@@ -77,6 +77,9 @@ pub(crate) struct Reading {
 
     #[arg(skip)]
     memory: Option<usize>,
+
+    #[arg(skip)]
+    pub(crate) temp_dir: Option<PathBuf>,
 }
 
 fn angle_unit() -> impl TypedValueParser<Value = AngleUnit> {
@@ -120,6 +123,7 @@ impl Reading {
         set(&mut options, self.skip_lines, ReadOptions::skip_lines);
         set(&mut options, self.angle_unit, ReadOptions::angle_unit);
         set(&mut options, self.memory, ReadOptions::memory);
+        set(&mut options, self.temp_dir.as_ref(), ReadOptions::temp_dir);
         options
     }
 

@@ -49,21 +49,33 @@ impl Budget {
         Failure::Call(format!("--memory is too small: this needs at least {whole}M"))
     }
 
-    /// Gets the process ready to keep the budget, and returns where temporary files go. Beside the
-    /// `output` is better than the system's folder, which is often in memory itself.
+    /// Gets the process ready to keep the budget, and returns where temporary files go.
     pub(crate) fn start(&self, output: &Path) -> Result<PathBuf> {
         if self.is_given() {
             kdgrove::buffer::return_freed_memory();
         }
-        let is_file = output != "-" && (output.is_file() || !output.exists());
-        match (&self.temp_dir, output.parent()) {
-            (Some(folder), _) if folder.is_dir() => Ok(folder.clone()),
-            (Some(folder), _) => {
-                Err(Failure::Data(format!("--temp-dir: there is no folder {}", folder.display())))
-            }
-            (None, Some(folder)) if is_file => Ok(folder.into()),
-            (None, _) => Ok(std::env::temp_dir()),
+        if let Some(folder) = self.temp_dir.as_ref().filter(|folder| !folder.is_dir()) {
+            let folder = folder.display();
+            return Err(Failure::Data(format!("--temp-dir: there is no folder {folder}")));
         }
+        Ok(self.folder(output))
+    }
+
+    /// Where readers and writers put their temporary files, unless that is left to them.
+    pub(crate) fn temp_dir(&self, output: &Path) -> Option<PathBuf> {
+        (self.is_given() || self.temp_dir.is_some()).then(|| self.folder(output))
+    }
+
+    /// Beside the `output` is better than the system's folder, which is often in memory itself.
+    fn folder(&self, output: &Path) -> PathBuf {
+        let beside = || {
+            // The folder of a link such as /dev/stdout is not that of the file.
+            let file =
+                if output.is_symlink() { output.canonicalize().ok()? } else { output.into() };
+            let is_file = output != "-" && (file.is_file() || !file.exists());
+            file.parent().filter(|_| is_file).map(PathBuf::from)
+        };
+        self.temp_dir.clone().or_else(beside).unwrap_or_else(std::env::temp_dir)
     }
 }
 

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use kdgrove_io::OutputFormat;
+use same_file::Handle;
 
 pub(crate) use blocks::BlockWriter;
 pub(crate) use neighbors::NeighborWriter;
@@ -38,12 +39,18 @@ pub(crate) struct Destination {
 
     #[command(flatten)]
     pub(crate) plot: PlotOption,
+
+    #[arg(skip)]
+    pub(crate) temp_dir: Option<PathBuf>,
 }
 
 impl Destination {
     /// Finds the mistakes that would otherwise show only after all the work, or cost an input file.
-    pub(crate) fn check<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result {
-        self.plot.check()?;
+    pub(crate) fn check<'a>(
+        &self,
+        inputs: impl IntoIterator<Item = &'a PathBuf> + Clone,
+    ) -> Result {
+        self.plot.check(inputs.clone())?;
         if self.output == *"-" { Ok(()) } else { check_target(&self.output, inputs) }
     }
 
@@ -82,8 +89,17 @@ pub(crate) fn check_target<'a>(
     if let Some(folder) = target.parent().filter(|&folder| folder != "" && !folder.is_dir()) {
         return Err(Failure::Data(format!("{name}: there is no folder {}", folder.display())));
     }
-    let real = target.canonicalize().ok().filter(|real| real.is_file());
-    if real.is_some() && inputs.into_iter().any(|input| input.canonicalize().ok() == real) {
+    let Some(real) = target.canonicalize().ok().filter(|real| real.is_file()) else {
+        return Ok(());
+    };
+    let is_target = |input: &PathBuf| {
+        if input == "-" {
+            matches!((Handle::stdin(), Handle::from_path(&real)), (Ok(a), Ok(b)) if a == b)
+        } else {
+            input.canonicalize().is_ok_and(|input| input == real)
+        }
+    };
+    if inputs.into_iter().any(is_target) {
         return Err(Failure::Call(format!("{name}: the output would replace an input file")));
     }
     Ok(())

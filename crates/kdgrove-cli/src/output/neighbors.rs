@@ -50,7 +50,8 @@ impl Sink {
                 ];
                 let keys = [("keys", neighbor, &row[..]), ("query_keys", query, &[])];
                 arrays.extend(keys.into_iter().filter(|&(_, kind, _)| kind == ColumnType::Text));
-                Self::Arrays(NpzWriter::create(&destination.output, &arrays)?, k)
+                let writer = NpzWriter::create(&destination.output, &arrays)?;
+                Self::Arrays(destination.temp_dir.iter().fold(writer, NpzWriter::temp_dir), k)
             }
             _ => {
                 let schema =

@@ -57,6 +57,7 @@ pub(crate) struct Table(TableWriter);
 impl Table {
     pub(crate) fn create(destination: &Destination, schema: &[(&str, ColumnType)]) -> Result<Self> {
         let writer = TableWriter::create(&destination.output, schema)?;
+        let writer = destination.temp_dir.iter().fold(writer, TableWriter::temp_dir);
         Ok(Self(if destination.spreadsheet { writer.for_spreadsheet() } else { writer }))
     }
 

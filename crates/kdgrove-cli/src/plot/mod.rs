@@ -44,8 +44,8 @@ impl PlotOption {
         self.plot.is_some()
     }
 
-    pub(crate) fn check(&self) -> Result {
-        self.plot.iter().try_for_each(|(path, _)| check_target(path, []))
+    pub(crate) fn check<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result {
+        self.plot.as_ref().map_or(Ok(()), |(path, _)| check_target(path, inputs))
     }
 
     /// Makes the plot and writes its picture, if one is wanted.

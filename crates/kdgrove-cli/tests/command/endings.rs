@@ -44,6 +44,25 @@ fn an_interrupt_leaves_no_file_even_while_input_is_awaited() {
 }
 
 #[test]
+fn a_signal_that_the_caller_ignores_stays_ignored() {
+    for name in ["INT", "TERM"] {
+        let folder = Folder::with(&[]);
+        let script = format!("trap '' {name}; exec \"$0\" convert - -o out.csv");
+        let mut child = folder.start("sh", ["-c", &script, BINARY]);
+        let mut input = child.stdin.take().unwrap();
+        let rows = "1.5,2.5\n".repeat(10_000);
+        while folder.names().is_empty() {
+            input.write_all(rows.as_bytes()).unwrap();
+        }
+        let _ = folder.shell(&format!("kill -{name} {}", child.id())).succeeds();
+        sleep(Duration::from_millis(200));
+        drop(input);
+        assert!(child.wait().unwrap().success());
+        assert_eq!(folder.names(), ["out.csv"]);
+    }
+}
+
+#[test]
 fn a_killed_writer_leaves_the_old_index_or_the_new_one() {
     let (folder, mut points) = (large_index(), POINTS);
     // Each writer is killed later than the last, until one has had the time to finish.

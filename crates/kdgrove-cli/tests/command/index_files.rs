@@ -192,3 +192,61 @@ fn other_names_than_latitude_and_longitude_are_matched_aloud() {
         folder.pipe(LINE, call).says("took column x as latitude and y as longitude");
     }
 }
+
+#[test]
+fn a_key_that_looks_guarded_is_not_taken_for_the_formula() {
+    for flag in ["", "--spreadsheet"] {
+        for (corners, left) in [("5,5", r#""'=1",0.0,0.0"#), ("0,0", r#""''=1",5.0,5.0"#)] {
+            let folder = indexed("name,x,y\n=1,0,0\n'=1,5,5\n", "--id-column name");
+            folder.out(&format!("box p.kdg --min {corners} --max {corners} -o gone.csv {flag}"));
+            folder.run("remove p.kdg --ids gone.csv").says("removed 1 point");
+            assert_eq!(folder.rows("convert p.kdg"), left);
+        }
+    }
+}
+
+#[test]
+fn keys_that_may_have_merged_give_a_warning() {
+    let rows = format!("name,x,y\n'=1,0,0\n{}=1,5,5\n", "a,1,1\n".repeat(1000));
+    let folder = Folder::with(&[("p.csv", &rows)]);
+    for call in ["build p.csv -o p.kdg", "convert p.csv"] {
+        folder.run(&format!("{call} --id-column name -q")).says("warning: p.csv: some keys");
+    }
+}
+
+#[test]
+fn ids_that_repeat_are_damage() {
+    let folder = indexed(&"1,1\n".repeat(200), "");
+    let mut bytes = folder.read("p.kdg");
+    let word = |bytes: &[u8], at: usize| {
+        u64::from_le_bytes(bytes[at..at + 8].try_into().unwrap()) as usize
+    };
+    // The directory ends with its canopy and its one cell, and the trailer follows.
+    let [canopy, points, nodes, directory] = [120, 80, 56, 32].map(|back| bytes.len() - back);
+    for slot in 0..word(&bytes, points - 8) {
+        let at = word(&bytes, points) + 8 * slot;
+        if word(&bytes, at) < 200 {
+            bytes[at..at + 8].fill(0);
+        }
+    }
+    for node in 0..word(&bytes, nodes + 8) / 64 {
+        let min_id = word(&bytes, nodes) + 32 * node + 24;
+        bytes[min_id..min_id + 8].fill(0);
+    }
+    for at in [canopy, points, nodes, directory] {
+        let section = &bytes[word(&bytes, at)..][..word(&bytes, at + 8)];
+        let checksum = xxhash_rust::xxh3::xxh3_64(section);
+        bytes[at + 16..at + 24].copy_from_slice(&checksum.to_le_bytes());
+    }
+    folder.write("p.kdg", bytes);
+    for call in [
+        "info p.kdg",
+        "knn p.kdg -o out.csv",
+        "knn p.kdg --queries p.csv -o out.csv",
+        "knn p.kdg --memory 64M",
+        "insert p.kdg p.csv",
+        "emst p.kdg",
+    ] {
+        folder.run(call).fails(1, "damaged: two points have the id 0");
+    }
+}

@@ -5,10 +5,14 @@ mod calls;
 mod devices;
 #[cfg(unix)]
 mod endings;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod file_systems;
 mod geometry;
 mod graphs;
 mod index_files;
 mod learning;
+#[cfg(unix)]
+mod links;
 #[cfg(target_os = "linux")]
 mod out_of_memory;
 mod pictures;

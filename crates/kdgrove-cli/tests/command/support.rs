@@ -62,6 +62,12 @@ impl Folder {
         self.start(BINARY, line.split_whitespace())
     }
 
+    /// Runs a script of `sh`, in which `$0` is the command.
+    #[cfg(unix)]
+    pub(crate) fn shell(&self, script: &str) -> Outcome {
+        self.start("sh", ["-c", script, BINARY]).wait_with_output().unwrap().into()
+    }
+
     pub(crate) fn run(&self, line: &str) -> Outcome {
         self.pipe("", line)
     }
