@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -362,12 +363,13 @@ class Index:
         """Write an index file for `load` and the `kdgrove` command. It appears whole or not at all.
 
         If the index was loaded from `path` and another writer has saved there since, this raises
-        OSError rather than undo that writer's work.
+        OSError rather than undo that writer's work. It warns if the file system lacks locks.
 
         >>> kg.Index([[0, 0], [3, 4]]).save("points.kdg")
         """
         tree, file, threads = self._tree.current(), os.fsdecode(path), as_workers(workers)
-        abandonable(lambda: tree.save(file, threads))
+        for message in abandonable(lambda: tree.save(file, threads)):
+            warnings.warn(message, stacklevel=2)
 
     def __getstate__(self) -> bytes:
         return to_bytes(self._tree.current())

@@ -69,8 +69,10 @@ impl Tree {
         run(py, Venue::Pool(None), |_| AnyIndex::from_bytes(bytes)).map(Self::from)
     }
 
-    fn save(&self, py: Python<'_>, path: PathBuf, workers: Workers) -> PyResult<()> {
-        run(py, Venue::Pool(workers), |_| self.0.save(path))
+    /// Returns warnings, since only the caller's own thread can point them at the right line.
+    fn save(&self, py: Python<'_>, path: PathBuf, workers: Workers) -> PyResult<Vec<String>> {
+        let warnings = run(py, Venue::Pool(workers), |_| self.0.save_with_warnings(path))?;
+        Ok(warnings.iter().map(ToString::to_string).collect())
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, u8>> {

@@ -10,6 +10,7 @@ import os
 import pathlib
 import re
 import uuid
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,6 +52,16 @@ def write(path: Path, manifest: Manifest, trees: Stage) -> None:
         cause = "A worker saved this file, but the client cannot see it"
         raise FileNotFoundError(errno.ENOENT, cause, str(missing))
     _write_manifest(folder, manifest)
+    # The new name must be on the disk before the old index's files leave it.
+    try:
+        _sync(folder)
+    except OSError as error:
+        warnings.warn(
+            f"{folder}: saved, but a power failure could undo that, since the folder could not be "
+            f"synced: {error.strerror}. The files of any earlier index were left in it",
+            stacklevel=3,
+        )
+        return
     if old and old.identity != manifest.identity:
         for file in old.files(folder):
             file.unlink(missing_ok=True)
@@ -110,13 +121,20 @@ def _write_manifest(folder: pathlib.Path, manifest: Manifest) -> None:
         draft.replace(folder / _MANIFEST)
     finally:
         draft.unlink(missing_ok=True)
-    # The new name must be on the disk before the old index's files leave it.
-    if os.name == "posix":
-        directory = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(directory)
-        finally:
-            os.close(directory)
+
+
+def _sync(folder: pathlib.Path) -> None:
+    """Do nothing where the system cannot sync folders."""
+    if os.name != "posix":
+        return
+    directory = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(directory)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP):
+            raise
+    finally:
+        os.close(directory)
 
 
 def _read_manifest(folder: pathlib.Path) -> Manifest:
