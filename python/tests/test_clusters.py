@@ -113,6 +113,18 @@ def test_hdbscan_has_scikit_learns_weights_and_clusters(points, request):
     assert any(index >= other for other in own)
 
 
+def test_equal_points_share_a_label_and_a_probability(rng):
+    labels = kg.hdbscan(np.c_[[8, 11, 11, 2, 5, 5, 4, 8]], min_cluster_size=3).labels
+    assert labels[0] == labels[7]
+    for _ in range(200):
+        rows = rng.integers(0, 16, (rng.integers(6, 40), 1))
+        _, firsts, groups = np.unique(rows[:, 0], return_index=True, return_inverse=True)
+        found = kg.hdbscan(rows, min_cluster_size=3, min_samples=rng.integers(1, 7))
+        for each in found, found.relabel(2, cluster_selection_method="leaf"):
+            assert_array_equal(each.labels, each.labels[firsts[groups]])
+            assert_array_equal(each.probabilities, each.probabilities[firsts[groups]])
+
+
 def test_every_selection_is_scikit_learns_on_the_same_tree(points):
     found = kg.hdbscan(points, min_samples=4)
     choices = [3, 30], ["eom", "leaf"], [False, True], [len(points), 100]

@@ -1,9 +1,14 @@
 //! HDBSCAN. The Python tests also compare each kind of selection with scikit-learn's.
 
+use std::collections::HashMap;
+
 use kdgrove::cluster::{Options, Selection, SelectionMethod, hdbscan};
 use kdgrove::generate::Distribution;
+use kdgrove::{Metric, Points};
 
-use crate::samples::{ends, in_dimension, in_every_space, line, numbered, on_threads, prim};
+use crate::samples::{
+    Sample, ends, in_dimension, in_every_space, line, numbered, on_threads, prim,
+};
 
 #[test]
 fn core_distances_and_the_spanning_tree_follow_the_definition() {
@@ -17,8 +22,14 @@ fn core_distances_and_the_spanning_tree_follow_the_definition() {
             keys.get(min_samples - 1).copied().unwrap_or(f64::INFINITY)
         };
         let cores: Vec<f64> = table.iter().map(core).collect();
-        let (keys, edges): (Vec<_>, Vec<_>) =
-            prim(n, |a, b| table[a][b].max(cores[a]).max(cores[b])).into_iter().unzip();
+        let mut tree = prim(n, |a, b| table[a][b].max(cores[a]).max(cores[b]));
+        // The edge of a copy follows the first edge of its original.
+        let (plain, originals) = (tree.clone(), sample.originals());
+        tree.sort_by_cached_key(|&(_, ends)| match originals[ends[1]] {
+            original if original == ends[1] => plain.iter().position(|edge| edge.1 == ends),
+            original => plain.iter().position(|edge| edge.1.contains(&original)),
+        });
+        let (keys, edges): (Vec<_>, Vec<_>) = tree.into_iter().unzip();
         let lengths =
             |keys: Vec<f64>| Vec::from_iter(keys.into_iter().map(|key| sample.length(key)));
 
@@ -43,6 +54,7 @@ fn select(
     let mut members = Vec::from_iter(edges.iter().flat_map(|edge| edge.0));
     members.sort_unstable();
     members.dedup();
+    let ranks: HashMap<_, _> = edges.iter().map(|edge| edge.0).zip(0..).collect();
     let (mut own, mut below, mut chosen) = (0.0, 0.0, Vec::new());
     while let Some(([end, _], distance)) = edges.pop() {
         let (size, mut side, mut pending) = (edges.len() + 2, Vec::new(), vec![end]);
@@ -52,7 +64,7 @@ fn select(
                 side.push(edge);
             }
         }
-        side.sort_by_key(|&(ends, distance)| (distance.to_bits(), ends));
+        side.sort_by_key(|edge| ranks[&edge.0]);
         let mut sides = vec![side, std::mem::take(&mut edges)];
         sides.retain(|side| side.len() + 1 >= least);
         if sides.len() == 1 {
@@ -127,6 +139,42 @@ fn copies_are_infinitely_dense_and_give_no_nan() {
     let found = hdbscan(line(&values), 3).unwrap();
     assert_eq!(found.labels(), [&[0; 5][..], &[1; 5], &[-1]].concat());
     assert_eq!(found.probabilities(), [&[1.0; 10][..], &[0.0]].concat());
+}
+
+#[test]
+fn equal_points_share_a_label_and_a_probability() {
+    let labels = |options: Options<'_>, values: &[f64], dim| {
+        options.hdbscan(Points::from_flat(values, dim).unwrap(), 3).unwrap().labels().to_vec()
+    };
+    let mut values = [8.0, 11.0, 11.0, 2.0, 5.0, 5.0, 4.0, 8.0];
+    let plain = labels(Options::new(), &values, 1);
+    assert_eq!(plain[0], plain[7]);
+    // Coordinates that differ can name one place.
+    values[7] += 360.0;
+    assert_eq!(labels(Options::new().period(&[360.0]), &values, 1), plain);
+    let sky =
+        labels(Options::new().metric(Metric::Sky), values.map(|ra| [ra, 0.0]).as_flattened(), 2);
+    assert_eq!(sky[0], sky[7]);
+
+    let (mut random, mut clustered) = (fastrand::Rng::with_seed(2), 0);
+    for round in 0..1500 {
+        let (dim, count) = (1 + round % 2, random.usize(6..40));
+        let values = (0..count * dim).map(|_| f64::from(random.u8(..[16, 6][dim - 1])));
+        let sample = Sample::new("small integers", dim, values);
+        let method = [SelectionMethod::ExcessOfMass, SelectionMethod::Leaf][random.usize(..2)];
+        let selection = Selection::new(random.usize(2..6))
+            .method(method)
+            .epsilon([0.0, 1.5][random.usize(..2)])
+            .allow_single_cluster(random.bool());
+        let found =
+            Options::new().hdbscan_with(sample.points(), random.usize(1..7), selection).unwrap();
+        let place = |id: usize| (found.labels()[id], found.probabilities()[id]);
+        for (id, original) in sample.originals().into_iter().enumerate() {
+            assert_eq!(place(id), place(original), "{:?}, {selection:?}", sample.values);
+        }
+        clustered += usize::from(found.cluster_count() > 1);
+    }
+    assert!(clustered > 500, "{clustered}");
 }
 
 #[test]

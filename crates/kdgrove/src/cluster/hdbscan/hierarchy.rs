@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::copies;
 use crate::cluster::check_at_least;
 use crate::error::Result;
 use crate::graph::boruvka::{Spanning, span};
@@ -13,6 +14,7 @@ use crate::kernel::memory::prefetch_line;
 use crate::memory::{self, CheckedCollect, filled, try_zeroed};
 use crate::parallel;
 use crate::points::Points;
+use crate::rows::Rows;
 use crate::{KdTree, SpatialIndex};
 
 /// The clusters of a set of points at every density. Clones share their memory.
@@ -72,7 +74,10 @@ impl Options<'_> {
             let star = (1..len as u32).map(|id| Edge::new(0.0, 0, id).pair).checked_collect();
             (filled(len, f64::INFINITY), Graph::collect(len, &star, |&pair| (pair, f64::INFINITY))?)
         } else {
-            let Spanning { edges, mut cores } = span(self, (&tree, &space), min_samples, 5..90)?;
+            let Spanning { mut edges, mut cores } =
+                span(self, (&tree, &space), min_samples, 5..90)?;
+            let rows = Rows::admit_projected("points", points.into(), &space, false)?;
+            copies::keep_together(&mut edges, &rows.values, space.axes());
             let ruler = space.ruler(space.metric)?;
             parallel::fill_chunks(&mut cores, GRAIN, |_, cores| {
                 cores.iter_mut().for_each(|core| *core = ruler.distance(*core));
@@ -100,7 +105,8 @@ impl Hierarchy {
     }
 
     /// The minimum spanning tree in which an edge is as long as the distance between its points or
-    /// the core distance of either, whichever is most. Order and ties are as in [`Options::emst`].
+    /// the core distance of either, whichever is most. Order and ties are as in [`Options::emst`],
+    /// except that the edge of a copy comes right after the first edge of the point that it copies.
     pub fn spanning_tree(&self) -> &Graph {
         &self.0.spanning
     }

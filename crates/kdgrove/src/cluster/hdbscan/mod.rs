@@ -5,6 +5,7 @@
 //! Condensing that and selecting clusters from it takes two passes, and can be repeated at will.
 
 mod condensed;
+mod copies;
 mod hierarchy;
 mod predict;
 mod selection;
@@ -134,7 +135,7 @@ impl Hierarchy {
 }
 
 impl Hdbscan {
-    /// The cluster of each point, or [`NOISE`].
+    /// The cluster of each point, or [`NOISE`]. Equal points have the same.
     pub fn labels(&self) -> &[i64] {
         &self.membership.labels
     }
