@@ -206,8 +206,12 @@ class cKDTree(StaticTree):
         counts: NDArray[Any]
         reach = np.maximum(edges, 0)
         if first is not None or second is not None:
-            counts = self._native.weigh_pairs(reach, partner, sides, p, None)
-        elif other is self:
+            counts, kept = np.zeros(len(edges)), ~(edges < 0)
+            counts[kept] = self._native.weigh_pairs(
+                edges[kept], partner, sides, p, None, bool(cumulative)
+            )
+            return counts if radii.ndim else counts[0]
+        if other is self:
             # Half the work: the library counts each pair once, and no point with itself.
             counts = 2 * self._native.count_pairs(reach, None, p, None) + self.n
         else:
@@ -215,7 +219,7 @@ class cKDTree(StaticTree):
         counts[edges < 0] = 0
         if radii.ndim:
             return counts if cumulative else np.diff(counts, prepend=0)
-        return counts[0] if counts.dtype.kind == "f" else counts.item()
+        return counts.item()
 
     def sparse_distance_matrix(
         self, other: "cKDTree", max_distance: float, p: float = 2.0, output_type: str = "dok_matrix"

@@ -198,6 +198,17 @@ class Labelled(kg.KDTree):
     pass
 
 
+@pytest.mark.parametrize("heavy", [1e9, 1e30, 1e150])
+def test_a_light_bin_is_not_lost_beside_a_heavy_one(heavy):
+    points, weights = [[0.0], [10.0], [11.0]], [heavy, 1, 1]
+    tree = kg.KDTree(points)
+    bins = tree.count_neighbors(tree, [0.5, 2], weights=weights, cumulative=False)
+    assert bins.tolist() == [heavy * heavy, 2]
+    bins = tree.count_neighbors(tree, [-1, 0, 0, 2, 2], weights=weights, cumulative=False)
+    assert bins.tolist() == [0, heavy * heavy, 0, 2, 0]
+    assert kg.Index(points).count_pairs([2], weights=weights).tolist() == [1]
+
+
 @pytest.mark.parametrize(
     "clone", [copy.copy, copy.deepcopy, lambda t: pickle.loads(pickle.dumps(t))]
 )

@@ -266,6 +266,8 @@ impl Tree {
     }
 
     /// The weights of each side are indexed by id, or are all 1.
+    #[pyo3(signature = (radii, other, weights, p, workers, cumulative = true))]
+    #[allow(clippy::too_many_arguments, reason = "they are Python's")]
     fn weigh_pairs<'py>(
         &self,
         py: Python<'py>,
@@ -274,11 +276,12 @@ impl Tree {
         weights: (Option<Floats<'_>>, Option<Floats<'_>>),
         p: Option<f64>,
         workers: Workers,
+        cumulative: bool,
     ) -> PyResult<Array<'py, f64>> {
         let radii = radii.as_slice()?;
         let (own, others) = (by_id(optional(&weights.0)?), by_id(optional(&weights.1)?));
         let sums = self.ask(py, Venue::Pool(workers), p, |search| {
-            pairs(search, other).count_weighted(radii, own, others)
+            pairs(search, other).cumulative(cumulative).count_weighted(radii, own, others)
         })?;
         Ok(sums.into_pyarray(py))
     }

@@ -4,7 +4,7 @@
 //! The radii cut distances into bins. Two subtrees whose least and greatest distance fall in one bin
 //! are counted at once; otherwise the larger is opened, with only the bins that are still in doubt.
 
-use std::ops::Range;
+use std::ops::{Range, SubAssign};
 
 use super::cover::{Ball, Region};
 use super::tally::Tally;
@@ -24,6 +24,7 @@ const GRAIN: usize = 4096;
 const MAX_BINS: usize = 16;
 
 /// A count of pairs, ready to be taken.
+#[derive(Clone)]
 pub(super) struct Census<'a> {
     pub(super) grove: &'a Grove,
     pub(super) other: Option<&'a Grove>,
@@ -33,18 +34,38 @@ pub(super) struct Census<'a> {
     pub(super) hook: Option<&'a Hook<'a>>,
 }
 
-impl Census<'_> {
+impl<'a> Census<'a> {
+    /// The meter for this many `passes` over all pairs.
+    pub(super) fn meter(&self, passes: usize) -> Meter<'a> {
+        let pairs = self.grove.len().saturating_mul(self.other.unwrap_or(self.grove).len());
+        Meter::new(self.hook, pairs.saturating_mul(passes))
+    }
+
+    /// Takes from each of the `sums` that of the radius before it in ascending order.
+    pub(super) fn separate<S: Clone + SubAssign>(&self, sums: &mut [S]) {
+        let mut order: Vec<usize> = (0..sums.len()).collect();
+        order.sort_by(|&a, &b| self.keys[a].total_cmp(&self.keys[b]));
+        for radii in order.windows(2).rev() {
+            let inner = sums[radii[0]].clone();
+            sums[radii[1]] -= inner;
+        }
+    }
+
     /// The weight of the pairs within each radius.
-    pub(super) fn take<W: Tally>(&self, own: &W, other: &W) -> Result<Vec<W::Sum>> {
+    pub(super) fn take<W: Tally>(
+        &self,
+        own: &W,
+        other: &W,
+        meter: &Meter<'a>,
+    ) -> Result<Vec<W::Sum>> {
         let mut edges = self.keys.clone();
         edges.sort_by(f64::total_cmp);
         edges.dedup();
         let (first, second) = (self.grove, self.other.unwrap_or(self.grove));
         first.load_all()?;
         second.load_all()?;
-        let meter = Meter::new(self.hook, first.len().saturating_mul(second.len()));
         let (axes, isa) = (first.shape().axes, first.shape().isa);
-        let dual = Dual { ruler: self.ruler, axes, isa, edges: &edges, own, other, meter: &meter };
+        let dual = Dual { ruler: self.ruler, axes, isa, edges: &edges, own, other, meter };
         let mut sums = vec![W::Sum::default(); edges.len()];
         if first.len() > 0 && second.len() > 0 {
             let kind = if self.other.is_some() { Kind::Once } else { Kind::Diagonal };
@@ -154,6 +175,7 @@ impl<W: Tally> Dual<'_, W> {
         task: Task,
         sums: &mut [W::Sum],
     ) -> Option<Task> {
+        let weights = (self.own.of_branch(a)?, self.other.of_branch(b)?);
         let (near, far) = self.ruler.between(self.axes, a.intervals(), b.intervals());
         let bin = |key: f64| {
             task.bins.start + self.edges[task.bins.clone()].partition_point(|&edge| edge < key)
@@ -162,8 +184,7 @@ impl<W: Tally> Dual<'_, W> {
         if !bins.is_empty() {
             return Some(Task { bins, ..task });
         }
-        *sums.get_mut(bins.start)? +=
-            W::product(self.own.of_branch(a), self.other.of_branch(b), task.kind == Kind::Twice);
+        *sums.get_mut(bins.start)? += W::product(weights.0, weights.1, task.kind == Kind::Twice);
         None
     }
 
@@ -180,11 +201,14 @@ impl<W: Tally> Dual<'_, W> {
         let keys = &self.edges[task.bins.start..self.edges.len().min(task.bins.end + 1)];
         let leaf = b_cell.leaf(b.node()).numbered();
         for slot in a.node().slots() {
+            let (weight, start) = (self.own.of_slot(a_number, slot), b.node().start());
+            if weight == W::Weight::default() {
+                continue;
+            }
             point.clear();
             point.extend(a_cell.slots.point(slot, 0..self.axes).map(Scalar::wide));
             Ball { ruler: self.ruler, center: point, key: keys[keys.len() - 1] }
                 .scan(self.isa, leaf, list);
-            let (weight, start) = (self.own.of_slot(a_number, slot), b.node().start());
             let (sums, twice) = (&mut sums[task.bins.start..], task.kind == Kind::Twice);
             if keys.len() > MAX_BINS {
                 for (&key, &position) in list.keys().iter().zip(list.ids()) {

@@ -24,6 +24,7 @@ mod trail;
 mod vicinity;
 mod walk;
 mod walker;
+mod weights;
 mod within;
 
 use std::cell::RefCell;
@@ -167,7 +168,7 @@ impl<'a> Search<'a> {
 
     /// Searches for pairs of points.
     pub fn pairs(self) -> Pairs<'a> {
-        Pairs { search: self, other: None }
+        Pairs { search: self, other: None, cumulative: true }
     }
 
     #[inline(always)]

@@ -14,7 +14,8 @@ use crate::points::typed;
 
 use super::dual::Census;
 use super::ragged::{Found, Ragged};
-use super::tally::{Unit, Weights};
+use super::tally::Unit;
+use super::weights::{Sums, Weights};
 use crate::error::{Error, Result};
 use crate::metric::Ruler;
 
@@ -38,6 +39,7 @@ use crate::tree::{Grove, Ranks};
 pub struct Pairs<'a> {
     pub(crate) search: Search<'a>,
     pub(crate) other: Option<&'a Grove>,
+    pub(crate) cumulative: bool,
 }
 
 impl std::fmt::Debug for Pairs<'_> {
@@ -47,6 +49,23 @@ impl std::fmt::Debug for Pairs<'_> {
 }
 
 impl<'a> Pairs<'a> {
+    /// With `false`, [`count`](Self::count) and [`count_weighted`](Self::count_weighted) make a
+    /// histogram: a pair counts only for the least radius that it is within, or the first of equal ones.
+    ///
+    /// Weighted bins are exact, where differences of cumulative sums would lose a light bin that
+    /// follows a heavy one.
+    ///
+    /// ```
+    /// use kdgrove::prelude::*;
+    ///
+    /// let tree = KdTree::build(&[[0.0], [1.0], [3.0]])?;
+    /// assert_eq!(tree.search().pairs().cumulative(false).count(&[1.0, 3.0])?, [1, 2]);
+    /// # Ok::<(), kdgrove::Error>(())
+    /// ```
+    pub fn cumulative(self, cumulative: bool) -> Self {
+        Self { cumulative, ..self }
+    }
+
     /// The pairs of ids whose distance is at most `radius`, in ascending order.
     ///
     /// # Errors
@@ -109,31 +128,28 @@ impl<'a> Pairs<'a> {
     /// # Errors
     /// If a radius is invalid, the indexes do not match, or the hook cancels.
     pub fn count(&self, radii: &[f64]) -> Result<Vec<u64>> {
-        memory::catch(|| {
-            let counts = if self.search.filter.is_some() {
-                let (own, other) = self.weights(&|_| 1.0, &|_| 1.0)?;
-                let other = other.as_ref().unwrap_or(&own);
-                self.census(radii)?
-                    .take(&own, other)?
-                    .into_iter()
-                    .map(|sum| own.unscale_count(other, sum))
-                    .collect()
-            } else {
-                self.census(radii)?.take(&Unit, &Unit)?
-            };
-            let narrow = |count: u128| {
-                u64::try_from(count).map_err(|_| Error::argument("radii", "a count exceeds 2^64"))
-            };
-            counts.into_iter().map(narrow).collect()
-        })
+memory::catch(|| {
+        let counts = if self.search.filter.is_some() {
+            self.sum_weights(radii, &|_| 1.0, &|_| 1.0)?.counts()
+        } else {
+            let census = self.census(radii)?;
+            let mut counts = census.take(&Unit, &Unit, &census.meter(1))?;
+            if !self.cumulative {
+                census.separate(&mut counts);
+            }
+            counts.into_iter().map(|count| u64::try_from(count).ok()).collect()
+        };
+        let counts: Option<_> = counts.into_iter().collect();
+        counts.ok_or_else(|| Error::argument("radii", "a count exceeds 2^64"))
+})
     }
 
     /// Like [`count`](Self::count), but each pair counts as the product of its points' weights.
     ///
     /// `weight` gives the weight of an id of this index, and `other_weight` of one of the other
-    /// index, if there is one. The sums are taken in fixed point, so they do not depend on threads
-    /// or on the shape of the trees: weights are rounded to 2^-90 of the largest, and then the only
-    /// error is that of the final `f64`.
+    /// index, if there is one. Each sum is exact until it is rounded to `f64`, so it does not depend
+    /// on threads or on the shape of the trees. Weights that are more than about 11 orders of
+    /// magnitude below the largest take further passes over their own pairs.
     ///
     /// # Errors
     /// As for `count`, and if a weight is not finite.
@@ -143,7 +159,7 @@ impl<'a> Pairs<'a> {
         weight: impl Fn(u64) -> f64 + Sync,
         other_weight: impl Fn(u64) -> f64 + Sync,
     ) -> Result<Vec<f64>> {
-        self.sum_weights(radii, &weight, &other_weight)
+        Ok(self.sum_weights(radii, &weight, &other_weight)?.rounded())
     }
 
     fn sum_weights(
@@ -151,24 +167,19 @@ impl<'a> Pairs<'a> {
         radii: &[f64],
         weight: &Weight<'_>,
         other_weight: &Weight<'_>,
-    ) -> Result<Vec<f64>> {
-        memory::catch(|| {
-            let census = self.census(radii)?;
-            let (own, other) = self.weights(weight, other_weight)?;
-            let other = other.as_ref().unwrap_or(&own);
-            Ok(census.take(&own, other)?.into_iter().map(|sum| own.unscale(other, sum)).collect())
-        })
-    }
-
-    fn weights(
-        &self,
-        weight: &Weight<'_>,
-        other_weight: &Weight<'_>,
-    ) -> Result<(Weights, Option<Weights>)> {
+    ) -> Result<Sums> {
+memory::catch(|| {
+        let census = self.census(radii)?;
         let own = Weights::new(self.search.grove, &|id| {
             if self.search.accepts(id) { weight(id) } else { 0.0 }
         })?;
-        Ok((own, self.other.map(|other| Weights::new(other, other_weight)).transpose()?))
+        let other = self.other.map(|other| Weights::new(other, other_weight)).transpose()?;
+        let mut sums = own.sum(other.as_ref(), &census)?;
+        if !self.cumulative {
+            census.separate(&mut sums.values);
+        }
+        Ok(sums)
+})
     }
 
     fn census(&self, radii: &[f64]) -> Result<Census<'_>> {

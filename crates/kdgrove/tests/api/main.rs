@@ -1,7 +1,9 @@
 //! The public interface on hard cases, whose right results come from brute force or exact arithmetic.
 
 mod kinds;
+mod releases;
 mod resources;
+mod weights;
 
 /// Runs the tests in `every_kind` with `$tree` for their `Tree`.
 macro_rules! every_kind {
