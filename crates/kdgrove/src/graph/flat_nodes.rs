@@ -79,6 +79,8 @@ impl FlatNodes<'_> {
     /// A lower bound on the key from a box to the points under `node`. Between points it is the key.
     #[inline(always)]
     pub(crate) fn near(&self, corners: Corners<'_>, node: usize) -> f64 {
+        #[cfg(test)]
+        crate::tests::work::record(|work| work.in_graphs += 1);
         gauged!(self.ruler, self.axes, gauge => gauge.apart(corners, self.corners(node)))
     }
 

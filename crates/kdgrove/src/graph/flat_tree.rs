@@ -178,6 +178,8 @@ impl<'a> FlatTree<'a> {
     /// The key between the points in two places.
     #[inline(always)]
     pub(super) fn key(&self, a: usize, b: usize) -> f64 {
+        #[cfg(test)]
+        crate::tests::work::record(|work| work.in_graphs += 1);
         if self.ruler.norm == Norm::Squares && self.ruler.period.is_empty() {
             let difference = |axis| self.value(axis, a) - self.value(axis, b);
             return (0..self.axes).map(difference).map(|d| d * d).sum();

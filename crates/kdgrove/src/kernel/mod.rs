@@ -108,7 +108,8 @@ pub(crate) fn keep_branch() {
     }
 }
 
-/// The smaller of two numbers. Unlike `f64::min` it ignores NaN, and so is one instruction.
+/// The smaller of two numbers, or `b` if either is NaN. That is one instruction, whereas `f64::min`
+/// takes several to return the one that is not NaN.
 #[inline(always)]
 pub(crate) fn lesser<T: PartialOrd>(a: T, b: T) -> T {
     if a < b { a } else { b }

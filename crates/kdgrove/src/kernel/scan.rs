@@ -117,6 +117,8 @@ impl Shortlist {
         (bound, least_only): (f64, bool),
         keys: impl Fn(Run<'_, T>) -> S::f64s,
     ) {
+        #[cfg(test)]
+        crate::tests::work::record(|work| work.walked += leaf.len());
         if least_only {
             return self.scan_least(simd, leaf, bound, keys);
         }

@@ -12,6 +12,7 @@ mod out_of_memory;
 mod out_of_memory_graphs;
 mod queries;
 mod samples;
+pub(crate) mod work;
 
 use proptest::test_runner::{Config, RngSeed};
 

@@ -54,13 +54,3 @@ fn edges_are_ordered_by_the_sum_of_squares_and_not_by_its_root() {
         assert_eq!((tree.edges, tree.lengths), (vec![[0, 2], [0, 1]], vec![1.0, 1.0]));
     }
 }
-
-#[test]
-fn crowds_of_copies_make_stars_in_linear_time() {
-    let points: Vec<_> = (0..200_000).map(|id| [f64::from(id % 2), 7.0]).collect();
-    let star = |hub: u64| (hub + 2..200_000).step_by(2).map(move |id| [hub, id]);
-    for method in METHODS {
-        let edges = Options::new().emst_method(method).emst(&points).unwrap().edges;
-        assert!(edges.into_iter().eq(star(0).chain(star(1)).chain([[0, 1]])));
-    }
-}

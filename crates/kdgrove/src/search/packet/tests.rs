@@ -34,9 +34,9 @@ fn settled_share<const D: usize>(
     f64::from(settled) / 100.0
 }
 
-/// The least share that is settled on points from `draw`, for any kernel and several k.
-fn least_share<const D: usize>(draw: impl Fn(&mut Rng) -> f64) -> f64 {
-    let (mut random, mut least) = (Rng::with_seed(5), 1.0);
+/// The shares that are settled on points from `draw`, for each kernel and several k.
+fn shares<const D: usize>(draw: impl Fn(&mut Rng) -> f64) -> Vec<f64> {
+    let (mut random, mut shares) = (Rng::with_seed(5), Vec::new());
     let mut points: Vec<[f64; D]> =
         (0..1800).map(|_| [(); D].map(|()| draw(&mut random))).collect();
     let queries = points.split_off(1500);
@@ -47,32 +47,41 @@ fn least_share<const D: usize>(draw: impl Fn(&mut Rng) -> f64) -> f64 {
         let mut tree = builder.build(&points[..1150]).unwrap();
         tree.insert(&points[1150..]).unwrap();
         for k in [1, 2, 3, 11, MAX_K] {
-            least = settled_share(&tree, &points, &queries, k).min(least);
+            shares.push(settled_share(&tree, &points, &queries, k));
         }
     }
-    least
+    shares
 }
 
 #[test]
 fn packets_settle_nearly_all_ordinary_queries_wherever_the_data_lies() {
     for (origin, scale) in [(0.0, 1.0), (9e6, 1e-3), (-1e15, 1e12), (0.0, 1e-12)] {
         let draw = |random: &mut Rng| origin + scale * random.f64();
-        let least = least_share::<2>(draw).min(least_share::<3>(draw));
+        let least = shares::<2>(draw).into_iter().chain(shares::<3>(draw)).fold(1.0, f64::min);
         assert!(least >= 0.9, "{least} at {origin} + {scale}");
     }
 }
 
 #[test]
 fn what_f32_cannot_tell_apart_is_settled_rightly_or_left_to_the_walk() {
-    let draws: [fn(&mut Rng) -> f64; 6] = [
+    let draws: [fn(&mut Rng) -> f64; 4] = [
         |random| f64::from(random.u8(..12)),
         |random| f64::from(random.u8(..12)) + 1e-9 * random.f64(),
         |random| f64::from(random.u8(..3)) + 1e-7 * random.f64(),
-        |random| 1e-21 * random.f64(),
-        |random| 1e19 * random.f64(),
         |random| random.f64() * [1.0, 1.0, 1.0, 1e39, -1e150][random.usize(..5)],
     ];
     for draw in draws {
-        assert!(least_share::<2>(draw).min(least_share::<3>(draw)) < 1.0);
+        let shares = [shares::<2>(draw), shares::<3>(draw)].concat();
+        let mean = shares.iter().sum::<f64>() / shares.len() as f64;
+        // Only lanes that are settled are compared with brute force, so there must be some.
+        assert!((0.1..1.0).contains(&mean), "{shares:?}");
+    }
+}
+
+#[test]
+fn distances_whose_squares_leave_the_range_of_f32_are_left_to_the_walk() {
+    for scale in [1e-21, 1e19] {
+        let draw = |random: &mut Rng| scale * random.f64();
+        assert!(shares::<2>(draw).into_iter().chain(shares::<3>(draw)).all(|share| share == 0.0));
     }
 }

@@ -150,6 +150,10 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Tour<'a, 'p, 't, S, T, D> {
     /// Shows `leaf` to the squads of the lanes `near`: `all` of it, or what those lanes may want.
     #[inline(always)]
     fn visit(&mut self, leaf: Leaf<'t, T>, near: u64, all: bool) -> Option<()> {
+        #[cfg(test)]
+        crate::tests::work::record(|work| {
+            work.in_packets += leaf.len() * near.count_ones() as usize
+        });
         let (simd, Packet { sketch, ranking, finder, .. }) = (self.simd, &mut *self.packet);
         let mut first = 0;
         while first < leaf.len() {
