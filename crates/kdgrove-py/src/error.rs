@@ -17,6 +17,9 @@ pub(crate) type Outcome<T> = Result<T, Failure>;
 impl Failure {
     /// PyO3's own `PanicException` would slip through `except Exception`.
     pub(crate) fn from_panic(payload: &(dyn Any + Send)) -> Self {
+        if let Some(error) = payload.downcast_ref::<kdgrove::Error>() {
+            return Self(PyMemoryError::new_err(error.to_string()));
+        }
         let cause = (payload.downcast_ref::<String>().map(String::as_str))
             .or_else(|| payload.downcast_ref::<&str>().copied())
             .unwrap_or("unknown cause");
@@ -40,7 +43,9 @@ impl From<kdgrove::Error> for Failure {
             NotAnIndex { .. } | Damaged { .. } | TooNew { .. } => {
                 DamagedFileError::new_err(error.to_string())
             }
-            kdgrove::Error::Device { .. } => PyRuntimeError::new_err(error.to_string()),
+            kdgrove::Error::Device { .. } | kdgrove::Error::Poisoned => {
+                PyRuntimeError::new_err(error.to_string())
+            }
             OutOfMemory { .. } => PyMemoryError::new_err(error.to_string()),
             _ => PyValueError::new_err(error.to_string()),
         })

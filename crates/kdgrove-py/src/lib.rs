@@ -17,6 +17,10 @@ mod run;
 mod sources;
 mod tree;
 
+/// So that the command, run through Python, ends as its binary does when memory runs out.
+#[global_allocator]
+static ALLOCATOR: kdgrove_cli::Allocator = kdgrove_cli::Allocator;
+
 // The pools rely on the GIL to be in a sound state whenever the process forks.
 #[pyo3::pymodule(gil_used = true)]
 mod _native {

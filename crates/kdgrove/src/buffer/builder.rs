@@ -222,16 +222,16 @@ impl PointStream<'_> {
     /// # Errors
     /// As for [`save`](Self::save).
     pub fn save_with_warnings(self, path: impl AsRef<Path>) -> Result<Vec<SaveWarning>> {
-memory::catch(|| {
-        if self.options.standardize {
-            return Err(Error::argument(
-                "standardize",
-                "an index file cannot hold a standardized tree",
-            ));
-        }
-        let (plot, pile) = self.close()?;
-        Lock::acquire(path.as_ref())?.write(|out, path| plot.write(pile, out, path))
-})
+        memory::catch(|| {
+            if self.options.standardize {
+                return Err(Error::argument(
+                    "standardize",
+                    "an index file cannot hold a standardized tree",
+                ));
+            }
+            let (plot, pile) = self.close()?;
+            Lock::acquire(path.as_ref())?.write(|out, path| plot.write(pile, out, path))
+        })
     }
 
     /// Builds the tree: in a temporary file if there is a budget, and else in memory.

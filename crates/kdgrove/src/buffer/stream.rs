@@ -84,7 +84,7 @@ impl<'a> QueryStream<'a> {
         let (queries, first) = (queries.into(), self.rows);
         check_keys(keys, &queries)?;
         self.push(queries)?;
-        (first..).zip(keys).try_for_each(|(id, key)| self.keys.push(id, key))
+        memory::catch(|| (first..).zip(keys).try_for_each(|(id, key)| self.keys.push(id, key)))
     }
 
     fn add(&mut self, queries: Points<'_>, tag: &dyn Fn(u64) -> u64) -> Result<()> {
@@ -261,10 +261,10 @@ impl Answers<'_> {
     /// # Errors
     /// If a file cannot be read or is damaged.
     pub fn query_keys(&self, queries: &[u64]) -> Result<Vec<String>> {
-        match &self.keys {
+        memory::catch(|| match &self.keys {
             Keys::Table(keys) => keys.get(queries),
             Keys::Of(tree) => tree.keys(queries),
-        }
+        })
     }
 
     fn block(&mut self, rows: usize) -> Result<Block> {

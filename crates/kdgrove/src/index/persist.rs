@@ -36,42 +36,42 @@ impl Engine {
     }
 
     fn from_image(image: &Image, prepare: Prepare) -> Result<Self> {
-memory::catch(|| {
-        let Opened { body, recipe, next_id, labels } = read(image)?;
-        let structure = prepare.0(recipe);
-        let mut engine = match body {
-            Body::Mapped(grove) => {
-                structure.check(&grove.space)?;
-                let mut engine = Self::new(grove, structure, next_id);
-                engine.foreign = [recipe, engine.structure.recipe()]
-                    .iter()
-                    .any(|recipe| recipe.kind != IndexKind::Kd);
-                engine
-            }
-            Body::Loose(space, points, ids) => {
-                structure.check(&space)?;
-                let period = space.period();
-                let (metric, period, ids) = (space.metric, period.as_deref(), Some(&ids[..]));
-                let built =
-                    Options { metric, period, ids, ..Options::default() }.build(points, structure);
-                built.map_err(|error| match error {
-                    Error::OutOfMemory { .. } => error,
-                    _ => image.damaged(error.to_string()),
-                })?
-            }
-        };
-        (engine.next_id, engine.labels) = (next_id, Arc::new(labels));
-        Ok(engine)
-})
+        memory::catch(|| {
+            let Opened { body, recipe, next_id, labels } = read(image)?;
+            let structure = prepare.0(recipe);
+            let mut engine = match body {
+                Body::Mapped(grove) => {
+                    structure.check(&grove.space)?;
+                    let mut engine = Self::new(grove, structure, next_id);
+                    engine.foreign = [recipe, engine.structure.recipe()]
+                        .iter()
+                        .any(|recipe| recipe.kind != IndexKind::Kd);
+                    engine
+                }
+                Body::Loose(space, points, ids) => {
+                    structure.check(&space)?;
+                    let period = space.period();
+                    let (metric, period, ids) = (space.metric, period.as_deref(), Some(&ids[..]));
+                    let built = Options { metric, period, ids, ..Options::default() }
+                        .build(points, structure);
+                    built.map_err(|error| match error {
+                        Error::OutOfMemory { .. } => error,
+                        _ => image.damaged(error.to_string()),
+                    })?
+                }
+            };
+            (engine.next_id, engine.labels) = (next_id, Arc::new(labels));
+            Ok(engine)
+        })
     }
 
     /// Replaces the file that `lock` holds, which is only asked for once there is something to write.
     pub(crate) fn save(&self, lock: impl FnOnce() -> Result<Lock>) -> Result<Vec<SaveWarning>> {
-memory::catch(|| {
-        let grove = self.storable()?;
-        let contents = self.contents(&grove)?;
-        lock()?.replace(&contents, &self.origin)
-})
+        memory::catch(|| {
+            let grove = self.storable()?;
+            let contents = self.contents(&grove)?;
+            lock()?.replace(&contents, &self.origin)
+        })
     }
 
     pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {

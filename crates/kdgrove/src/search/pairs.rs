@@ -128,20 +128,20 @@ impl<'a> Pairs<'a> {
     /// # Errors
     /// If a radius is invalid, the indexes do not match, or the hook cancels.
     pub fn count(&self, radii: &[f64]) -> Result<Vec<u64>> {
-memory::catch(|| {
-        let counts = if self.search.filter.is_some() {
-            self.sum_weights(radii, &|_| 1.0, &|_| 1.0)?.counts()
-        } else {
-            let census = self.census(radii)?;
-            let mut counts = census.take(&Unit, &Unit, &census.meter(1))?;
-            if !self.cumulative {
-                census.separate(&mut counts);
-            }
-            counts.into_iter().map(|count| u64::try_from(count).ok()).collect()
-        };
-        let counts: Option<_> = counts.into_iter().collect();
-        counts.ok_or_else(|| Error::argument("radii", "a count exceeds 2^64"))
-})
+        memory::catch(|| {
+            let counts = if self.search.filter.is_some() {
+                self.sum_weights(radii, &|_| 1.0, &|_| 1.0)?.counts()
+            } else {
+                let census = self.census(radii)?;
+                let mut counts = census.take(&Unit, &Unit, &census.meter(1))?;
+                if !self.cumulative {
+                    census.separate(&mut counts);
+                }
+                counts.into_iter().map(|count| u64::try_from(count).ok()).collect()
+            };
+            let counts: Option<_> = counts.into_iter().collect();
+            counts.ok_or_else(|| Error::argument("radii", "a count exceeds 2^64"))
+        })
     }
 
     /// Like [`count`](Self::count), but each pair counts as the product of its points' weights.
@@ -168,18 +168,18 @@ memory::catch(|| {
         weight: &Weight<'_>,
         other_weight: &Weight<'_>,
     ) -> Result<Sums> {
-memory::catch(|| {
-        let census = self.census(radii)?;
-        let own = Weights::new(self.search.grove, &|id| {
-            if self.search.accepts(id) { weight(id) } else { 0.0 }
-        })?;
-        let other = self.other.map(|other| Weights::new(other, other_weight)).transpose()?;
-        let mut sums = own.sum(other.as_ref(), &census)?;
-        if !self.cumulative {
-            census.separate(&mut sums.values);
-        }
-        Ok(sums)
-})
+        memory::catch(|| {
+            let census = self.census(radii)?;
+            let own = Weights::new(self.search.grove, &|id| {
+                if self.search.accepts(id) { weight(id) } else { 0.0 }
+            })?;
+            let other = self.other.map(|other| Weights::new(other, other_weight)).transpose()?;
+            let mut sums = own.sum(other.as_ref(), &census)?;
+            if !self.cumulative {
+                census.separate(&mut sums.values);
+            }
+            Ok(sums)
+        })
     }
 
     fn census(&self, radii: &[f64]) -> Result<Census<'_>> {

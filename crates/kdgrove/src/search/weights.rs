@@ -6,7 +6,6 @@
 
 use ethnum::I256;
 use num_bigint::{BigInt, Sign};
-use rayon::prelude::*;
 
 use super::dual::Census;
 use super::pairs::Weight;
@@ -14,6 +13,8 @@ use super::tally::Tally;
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kernel::scan::Shortlist;
+use crate::memory::{CheckedCollect, filled, with_capacity};
+use crate::parallel;
 use crate::points::typed;
 use crate::tree::{Branch, Grove, Node, Tree, VACANT};
 
@@ -45,19 +46,22 @@ impl<'a> Weights<'a> {
             }
         };
         let ids: Vec<(usize, &[u64])> = typed!(&grove.tree, tree => {
-            tree.cells_under(0).map(|number| (number, tree.cell(number).slots.ids())).collect()
+            tree.cells_under(0).map(|number| (number, tree.cell(number).slots.ids())).checked_collect()
         });
-        let weigh = |&(number, ids): &(usize, &[u64])| {
-            Ok((number, ids.iter().map(checked).collect::<Result<_>>()?))
-        };
-        let cells: Vec<(usize, Vec<f64>)> = ids.par_iter().map(weigh).collect::<Result<_>>()?;
+        let cells = parallel::try_map(ids, |(number, ids)| {
+            let mut weights = with_capacity(ids.len());
+            for id in ids {
+                weights.push(checked(id)?);
+            }
+            Ok((number, weights))
+        })?;
 
         let largest_finer_than = |exponent: i32| {
             let of_cell = |(_, weights): &(usize, Vec<f64>)| {
                 let finer = weights.iter().filter(|&&weight| lowest_bit(weight) < exponent);
                 finer.map(|weight| weight.abs()).reduce(f64::max)
             };
-            cells.par_iter().filter_map(of_cell).reduce_with(f64::max)
+            parallel::map(&cells, of_cell).into_iter().flatten().reduce(f64::max)
         };
         let mut exponents = Vec::new();
         while let Some(largest) = largest_finer_than(*exponents.last().unwrap_or(&i32::MAX)) {
@@ -155,22 +159,22 @@ impl Band {
         fix: &(dyn Fn(f64) -> i128 + Sync),
     ) -> Self {
         let of_cell = |(number, given): &(usize, Vec<f64>)| {
-            let slots: Vec<i128> = given.iter().copied().map(fix).collect();
+            let slots = given.iter().copied().map(fix).checked_collect();
             let nodes = sums(&tree.cell(*number).nodes, &|leaf| {
                 let weights = &slots[leaf.slots()];
                 weights.iter().any(|&weight| weight != 0).then(|| weights.iter().sum())
             });
             (*number, CellWeights { slots, nodes })
         };
-        let mut cells = vec![CellWeights::default(); tree.cells.len()];
-        for (number, weights) in given.par_iter().map(of_cell).collect::<Vec<_>>() {
+        let mut cells = filled(tree.cells.len(), CellWeights::default());
+        for (number, weights) in parallel::map(given, of_cell) {
             cells[number] = weights;
         }
         let canopy = sums(&tree.canopy, &|leaf| cells[leaf.link()].nodes[0]);
         let squares = |cell: &CellWeights| {
             cell.slots.iter().map(|&w| Self::product(w, w, false)).sum::<I256>()
         };
-        let squares = cells.par_iter().map(squares).sum();
+        let squares = parallel::map(&cells, squares).into_iter().sum();
         Self { canopy, cells, squares }
     }
 }
@@ -188,7 +192,7 @@ fn sums(nodes: &[Node], of_leaf: &LeafWeight<'_>) -> Vec<Option<i128>> {
             children.into_iter().filter_map(|child| sums[child]).reduce(|a, b| a + b)
         };
     }
-    let mut sums = vec![None; nodes.len()];
+    let mut sums = filled(nodes.len(), None);
     fill(nodes, 0, of_leaf, &mut sums);
     sums
 }

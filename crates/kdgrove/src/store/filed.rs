@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use memmap2::Mmap;
-use rayon::prelude::*;
 
 use super::Labels;
 use super::key_table::KeyTable;
@@ -15,6 +14,7 @@ use super::tape::Tape;
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kernel::block::Block;
+use crate::parallel;
 use crate::points::Typed;
 use crate::tree::{Cell, Grove, Shape, Tree};
 
@@ -65,15 +65,13 @@ impl Filed {
             let room = buffer.split_off_mut(..self.point_bytes(number));
             (number, room.expect("the buffer has room"))
         };
-        numbers.iter().map(room).collect::<Vec<_>>().into_par_iter().try_for_each(
-            |(number, room)| {
-                let (section, what) =
-                    (self.reader.directory.cells[number].points, format!("cell {number}"));
-                let room = &mut room[..section.len() as usize];
-                self.tape.read(self.reader.image.locate(section, &what)?.start, room)?;
-                self.reader.image.verify(section, room, &what)
-            },
-        )
+        parallel::try_for_each(numbers.iter().map(room), |(number, room)| {
+            let (section, what) =
+                (self.reader.directory.cells[number].points, format!("cell {number}"));
+            let room = &mut room[..section.len() as usize];
+            self.tape.read(self.reader.image.locate(section, &what)?.start, room)?;
+            self.reader.image.verify(section, room, &what)
+        })
     }
 
     /// The cell of `tree` whose points were [`read`](Self::read) to `offset` in `buffer`.

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::section::{Image, Put, Section};
 use super::tape::{BLOCK, Tape};
 use crate::error::{Error, Result};
+use crate::memory::{self, CheckedCollect, filled};
 
 const WORD: u64 = size_of::<u64>() as u64;
 
@@ -111,11 +112,11 @@ impl KeyTable {
     ///
     /// They are read in the order of the table, so no page is read twice.
     pub(crate) fn get(&self, ids: &[u64]) -> Result<Vec<String>> {
-        let mut wanted: Vec<(u64, usize)> = ids.iter().copied().zip(0..).collect();
+        let mut wanted: Vec<(u64, usize)> = ids.iter().copied().zip(0..).checked_collect();
         crate::parallel::sort(&mut wanted);
         let [mut listed, mut ends, mut text] =
             [&self.ids, &self.ends, &self.text].map(|strip| Cursor::new(strip.clone()));
-        let (count, mut keys) = (self.ids.len() / WORD, vec![String::new(); ids.len()]);
+        let (count, mut keys) = (self.ids.len() / WORD, filled(ids.len(), String::new()));
         let Some(last) = count.checked_sub(1) else { return Ok(keys) };
         let (first, mut at) = (listed.word(0)?, 0);
         let consecutive = listed.word(last)?.wrapping_sub(first) == last;
@@ -126,6 +127,7 @@ impl KeyTable {
             }
             let start = at.checked_sub(1).map_or(Ok(0), |before| ends.word(before))?;
             let key = str::from_utf8(text.bytes(start..ends.word(at)?)?);
+            memory::count_unchecked(key.map_or(0, str::len));
             keys[row] = key.map_err(|_| malformed(self.text.tape.path()))?.into();
         }
         Ok(keys)

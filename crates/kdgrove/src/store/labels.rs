@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use super::section::{Fields, Image, Record, Section};
 use crate::error::Result;
+use crate::memory::{self, CheckedCollect, CheckedVec};
 
 /// The names of an index's coordinates, and a text key for any of its points.
 ///
@@ -54,21 +55,26 @@ impl Keys {
         let (ids, ends, text) =
             (fields.list(Fields::word)?, fields.list(Fields::size)?, fields.text()?);
         let sound = ids.is_sorted_by(|a, b| a < b) && ids.len() == ends.len() && ends.is_sorted();
-        (sound && ends.iter().all(|&end| text.is_char_boundary(end))).then(|| Self {
-            ids,
-            ends,
-            text: text.into(),
-        })
+        let mut keys = Self { ids, ends, text: String::new() };
+        push_str(&mut keys.text, text);
+        (sound && keys.ends.iter().all(|&end| text.is_char_boundary(end))).then_some(keys)
     }
+}
+
+fn push_str(text: &mut String, more: &str) {
+    if more.len() > text.capacity() - text.len() {
+        memory::allocate(text.len() + more.len(), || text.try_reserve(more.len()).is_ok());
+    }
+    text.push_str(more);
 }
 
 impl<'a> FromIterator<(u64, &'a str)> for Keys {
     fn from_iter<I: IntoIterator<Item = (u64, &'a str)>>(entries: I) -> Self {
         let mut keys = Self::default();
         for (id, key) in entries {
-            keys.text.push_str(key);
-            keys.ids.push(id);
-            keys.ends.push(keys.text.len());
+            push_str(&mut keys.text, key);
+            keys.ids.checked_push(id);
+            keys.ends.checked_push(keys.text.len());
         }
         keys
     }
@@ -89,7 +95,7 @@ impl Labels {
             (Some(keys), _) => return Ok(keys),
             (None, None) => Keys::default(),
             (None, Some((image, section))) => {
-                Keys::decode(&image.get(*section, "the table of keys")?)
+                memory::catch(|| Ok(Keys::decode(&image.get(*section, "the table of keys")?)))?
                     .ok_or_else(|| image.damaged("the table of keys is malformed"))?
             }
         };
@@ -116,11 +122,12 @@ impl Labels {
     /// # Errors
     /// If the file is damaged.
     pub fn set_keys<'k>(&mut self, keys: impl IntoIterator<Item = (u64, &'k str)>) -> Result<()> {
-        let mut entries: Vec<(u64, &str)> = self.keys()?.iter().collect();
-        keys.into_iter().for_each(|entry| entries.push(entry));
-        entries.sort_by_key(|&(id, _)| id);
-        let keys: Keys =
-            entries.chunk_by(|a, b| a.0 == b.0).map(|same| same[same.len() - 1]).collect();
+        let keys: Keys = memory::catch(|| {
+            let mut entries = self.keys()?.iter().enumerate().checked_collect();
+            keys.into_iter().for_each(|entry| entries.checked_push((entries.len(), entry)));
+            entries.sort_unstable_by_key(|&(order, (id, _))| (id, order));
+            Ok(entries.chunk_by(|a, b| a.1.0 == b.1.0).map(|same| same[same.len() - 1].1).collect())
+        })?;
         self.keys = keys.into();
         Ok(())
     }
@@ -128,10 +135,18 @@ impl Labels {
     /// These labels without the keys of `ids`, if any of those has one.
     pub(crate) fn without(&self, ids: &[u64]) -> Result<Option<Self>> {
         let keys = self.keys()?;
-        let doomed: foldhash::HashSet<u64> =
-            ids.iter().copied().filter(|id| keys.ids.binary_search(id).is_ok()).collect();
-        let kept = || keys.iter().filter(|(id, _)| !doomed.contains(id)).collect::<Keys>().into();
-        Ok((!doomed.is_empty()).then(|| Self { keys: kept(), ..self.clone() }))
+        let mut dropped =
+            ids.iter().filter(|id| keys.ids.binary_search(id).is_ok()).checked_collect();
+        dropped.sort_unstable();
+        Ok((!dropped.is_empty()).then(|| Self {
+            columns: self.columns.clone(),
+            key_column: self.key_column.clone(),
+            keys: Keys::from_iter(
+                keys.iter().filter(|(id, _)| dropped.binary_search(&id).is_err()),
+            )
+            .into(),
+            source: None,
+        }))
     }
 
     /// The record of the keys of the ids that `live` lists in order. It is only called if needed.

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::kernel::block::Block;
 use crate::kernel::{Isa, Scalar};
 use crate::kind::Recipe;
+use crate::memory::CheckedVec;
 use crate::metric::Space;
 use crate::points::{Points, Typed};
 use crate::rows::ID_LIMIT;
@@ -164,8 +165,8 @@ impl Reader {
         for number in 0..self.directory.cells.len() {
             let slots = self.slots::<T>(number, self.points(number)?)?;
             for (slot, &id) in slots.ids().iter().enumerate().filter(|(_, id)| **id != VACANT) {
-                values.extend(slots.point(slot, width - dim..width));
-                ids.push(id);
+                values.checked_extend(slots.point(slot, width - dim..width));
+                ids.checked_push(id);
             }
         }
         if ids.len() != count {

@@ -14,7 +14,7 @@ use super::tape::{BLOCK, Tape, open_file};
 use super::{MAGIC, VERSION, system};
 use crate::error::{Error, Result};
 use crate::kernel::block::{Block, map_copy, map_file};
-use crate::memory::try_zeroed;
+use crate::memory::{CheckedVec, try_zeroed};
 
 /// Sections start on a cache line.
 pub(super) const ALIGNMENT: usize = 64;
@@ -220,7 +220,9 @@ impl<'a> Fields<'a> {
         &mut self,
         mut item: impl FnMut(&mut Self) -> Option<T>,
     ) -> Option<Vec<T>> {
-        (0..self.size()?).map(|_| item(self)).collect()
+        let mut items = Vec::new();
+        (0..self.size()?).try_for_each(|_| item(self).map(|item| items.checked_push(item)))?;
+        Some(items)
     }
 }
 
@@ -230,7 +232,7 @@ pub(super) struct Record(pub(super) Vec<u8>);
 
 impl Record {
     pub(super) fn word(&mut self, word: u64) {
-        self.0.extend(word.to_le_bytes());
+        self.0.checked_extend_from_slice(&word.to_le_bytes());
     }
 
     pub(super) fn size(&mut self, size: usize) {
@@ -239,8 +241,8 @@ impl Record {
 
     pub(super) fn text(&mut self, text: &str) {
         self.size(text.len());
-        self.0.extend(text.as_bytes());
-        self.0.resize(self.0.len().next_multiple_of(8), 0);
+        self.0.checked_extend_from_slice(text.as_bytes());
+        self.0.checked_resize(self.0.len().next_multiple_of(8), 0);
     }
 
     pub(super) fn section(&mut self, section: Section) {

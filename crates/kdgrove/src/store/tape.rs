@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use super::system::read_at;
 use crate::error::{Error, Result};
+use crate::memory::CheckedVec;
 
 /// The bytes that one call reads or writes: enough to hide its cost, and few enough to stay in cache.
 pub(crate) const BLOCK: usize = 64 << 10;
@@ -117,7 +118,7 @@ impl Write for Tape {
         if bytes.len() > self.held - self.tail.len() {
             self.spill(bytes)?;
         } else {
-            self.tail.try_reserve(bytes.len())?;
+            self.tail.checked_reserve(bytes.len());
             self.tail.extend_from_slice(bytes);
         }
         Ok(bytes.len())

@@ -9,6 +9,7 @@ use super::{LAYOUT, Labels};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kind::Recipe;
+use crate::memory::try_reserve;
 use crate::metric::Space;
 use crate::points::typed;
 use crate::tree::{Cell, Grove, Nodes, Ranks, Shape, Tree};
@@ -38,7 +39,7 @@ impl<'a> Contents<'a> {
         struct Buffer(Vec<u8>);
         impl Write for Buffer {
             fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-                self.0.try_reserve(bytes.len())?;
+                try_reserve(&mut self.0, bytes.len()).map_err(|_| io::ErrorKind::OutOfMemory)?;
                 self.0.write(bytes)
             }
 

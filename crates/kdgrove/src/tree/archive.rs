@@ -4,10 +4,10 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
 use super::{Cell, Slots};
-use crate::memory::{self, CheckedCollect, filled};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
+use crate::memory::{self, CheckedCollect, filled};
 
 /// Where the cells of an archive come from.
 pub(crate) trait CellSource<T>: Send + Sync {

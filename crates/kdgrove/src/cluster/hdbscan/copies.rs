@@ -6,6 +6,7 @@
 //! between the two in the run could merge clusters, and so leave the points in different ones.
 
 use crate::graph::edge::Edge;
+use crate::memory::CheckedCollect;
 
 /// Moves the edge of each copy to just after the first edge of its original. `edges` are in order,
 /// and `rows` has the `axes` projected coordinates of each id.
@@ -16,10 +17,13 @@ pub(super) fn keep_together(edges: &mut [Edge], rows: &[f64], axes: usize) {
         // Copies of the shared end go with the run's first edge, and others with their own equals.
         let (shared, first) = (point(&run[0], 0), point(&run[0], 1));
         let group = |edge: &Edge| if point(edge, 1) == shared { first } else { point(edge, 1) };
-        run.sort_by(|a, b| group(a).partial_cmp(group(b)).expect("coordinates are numbers"));
-        let mut groups: Vec<&[Edge]> = run.chunk_by(|a, b| group(a) == group(b)).collect();
+        let by_group = |a: &Edge, b: &Edge| group(a).partial_cmp(group(b));
+        run.sort_unstable_by(|a, b| {
+            by_group(a, b).expect("coordinates are numbers").then(a.cmp(b))
+        });
+        let mut groups = run.chunk_by(|a, b| group(a) == group(b)).checked_collect();
         groups.sort_unstable_by_key(|group| group[0]);
-        let ordered = groups.concat();
+        let ordered = groups.into_iter().flatten().copied().checked_collect();
         run.copy_from_slice(&ordered);
     }
 }
