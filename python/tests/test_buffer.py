@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import kdgrove as kg
-from support import ROOT, assert_same, distance_table, nearest
+from support import ROOT, assert_same, distance_table, nearest, run_script
 
 SDSS = ROOT.parent / "shared" / "data" / "csv"
 
@@ -57,6 +57,38 @@ def test_short_rows_are_padded(device, memory):
     assert_same(index([[0, 0], [3, 4]]).knn([0, 0], 3), ([[0, 5, np.inf]], [[0, 1, -1]]))
     assert_same(index(np.empty((0, 2))).knn([0, 0], 1), ([[np.inf]], [[-1]]))
     assert index([[0, 0]]).knn(np.empty((0, 2)), 2)[0].shape == (0, 2)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork and signals")
+@pytest.mark.parametrize("memory", ["", "64M"])
+@pytest.mark.parametrize("last_act", ["pass", "del index", "refused()"])
+def test_a_forked_child_exits_and_leaves_the_index_to_its_parent(
+    device, memory, last_act, tmp_path, monkeypatch
+):
+    # Mesa complains on standard error without it.
+    monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path))
+    script = f"""
+        import os, signal, sys, warnings
+        warnings.simplefilter("ignore", DeprecationWarning)
+        index = kg.BufferIndex([[0], [5]], device=sys.argv[1], memory=sys.argv[2] or None)
+
+        def ask():
+            return index.knn([[4]], 1, method="buffer")[1].item()
+
+        def refused():
+            try:
+                assert ask() == 1 and sys.argv[1] == "cpu"
+            except RuntimeError as error:
+                assert "after a fork" in str(error)
+
+        ask()
+        if (pid := os.fork()) == 0:
+            signal.alarm(30)
+            {last_act}
+            sys.exit(0)
+        print(os.waitpid(pid, 0)[1], ask())
+    """
+    assert run_script(script, device, memory) == "0 1"
 
 
 def test_bad_arguments_are_named(tmp_path):

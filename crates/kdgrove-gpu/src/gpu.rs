@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::fmt::{self, Display};
+use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -15,6 +16,7 @@ use crate::scan::{Shaders, scan};
 /// An open GPU, from [`GpuChoice::open`](crate::GpuChoice::open). Clones share it.
 ///
 /// Once it has failed, or in a process that was forked since, every search on it is an error.
+/// A forked process may drop it, which leaves the device to the parent.
 #[derive(Clone)]
 pub struct Gpu(pub(crate) Arc<Context>);
 
@@ -79,6 +81,16 @@ impl Gpu {
     }
 }
 
+impl Drop for Gpu {
+    fn drop(&mut self) {
+        // Closing a device waits for its driver's threads, which a forked process does not have.
+        // One reference that is never dropped keeps it open.
+        if self.0.is_inherited() {
+            mem::forget(Arc::clone(&self.0));
+        }
+    }
+}
+
 impl fmt::Debug for Gpu {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Gpu").field(&self.0.name).finish()
@@ -106,6 +118,15 @@ struct Chunk {
     points: Buffer,
 }
 
+impl Drop for Chunk {
+    fn drop(&mut self) {
+        // As for the device: freeing a buffer is a call into the parent's driver.
+        if self.gpu.0.is_inherited() {
+            mem::forget(self.points.clone());
+        }
+    }
+}
+
 impl Resident for Chunk {
     fn scan(&self, work: &Scan<'_>) -> Result<Vec<u32>> {
         self.gpu.0.guard(|| scan(&self.gpu.0, &self.points, work))
@@ -113,9 +134,14 @@ impl Resident for Chunk {
 }
 
 impl Context {
+    /// Whether this process was forked from the one that opened the device.
+    fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
+    }
+
     /// Runs `work`, and turns whatever the device or its library made of it into an error.
     fn guard<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
-        if self.process != std::process::id() {
+        if self.is_inherited() {
             return Err(failure(format!("the GPU {} cannot be used after a fork", self.name)));
         }
         let check = || self.fault.get().map_or(Ok(()), |fault| Err(self.fail(fault)));
