@@ -1,6 +1,7 @@
 """Locks that survive a fork, and Ctrl-C for work that the library cannot cancel."""
 
 import os
+import sys
 import threading
 import weakref
 from collections.abc import Callable
@@ -50,9 +51,11 @@ if hasattr(os, "register_at_fork"):
 def abandonable(work: Callable[[], T], *, long: bool = True) -> T:
     """Run `work` on another thread. Ctrl-C ends the wait, and leaves the work to run out.
 
-    Work that is known to be short saves the thread by passing `long=False`.
+    Work that is known to be short saves the thread by passing `long=False`. Where no thread
+    can be had, the work runs on this one.
     """
-    if not long:
+    # A thread that starts while the interpreter is being torn down never runs.
+    if not long or sys.is_finalizing():
         return work()
     future: Future[T] = Future()
 
@@ -63,7 +66,11 @@ def abandonable(work: Callable[[], T], *, long: bool = True) -> T:
             future.set_exception(error)
 
     thread = threading.Thread(target=run, name="kdgrove", daemon=True)
-    thread.start()
+    try:
+        thread.start()
+    except RuntimeError:
+        # Early releases of Python 3.12 refuse threads to `atexit`, and a process may have a limit.
+        run()
     while thread.is_alive():
         thread.join(_SIGNAL_CHECK)
     return future.result()
