@@ -1,7 +1,9 @@
 """How scipy reads the arguments of its k-d trees, and which exceptions it raises."""
 
+import functools
 import math
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,31 @@ from kdgrove._arguments import (
 
 # Thousands of rounding errors, and still far below any distance that a caller means.
 _SLACK = 2.0**-40
+
+
+@functools.cache
+def attributes_are_read_only() -> bool:
+    """Tell whether the installed scipy protects a tree's attributes, as it does from 1.18 on.
+
+    No one behavior suits both: `tree.data` used to be the caller's array, and is now a view of it.
+    """
+    # This import is slow, and most programs never come here.
+    from importlib import metadata
+
+    try:
+        version = metadata.version("scipy")
+    except metadata.PackageNotFoundError:
+        return False
+    return tuple(map(int, re.findall(r"\d+", version)[:2])) >= (1, 18)
+
+
+def attribute(array: NDArray[Any]) -> NDArray[Any]:
+    """Return `array` as a tree shows it: itself, or a view that cannot be written to."""
+    if not attributes_are_read_only():
+        return array
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def coordinates(name: str, values: ArrayLike) -> Coordinates:

@@ -226,13 +226,20 @@ class cKDTree(StaticTree):
     ) -> Any:
         """Return the distances of at most `max_distance` from this tree's points to `other`'s.
 
-        `output_type` is "dok_matrix" or "coo_matrix", which need scipy, "dict", or "ndarray" for
-        records with the fields i, j and v.
+        `output_type` is "dok_array", "coo_array", "dok_matrix" or "coo_matrix", which need scipy,
+        "dict", or "ndarray" for records with the fields i, j and v.
 
         >>> kg.KDTree([[0], [5]]).sparse_distance_matrix(kg.KDTree([[1]]), 2, output_type="dict")
         {(0, 0): 1.0}
         """
-        if output_type not in ("dok_matrix", "coo_matrix", "dict", "ndarray"):
+        if output_type not in (
+            "dok_array",
+            "coo_array",
+            "dok_matrix",
+            "coo_matrix",
+            "dict",
+            "ndarray",
+        ):
             raise ValueError("Invalid output type")
         partner, p = self._partner(other), _conventions.norm(p)
         radius = _conventions.not_negative("max_distance", max_distance)
@@ -245,10 +252,11 @@ class cKDTree(StaticTree):
             entries["i"], entries["j"], entries["v"] = i, j, v
             return entries
 
-        from scipy.sparse import coo_matrix
+        import scipy.sparse
 
-        matrix = coo_matrix((v, (i, j)), shape=(self.n, other.n))
-        return matrix if output_type == "coo_matrix" else matrix.todok()
+        coo = getattr(scipy.sparse, output_type.replace("dok", "coo"))
+        matrix = coo((v, (i, j)), shape=(self.n, other.n))
+        return matrix.todok() if output_type.startswith("dok") else matrix
 
 
 class KDTree(cKDTree):

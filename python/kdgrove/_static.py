@@ -14,11 +14,23 @@ from kdgrove._native import Tree
 from kdgrove._pickling import from_bytes, to_bytes
 
 # What a pickle leaves out, because the tree's own bytes give it back.
-_DERIVED = frozenset({"_native", "_shape", "data", "maxes", "mins", "tree"})
+_DERIVED = frozenset({"_given", "_native", "_shape", "data", "maxes", "mins", "tree"})
+
+_ATTRIBUTES = frozenset(
+    {"boxsize", "data", "indices", "leafsize", "m", "maxes", "mins", "n", "size", "tree"}
+)
 
 
 class StaticTree:
     """A tree that never changes. Attributes that cost a pass over the points are made on use."""
+
+    n: int
+    m: int
+    leafsize: int
+    boxsize: Floats | None
+    _native: Tree
+    # The points as they were passed, if they are float64.
+    _given: Coordinates | None = None
 
     def __init__(
         self,
@@ -34,15 +46,24 @@ class StaticTree:
             raise ValueError(
                 "data must be of shape (n, m), where there are n points of dimension m"
             )
-        self.leafsize = leafsize if type(leafsize) is int else int(as_number("leafsize", leafsize))
-        if self.leafsize < 1:
+        leafsize = leafsize if type(leafsize) is int else int(as_number("leafsize", leafsize))
+        if leafsize < 1:
             raise ValueError("leafsize must be at least 1")
-        self.boxsize = None if boxsize is None else _conventions.box(boxsize, points)
-        self.n: int = points.shape[0]
-        self.m: int = points.shape[1]
-        self._native = self._tree_of(points)
+        if boxsize is not None:
+            boxsize = _conventions.attribute(_conventions.box(boxsize, points))
+        # `__setattr__` may refuse these.
+        fields = vars(self)
+        fields["leafsize"], fields["boxsize"] = leafsize, boxsize
+        fields["n"], fields["m"] = points.shape
+        fields["_native"] = self._tree_of(points)
         if points.dtype == F64:
-            self.data = points.copy() if copy_data else points
+            fields["_given"] = points.copy() if copy_data else points
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in _ATTRIBUTES and _conventions.attributes_are_read_only():
+            kind = type(self).__name__
+            raise AttributeError(f"attribute '{name}' of '{kind}' objects is not writable")
+        super().__setattr__(name, value)
 
     def _tree_of(self, points: Coordinates) -> Tree:
         period = _conventions.period(self.boxsize)
@@ -68,8 +89,9 @@ class StaticTree:
 
     @cached_property
     def data(self) -> NDArray[Any]:
-        """The points as float64: the caller's own array, if it is one and was not to be copied."""
-        return self._points().astype(F64, copy=False)
+        """The points as float64: the caller's own memory, if they are that and were not copied."""
+        points = self._points().astype(F64, copy=False) if self._given is None else self._given
+        return _conventions.attribute(points)
 
     @cached_property
     def mins(self) -> Floats:
@@ -83,7 +105,8 @@ class StaticTree:
 
     def _extremes(self, extreme: Callable[[Floats], np.float64]) -> Floats:
         # NumPy reduces a few long columns several times faster one by one than along an axis.
-        return np.array([extreme(column) if self.n else 0.0 for column in self.data.T])
+        values = [extreme(column) if self.n else 0.0 for column in self.data.T]
+        return _conventions.attribute(np.array(values))
 
     @cached_property
     def _shape(self) -> tuple[_nodes.cKDTreeNode, int]:
@@ -102,7 +125,7 @@ class StaticTree:
     @property
     def indices(self) -> NDArray[np.intp]:
         """The rows of `data` in the order of the leaves of `tree`."""
-        return self._shape[0].indices
+        return _conventions.attribute(self._shape[0].indices)
 
     def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
         kept = {name: value for name, value in vars(self).items() if name not in _DERIVED}
@@ -112,3 +135,5 @@ class StaticTree:
         content, kept = state
         vars(self).update(kept)
         self._native = from_bytes(content)
+        if self.boxsize is not None:
+            vars(self)["boxsize"] = _conventions.attribute(self.boxsize)

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.sparse
 import scipy.spatial
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -229,6 +230,22 @@ def test_data_is_detached_whenever_scipy_would_copy_it():
         tree = kg.KDTree(data, copy_data=copy_data)
         data[:] = -1
         assert_same([tree.data, tree.mins, tree.maxes], [LINE, [0, 0], [6, 8]])
+
+
+@pytest.mark.parametrize("kind", ["coo_array", "dok_array", "coo_matrix", "dok_matrix"])
+def test_a_sparse_result_has_the_class_that_was_asked_for(kind):
+    found = kg.KDTree([[0], [5]]).sparse_distance_matrix(kg.KDTree([[1], [3]]), 2, output_type=kind)
+    assert type(found) is getattr(scipy.sparse, kind)
+    assert found.toarray().tolist() == [[1, 0], [0, 2]]
+
+
+@pytest.mark.parametrize("clone", [lambda tree: tree, copy.deepcopy])
+@pytest.mark.parametrize("name", ["data", "mins", "maxes", "indices", "boxsize"])
+def test_an_array_attribute_is_as_writable_as_the_installed_scipys(name, clone):
+    data = np.array(LINE, float)
+    ours, theirs = clone(kg.KDTree(data, boxsize=9)), scipy.spatial.KDTree(data.copy(), boxsize=9)
+    assert getattr(ours, name).flags.writeable == getattr(theirs, name).flags.writeable
+    assert data.flags.writeable
 
 
 def test_the_tree_attribute_follows_its_description_with_many_ties(rng):
