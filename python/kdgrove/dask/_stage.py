@@ -12,12 +12,16 @@ from typing import Any, cast
 
 import dask.array as da
 import numpy as np
+from dask.array.core import Array as GraphArray
 from dask.core import flatten
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.typing import Key
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
+
+# With "array.query-planning" on, `da.Array` is another class, which wraps an expression.
+_QUERY_PLANNING = da.Array is not GraphArray
 
 
 @dataclass(frozen=True)
@@ -87,10 +91,17 @@ def compute(stage: Stage) -> list[Any]:
 def persist(stage: Stage) -> Stage:
     """Start the tasks of `each` or `blocks_of`, and keep their results where they are."""
     # Of Dask's collections, an array is the one that asks nothing of its blocks. A data frame
-    # would also be optimized once more, which may merge partitions that have been counted.
+    # would also be optimized once more, which may merge partitions that have been counted. An
+    # array with query planning would rename the tasks.
     name, _, *axes = cast(tuple[Any, ...], stage.keys[0])
     chunks = ((1,) * len(stage), *((1,) for _ in axes))
-    return blocks_of(da.Array(stage.graph, name, chunks, dtype=object).persist())
+    return blocks_of(GraphArray(stage.graph, name, chunks, dtype=object).persist())
+
+
+def from_memory(array: NDArray[Any], chunks: int | tuple[int, int]) -> da.Array:
+    """Return an array of the client's as Dask's, if possible without hashing it for a name."""
+    options = {} if _QUERY_PLANNING else {"name": False}
+    return cast(da.Array, da.from_array(array, chunks, **options))
 
 
 def to_array(stage: Stage, lengths: Sequence[int], dtype: DTypeLike, *columns: int) -> da.Array:
@@ -101,6 +112,16 @@ def to_array(stage: Stage, lengths: Sequence[int], dtype: DTypeLike, *columns: i
         key: Task(key, np.asarray, TaskRef(block))
         for key, block in zip(keys, stage.keys, strict=True)
     }
-    graph = HighLevelGraph.from_collections(name, stage.graph | tasks)
     chunks = (tuple(lengths), *((width,) for width in columns))
-    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+    graph, meta = stage.graph | tasks, np.empty((0,) * len(chunks), dtype)
+    if not _QUERY_PLANNING:
+        return da.Array(HighLevelGraph.from_collections(name, graph), name, chunks, meta=meta)
+
+    # Dask has no public way to make an expression from a graph. The token saves hashing the graph,
+    # with any trees that it holds.
+    from dask.array._array_expr._io import FromGraph
+
+    expression = FromGraph(
+        graph, meta, chunks, keys, "kdgrove-result", _determ_token=uuid.uuid4().hex
+    )
+    return cast(da.Array, cast(Any, da.Array)(expression))
