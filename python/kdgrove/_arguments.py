@@ -8,12 +8,14 @@ import numbers
 import operator
 import os
 import sys
-from typing import Any, SupportsIndex, TypeAlias
+from typing import Any, SupportsFloat, SupportsIndex, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Coordinates: TypeAlias = NDArray[np.floating[Any]]
+# One distance: a number, a quantity with a unit, or text such as "5 km".
+Distance: TypeAlias = SupportsFloat | str
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
@@ -78,6 +80,9 @@ def _from_objects(name: str, array: NDArray[Any]) -> Floats:
         where = f"{name}: row {place // width}, axis {place % width}"
         if isinstance(value, numbers.Integral) and abs(int(value)) > _EXACT:
             raise ValueError(f"{where}: {value} is beyond 2^53, where coordinates lose digits")
+        # `float` refuses astropy's quantities, but would make radians of Pint's angles.
+        if hasattr(type(value), "m_as"):
+            raise TypeError(f"{where}: must be a real number, not {type(value).__name__}")
         return as_number(where, value)
 
     values = np.fromiter(map(convert, range(array.size), array.flat), F64, array.size)
@@ -185,11 +190,6 @@ def as_workers(workers: SupportsIndex | None) -> int | None:
     return min(count, sys.maxsize)
 
 
-def as_measure(
-    metric: str, p: float | None, period: ArrayLike | None
-) -> tuple[str, float | None, Floats | None]:
-    """Return the arguments that say how to measure as the native module takes them."""
-    if not isinstance(metric, str):
-        raise TypeError(f"metric: must be a name, not {type(metric).__name__}")
-    lengths = None if period is None else as_floats("period", period).reshape(-1)
-    return metric, None if p is None else as_number("p", p), lengths
+def as_exponent(p: float | None) -> float | None:
+    """Return the `p` of the Minkowski metric, if there is one."""
+    return None if p is None else as_number("p", p)

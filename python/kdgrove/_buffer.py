@@ -7,7 +7,8 @@ import sys
 
 from numpy.typing import ArrayLike
 
-from kdgrove._arguments import Path, as_count, as_matrix, as_measure, as_number, as_rows, as_workers
+from kdgrove._arguments import Distance, Path, as_count, as_exponent, as_workers
+from kdgrove._axes import Axes, as_points
 from kdgrove._native import Buffered
 from kdgrove._results import Table, padded
 
@@ -16,8 +17,8 @@ class BufferIndex:
     """A fixed set of points that answers batches by buffering queries at its cells.
 
     `points` is an array-like of shape (n, d), or the path of an index file, whose ids and metric
-    then apply. For an array, `metric`, `p`, `period` and `skip_invalid` are as in `Index`. Results
-    are those of `Index`, bit for bit.
+    then apply. For an array, `metric`, `p`, `period` and `skip_invalid` are as in `Index`. So are
+    units and column names, and results are those of `Index`, bit for bit.
 
     `memory` is a number of bytes, or text such as "512M" or "2G". With it, the index stays in its
     file, or is built into a temporary one in `temp_dir`, and each call holds that much besides the
@@ -45,13 +46,14 @@ class BufferIndex:
         workers: int | None = None,
     ) -> None:
         budget, workers = None if memory is None else _as_bytes(memory), as_workers(workers)
-        space = as_measure(metric, p, period)
         if isinstance(points, str | bytes | os.PathLike):
             if metric != "euclidean" or p is not None or period is not None:
                 raise ValueError("metric, p and period: an index file has its own")
             self._tree = Buffered.open(os.fsdecode(points), budget, device)
+            self._axes = Axes(self._tree.metric[0], tuple(self._tree.columns))
         else:
-            job = as_matrix("points", points), *space, workers
+            rows, self._axes = as_points(points, metric)
+            job = rows, metric, as_exponent(p), self._axes.period(period), workers
             means = budget, None if temp_dir is None else os.fsdecode(temp_dir), device
             self._tree = Buffered.build(job, bool(skip_invalid), means)
 
@@ -71,7 +73,7 @@ class BufferIndex:
         queries: ArrayLike,
         k: int,
         *,
-        max_distance: float = math.inf,
+        max_distance: Distance = math.inf,
         method: str = "auto",
         workers: int | None = None,
     ) -> Table:
@@ -83,8 +85,8 @@ class BufferIndex:
         >>> kg.BufferIndex([[0], [1], [3]]).knn([[2.5]], 4, method="brute")
         (array([[0.5, 1.5, 2.5, inf]]), array([[ 2,  1,  0, -1]]))
         """
-        k, rows = as_count("k", k), as_rows("queries", queries, self.dim)
-        reach = as_number("max_distance", max_distance)
+        k, rows = as_count("k", k), self._axes.rows("queries", queries, self.dim)
+        reach = self._axes.distance("max_distance", max_distance)
         return padded(self._tree.knn(rows, k, reach, method, as_workers(workers)), k, -1)
 
 

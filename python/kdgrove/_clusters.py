@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from kdgrove import _native
 from kdgrove._arguments import (
+    Distance,
     Floats,
     Integers,
     as_count,
     as_floats,
-    as_number,
-    as_rows,
     as_workers,
 )
-from kdgrove._graphs import Graph, Job, as_job
+from kdgrove._axes import Axes
+from kdgrove._columns import Names
+from kdgrove._graphs import Graph, Job, as_job_and_axes
+from kdgrove._labels import check_row_order, row_labels
+from kdgrove._units import in_unit
 
 
 def _count(labels: Integers) -> int:
@@ -52,7 +55,7 @@ class Dbscan:
 
 def dbscan(
     points: ArrayLike,
-    eps: float,
+    eps: Distance,
     *,
     min_samples: int = 5,
     metric: str = "euclidean",
@@ -71,9 +74,12 @@ def dbscan(
     >>> found.labels, found.core
     (array([ 0,  0,  0, -1]), array([False,  True, False, False]))
     """
-    job, eps = as_job(points, workers, metric, p, period), as_number("eps", eps)
-    each = None if weights is None else as_floats("weights", weights).reshape(-1)
-    return Dbscan(*_native.dbscan(job, eps, as_count("min_samples", min_samples), each))
+    job, axes = as_job_and_axes(points, workers, metric, p, period)
+    reach, each = axes.distance("eps", eps), None
+    if weights is not None:
+        check_row_order("weights", weights, row_labels(points))
+        each = as_floats("weights", in_unit("weights", weights, None)).reshape(-1)
+    return Dbscan(*_native.dbscan(job, reach, as_count("min_samples", min_samples), each))
 
 
 class _Selection(NamedTuple):
@@ -85,10 +91,11 @@ class _Selection(NamedTuple):
 
     def updated(
         self,
+        axes: Axes,
         least: int,
         most: int | None,
         method: str | None,
-        epsilon: float | None,
+        epsilon: Distance | None,
         single: bool | None,
     ) -> Self:
         """Return a copy with each value that is not None, converted."""
@@ -99,7 +106,7 @@ class _Selection(NamedTuple):
             as_count("min_cluster_size", least),
             old_most if most is None else as_count("max_cluster_size", most),
             old_method if method is None else method,
-            old_epsilon if epsilon is None else as_number("cluster_selection_epsilon", epsilon),
+            old_epsilon if epsilon is None else axes.distance("cluster_selection_epsilon", epsilon),
             old_single if single is None else bool(single),
         )
 
@@ -121,12 +128,18 @@ class Hdbscan:
     """
 
     def __init__(
-        self, found: _native.Clustering, job: Job, min_samples: int, selection: _Selection
+        self,
+        found: _native.Clustering,
+        job: Job,
+        min_samples: int,
+        selection: _Selection,
+        names: Names = (),
     ) -> None:
         self._found, self._min_samples, self._selection = found, min_samples, selection
         # The hierarchy has its own copy of the points.
         rows, metric, p, period, _ = job
         self._job: Job = rows[:0].copy(), metric, p, None if period is None else period.copy(), None
+        self._axes = Axes(metric, names)
         self.labels, self.probabilities = found.membership()
 
     @property
@@ -140,10 +153,15 @@ class Hdbscan:
     def __getstate__(self) -> dict[str, Any]:
         _, metric, p, period, _ = self._job
         state = {"points": self._found.points(), "metric": metric, "p": p, "period": period}
-        return state | {"min_samples": self._min_samples} | self._selection._asdict()
+        state |= {"min_samples": self._min_samples, "names": self._axes.names}
+        return state | self._selection._asdict()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(hdbscan(**state)))
+        options = dict(state)
+        # Older pickles have no names.
+        names = options.pop("names", ())
+        vars(self).update(vars(hdbscan(**options)))
+        self._axes = self._axes._replace(names=names)
 
     @cached_property
     def core_distances(self) -> Floats:
@@ -175,7 +193,7 @@ class Hdbscan:
         *,
         max_cluster_size: int | None = None,
         cluster_selection_method: str | None = None,
-        cluster_selection_epsilon: float | None = None,
+        cluster_selection_epsilon: Distance | None = None,
         allow_single_cluster: bool | None = None,
         workers: int | None = None,
     ) -> "Hdbscan":
@@ -188,6 +206,7 @@ class Hdbscan:
         (array([0, 0, 1, 1, 2, 2, 2]), array([0, 0, 0, 0, 1, 1, 1]))
         """
         selection = self._selection.updated(
+            self._axes,
             min_cluster_size,
             max_cluster_size,
             cluster_selection_method,
@@ -195,7 +214,7 @@ class Hdbscan:
             allow_single_cluster,
         )
         found = self._found.select(selection, as_workers(workers))
-        return Hdbscan(found, self._job, self._min_samples, selection)
+        return Hdbscan(found, self._job, self._min_samples, selection, self._axes.names)
 
     def predict(self, points: ArrayLike, *, workers: int | None = None) -> Integers:
         """Return the labels of new points. The clusters stay as they are.
@@ -213,7 +232,7 @@ class Hdbscan:
         self, points: ArrayLike, *, workers: int | None = None
     ) -> tuple[Integers, Floats]:
         """Like `predict`, but return the `labels, probabilities`."""
-        rows = as_rows("points", points, self._job[0].shape[1])
+        rows = self._axes.rows("points", points, self._job[0].shape[1])
         return self._found.predict(rows, as_workers(workers))
 
 
@@ -226,7 +245,7 @@ def hdbscan(
     p: float | None = None,
     period: ArrayLike | None = None,
     cluster_selection_method: str = "eom",
-    cluster_selection_epsilon: float = 0,
+    cluster_selection_epsilon: Distance = 0,
     allow_single_cluster: bool = False,
     max_cluster_size: int | None = None,
     workers: int | None = None,
@@ -240,8 +259,9 @@ def hdbscan(
     >>> kg.hdbscan([[0], [1], [2], [20], [21], [22], [90]], min_cluster_size=3).labels
     array([ 0,  0,  0,  1,  1,  1, -1])
     """
-    job = as_job(points, workers, metric, p, period)
+    job, axes = as_job_and_axes(points, workers, metric, p, period)
     selection = _DEFAULTS.updated(
+        axes,
         min_cluster_size,
         max_cluster_size,
         cluster_selection_method,
@@ -249,4 +269,4 @@ def hdbscan(
         allow_single_cluster,
     )
     samples = as_count("min_samples", min_cluster_size if min_samples is None else min_samples)
-    return Hdbscan(_native.Clustering(job, samples, selection), job, samples, selection)
+    return Hdbscan(_native.Clustering(job, samples, selection), job, samples, selection, axes.names)

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from kdgrove import _native
 from kdgrove._arguments import Floats, Integers, as_matrix, as_workers
+from kdgrove._axes import as_points
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def convex_hull(
     >>> hull.vertices, hull.volume, hull.area
     (array([0, 3, 1]), 6.0, 12.0)
     """
-    rows, options = as_matrix("points", points), (bool(skip_invalid), as_workers(workers))
+    rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
     vertices, facets, volume, area, rank = _native.convex_hull(rows, method, options)
     return Hull(vertices, facets.reshape(-1, rows.shape[1]), volume, area, rank)
 
@@ -97,7 +98,7 @@ def enclosing_ball(
     >>> ball.center, ball.radius
     (array([5., 0.]), 5.0)
     """
-    rows, options = as_matrix("points", points), (bool(skip_invalid), as_workers(workers))
+    rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
     return Ball(*_native.enclosing_ball(rows, method, options))
 
 
@@ -113,7 +114,7 @@ def delaunay(
     >>> sorted(kg.delaunay([[0, 0], [1, 0], [1, 1], [0, 1]]).triangles.tolist())
     [[0, 1, 2], [0, 2, 3]]
     """
-    rows, options = as_matrix("points", points), (bool(skip_invalid), as_workers(workers))
+    rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
     triangles, neighbors = _native.delaunay(rows, options)
     return Triangulation(triangles.reshape(-1, 3), neighbors.reshape(-1, 3))
 
@@ -137,8 +138,9 @@ def closest_pair(
     >>> kg.closest_pair([[0, 0], [9, 0]], other=[[7, 0]])
     (1, 0, 2.0)
     """
-    rows, options = as_matrix("points", points), (bool(skip_invalid), as_workers(workers))
-    pair = _native.closest_pair(rows, None if other is None else as_matrix("other", other), options)
+    (rows, axes), options = as_points(points), (bool(skip_invalid), as_workers(workers))
+    others = None if other is None else as_matrix("other", axes.plain("other", other))
+    pair = _native.closest_pair(rows, others, options)
     if pair is None:
         needs = "at least two points" if other is None else "a point in each of points and other"
         raise ValueError(f"points: a pair needs {needs}")

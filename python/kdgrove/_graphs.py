@@ -14,11 +14,11 @@ from kdgrove._arguments import (
     Floats,
     Integers,
     as_count,
-    as_matrix,
-    as_measure,
+    as_exponent,
     as_number,
     as_workers,
 )
+from kdgrove._axes import Axes, as_points
 
 Job: TypeAlias = tuple[Coordinates, str, float | None, Floats | None, int | None]
 Pair: TypeAlias = tuple[Integers, Integers]
@@ -32,7 +32,15 @@ def as_job(
     period: ArrayLike | None = None,
 ) -> Job:
     """Return points, their space and the workers as the native module takes them."""
-    return as_matrix("points", points), *as_measure(metric, p, period), as_workers(workers)
+    return as_job_and_axes(points, workers, metric, p, period)[0]
+
+
+def as_job_and_axes(
+    points: ArrayLike, workers: int | None, metric: str, p: float | None, period: ArrayLike | None
+) -> tuple[Job, Axes]:
+    """Like `as_job`, for a call that also takes distances or further points."""
+    rows, axes = as_points(points, metric)
+    return (rows, metric, as_exponent(p), axes.period(period), as_workers(workers)), axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

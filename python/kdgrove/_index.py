@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,25 +12,27 @@ from kdgrove._arguments import (
     F32,
     F64,
     Coordinates,
+    Distance,
     Floats,
     Integers,
     Path,
     as_count,
+    as_exponent,
     as_floats,
     as_ids,
-    as_matrix,
-    as_measure,
     as_number,
-    as_radius,
-    as_rows,
     as_workers,
 )
-from kdgrove._by_id import as_mask, as_weights, look_up
+from kdgrove._axes import Axes, as_points
+from kdgrove._by_id import ById, IdOrigin, as_mask, as_weights, look_up
+from kdgrove._labels import check_row_order, row_labels
 from kdgrove._native import Tree
 from kdgrove._pickling import from_bytes, to_bytes
 from kdgrove._results import Table, padded
 from kdgrove._shared import SharedTree
 from kdgrove._threads import abandonable
+
+_OWN_IDS, _ROW_NUMBERS, _UNKNOWN_IDS = IdOrigin(True), IdOrigin(False), IdOrigin(None)
 
 
 class Index:
@@ -43,6 +45,10 @@ class Index:
     `metric` is "euclidean", "manhattan", "chebyshev", "minkowski" with `p`, "earth" (latitude
     and longitude in degrees; metres) or "sky" (right ascension and declination; degrees).
     `period` makes space wrap around, with one length for each axis, or 0 for an open one.
+
+    Under "earth" and "sky", coordinates and distances may be quantities of astropy or Pint, and a
+    distance may be text such as "5 km" or "30 arcsec". The columns of a data frame go by their
+    names. If `ids` are given, a series of masks or weights goes by its labels.
 
     `kind` is the structure: "kd", or "bdl" or "zd" (up to 8 dimensions) from the papers of those
     names. All give the same answers, and "kd" is the fastest on nearly all work.
@@ -72,19 +78,27 @@ class Index:
         skip_invalid: bool = False,
         workers: int | None = None,
     ) -> None:
-        rows = as_matrix("points", points)
+        rows, axes = as_points(points, metric)
+        origin = _ROW_NUMBERS if ids is None else _OWN_IDS
+        if axes.names and (labels := row_labels(points)) is not None:
+            check_row_order("ids", ids, labels)
+            origin = IdOrigin(False, labels) if ids is None else origin
         tree = Tree(
             rows,
-            *as_measure(metric, p, period),
+            metric,
+            as_exponent(p),
+            axes.period(period),
             None if ids is None else as_ids("ids", ids),
             bool(skip_invalid),
             as_workers(workers),
             kind,
+            axes.names or None,
         )
-        self._adopt(tree)
+        self._adopt(tree, origin, axes)
 
-    def _adopt(self, tree: Tree) -> Self:
-        self._dim, self._tree = tree.dim, SharedTree(tree)
+    def _adopt(self, tree: Tree, origin: IdOrigin, axes: Axes | None = None) -> Self:
+        self._dim, self._tree, self._origin = tree.dim, SharedTree(tree), origin
+        self._axes = axes or Axes(tree.metric[0], tuple(tree.columns))
         return self
 
     def __len__(self) -> int:
@@ -141,7 +155,7 @@ class Index:
         queries: ArrayLike,
         k: int,
         *,
-        max_distance: float = math.inf,
+        max_distance: Distance = math.inf,
         mask: ArrayLike | None = None,
         exclude: ArrayLike | None = None,
         approx: float = 0,
@@ -158,12 +172,12 @@ class Index:
         """
         tree, k = self._tree.current(), as_count("k", k)
         table = tree.knn(
-            as_rows("queries", queries, self._dim),
+            self._axes.rows("queries", queries, self._dim),
             k,
             None,
-            as_number("max_distance", max_distance),
+            self._axes.distance("max_distance", max_distance),
             as_number("approx", approx),
-            None if mask is None else as_mask(mask, tree),
+            None if mask is None else as_mask(mask, tree, self._origin),
             None if exclude is None else np.sort(as_ids("exclude", exclude, negative=True)),
             as_workers(workers),
         )
@@ -188,7 +202,7 @@ class Index:
         >>> kg.Index([[0], [1], [3]]).within([[0], [3]], [1, 0])
         (array([0, 2, 3]), array([0., 1., 0.]), array([0, 1, 2]))
         """
-        balls = as_rows("queries", queries, self._dim), as_radius("radius", radius)
+        balls = self._balls(queries, radius)
         return self._tree.current().within(*balls, None, as_workers(workers))
 
     def count_within(
@@ -199,8 +213,11 @@ class Index:
         >>> kg.Index([[0], [1], [3]]).count_within([[0], [3]], 1)
         array([2, 1])
         """
-        balls = as_rows("queries", queries, self._dim), as_radius("radius", radius)
+        balls = self._balls(queries, radius)
         return self._tree.current().count_within(*balls, None, as_workers(workers))
+
+    def _balls(self, queries: ArrayLike, radius: ArrayLike) -> tuple[Coordinates, float | Floats]:
+        return self._axes.rows("queries", queries, self._dim), self._axes.radius(radius, queries)
 
     def in_box(
         self, lo: ArrayLike, hi: ArrayLike, *, workers: int | None = None
@@ -223,10 +240,11 @@ class Index:
         return self._tree.current().count_in_box(*self._boxes(lo, hi), as_workers(workers))
 
     def _boxes(self, lo: ArrayLike, hi: ArrayLike) -> tuple[Coordinates, Coordinates]:
-        return as_rows("lo", lo, self._dim), as_rows("hi", hi, self._dim)
+        check_row_order("hi", hi, row_labels(lo))
+        return self._axes.rows("lo", lo, self._dim), self._axes.rows("hi", hi, self._dim)
 
     def pairs_within(
-        self, radius: float, *, other: "Index | None" = None, workers: int | None = None
+        self, radius: Distance, *, other: "Index | None" = None, workers: int | None = None
     ) -> Integers:
         """Return the pairs of ids within `radius` of each other, sorted, of shape (n_pairs, 2).
 
@@ -235,8 +253,8 @@ class Index:
         >>> kg.Index([[0], [1], [3]]).pairs_within(2).tolist()
         [[0, 1], [1, 2]]
         """
-        tree, partner = self._with(other)
-        return tree.pairs_within(as_number("radius", radius), partner, None, as_workers(workers))
+        (tree, partner), reach = self._with(other, workers), self._axes.distance("radius", radius)
+        return tree.pairs_within(reach, partner, None, as_workers(workers))
 
     def closest_pair(
         self, *, other: "Index | None" = None, workers: int | None = None
@@ -248,7 +266,7 @@ class Index:
         >>> kg.Index([[0], [4], [9]], period=[10]).closest_pair()
         (0, 2, 1.0)
         """
-        tree, partner = self._with(other)
+        tree, partner = self._with(other, workers)
         if (pair := tree.closest_pair(partner, as_workers(workers))) is None:
             raise ValueError("there are too few points for a pair")
         return pair
@@ -273,19 +291,33 @@ class Index:
         >>> index.count_pairs([1, 2, 3], weights=[1, 2, 0.5])
         array([2. , 3. , 3.5])
         """
-        (tree, partner), edges = self._with(other), as_floats("radii", radii).reshape(-1)
+        tree, partner = self._with(other, workers)
+        edges = as_floats("radii", self._axes.plain_distances("radii", radii)).reshape(-1)
         if weights is None:
             return tree.count_pairs(edges, partner, None, as_workers(workers))
-        sides = as_weights(weights, tree, partner)
+        sides: tuple[ById | None, ById | None]
+        if other is None or partner is None:
+            sides = as_weights(cast(ArrayLike, weights), tree, self._origin), None
+        elif isinstance(weights, tuple) and len(weights) == 2:
+            own, others = weights
+            sides = as_weights(own, tree, self._origin), as_weights(others, partner, other._origin)
+        else:
+            raise ValueError("weights: with `other`, must be a tuple of each index's weights")
         return tree.weigh_pairs(edges, partner, sides, None, as_workers(workers))
 
-    def _with(self, other: "Index | None") -> tuple[Tree, Tree | None]:
+    def _with(self, other: "Index | None", workers: int | None) -> tuple[Tree, Tree | None]:
         tree = self._tree.current()
         if other is None:
             return tree, None
         if not isinstance(other, Index):
             raise TypeError(f"other: must be an Index, not {type(other).__name__}")
-        return tree, tree if other is self else other._tree.current()
+        if other is self:
+            return tree, tree
+        partner, names = other._tree.current(), other._axes.names
+        both_named = len(names) == len(self._axes.names) > 0
+        if both_named and (order := self._axes.order_of("other", names)):
+            partner = _with_axes_in(order, partner, as_workers(workers))
+        return tree, partner
 
     def insert(
         self, points: ArrayLike, *, ids: ArrayLike | None = None, workers: int | None = None
@@ -297,12 +329,15 @@ class Index:
         >>> kg.Index([[0, 0]], ids=[70]).insert([[1, 1], [2, 2]])
         array([71, 72])
         """
-        rows, threads = as_rows("points", points, self._dim), as_workers(workers)
+        rows, threads = self._axes.rows("points", points, self._dim), as_workers(workers)
         if ids is None:
             first = self._tree.add(rows, lambda tree: tree.insert(rows, threads))
             return np.arange(first, first + len(rows), dtype=np.int64)
-        own = as_ids("ids", ids).copy()
+        check_row_order("ids", ids, row_labels(points))
+        own, was_empty = as_ids("ids", ids).copy(), not self._origin.own and not len(self)
         self._tree.add(rows, lambda tree: tree.insert_with_ids(rows, own, threads))
+        if not self._origin.own and len(own):
+            self._origin = _OWN_IDS if was_empty else _UNKNOWN_IDS
         return own
 
     def remove(self, ids: ArrayLike, *, workers: int | None = None) -> int:
@@ -321,7 +356,7 @@ class Index:
         >>> index.remove_points([[2, 2], [7, 7]]), index.ids
         (1, array([1, 2]))
         """
-        rows, threads = as_rows("points", points, self._dim), as_workers(workers)
+        rows, threads = self._axes.rows("points", points, self._dim), as_workers(workers)
         return self._tree.update(rows.size, lambda tree: tree.remove_points(rows, threads))
 
     def remove_in_box(self, lo: ArrayLike, hi: ArrayLike, *, workers: int | None = None) -> int:
@@ -343,7 +378,8 @@ class Index:
         >>> index.points([0])
         array([[9., 9.]])
         """
-        moved, rows = as_ids("ids", ids), as_rows("points", points, self._dim)
+        check_row_order("ids", ids, row_labels(points))
+        moved, rows = as_ids("ids", ids), self._axes.rows("points", points, self._dim)
         threads = as_workers(workers)
         self._tree.add(rows, lambda tree: tree.move_points(moved, rows, threads))
 
@@ -355,7 +391,8 @@ class Index:
         >>> index.remove([0]), len(index), len(frozen)
         (1, 1, 2)
         """
-        return object.__new__(type(self))._adopt(self._tree.current().snapshot())
+        tree = self._tree.current().snapshot()
+        return object.__new__(type(self))._adopt(tree, self._origin, self._axes)
 
     __copy__ = snapshot
 
@@ -371,11 +408,22 @@ class Index:
         for message in abandonable(lambda: tree.save(file, threads)):
             warnings.warn(message, stacklevel=2)
 
-    def __getstate__(self) -> bytes:
-        return to_bytes(self._tree.current())
+    def __getstate__(self) -> tuple[bytes, bool | None]:
+        return to_bytes(self._tree.current()), self._origin.own
 
-    def __setstate__(self, state: bytes) -> None:
-        self._adopt(from_bytes(state))
+    def __setstate__(self, state: tuple[bytes, bool | None] | bytes) -> None:
+        # Older pickles hold only the bytes.
+        content, own = (state, None) if isinstance(state, bytes) else state
+        self._adopt(from_bytes(content), IdOrigin(own))
+
+
+def _with_axes_in(order: list[int], tree: Tree, workers: int | None) -> Tree:
+    """Build a tree of the same points and ids, with the coordinates in another order."""
+    ids, period = tree.ids(), tree.period
+    points = look_up(tree, ids, workers).take(order, axis=1)
+    return Tree(
+        points, *tree.metric, None if period is None else period[order], ids, False, workers
+    )
 
 
 def load(path: Path) -> Index:
@@ -387,4 +435,4 @@ def load(path: Path) -> Index:
     >>> kg.load("points.kdg")
     <kdgrove.Index of 2 points, dim=2, dtype=float64>
     """
-    return object.__new__(Index)._adopt(Tree.open(os.fsdecode(path)))
+    return object.__new__(Index)._adopt(Tree.open(os.fsdecode(path)), _UNKNOWN_IDS)

@@ -3,7 +3,8 @@
 from numpy.typing import ArrayLike
 
 from kdgrove import _native
-from kdgrove._arguments import Integers, as_matrix, as_workers
+from kdgrove._arguments import Integers, as_workers
+from kdgrove._axes import as_points
 
 
 def morton_order(points: ArrayLike, *, workers: int | None = None) -> Integers:
@@ -17,5 +18,5 @@ def morton_order(points: ArrayLike, *, workers: int | None = None) -> Integers:
     >>> kg.morton_order([[2, 0], [1, 1], [0, 2], [0, 0]])
     array([3, 1, 2, 0])
     """
-    rows = as_matrix("points", points)
+    rows, _ = as_points(points)
     return _native.morton_order(rows, as_workers(workers))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kdgrove._arguments import Coordinates, Floats, Integers
+from kdgrove._by_id import ById
 from kdgrove._graphs import Job
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "command",
     "generate",
     "keyed_knn",
+    "latitude_column",
     "merge",
     "morton_order",
     "read",
@@ -40,6 +42,7 @@ def closest_pair(
 def generate(distribution: str, n: int, dim: int, seed: int, workers: int | None) -> Floats: ...
 def morton_order(points: Coordinates, workers: int | None) -> Integers: ...
 def read(path: str, columns: list[str] | None, workers: int | None) -> Coordinates: ...
+def latitude_column(first: str, second: str) -> int | None: ...
 def keyed_knn(
     tree: Tree, queries: Coordinates, k: int, max_distance: float
 ) -> tuple[Floats, Integers]: ...
@@ -88,6 +91,10 @@ class Buffered:
     def __len__(self) -> int: ...
     @property
     def dim(self) -> int: ...
+    @property
+    def metric(self) -> tuple[str, float | None]: ...
+    @property
+    def columns(self) -> list[str]: ...
     def knn(
         self, queries: Coordinates, k: int, max_distance: float, method: str, workers: int | None
     ) -> tuple[Floats, Integers]: ...
@@ -104,6 +111,7 @@ class Tree:
         skip_invalid: bool,
         workers: int | None,
         kind: str = "kd",
+        columns: tuple[str, ...] | None = None,
     ) -> Tree: ...
     @staticmethod
     def open(path: str) -> Tree: ...
@@ -119,6 +127,8 @@ class Tree:
     @property
     def kind(self) -> str: ...
     @property
+    def columns(self) -> list[str]: ...
+    @property
     def is_f32(self) -> bool: ...
     @property
     def next_id(self) -> int: ...
@@ -131,7 +141,7 @@ class Tree:
         p: float | None,
         max_distance: float,
         approx: float,
-        mask: NDArray[np.uint8] | None,
+        mask: ById | None,
         exclude: Integers | None,
         workers: int | None,
     ) -> tuple[Floats, Integers]: ...
@@ -163,7 +173,7 @@ class Tree:
         self,
         radii: Floats,
         other: Tree | None,
-        weights: tuple[Floats | None, Floats | None],
+        weights: tuple[ById | None, ById | None],
         p: float | None,
         workers: int | None,
         cumulative: bool = True,

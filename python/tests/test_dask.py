@@ -237,6 +237,7 @@ def test_the_manifest_of_another_program_is_left_alone(tmp_path):
         ({"dtype": "int8"}, "its dtype is int8"),
         ({"dim": None}, "dim: must be an integer"),
         ({"partitions": [8]}, "do not add up"),
+        ({"columns": ["x"]}, "its columns are not one name for each axis"),
         ({"partitions": [7, 9]}, "has 8 points, where the manifest says"),
     ],
 )

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 
 use crate::arrays::{Rows, Table, optional, table};
 use crate::graph::{Job, choice};
-use crate::metric::metric_named;
+use crate::metric::{metric_named, name_of};
 use crate::pool::Workers;
 use crate::run::{Venue, run};
 
@@ -62,6 +62,18 @@ impl Buffered {
     #[getter]
     fn dim(&self) -> usize {
         self.0.dim()
+    }
+
+    /// The name of the metric, and its `p`.
+    #[getter]
+    fn metric(&self) -> (String, Option<f64>) {
+        name_of(self.0.metric())
+    }
+
+    /// The names of the coordinates in an index file, or none.
+    #[getter]
+    fn columns(&self) -> Vec<String> {
+        self.0.columns().into()
     }
 
     fn knn<'py>(

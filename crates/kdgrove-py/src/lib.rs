@@ -6,6 +6,7 @@
 
 mod arrays;
 mod buffer;
+mod by_id;
 mod cluster;
 mod error;
 mod geometry;
@@ -40,7 +41,7 @@ mod _native {
     use crate::partition::{Canopy, keyed_knn, merge};
 
     #[pymodule_export]
-    use crate::sources::{generate, read};
+    use crate::sources::{generate, latitude_column, read};
     #[pymodule_export]
     use crate::tree::{Tree, morton_order};
 

@@ -4,7 +4,7 @@ use std::ffi::CString;
 use std::path::PathBuf;
 
 use kdgrove::generate::Distribution;
-use kdgrove_io::{ReadOptions, Reader, Values};
+use kdgrove_io::{Frame, ReadOptions, Reader, Values};
 use pyo3::exceptions::PyUserWarning;
 use pyo3::prelude::*;
 
@@ -55,6 +55,20 @@ pub(crate) fn read(
             let shape = shape(values.len());
             matrix(py, values, shape)
         }
+    }
+}
+
+/// Which of two columns is named as the latitude or declination, if the other is named as its
+/// longitude or right ascension. The names are those that files are read by.
+#[pyfunction]
+pub(crate) fn latitude_column(first: String, second: String) -> Option<usize> {
+    let mut names = [first, second];
+    let as_given = Frame::of(&names);
+    names.reverse();
+    match (as_given, Frame::of(&names)) {
+        (Frame::Earth, _) | (_, Frame::Sky) => Some(0),
+        (Frame::Sky, _) | (_, Frame::Earth) => Some(1),
+        _ => None,
     }
 }
 

@@ -8,12 +8,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use kdgrove::{AnyIndex, Metric, Pairs, Points, Precision, Search, SpatialIndex};
-use numpy::PyReadonlyArray1;
 use numpy::prelude::*;
 use pyo3::prelude::*;
 
 use crate::arrays::{Array, Floats, Ids, Radii, Rows, Table};
 use crate::arrays::{as_ids, coordinates, integers, matrix, offsets, optional, table};
+use crate::by_id::{ById, Lookup};
 use crate::error::Failure;
 use crate::metric::{metric_named, name_of};
 use crate::pool::Workers;
@@ -26,7 +26,7 @@ pub(crate) struct Tree(Arc<AnyIndex>);
 #[pymethods]
 impl Tree {
     #[new]
-    #[pyo3(signature = (points, metric, p, period, ids, skip_invalid, workers, kind = "kd"))]
+    #[pyo3(signature = (points, metric, p, period, ids, skip_invalid, workers, kind = "kd", columns = None))]
     fn new(
         py: Python<'_>,
         points: Rows<'_>,
@@ -37,6 +37,7 @@ impl Tree {
         skip_invalid: bool,
         workers: Workers,
         kind: &str,
+        columns: Option<Vec<String>>,
     ) -> PyResult<Self> {
         let kind = kind.parse().map_err(Failure::from)?;
         let (points, metric) = (points.points()?, metric_named(metric, p)?);
@@ -45,7 +46,7 @@ impl Tree {
             true => Venue::Here,
             false => Venue::Pool(workers),
         };
-        let tree = run(py, venue, |interrupt| {
+        let mut tree = run(py, venue, |interrupt| {
             let mut builder =
                 AnyIndex::builder().kind(kind).metric(metric).skip_invalid(skip_invalid);
             if let Some(period) = period {
@@ -56,6 +57,9 @@ impl Tree {
             }
             builder.progress(interrupt.hook()).build(points)
         })?;
+        if let Some(columns) = columns {
+            tree.labels_mut().columns = columns;
+        }
         Ok(tree.into())
     }
 
@@ -114,6 +118,12 @@ impl Tree {
         self.0.period().map(|lengths| lengths.into_pyarray(py))
     }
 
+    /// The names of the coordinates, or none.
+    #[getter]
+    fn columns(&self) -> Vec<String> {
+        self.0.labels().columns.clone()
+    }
+
     #[getter]
     fn is_f32(&self) -> bool {
         self.0.precision() == Precision::F32
@@ -139,7 +149,7 @@ impl Tree {
         coordinates(py, run(py, Venue::Pool(workers), |_| self.0.points(ids))?)
     }
 
-    /// `mask` is indexed by id, and `exclude` is sorted.
+    /// `exclude` is sorted.
     fn knn<'py>(
         &self,
         py: Python<'py>,
@@ -148,13 +158,14 @@ impl Tree {
         p: Option<f64>,
         max_distance: f64,
         approx: f64,
-        mask: Option<PyReadonlyArray1<'_, u8>>,
+        mask: Option<ById<'_, u8>>,
         exclude: Option<Ids<'_>>,
         workers: Workers,
     ) -> PyResult<Table<'py>> {
-        let (queries, mask, exclude) = (queries.points()?, optional(&mask)?, optional(&exclude)?);
+        let (queries, mask, exclude) =
+            (queries.points()?, Lookup::new(&mask)?, optional(&exclude)?);
         let eligible = move |id: u64| {
-            mask.is_none_or(|mask| mask.get(id as usize).is_some_and(|&flag| flag != 0))
+            mask.is_none_or(|mask| mask.get(id).is_some_and(|flag| flag != 0))
                 && exclude.is_none_or(|ids| ids.binary_search(&id.cast_signed()).is_err())
         };
         let found = run(py, self.venue(&queries, workers), |interrupt| {
@@ -265,21 +276,20 @@ impl Tree {
         Ok(integers(py, counts))
     }
 
-    /// The weights of each side are indexed by id, or are all 1.
+    /// A side without weights has 1 for each point.
     #[pyo3(signature = (radii, other, weights, p, workers, cumulative = true))]
-    #[allow(clippy::too_many_arguments, reason = "they are Python's")]
     fn weigh_pairs<'py>(
         &self,
         py: Python<'py>,
         radii: Floats<'_>,
         other: Option<&Self>,
-        weights: (Option<Floats<'_>>, Option<Floats<'_>>),
+        weights: (Option<ById<'_, f64>>, Option<ById<'_, f64>>),
         p: Option<f64>,
         workers: Workers,
         cumulative: bool,
     ) -> PyResult<Array<'py, f64>> {
         let radii = radii.as_slice()?;
-        let (own, others) = (by_id(optional(&weights.0)?), by_id(optional(&weights.1)?));
+        let (own, others) = (by_id(Lookup::new(&weights.0)?), by_id(Lookup::new(&weights.1)?));
         let sums = self.ask(py, Venue::Pool(workers), p, |search| {
             pairs(search, other).cumulative(cumulative).count_weighted(radii, own, others)
         })?;
@@ -407,6 +417,6 @@ fn pairs<'a>(search: Search<'a>, other: Option<&'a Tree>) -> Pairs<'a> {
 }
 
 /// An id without a weight gets NaN, which the library refuses.
-fn by_id(weights: Option<&[f64]>) -> impl Fn(u64) -> f64 + Send + Sync {
-    move |id| weights.map_or(1.0, |all| *all.get(id as usize).unwrap_or(&f64::NAN))
+fn by_id(weights: Option<Lookup<'_, f64>>) -> impl Fn(u64) -> f64 + Send + Sync {
+    move |id| weights.map_or(1.0, |all| all.get(id).unwrap_or(f64::NAN))
 }

@@ -110,6 +110,7 @@ def _write_manifest(folder: pathlib.Path, manifest: Manifest) -> None:
         # As text, since JSON has no infinity.
         "p": None if space.p is None else repr(space.p),
         "period": space.period,
+        "columns": space.names,
         "chunks": manifest.points.lengths,
         "partitions": manifest.sizes,
     }
@@ -156,8 +157,13 @@ def _parse(fields: Any) -> Manifest:
     if not re.fullmatch("[0-9a-f]{32}", fields["identity"]):
         raise ValueError("its identity is not 32 hexadecimal digits")
     p = None if fields["p"] is None else float(fields["p"])
-    space = Space(as_count("dim", fields["dim"]), fields["metric"], p, fields["period"])
+    names = fields.get("columns", [])
+    space = Space(
+        as_count("dim", fields["dim"]), fields["metric"], p, fields["period"], tuple(names)
+    )
     space.canopy()
+    if names != [*map(str, names)] or len(names) not in (0, space.dim):
+        raise ValueError("its columns are not one name for each axis")
     if (dtype := np.dtype(fields["dtype"])) not in (F32, F64):
         raise ValueError(f"its dtype is {dtype}")
     lengths, sizes = (

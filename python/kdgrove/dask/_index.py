@@ -8,7 +8,9 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kdgrove._arguments import F64, Path, as_count, as_measure, as_number, as_positive
+from kdgrove._arguments import F64, Distance, Path, as_count, as_exponent, as_positive
+from kdgrove._axes import axes_of
+from kdgrove._labels import check_row_order, row_labels
 from kdgrove.dask import _folder
 from kdgrove.dask._build import build, choose_count
 from kdgrove.dask._counts import Counts
@@ -20,6 +22,7 @@ from kdgrove.dask._input import (
     chunked,
     chunked_radii,
     describe,
+    without_units,
 )
 from kdgrove.dask._nearest import Nearest
 from kdgrove.dask._partition import Forest, Space
@@ -35,9 +38,9 @@ class Index:
     """A fixed set of points, with a tree for each spatial partition on the workers of a cluster.
 
     `points` is a Dask array of shape (n, d), or a Dask data frame whose columns are all
-    coordinates. Ids are the global row numbers. `metric`, `p` and `period` are those of
-    `kdgrove.Index`, and every answer equals that class's, bit for bit. `npartitions` is chosen from
-    the size of the data and of the cluster, unless it is given.
+    coordinates. Ids are the global row numbers. `metric`, `p`, `period`, units and column names are
+    as in `kdgrove.Index`, and every answer equals that class's, bit for bit. `npartitions` is
+    chosen from the size of the data and of the cluster, unless it is given.
 
     The index is built at once, on the current Dask client or else on local threads. Queries are
     Dask arrays, Dask data frames or array-likes, and results are lazy Dask arrays with the queries'
@@ -60,10 +63,11 @@ class Index:
         period: ArrayLike | None = None,
         npartitions: int | None = None,
     ) -> None:
-        rows = as_collection("points", points)
-        metric, p, lengths = as_measure(metric, p, period)
-        dim = describe("points", rows)[0]
-        space = Space(dim, metric, p, None if lengths is None else lengths.tolist())
+        points, axes = axes_of(points, metric)
+        rows = as_collection("points", without_units("points", points, axes.plain))
+        dim, lengths = describe("points", rows)[0], axes.period(period)
+        wrap = None if lengths is None else lengths.tolist()
+        space = Space(dim, metric, as_exponent(p), wrap, axes.names)
         space.canopy()
         npartitions = None if npartitions is None else as_positive("npartitions", npartitions)
         # The rows are counted, sampled and shuffled, but read only once.
@@ -104,7 +108,7 @@ class Index:
         queries: Rows,
         k: int,
         *,
-        max_distance: float = math.inf,
+        max_distance: Distance = math.inf,
         broadcast: bool | None = None,
     ) -> Table:
         """Return the `distances, ids` of the `k` points nearest to each query, of shape (m, k).
@@ -114,10 +118,10 @@ class Index:
         >>> dask.compute(*Index([[0, 0], [3, 4]]).knn([[0, 0]], 3))
         (array([[ 0.,  5., inf]]), array([[ 0,  1, -1]]))
         """
-        k, max_distance = as_count("k", k), as_number("max_distance", max_distance)
-        self._forest.space.empty().knn([], 0, max_distance=max_distance)
+        k, reach = as_count("k", k), self._forest.space.axes.distance("max_distance", max_distance)
+        self._forest.space.empty().knn([], 0, max_distance=reach)
         chunking, blocks = self._read(queries)
-        search = Nearest(self._forest, chunking, k, max_distance)
+        search = Nearest(self._forest, chunking, k, reach)
         if self._broadcasts(chunking, broadcast):
             return _as_table(search.broadcast(self._forest, blocks), chunking, k)
         return _as_table(search.partitioned(self._forest, blocks), chunking, k)
@@ -132,7 +136,9 @@ class Index:
         tables = Nearest(self._forest, self._points, k + 1).graph(self._forest)
         return _as_table(tables, self._points, k)
 
-    def cross_match(self, queries: Rows, radius: float, *, broadcast: bool | None = None) -> Table:
+    def cross_match(
+        self, queries: Rows, radius: Distance, *, broadcast: bool | None = None
+    ) -> Table:
         """Return the `distances, ids` of the nearest point within `radius` of each query.
 
         Both have shape (m,), with inf and -1 for a query without a match.
@@ -141,7 +147,7 @@ class Index:
         >>> stars.cross_match([[0, 0], [60, 0]], 1 / 3600)[1].compute()
         array([ 0, -1])
         """
-        radius = as_number("radius", radius)
+        radius = self._forest.space.axes.distance("radius", radius)
         self._forest.space.empty().count_within([], radius)
         distances, ids = self.knn(queries, 1, max_distance=radius, broadcast=broadcast)
         return distances[:, 0], ids[:, 0]
@@ -155,6 +161,9 @@ class Index:
         array([2, 1])
         """
         chunking, blocks = self._read(queries)
+        check_row_order("radius", radius, row_labels(queries))
+        convert = self._forest.space.axes.plain_distances
+        radius = without_units("radius", convert("radius", radius), convert)
         radii, search = chunked_radii(radius, chunking), Counts(self._forest.space, chunking)
         if not isinstance(radii, Stage):
             self._forest.space.empty().count_within([], radii[0])
@@ -165,6 +174,8 @@ class Index:
         return to_array(counts, chunking.lengths, np.int64)
 
     def _read(self, queries: Rows) -> tuple[Chunking, Stage]:
+        convert = self._forest.space.axes.plain
+        queries = without_units("queries", convert("queries", queries), convert)
         return chunked("queries", as_collection("queries", queries, self.dim))
 
     def _broadcasts(self, queries: Chunking, broadcast: bool | None) -> bool:

@@ -1,9 +1,10 @@
 """From whatever a caller passes to chunks of rows with known global numbers."""
 
+import functools
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias, cast
@@ -14,7 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdgrove._arguments import Coordinates, Integers, as_coordinates, as_radius, as_rows
-from kdgrove.dask._stage import Stage, blocks_of, compute, each, persist
+from kdgrove._units import is_quantity
+from kdgrove.dask._stage import Stage, blocks_of, compute, each, from_memory, persist, to_array
 
 Collection: TypeAlias = da.Array | dd.DataFrame
 Rows: TypeAlias = Collection | ArrayLike
@@ -70,6 +72,15 @@ class Chunking:
             raise type(error)(f"{found[1]}{start + int(found[2])}{found[3]}") from None
 
 
+def without_units(name: str, values: Any, convert: Callable[[str, Any], Any]) -> Any:
+    """Return a Dask array whose chunks are quantities as one of plain numbers, by `convert`."""
+    if not isinstance(values, da.Array) or not is_quantity(values._meta):
+        return values
+    # Dask keeps an empty chunk, by which a wrong unit is refused now and not on a worker.
+    meta = np.asarray(convert(name, values._meta))
+    return values.map_blocks(functools.partial(convert, name), dtype=meta.dtype, meta=meta)
+
+
 def as_collection(name: str, rows: Any, dim: int | None = None) -> Collection:
     """Return a matrix whose chunks hold whole rows. With `dim`, one point alone makes one row."""
     if isinstance(rows, str | os.PathLike):
@@ -84,7 +95,7 @@ def as_collection(name: str, rows: Any, dim: int | None = None) -> Collection:
     if not isinstance(rows, da.Array):
         array = as_coordinates(name, rows) if dim is None else as_rows(name, rows, dim)
         size = max(1, _CHUNK_VALUES // max(1, math.prod(array.shape[1:])))
-        rows = da.from_array(array, (size, -1) if array.ndim == 2 else -1, name=False)
+        rows = from_memory(array, (size, -1) if array.ndim == 2 else -1)
     rows = rows[None] if rows.shape == (dim,) else rows
     if rows.ndim != 2 or np.isnan(rows.shape[1]) or dim not in (None, rows.shape[1]):
         raise ValueError(f"{name}: must have shape (n, {dim or 'd'}), not {rows.shape}")
@@ -114,18 +125,24 @@ def chunked(name: str, rows: Collection, *, keep: bool = False) -> tuple[Chunkin
 def chunked_radii(radius: Any, queries: Chunking) -> Stage | list[float]:
     """Return the radii of each chunk of `queries`, or the one radius of all."""
     if isinstance(radius, dd.Series):
-        radius = radius.to_dask_array()
+        radius = _counted(radius.optimize())
     if not isinstance(radius, da.Array) or not radius.ndim:
         radii = as_radius("radius", radius)
         if isinstance(radii, float):
             return [radii]
-        radius = da.from_array(radii, -1, name=False)
+        radius = from_memory(radii, -1)
     if radius.ndim > 1:
         raise ValueError(f"radius: must have at most one dimension, not shape {radius.shape}")
     if np.isnan(radius.size):
-        radius = radius.copy().compute_chunk_sizes()
+        radius = _counted(radius)
     if len(radius) != sum(queries.lengths):
         raise ValueError(f"radius: {len(radius)} radii for {sum(queries.lengths)} queries")
     if not len(radius):
         return [0.0]
     return blocks_of(radius.rechunk((tuple(queries.lengths),)))
+
+
+def _counted(values: da.Array | dd.Series) -> da.Array:
+    """Return a flat array of `values`, having computed the lengths of its chunks."""
+    blocks = blocks_of(values)
+    return to_array(blocks, compute(each("length", len, blocks)), np.asarray(values._meta).dtype)

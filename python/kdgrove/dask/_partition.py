@@ -7,6 +7,8 @@ import numpy as np
 
 import kdgrove
 from kdgrove._arguments import Coordinates, Integers
+from kdgrove._axes import Axes
+from kdgrove._columns import Names
 from kdgrove._native import Canopy, Tree
 from kdgrove.dask._placement import keep_in_place
 from kdgrove.dask._stage import Stage, compute, constant, each, gather
@@ -40,12 +42,18 @@ class Partition:
 
 @dataclass(frozen=True)
 class Space:
-    """How an index measures distance."""
+    """How an index measures distance, and what its coordinates are called."""
 
     dim: int
     metric: str
     p: float | None
     period: list[float] | None
+    names: Names = ()
+
+    @property
+    def axes(self) -> Axes:
+        """What reads the units and the column names of arguments."""
+        return Axes(self.metric, self.names)
 
     def canopy(self, extents: list[Extent] | None = None) -> Canopy:
         """Return the canopy over some partitions. It cannot be pickled, but is quick to make."""

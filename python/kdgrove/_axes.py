@@ -1,0 +1,105 @@
+"""What coordinates and distances mean: the one place where units and column names are honored.
+
+Every call takes its points through `as_points`, and any later coordinates or distances through the
+`Axes` that come with them. The stand-ins for scipy and scikit-learn keep their peers' conventions.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdgrove import _columns
+from kdgrove._arguments import (
+    F64,
+    Coordinates,
+    Floats,
+    as_floats,
+    as_matrix,
+    as_number,
+    as_radius,
+    as_rows,
+    tidy,
+)
+from kdgrove._columns import Names
+from kdgrove._labels import check_row_order, row_labels
+from kdgrove._units import in_unit, parse_distance
+
+# Under these metrics, coordinates are in degrees. Under the others, nothing has a unit.
+_DISTANCE_UNITS = {"earth": "m", "sky": "deg"}
+
+
+class Axes(NamedTuple):
+    """The metric of some points, and the names of their coordinates if those are known."""
+
+    metric: str
+    names: Names = ()
+
+    def plain(self, name: str, values: Any) -> Any:
+        """Return coordinates without units, and with their columns in the order of the axes."""
+        if type(values) is not list and (given := _columns.names_of(values)):
+            order = self.order_of(name, given)
+            if given != self.names:
+                taken = given if order is None else tuple(given[at] for at in order)
+                _columns.check_degrees(name, taken, self.metric)
+            return values if order is None else _columns.select(values, order)
+        return in_unit(name, values, "deg" if self.metric in _DISTANCE_UNITS else None)
+
+    def order_of(self, name: str, given: Names) -> list[int] | None:
+        """Return which of the columns `given` are the axes, or None to take them by position."""
+        return _columns.order_to_match(name, given, self.names, self.metric)
+
+    def rows(self, name: str, values: ArrayLike, dim: int) -> Coordinates:
+        """Return queries or further points as a matrix. One point alone makes one row."""
+        if type(values) is not np.ndarray:
+            return as_rows(name, self.plain(name, values), dim)
+        # The common case, which small calls spend much of their time on.
+        if values.dtype is F64 and values.ndim == 2 and values.shape[1] == dim:
+            return tidy(values, F64)
+        return as_rows(name, values, dim)
+
+    def plain_distances(self, name: str, values: Any) -> Any:
+        """Return distances as numbers in the unit of the metric."""
+        if type(values) is np.ndarray or type(values) is int:
+            return values
+        unit = _DISTANCE_UNITS.get(self.metric)
+        if unit and isinstance(values, str):
+            return parse_distance(name, values, unit)
+        if unit and isinstance(values, list | tuple) and str in set(map(type, values)):
+            return [self.plain_distances(name, value) for value in values]
+        return in_unit(name, values, unit)
+
+    def distance(self, name: str, value: Any) -> float:
+        """Return one distance."""
+        return value if type(value) is float else as_number(name, self.plain_distances(name, value))
+
+    def radius(self, values: Any, queries: object) -> float | Floats:
+        """Return one radius for all `queries`, or one for each."""
+        if type(values) is float:
+            return values
+        if type(values) is int:
+            return as_number("radius", values)
+        check_row_order("radius", values, row_labels(queries))
+        return as_radius("radius", self.plain_distances("radius", values))
+
+    def period(self, lengths: ArrayLike | None) -> Floats | None:
+        """Return the length of each axis, if space wraps around."""
+        if lengths is None:
+            return None
+        return as_floats("period", self.plain("period", lengths)).reshape(-1)
+
+
+def axes_of(points: Any, metric: str) -> tuple[Any, Axes]:
+    """Return `points` without units and in the order that `metric` needs, and their axes."""
+    if not isinstance(metric, str):
+        raise TypeError(f"metric: must be a name, not {type(metric).__name__}")
+    if type(points) is np.ndarray:
+        return points, Axes(metric)
+    points = Axes(metric).plain("points", points)
+    return points, Axes(metric, _columns.names_of(points))
+
+
+def as_points(points: ArrayLike, metric: str = "euclidean") -> tuple[Coordinates, Axes]:
+    """Return points of any one dimension as a matrix, and their axes."""
+    points, axes = axes_of(points, metric)
+    return as_matrix("points", points), axes
