@@ -57,7 +57,9 @@ def test_predictions_are_the_same(rng, weights, shape):
     values, classes = rng.random(shape), rng.choice(["b", "a", "c"], shape)
     for rows in queries, None:
         models = both("KNeighborsRegressor", 4, weights=weights)
-        assert_allclose(*(model.fit(points, values).predict(rows) for model in models), strict=True)
+        found, expected = (model.fit(points, values).predict(rows) for model in models)
+        assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+        assert_allclose(found, expected)
         models = both("KNeighborsClassifier", 4, weights=weights)
         assert_array_equal(*(model.fit(points, classes).predict(rows) for model in models))
         assert_allclose(*(model.predict_proba(rows) for model in models))
