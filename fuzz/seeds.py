@@ -1,4 +1,4 @@
-"""Small valid inputs that each target starts from. `scripts/fuzz` writes them to the corpus."""
+"""Small inputs that each target starts from. `scripts/fuzz` writes them to the corpus."""
 
 import gzip
 import json
@@ -91,10 +91,14 @@ def las() -> list[bytes]:
     noise = random.Random(0).randbytes
     zip_record = struct.pack("<HHBBHIIqqHHHH", 2, 0, 2, 2, 0, 0, 50_000, -1, -1, 1, 6, 20, 2)
     vlr = struct.pack("<2x16sHH32x", b"laszip encoded", 22204, len(zip_record)) + zip_record
+    # The points start with the offset of the table of chunks, which follows them.
+    chunks = (
+        struct.pack("<q", 227 + len(vlr) + 88) + noise(80) + struct.pack("<II", 0, 1) + noise(8)
+    )
     return [
         file(2, 3, 34, b"", noise(102)),
         file(4, 7, 36, b"", noise(108)),
-        file(2, 0x80, 20, vlr, struct.pack("<q", -1) + noise(80)),
+        file(2, 0x80, 20, vlr, chunks),
     ]
 
 
