@@ -331,8 +331,10 @@ class Index:
         """
         rows, threads = self._axes.rows("points", points, self._dim), as_workers(workers)
         if ids is None:
-            first = self._tree.add(rows, lambda tree: tree.insert(rows, threads))
-            return np.arange(first, first + len(rows), dtype=np.int64)
+            # Allocated first, since nothing may fail once the points are in.
+            new = np.arange(len(rows), dtype=np.int64)
+            new += self._tree.add(rows, lambda tree: tree.insert(rows, threads))
+            return new
         check_row_order("ids", ids, row_labels(points))
         own, was_empty = as_ids("ids", ids).copy(), not self._origin.own and not len(self)
         self._tree.add(rows, lambda tree: tree.insert_with_ids(rows, own, threads))

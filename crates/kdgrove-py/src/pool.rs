@@ -8,7 +8,6 @@ use std::num::NonZero;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::{mem, process, thread};
 
-use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -54,19 +53,19 @@ pub(crate) struct Pool {
 }
 
 impl Pool {
-    pub(crate) fn borrow(py: Python<'_>, workers: Workers) -> PyResult<Self> {
+    pub(crate) fn borrow(py: Python<'_>, workers: Workers) -> Option<Self> {
         let mut shelf = Shelf::lock(py);
         let workers = workers.map(|workers| workers.min(shelf.cores));
         if let Some(at) = shelf.idle.iter().rposition(|pool| pool.workers == workers) {
-            return Ok(shelf.idle.remove(at));
+            return Some(shelf.idle.remove(at));
         }
         drop(shelf);
         let threads = ThreadPoolBuilder::new()
             .num_threads(workers.map_or(0, NonZero::get))
             .thread_name(|number| format!("kdgrove-{number}"))
             .build()
-            .map_err(|error| PyRuntimeError::new_err(format!("cannot start threads: {error}")))?;
-        Ok(Self { workers, threads })
+            .ok()?;
+        Some(Self { workers, threads })
     }
 
     pub(crate) fn give_back(self, py: Python<'_>) {

@@ -51,10 +51,11 @@ pub(crate) fn run<T: Send, E: Into<Failure>>(
         Ok(result) => result.map_err(Into::into),
         Err(payload) => Err(Failure::from_panic(&*payload)),
     };
-    let Venue::Pool(workers) = venue else {
-        return Ok(py.detach(guarded)?);
+    // Where memory is short, no thread may be had.
+    let pool = if let Venue::Pool(workers) = venue { Pool::borrow(py, workers) } else { None };
+    let Some(pool) = pool else {
+        return Ok(py.detach(|| kdgrove::on_this_thread(guarded))?);
     };
-    let pool = Pool::borrow(py, workers)?;
     let (sender, receiver) = mpsc::sync_channel(1);
     let result = pool.threads.in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(guarded())));
