@@ -2,7 +2,7 @@
 
 use std::num::NonZero;
 
-use kdgrove::partition::{self, Extent, Split, Visits};
+use kdgrove::distributed::{self, Extent, Split, Visits};
 use numpy::prelude::*;
 use numpy::{PyReadonlyArray2, PyReadwriteArray2};
 use pyo3::exceptions::PyValueError;

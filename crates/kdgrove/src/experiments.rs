@@ -14,6 +14,6 @@ impl Knobs {
 
 /// The same search by the plain traversal, even where buffering would be faster.
 pub fn unbuffered(mut search: Search<'_>) -> Search<'_> {
-    search.may_buffer = false;
+    search.choice = crate::search::Choice::FastestUnbuffered;
     search
 }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::build::{Sapling, build};
+use crate::build::{DetachedSubtree, build};
 use crate::error::Result;
 use crate::index::{Builder, Engine, index_type};
 use crate::kernel::Scalar;
@@ -67,7 +67,7 @@ impl Structure for Balanced {
     fn insert<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, T>) {
         let Grouped { rows, groups } = writer.group(rows);
         for (leaf, range) in &groups {
-            for node in writer.lineage.path(*leaf) {
+            for node in writer.parents.path(*leaf) {
                 let count = writer.tree.canopy[node].count();
                 writer.tree.canopy[node].set_count(count + range.len());
             }
@@ -96,7 +96,7 @@ fn rebalance<T: Scalar>(
     let shape = writer.tree.shape;
     if !broken.is_empty() {
         writer.regrow(broken, |rows, arena| {
-            Sapling::grow(rows, shape, arena, &Meter::silent()).expect("nothing cancels")
+            DetachedSubtree::grow(rows, shape, arena, &Meter::silent()).expect("nothing cancels")
         });
     }
 }

@@ -58,6 +58,8 @@ mod bdl;
 pub mod buffer;
 mod build;
 pub mod cluster;
+#[doc(hidden)]
+pub mod distributed;
 mod error;
 #[cfg(feature = "experiments")]
 #[doc(hidden)]
@@ -73,8 +75,6 @@ pub mod learn;
 mod memory;
 mod metric;
 mod parallel;
-#[doc(hidden)]
-pub mod partition;
 mod points;
 mod progress;
 mod rows;

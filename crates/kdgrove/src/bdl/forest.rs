@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::filter::{Filter, fingerprints};
 use super::halve::Table;
 use super::{SplitRule, static_tree};
-use crate::build::{Cut, Workbench};
+use crate::build::{CellBuilder, Cut};
 use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
@@ -23,7 +23,7 @@ use crate::rows::Rows;
 use crate::tree::sieve::Grouped;
 use crate::tree::{Cell, Nodes, Shape, Split, Tree};
 use crate::update::locate::{self, Found};
-use crate::update::{CellEdit, GRAIN, Graft, Lineage, Structure, Writer};
+use crate::update::{CanopyEdit, CellEdit, GRAIN, ParentLinks, Structure, Writer};
 
 /// The paper's size of the buffer.
 const BUFFER: usize = 1024;
@@ -92,19 +92,19 @@ impl Forest {
         let mut pool = writer.tree.gather(&dismantled, incoming);
 
         let mut trees: Vec<_> =
-            kept.into_iter().map(|(member, root)| (member, Graft::Old(root))).collect();
+            kept.into_iter().map(|(member, root)| (member, CanopyEdit::Old(root))).collect();
         let arena = Arena::new(pool.len() * Shape::row_bytes::<T>(shape.width));
         let mut pool = Table::new(&mut pool);
         for (bit, count) in shares(next & !mask, pool.len(), loose % unit) {
             let (share, rest) = pool.split_at(count);
-            let sapling = static_tree::grow(share, writer.structure.cut(), shape, &arena, meter)?;
-            trees.push((Member { bit, filter: Filter::default() }, Graft::New(sapling)));
+            let subtree = static_tree::grow(share, writer.structure.cut(), shape, &arena, meter)?;
+            trees.push((Member { bit, filter: Filter::default() }, CanopyEdit::New(subtree)));
             pool = rest;
         }
         trees.sort_by_key(|(member, _)| std::cmp::Reverse(member.bit));
 
         let (members, grafts): (Vec<_>, Vec<_>) = trees.into_iter().unzip();
-        let join = |rest, tree| Graft::Fork(Split::JOIN, Box::new([tree, rest]));
+        let join = |rest, tree| CanopyEdit::Fork(Split::JOIN, Box::new([tree, rest]));
         let forest = grafts.into_iter().rev().reduce(join).expect("there is always a buffer");
         writer.replant(forest, Nodes::in_van_emde_boas_order);
         writer.structure.members = members;
@@ -144,9 +144,9 @@ impl Structure for Forest {
         meter: &Meter<'_>,
     ) -> Result<Tree<T>> {
         self.members.clear();
-        let (mut tree, lineage, id_map) =
-            (Tree::bare(shape), &mut Lineage::default(), &mut Default::default());
-        let writer = &mut Writer::new(self, &mut tree, lineage, id_map);
+        let (mut tree, parents, id_map) =
+            (Tree::bare(shape), &mut ParentLinks::default(), &mut Default::default());
+        let writer = &mut Writer::new(self, &mut tree, parents, id_map);
         Self::merge(writer, &[rows.slice(0..rows.len())], meter)?;
         Ok(tree)
     }
@@ -190,7 +190,7 @@ impl Structure for Forest {
         let settled = |search: CellSearch| {
             let settled = search.found.iter().filter(|found| answers[found.row] == 1);
             Some((search.cell, settled.map(Found::occupant).checked_collect()))
-                .filter(|(_, doomed)| !doomed.is_empty())
+                .filter(|(_, leaving)| !leaving.is_empty())
         };
         writer.remove_from_cells(searches.into_iter().filter_map(settled));
         let doubtful = (0..rows.len()).filter(|&row| answers[row] > 1);
@@ -211,12 +211,12 @@ impl Structure for Forest {
 
     fn rebuild<T: Scalar>(
         &self,
-        bench: &mut Workbench<T>,
+        builder: &mut CellBuilder<T>,
         cell: &mut Cell<T>,
         node: usize,
         slots: Range<usize>,
     ) {
-        bench.build_by(self.cut(), cell, node, slots);
+        builder.build_by(self.cut(), cell, node, slots);
     }
 
     fn memory(&self) -> usize {

@@ -58,9 +58,9 @@ pub(super) fn halve<T: Scalar>(table: &mut Table<'_, T>, axes: usize, cut: Cut) 
         _ => is_nearly_even(sides.lefts, len - sides.lefts),
     };
     if !is_good {
-        let crowd = Members { rows: &rows, axes, len, row: |row| row };
-        let divider = Divider::new(&crowd, axis);
-        (split, sides) = (divider.split, Sides::new(len, |row| divider.sends_right(&crowd, row)));
+        let set = Members { rows: &rows, axes, len, row: |row| row };
+        let divider = Divider::new(&set, axis);
+        (split, sides) = (divider.split, Sides::new(len, |row| divider.sends_right(&set, row)));
     }
     let strays = join_if(
         len > GRAIN,

@@ -16,7 +16,7 @@ pub(crate) use forest::Forest;
 use crate::SpatialIndex;
 use crate::index::{Builder, Engine, index_type};
 use crate::kind::{IndexKind, Recipe};
-use crate::search::{Approach, Search};
+use crate::search::{self, Search};
 
 /// A buffer and static k-d trees of doubling size. Its queries and updates are those of
 /// [`SpatialIndex`].
@@ -46,7 +46,7 @@ impl BdlTree {
     /// [`knn_graph`](Search::knn_graph) build a tree of the queries and traverse it together with
     /// each static tree. The answers are the same.
     pub fn dual_tree_search(&self) -> Search<'_> {
-        self.search().approach(Approach::DualTree)
+        self.search().engine(search::Engine::DualTree)
     }
 }
 

@@ -4,7 +4,7 @@
 //! independent. Each lies in van Emde Boas order, with no room to spare.
 
 use super::halve::{Table, halve};
-use crate::build::{Cut, Sapling, Workbench};
+use crate::build::{CellBuilder, Cut, DetachedSubtree};
 use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
@@ -18,13 +18,13 @@ pub(super) fn grow<T: Scalar>(
     shape: Shape,
     arena: &Arena,
     meter: &Meter<'_>,
-) -> Result<Sapling<T>> {
-    // Each job needs a bench of its own, so there are only enough of them to share out evenly.
+) -> Result<DetachedSubtree<T>> {
+    // Each job needs a cell builder of its own, so there are only enough of them to share out evenly.
     let job = if table.len() > shape.cell { table.len() / (8 * parallel::threads()) } else { 0 };
-    Grower { shape, arena, meter, job }.grow(table, cut, &mut Workbench::new(shape))
+    SubtreeBuilder { shape, arena, meter, job }.grow(table, cut, &mut CellBuilder::new(shape))
 }
 
-struct Grower<'a> {
+struct SubtreeBuilder<'a> {
     shape: Shape,
     arena: &'a Arena,
     meter: &'a Meter<'a>,
@@ -32,32 +32,32 @@ struct Grower<'a> {
     job: usize,
 }
 
-impl Grower<'_> {
+impl SubtreeBuilder<'_> {
     fn grow<T: Scalar>(
         &self,
         mut table: Table<'_, T>,
         cut: Cut,
-        bench: &mut Workbench<T>,
-    ) -> Result<Sapling<T>> {
+        builder: &mut CellBuilder<T>,
+    ) -> Result<DetachedSubtree<T>> {
         let count = table.len();
         if count <= self.shape.cell {
             let mut cell = Cell::new(Slots::new(count, self.shape.width, self.arena));
             cell.nodes.reserve(4 * count / self.shape.leaf);
-            bench.clear(count);
-            bench.add_rows(&table.rows());
-            bench.build_by(cut, &mut cell, 0, 0..count);
+            builder.clear(count);
+            builder.add_rows(&table.rows());
+            builder.build_by(cut, &mut cell, 0, 0..count);
             cell.nodes = cell.nodes.in_van_emde_boas_order();
-            return self.meter.advance(count).map(|()| Sapling::Cell(cell));
+            return self.meter.advance(count).map(|()| DetachedSubtree::Cell(cell));
         }
         self.meter.advance(0)?;
         let (split, lefts) = halve(&mut table, self.shape.axes, cut);
         let ((left, right), cut) = (table.split_at(lefts), cut.below());
         let (left, right) = if count > self.job {
-            let own_bench = || self.grow(right, cut, &mut Workbench::new(self.shape));
-            parallel::join(|| self.grow(left, cut, bench), own_bench)
+            let own_builder = || self.grow(right, cut, &mut CellBuilder::new(self.shape));
+            parallel::join(|| self.grow(left, cut, builder), own_builder)
         } else {
-            (self.grow(left, cut, bench), self.grow(right, cut, bench))
+            (self.grow(left, cut, builder), self.grow(right, cut, builder))
         };
-        Ok(Sapling::Fork(split, Box::new([left?, right?])))
+        Ok(DetachedSubtree::Fork(split, Box::new([left?, right?])))
     }
 }

@@ -5,21 +5,23 @@ use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use super::grow::{Grower, Room};
-use super::pile::Pile;
-use super::stream::check_keys;
-use super::{BufferTree, Source};
+use super::out_of_core_build::{Room, SubtreeBuilder};
+use super::out_of_core_search::check_keys;
+use super::spilled_points::SpilledPoints;
+use super::{BufferTree, Storage};
 use crate::build::build;
 use crate::error::{Error, Result};
 use crate::kernel::{Isa, Scalar};
 use crate::kind::{IndexKind, Recipe};
-use crate::learn::Scaler;
 use crate::memory;
+use crate::metric::Scaler;
 use crate::metric::{Metric, Space};
 use crate::points::{Points, Precision, Typed, typed};
 use crate::progress::{Hook, Meter, Progress};
 use crate::rows::{AnyRows, Ids, Rows};
-use crate::store::{BLOCK, Heading, KeyTable, KeyWriter, Labels, Lock, SaveWarning, Tape, Writer};
+use crate::store::{
+    BLOCK, Heading, KeyTable, KeyWriter, Labels, Lock, SaveWarning, SpillFile, Writer,
+};
 use crate::tree::{Grove, Nodes, Shape, Tree};
 
 /// The options of a build from points that come in pieces, from [`BufferTree::builder`].
@@ -34,7 +36,7 @@ pub struct BufferTreeBuilder<'a> {
     standardize: bool,
     labels: Labels,
     hook: Option<Hook<'a>>,
-    /// The sizes of a leaf, a cell and a pile that is built in memory, where tests need small ones.
+    /// The sizes of a leaf, a cell and a bucket that is built in memory, where tests need small ones.
     pub(crate) tuning: Option<(usize, usize, usize)>,
 }
 
@@ -106,8 +108,9 @@ impl<'a> BufferTreeBuilder<'a> {
         let width = if space.axes() == dim { dim } else { space.axes() + dim };
         self.plan::<f64>(&space, width, 0)?;
         let (scratch, bounded) = (self.folder(), self.memory.is_some());
-        let (pile, keys) = (Pile::new(dim, &scratch, bounded), KeyWriter::new(&scratch, bounded));
-        Ok(PointStream { options: self, space, pile, keys, rows: 0, single: None, kept: true })
+        let (bucket, keys) =
+            (SpilledPoints::new(dim, &scratch, bounded), KeyWriter::new(&scratch, bounded));
+        Ok(PointStream { options: self, space, bucket, keys, rows: 0, single: None, kept: true })
     }
 
     fn folder(&self) -> PathBuf {
@@ -137,7 +140,7 @@ impl fmt::Debug for BufferTreeBuilder<'_> {
 pub struct PointStream<'a> {
     options: BufferTreeBuilder<'a>,
     space: Space,
-    pile: Pile,
+    bucket: SpilledPoints,
     keys: KeyWriter,
     rows: u64,
     /// Whether all points so far were `f32`.
@@ -192,7 +195,7 @@ impl PointStream<'_> {
                 let id = rows.ids.get(row);
                 point.clear();
                 point.extend(rows.row(row).iter().copied().map(Scalar::wide));
-                self.pile.push(id, &point)?;
+                self.bucket.push(id, &point)?;
                 keys.get((id - first) as usize).map_or(Ok(()), |key| self.keys.push(id, key))?;
             });
             Ok(())
@@ -201,7 +204,7 @@ impl PointStream<'_> {
 
     /// The number of points so far, without those that were skipped.
     pub fn len(&self) -> usize {
-        self.pile.len()
+        self.bucket.len()
     }
 
     /// Whether there are no points so far.
@@ -229,8 +232,8 @@ impl PointStream<'_> {
                     "an index file cannot hold a standardized tree",
                 ));
             }
-            let (plot, pile) = self.close()?;
-            Lock::acquire(path.as_ref())?.write(|out, path| plot.write(pile, out, path))
+            let (pending, bucket) = self.close()?;
+            Lock::acquire(path.as_ref())?.write(|out, path| pending.write(bucket, out, path))
         })
     }
 
@@ -240,57 +243,64 @@ impl PointStream<'_> {
     /// As for [`save`](Self::save).
     pub fn finish(self) -> Result<BufferTree> {
         memory::catch(|| {
-            let (plot, pile) = self.close()?;
-            let scratch = plot.options.folder();
-            let tree = if let Some(memory) = plot.options.memory {
-                let mut tape = Tape::new(&scratch, BLOCK);
-                let path = tape.path().to_owned();
-                plot.write(pile, &mut tape, &path)?;
-                BufferTree::read(tape, memory)?
+            let (pending, bucket) = self.close()?;
+            let scratch = pending.options.folder();
+            let tree = if let Some(memory) = pending.options.memory {
+                let mut spill = SpillFile::new(&scratch, BLOCK);
+                let path = spill.path().to_owned();
+                pending.write(bucket, &mut spill, &path)?;
+                BufferTree::read(spill, memory)?
             } else {
-                let tree = if plot.single {
-                    Typed::F32(plot.build(pile)?)
+                let tree = if pending.single {
+                    Typed::F32(pending.build(bucket)?)
                 } else {
-                    Typed::F64(plot.build(pile)?)
+                    Typed::F64(pending.build(bucket)?)
                 };
                 BufferTree::of(
-                    Grove { space: plot.space, tree },
-                    Source::Built(plot.options.labels, plot.keys),
+                    Grove { space: pending.space, tree },
+                    Storage::Built(pending.options.labels, pending.keys),
                 )
             };
-            Ok(BufferTree { scaler: plot.scaler, scratch, ..tree })
+            Ok(BufferTree { scaler: pending.scaler, scratch, ..tree })
         })
     }
 }
 
 impl<'a> PointStream<'a> {
     /// Turns the points into the rows that are stored.
-    fn close(self) -> Result<(Plot<'a>, Pile)> {
-        let Self { options, space, mut pile, keys, rows, single, kept } = self;
-        let meter = Meter::new(options.hook.as_ref(), pile.len());
-        let convert = |pile: &Pile,
+    fn close(self) -> Result<(PendingTree<'a>, SpilledPoints)> {
+        let Self { options, space, mut bucket, keys, rows, single, kept } = self;
+        let meter = Meter::new(options.hook.as_ref(), bucket.len());
+        let convert = |bucket: &SpilledPoints,
                        width: usize,
                        convert: &dyn Fn(Rows<'_, f64>) -> Rows<'_, f64>| {
-            let mut converted = Pile::new(width, &options.folder(), options.memory.is_some());
-            pile.for_each(&meter, &mut |rows| converted.extend(&convert(rows))).map(|()| converted)
+            let mut converted =
+                SpilledPoints::new(width, &options.folder(), options.memory.is_some());
+            bucket
+                .for_each(&meter, &mut |rows| converted.extend(&convert(rows)))
+                .map(|()| converted)
         };
         let mut scaler = options.standardize.then(|| Scaler::new(space.dim));
         if let Some(scaler) = &mut scaler {
-            pile.for_each(&meter, &mut |rows| {
+            bucket.for_each(&meter, &mut |rows| {
                 scaler.observe(&rows.values);
                 Ok(())
             })?;
-            pile = convert(&pile, space.dim, &|mut rows| {
+            bucket = convert(&bucket, space.dim, &|mut rows| {
                 scaler.apply(rows.values.to_mut());
                 rows
             })?;
         }
         let kept = kept && space.axes() == space.dim;
         if !kept {
-            pile = convert(&pile, space.axes() + space.dim, &|rows| rows.project(&space, true))?;
+            bucket =
+                convert(&bucket, space.axes() + space.dim, &|rows| rows.project(&space, true))?;
         }
         let single = single == Some(true) && kept && scaler.is_none();
-        Ok((Plot { options, space, keys: keys.finish(), next_id: rows, single, scaler }, pile))
+        Ok((
+            PendingTree { options, space, keys: keys.finish(), next_id: rows, single, scaler },
+            bucket,
+        ))
     }
 }
 
@@ -301,7 +311,7 @@ impl fmt::Debug for PointStream<'_> {
 }
 
 /// Everything about a future tree but its points.
-struct Plot<'a> {
+struct PendingTree<'a> {
     options: BufferTreeBuilder<'a>,
     space: Space,
     keys: KeyTable,
@@ -310,29 +320,35 @@ struct Plot<'a> {
     scaler: Option<Scaler>,
 }
 
-impl Plot<'_> {
-    fn build<T: Scalar>(&self, pile: Pile) -> Result<Tree<T>> {
-        let (shape, _) = self.options.plan::<T>(&self.space, pile.width, pile.len())?;
-        let meter = Meter::new(self.options.hook.as_ref(), pile.len());
-        pile.with_all(&meter, |rows| build(rows, shape, &meter))
+impl PendingTree<'_> {
+    fn build<T: Scalar>(&self, bucket: SpilledPoints) -> Result<Tree<T>> {
+        let (shape, _) = self.options.plan::<T>(&self.space, bucket.width, bucket.len())?;
+        let meter = Meter::new(self.options.hook.as_ref(), bucket.len());
+        bucket.with_all(&meter, |rows| build(rows, shape, &meter))
     }
 
-    fn write(&self, pile: Pile, out: &mut dyn Write, path: &Path) -> Result<()> {
+    fn write(&self, bucket: SpilledPoints, out: &mut dyn Write, path: &Path) -> Result<()> {
         let writer = Writer::new(out, path)?;
         if self.single {
-            self.write_as::<f32>(pile, writer)
+            self.write_as::<f32>(bucket, writer)
         } else {
-            self.write_as::<f64>(pile, writer)
+            self.write_as::<f64>(bucket, writer)
         }
     }
 
-    fn write_as<T: Scalar>(&self, pile: Pile, writer: Writer<'_>) -> Result<()> {
-        let (shape, room) = self.options.plan::<T>(&self.space, pile.width, pile.len())?;
+    fn write_as<T: Scalar>(&self, bucket: SpilledPoints, writer: Writer<'_>) -> Result<()> {
+        let (shape, room) = self.options.plan::<T>(&self.space, bucket.width, bucket.len())?;
         let (scratch, meter) =
-            (&self.options.folder(), &Meter::new(self.options.hook.as_ref(), pile.len()));
-        let mut grower =
-            Grower { shape, room, scratch, meter, canopy: Nodes::<T>::new(pile.width), writer };
-        grower.grow(pile, 0)?;
+            (&self.options.folder(), &Meter::new(self.options.hook.as_ref(), bucket.len()));
+        let mut builder = SubtreeBuilder {
+            shape,
+            room,
+            scratch,
+            meter,
+            canopy: Nodes::<T>::new(bucket.width),
+            writer,
+        };
+        builder.grow(bucket, 0)?;
         let recipe = Recipe { kind: IndexKind::Kd, variant: 0 };
         let heading = Heading {
             recipe,
@@ -340,9 +356,9 @@ impl Plot<'_> {
             next_id: self.next_id,
             labels: &self.options.labels,
         };
-        grower
+        builder
             .writer
-            .finish(&grower.canopy.scrubbed(), &shape, &heading, |put| self.keys.encode(put))
+            .finish(&builder.canopy.scrubbed(), &shape, &heading, |put| self.keys.encode(put))
             .map(drop)
     }
 }

@@ -26,46 +26,33 @@
 //! # Ok::<(), kdgrove::Error>(())
 //! ```
 
-mod budget;
 mod builder;
-mod chunk;
-#[doc(hidden)]
-pub mod device;
-mod fan;
-mod group;
-mod grow;
-mod lazy;
-mod offload;
-mod pages;
-mod pile;
-mod screen;
+mod external_sort;
+mod out_of_core_build;
+mod out_of_core_search;
 mod search;
-mod sorter;
-mod stream;
-mod sweep;
-mod table;
+mod spilled_points;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-#[cfg(test)]
-pub(crate) use budget::Shares;
 pub use builder::{BufferTreeBuilder, PointStream};
-use chunk::Stock;
 use device::Device;
+pub use out_of_core_search::{Answers, Block, QueryStream};
 pub use search::{BufferSearch, KnnMethod};
-pub use stream::{Answers, Block, QueryStream};
-pub(crate) use table::{pays, tabulate};
 
 use crate::error::Result;
 #[doc(hidden)]
 pub use crate::kernel::memory::return_freed_memory;
-use crate::learn::Scaler;
 use crate::memory;
-use crate::store::{Filed, KeyTable, Labels, Tape};
+use crate::metric::Scaler;
+use crate::search::buffered::Resources;
+#[doc(hidden)]
+pub use crate::search::buffered::device;
+use crate::store::{Filed, KeyTable, Labels, SpillFile};
 use crate::tree::Grove;
-use crate::{Metric, Neighbors, Points, SpatialIndex};
+use crate::{Metric, Neighbors, Points, Search, SpatialIndex};
 
 /// A fixed set of points that answers batches of nearest-neighbor queries by buffering them at its
 /// cells. Its results are those of a [`KdTree`](crate::KdTree), bit for bit.
@@ -80,7 +67,7 @@ use crate::{Metric, Neighbors, Points, SpatialIndex};
 /// ```
 pub struct BufferTree {
     grove: Grove,
-    source: Source,
+    storage: Storage,
     /// What the points went through, and so the queries must.
     scaler: Option<Scaler>,
     scratch: PathBuf,
@@ -88,7 +75,7 @@ pub struct BufferTree {
 }
 
 /// Where the cells and the keys are.
-enum Source {
+enum Storage {
     Index(Labels),
     Built(Labels, KeyTable),
     File { file: Box<Filed>, labels: Labels, memory: usize },
@@ -97,7 +84,7 @@ enum Source {
 impl BufferTree {
     /// Searches a snapshot of `index` where it lies, without a budget.
     pub fn new(index: &impl SpatialIndex) -> Self {
-        Self::of(index.search().grove.clone(), Source::Index(index.labels().clone()))
+        Self::of(index.search().grove.clone(), Storage::Index(index.labels().clone()))
     }
 
     /// Opens an index file, to be searched within `memory` bytes.
@@ -109,7 +96,7 @@ impl BufferTree {
     /// # Errors
     /// If the file cannot be read, is not an index, is damaged, or is from a newer release.
     pub fn open(path: impl AsRef<Path>, memory: usize) -> Result<Self> {
-        Self::read(Tape::open(path.as_ref())?, memory)
+        Self::read(SpillFile::open(path.as_ref())?, memory)
     }
 
     /// Starts a build from points that come in pieces.
@@ -117,15 +104,15 @@ impl BufferTree {
         BufferTreeBuilder::default()
     }
 
-    fn read(tape: Tape, memory: usize) -> Result<Self> {
+    fn read(spill: SpillFile, memory: usize) -> Result<Self> {
         memory::catch(|| {
-            let (file, grove, labels) = Filed::open(tape)?;
-            Ok(Self::of(grove, Source::File { file: Box::new(file), labels, memory }))
+            let (file, grove, labels) = Filed::open(spill)?;
+            Ok(Self::of(grove, Storage::File { file: Box::new(file), labels, memory }))
         })
     }
 
-    fn of(grove: Grove, source: Source) -> Self {
-        Self { grove, source, scaler: None, scratch: std::env::temp_dir(), devices: Vec::new() }
+    fn of(grove: Grove, storage: Storage) -> Self {
+        Self { grove, storage, scaler: None, scratch: std::env::temp_dir(), devices: Vec::new() }
     }
 
     /// Puts temporary files in `folder`, and not in the system's, which may be in memory. They have no
@@ -185,12 +172,12 @@ impl BufferTree {
     /// # Errors
     /// If the file cannot be read or is damaged.
     pub fn keys(&self, ids: &[u64]) -> Result<Vec<String>> {
-        memory::catch(|| match &self.source {
-            Source::Index(labels) => {
+        memory::catch(|| match &self.storage {
+            Storage::Index(labels) => {
                 ids.iter().map(|&id| Ok(labels.key(id)?.unwrap_or("").into())).collect()
             }
-            Source::Built(_, keys) => keys.get(ids),
-            Source::File { file, .. } => file.keys()?.get(ids),
+            Storage::Built(_, keys) => keys.get(ids),
+            Storage::File { file, .. } => file.keys()?.get(ids),
         })
     }
 
@@ -205,26 +192,32 @@ impl BufferTree {
     }
 
     fn labels(&self) -> &Labels {
-        match &self.source {
-            Source::Index(labels) | Source::Built(labels, _) | Source::File { labels, .. } => {
+        match &self.storage {
+            Storage::Index(labels) | Storage::Built(labels, _) | Storage::File { labels, .. } => {
                 labels
             }
         }
     }
 
-    fn stock(&self) -> Stock<'_> {
-        let file = if let Source::File { file, .. } = &self.source { Some(&**file) } else { None };
-        Stock::new(&self.grove, file)
+    /// A search with all that this tree has, and the default options.
+    fn plain_search(&self) -> Search<'_> {
+        let mut search = Search::new(&self.grove);
+        let Resources { file, devices, scaler, .. } = &mut search.resources;
+        (*devices, *scaler) = (&self.devices, self.scaler.as_ref());
+        if let Storage::File { file: filed, memory, .. } = &self.storage {
+            *file = Some((filed, *memory));
+        }
+        search
     }
 
     /// The bytes of an average key that has to be read, with its place in their table.
     fn key_bytes(&self) -> usize {
-        let Source::File { file, .. } = &self.source else { return 0 };
+        let Storage::File { file, .. } = &self.storage else { return 0 };
         (file.key_bytes() / self.len().max(1) as u64) as usize
     }
 
     fn memory(&self) -> Option<usize> {
-        if let Source::File { memory, .. } = self.source { Some(memory) } else { None }
+        if let Storage::File { memory, .. } = self.storage { Some(memory) } else { None }
     }
 }
 

@@ -2,14 +2,13 @@
 
 use std::ops::ControlFlow;
 
-use super::budget::Shares;
-use super::chunk::Stock;
-use super::lazy::Goal;
-use super::stream::{self, Answers, QueryStream};
-use super::{BufferTree, offload, table};
+use super::BufferTree;
+use super::out_of_core_search::{self, Answers, QueryStream};
 use crate::error::Result;
 use crate::memory;
-use crate::{Metric, Neighbors, Points, Progress, Search};
+use crate::search::buffered::devices_for;
+use crate::search::{Choice, Engine};
+use crate::{Metric, Neighbor, Neighbors, Points, Progress, Search};
 
 /// How neighbors are found. The results are the same.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,20 +29,22 @@ pub enum KnnMethod {
 pub struct BufferSearch<'a> {
     pub(super) tree: &'a BufferTree,
     /// Holds the options that every search has.
-    pub(super) common: Search<'a>,
-    method: KnnMethod,
-    /// Where tests need others than those of the budget.
-    pub(crate) shares: Option<Shares>,
+    pub(crate) common: Search<'a>,
 }
 
 impl<'a> BufferSearch<'a> {
     pub(super) fn new(tree: &'a BufferTree) -> Self {
-        Self { tree, common: Search::new(&tree.grove), method: KnnMethod::Auto, shares: None }
+        Self { tree, common: tree.plain_search() }
     }
 
     /// Finds neighbors by `method`.
-    pub fn method(self, method: KnnMethod) -> Self {
-        Self { method, ..self }
+    pub fn method(mut self, method: KnnMethod) -> Self {
+        self.common.choice = match method {
+            KnnMethod::Auto => Choice::Fastest,
+            KnnMethod::Buffer => Choice::Only(Engine::Buffered),
+            KnnMethod::Brute => Choice::Only(Engine::Brute),
+        };
+        self
     }
 
     /// Leaves out neighbors that are farther than `distance`.
@@ -70,7 +71,16 @@ impl<'a> BufferSearch<'a> {
     /// Whether the tree's devices serve a search for `k` neighbors, of which the graph needs one more.
     #[doc(hidden)]
     pub fn uses_devices(&self, k: usize) -> bool {
-        self.goal(k.min(self.tree.len())).is_ok_and(|goal| !goal.devices.is_empty())
+        let serve =
+            |(metric, _)| devices_for(&self.common.resources, metric, k.min(self.tree.len()));
+        self.common.reach().is_ok_and(|reach| !serve(reach).is_empty())
+    }
+
+    /// The same search with the calls of a [`Search`], unless the tree is in a file. Only its batches
+    /// for nearest neighbors may be used. This is for the command, and no stable interface.
+    #[doc(hidden)]
+    pub fn in_memory(self) -> Option<Search<'a>> {
+        self.tree.memory().is_none().then_some(self.common)
     }
 
     /// The `k` points nearest to each of `queries`.
@@ -79,21 +89,21 @@ impl<'a> BufferSearch<'a> {
     /// If a query or an option is invalid, the budget is too small, the file or a device fails, the
     /// result does not fit in memory, or the hook cancels.
     pub fn knn<'q>(&self, queries: impl Into<Points<'q>>, k: usize) -> Result<Neighbors> {
-        let queries = queries.into();
-        memory::catch(|| self.knn_of(self.scaled(queries), k))
+        self.common.knn(queries, k)
     }
 
-    fn knn_of(&self, queries: Points<'_>, k: usize) -> Result<Neighbors> {
-        if self.method == KnnMethod::Auto && self.tree.memory().is_none() && !self.uses_devices(k) {
-            return self.common.knn(queries, k);
-        }
-        let stock = self.tree.stock();
-        let plan = self.plan(&stock, k.min(self.tree.len()))?;
-        let (queries, mut table) = self.common.lay_table(queries, k)?;
-        if table.width > 0 {
-            table::fill(&stock, plan, self.common.hook.as_ref(), (queries, None), &mut table)?;
-        }
-        Ok(table)
+    /// Calls `visit` with the row of each of `queries` and its `k` nearest points; see
+    /// [`Search::for_each_knn`].
+    ///
+    /// # Errors
+    /// As for [`knn`](Self::knn).
+    pub fn for_each_knn<'q>(
+        &self,
+        queries: impl Into<Points<'q>>,
+        k: usize,
+        visit: impl Fn(usize, &[Neighbor]) + Sync,
+    ) -> Result<()> {
+        self.common.for_each_knn(queries, k, visit)
     }
 
     /// Starts a search for the `k` points nearest to queries that come in pieces.
@@ -109,7 +119,7 @@ impl<'a> BufferSearch<'a> {
     /// # Errors
     /// As for [`stream`](Self::stream) and [`QueryStream::finish`].
     pub fn knn_graph(self, k: usize) -> Result<Answers<'a>> {
-        memory::catch(|| stream::graph(&self, k))
+        memory::catch(|| out_of_core_search::graph(self, k))
     }
 
     /// The `k` points nearest to each point of `other`. Besides this tree's budget, that takes the
@@ -119,30 +129,5 @@ impl<'a> BufferSearch<'a> {
     /// As for [`stream`](Self::stream) and [`QueryStream::finish`].
     pub fn knn_join(self, other: &'a BufferTree, k: usize) -> Result<Answers<'a>> {
         memory::catch(|| self.stream(k)?.finish_with(other))
-    }
-
-    pub(super) fn scaled<'q>(&self, queries: Points<'q>) -> Points<'q> {
-        match &self.tree.scaler {
-            Some(scaler) if queries.dim() == self.tree.dim() => scaler.scaled(queries),
-            _ => queries,
-        }
-    }
-
-    fn goal(&self, k: usize) -> Result<Goal<'a>> {
-        let (ruler, limit) = self.common.reach()?;
-        let devices = if offload::norm(&ruler, k).is_some() { &self.tree.devices[..] } else { &[] };
-        Ok(Goal { ruler, limit, k: k.max(1), brute: self.method == KnnMethod::Brute, devices })
-    }
-
-    pub(super) fn plan(&self, stock: &Stock<'_>, k: usize) -> Result<(Goal<'a>, Shares)> {
-        stock.grove.intact()?;
-        let goal = self.goal(k)?;
-        let offloaded = !goal.devices.is_empty();
-        let shares = match (self.shares, self.tree.memory()) {
-            (Some(shares), _) => shares,
-            (None, Some(memory)) => Shares::within(memory, stock, goal.k, offloaded)?,
-            (None, None) => Shares::unbounded(offloaded),
-        };
-        Ok((goal, shares))
     }
 }

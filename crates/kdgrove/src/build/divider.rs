@@ -7,7 +7,7 @@ use crate::rows::Rows;
 use crate::tree::Split;
 
 /// Points to be divided.
-pub(crate) trait Crowd {
+pub(crate) trait PointSet {
     fn len(&self) -> usize;
     fn axes(&self) -> usize;
     fn value(&self, point: usize, axis: usize) -> f64;
@@ -29,7 +29,7 @@ pub(crate) struct Members<'a, T: Scalar, R> {
     pub(crate) row: R,
 }
 
-impl<T: Scalar, R: Fn(usize) -> usize> Crowd for Members<'_, T, R> {
+impl<T: Scalar, R: Fn(usize) -> usize> PointSet for Members<'_, T, R> {
     fn len(&self) -> usize {
         self.len
     }
@@ -64,20 +64,20 @@ impl Divider {
     ///
     /// The sides of a tied split overlap. So if an axis is only wide for a few outliers, the axis on
     /// which the bulk of the points is widest takes its place.
-    pub(crate) fn new(crowd: &impl Crowd, axis: usize) -> Self {
-        Self::at_median(crowd, axis).unwrap_or_else(|median| {
-            let other = widest(crowd.axes(), |axis| bulk_spread(crowd, axis));
-            if other == axis || bulk_spread(crowd, other) == 0.0 {
-                return Self::tied(crowd, axis, median);
+    pub(crate) fn new(set: &impl PointSet, axis: usize) -> Self {
+        Self::at_median(set, axis).unwrap_or_else(|median| {
+            let other = widest(set.axes(), |axis| bulk_spread(set, axis));
+            if other == axis || bulk_spread(set, other) == 0.0 {
+                return Self::tied(set, axis, median);
             }
-            Self::at_median(crowd, other).unwrap_or_else(|median| Self::tied(crowd, other, median))
+            Self::at_median(set, other).unwrap_or_else(|median| Self::tied(set, other, median))
         })
     }
 
     /// A nearly even split that keeps equal values together, or else the median that prevents one.
-    fn at_median(crowd: &impl Crowd, axis: usize) -> Result<Self, f64> {
-        let count = crowd.len();
-        let mut values = (0..count).map(|point| crowd.value(point, axis)).checked_collect();
+    fn at_median(set: &impl PointSet, axis: usize) -> Result<Self, f64> {
+        let count = set.len();
+        let mut values = (0..count).map(|point| set.value(point, axis)).checked_collect();
         let median = *values.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1;
         let nearly_even = |left: usize| is_nearly_even(left, count - left);
         let below = || values.iter().copied().filter(|&value| value < median);
@@ -91,11 +91,11 @@ impl Divider {
     }
 
     /// Halves the points exactly, by dividing those that lie at the `median`.
-    fn tied(crowd: &impl Crowd, axis: usize, median: f64) -> Self {
-        let below = (0..crowd.len()).filter(|&point| crowd.value(point, axis) < median).count();
-        let on_plane = (0..crowd.len()).filter(|&point| crowd.value(point, axis) == median);
-        let mut ranks = on_plane.map(|point| crowd.tie_rank(point)).checked_collect();
-        let last = ((crowd.len() - 1) / 2).saturating_sub(below).min(ranks.len() - 1);
+    fn tied(set: &impl PointSet, axis: usize, median: f64) -> Self {
+        let below = (0..set.len()).filter(|&point| set.value(point, axis) < median).count();
+        let on_plane = (0..set.len()).filter(|&point| set.value(point, axis) == median);
+        let mut ranks = on_plane.map(|point| set.tie_rank(point)).checked_collect();
+        let last = ((set.len() - 1) / 2).saturating_sub(below).min(ranks.len() - 1);
         Self {
             split: Split { axis, value: median, tied: true },
             last_left: *ranks.select_nth_unstable(last).1,
@@ -103,10 +103,10 @@ impl Divider {
     }
 
     #[inline(always)]
-    pub(crate) fn sends_right(&self, crowd: &impl Crowd, point: usize) -> bool {
-        let value = crowd.value(point, self.split.axis);
+    pub(crate) fn sends_right(&self, set: &impl PointSet, point: usize) -> bool {
+        let value = set.value(point, self.split.axis);
         if self.split.tied && value == self.split.value {
-            crowd.tie_rank(point) > self.last_left
+            set.tie_rank(point) > self.last_left
         } else {
             value > self.split.value
         }
@@ -114,10 +114,10 @@ impl Divider {
 }
 
 /// The spread of a sample on `axis`, without an eighth of it at each end.
-fn bulk_spread(crowd: &impl Crowd, axis: usize) -> f64 {
+fn bulk_spread(set: &impl PointSet, axis: usize) -> f64 {
     const SAMPLE: usize = 32;
     let mut values: [f64; SAMPLE] =
-        std::array::from_fn(|at| crowd.value(at * crowd.len() / SAMPLE, axis));
+        std::array::from_fn(|at| set.value(at * set.len() / SAMPLE, axis));
     values.sort_unstable_by(f64::total_cmp);
     values[SAMPLE - 1 - SAMPLE / 8] - values[SAMPLE / 8]
 }

@@ -5,14 +5,14 @@
 //! written to fresh memory once. Inputs too large for one sieve go through it again.
 
 pub(crate) mod balance;
+mod cell_builder;
 pub(crate) mod divider;
 pub(crate) mod skeleton;
-mod workbench;
 
 use std::sync::Arc;
 
+pub(crate) use cell_builder::{CellBuilder, Cut};
 use skeleton::{MAX_BUCKETS, Skeleton};
-pub(crate) use workbench::{Cut, Workbench};
 
 use crate::error::Result;
 use crate::kernel::Scalar;
@@ -25,12 +25,12 @@ use crate::tree::sieve::Sieve;
 use crate::tree::{Cell, Node, Nodes, Shape, Slots, Split, Tree};
 
 /// A finished subtree that is not yet part of a tree.
-pub(crate) enum Sapling<T> {
+pub(crate) enum DetachedSubtree<T> {
     Cell(Cell<T>),
-    Fork(Split, Box<[Sapling<T>; 2]>),
+    Fork(Split, Box<[DetachedSubtree<T>; 2]>),
 }
 
-impl<T: Scalar> Sapling<T> {
+impl<T: Scalar> DetachedSubtree<T> {
     pub(crate) fn grow(
         rows: &Rows<'_, T>,
         shape: Shape,
@@ -39,9 +39,9 @@ impl<T: Scalar> Sapling<T> {
     ) -> Result<Self> {
         let new_slots = |count: usize| Slots::new(shape.slots::<T>(count), shape.width, arena);
         if rows.len() <= shape.cell {
-            let mut bench = Workbench::with_room(shape, rows.len());
-            bench.add_rows(rows);
-            return Self::finish(&mut bench, new_slots(rows.len()), shape, meter);
+            let mut builder = CellBuilder::with_room(shape, rows.len());
+            builder.add_rows(rows);
+            return Self::finish(&mut builder, new_slots(rows.len()), shape, meter);
         }
 
         let (skeleton, sieve) = plan(rows, shape, meter)?;
@@ -49,32 +49,32 @@ impl<T: Scalar> Sapling<T> {
         let mut buckets = counts.map(|count| (count, new_slots(count))).checked_collect();
         sieve.scatter(rows, buckets.iter_mut().map(|(_, slots)| slots.parts_mut()), meter)?;
 
-        // A bench is megabytes to clear, so there are only as many as work at once, and none grows.
+        // A cell builder is megabytes to clear, so there are only as many as work at once, and none grows.
         let counts = buckets.iter().map(|&(count, _)| count);
         let largest = counts.filter(|&count| count <= shape.cell).max().unwrap_or(0);
-        let benches = ScratchPool::new(|| Workbench::with_room(shape, largest));
+        let builders = ScratchPool::new(|| CellBuilder::with_room(shape, largest));
         let grown = parallel::try_map(buckets, |(count, slots)| {
             if count > shape.cell {
                 return Self::grow(&first_rows(&slots, count), shape, arena, meter);
             }
-            benches.with(|bench| {
-                bench.clear(count);
-                bench.add_rows(&first_rows(&slots, count));
-                Self::finish(bench, slots, shape, meter)
+            builders.with(|builder| {
+                builder.clear(count);
+                builder.add_rows(&first_rows(&slots, count));
+                Self::finish(builder, slots, shape, meter)
             })
         })?;
         Ok(Self::join(&skeleton, 1, &mut grown.into_iter()))
     }
 
     fn finish(
-        bench: &mut Workbench<T>,
+        builder: &mut CellBuilder<T>,
         slots: Slots<T>,
         shape: Shape,
         meter: &Meter<'_>,
     ) -> Result<Self> {
         let (all, mut cell) = (0..slots.len(), Cell::new(slots));
         cell.nodes.reserve(4 * all.len() / shape.leaf);
-        bench.build(&mut cell, 0, all);
+        builder.build(&mut cell, 0, all);
         cell.nodes = cell.nodes.compacted();
         meter.advance(cell.len())?;
         Ok(Self::Cell(cell))
@@ -82,7 +82,7 @@ impl<T: Scalar> Sapling<T> {
 
     fn join(skeleton: &Skeleton, node: usize, buckets: &mut impl Iterator<Item = Self>) -> Self {
         if node >= skeleton.buckets() {
-            return buckets.next().expect("there is a sapling for each bucket");
+            return buckets.next().expect("there is a subtree for each bucket");
         }
         let sides = [2 * node, 2 * node + 1].map(|child| Self::join(skeleton, child, buckets));
         Self::Fork(skeleton.split(node), Box::new(sides))
@@ -100,7 +100,7 @@ impl<T: Scalar> Sapling<T> {
         tree
     }
 
-    /// Puts the sapling in place of the leaf `node` of the canopy.
+    /// Puts the subtree in place of the leaf `node` of the canopy.
     ///
     /// Its cells take their numbers from the end of `free`, and then new ones.
     pub(crate) fn plant(self, tree: &mut Tree<T>, node: usize, free: &mut Vec<usize>) {
@@ -157,5 +157,5 @@ pub(crate) fn build<T: Scalar>(
     meter: &Meter<'_>,
 ) -> Result<Tree<T>> {
     let arena = Arena::new(rows.len() * Shape::row_bytes::<T>(shape.width));
-    Ok(Sapling::grow(rows, shape, &arena, meter)?.into_tree(shape, Nodes::compacted))
+    Ok(DetachedSubtree::grow(rows, shape, &arena, meter)?.into_tree(shape, Nodes::compacted))
 }

@@ -48,8 +48,8 @@ impl Skeleton {
         let (dividers, values, width) = (&self.dividers[..], &rows.values[..], rows.width);
         let value = |row: usize, divider: &Divider| values[row * width + divider.split.axis].wide();
         if dividers.iter().any(|divider| divider.split.tied) {
-            let crowd = Members { rows, axes: self.axes, len: rows.len(), row: |point| point };
-            self.descend(labels, 0, |node, row| dividers[node].sends_right(&crowd, row));
+            let set = Members { rows, axes: self.axes, len: rows.len(), row: |point| point };
+            self.descend(labels, 0, |node, row| dividers[node].sends_right(&set, row));
             return;
         }
         let done = match width {
@@ -138,10 +138,10 @@ fn choose<T: Scalar>(
             values.fold((f64::MAX, f64::MIN), |(lo, hi), v| (lesser(lo, v), greater(hi, v)));
         hi - lo
     });
-    let crowd = Members { rows: sample, axes, len: members.len(), row: |point| members[point] };
-    let (divider, mut sides) = (Divider::new(&crowd, axis), [Vec::new(), Vec::new()]);
+    let set = Members { rows: sample, axes, len: members.len(), row: |point| members[point] };
+    let (divider, mut sides) = (Divider::new(&set, axis), [Vec::new(), Vec::new()]);
     for (point, &row) in members.iter().enumerate() {
-        sides[usize::from(divider.sends_right(&crowd, point))].checked_push(row);
+        sides[usize::from(divider.sends_right(&set, point))].checked_push(row);
     }
     let [left, right] = sides;
     let (mut dividers, more) = parallel::join(

@@ -43,7 +43,7 @@ pub(super) fn fair_split<'a>(
             Subtree { axes, rows: &mut rows, ids: &mut ids, nodes: &mut nodes, boxes: &mut boxes };
         root.grow(Position { node: 0, parent: 0, start: 0, depth: 0 }, meter)?;
     }
-    Ok((FlatNodes { ruler: space.ruler(space.metric)?, axes, nodes, boxes, ids }, rows))
+    Ok((FlatNodes { metric: space.runtime_metric(space.metric)?, axes, nodes, boxes, ids }, rows))
 }
 
 /// For each point that equals an earlier one, itself and the first of them.

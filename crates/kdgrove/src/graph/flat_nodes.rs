@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 
-use crate::metric::Ruler;
-use crate::metric::gauge::{Gauge, gauged};
+use crate::metric::RuntimeMetric;
+use crate::metric::kernels::{DistanceKernel, with_kernel};
 use crate::tree::MAX_DEPTH;
 
 /// The label of a subtree whose points are not all in one set.
@@ -43,7 +43,7 @@ impl FlatNode {
 
 /// The nodes of a tree in arrays, without the coordinates of its points.
 pub(crate) struct FlatNodes<'a> {
-    pub(crate) ruler: Ruler<'a>,
+    pub(crate) metric: RuntimeMetric<'a>,
     pub(crate) axes: usize,
     /// Empty if there are no points.
     pub(crate) nodes: Vec<FlatNode>,
@@ -81,14 +81,14 @@ impl FlatNodes<'_> {
     pub(crate) fn near(&self, corners: Corners<'_>, node: usize) -> f64 {
         #[cfg(test)]
         crate::tests::work::record(|work| work.in_graphs += 1);
-        gauged!(self.ruler, self.axes, gauge => gauge.apart(corners, self.corners(node)))
+        with_kernel!(self.metric, self.axes, kernel => kernel.apart(corners, self.corners(node)))
     }
 
     /// An upper bound on the key between the points under two nodes.
     pub(crate) fn far(&self, a: usize, b: usize) -> f64 {
         let ((a_lo, a_hi), (b_lo, b_hi)) = (self.corners(a), self.corners(b));
         let (a, b) = (|axis| (a_lo[axis], a_hi[axis]), |axis| (b_lo[axis], b_hi[axis]));
-        self.ruler.between(self.axes, a, b).1
+        self.metric.between(self.axes, a, b).1
     }
 
     /// The children of `node`, each with its key from a box: first the nearer or, on a tie, the one

@@ -15,7 +15,7 @@ use crate::kernel::leaf::{Leaf, MAX_LEAF};
 use crate::kernel::memory::{shared, shared_u32};
 use crate::kernel::{Isa, PADDING, Scalar, ones, vectorized};
 use crate::memory::{CheckedVec, try_zeroed};
-use crate::metric::gauge::{Gauge, gauged};
+use crate::metric::kernels::{DistanceKernel, with_kernel};
 use crate::metric::{Norm, Space};
 use crate::parallel;
 use crate::points::{MAX_DIM, typed};
@@ -63,8 +63,8 @@ impl<'a> FlatTree<'a> {
         let (grove, axes) = (tree.search().grove, space.axes());
         // An odd number of cache lines keeps the columns out of each other's cache sets.
         let stride = (grove.len() + PADDING).next_multiple_of(16) + 8;
-        let (ruler, ids) = (space.ruler(space.metric)?, try_zeroed(grove.len(), 1)?);
-        let base = FlatNodes { ruler, axes, nodes: Vec::new(), boxes: Vec::new(), ids };
+        let (metric, ids) = (space.runtime_metric(space.metric)?, try_zeroed(grove.len(), 1)?);
+        let base = FlatNodes { metric, axes, nodes: Vec::new(), boxes: Vec::new(), ids };
         let (columns, isa) = (try_zeroed(axes, stride)?, grove.shape().isa);
         let mut flat = Self { base, leaves: Vec::new(), columns, stride, isa };
         if grove.len() > 0 {
@@ -180,7 +180,7 @@ impl<'a> FlatTree<'a> {
     pub(super) fn key(&self, a: usize, b: usize) -> f64 {
         #[cfg(test)]
         crate::tests::work::record(|work| work.in_graphs += 1);
-        if self.ruler.norm == Norm::Squares && self.ruler.period.is_empty() {
+        if self.metric.norm == Norm::Squares && self.metric.period.is_empty() {
             let difference = |axis| self.value(axis, a) - self.value(axis, b);
             return (0..self.axes).map(difference).map(|d| d * d).sum();
         }
@@ -190,7 +190,7 @@ impl<'a> FlatTree<'a> {
     #[inline(never)]
     fn ruled_key(&self, a: usize, b: usize) -> f64 {
         let at = |place| move |axis| (self.value(axis, place), self.value(axis, place));
-        self.ruler.between(self.axes, at(a), at(b)).0
+        self.metric.between(self.axes, at(a), at(b)).0
     }
 
     /// Finds the points of the leaf `other` within `bound` of the `active` points of `leaf`.
@@ -203,9 +203,9 @@ impl<'a> FlatTree<'a> {
         bound: f64,
         masks: &mut NearMasks,
     ) -> u64 {
-        gauged!(self.ruler, self.axes, gauge => vectorized!(self.isa, simd => {
-            let near = self.near_box(simd, gauge, (leaf, active), self.corners(other), bound);
-            self.compare(simd, gauge, (leaf, near), other, bound, masks)
+        with_kernel!(self.metric, self.axes, kernel => vectorized!(self.isa, simd => {
+            let near = self.near_box(simd, kernel, (leaf, active), self.corners(other), bound);
+            self.compare(simd, kernel, (leaf, near), other, bound, masks)
         }))
     }
 
@@ -217,8 +217,8 @@ impl<'a> FlatTree<'a> {
         corners: Corners<'_>,
         bound: f64,
     ) -> bool {
-        gauged!(self.ruler, self.axes, gauge => vectorized!(self.isa, simd => {
-            self.near_box(simd, gauge, (leaf, active), corners, bound) != 0
+        with_kernel!(self.metric, self.axes, kernel => vectorized!(self.isa, simd => {
+            self.near_box(simd, kernel, (leaf, active), corners, bound) != 0
         }))
     }
 
@@ -231,10 +231,10 @@ impl<'a> FlatTree<'a> {
 
     /// The `active` points of `leaf` that are within `bound` of a box.
     #[inline(always)]
-    fn near_box<S: Simd, G: Gauge>(
+    fn near_box<S: Simd, G: DistanceKernel>(
         &self,
         simd: S,
-        gauge: G,
+        kernel: G,
         (leaf, active): (usize, u64),
         (lo, hi): Corners<'_>,
         bound: f64,
@@ -245,7 +245,7 @@ impl<'a> FlatTree<'a> {
         let (mut near, mut start) = (0, active.trailing_zeros() as usize);
         while start < LEAF - active.leading_zeros() as usize {
             let run = points.run(start);
-            let keys = gauge.boxes(
+            let keys = kernel.boxes(
                 simd,
                 &ORIGIN[..self.axes],
                 #[inline(always)]
@@ -264,10 +264,10 @@ impl<'a> FlatTree<'a> {
     }
 
     #[inline(always)]
-    fn compare<S: Simd, G: Gauge>(
+    fn compare<S: Simd, G: DistanceKernel>(
         &self,
         simd: S,
-        gauge: G,
+        kernel: G,
         (leaf, active): (usize, u64),
         other: usize,
         bound: f64,
@@ -282,7 +282,7 @@ impl<'a> FlatTree<'a> {
             }
             let (mut row, mut start) = (0, 0);
             while start < count {
-                let keys = gauge.points(simd, point, others.run(start), bound);
+                let keys = kernel.points(simd, point, others.run(start), bound);
                 row |= keys.simd_le(bound).to_bitmask() << start;
                 start += S::f64s::LEN;
             }

@@ -90,7 +90,7 @@ impl<'a> Options<'a> {
         if space.period().is_some() {
             return Err(Error::argument("period", format!("does not apply to {what}")));
         }
-        if !space.is_plain() || space.ruler(self.metric)?.norm != Norm::Squares {
+        if !space.is_plain() || space.runtime_metric(self.metric)?.norm != Norm::Squares {
             return Err(Error::argument("metric", format!("must be Euclidean for {what}")));
         }
         Ok(space)

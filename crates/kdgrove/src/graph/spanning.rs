@@ -4,7 +4,7 @@ use super::edge::Edge;
 use super::{Graph, Options, boruvka, kruskal};
 use crate::error::Result;
 use crate::memory;
-use crate::metric::Ruler;
+use crate::metric::RuntimeMetric;
 use crate::points::Points;
 
 /// How a spanning tree is found. Every method gives the same tree.
@@ -45,12 +45,16 @@ impl Options<'_> {
             Some(edges) => edges,
             None => boruvka::span(self, (&self.tree(points, 0..5)?, &space), 1, 5..100)?.edges,
         };
-        Graph::of_edges(points.len(), &edges, space.ruler(space.metric)?)
+        Graph::of_edges(points.len(), &edges, space.runtime_metric(space.metric)?)
     }
 }
 
 impl Graph {
-    pub(crate) fn of_edges(vertex_count: usize, edges: &[Edge], ruler: Ruler<'_>) -> Result<Self> {
-        Self::collect(vertex_count, edges, |edge| (edge.pair, ruler.distance(edge.key())))
+    pub(crate) fn of_edges(
+        vertex_count: usize,
+        edges: &[Edge],
+        metric: RuntimeMetric<'_>,
+    ) -> Result<Self> {
+        Self::collect(vertex_count, edges, |edge| (edge.pair, metric.distance(edge.key())))
     }
 }

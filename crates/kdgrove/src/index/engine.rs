@@ -15,7 +15,7 @@ use crate::progress::Meter;
 use crate::rows::{AnyRows, ID_LIMIT, Ids, check_ids};
 use crate::search::admit_boxes;
 use crate::store::{Labels, Origin};
-use crate::tree::{Grove, Ranks, Shape, Tree};
+use crate::tree::{Grove, Shape, Tree};
 use crate::update::{IdMap, Place};
 
 /// The state of an index. Cloning takes a snapshot.
@@ -229,10 +229,6 @@ impl Engine {
             this.begin_update()?;
             this.apply(Change::RemoveBoxes(boxes))
         })
-    }
-
-    pub(super) fn ids(&self) -> Result<Vec<u64>> {
-        memory::catch(|| Ok(Ranks::new(&self.grove)?.into_ids()))
     }
 
     pub(super) fn points(&self, ids: &[u64]) -> Result<Points<'static>> {

@@ -10,7 +10,7 @@ use crate::points::{Typed, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, Rows};
 use crate::tree::{AnyTree, Shape, Tree};
-use crate::update::{IdMap, Lineage, Structure, Writer};
+use crate::update::{IdMap, ParentLinks, Structure, Writer};
 
 /// An update whose input has been checked.
 pub(crate) enum Change<'a> {
@@ -27,7 +27,7 @@ pub(crate) enum Change<'a> {
 #[derive(Default)]
 pub(crate) struct Maps {
     pub(super) ids: OnceLock<IdMap>,
-    lineage: Option<Lineage>,
+    parents: Option<ParentLinks>,
 }
 
 /// The methods of [`Structure`], for trees of either precision.
@@ -119,7 +119,7 @@ impl Maps {
         structure: &'a mut S,
         tree: &'a mut Tree<T>,
     ) -> Writer<'a, T, S> {
-        let lineage = self.lineage.get_or_insert_with(|| Lineage::new(tree));
-        Writer::new(structure, tree, lineage, &mut self.ids)
+        let parents = self.parents.get_or_insert_with(|| ParentLinks::new(tree));
+        Writer::new(structure, tree, parents, &mut self.ids)
     }
 }

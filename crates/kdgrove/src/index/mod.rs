@@ -100,7 +100,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// Only those that any method may have.
     fn ids(&self) -> Result<Vec<u64>> {
-        self.engine().ids()
+        self.search().ids()
     }
 
     /// The id that the next inserted point gets: above every id that was ever used or skipped.

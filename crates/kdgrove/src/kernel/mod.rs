@@ -121,6 +121,17 @@ pub(crate) fn greater<T: PartialOrd>(a: T, b: T) -> T {
     if a > b { a } else { b }
 }
 
+/// A key above an id, which orders as neighbors do, since keys are not negative.
+#[inline(always)]
+pub(crate) fn pack(key: f64, id: u64) -> u128 {
+    u128::from(key.to_bits()) << 64 | u128::from(id)
+}
+
+#[inline(always)]
+pub(crate) fn unpack(entry: u128) -> (f64, u64) {
+    (f64::from_bits((entry >> 64) as u64), entry as u64)
+}
+
 /// The positions of the set `bits`, ascending.
 #[inline(always)]
 pub(crate) fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
@@ -159,6 +170,10 @@ impl Isa {
         .filter_map(|(name, isa)| Some((name, isa?)))
     }
 
+    pub(crate) fn has_vectors(self) -> bool {
+        !matches!(self, Self::Scalar(_))
+    }
+
     /// The instruction set that `KDGROVE_SIMD` names, or else the best one.
     pub(crate) fn selected() -> Result<(&'static str, Self)> {
         static SELECTED: OnceLock<Result<(&'static str, Isa), String>> = OnceLock::new();
@@ -189,11 +204,15 @@ pub fn simd_name() -> Result<&'static str> {
 /// Compiles `$body` for every instruction set and runs the one of `$isa`.
 ///
 /// Only what is inlined into the body gets the instructions, hence the `#[inline(always)]` on
-/// every function that takes a `Simd`.
+/// every function that takes a `Simd`. A body after `else` is for the scalar fallback instead.
 macro_rules! vectorized {
     ($isa:expr, $simd:ident => $body:expr) => {
+        vectorized!($isa, $simd => $body, else vectorized!(@run $simd, $body))
+    };
+    ($isa:expr, $simd:ident => $body:expr, else $scalar:expr) => {
         match $isa {
-            $crate::kernel::Isa::Scalar($simd) => vectorized!(@run $simd, $body),
+            #[allow(unused_variables, reason = "the fallback may do without")]
+            $crate::kernel::Isa::Scalar($simd) => $scalar,
             #[cfg(target_arch = "x86_64")]
             $crate::kernel::Isa::Avx2($simd) => vectorized!(@run $simd, $body),
             #[cfg(target_arch = "x86_64")]

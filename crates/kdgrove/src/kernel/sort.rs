@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::scan::Shortlist;
-use super::{Isa, PADDING, vectorized};
+use super::{Isa, PADDING, pack, unpack, vectorized};
 
 const CAPACITY: usize = Shortlist::CAPACITY;
 
@@ -80,14 +80,9 @@ impl Shortlist {
 
     /// Keeps only the first candidate in the order of (key, id), if there is one.
     pub(crate) fn keep_best(&mut self) {
-        let orders = self
-            .keys()
-            .iter()
-            .zip(self.ids())
-            .map(|(key, &id)| u128::from(key.to_bits()) << 64 | u128::from(id));
+        let orders = self.keys().iter().zip(self.ids()).map(|(&key, &id)| pack(key, id));
         if let Some(best) = orders.min() {
-            (self.keys[0], self.ids[0], self.len) =
-                (f64::from_bits((best >> 64) as u64), best as u64, 1);
+            ((self.keys[0], self.ids[0]), self.len) = (unpack(best), 1);
         }
     }
 }

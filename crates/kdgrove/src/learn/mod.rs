@@ -1,6 +1,7 @@
 //! What neighbors say about a query: a value, a class, or how far out it lies.
 //!
-//! Each function takes one [`Row`] of any search, so it serves every index, in memory or streamed.
+//! Each function takes the neighbors of one query, nearest first, from any search: a
+//! [`Row`](crate::Row) of a table, or the slice that a single query or a callback gets.
 //! Predictions follow the conventions of scikit-learn's `KNeighborsRegressor` and
 //! `KNeighborsClassifier`.
 //!
@@ -18,11 +19,9 @@
 //! # Ok::<(), kdgrove::Error>(())
 //! ```
 
-mod scaler;
+use std::borrow::Borrow;
 
-pub(crate) use scaler::Scaler;
-
-use crate::Row;
+use crate::Neighbor;
 
 /// How much each neighbor counts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,50 +35,83 @@ pub enum Weights {
 }
 
 impl Weights {
-    /// The weight of each neighbor of `row`. The nearest has 1, so no sum of them overflows.
-    fn of<'a>(self, row: Row<'a>) -> impl Iterator<Item = f64> + use<'a> {
-        row.distances.iter().map(move |&distance| match self {
-            Self::Distance if distance > row.distances[0] => row.distances[0] / distance,
+    /// The weight of each neighbor, given their ascending `distances`. The nearest has 1, so no sum of
+    /// them overflows.
+    pub fn of(self, distances: impl IntoIterator<Item = f64>) -> impl Iterator<Item = f64> {
+        let mut nearest = None;
+        distances.into_iter().map(move |distance| match (self, *nearest.get_or_insert(distance)) {
+            (Self::Distance, nearest) if distance > nearest => nearest / distance,
             _ => 1.0,
         })
     }
 }
 
-/// The weighted mean of `values`, which are those of the neighbors of `row`, if there are any.
+fn distances(neighbors: impl IntoIterator<Item: Borrow<Neighbor>>) -> impl Iterator<Item = f64> {
+    neighbors.into_iter().map(|neighbor| neighbor.borrow().distance)
+}
+
+/// The weighted mean of `values`, which are those of `neighbors`, if there are any.
 pub fn regress(
-    row: Row<'_>,
+    neighbors: impl IntoIterator<Item: Borrow<Neighbor>>,
     values: impl IntoIterator<Item = f64>,
     weights: Weights,
 ) -> Option<f64> {
-    let add = |(sum, total), (weight, value): (f64, f64)| (sum + weight * value, total + weight);
-    let (sum, total) = weights.of(row).zip(values).fold((0.0, 0.0), add);
-    (total > 0.0).then(|| sum / total)
+    weighted_mean(values.into_iter().zip(weights.of(distances(neighbors))))
 }
 
-/// The one of `classes`, which are those of the neighbors of `row`, with the most weight. Among
-/// equals it is the least.
+/// The mean of values, each given with its weight, unless the weights sum to 0.
+pub fn weighted_mean(values: impl IntoIterator<Item = (f64, f64)>) -> Option<f64> {
+    let add = |(sum, total), (value, weight): (f64, f64)| (sum + weight * value, total + weight);
+    let (sum, total) = values.into_iter().fold((0.0, 0.0), add);
+    (total != 0.0).then(|| sum / total)
+}
+
+/// The one of `classes`, which are those of `neighbors`, with the most weight. Among equals it is
+/// the least.
 pub fn classify<C: Ord>(
-    row: Row<'_>,
+    neighbors: impl IntoIterator<Item: Borrow<Neighbor>>,
     classes: impl IntoIterator<Item = C>,
     weights: Weights,
 ) -> Option<C> {
-    let mut votes: Vec<(C, f64)> = classes.into_iter().zip(weights.of(row)).collect();
-    votes.sort_by(|a, b| a.0.cmp(&b.0));
-    votes.dedup_by(|later, first| (later.0 == first.0).then(|| first.1 += later.1).is_some());
-    votes
-        .into_iter()
-        .reduce(|best, next| if next.1 > best.1 { next } else { best })
-        .map(|(class, _)| class)
+    Votes::count(classes.into_iter().zip(weights.of(distances(neighbors)))).winner()
 }
 
-/// The mean distance to the neighbors of `row`, if there are any.
-pub fn outlier_score(row: Row<'_>) -> Option<f64> {
-    regress(row, row.distances.iter().copied(), Weights::Uniform)
+/// The weight that each class has got.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Votes<C>(Vec<(C, f64)>);
+
+impl<C: Ord> Votes<C> {
+    /// Adds up votes, each given as a class and its weight.
+    pub fn count(votes: impl IntoIterator<Item = (C, f64)>) -> Self {
+        let mut votes: Vec<_> = votes.into_iter().collect();
+        votes.sort_by(|a, b| a.0.cmp(&b.0));
+        votes.dedup_by(|later, first| (later.0 == first.0).then(|| first.1 += later.1).is_some());
+        Self(votes)
+    }
+
+    /// Each class that has a vote, ascending, with its share of all the weight.
+    pub fn shares(&self) -> impl Iterator<Item = (&C, f64)> {
+        let total: f64 = self.0.iter().map(|(_, weight)| weight).sum();
+        self.0.iter().map(move |(class, weight)| (class, weight / total))
+    }
+
+    /// The class with the most weight, and among equals the least.
+    pub fn winner(self) -> Option<C> {
+        let best =
+            self.0.into_iter().reduce(|best, next| if next.1 > best.1 { next } else { best });
+        best.map(|(class, _)| class)
+    }
+}
+
+/// The mean distance to `neighbors`, if there are any.
+pub fn outlier_score(neighbors: impl IntoIterator<Item: Borrow<Neighbor>>) -> Option<f64> {
+    weighted_mean(distances(neighbors).map(|distance| (distance, 1.0)))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Row;
 
     fn row(distances: &[f64]) -> Row<'_> {
         Row { ids: &[0; 4][..distances.len()], distances }
@@ -98,6 +130,15 @@ mod tests {
         assert_eq!(classify(row, ["c", "b", "b", "a"], Weights::Uniform), Some("b"));
         assert_eq!(classify(row, ["c", "b", "b", "a"], Weights::Distance), Some("c"));
         assert_eq!(classify(row, ["b", "a", "b", "a"], Weights::Uniform), Some("a"));
+    }
+
+    #[test]
+    fn a_slice_of_neighbors_counts_as_its_row_does() {
+        let neighbors: Vec<Neighbor> = row(&[1.0, 3.0]).iter().collect();
+        assert_eq!(outlier_score(&neighbors[..]), Some(2.0));
+        assert_eq!(regress(&neighbors, [4.0, 8.0], Weights::Distance), Some(5.0));
+        let votes = Votes::count([('b', 1.0), ('a', 1.0), ('b', 2.0)]);
+        assert!(votes.shares().eq([(&'a', 0.25), (&'b', 0.75)]));
     }
 
     #[test]

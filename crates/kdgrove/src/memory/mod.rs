@@ -8,6 +8,7 @@
 //! Stable Rust cannot check a `Box`, an `Arc` or what other crates allocate. Those are small, and
 //! checked allocations fail early enough to leave them [`HEADROOM`].
 
+mod pages;
 mod reserve;
 
 use std::cell::Cell;
@@ -16,6 +17,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use bytemuck::Zeroable;
 use memmap2::MmapMut;
 
+pub(crate) use pages::{Pages, map_pages};
 pub(crate) use reserve::Reserve;
 
 use crate::error::{Error, Result};

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::{CheckedVec, with_capacity};
 
 /// Linux refuses one allocation above the size of its memory, though untouched pages cost nothing.
-const MAX_PIECE: usize = 1 << 30;
+const MAX_TASK: usize = 1 << 30;
 
 /// A thread keeps a reserve of up to this size for its next use, since a small update takes less
 /// time than a new one would.
@@ -41,8 +41,8 @@ impl Reserve {
 
     fn new(bytes: usize) -> Self {
         let mut pieces = Vec::new();
-        for start in (0..bytes).step_by(MAX_PIECE) {
-            pieces.checked_push(with_capacity((bytes - start).min(MAX_PIECE)));
+        for start in (0..bytes).step_by(MAX_TASK) {
+            pieces.checked_push(with_capacity((bytes - start).min(MAX_TASK)));
         }
         Self { pieces: Arc::new(Mutex::new(pieces)), bytes }
     }

@@ -4,12 +4,14 @@
 //! the sum of squares for the Euclidean metric and, over unit vectors, for the sphere; the distance
 //! itself for the others.
 
-pub(crate) mod gauge;
-mod ruler;
+pub(crate) mod kernels;
+mod runtime;
+mod scaler;
 mod space;
 mod sphere;
 
-pub(crate) use ruler::{Norm, Ruler};
+pub(crate) use runtime::{Norm, RuntimeMetric};
+pub(crate) use scaler::Scaler;
 pub(crate) use space::Space;
 
 use crate::error::Flaw;

@@ -1,6 +1,6 @@
 //! From the caller's coordinates to those that a tree is built on.
 
-use super::{Metric, Ruler, sphere};
+use super::{Metric, RuntimeMetric, sphere};
 use crate::error::{Error, Flaw, Result};
 use crate::points::{MAX_COORDINATE, check_dim};
 
@@ -17,7 +17,7 @@ impl Space {
     /// `period` is as callers give it, with 0 for an open axis.
     pub(crate) fn new(dim: usize, metric: Metric, period: Option<&[f64]>) -> Result<Self> {
         check_dim(dim)?;
-        Ruler::new(metric, &[])?;
+        RuntimeMetric::new(metric, &[])?;
         let period = period.map_or(Ok(Vec::new()), |period| checked_period(period, dim))?;
         if metric.latitude_axis().is_some() {
             if dim != 2 {
@@ -43,13 +43,13 @@ impl Space {
 
     /// Measures in this space by `metric`, which may be another norm than the index's own.
     #[inline(always)]
-    pub(crate) fn ruler(&self, metric: Metric) -> Result<Ruler<'_>> {
+    pub(crate) fn runtime_metric(&self, metric: Metric) -> Result<RuntimeMetric<'_>> {
         if metric.latitude_axis() != self.metric.latitude_axis() {
             let reason =
                 format!("an index built for {:?} cannot search by {metric:?}", self.metric);
             return Err(Error::argument("metric", reason));
         }
-        Ruler::new(metric, &self.period)
+        RuntimeMetric::new(metric, &self.period)
     }
 
     /// The number of coordinates of a projected point.

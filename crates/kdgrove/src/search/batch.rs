@@ -1,4 +1,4 @@
-//! The batch driver: puts queries in the order of the tree and hands them out in pieces.
+//! The batch driver: puts queries in the order of the tree and hands them out in tasks.
 //!
 //! Queries that follow each other then read the same leaves and take the same branches, which is
 //! several times faster than input order, the ordering included. A forest has no one order, so there
@@ -6,26 +6,25 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::build::build;
 use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::memory::CheckedVec;
+use crate::parallel::{self, ranges};
 use crate::points::{Typed, typed};
 use crate::progress::{Hook, Meter, Pacer};
 use crate::rows::{Rows, narrow};
 use crate::tree::sieve::{Grouped, route};
 use crate::tree::{AnyTree, Cell, Grove, Node, Shape, Tree};
 
-/// The most queries in a piece: long enough to learn from, short enough to share out evenly.
-const MAX_PIECE: usize = 4096;
+/// The most queries in a task: long enough to learn from, short enough to share out evenly.
+const MAX_TASK: usize = 4096;
 
 /// The fewest coordinates of queries that are worth waking a thread for.
-const MIN_PIECE_VALUES: usize = 128;
+const MIN_TASK_VALUES: usize = 128;
 
-/// A subtree with no more queries than this makes one flock, which fits in a packet.
-const FLOCK: usize = 64;
+/// A subtree with no more queries than this makes one group, which fits in a packet.
+const GROUP: usize = 64;
 
 /// The points to search around, each with a tag that says where its answer goes.
 pub(crate) enum Queries<'a> {
@@ -36,7 +35,7 @@ pub(crate) enum Queries<'a> {
 }
 
 /// A few dozen queries from one subtree.
-pub(super) struct Flock<'a> {
+pub(crate) struct QueryGroup<'a> {
     pub(super) points: Vec<f64>,
     pub(super) tags: Vec<u64>,
     pub(super) width: usize,
@@ -51,12 +50,12 @@ pub(super) struct Flock<'a> {
 
 /// A subtree of a cell.
 #[derive(Clone, Copy)]
-pub(super) struct Home {
+pub(crate) struct Home {
     pub(super) cell: usize,
     pub(super) node: usize,
 }
 
-impl Flock<'_> {
+impl QueryGroup<'_> {
     /// Calls `answer` with the point and the tag of each query.
     #[inline]
     pub(super) fn for_each(
@@ -70,9 +69,13 @@ impl Flock<'_> {
         Ok(())
     }
 
-    /// Whether queries that each find `yields` points are close enough to read the same leaves.
-    pub(super) fn is_crowded(&self, yields: usize) -> bool {
-        self.tags.len() >= 8 && self.spacing <= 2 * yields.min(16) + 2
+    pub(super) fn len(&self) -> usize {
+        self.tags.len()
+    }
+
+    /// Whether all queries are copies of one.
+    pub(super) fn is_one_point(&self) -> bool {
+        self.points.chunks_exact(self.width).all(|query| self.points.starts_with(query))
     }
 
     fn clear(&mut self) {
@@ -81,23 +84,21 @@ impl Flock<'_> {
     }
 }
 
-type Visit<'a> = dyn FnMut(&mut Flock<'_>) -> Result<()> + 'a;
+type Work<'a> = dyn Fn(&Task<'_>) -> Result<()> + Sync + 'a;
+type Visit<'a> = dyn FnMut(&mut QueryGroup<'_>) -> Result<()> + 'a;
 
 /// Queries for one thread.
-pub(super) struct Piece<'a> {
-    /// Fills a flock and visits it, again and again.
-    feed: &'a dyn Fn(&mut Flock<'_>, &mut Visit<'_>) -> Result<()>,
+pub(super) struct Task<'a> {
+    /// Fills a group and visits it, again and again.
+    feed: &'a dyn Fn(&mut QueryGroup<'_>, &mut Visit<'_>) -> Result<()>,
     width: usize,
     meter: &'a Meter<'a>,
 }
 
-impl Piece<'_> {
-    pub(super) fn for_each_flock(
-        &self,
-        mut visit: impl FnMut(&mut Flock<'_>) -> Result<()>,
-    ) -> Result<()> {
+impl Task<'_> {
+    pub(super) fn for_each_group(&self, visit: &mut Visit<'_>) -> Result<()> {
         let (points, tags, pacer) = (Vec::new(), Vec::new(), Pacer::new(self.meter));
-        let mut flock = Flock {
+        let mut group = QueryGroup {
             points,
             tags,
             width: self.width,
@@ -106,13 +107,13 @@ impl Piece<'_> {
             fetches: false,
             pacer,
         };
-        (self.feed)(&mut flock, &mut visit)?;
-        flock.pacer.report()
+        (self.feed)(&mut group, visit)?;
+        group.pacer.report()
     }
 
     /// Calls `answer` with the point and the tag of each query.
     pub(super) fn for_each(&self, mut answer: impl FnMut(&[f64], u64) -> Result<()>) -> Result<()> {
-        self.for_each_flock(|flock| flock.for_each(&mut answer))
+        self.for_each_group(&mut |group| group.for_each(&mut answer))
     }
 }
 
@@ -124,24 +125,15 @@ impl Queries<'_> {
         }
     }
 
-    /// Runs `work` on every piece of the queries into `grove`, in parallel if there are several.
-    pub(super) fn run<R: Send>(
+    /// Runs `work` on every task of the queries into `grove`, in parallel if there are several. A task
+    /// has at `least` so many queries.
+    pub(super) fn run(
         self,
         grove: &Grove,
-        hook: Option<&Hook<'_>>,
-        work: impl Fn(&Piece<'_>) -> Result<R> + Sync,
-    ) -> Result<Vec<R>> {
-        self.run_in_pieces(1, grove, hook, work)
-    }
-
-    /// Like [`run`](Self::run), for work so cheap that a piece should have at `least` some queries.
-    pub(super) fn run_in_pieces<R: Send>(
-        self,
         least: usize,
-        grove: &Grove,
         hook: Option<&Hook<'_>>,
-        work: impl Fn(&Piece<'_>) -> Result<R> + Sync,
-    ) -> Result<Vec<R>> {
+        work: &Work<'_>,
+    ) -> Result<()> {
         let needs_order = match &self {
             // Boxes have more values than there are axes, and share no work.
             Self::Given(rows) => {
@@ -149,19 +141,19 @@ impl Queries<'_> {
             }
             Self::Stored(source) => source.is_forest(),
         };
-        let results = match self {
+        let outcome = match self {
             queries if needs_order => {
                 let tree = queries.into_tree(grove, usize::MAX, hook)?;
                 let spacing = grove.len() / tree.len().max(1);
-                run_stored(&Typed::F64(tree), spacing, hook, &work)
+                run_stored(&Typed::F64(tree), spacing, hook, work)
             }
             Self::Given(rows) => {
                 let (meter, width) = (&Meter::new(hook, rows.len()), rows.width);
-                let size = piece_size(rows.len(), width).max(least);
+                let size = task_size(rows.len(), width).max(least);
                 let grouped = Grouped::new(typed!(&grove.tree, tree => &tree.canopy), rows, meter)?;
-                map(&cut(&grouped.groups, size), |range| {
-                    work(&Piece {
-                        feed: &|flock, visit| feed_given(grove, &grouped, range, flock, visit),
+                parallel::try_for_each(&cut(&grouped.groups, size), |range| {
+                    work(&Task {
+                        feed: &|group, visit| feed_given(grove, &grouped, range, group, visit),
                         width,
                         meter,
                     })
@@ -169,10 +161,10 @@ impl Queries<'_> {
             }
             Self::Stored(source) => {
                 source.load_all()?;
-                run_stored(&source.tree, 1, hook, &work)
+                run_stored(&source.tree, 1, hook, work)
             }
         };
-        grove.intact().and(results)
+        grove.intact().and(outcome)
     }
 
     /// A tree of the queries into `grove`, with their tags for ids, in cells of about `cell` at most.
@@ -187,10 +179,7 @@ impl Queries<'_> {
             Self::Given(rows) => rows,
             Self::Stored(source) => {
                 source.load_all()?;
-                match source.gather().into_f64() {
-                    rows if rows.width == axes => rows,
-                    rows => rows.map(axes, |row, axes| axes.copy_from_slice(&row[..axes.len()])),
-                }
+                source.projected_rows(&(0..=u64::MAX))
             }
         };
         let shape = Shape::new::<f64>(axes, axes, isa);
@@ -200,64 +189,53 @@ impl Queries<'_> {
 }
 
 /// Runs `work` on the points of `tree`, for each of which the searched index has `spacing`.
-fn run_stored<R: Send>(
+fn run_stored(
     tree: &AnyTree,
     spacing: usize,
     hook: Option<&Hook<'_>>,
-    work: &(impl Fn(&Piece<'_>) -> Result<R> + Sync),
-) -> Result<Vec<R>> {
+    work: &Work<'_>,
+) -> Result<()> {
     let (count, width) = typed!(tree, tree => (tree.len(), tree.shape.axes));
-    let (meter, size) = (&Meter::new(hook, count), piece_size(count, width).max(FLOCK));
-    let mut pieces = Vec::new();
+    let (meter, size) = (&Meter::new(hook, count), task_size(count, width).max(GROUP));
+    let mut tasks = Vec::new();
     typed!(tree, tree => for cell in tree.cells_under(0) {
         let slots = tree.cell(cell).slots.len();
-        pieces.checked_extend(ranges(slots, size + size / 2).map(|slots| (cell, slots)));
+        tasks.checked_extend(ranges(slots, size + size / 2).map(|slots| (cell, slots)));
     });
-    map(&pieces, |(cell, slots)| {
-        let feed = |flock: &mut Flock<'_>, visit: &mut Visit<'_>| {
-            flock.spacing = spacing;
-            typed!(tree, tree => feed_stored(tree.cell(*cell), slots, flock, visit))
+    parallel::try_for_each(&tasks, |(cell, slots)| {
+        let feed = |group: &mut QueryGroup<'_>, visit: &mut Visit<'_>| {
+            group.spacing = spacing;
+            typed!(tree, tree => feed_stored(tree.cell(*cell), slots, group, visit))
         };
-        work(&Piece { feed: &feed, width, meter })
+        work(&Task { feed: &feed, width, meter })
     })
 }
 
-fn piece_size(queries: usize, width: usize) -> usize {
-    let least = MIN_PIECE_VALUES.div_ceil(width);
+fn task_size(queries: usize, width: usize) -> usize {
+    let least = MIN_TASK_VALUES.div_ceil(width);
     if queries <= least {
         least
     } else {
-        (queries / (8 * rayon::current_num_threads())).clamp(least, MAX_PIECE)
+        (queries / (8 * parallel::threads())).clamp(least, MAX_TASK)
     }
 }
 
-/// Pieces of about `size` rows. Queries that are parted no longer share their cell's leaves, so only
+/// Tasks of about `size` rows. Queries that are parted no longer share their cell's leaves, so only
 /// a group that is larger than that is cut.
 fn cut(groups: &[(usize, Range<usize>)], size: usize) -> Vec<Range<usize>> {
-    let mut pieces: Vec<Range<usize>> = Vec::new();
+    let mut tasks: Vec<Range<usize>> = Vec::new();
     for (_, rows) in groups {
-        match pieces.last_mut() {
+        match tasks.last_mut() {
             Some(last) if rows.end - last.start <= size => last.end = rows.end,
             _ => {
                 let parts = ranges(rows.len(), rows.len().div_ceil(rows.len().div_ceil(size)));
-                pieces.checked_extend(
+                tasks.checked_extend(
                     parts.map(|part| rows.start + part.start..rows.start + part.end),
                 );
             }
         }
     }
-    pieces
-}
-
-fn ranges(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..len).step_by(size).map(move |start| start..len.min(start + size))
-}
-
-fn map<P: Sync, R: Send>(pieces: &[P], work: impl Fn(&P) -> Result<R> + Sync) -> Result<Vec<R>> {
-    match pieces {
-        [] | [_] => pieces.iter().map(work).collect(),
-        _ => pieces.par_iter().with_max_len(1).map(&work).collect(),
-    }
+    tasks
 }
 
 /// Feeds the rows `range` of `grouped`, cell by cell, and in each cell in the order of its leaves.
@@ -265,7 +243,7 @@ fn feed_given(
     grove: &Grove,
     grouped: &Grouped<'_, f64>,
     range: &Range<usize>,
-    flock: &mut Flock<'_>,
+    group: &mut QueryGroup<'_>,
     visit: &mut Visit<'_>,
 ) -> Result<()> {
     let first = grouped.groups.partition_point(|(_, rows)| rows.end <= range.start);
@@ -276,13 +254,13 @@ fn feed_given(
         let rows = grouped.rows.slice(rows.start.max(range.start)..rows.end.min(range.end));
         order.resize(rows.len(), 0);
         let cell = typed!(&grove.tree, tree => tree.canopy[*leaf].link());
-        let nodes = typed!(&grove.tree, tree => arrange(tree.cell(cell), &rows, &mut order, !flock.fetches));
-        feed_subtree(nodes, Home { cell, node: 0 }, &rows, &order, flock, visit)?;
+        let nodes = typed!(&grove.tree, tree => arrange(tree.cell(cell), &rows, &mut order, !group.fetches));
+        feed_subtree(nodes, Home { cell, node: 0 }, &rows, &order, group, visit)?;
     }
     Ok(())
 }
 
-/// Sorts `rows` by leaf: an entry of `order` is a leaf's first slot above a row's number, in 16 bits each.
+/// Sorts `rows` by leaf. Each entry of `order` is `leaf_start << 16 | row`.
 fn arrange<'a, T: Scalar>(
     cell: &'a Cell<T>,
     rows: &Rows<'_, f64>,
@@ -320,27 +298,27 @@ fn feed_subtree(
     home: Home,
     rows: &Rows<'_, f64>,
     order: &[u32],
-    flock: &mut Flock<'_>,
+    group: &mut QueryGroup<'_>,
     visit: &mut Visit<'_>,
 ) -> Result<()> {
-    // In many dimensions a query reads so many leaves that a wider flock adds few.
-    let most = if rows.width > 3 { 3 * FLOCK } else { FLOCK };
+    // In many dimensions a query reads so many leaves that a wider group adds few.
+    let most = if rows.width > 3 { 3 * GROUP } else { GROUP };
     if order.len() > most && !nodes[home.node].is_leaf() {
         let [left, right] = nodes[home.node].children();
         let (lefts, rights) = order
             .split_at(order.partition_point(|&entry| entry >> 16 < nodes[right].start() as u32));
-        feed_subtree(nodes, Home { node: left, ..home }, rows, lefts, flock, visit)?;
-        return feed_subtree(nodes, Home { node: right, ..home }, rows, rights, flock, visit);
+        feed_subtree(nodes, Home { node: left, ..home }, rows, lefts, group, visit)?;
+        return feed_subtree(nodes, Home { node: right, ..home }, rows, rights, group, visit);
     }
     order.chunks(2 * most).try_for_each(|order| {
         let members = || order.iter().map(|&entry| usize::from(entry as u16));
-        flock.clear();
+        group.clear();
         narrow!(rows.width, width => for row in members() {
-            flock.points.extend_from_slice(&rows.values[row * width..][..width]);
+            group.points.extend_from_slice(&rows.values[row * width..][..width]);
         });
-        flock.tags.extend(members().map(|row| rows.ids.get(row)));
-        (flock.home, flock.spacing) = (Some(home), nodes[home.node].count() / order.len());
-        visit(flock)
+        group.tags.extend(members().map(|row| rows.ids.get(row)));
+        (group.home, group.spacing) = (Some(home), nodes[home.node].count() / order.len());
+        visit(group)
     })
 }
 
@@ -348,20 +326,20 @@ fn feed_subtree(
 fn feed_stored<T: Scalar>(
     cell: &Cell<T>,
     slots: &Range<usize>,
-    flock: &mut Flock<'_>,
+    group: &mut QueryGroup<'_>,
     visit: &mut Visit<'_>,
 ) -> Result<()> {
     cell.runs(0).filter(|run| slots.contains(&run.start)).try_for_each(|run| {
-        flock.clear();
-        flock.tags.extend(&cell.slots.ids()[run.clone()]);
-        flock.points.resize(run.len() * flock.width, 0.0);
-        for axis in 0..flock.width {
-            let points = flock.points.chunks_exact_mut(flock.width);
+        group.clear();
+        group.tags.extend(&cell.slots.ids()[run.clone()]);
+        group.points.resize(run.len() * group.width, 0.0);
+        for axis in 0..group.width {
+            let points = group.points.chunks_exact_mut(group.width);
             points
                 .zip(&cell.slots.column(axis)[run.clone()])
                 .for_each(|(point, value)| point[axis] = value.wide());
         }
 
-        visit(flock)
+        visit(group)
     })
 }

@@ -4,22 +4,20 @@ use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Search;
-use super::batch::Queries;
-use super::cover::{Aabb, Region};
-use super::ragged::{Found, Ragged};
+use super::batch::{Queries, Task};
+use super::ragged::Ragged;
 use super::results::BoxMatches;
-use super::size_guard::SizeGuard;
+use super::traverse::range::{Aabb, Region};
 use crate::error::{Error, Flaw, Result};
 use crate::kernel::Scalar;
 use crate::kernel::memory::shared;
 use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
-use crate::memory::{self, CheckedCollect, CheckedVec, try_reserve, try_zeroed};
+use crate::memory::{self, CheckedCollect, CheckedVec, try_zeroed};
 use crate::metric::Space;
 use crate::parallel::sort;
 use crate::points::{Points, typed};
 use crate::rows::{Ids, Rows, check_dimension};
-use crate::tree::Grove;
 
 impl Search<'_> {
     /// The points in each box, from a row of `lo` to the same row of `hi`, by ascending id.
@@ -44,25 +42,20 @@ impl Search<'_> {
             let boxes = admit_boxes(&self.grove.space, lo, hi)?;
             let (rows, count) =
                 (boxes.len(), |row| self.count_in(&self.aabb(boxes.row(row))) as f64);
-            let guard = SizeGuard::new(rows, size_of::<u64>(), &count);
-            let pieces = Queries::Given(boxes.slice(0..rows)).run(
+            let ragged = Ragged::new(rows, &count);
+            Queries::Given(boxes.slice(0..rows)).run(
                 self.grove,
+                1,
                 self.hook.as_ref(),
-                |piece| {
-                    let (mut lister, mut found) = (Lister::new(self.grove), Found::new());
-                    piece.for_each(|corners, row| {
-                        lister.append(
-                            &self.aabb(corners),
-                            |id| self.accepts(id),
-                            &mut found.entries,
-                        )?;
-                        found.close(row as usize, &guard)
-                    })?;
-                    Ok(found)
+                &|task| {
+                    let mut writer = ragged.writer();
+                    self.list_boxes(task, |row, ids| writer.push(row, ids.iter().copied()))?;
+                    writer.finish();
+                    Ok(())
                 },
             )?;
-            let ragged = Ragged::new(pieces, rows, self.hook.as_ref())?;
-            Ok(BoxMatches { ids: ragged.column(|&id| [id])?, offsets: ragged.offsets })
+            let found = ragged.arrange(rows, self.hook.as_ref())?;
+            Ok(BoxMatches { ids: found.column(|&id| [id])?, offsets: found.offsets })
         })
     }
 
@@ -107,16 +100,12 @@ impl Search<'_> {
     ) -> Result<()> {
         memory::catch(|| {
             let boxes = admit_boxes(&self.grove.space, &lo.into(), &hi.into())?;
-            Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
-                let (mut lister, mut ids) = (Lister::new(self.grove), Vec::new());
-                piece.for_each(|corners, row| {
-                    ids.clear();
-                    lister.append(&self.aabb(corners), |id| self.accepts(id), &mut ids)?;
-                    visit(row as usize, &ids);
+            Queries::Given(boxes).run(self.grove, 1, self.hook.as_ref(), &|task| {
+                self.list_boxes(task, |row, ids| {
+                    visit(row, ids);
                     Ok(())
                 })
-            })?;
-            Ok(())
+            })
         })
     }
 
@@ -139,15 +128,35 @@ impl Search<'_> {
             let boxes = admit_boxes(&self.grove.space, lo, hi)?;
             let mut counts = try_zeroed(boxes.len(), 1)?;
             let (words, filter) = (shared(&mut counts), self.filter.as_deref());
-            Queries::Given(boxes).run(self.grove, self.hook.as_ref(), |piece| {
+            Queries::Given(boxes).run(self.grove, 1, self.hook.as_ref(), &|task| {
             let mut list = Shortlist::new();
-            piece.for_each(|corners, row| {
+            task.for_each(|corners, row| {
                 let count = typed!(&self.grove.tree, tree => self.aabb(corners).count(tree, filter, &mut list));
                 words[row as usize].store(count as u64, Relaxed);
                 Ok(())
             })
         })?;
             Ok(counts)
+        })
+    }
+
+    /// Calls `visit` with the row of each box of `task`, and the ids in it, ascending.
+    fn list_boxes(
+        &self,
+        task: &Task<'_>,
+        mut visit: impl FnMut(usize, &[u64]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut list, mut ids, mut spare) = (Shortlist::new(), Vec::new(), Vec::new());
+        task.for_each(|corners, row| {
+            ids.clear();
+            let mut add = |found: &[u64]| {
+                ids.checked_reserve(found.len());
+                ids.extend(found.iter().filter(|&&id| self.accepts(id)));
+            };
+            typed!(&self.grove.tree, tree => self.aabb(corners).report(tree, &mut list, &mut add));
+            self.grove.intact()?;
+            sort_ids(&mut ids, &mut spare);
+            visit(row as usize, &ids)
         })
     }
 
@@ -182,35 +191,4 @@ pub(crate) fn admit_boxes(
         });
     }
     Ok(Rows { values: values.into(), width: 2 * dim, ids: Ids::Counting(0) })
-}
-
-/// Lists the ids in regions, in ascending order.
-struct Lister<'a> {
-    grove: &'a Grove,
-    list: Shortlist,
-    spare: Vec<u64>,
-}
-
-impl<'a> Lister<'a> {
-    fn new(grove: &'a Grove) -> Self {
-        Self { grove, list: Shortlist::new(), spare: Vec::new() }
-    }
-
-    /// Appends the ids in `region` that `keep` accepts.
-    fn append(
-        &mut self,
-        region: &impl Region,
-        keep: impl Fn(u64) -> bool,
-        found: &mut Vec<u64>,
-    ) -> Result<()> {
-        let (start, mut outcome) = (found.len(), Ok(()));
-        let mut add = |ids: &[u64]| match try_reserve(found, ids.len()) {
-            Ok(()) => found.extend(ids.iter().filter(|&&id| keep(id))),
-            Err(error) => outcome = Err(error),
-        };
-        typed!(&self.grove.tree, tree => region.report(tree, &mut self.list, &mut add));
-        outcome.and(self.grove.intact())?;
-        sort_ids(&mut found[start..], &mut self.spare);
-        Ok(())
-    }
 }

@@ -1,31 +1,20 @@
-//! Queries: the traversals, the collectors that they feed, and the driver that runs batches.
+//! Queries, of every kind.
+//!
+//! `batch` puts queries in the order of the tree, `plan` picks an engine, `traverse` has the ways
+//! through a tree, and `sink` takes what they find. `knn`, `radius`, `boxes` and `pairs` are the calls.
 
 mod backoff;
 mod batch;
-mod bound;
 mod boxes;
-mod closest;
-mod collect;
-mod cover;
-mod dual;
-mod dual_knn;
-mod finder;
-mod forecast;
 mod knn;
-mod neighborhoods;
-mod packet;
 mod pairs;
+mod plan;
+mod radius;
 mod ragged;
 mod results;
+pub(crate) mod sink;
 mod size_guard;
-mod tally;
-mod tracker;
-mod trail;
-mod vicinity;
-mod walk;
-mod walker;
-mod weights;
-mod within;
+mod traverse;
 
 use std::cell::RefCell;
 use std::fmt;
@@ -33,37 +22,27 @@ use std::ops::ControlFlow;
 
 use arrayvec::ArrayVec;
 
-pub(crate) use batch::Queries;
 pub(crate) use boxes::admit_boxes;
-pub use closest::Pair;
-use collect::Rules;
-pub(crate) use cover::{Aabb, Region};
-pub use pairs::Pairs;
+pub(crate) use knn::buffered;
+pub use pairs::{Pair, Pairs};
+pub(crate) use plan::{Choice, Engine};
+pub use radius::Radius;
 pub use results::{BoxMatches, Matches, Neighbor, Neighbors, Row};
-use trail::Trail;
-pub use within::Radius;
+use traverse::bound::Rules;
+use traverse::path::LeafPath;
+pub(crate) use traverse::range::{Aabb, Region};
 
 use crate::error::{Error, Result};
 use crate::kernel::scan::Shortlist;
 use crate::kernel::sort::Sorter;
 use crate::memory;
-use crate::metric::{Metric, Ruler};
+use crate::metric::{Metric, RuntimeMetric};
 use crate::points::{Coordinate, MAX_DIM, Points, typed};
 use crate::progress::{Hook, Progress};
 use crate::rows::{Rows, check_dimension};
-use crate::tree::Grove;
+use crate::tree::{Grove, Ranks};
 
 pub(crate) type Filter<'a> = dyn Fn(u64) -> bool + Send + Sync + 'a;
-
-/// How nearest neighbors are found. The others than the first are those of the papers.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Approach {
-    /// Close queries share the way to their leaves.
-    Flocks,
-    FromRoot,
-    FromLeaf,
-    DualTree,
-}
 
 /// Queries with options, from [`SpatialIndex::search`](crate::SpatialIndex::search).
 ///
@@ -80,7 +59,8 @@ pub(crate) enum Approach {
 #[must_use]
 pub struct Search<'a> {
     pub(crate) grove: &'a Grove,
-    approach: Approach,
+    pub(crate) choice: Choice,
+    pub(crate) resources: buffered::Resources<'a>,
     metric: Metric,
     max_distance: f64,
     approx: f64,
@@ -89,8 +69,6 @@ pub struct Search<'a> {
     pub(crate) hook: Option<Hook<'a>>,
     /// Whether a table of nearest neighbors holds keys for distances, to be merged with others.
     pub(crate) keyed: bool,
-    /// Whether a batch may take the buffered search where that is faster.
-    pub(crate) may_buffer: bool,
 }
 
 impl fmt::Debug for Search<'_> {
@@ -109,7 +87,8 @@ impl<'a> Search<'a> {
         let (metric, max_distance) = (grove.space.metric, f64::INFINITY);
         Self {
             grove,
-            approach: Approach::Flocks,
+            choice: Choice::Fastest,
+            resources: Default::default(),
             metric,
             max_distance,
             approx: 0.0,
@@ -117,12 +96,18 @@ impl<'a> Search<'a> {
             filter: None,
             hook: None,
             keyed: false,
-            may_buffer: true,
         }
     }
 
-    pub(crate) fn approach(self, approach: Approach) -> Self {
-        Self { approach, ..self }
+    /// Finds nearest neighbors by `engine`, wherever that can.
+    pub(crate) fn engine(self, engine: Engine) -> Self {
+        Self { choice: Choice::Only(engine), ..self }
+    }
+
+    /// The ids of all points, ascending. For the command, which may have no other handle on the tree.
+    #[doc(hidden)]
+    pub fn ids(&self) -> Result<Vec<u64>> {
+        memory::catch(|| Ok(Ranks::new(self.grove)?.into_ids()))
     }
 
     /// Leaves out nearest neighbors that are farther than `distance`. Queries with a radius go by
@@ -172,15 +157,15 @@ impl<'a> Search<'a> {
     }
 
     #[inline(always)]
-    fn ruler(&self) -> Result<Ruler<'a>> {
-        self.grove.space.ruler(self.metric)
+    fn runtime_metric(&self) -> Result<RuntimeMetric<'a>> {
+        self.grove.space.runtime_metric(self.metric)
     }
 
     /// How nearest neighbors are measured, and the key of `max_distance`.
     #[inline(always)]
-    pub(crate) fn reach(&self) -> Result<(Ruler<'a>, f64)> {
-        let ruler = self.ruler()?;
-        Ok((ruler, ruler.key_within(check_distance("max_distance", self.max_distance)?)))
+    pub(crate) fn reach(&self) -> Result<(RuntimeMetric<'a>, f64)> {
+        let metric = self.runtime_metric()?;
+        Ok((metric, metric.key_within(check_distance("max_distance", self.max_distance)?)))
     }
 
     #[inline]
@@ -201,6 +186,10 @@ impl<'a> Search<'a> {
 
     /// Checks and projects a batch, with its row numbers for ids.
     pub(crate) fn admit<'q>(&self, queries: Points<'q>) -> Result<Rows<'q, f64>> {
+        let queries = match self.resources.scaler {
+            Some(scaler) if queries.dim() == self.grove.space.dim => scaler.scaled(queries),
+            _ => queries,
+        };
         Rows::admit_projected("queries", queries, &self.grove.space, self.skip_invalid)
     }
 
@@ -228,12 +217,12 @@ impl<'a> Search<'a> {
 struct Scratch {
     list: Shortlist,
     sorter: Sorter,
-    trail: Trail,
+    path: LeafPath,
 }
 
 impl Scratch {
     const fn new() -> Self {
-        Self { list: Shortlist::new(), sorter: Sorter::new(), trail: Trail::new() }
+        Self { list: Shortlist::new(), sorter: Sorter::new(), path: LeafPath::new() }
     }
 
     /// Lends the thread's own scratch, since clearing a new one takes as long as a small search.
@@ -242,7 +231,7 @@ impl Scratch {
         thread_local!(static SCRATCH: RefCell<Scratch> = const { RefCell::new(Scratch::new()) });
         SCRATCH.with(|scratch| match scratch.try_borrow_mut() {
             Ok(mut scratch) => {
-                scratch.trail.clear();
+                scratch.path.clear();
                 search(&mut scratch)
             }
             // A filter is searching too.

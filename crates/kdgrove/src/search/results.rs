@@ -1,8 +1,13 @@
 //! What searches return: flat arrays, one row a query.
 
+use std::iter::{Map, Zip};
 use std::ops::Range;
+use std::slice;
 
+use crate::error::Result;
+use crate::kernel::pack;
 use crate::kernel::scan::Shortlist;
+use crate::memory::try_zeroed;
 
 /// A point that a search found.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -18,7 +23,7 @@ impl Neighbor {
     /// The place in the one order, while `distance` still holds the key.
     #[inline(always)]
     pub(super) fn order(&self) -> u128 {
-        u128::from(self.distance.to_bits()) << 64 | u128::from(self.id)
+        pack(self.distance, self.id)
     }
 
     /// The candidates of `list`, with keys for distances.
@@ -55,6 +60,16 @@ impl<'a> Row<'a> {
 
     /// The neighbors in order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Neighbor> + use<'a> {
+        self.into_iter()
+    }
+}
+
+impl<'a> IntoIterator for Row<'a> {
+    type Item = Neighbor;
+    type IntoIter =
+        Map<Zip<slice::Iter<'a, u64>, slice::Iter<'a, f64>>, fn((&u64, &f64)) -> Neighbor>;
+
+    fn into_iter(self) -> Self::IntoIter {
         self.ids.iter().zip(self.distances).map(|(&id, &distance)| Neighbor { id, distance })
     }
 }
@@ -78,6 +93,10 @@ pub struct Neighbors {
 impl Neighbors {
     /// The id that pads a row. As an `i64` it is -1.
     pub const MISSING: u64 = u64::MAX;
+
+    pub(crate) fn zeroed(rows: usize, width: usize) -> Result<Self> {
+        Ok(Self { ids: try_zeroed(rows, width)?, distances: try_zeroed(rows, width)?, width, rows })
+    }
 
     /// The number of queries.
     pub fn len(&self) -> usize {

@@ -10,7 +10,7 @@ use super::Labels;
 use super::key_table::KeyTable;
 use super::read::Reader;
 use super::section::{ALIGNMENT, Image};
-use super::tape::Tape;
+use super::spill_file::SpillFile;
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kernel::block::Block;
@@ -19,7 +19,7 @@ use crate::points::Typed;
 use crate::tree::{Cell, Grove, Shape, Tree};
 
 pub(crate) struct Filed {
-    tape: Arc<Tape>,
+    spill: Arc<SpillFile>,
     reader: Reader,
     /// The leaf of the canopy that each cell hangs from.
     homes: Vec<usize>,
@@ -30,9 +30,9 @@ pub(crate) struct Filed {
 
 impl Filed {
     /// Returns the file, its canopy as a tree without cells, and its labels.
-    pub(crate) fn open(tape: Tape) -> Result<(Self, Grove, Labels)> {
-        let tape = Arc::new(tape);
-        let reader = Reader::new(&Image::unmapped(Arc::clone(&tape)))?;
+    pub(crate) fn open(spill: SpillFile) -> Result<(Self, Grove, Labels)> {
+        let spill = Arc::new(spill);
+        let reader = Reader::new(&Image::unmapped(Arc::clone(&spill)))?;
         let shape = reader.shape()?.ok_or_else(|| {
             reader.image.too_new("a tree that this release can only rebuild in memory".into())
         })?;
@@ -47,7 +47,7 @@ impl Filed {
         }
         let (grove, labels) = (Grove { space: reader.space.clone(), tree }, reader.labels());
         let checked = homes.iter().map(|_| AtomicBool::new(false)).collect();
-        Ok((Self { tape, reader, homes, checked, keys: OnceLock::new() }, grove, labels))
+        Ok((Self { spill, reader, homes, checked, keys: OnceLock::new() }, grove, labels))
     }
 
     /// The bytes that the points of a cell take in a buffer.
@@ -69,7 +69,7 @@ impl Filed {
             let (section, what) =
                 (self.reader.directory.cells[number].points, format!("cell {number}"));
             let room = &mut room[..section.len() as usize];
-            self.tape.read(self.reader.image.locate(section, &what)?.start, room)?;
+            self.spill.read(self.reader.image.locate(section, &what)?.start, room)?;
             self.reader.image.verify(section, room, &what)
         })
     }
@@ -104,7 +104,7 @@ impl Filed {
         if let Some(keys) = self.keys.get() {
             return Ok(keys);
         }
-        let keys = KeyTable::stored(&self.reader.image, &self.tape, self.reader.directory.keys)?;
+        let keys = KeyTable::stored(&self.reader.image, &self.spill, self.reader.directory.keys)?;
         Ok(self.keys.get_or_init(|| keys))
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::section::{Image, Put, Section};
-use super::tape::{BLOCK, Tape};
+use super::spill_file::{BLOCK, SpillFile};
 use crate::error::{Error, Result};
 use crate::memory::{self, CheckedCollect, filled};
 
@@ -16,16 +16,16 @@ const PAGE: u64 = 8 << 10;
 
 /// Collects keys by ascending id.
 pub(crate) struct KeyWriter {
-    ids: Tape,
-    ends: Tape,
-    text: Tape,
+    ids: SpillFile,
+    ends: SpillFile,
+    text: SpillFile,
 }
 
 impl KeyWriter {
     /// Keys that go to files in `scratch` if memory is `bounded`.
     pub(crate) fn new(scratch: &Path, bounded: bool) -> Self {
-        let tape = || Tape::new(scratch, if bounded { BLOCK } else { usize::MAX });
-        Self { ids: tape(), ends: tape(), text: tape() }
+        let spill = || SpillFile::new(scratch, if bounded { BLOCK } else { usize::MAX });
+        Self { ids: spill(), ends: spill(), text: spill() }
     }
 
     pub(crate) fn push(&mut self, id: u64, key: &str) -> Result<()> {
@@ -35,7 +35,7 @@ impl KeyWriter {
     }
 
     pub(crate) fn finish(self) -> KeyTable {
-        let whole = |tape: Tape| Strip { range: 0..tape.len(), tape: Arc::new(tape) };
+        let whole = |spill: SpillFile| Strip { range: 0..spill.len(), spill: Arc::new(spill) };
         KeyTable { ids: whole(self.ids), ends: whole(self.ends), text: whole(self.text) }
     }
 }
@@ -50,7 +50,7 @@ pub(crate) struct KeyTable {
 
 #[derive(Clone)]
 struct Strip {
-    tape: Arc<Tape>,
+    spill: Arc<SpillFile>,
     range: Range<u64>,
 }
 
@@ -62,7 +62,7 @@ impl Strip {
     /// Whether each of its words is above the one before.
     fn ascends(&self) -> Result<bool> {
         let (mut last, mut ascends) = (None, true);
-        self.tape.for_each_block(self.range.clone(), BLOCK, |block| {
+        self.spill.for_each_block(self.range.clone(), BLOCK, |block| {
             for &word in bytemuck::cast_slice::<u8, u64>(block) {
                 ascends &= last.replace(word) < Some(word);
             }
@@ -74,22 +74,22 @@ impl Strip {
 
 impl KeyTable {
     /// The table in a `section` of an index file, once its checksum has been verified.
-    pub(super) fn stored(image: &Image, tape: &Arc<Tape>, section: Section) -> Result<Self> {
-        let range = image.verify_in_blocks(tape, section, "the table of keys")?;
-        let mut rest = Cursor::new(Strip { tape: Arc::clone(tape), range });
+    pub(super) fn stored(image: &Image, spill: &Arc<SpillFile>, section: Section) -> Result<Self> {
+        let range = image.verify_in_blocks(spill, section, "the table of keys")?;
+        let mut rest = Cursor::new(Strip { spill: Arc::clone(spill), range });
         let mut list = |item: u64| {
             let len = rest.word(0)?.saturating_mul(item);
             let Range { start, end } = rest.strip.range;
             if len > end - start - WORD {
-                return Err(malformed(tape.path()));
+                return Err(malformed(spill.path()));
             }
-            let part = |range| Strip { tape: Arc::clone(tape), range };
+            let part = |range| Strip { spill: Arc::clone(spill), range };
             rest = Cursor::new(part(start + WORD + len..end));
             Ok(part(start + WORD..start + WORD + len))
         };
         let table = Self { ids: list(WORD)?, ends: list(WORD)?, text: list(1)? };
         if table.ids.len() != table.ends.len() || !table.ids.ascends()? {
-            return Err(malformed(tape.path()));
+            return Err(malformed(spill.path()));
         }
         Ok(table)
     }
@@ -98,7 +98,7 @@ impl KeyTable {
     pub(crate) fn encode(&self, put: &mut Put<'_>) -> Result<()> {
         for (strip, item) in [(&self.ids, WORD), (&self.ends, WORD), (&self.text, 1)] {
             put(&(strip.len() / item).to_le_bytes())?;
-            strip.tape.for_each_block(strip.range.clone(), BLOCK, &mut *put)?;
+            strip.spill.for_each_block(strip.range.clone(), BLOCK, &mut *put)?;
         }
         put(&[0; WORD as usize][..(self.text.len().wrapping_neg() % WORD) as usize])
     }
@@ -128,7 +128,7 @@ impl KeyTable {
             let start = at.checked_sub(1).map_or(Ok(0), |before| ends.word(before))?;
             let key = str::from_utf8(text.bytes(start..ends.word(at)?)?);
             memory::count_unchecked(key.map_or(0, str::len));
-            keys[row] = key.map_err(|_| malformed(self.text.tape.path()))?.into();
+            keys[row] = key.map_err(|_| malformed(self.text.spill.path()))?.into();
         }
         Ok(keys)
     }
@@ -148,13 +148,13 @@ impl Cursor {
 
     fn bytes(&mut self, range: Range<u64>) -> Result<&[u8]> {
         if range.start > range.end || range.end > self.strip.len() {
-            return Err(malformed(self.strip.tape.path()));
+            return Err(malformed(self.strip.spill.path()));
         }
         if range.start < self.start || range.end > self.start + self.page.len() as u64 {
             self.start = range.start / PAGE * PAGE;
             let end = range.end.next_multiple_of(PAGE).min(self.strip.len());
             self.page.resize((end - self.start) as usize, 0);
-            self.strip.tape.read(self.strip.range.start + self.start, &mut self.page)?;
+            self.strip.spill.read(self.strip.range.start + self.start, &mut self.page)?;
         }
         Ok(&self.page[(range.start - self.start) as usize..(range.end - self.start) as usize])
     }

@@ -13,8 +13,8 @@ mod origin;
 mod read;
 mod repeats;
 mod section;
+mod spill_file;
 mod system;
-mod tape;
 mod warning;
 mod write;
 
@@ -25,7 +25,7 @@ pub(crate) use lock::Lock;
 pub(crate) use origin::Origin;
 pub(crate) use read::{Body, Opened, read};
 pub(crate) use section::Image;
-pub(crate) use tape::{BLOCK, Tape};
+pub(crate) use spill_file::{BLOCK, SpillFile};
 pub use warning::SaveWarning;
 pub(crate) use write::{Contents, Heading, Writer};
 

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use memmap2::Mmap;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::tape::{BLOCK, Tape, open_file};
+use super::spill_file::{BLOCK, SpillFile, open_file};
 use super::{MAGIC, VERSION, system};
 use crate::error::{Error, Result};
 use crate::kernel::block::{Block, map_copy, map_file};
@@ -49,7 +49,7 @@ pub(crate) struct Image {
 #[derive(Clone)]
 enum Bytes {
     Mapped(Arc<Mmap>),
-    Unmapped(Arc<Tape>),
+    Unmapped(Arc<SpillFile>),
 }
 
 impl Image {
@@ -65,7 +65,7 @@ impl Image {
     /// A file that another host can take away. Reading it then is an error, where touching a mapping
     /// would end the process.
     pub(super) fn remote(file: Arc<File>, path: &Path) -> Result<Self> {
-        Ok(Self::unmapped(Arc::new(Tape::of_file(file, path)?)))
+        Ok(Self::unmapped(Arc::new(SpillFile::of_file(file, path)?)))
     }
 
     pub(crate) fn copy(bytes: &[u8]) -> Result<Self> {
@@ -74,14 +74,14 @@ impl Image {
         Ok(Self { bytes: Bytes::Mapped(Arc::new(copy)), path: "<bytes>".into() })
     }
 
-    pub(super) fn unmapped(tape: Arc<Tape>) -> Self {
-        Self { path: tape.path().into(), bytes: Bytes::Unmapped(tape) }
+    pub(super) fn unmapped(spill: Arc<SpillFile>) -> Self {
+        Self { path: spill.path().into(), bytes: Bytes::Unmapped(spill) }
     }
 
     pub(super) fn len(&self) -> u64 {
         match &self.bytes {
             Bytes::Mapped(bytes) => bytes.len() as u64,
-            Bytes::Unmapped(tape) => tape.len(),
+            Bytes::Unmapped(spill) => spill.len(),
         }
     }
 
@@ -89,9 +89,9 @@ impl Image {
     fn read(&self, range: Range<u64>) -> Result<Cow<'_, [u8]>> {
         match &self.bytes {
             Bytes::Mapped(bytes) => Ok(bytes[range.start as usize..range.end as usize].into()),
-            Bytes::Unmapped(tape) => {
+            Bytes::Unmapped(spill) => {
                 let mut bytes = try_zeroed((range.end - range.start) as usize, 1)?;
-                tape.read(range.start, &mut bytes).map(|()| bytes.into())
+                spill.read(range.start, &mut bytes).map(|()| bytes.into())
             }
         }
     }
@@ -142,15 +142,15 @@ impl Image {
         self.compare(section, xxh3_64(bytes), what)
     }
 
-    /// Verifies a section that may be larger than memory, and returns where it lies on its `tape`.
+    /// Verifies a section that may be larger than memory, and returns where it lies on its `spill`.
     pub(super) fn verify_in_blocks(
         &self,
-        tape: &Tape,
+        spill: &SpillFile,
         section: Section,
         what: &str,
     ) -> Result<Range<u64>> {
         let (range, mut hash) = (self.locate(section, what)?, Xxh3::new());
-        tape.for_each_block(range.clone(), BLOCK, |block| {
+        spill.for_each_block(range.clone(), BLOCK, |block| {
             hash.update(block);
             Ok(())
         })?;
@@ -178,10 +178,10 @@ impl Image {
                 self.get(section, what)?;
                 Ok(Block::mapped(file, range.start as usize, len / size_of::<u64>()))
             }
-            Bytes::Unmapped(tape) => {
+            Bytes::Unmapped(spill) => {
                 let mut words = try_zeroed::<u64>(len.div_ceil(size_of::<u64>()), 1)?;
                 let bytes = &mut bytemuck::cast_slice_mut(&mut words)[..len];
-                tape.read(range.start, bytes)?;
+                spill.read(range.start, bytes)?;
                 self.verify(section, bytes, what)?;
                 words.truncate(len / size_of::<u64>());
                 Ok(words.into())

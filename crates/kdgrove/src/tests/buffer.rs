@@ -8,9 +8,11 @@ use proptest::prelude::*;
 use super::oracle::Oracle;
 use super::samples::Sampler;
 use super::{invariants, on_threads, seeded};
-use crate::buffer::{Answers, BufferSearch, KnnMethod, Shares};
+use crate::buffer::{Answers, BufferSearch, KnnMethod};
 use crate::generate::Distribution;
 use crate::kernel::Isa;
+use crate::search::Engine;
+use crate::search::buffered::Shares;
 use crate::{
     AnyIndex, BufferTree, Error, IndexKind, KdTree, Metric, Neighbors, Points, Row, SpatialIndex,
 };
@@ -36,7 +38,8 @@ fn any_search<'a>(tree: &'a BufferTree, random: &mut fastrand::Rng) -> BufferSea
         .method([KnnMethod::Buffer, KnnMethod::Buffer, KnnMethod::Brute][random.usize(..3)]);
     let [chunk, batch, sorter, delivered] =
         [(); 4].map(|()| [0, 1 << 12, 1 << 16, 1 << 24][random.usize(..4)]);
-    search.shares = Some(Shares { chunk, batch: batch + 2000, sorter, waves: 0, delivered });
+    search.common.resources.shares =
+        Some(Shares { chunk, batch: batch + 2000, sorter, waves: 0, delivered });
     search
 }
 
@@ -85,9 +88,9 @@ proptest! {
         let (mut oracle, isas) = (sampler.space(), Isa::available().collect::<Vec<_>>());
         let (isa, kind) = (isas[sampler.random.usize(..isas.len())].1, super::KINDS[sampler.random.usize(..3)]);
         let mut index = sampler.tree(count, &mut oracle, (kind, isa));
-        let doomed: Vec<u64> = oracle.points.keys().copied().take(sampler.random.usize(..=count / 2)).collect();
-        index.remove(&doomed).unwrap();
-        oracle.points.retain(|id, _| !doomed.contains(id));
+        let leaving: Vec<u64> = oracle.points.keys().copied().take(sampler.random.usize(..=count / 2)).collect();
+        index.remove(&leaving).unwrap();
+        oracle.points.retain(|id, _| !leaving.contains(id));
         let path = folder.path().join("index.kdg");
         index.save(&path).unwrap();
         on_threads(1 + seed as usize % 3, || {
@@ -149,7 +152,8 @@ fn a_kd_tree_that_chooses_buffering_answers_as_it_does_single_queries() {
         let [points, queries] = [(3000, 1), (900, 2)]
             .map(|(count, seed)| Points::from_vec(draw(count, seed), 12).unwrap());
         let (index, mut room) = (KdTree::build(&points).unwrap(), [Default::default(); 6]);
-        assert!(crate::buffer::pays(index.search().grove, queries.len(), 5));
+        let work = super::work::work_of(|| drop(index.knn(&queries, 5).unwrap()));
+        assert_eq!(work.engines, 1 << Engine::Buffered as u8);
         let (found, graph) = (index.knn(&queries, 5).unwrap(), index.knn_graph(5).unwrap());
         for row in (0..queries.len()).step_by(3) {
             let mut alone = |points: &Points<'_>| {

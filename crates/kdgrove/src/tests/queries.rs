@@ -9,17 +9,19 @@ use super::samples::Sampler;
 use super::{KINDS, invariants, on_threads, seeded};
 use crate::kernel::Isa;
 use crate::points::typed;
-use crate::search::Approach;
+use crate::search::Engine;
 use crate::{AnyIndex, IndexKind, Neighbor, Points, Search, SpatialIndex};
 
-/// A search by the approach that `choice` picks among those of the kind.
+/// A search by the plan, or else by the engine that `choice` picks.
 fn search(tree: &AnyIndex, choice: usize) -> Search<'_> {
-    let approaches: &[_] = match tree.kind() {
-        IndexKind::Kd => &[Approach::Flocks],
-        IndexKind::Bdl => &[Approach::Flocks, Approach::DualTree],
-        IndexKind::Zd => &[Approach::Flocks, Approach::FromRoot, Approach::FromLeaf],
+    let engines: &[_] = match tree.kind() {
+        IndexKind::Kd => &[Engine::Packet, Engine::LeafList],
+        IndexKind::Bdl => &[Engine::DualTree],
+        IndexKind::Zd => &[Engine::FromRoot, Engine::FromLeaf],
     };
-    tree.search().approach(approaches[choice % approaches.len()])
+    engines
+        .get(choice % (2 * engines.len()))
+        .map_or(tree.search(), |&engine| tree.search().engine(engine))
 }
 
 fn listed(neighbors: impl IntoIterator<Item = Neighbor>) -> Vec<(u64, f64)> {

@@ -16,6 +16,8 @@ pub(crate) struct Work {
     pub(crate) in_packets: usize,
     /// Between points or boxes of the flat trees that graphs are built on.
     pub(crate) in_graphs: usize,
+    /// A bit for each `Engine` that has answered a query.
+    pub(crate) engines: u8,
 }
 
 thread_local!(static WORK: RefCell<Work> = RefCell::default());
@@ -26,7 +28,7 @@ pub(crate) fn record(add: impl FnOnce(&mut Work)) {
 }
 
 /// Runs `job` on one new thread, whose counts are therefore all of its work.
-fn work_of(job: impl FnOnce() + Send) -> Work {
+pub(super) fn work_of(job: impl FnOnce() + Send) -> Work {
     on_threads(1, || {
         job();
         WORK.take()

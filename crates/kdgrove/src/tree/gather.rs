@@ -1,5 +1,7 @@
 //! Taking points out of a tree, to build with them again.
 
+use std::ops::RangeInclusive;
+
 use super::{Cell, Tree};
 use crate::kernel::Scalar;
 use crate::memory::{CheckedCollect, CheckedVec, zeroed};
@@ -9,12 +11,12 @@ use crate::rows::Rows;
 /// The most rows that one thread copies at a time.
 const GRAIN: usize = 1 << 14;
 
-enum Source<'a, T: Scalar> {
+enum Part<'a, T: Scalar> {
     Cell(&'a Cell<T>),
     Rows(Rows<'a, T>),
 }
 
-impl<T: Scalar> Source<'_, T> {
+impl<T: Scalar> Part<'_, T> {
     fn len(&self) -> usize {
         match self {
             Self::Cell(cell) => cell.len(),
@@ -44,21 +46,39 @@ impl<T: Scalar> Source<'_, T> {
 }
 
 impl<T: Scalar> Tree<T> {
+    pub(super) fn projected_rows(&self, ids: &RangeInclusive<u64>) -> Rows<'static, f64> {
+        let (axes, mut values, mut found) = (self.shape.axes, Vec::new(), Vec::new());
+        let of_cells = parallel::map(self.cells_under(0), |number| {
+            let (cell, mut values, mut found) = (self.cell(number), Vec::new(), Vec::new());
+            for slot in cell.runs(0).flatten().filter(|&slot| ids.contains(&cell.slots.ids()[slot]))
+            {
+                values.checked_extend(cell.slots.point(slot, 0..axes).map(Scalar::wide));
+                found.checked_push(cell.slots.ids()[slot]);
+            }
+            (values, found)
+        });
+        for of_cell in of_cells {
+            values.checked_push(of_cell.0);
+            found.checked_push(of_cell.1);
+        }
+        Rows::listed(parallel::concat(values), axes, parallel::concat(found))
+    }
+
     /// The points under the `nodes` of the canopy and then the `incoming` ones, as rows.
     pub(crate) fn gather(&self, nodes: &[usize], incoming: &[Rows<'_, T>]) -> Rows<'static, T> {
         let cells = nodes.iter().flat_map(|&node| self.cells_under(node));
-        let mut sources = cells.map(|cell| Source::Cell(self.cell(cell))).checked_collect();
+        let mut parts = cells.map(|cell| Part::Cell(self.cell(cell))).checked_collect();
         for rows in incoming {
             let runs = parallel::ranges(rows.len(), GRAIN);
-            sources.checked_extend(runs.map(|run| Source::Rows(rows.slice(run))));
+            parts.checked_extend(runs.map(|run| Part::Rows(rows.slice(run))));
         }
-        let (count, width) = (sources.iter().map(Source::len).sum::<usize>(), self.shape.width);
+        let (count, width) = (parts.iter().map(Part::len).sum::<usize>(), self.shape.width);
         let (mut values, mut ids) = (zeroed(count * width), zeroed(count));
-        let lengths = || sources.iter().map(Source::len);
+        let lengths = || parts.iter().map(Part::len);
         let places = parallel::split(&mut values, lengths().map(|len| len * width))
             .zip(parallel::split(&mut ids, lengths()));
-        parallel::map_if(count > GRAIN, sources.iter().zip(places), |(source, (values, ids))| {
-            source.copy_to(values, ids);
+        parallel::map_if(count > GRAIN, parts.iter().zip(places), |(part, (values, ids))| {
+            part.copy_to(values, ids);
         });
         Rows::listed(values, width, ids)
     }

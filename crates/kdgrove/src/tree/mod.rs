@@ -20,7 +20,7 @@ pub(crate) mod sieve;
 mod slots;
 pub(crate) mod verify;
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -43,7 +43,7 @@ use crate::metric::Space;
 use crate::parallel;
 use crate::points::{Points, Typed, typed};
 
-use crate::rows::AnyRows;
+use crate::rows::{AnyRows, Rows};
 
 /// More levels than a canopy of 2^24 cells, or any cell, can have: 75 that are weight-balanced,
 /// under at most 84 that are not.
@@ -260,6 +260,11 @@ impl Grove {
             Typed::F32(tree) => Typed::F32(tree.gather(&[0], &[])),
             Typed::F64(tree) => Typed::F64(tree.gather(&[0], &[])),
         }
+    }
+
+    /// The projected coordinates of the points with these `ids`, whose cells must be intact.
+    pub(crate) fn projected_rows(&self, ids: &RangeInclusive<u64>) -> Rows<'static, f64> {
+        typed!(&self.tree, tree => tree.projected_rows(ids))
     }
 
     /// Checks that no cell that was read so far is damaged.

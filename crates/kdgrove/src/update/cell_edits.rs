@@ -86,10 +86,10 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
     }
 
     fn put_back<W>(&mut self, edit: &mut CellEdit<T, W>) {
-        let (leaf, cell) = (self.lineage.homes[edit.number], edit.cell.take());
+        let (leaf, cell) = (self.parents.homes[edit.number], edit.cell.take());
         cell.iter().for_each(|cell| self.tree.canopy.adopt(leaf, &cell.nodes, 0));
         self.tree.cells[edit.number] = cell;
-        self.lineage.refit_above(self.tree, leaf);
+        self.parents.refit_above(self.tree, leaf);
         let points = std::mem::take(&mut edit.effects.removed);
         if !points.is_empty() {
             self.journal.steps.push(Step::Removed { cell: edit.number, points });

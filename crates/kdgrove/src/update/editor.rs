@@ -10,7 +10,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::Structure;
-use crate::build::Workbench;
+use crate::build::CellBuilder;
 use crate::build::balance::share;
 use crate::kernel::block::Arena;
 use crate::kernel::partition::partition_by;
@@ -58,7 +58,7 @@ pub(crate) struct Editor<'a, T, S> {
     arena: &'a Arena,
     /// The splits above the cells.
     pub(crate) canopy: &'a [Node],
-    bench: Workbench<T>,
+    builder: CellBuilder<T>,
     /// Nodes whose boxes or smallest ids a removal has changed, children first. They are measured
     /// afterwards, by when their points have arrived in the cache.
     stale: SmallVec<[usize; 16]>,
@@ -69,7 +69,7 @@ pub(crate) struct Editor<'a, T, S> {
 
 /// The old storage of a subtree that is moving, whose slot 0 was the cell's slot `offset`.
 #[derive(Clone, Copy)]
-struct Source<'a, T> {
+struct OldSlots<'a, T> {
     slots: &'a Slots<T>,
     offset: usize,
 }
@@ -87,14 +87,14 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
             shape,
             arena,
             canopy,
-            bench: Workbench::new(shape),
+            builder: CellBuilder::new(shape),
             stale: SmallVec::new(),
             tracking,
             effects: Effects::default(),
         }
     }
 
-    /// The most working memory that an editor holds: its bench, which is five times the rows that
+    /// The most working memory that an editor holds: its cell builder, which is five times the rows that
     /// it builds and grows by half, and a few copies of a cell.
     pub(super) fn scratch(shape: &Shape) -> usize {
         (shape.width + 4) * size_of::<f64>() * (12 * shape.cell + 2 * MAX_DEPTH * PADDING)
@@ -136,9 +136,9 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
     /// Builds the cell anew with `rows`. If it has to grow for them, it gets no room for more.
     pub(crate) fn rebuild_all(&mut self, cell: &mut Cell<T>, rows: &Rows<'_, T>) {
         let count = cell.len() + rows.len();
-        self.bench.clear(count);
-        self.bench.add_slots(&cell.slots, 0..cell.slots.len());
-        self.bench.add_rows(rows);
+        self.builder.clear(count);
+        self.builder.add_slots(&cell.slots, 0..cell.slots.len());
+        self.builder.add_rows(rows);
         if count > cell.slots.len() {
             cell.slots = Slots::new(count, self.shape.width, self.arena);
         }
@@ -146,11 +146,11 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         self.rebuild(cell, 0, 0..cell.slots.len());
     }
 
-    /// Removes the `doomed` points, which are distinct and in the order of their slots.
-    pub(crate) fn remove(&mut self, cell: &mut Cell<T>, doomed: &[Occupant]) {
-        self.effects.removed.checked_reserve(doomed.len() * (1 + self.shape.width));
-        doomed.iter().for_each(|&(slot, _)| cell.slots.ids_mut()[slot] = VACANT);
-        self.remove_at(cell, 0, 0..cell.slots.len(), doomed);
+    /// Removes the `leaving` points, which are distinct and in the order of their slots.
+    pub(crate) fn remove(&mut self, cell: &mut Cell<T>, leaving: &[Occupant]) {
+        self.effects.removed.checked_reserve(leaving.len() * (1 + self.shape.width));
+        leaving.iter().for_each(|&(slot, _)| cell.slots.ids_mut()[slot] = VACANT);
+        self.remove_at(cell, 0, 0..cell.slots.len(), leaving);
         for node in self.stale.drain(..) {
             if cell.nodes[node].is_leaf() {
                 cell.measure(self.shape.isa, node);
@@ -191,7 +191,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
             0..cell.slots.len(),
             rows,
             batch,
-            Some(Source { slots: &old, offset: 0 }),
+            Some(OldSlots { slots: &old, offset: 0 }),
         );
     }
 
@@ -204,14 +204,14 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         range: Range<usize>,
         rows: &Rows<'_, T>,
         batch: &mut [u32],
-        source: Option<Source<'_, T>>,
+        source: Option<OldSlots<'_, T>>,
     ) {
         let own = cell.nodes[node];
         if own.is_leaf() {
             if own.count() + batch.len() > self.shape.grown_leaf() {
                 return self.rebuild_with(cell, node, range, rows, batch, source);
             }
-            if let Some(Source { slots, offset }) = source {
+            if let Some(OldSlots { slots, offset }) = source {
                 cell.slots.copy(range.start, slots, own.start() - offset..own.slots().end - offset);
                 cell.slots.ids_mut()[range.start + own.count()..range.end].fill(VACANT);
                 cell.nodes[node].set_start(range.start);
@@ -233,7 +233,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         if source.is_none()
             && !(fits(counts.0, middle - range.start) && fits(counts.1, range.end - middle))
         {
-            source = Some(Source {
+            source = Some(OldSlots {
                 slots: copy.get_or_init(|| cell.slots.excerpt(range.clone())),
                 offset: range.start,
             });
@@ -279,62 +279,63 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         range: Range<usize>,
         rows: &Rows<'_, T>,
         batch: &[u32],
-        source: Option<Source<'_, T>>,
+        source: Option<OldSlots<'_, T>>,
     ) {
-        let Source { slots, offset } = source.unwrap_or(Source { slots: &cell.slots, offset: 0 });
-        self.bench.clear(cell.nodes[node].count() + batch.len());
+        let OldSlots { slots, offset } =
+            source.unwrap_or(OldSlots { slots: &cell.slots, offset: 0 });
+        self.builder.clear(cell.nodes[node].count() + batch.len());
         cell.runs(node)
-            .for_each(|run| self.bench.add_slots(slots, run.start - offset..run.end - offset));
+            .for_each(|run| self.builder.add_slots(slots, run.start - offset..run.end - offset));
         batch
             .iter()
-            .for_each(|&row| self.bench.add_rows(&rows.slice(row as usize..row as usize + 1)));
+            .for_each(|&row| self.builder.add_rows(&rows.slice(row as usize..row as usize + 1)));
         self.rebuild(cell, node, range);
     }
 
-    /// Replaces the subtree `node` with one of the points on the bench.
+    /// Replaces the subtree `node` with one of the points on the cell builder.
     fn rebuild(&mut self, cell: &mut Cell<T>, node: usize, range: Range<usize>) {
         cell.nodes.prune(node);
-        self.structure.rebuild(&mut self.bench, cell, node, range.clone());
+        self.structure.rebuild(&mut self.builder, cell, node, range.clone());
         if self.tracking {
             self.effects.rebuilt.checked_push(range);
         }
     }
 
-    /// Keeps the `doomed` points for the journal, at the moment when they are needed in the cache anyway.
+    /// Keeps the `leaving` points for the journal, at the moment when they are needed in the cache anyway.
     #[inline]
-    fn record(&mut self, cell: &Cell<T>, doomed: &[Occupant]) {
-        for &(slot, id) in doomed {
+    fn record(&mut self, cell: &Cell<T>, leaving: &[Occupant]) {
+        for &(slot, id) in leaving {
             let values = cell.slots.point(slot, 0..self.shape.width);
             self.effects.removed.push(id);
             self.effects.removed.extend(values.map(|value| value.wide().to_bits()));
         }
     }
 
-    /// Removes from the subtree `node` the `doomed` points, whose slots are already marked vacant.
+    /// Removes from the subtree `node` the `leaving` points, whose slots are already marked vacant.
     /// Returns whether more than its count may have changed.
     fn remove_at(
         &mut self,
         cell: &mut Cell<T>,
         node: usize,
         range: Range<usize>,
-        doomed: &[Occupant],
+        leaving: &[Occupant],
     ) -> bool {
         let own = cell.nodes[node];
         if own.is_leaf() {
-            self.record(cell, doomed);
-            return self.close_up(cell, node, doomed);
+            self.record(cell, leaving);
+            return self.close_up(cell, node, leaving);
         }
         let [left, right] = own.children();
         let middle = cell.nodes[right].start();
-        let (lefts, rights) = doomed.split_at(doomed.partition_point(|&(slot, _)| slot < middle));
+        let (lefts, rights) = leaving.split_at(leaving.partition_point(|&(slot, _)| slot < middle));
         let counts =
             (cell.nodes[left].count() - lefts.len(), cell.nodes[right].count() - rights.len());
         let fits_a_leaf = 4 * (counts.0 + counts.1) <= 3 * self.shape.leaf;
         let is_split_moot = fits_a_leaf || counts.0.min(counts.1) == 0;
         if !S::STATIC && (is_split_moot || !self.keeps(cell, node, counts)) {
-            self.record(cell, doomed);
-            self.bench.clear(own.count());
-            self.bench.add_slots(&cell.slots, range.clone());
+            self.record(cell, leaving);
+            self.builder.clear(own.count());
+            self.builder.add_slots(&cell.slots, range.clone());
             self.rebuild(cell, node, range);
             return true;
         }
@@ -347,11 +348,11 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
 
     /// Fills the holes in a leaf from its end. Returns whether a removed point defined its box or
     /// its smallest id.
-    fn close_up(&mut self, cell: &mut Cell<T>, leaf: usize, doomed: &[Occupant]) -> bool {
+    fn close_up(&mut self, cell: &mut Cell<T>, leaf: usize, leaving: &[Occupant]) -> bool {
         let (own, stride) = (cell.nodes[leaf], cell.slots.len());
         let ((values, ids), (lo, hi)) = (cell.slots.parts_mut(), cell.nodes.corners(leaf));
         let mut stale = false;
-        for (&(hole, id), last) in doomed.iter().rev().zip(own.slots().rev()) {
+        for (&(hole, id), last) in leaving.iter().rev().zip(own.slots().rev()) {
             for (column, (&lo, &hi)) in lo.iter().zip(hi).enumerate() {
                 let value = values[column * stride + hole];
                 stale |= (value == lo) | (value == hi);
@@ -360,7 +361,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
             stale |= id == own.min_id();
             ids.swap(hole, last);
         }
-        cell.nodes[leaf].set_count(own.count() - doomed.len());
+        cell.nodes[leaf].set_count(own.count() - leaving.len());
         if stale {
             cell.leaf(&cell.nodes[leaf]).prefetch();
             self.stale.push(leaf);

@@ -4,22 +4,22 @@
 //! canopy and the id map in step. A [`Structure`] decides what shape the tree is to keep.
 //! Input is checked before it gets here, so only memory can run out, and `journal` undoes that.
 
+mod canopy_edit;
 mod cell_edits;
 mod editor;
-mod graft;
 mod id_map;
 mod journal;
-mod lineage;
 pub(crate) mod locate;
+mod parent_links;
 mod writer;
 
+pub(crate) use canopy_edit::CanopyEdit;
 pub(crate) use cell_edits::{CellEdit, GRAIN};
-pub(crate) use graft::Graft;
 pub(crate) use id_map::{IdMap, Place};
-pub(crate) use lineage::Lineage;
+pub(crate) use parent_links::ParentLinks;
 pub(crate) use writer::Writer;
 
-use crate::build::Workbench;
+use crate::build::CellBuilder;
 
 use crate::error::Result;
 use crate::kernel::Scalar;
@@ -75,15 +75,15 @@ pub(crate) trait Structure: Clone + Send + Sync + 'static {
         true
     }
 
-    /// Makes the leaf `node` of `cell` the root of a subtree of the points on `bench`, in `slots`.
+    /// Makes the leaf `node` of `cell` the root of a subtree of the points on `builder`, in `slots`.
     fn rebuild<T: Scalar>(
         &self,
-        bench: &mut Workbench<T>,
+        builder: &mut CellBuilder<T>,
         cell: &mut Cell<T>,
         node: usize,
         slots: std::ops::Range<usize>,
     ) {
-        bench.build(cell, node, slots);
+        builder.build(cell, node, slots);
     }
 
     /// The bytes that it holds beside the tree.

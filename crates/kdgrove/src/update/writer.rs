@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::editor::Occupant;
 use super::journal::Journal;
-use super::{CellEdit, GRAIN, IdMap, Lineage, Place, Structure, locate};
+use super::{CellEdit, GRAIN, IdMap, ParentLinks, Place, Structure, locate};
 use crate::kernel::Scalar;
 use crate::kernel::memory::prefetch;
 use crate::kernel::scan::Shortlist;
@@ -24,7 +24,7 @@ const LOOKUPS: usize = 16;
 pub(crate) struct Writer<'a, T, S> {
     pub(crate) structure: &'a mut S,
     pub(crate) tree: &'a mut Tree<T>,
-    pub(crate) lineage: &'a mut Lineage,
+    pub(crate) parents: &'a mut ParentLinks,
     pub(super) id_map: &'a mut OnceLock<IdMap>,
     pub(super) journal: Journal<T>,
 }
@@ -33,11 +33,11 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
     pub(crate) fn new(
         structure: &'a mut S,
         tree: &'a mut Tree<T>,
-        lineage: &'a mut Lineage,
+        parents: &'a mut ParentLinks,
         id_map: &'a mut OnceLock<IdMap>,
     ) -> Self {
         let journal = Journal { steps: Vec::new(), editing: false };
-        Self { structure, tree, lineage, id_map, journal }
+        Self { structure, tree, parents, id_map, journal }
     }
 
     /// Sieves `rows` down the canopy.
@@ -70,9 +70,9 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
                 cell.slots.prefetch_point(slot);
                 (slot, id)
             };
-            let mut doomed = places.iter().enumerate().map(find).checked_collect();
-            doomed.sort_unstable_by_key(|&(slot, _)| slot);
-            editor.remove(Arc::make_mut(cell), &doomed);
+            let mut leaving = places.iter().enumerate().map(find).checked_collect();
+            leaving.sort_unstable_by_key(|&(slot, _)| slot);
+            editor.remove(Arc::make_mut(cell), &leaving);
         });
         self.repair(&edits);
     }
@@ -91,12 +91,12 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
             let found;
             (found, *doubtful) =
                 locate::in_cell(isa, (editor.canopy, 0), cell, &rows.slice(range.clone()));
-            let doomed = found.iter().map(locate::Found::occupant).checked_collect();
-            if !doomed.is_empty() {
-                editor.remove(Arc::make_mut(cell), &doomed);
+            let leaving = found.iter().map(locate::Found::occupant).checked_collect();
+            if !leaving.is_empty() {
+                editor.remove(Arc::make_mut(cell), &leaving);
             }
             if tracking {
-                *removed = doomed;
+                *removed = leaving;
             }
         });
         self.forget(edits.iter().flat_map(|edit| &edit.work.1));
@@ -134,12 +134,12 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
             if listed >= size || end == boxes.len() {
                 let grain = (end - start).div_ceil(1024);
                 let found = parallel::map(parallel::ranges(end - start, grain), |rows| {
-                    let mut doomed = Vec::new();
+                    let mut leaving = Vec::new();
                     for row in rows {
-                        let add = |cell, slot, id| doomed.checked_push((cell, (slot, id)));
+                        let add = |cell, slot, id| leaving.checked_push((cell, (slot, id)));
                         aabb(start + row).locate(self.tree, add);
                     }
-                    doomed
+                    leaving
                 });
                 self.remove_occupants(parallel::concat(found));
                 (start, listed) = (end, 0);
@@ -148,24 +148,24 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
     }
 
     /// Removes points that are given with their cells, perhaps more than once.
-    fn remove_occupants(&mut self, mut doomed: Vec<(usize, Occupant)>) {
-        sort(&mut doomed);
-        doomed.dedup();
-        let of_cell = |doomed: &[(usize, Occupant)]| {
-            (doomed[0].0, doomed.iter().map(|entry| entry.1).checked_collect())
+    fn remove_occupants(&mut self, mut leaving: Vec<(usize, Occupant)>) {
+        sort(&mut leaving);
+        leaving.dedup();
+        let of_cell = |leaving: &[(usize, Occupant)]| {
+            (leaving[0].0, leaving.iter().map(|entry| entry.1).checked_collect())
         };
-        self.remove_from_cells(doomed.chunk_by(|a, b| a.0 == b.0).map(of_cell));
+        self.remove_from_cells(leaving.chunk_by(|a, b| a.0 == b.0).map(of_cell));
     }
 
     /// Removes from each of distinct cells some distinct points, in the order of their slots.
     pub(crate) fn remove_from_cells(
         &mut self,
-        doomed: impl Iterator<Item = (usize, Vec<Occupant>)>,
+        leaving: impl Iterator<Item = (usize, Vec<Occupant>)>,
     ) {
-        let edits = doomed.map(|(cell, doomed)| CellEdit::removing(cell, doomed.len(), doomed));
+        let edits = leaving.map(|(cell, leaving)| CellEdit::removing(cell, leaving.len(), leaving));
         let mut edits = edits.checked_collect();
         self.forget(edits.iter().flat_map(|edit| &edit.work));
-        self.edit(&mut edits, |editor, cell, doomed| editor.remove(Arc::make_mut(cell), doomed));
+        self.edit(&mut edits, |editor, cell, leaving| editor.remove(Arc::make_mut(cell), leaving));
         self.repair(&edits);
     }
 
@@ -177,7 +177,7 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
 
     /// Restores the shape of the canopy after `edits` that have removed points.
     fn repair<W>(&mut self, edits: &[CellEdit<T, W>]) {
-        let leaf = |edit: &CellEdit<T, W>| self.lineage.homes[edit.number];
+        let leaf = |edit: &CellEdit<T, W>| self.parents.homes[edit.number];
         match edits {
             [only] => S::repair(self, &[leaf(only)]),
             _ => S::repair(self, &edits.iter().map(leaf).checked_collect()),

@@ -1,13 +1,13 @@
 //! [`ZdTree`]: a k-d tree that splits by the bits of Morton codes (Blelloch and Dobson, "Parallel
 //! Nearest Neighbors in Low Dimensions with Batch Updates", 2022).
 
-pub(crate) mod grid;
-mod plant;
+mod builder;
+pub(crate) mod morton;
 mod trie;
 
 use std::sync::Arc;
 
-use grid::Grid;
+use morton::Grid;
 pub(crate) use trie::Trie;
 
 use crate::SpatialIndex;
@@ -18,7 +18,7 @@ use crate::memory::{self, CheckedCollect};
 use crate::metric::{Metric, Space};
 use crate::points::{Points, typed};
 use crate::rows::{AnyRows, Ids};
-use crate::search::{Approach, Search};
+use crate::search::{self, Search};
 
 /// A k-d tree whose splits are the bits of the points' Morton codes, in 1 to 8 dimensions. Its
 /// queries and updates are those of [`SpatialIndex`].
@@ -46,9 +46,9 @@ impl ZdTree {
     /// Like [`search`](SpatialIndex::search), but every search for nearest neighbors goes its own
     /// way from `start`, where otherwise close queries share the work. The answers are the same.
     pub fn search_from(&self, start: SearchStart) -> Search<'_> {
-        self.search().approach(match start {
-            SearchStart::Root => Approach::FromRoot,
-            SearchStart::Leaf => Approach::FromLeaf,
+        self.search().engine(match start {
+            SearchStart::Root => search::Engine::FromRoot,
+            SearchStart::Leaf => search::Engine::FromLeaf,
         })
     }
 }

@@ -6,10 +6,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::grid::{Grid, parting};
-use super::plant::{Planter, lacking};
+use super::builder::{MortonBuilder, lacking};
+use super::morton::{Grid, parting};
 
-use crate::build::{Sapling, Workbench};
+use crate::build::{CellBuilder, DetachedSubtree};
 use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
@@ -22,7 +22,7 @@ use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::verify::MAX_HEIGHT;
 use crate::tree::{Cell, Nodes, Shape, Tree};
-use crate::update::{CellEdit, GRAIN, Graft, Structure, Writer};
+use crate::update::{CanopyEdit, CellEdit, GRAIN, Structure, Writer};
 
 /// The structure of a [`ZdTree`](super::ZdTree).
 #[derive(Clone, Copy)]
@@ -50,7 +50,7 @@ impl Trie {
         rows: &Rows<'_, T>,
         shape: Shape,
         meter: &Meter<'_>,
-    ) -> Result<Sapling<T>> {
+    ) -> Result<DetachedSubtree<T>> {
         self.grid = Grid::around(&rows.bounds(shape.axes), Some(self.seed));
         self.grow(rows, shape, &Arena::new(rows.len() * Shape::row_bytes::<T>(shape.width)), meter)
     }
@@ -61,8 +61,8 @@ impl Trie {
         shape: Shape,
         arena: &Arena,
         meter: &Meter<'_>,
-    ) -> Result<Sapling<T>> {
-        Planter { grid: &self.grid, rows, shape }.grow(&self.grid.sort(rows), arena, meter)
+    ) -> Result<DetachedSubtree<T>> {
+        MortonBuilder { grid: &self.grid, rows, shape }.grow(&self.grid.sort(rows), arena, meter)
     }
 }
 
@@ -89,24 +89,26 @@ impl Structure for Trie {
         let grown = writer.structure.grid.grown_to(&rows.bounds(shape.axes));
         let Some(grid) = grown.filter(|_| writer.tree.len() > 0) else {
             let rows = writer.tree.gather(&[0], &[rows]);
-            let sapling = writer.structure.grow_in_new_grid(&rows, shape, &Meter::silent());
-            return writer.replant(Graft::New(sapling.expect("nothing cancels")), Nodes::compacted);
+            let subtree = writer.structure.grow_in_new_grid(&rows, shape, &Meter::silent());
+            return writer
+                .replant(CanopyEdit::New(subtree.expect("nothing cancels")), Nodes::compacted);
         };
         writer.structure.grid = grid;
         if rows.len() == 1 {
             writer.tree.warm(rows.row(0));
         }
-        let (mut sorted, planter) = (grid.sort(&rows), Planter { grid: &grid, rows: &rows, shape });
+        let (mut sorted, builder) =
+            (grid.sort(&rows), MortonBuilder { grid: &grid, rows: &rows, shape });
         let arena = &Arena::new(rows.len() * Shape::row_bytes::<T>(shape.width));
         let descent =
-            Descent { trie: writer.structure, tree: writer.tree, planter: &planter, arena };
+            Descent { trie: writer.structure, tree: writer.tree, builder: &builder, arena };
         let mut edits = Vec::new();
-        let graft = descent.insert(0, &mut sorted, &mut edits);
-        if !matches!(graft, Graft::Old(_)) {
-            writer.replant(graft, Nodes::compacted);
+        let edit = descent.insert(0, &mut sorted, &mut edits);
+        if !matches!(edit, CanopyEdit::Old(_)) {
+            writer.replant(edit, Nodes::compacted);
         }
         writer.edit(&mut edits, |editor, cell, batch| {
-            editor.insert(Arc::make_mut(cell), &planter.select(batch));
+            editor.insert(Arc::make_mut(cell), &builder.select(batch));
         });
     }
 
@@ -143,15 +145,15 @@ impl Structure for Trie {
 
     fn rebuild<T: Scalar>(
         &self,
-        bench: &mut Workbench<T>,
+        builder: &mut CellBuilder<T>,
         cell: &mut Cell<T>,
         node: usize,
         slots: Range<usize>,
     ) {
-        let (rows, shape) = (&bench.to_rows(), bench.shape);
-        Planter { grid: &self.grid, rows, shape }.fill(
+        let (rows, shape) = (&builder.to_rows(), builder.shape);
+        MortonBuilder { grid: &self.grid, rows, shape }.fill(
             &self.grid.sort(rows),
-            bench,
+            builder,
             cell,
             node,
             slots,
@@ -168,7 +170,7 @@ impl Structure for Trie {
 struct Descent<'a, T: Scalar> {
     trie: &'a Trie,
     tree: &'a Tree<T>,
-    planter: &'a Planter<'a, T>,
+    builder: &'a MortonBuilder<'a, T>,
     arena: &'a Arena,
 }
 
@@ -182,17 +184,17 @@ impl<T: Scalar> Descent<'_, T> {
         node: usize,
         batch: &'b mut [Keyed],
         edits: &mut Edits<'b, T>,
-    ) -> Graft<T> {
+    ) -> CanopyEdit<T> {
         let (canopy, own) = (&self.tree.canopy, self.tree.canopy[node]);
         let (Some(first), Some(last)) = (batch.first(), batch.last()) else {
-            return Graft::Old(node);
+            return CanopyEdit::Old(node);
         };
         if own.is_leaf() {
             if own.count() + batch.len() > self.tree.shape.cell {
                 return self.regrow(node, batch);
             }
             edits.checked_push(CellEdit::inserting(own.link(), batch.len(), batch));
-            return Graft::Old(node);
+            return CanopyEdit::Old(node);
         }
 
         let (lo, hi) = self.trie.codes(canopy, node);
@@ -200,18 +202,18 @@ impl<T: Scalar> Descent<'_, T> {
         if let Some(bit) = highest.filter(|_| highest > parting(lo, hi)) {
             let (lefts, rights) = batch.split_at_mut(lacking(bit, batch));
             let (right, sides) = if lo >> bit & 1 == 0 {
-                let right = self.planter.rows.row(rights[0].place as usize);
+                let right = self.builder.rows.row(rights[0].place as usize);
                 (right, [self.insert(node, lefts, edits), self.grow(rights)])
             } else {
                 (canopy.corners(node).0, [self.grow(lefts), self.insert(node, rights, edits)])
             };
-            return Graft::Fork(self.trie.grid.split(bit, right), Box::new(sides));
+            return CanopyEdit::Fork(self.trie.grid.split(bit, right), Box::new(sides));
         }
 
         let (split, [left, right]) = (own.split(), own.children());
         let lefts = highest.map(|bit| lacking(bit, batch)).unwrap_or_else(|| {
             let goes_right = |coded: &Keyed| {
-                self.planter.rows.row(coded.place as usize)[split.axis].wide() > split.value
+                self.builder.rows.row(coded.place as usize)[split.axis].wide() > split.value
             };
             // The sides stay in the order of their codes.
             batch.sort_unstable_by_key(|coded| (goes_right(coded), *coded));
@@ -230,18 +232,20 @@ impl<T: Scalar> Descent<'_, T> {
         );
         edits.checked_extend(more);
         match sides {
-            (Graft::Old(_), Graft::Old(_)) => Graft::Old(node),
-            sides => Graft::Fork(split, Box::new(sides.into())),
+            (CanopyEdit::Old(_), CanopyEdit::Old(_)) => CanopyEdit::Old(node),
+            sides => CanopyEdit::Fork(split, Box::new(sides.into())),
         }
     }
 
-    fn grow(&self, batch: &[Keyed]) -> Graft<T> {
-        Graft::New(self.planter.grow(batch, self.arena, &Meter::silent()).expect("nothing cancels"))
+    fn grow(&self, batch: &[Keyed]) -> CanopyEdit<T> {
+        CanopyEdit::New(
+            self.builder.grow(batch, self.arena, &Meter::silent()).expect("nothing cancels"),
+        )
     }
 
-    fn regrow(&self, node: usize, batch: &[Keyed]) -> Graft<T> {
-        let rows = self.tree.gather(&[node], &[self.planter.select(batch)]);
-        Graft::New(
+    fn regrow(&self, node: usize, batch: &[Keyed]) -> CanopyEdit<T> {
+        let rows = self.tree.gather(&[node], &[self.builder.select(batch)]);
+        CanopyEdit::New(
             self.trie
                 .grow(&rows, self.tree.shape, self.arena, &Meter::silent())
                 .expect("nothing cancels"),
@@ -255,7 +259,7 @@ mod tests {
     use crate::kernel::Isa;
     use crate::rows::Ids;
     use crate::tree::Branch;
-    use crate::update::Lineage;
+    use crate::update::ParentLinks;
 
     /// Checks that each split is by the first bit on which its points disagree.
     fn check(grid: &Grid, branch: Branch<'_, f64>) {
@@ -276,8 +280,8 @@ mod tests {
             Shape { leaf: 4, cell: 32, ..Shape::new::<f64>(2, 2, Isa::selected().unwrap().1) };
         let empty = Rows::listed(vec![], 2, vec![]);
         let mut tree = trie.build(&empty, shape, &Meter::silent()).unwrap();
-        let (lineage, id_map) = (&mut Lineage::new(&tree), &mut Default::default());
-        let writer = &mut Writer::new(&mut trie, &mut tree, lineage, id_map);
+        let (parents, id_map) = (&mut ParentLinks::new(&tree), &mut Default::default());
+        let writer = &mut Writer::new(&mut trie, &mut tree, parents, id_map);
         let mut batches = Vec::new();
         for round in 0..300 {
             let (center, width) =

@@ -77,7 +77,7 @@ impl Options<'_> {
         check_at_least("min_samples", min_samples, 1)?;
         weights.map_or(Ok(()), |weights| check_weights(weights, points.len()))?;
         let flat = FlatTree::new(&self.tree(points, 0..15)?, &space)?;
-        let (key, hooks) = (flat.ruler.key_within(eps), [15..45, 45..75].map(|at| self.stage(at)));
+        let (key, hooks) = (flat.metric.key_within(eps), [15..45, 45..75].map(|at| self.stage(at)));
         let meters = hooks.each_ref().map(|hook| Meter::new(Some(hook), flat.leaves.len()));
         let cores = CoreTest::new(&flat, key, min_samples, weights).cores(&meters[0])?;
         let sets = links::connect(&flat, &cores, key, &meters[1])?;

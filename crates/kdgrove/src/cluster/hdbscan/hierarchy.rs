@@ -78,11 +78,11 @@ impl Options<'_> {
                 span(self, (&tree, &space), min_samples, 5..90)?;
             let rows = Rows::admit_projected("points", points.into(), &space, false)?;
             copies::keep_together(&mut edges, &rows.values, space.axes());
-            let ruler = space.ruler(space.metric)?;
+            let metric = space.runtime_metric(space.metric)?;
             parallel::fill_chunks(&mut cores, GRAIN, |_, cores| {
-                cores.iter_mut().for_each(|core| *core = ruler.distance(*core));
+                cores.iter_mut().for_each(|core| *core = metric.distance(*core));
             });
-            (cores, Graph::of_edges(len, &edges, ruler)?)
+            (cores, Graph::of_edges(len, &edges, metric)?)
         };
         let (merges, entries) = link(&spanning)?;
         Ok(Hierarchy(Arc::new(Levels { tree, min_samples, cores, spanning, merges, entries })))

@@ -23,7 +23,7 @@ use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 use crate::rows::Rows;
-use crate::zd::grid::Grid;
+use crate::zd::morton::Grid;
 use outside::Choice;
 
 /// A convex hull.

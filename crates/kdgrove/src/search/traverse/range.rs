@@ -1,0 +1,258 @@
+//! Range search: the traversal of a fixed region, which takes whole subtrees at once where they lie inside.
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+use fearless_simd::prelude::*;
+
+use super::bound::Bound;
+use crate::kernel::leaf::Leaf;
+use crate::kernel::scan::Shortlist;
+use crate::kernel::{Isa, Scalar, pack, vectorized};
+use crate::metric::RuntimeMetric;
+use crate::metric::kernels::{DistanceKernel, measure};
+use crate::search::{Filter, Neighbor};
+use crate::tree::{Branch, MAX_DEPTH, Split, Tree};
+
+pub(crate) enum Overlap {
+    Outside,
+    Partly,
+    Inside,
+}
+
+/// A closed set that points are in or not.
+pub(crate) trait Region {
+    /// Whether the region may reach the left and the right of `split`.
+    fn sides(&self, split: Split) -> (bool, bool);
+
+    fn overlap<T: Scalar>(&self, branch: Branch<'_, T>) -> Overlap;
+
+    /// Replaces `list` with the points of `leaf` that are in the region.
+    fn scan<T: Scalar>(&self, isa: Isa, leaf: Leaf<'_, T>, list: &mut Shortlist);
+
+    /// Visits the subtrees that lie inside, with `true`, and the leaves that straddle the boundary.
+    #[inline]
+    fn traverse<'a, T: Scalar>(
+        &self,
+        tree: &'a Tree<T>,
+        mut visit: impl FnMut(Branch<'a, T>, bool),
+    ) {
+        let mut pending = ArrayVec::<Branch<'a, T>, { 2 * MAX_DEPTH }>::new();
+        pending.extend((tree.len() > 0).then(|| Branch::root(tree)));
+        while let Some(mut branch) = pending.pop() {
+            while !branch.node().is_leaf() && !branch.node().is_join() {
+                match self.sides(branch.node().split()) {
+                    (true, true) => break,
+                    (_, right) => branch = branch.child(right),
+                }
+            }
+            match self.overlap(branch) {
+                Overlap::Outside => {}
+                Overlap::Inside => visit(branch, true),
+                Overlap::Partly if branch.node().is_leaf() => visit(branch, false),
+                Overlap::Partly => pending.extend([branch.child(true), branch.child(false)]),
+            }
+        }
+    }
+
+    /// Visits the ids in the region, a run at a time.
+    #[inline]
+    fn report<T: Scalar>(
+        &self,
+        tree: &Tree<T>,
+        list: &mut Shortlist,
+        mut visit: impl FnMut(&[u64]),
+    ) {
+        self.traverse(tree, |branch, inside| {
+            if inside {
+                branch.for_each_leaf(|_, cell, leaf| visit(&cell.slots.ids()[leaf.slots()]));
+            } else {
+                self.scan(tree.shape.isa, branch.home().1.leaf(branch.node()), list);
+                visit(list.ids());
+            }
+        });
+    }
+
+    /// Visits the points in the region, each as its cell, its slot and its id.
+    fn locate<T: Scalar>(&self, tree: &Tree<T>, mut visit: impl FnMut(usize, usize, u64)) {
+        let mut list = Shortlist::new();
+        self.traverse(tree, |branch, _| {
+            branch.for_each_leaf(|number, cell, leaf| {
+                self.scan(tree.shape.isa, cell.leaf(leaf).numbered(), &mut list);
+                for slot in list.ids().iter().map(|&position| leaf.start() + position as usize) {
+                    visit(number, slot, cell.slots.ids()[slot]);
+                }
+            });
+        });
+    }
+
+    /// The number of points in the region that `filter` accepts.
+    fn count<T: Scalar>(
+        &self,
+        tree: &Tree<T>,
+        filter: Option<&Filter<'_>>,
+        list: &mut Shortlist,
+    ) -> usize {
+        let mut count = 0;
+        if let Some(filter) = filter {
+            self.report(tree, list, |ids| count += ids.iter().filter(|&&id| filter(id)).count());
+            return count;
+        }
+        self.traverse(tree, |branch, inside| {
+            if !inside {
+                self.scan(tree.shape.isa, branch.home().1.leaf(branch.node()).numbered(), list);
+            }
+            count += if inside { branch.node().count() } else { list.len() };
+        });
+        count
+    }
+}
+
+/// The points whose key from a projected `center` is at most `key`.
+pub(crate) struct Ball<'a> {
+    pub(crate) metric: RuntimeMetric<'a>,
+    pub(crate) center: &'a [f64],
+    pub(crate) key: f64,
+}
+
+impl Region for Ball<'_> {
+    #[inline]
+    fn sides(&self, split: Split) -> (bool, bool) {
+        let value = self.center[split.axis];
+        let both = self.metric.plane(split.axis, value, split.value) <= self.key;
+        (both | (value <= split.value), both | (value > split.value))
+    }
+
+    #[inline]
+    fn overlap<T: Scalar>(&self, branch: Branch<'_, T>) -> Overlap {
+        let center = |axis: usize| (self.center[axis], self.center[axis]);
+        match self.metric.between(self.center.len(), center, branch.intervals()) {
+            (near, _) if near > self.key => Overlap::Outside,
+            (_, far) if far <= self.key => Overlap::Inside,
+            _ => Overlap::Partly,
+        }
+    }
+
+    fn scan<T: Scalar>(&self, isa: Isa, leaf: Leaf<'_, T>, list: &mut Shortlist) {
+        list.truncate(0);
+        measure!(isa, self.metric, self.center.len(), |simd, kernel| {
+            list.scan(
+                simd,
+                leaf,
+                (self.key, false),
+                #[inline(always)]
+                |run| kernel.points(simd, self.center, run, self.key),
+            );
+        });
+    }
+}
+
+/// Fills `points` with the values in `columns` of the `neighbors` of `query`, which are in order and
+/// have keys for distances. The search for them has just been through the same leaves.
+pub(crate) fn coordinates_of<T: Scalar>(
+    tree: &Tree<T>,
+    metric: RuntimeMetric<'_>,
+    query: &[f64],
+    neighbors: &[Neighbor],
+    columns: Range<usize>,
+    points: &mut [f64],
+) {
+    let Some(last) = neighbors.last() else { return };
+    let (ball, mut list) = (Ball { metric, center: query, key: last.distance }, Shortlist::new());
+    let bound = Bound { id: last.id, ..Bound::within(last.distance, 1) };
+    let mut pending = ArrayVec::<_, { 2 * MAX_DEPTH }>::from_iter([Branch::root(tree)]);
+    while let Some(branch) = pending.pop() {
+        let (node, (lo, hi)) = (branch.node(), branch.corners());
+        if bound.excludes(metric.nearest(query, lo, hi), node.min_id()) {
+            continue;
+        } else if !node.is_leaf() {
+            pending.extend([branch.child(true), branch.child(false)]);
+            continue;
+        }
+        let slots = &branch.home().1.slots;
+        ball.scan(tree.shape.isa, slots.leaf(node.start(), node.count()).numbered(), &mut list);
+        for (&key, &position) in list.keys().iter().zip(list.ids()) {
+            let slot = node.start() + position as usize;
+            if let Ok(at) =
+                neighbors.binary_search_by_key(&pack(key, slots.ids()[slot]), Neighbor::order)
+            {
+                let point = points[at * columns.len()..].iter_mut();
+                point
+                    .zip(slots.point(slot, columns.clone()))
+                    .for_each(|(to, from)| *to = from.wide());
+            }
+        }
+    }
+}
+
+/// The points from `lo` to `hi` in each of `columns`.
+pub(crate) struct Aabb<'a> {
+    lo: &'a [f64],
+    hi: &'a [f64],
+    first: usize,
+}
+
+impl<'a> Aabb<'a> {
+    /// `corners` is the low corner, then the high one.
+    pub(crate) fn new(corners: &'a [f64], columns: Range<usize>) -> Self {
+        let (lo, hi) = corners.split_at(columns.len());
+        Self { lo, hi, first: columns.start }
+    }
+
+    #[inline(always)]
+    fn limits(&self) -> impl Iterator<Item = (usize, (&f64, &f64))> {
+        (self.first..).zip(self.lo.iter().zip(self.hi))
+    }
+}
+
+impl Region for Aabb<'_> {
+    #[inline]
+    fn sides(&self, split: Split) -> (bool, bool) {
+        // Where the tree keeps projections first, its planes say nothing of the given coordinates.
+        if self.first > 0 {
+            return (true, true);
+        }
+        (self.lo[split.axis] <= split.value, self.hi[split.axis] >= split.value)
+    }
+
+    #[inline]
+    fn overlap<T: Scalar>(&self, branch: Branch<'_, T>) -> Overlap {
+        let (interval, mut meets, mut inside) = (branch.intervals(), true, true);
+        for (column, (&lo, &hi)) in self.limits() {
+            let (least, most) = interval(column);
+            meets &= (lo <= most) & (least <= hi);
+            inside &= (lo <= least) & (most <= hi);
+        }
+        match (meets, inside) {
+            (false, _) => Overlap::Outside,
+            (true, false) => Overlap::Partly,
+            (true, true) => Overlap::Inside,
+        }
+    }
+
+    fn scan<T: Scalar>(&self, isa: Isa, leaf: Leaf<'_, T>, list: &mut Shortlist) {
+        list.truncate(0);
+        vectorized!(isa, simd => self.scan_with(simd, leaf, list));
+    }
+}
+
+impl Aabb<'_> {
+    /// The key is how far a point sticks out; a difference never rounds across zero.
+    #[inline(always)]
+    fn scan_with<S: Simd, T: Scalar>(&self, simd: S, leaf: Leaf<'_, T>, list: &mut Shortlist) {
+        list.scan(
+            simd,
+            leaf,
+            (0.0, false),
+            #[inline(always)]
+            |run| {
+                let mut excess = S::f64s::splat(simd, 0.0);
+                for (column, (&lo, &hi)) in self.limits() {
+                    let values = run.column(simd, column);
+                    excess = excess.max((values - hi).max(S::f64s::splat(simd, lo) - values));
+                }
+                excess
+            },
+        );
+    }
+}

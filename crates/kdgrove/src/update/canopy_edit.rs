@@ -1,0 +1,141 @@
+//! Changing the shape of the canopy: a new one is described, and then planted in place of the old.
+
+use std::collections::BTreeMap;
+
+use super::journal::Step;
+use super::{ParentLinks, Structure, Writer};
+use crate::build::DetachedSubtree;
+use crate::kernel::Scalar;
+use crate::kernel::block::Arena;
+use crate::memory::{CheckedCollect, CheckedVec, filled};
+use crate::parallel;
+use crate::rows::Rows;
+use crate::tree::{Nodes, Shape, Split, Tree};
+
+/// A canopy made of parts of the present one and of new subtrees.
+pub(crate) enum CanopyEdit<T> {
+    /// The subtree under this node of the present canopy.
+    Old(usize),
+    New(DetachedSubtree<T>),
+    /// If one side is empty, the other takes the place of the split.
+    Fork(Split, Box<[CanopyEdit<T>; 2]>),
+}
+
+impl<T: Scalar> CanopyEdit<T> {
+    /// The subtree `node` of `canopy`, with `subtrees` in place of some of its nodes.
+    fn replacing(
+        canopy: &Nodes<T>,
+        node: usize,
+        subtrees: &mut BTreeMap<usize, DetachedSubtree<T>>,
+    ) -> Self {
+        match subtrees.remove(&node) {
+            Some(subtree) => Self::New(subtree),
+            None if canopy[node].is_leaf() || subtrees.is_empty() => Self::Old(node),
+            None => {
+                let sides =
+                    canopy[node].children().map(|child| Self::replacing(canopy, child, subtrees));
+                Self::Fork(canopy[node].split(), Box::new(sides))
+            }
+        }
+    }
+
+    fn is_empty(&self, old: &Nodes<T>) -> bool {
+        match self {
+            Self::Old(node) => old[*node].count() == 0,
+            Self::New(subtree) => subtree.is_empty(),
+            Self::Fork(_, sides) => sides.iter().all(|side| side.is_empty(old)),
+        }
+    }
+
+    /// Puts the edit in place of the leaf `node` of a canopy that follows the `old` one.
+    fn plant(self, old: &Nodes<T>, tree: &mut Tree<T>, node: usize, free: &mut Vec<usize>) {
+        let (split, [left, right]) = match self {
+            Self::New(subtree) => return subtree.plant(tree, node, free),
+            Self::Old(from) if old[from].is_leaf() => {
+                return tree.canopy.copy_node(node, old, from);
+            }
+            Self::Old(from) => (old[from].split(), old[from].children().map(Self::Old)),
+            Self::Fork(split, sides) => (split, *sides),
+        };
+        if left.is_empty(old) {
+            right.plant(old, tree, node, free);
+        } else if right.is_empty(old) {
+            left.plant(old, tree, node, free);
+        } else {
+            let children = tree.canopy.divide(node, split);
+            left.plant(old, tree, children[0], free);
+            right.plant(old, tree, children[1], free);
+            tree.canopy.refit(node);
+        }
+    }
+}
+
+impl<T: Scalar, S: Structure> Writer<'_, T, S> {
+    /// The highest node on the path from `leaf` that must be rebuilt, going by the counts.
+    pub(crate) fn highest_broken(&self, leaf: usize) -> Option<usize> {
+        let Tree { canopy, shape, .. } = &*self.tree;
+        let is_broken = |&node: &usize| {
+            let count = canopy[node].count();
+            if canopy[node].is_leaf() {
+                return count > shape.cell;
+            }
+            let [left, right] = canopy[node].children().map(|child| canopy[child].count());
+            count <= shape.cell / 2
+                || !(shape.knobs.is_balanced((left, right))
+                    || self.structure.tolerates(canopy, node))
+        };
+        self.parents.path(leaf).filter(is_broken).last()
+    }
+
+    /// The subtrees that must be rebuilt above `leaves`, for [`regrow`](Self::regrow).
+    pub(crate) fn broken_above(&self, leaves: &[usize]) -> BTreeMap<usize, Vec<Rows<'static, T>>> {
+        let mut broken = BTreeMap::new();
+        broken.extend(leaves.iter().filter_map(|&leaf| Some((self.highest_broken(leaf)?, vec![]))));
+        broken
+    }
+
+    /// Has `grow` build disjoint subtrees of the canopy anew, each with its incoming rows.
+    pub(crate) fn regrow(
+        &mut self,
+        subtrees: BTreeMap<usize, Vec<Rows<'_, T>>>,
+        grow: impl Fn(&Rows<'_, T>, &Arena) -> DetachedSubtree<T> + Sync,
+    ) {
+        let gather =
+            |(node, incoming): (usize, Vec<_>)| (node, self.tree.gather(&[node], &incoming));
+        let gathered = parallel::map(subtrees, gather);
+        let count: usize = gathered.iter().map(|(_, rows)| rows.len()).sum();
+        let arena = Arena::new(count * Shape::row_bytes::<T>(self.tree.shape.width));
+        let mut grown = BTreeMap::new();
+        grown.extend(parallel::map(gathered, |(node, rows)| (node, grow(&rows, &arena))));
+        let edit = CanopyEdit::replacing(&self.tree.canopy, 0, &mut grown);
+        self.replant(edit, Nodes::compacted);
+    }
+
+    /// Makes `edit` the canopy, with its nodes in the order that `arrange` gives them. The cells that
+    /// it keeps keep their numbers, and the others go to the journal.
+    pub(crate) fn replant(&mut self, edit: CanopyEdit<T>, arrange: fn(&Nodes<T>) -> Nodes<T>) {
+        let old = &*self.tree;
+        let mut tree = Tree { cells: filled(old.cells.len(), None), ..Tree::bare(old.shape) };
+        let numbers = (0..old.cells.len()).rev();
+        let mut free = numbers.filter(|&number| old.cells[number].is_none()).checked_collect();
+        edit.plant(&old.canopy, &mut tree, 0, &mut free);
+        tree.canopy = arrange(&tree.canopy);
+        tree.cells.truncate(tree.cells_under(0).max().map_or(0, |last| last + 1));
+        let new = (0..tree.cells.len()).filter(|&number| tree.cells[number].is_some());
+        let (new, parents) = (new.checked_collect(), ParentLinks::new(&tree));
+        self.journal.steps.checked_reserve(1);
+
+        let mut old = std::mem::replace(self.tree, tree);
+        self.tree.take_missing_cells(&mut old);
+        self.journal.steps.push(Step::Replaced(Box::new(old)));
+        *self.parents = parents;
+
+        let (tree, new) = (&*self.tree, new.into_iter());
+        // All threads make a new map faster than one corrects much of the old.
+        if 4 * new.clone().map(|cell| tree.cell(cell).len()).sum::<usize>() > tree.len() {
+            self.id_map.take();
+        } else if let Some(id_map) = self.id_map.get_mut() {
+            new.for_each(|cell| id_map.register(cell, tree.cell(cell)));
+        }
+    }
+}
