@@ -17,12 +17,12 @@ import dask.array as da
 import numpy as np
 from common import fastest
 from distributed import Client, LocalCluster, wait
+from kdgrove.dask._mail import Mail, packets, unpack
 from numpy.testing import assert_array_equal
 from numpy.typing import NDArray
 
 import kdgrove as kg
 import kdgrove.dask
-from kdgrove.dask._mail import Mail, packets, unpack
 from kdgrove.dask._nearest import Nearest
 from kdgrove.dask._stage import Stage, compute, each
 

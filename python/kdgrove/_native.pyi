@@ -21,7 +21,7 @@ __all__ = [
     "read",
 ]
 __all__ += ["Decomposition", "beta_skeleton", "delaunay_graph", "emst", "knn_graph", "spanner"]
-__all__ += ["Clustering", "dbscan"]
+__all__ += ["Clustering", "dbscan", "regress", "vote", "vote_shares"]
 __all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
 
 VERSION: str
@@ -184,6 +184,12 @@ class Tree:
     def remove_points(self, points: Coordinates, workers: int | None) -> int: ...
     def remove_in_box(self, lo: Coordinates, hi: Coordinates, workers: int | None) -> int: ...
     def move_points(self, ids: Integers, points: Coordinates, workers: int | None) -> None: ...
+
+_Neighbors: TypeAlias = tuple[Integers, Floats, str | None, int | None]
+
+def regress(neighbors: _Neighbors, targets: Floats) -> Floats: ...
+def vote(neighbors: _Neighbors, classes: Integers) -> Integers: ...
+def vote_shares(neighbors: _Neighbors, classes: Integers, count: int) -> Floats: ...
 
 _Graph: TypeAlias = tuple[Integers, Floats, int, bool]
 _Wishes: TypeAlias = tuple[int, int, str, float, bool]

@@ -12,7 +12,7 @@ use crate::arrays::{Rows, Table, optional, table};
 use crate::graph::{Job, choice};
 use crate::metric::{metric_named, name_of};
 use crate::pool::Workers;
-use crate::run::{Venue, run};
+use crate::run::{Executor, run};
 
 #[pyclass(module = "kdgrove._native", frozen)]
 pub(crate) struct Buffered(BufferTree);
@@ -28,7 +28,7 @@ impl Buffered {
         let (points, gpus) = (rows.points()?, open_gpus(py, &device)?);
         let (metric, open) = (metric_named(&metric, p)?, vec![0.0; points.dim()]);
         let period = optional(&period)?.unwrap_or(&open);
-        run(py, Venue::Pool(workers), |interrupt| {
+        run(py, Executor::Pool(workers), |interrupt| {
             let Some(memory) = memory else {
                 let builder =
                     KdTree::builder().metric(metric).period(period).skip_invalid(skip_invalid);
@@ -48,7 +48,7 @@ impl Buffered {
     #[staticmethod]
     fn open(py: Python<'_>, path: PathBuf, memory: Option<usize>, device: &str) -> PyResult<Self> {
         let gpus = open_gpus(py, device)?;
-        run(py, Venue::Pool(None), |_| match memory {
+        run(py, Executor::Pool(None), |_| match memory {
             Some(memory) => BufferTree::open(path, memory),
             None => KdTree::open(path).map(|index| BufferTree::new(&index)),
         })
@@ -89,7 +89,7 @@ impl Buffered {
         let method =
             choice("method", method, &[("auto", Auto), ("buffer", Buffer), ("brute", Brute)])?;
         let queries = queries.points()?;
-        let found = run(py, Venue::Pool(workers), |interrupt| {
+        let found = run(py, Executor::Pool(workers), |interrupt| {
             self.0
                 .search()
                 .max_distance(max_distance)
@@ -110,5 +110,5 @@ fn open_gpus(py: Python<'_>, device: &str) -> PyResult<Vec<Gpu>> {
             "device: must be 'cpu', 'gpu' or such as 'gpu:0,1', not '{device}'"
         ))
     })?;
-    run(py, Venue::Here, |_| selection.open())
+    run(py, Executor::Here, |_| selection.open())
 }

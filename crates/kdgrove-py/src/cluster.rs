@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use crate::arrays::{Array, Floats, Rows, coordinates, integers, optional};
 use crate::graph::{Job, Parts, choice, parts};
 use crate::pool::Workers;
-use crate::run::{Venue, run};
+use crate::run::{Executor, run};
 
 /// Returns the labels and the mask of the core points.
 #[pyfunction]
@@ -53,7 +53,7 @@ impl Clustering {
 
     fn select(&self, py: Python<'_>, wishes: Wishes, workers: Workers) -> PyResult<Self> {
         let selection = selection(wishes)?;
-        run(py, Venue::Pool(workers), |_| self.0.hierarchy().select(selection)).map(Self)
+        run(py, Executor::Pool(workers), |_| self.0.hierarchy().select(selection)).map(Self)
     }
 
     fn membership<'py>(&self, py: Python<'py>) -> Membership<'py> {
@@ -67,14 +67,14 @@ impl Clustering {
         workers: Workers,
     ) -> PyResult<Membership<'py>> {
         let points = points.points()?;
-        let found = run(py, Venue::Pool(workers), |interrupt| {
+        let found = run(py, Executor::Pool(workers), |interrupt| {
             Options::new().progress(interrupt.hook()).predict(&self.0, points)
         })?;
         Ok((found.labels.into_pyarray(py), found.probabilities.into_pyarray(py)))
     }
 
     fn points<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        coordinates(py, run(py, Venue::Pool(None), |_| self.0.hierarchy().points())?)
+        coordinates(py, run(py, Executor::Pool(None), |_| self.0.hierarchy().points())?)
     }
 
     fn core_distances<'py>(&self, py: Python<'py>) -> Array<'py, f64> {

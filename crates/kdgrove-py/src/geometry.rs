@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use crate::arrays::{Array, Rows, integers};
 use crate::pool::Workers;
-use crate::run::{Venue, run};
+use crate::run::{Executor, run};
 
 /// Whether to skip invalid points, and the threads.
 type Settings = (bool, Workers);
@@ -18,7 +18,7 @@ fn find<T: Send>(
     (skip_invalid, workers): Settings,
     work: impl FnOnce(Options<'_>) -> kdgrove::Result<T> + Send,
 ) -> PyResult<T> {
-    run(py, Venue::Pool(workers), |interrupt| {
+    run(py, Executor::Pool(workers), |interrupt| {
         work(Options::new().skip_invalid(skip_invalid).progress(interrupt.hook()))
     })
 }

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use crate::arrays::{Array, Floats, Rows, integers, matrix, optional};
 use crate::metric::metric_named;
 use crate::pool::Workers;
-use crate::run::{Venue, run};
+use crate::run::{Executor, run};
 
 /// Points, the name of their metric, its `p`, their period, and the workers to use on them.
 #[derive(FromPyObject)]
@@ -30,7 +30,7 @@ impl Job<'_> {
         let Self(rows, metric, p, period, workers) = self;
         let (points, metric, period) =
             (rows.points()?, metric_named(metric, *p)?, optional(period)?);
-        run(py, Venue::Pool(*workers), |interrupt| {
+        run(py, Executor::Pool(*workers), |interrupt| {
             let options = Options::new().metric(metric).progress(interrupt.hook());
             work(period.into_iter().fold(options, Options::period), points)
         })

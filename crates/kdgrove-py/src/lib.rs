@@ -8,11 +8,12 @@ mod arrays;
 mod buffer;
 mod by_id;
 mod cluster;
+mod distributed;
 mod error;
 mod geometry;
 mod graph;
+mod learn;
 mod metric;
-mod partition;
 mod pool;
 mod run;
 mod sources;
@@ -34,12 +35,14 @@ mod _native {
     #[pymodule_export]
     use crate::cluster::{Clustering, dbscan};
     #[pymodule_export]
+    use crate::distributed::{Canopy, keyed_knn, merge};
+    #[pymodule_export]
     use crate::geometry::{closest_pair, convex_hull, delaunay, enclosing_ball};
     #[pymodule_export]
     use crate::graph::{Decomposition, beta_skeleton, delaunay_graph, emst, knn_graph, spanner};
-    #[pymodule_export]
-    use crate::partition::{Canopy, keyed_knn, merge};
 
+    #[pymodule_export]
+    use crate::learn::{regress, vote, vote_shares};
     #[pymodule_export]
     use crate::sources::{generate, latitude_column, read};
     #[pymodule_export]

@@ -17,11 +17,18 @@ const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
 /// Where work runs.
 #[derive(Clone, Copy)]
-pub(crate) enum Venue {
-    /// On the calling thread, which saves waking another. The work must not use rayon.
+pub(crate) enum Executor {
+    /// On the calling thread, which saves waking another but cannot be interrupted.
     Here,
     /// On a pool, while the calling thread runs Python's signal handlers.
     Pool(Workers),
+}
+
+impl Executor {
+    /// For work that reads at most so many `coordinates`. Few take less time than waking a thread.
+    pub(crate) fn for_size(coordinates: usize, workers: Workers) -> Self {
+        if coordinates <= 1 << 14 { Self::Here } else { Self::Pool(workers) }
+    }
 }
 
 /// Tells work that a signal handler has raised an exception.
@@ -43,7 +50,7 @@ impl Interrupt {
 
 pub(crate) fn run<T: Send, E: Into<Failure>>(
     py: Python<'_>,
-    venue: Venue,
+    executor: Executor,
     work: impl FnOnce(&Interrupt) -> Result<T, E> + Send,
 ) -> PyResult<T> {
     let interrupt = Interrupt::default();
@@ -52,7 +59,8 @@ pub(crate) fn run<T: Send, E: Into<Failure>>(
         Err(payload) => Err(Failure::from_panic(&*payload)),
     };
     // Where memory is short, no thread may be had.
-    let pool = if let Venue::Pool(workers) = venue { Pool::borrow(py, workers) } else { None };
+    let pool =
+        if let Executor::Pool(workers) = executor { Pool::borrow(py, workers) } else { None };
     let Some(pool) = pool else {
         return Ok(py.detach(|| kdgrove::on_this_thread(guarded))?);
     };

@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use crate::arrays::{coordinates, matrix};
 use crate::error::{Failure, Outcome};
 use crate::pool::Workers;
-use crate::run::{Interrupt, Venue, run};
+use crate::run::{Executor, Interrupt, run};
 
 #[pyfunction]
 pub(crate) fn generate<'py>(
@@ -23,8 +23,8 @@ pub(crate) fn generate<'py>(
     workers: Workers,
 ) -> PyResult<Bound<'py, PyAny>> {
     let distribution: Distribution = distribution.parse().map_err(Failure::from)?;
-    let venue = Venue::Pool(workers);
-    coordinates(py, run(py, venue, |_| distribution.generate(n, dim, seed))?)
+    let executor = Executor::Pool(workers);
+    coordinates(py, run(py, executor, |_| distribution.generate(n, dim, seed))?)
 }
 
 #[pyfunction]
@@ -35,7 +35,7 @@ pub(crate) fn read(
     workers: Workers,
 ) -> PyResult<Bound<'_, PyAny>> {
     let options = columns.into_iter().fold(ReadOptions::new(), ReadOptions::columns);
-    let (dim, doubt, values) = run(py, Venue::Pool(workers), |interrupt| -> Outcome<_> {
+    let (dim, doubt, values) = run(py, Executor::Pool(workers), |interrupt| -> Outcome<_> {
         let reader = options.open(path)?;
         let doubt = reader.doubt().map(|doubt| format!("{}: {doubt}", reader.name()));
         Ok((reader.dim(), doubt, gather(reader, interrupt)?))

@@ -17,7 +17,7 @@ use crate::by_id::{ById, Lookup};
 use crate::error::Failure;
 use crate::metric::{metric_named, name_of};
 use crate::pool::Workers;
-use crate::run::{Interrupt, Venue, run};
+use crate::run::{Executor, Interrupt, run};
 
 /// A handle on a tree. Only one thread may update through it; readers take a `share` of their own.
 #[pyclass(module = "kdgrove._native")]
@@ -42,11 +42,8 @@ impl Tree {
         let kind = kind.parse().map_err(Failure::from)?;
         let (points, metric) = (points.points()?, metric_named(metric, p)?);
         let (period, ids) = (optional(&period)?, ids.as_ref().map(as_ids).transpose()?);
-        let venue = match is_tiny(points.len(), points.dim()) {
-            true => Venue::Here,
-            false => Venue::Pool(workers),
-        };
-        let mut tree = run(py, venue, |interrupt| {
+        let executor = Executor::for_size(points.len() * points.dim(), workers);
+        let mut tree = run(py, executor, |interrupt| {
             let mut builder =
                 AnyIndex::builder().kind(kind).metric(metric).skip_invalid(skip_invalid);
             if let Some(period) = period {
@@ -65,22 +62,22 @@ impl Tree {
 
     #[staticmethod]
     fn open(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        run(py, Venue::Pool(None), |_| AnyIndex::open(path)).map(Self::from)
+        run(py, Executor::Pool(None), |_| AnyIndex::open(path)).map(Self::from)
     }
 
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
-        run(py, Venue::Pool(None), |_| AnyIndex::from_bytes(bytes)).map(Self::from)
+        run(py, Executor::Pool(None), |_| AnyIndex::from_bytes(bytes)).map(Self::from)
     }
 
     /// Returns warnings, since only the caller's own thread can point them at the right line.
     fn save(&self, py: Python<'_>, path: PathBuf, workers: Workers) -> PyResult<Vec<String>> {
-        let warnings = run(py, Venue::Pool(workers), |_| self.0.save_with_warnings(path))?;
+        let warnings = run(py, Executor::Pool(workers), |_| self.0.save_with_warnings(path))?;
         Ok(warnings.iter().map(ToString::to_string).collect())
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, u8>> {
-        Ok(run(py, Venue::Pool(None), |_| self.0.to_bytes())?.into_pyarray(py))
+        Ok(run(py, Executor::Pool(None), |_| self.0.to_bytes())?.into_pyarray(py))
     }
 
     /// For one query: unlike a snapshot, it shares the map from ids to places.
@@ -135,7 +132,7 @@ impl Tree {
     }
 
     fn ids<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, i64>> {
-        let ids = run(py, Venue::Pool(None), |_| self.0.ids())?;
+        let ids = run(py, Executor::Pool(None), |_| self.0.ids())?;
         Ok(integers(py, ids))
     }
 
@@ -146,7 +143,7 @@ impl Tree {
         workers: Workers,
     ) -> PyResult<Bound<'py, PyAny>> {
         let ids = as_ids(&ids)?;
-        coordinates(py, run(py, Venue::Pool(workers), |_| self.0.points(ids))?)
+        coordinates(py, run(py, Executor::Pool(workers), |_| self.0.points(ids))?)
     }
 
     /// `exclude` is sorted.
@@ -168,7 +165,7 @@ impl Tree {
             mask.is_none_or(|mask| mask.get(id).is_some_and(|flag| flag != 0))
                 && exclude.is_none_or(|ids| ids.binary_search(&id.cast_signed()).is_err())
         };
-        let found = run(py, self.venue(&queries, workers), |interrupt| {
+        let found = run(py, self.executor(&queries, workers), |interrupt| {
             let mut search = self.search(p, interrupt);
             if mask.is_some() || exclude.is_some() {
                 search = search.filter(eligible);
@@ -180,7 +177,7 @@ impl Tree {
     }
 
     fn knn_graph<'py>(&self, py: Python<'py>, k: usize, workers: Workers) -> PyResult<Table<'py>> {
-        let found = self.ask(py, Venue::Pool(workers), None, |search| search.knn_graph(k))?;
+        let found = self.ask(py, Executor::Pool(workers), None, |search| search.knn_graph(k))?;
         table(py, found)
     }
 
@@ -193,8 +190,8 @@ impl Tree {
         workers: Workers,
     ) -> PyResult<(Array<'py, isize>, Array<'py, f64>, Array<'py, i64>)> {
         let (queries, radius) = (queries.points()?, radius.radius()?);
-        let venue = self.venue(&queries, workers);
-        let found = self.ask(py, venue, p, |search| search.within(&queries, radius))?;
+        let executor = self.executor(&queries, workers);
+        let found = self.ask(py, executor, p, |search| search.within(&queries, radius))?;
         let (distances, ids) = (found.distances.into_pyarray(py), integers(py, found.ids));
         Ok((offsets(py, found.offsets), distances, ids))
     }
@@ -208,8 +205,8 @@ impl Tree {
         workers: Workers,
     ) -> PyResult<Array<'py, i64>> {
         let (queries, radius) = (queries.points()?, radius.radius()?);
-        let venue = self.venue(&queries, workers);
-        let counts = self.ask(py, venue, p, |search| search.count_within(&queries, radius))?;
+        let executor = self.executor(&queries, workers);
+        let counts = self.ask(py, executor, p, |search| search.count_within(&queries, radius))?;
         Ok(integers(py, counts))
     }
 
@@ -220,8 +217,8 @@ impl Tree {
         hi: Rows<'_>,
         workers: Workers,
     ) -> PyResult<(Array<'py, isize>, Array<'py, i64>)> {
-        let (lo, hi, venue) = (lo.points()?, hi.points()?, Venue::Pool(workers));
-        let found = self.ask(py, venue, None, |search| search.in_box(lo, hi))?;
+        let (lo, hi, executor) = (lo.points()?, hi.points()?, Executor::Pool(workers));
+        let found = self.ask(py, executor, None, |search| search.in_box(lo, hi))?;
         Ok((offsets(py, found.offsets), integers(py, found.ids)))
     }
 
@@ -232,8 +229,8 @@ impl Tree {
         hi: Rows<'_>,
         workers: Workers,
     ) -> PyResult<Array<'py, i64>> {
-        let (lo, hi, venue) = (lo.points()?, hi.points()?, Venue::Pool(workers));
-        let counts = self.ask(py, venue, None, |search| search.count_in_box(lo, hi))?;
+        let (lo, hi, executor) = (lo.points()?, hi.points()?, Executor::Pool(workers));
+        let counts = self.ask(py, executor, None, |search| search.count_in_box(lo, hi))?;
         Ok(integers(py, counts))
     }
 
@@ -246,7 +243,7 @@ impl Tree {
         workers: Workers,
     ) -> PyResult<Bound<'py, PyAny>> {
         let found =
-            self.ask(py, Venue::Pool(workers), p, |search| pairs(search, other).within(radius))?;
+            self.ask(py, Executor::Pool(workers), p, |search| pairs(search, other).within(radius))?;
         let shape = [found.len(), 2];
         matrix::<i64>(py, bytemuck::cast_vec(found.into_flattened()), shape)
     }
@@ -258,7 +255,7 @@ impl Tree {
         workers: Workers,
     ) -> PyResult<Option<(u64, u64, f64)>> {
         let pair =
-            self.ask(py, Venue::Pool(workers), None, |search| pairs(search, other).closest())?;
+            self.ask(py, Executor::Pool(workers), None, |search| pairs(search, other).closest())?;
         Ok(pair.map(|pair| (pair.ids[0], pair.ids[1], pair.distance)))
     }
 
@@ -272,7 +269,7 @@ impl Tree {
     ) -> PyResult<Array<'py, i64>> {
         let radii = radii.as_slice()?;
         let counts =
-            self.ask(py, Venue::Pool(workers), p, |search| pairs(search, other).count(radii))?;
+            self.ask(py, Executor::Pool(workers), p, |search| pairs(search, other).count(radii))?;
         Ok(integers(py, counts))
     }
 
@@ -290,7 +287,7 @@ impl Tree {
     ) -> PyResult<Array<'py, f64>> {
         let radii = radii.as_slice()?;
         let (own, others) = (by_id(Lookup::new(&weights.0)?), by_id(Lookup::new(&weights.1)?));
-        let sums = self.ask(py, Venue::Pool(workers), p, |search| {
+        let sums = self.ask(py, Executor::Pool(workers), p, |search| {
             pairs(search, other).cumulative(cumulative).count_weighted(radii, own, others)
         })?;
         Ok(sums.into_pyarray(py))
@@ -358,14 +355,11 @@ impl From<AnyIndex> for Tree {
 }
 
 impl Tree {
-    /// The library answers a single query, or 128 coordinates in a tiny tree, without rayon.
-    fn venue(&self, queries: &Points<'_>, workers: Workers) -> Venue {
-        // On the sphere a point has one coordinate more.
-        let few = queries.len() * (queries.dim() + 1) <= 128;
-        match queries.len() <= 1 || few && is_tiny(self.0.len(), self.0.dim()) {
-            true => Venue::Here,
-            false => Venue::Pool(workers),
-        }
+    /// Other threads cannot help with a single query. A few others are short only in a small tree,
+    /// since any of them may read all of it.
+    fn executor(&self, queries: &Points<'_>, workers: Workers) -> Executor {
+        let reads = self.0.dim() * (self.0.len() + 100 * queries.len());
+        if queries.len() <= 1 { Executor::Here } else { Executor::for_size(reads, workers) }
     }
 
     pub(crate) fn search<'a>(&'a self, p: Option<f64>, interrupt: &'a Interrupt) -> Search<'a> {
@@ -376,11 +370,11 @@ impl Tree {
     fn ask<T: Send>(
         &self,
         py: Python<'_>,
-        venue: Venue,
+        executor: Executor,
         p: Option<f64>,
         query: impl FnOnce(Search<'_>) -> kdgrove::Result<T> + Send,
     ) -> PyResult<T> {
-        run(py, venue, |interrupt| query(self.search(p, interrupt)))
+        run(py, executor, |interrupt| query(self.search(p, interrupt)))
     }
 
     fn update<T: Send>(
@@ -390,7 +384,7 @@ impl Tree {
         change: impl FnOnce(&mut AnyIndex) -> kdgrove::Result<T> + Send,
     ) -> PyResult<T> {
         let tree = Arc::make_mut(&mut self.0);
-        run(py, Venue::Pool(workers), |_| change(tree))
+        run(py, Executor::Pool(workers), |_| change(tree))
     }
 }
 
@@ -401,12 +395,7 @@ pub(crate) fn morton_order<'py>(
     workers: Workers,
 ) -> PyResult<Array<'py, i64>> {
     let points = points.points()?;
-    Ok(integers(py, run(py, Venue::Pool(workers), |_| kdgrove::morton_order(points))?))
-}
-
-/// Whether the library builds a tree of this size as one cell, without rayon.
-fn is_tiny(len: usize, dim: usize) -> bool {
-    len <= 512 && len * dim <= 16_384
+    Ok(integers(py, run(py, Executor::Pool(workers), |_| kdgrove::morton_order(points))?))
 }
 
 fn pairs<'a>(search: Search<'a>, other: Option<&'a Tree>) -> Pairs<'a> {

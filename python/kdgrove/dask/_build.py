@@ -9,8 +9,8 @@ from distributed import get_client
 
 from kdgrove._arguments import Floats, Integers
 from kdgrove.dask._input import Chunking
-from kdgrove.dask._mail import Mail, address, deliver, records, unpack
 from kdgrove.dask._partition import Partition, Space
+from kdgrove.dask._shuffle import Packets, address, records, shuffle, unpack
 from kdgrove.dask._stage import Stage, compute, each, gather, persist
 
 # An axis, a value and an id, as `Canopy.sieve` takes them.
@@ -46,8 +46,8 @@ def build(space: Space, points: Chunking, blocks: Stage, count: int) -> Stage:
     plan, chunks = Build(space, points, count), points.chunks
     samples = each("sample", plan.sample, chunks, blocks)
     [splits] = compute(each("split", plan.split, gather(samples)))
-    mails = each("sieve", plan.sieve, [splits], chunks, blocks)
-    return persist(each("tree", plan.plant, deliver(mails, count)))
+    sent = each("sieve", plan.sieve, [splits], chunks, blocks)
+    return persist(each("tree", plan.plant, shuffle(sent, count)))
 
 
 @dataclass(frozen=True)
@@ -83,15 +83,15 @@ class Build:
         ids, points = map(np.concatenate, zip(*drawn, strict=True))
         return _splits(ids, points, self.count)
 
-    def sieve(self, splits: list[Split], chunk: int, block: Any) -> Mail:
+    def sieve(self, splits: list[Split], chunk: int, block: Any) -> Packets:
         """Send each point of a chunk to its partition."""
         with self.points.open(chunk, block) as (ids, points):
             homes = self.space.canopy().sieve(points, self.points.starts[chunk], splits)
         return address(records(ids, point=points), homes)
 
-    def plant(self, mail: Mail) -> Partition:
+    def plant(self, received: Packets) -> Partition:
         """Build the tree of one partition."""
-        return self.space.plant(*unpack(mail, self.points.record()))
+        return self.space.plant(*unpack(received, self.points.record()))
 
 
 def _splits(ids: Integers, points: Floats, count: int) -> list[Split]:

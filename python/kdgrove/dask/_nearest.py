@@ -16,8 +16,8 @@ from kdgrove._arguments import Coordinates, Integers
 from kdgrove._native import keyed_knn, merge
 from kdgrove._results import Table, blank_table, padded
 from kdgrove.dask._input import Chunking
-from kdgrove.dask._mail import Mail, address, bundle, deliver, packets, records, unpack
 from kdgrove.dask._partition import Extent, Forest, Partition
+from kdgrove.dask._shuffle import Packets, address, bundle, packets, records, shuffle, unpack
 from kdgrove.dask._stage import Stage, each, pick
 
 
@@ -46,8 +46,8 @@ class Nearest:
     def partitioned(self, forest: Forest, blocks: Stage) -> Stage:
         """Return the table of each chunk, from the trees of the partitions."""
         trees, extents, chunks = forest.trees, forest.extents, self.queries.chunks
-        inboxes = deliver(each("ask", self.ask, extents, chunks, blocks), len(trees))
-        first = each("first", self.first_round, extents, range(len(trees)), trees, inboxes)
+        shuffled = shuffle(each("ask", self.ask, extents, chunks, blocks), len(trees))
+        first = each("first", self.first_round, extents, range(len(trees)), trees, shuffled)
         return each("merge", self.finish, chunks, self._answers(trees, first))
 
     def graph(self, forest: Forest) -> Stage:
@@ -60,9 +60,9 @@ class Nearest:
         return each("merge", self.finish_graph, self.queries.chunks, self._answers(trees, first))
 
     def _answers(self, trees: Stage, first: Stage) -> Stage:
-        inboxes = deliver(pick(first, 0), len(trees))
-        answers = each("second", self.second_round, trees, inboxes, first)
-        return deliver(answers, len(self.queries.chunks))
+        shuffled = shuffle(pick(first, 0), len(trees))
+        answers = each("second", self.second_round, trees, shuffled, first)
+        return shuffle(answers, len(self.queries.chunks))
 
     def _search(self, partition: Partition, points: Coordinates) -> Table:
         found = keyed_knn(partition.tree, points, self.answer_width, self.max_distance)
@@ -73,20 +73,20 @@ class Nearest:
         with self.queries.open(chunk, block) as (_, points):
             return whole.index.knn(points, self.k, max_distance=self.max_distance, workers=1)
 
-    def ask(self, extents: list[Extent], chunk: int, block: Any) -> Mail:
+    def ask(self, extents: list[Extent], chunk: int, block: Any) -> Packets:
         """Send each query of a chunk to its home."""
         with self.queries.open(chunk, block) as (rows, points):
             return address(records(rows, point=points), self.space.canopy(extents).homes(points))
 
     def first_round(
-        self, extents: list[Extent], home: int, partition: Partition, mail: Mail
-    ) -> tuple[Mail, Mail]:
+        self, extents: list[Extent], home: int, partition: Partition, received: Packets
+    ) -> tuple[Packets, Packets]:
         """Return the queries that must go on from `home`, and its answers to all."""
-        return self._at_home(extents, home, partition, *unpack(mail, self.queries.record()))
+        return self._at_home(extents, home, partition, *unpack(received, self.queries.record()))
 
     def own_round(
         self, extents: list[Extent], home: int, partition: Partition
-    ) -> tuple[Mail, Mail]:
+    ) -> tuple[Packets, Packets]:
         """Like `first_round`, with the points of the partition for queries."""
         ids, points = partition.contents()
         return self._at_home(
@@ -100,7 +100,7 @@ class Nearest:
         partition: Partition,
         rows: Integers,
         points: Coordinates,
-    ) -> tuple[Mail, Mail]:
+    ) -> tuple[Packets, Packets]:
         (keys, ids), chunks = self._search(partition, points), self.queries.chunk_of(rows)
         # Fewer neighbors than are wanted bound nothing.
         last = (keys, ids) if self.answer_width == self.width else blank_table(len(rows), 1, -1)
@@ -111,20 +111,22 @@ class Nearest:
         answers = records(rows, twin=rows[twins], keys=keys, ids=ids)
         return address(onward, others), address(answers, chunks)
 
-    def second_round(self, partition: Partition, mail: Mail, first: tuple[Mail, Mail]) -> Mail:
+    def second_round(
+        self, partition: Partition, received: Packets, first: tuple[Packets, Packets]
+    ) -> Packets:
         """Return a partition's answers of both rounds, without those that can change nothing."""
-        rows, points, bounds = unpack(mail, self.queries.record("bound"))
+        rows, points, bounds = unpack(received, self.queries.record("bound"))
         keys, ids = self._search(partition, points)
         useful = (ids[:, 0] >= 0) & (keys[:, 0] <= bounds)
         rows = rows[useful]
         answers = records(rows, twin=rows, keys=keys[useful], ids=ids[useful])
         return bundle([first[1], address(answers, self.queries.chunk_of(rows))])
 
-    def finish(self, chunk: int, mail: Mail) -> Table:
+    def finish(self, chunk: int, received: Packets) -> Table:
         """Merge the answers to a chunk."""
         start = self.queries.starts[chunk]
         keys, ids = blank_table(self.queries.lengths[chunk], self.width, -1)
-        answers = packets(mail, self.answer)
+        answers = packets(received, self.answer)
         for part in answers:
             merge((keys, ids), part["row"] - start, (part["keys"], part["ids"]))
         for part in answers:
@@ -134,9 +136,9 @@ class Nearest:
         self.space.canopy().to_distances(keys)
         return padded((keys[:, : self.k], ids[:, : self.k]), self.k, -1)
 
-    def finish_graph(self, chunk: int, mail: Mail) -> Table:
+    def finish_graph(self, chunk: int, received: Packets) -> Table:
         """Like `finish`, and leave each point out of its own row."""
-        distances, ids = self.finish(chunk, mail)
+        distances, ids = self.finish(chunk, received)
         others = ids != np.arange(*self.queries.starts[chunk : chunk + 2])[:, None]
         # A point is not in its row if that is full of copies with smaller ids.
         others[others.all(axis=1), -1] = False

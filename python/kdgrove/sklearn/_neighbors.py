@@ -20,9 +20,11 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from kdgrove._arguments import Coordinates, Floats, Integers, as_positive
 from kdgrove._index import Index
+from kdgrove._native import regress, vote, vote_shares
 from kdgrove.sklearn._space import DTYPES, as_jobs, as_space, check_choice
 
 Weights: TypeAlias = str | Callable[[Floats], ArrayLike] | None
+_Found: TypeAlias = tuple[Integers, Floats, str | None, int | None]
 
 
 class _Neighbors(BaseEstimator):
@@ -146,19 +148,13 @@ class _Voters(MultiOutputMixin, _Neighbors):
             raise TypeError("y: must be dense, not sparse")
         return np.asarray(X), y
 
-    def _poll(self, X: ArrayLike | None) -> tuple[Integers, Floats]:
-        """Return the rows of the neighbors of each query, and their weights."""
+    def _find(self, X: ArrayLike | None) -> _Found:
+        """Return the neighbors of each query as the library's regression and voting take them."""
         distances, rows = self.kneighbors(X)
-        if callable(self.weights):
-            return rows, np.asarray(self.weights(distances), np.float64)
-        if self.weights != "distance":
-            return rows, np.broadcast_to(1.0, rows.shape)
-        with np.errstate(divide="ignore"):
-            weights = 1 / distances
-        # Points that equal the query outvote all others.
-        hits = distances[:, 0] == 0
-        weights[hits] = distances[hits] == 0
-        return rows, weights
+        if not callable(self.weights):
+            return rows, distances, self.weights or "uniform", as_jobs(self.n_jobs)
+        weights = np.broadcast_to(self.weights(distances), rows.shape)
+        return rows, np.ascontiguousarray(weights, np.float64), None, as_jobs(self.n_jobs)
 
 
 class KNeighborsRegressor(RegressorMixin, _Voters):
@@ -175,9 +171,9 @@ class KNeighborsRegressor(RegressorMixin, _Voters):
 
     def predict(self, X: ArrayLike | None) -> Floats:
         """Return the target of each of `X` or, for None, of each fitted point from the others."""
-        rows, weights = self._poll(X)
-        sums = np.einsum("qk,qk...->...q", weights, self._targets[rows])
-        return np.ascontiguousarray((sums / weights.sum(axis=1)).T)
+        found, targets = self._find(X), np.ascontiguousarray(self._targets)
+        means = regress(found, targets.reshape(len(targets), -1))
+        return means.reshape(len(means), *targets.shape[1:])
 
 
 class KNeighborsClassifier(ClassifierMixin, _Voters):
@@ -199,42 +195,25 @@ class KNeighborsClassifier(ClassifierMixin, _Voters):
         self.classes_ = classes if self.outputs_2d_ else classes[0]
         return self._fit(points)
 
-    def _tally(self, X: ArrayLike | None) -> list[Any]:
-        """Return the votes for each output, as a sparse matrix of queries by classes."""
-        rows, weights = self._poll(X)
-        if not weights.any(axis=1).all():
+    def _find(self, X: ArrayLike | None) -> _Found:
+        found = _, weights, rule, _ = super()._find(X)
+        if rule is None and not weights.any(axis=1).all():
             raise ValueError("weights: all the neighbors of a query have a weight of zero")
-        queries = np.repeat(np.arange(len(rows)), rows.shape[1])
-        return [
-            scipy.sparse.csr_array(
-                (weights.ravel(), (queries, codes[rows].ravel())), shape=(len(rows), len(classes))
-            )
-            for classes, codes in self._outputs
-        ]
+        return found
 
     def predict(self, X: ArrayLike | None) -> NDArray[Any]:
         """Return the class of each of `X` or, for None, of each fitted point from the others."""
-        tallies = zip(self._tally(X), self._outputs, strict=True)
-        winners = [classes[_first_greatest(votes)] for votes, (classes, _) in tallies]
+        found = self._find(X)
+        winners = [classes[vote(found, codes)[:, 0]] for classes, codes in self._outputs]
         return np.stack(winners, axis=1) if self.outputs_2d_ else winners[0]
 
     def predict_proba(self, X: ArrayLike | None) -> Any:
         """Return the share of the votes for each class, in a list if there are several outputs."""
-        tables = (votes.toarray() for votes in self._tally(X))
-        shares = [table / table.sum(axis=1, keepdims=True) for table in tables]
+        found = self._find(X)
+        shares = [vote_shares(found, codes, len(classes)) for classes, codes in self._outputs]
         return shares if self.outputs_2d_ else shares[0]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_label = True
         return tags
-
-
-def _first_greatest(votes: Any) -> Any:
-    """Return the column of the greatest entry of each row, none of which is empty.
-
-    The matrix's own `argmax` loops in Python, and a dense one would grow with the classes.
-    """
-    starts = votes.indptr[:-1]
-    most = np.repeat(np.maximum.reduceat(votes.data, starts), np.diff(votes.indptr))
-    return np.minimum.reduceat(np.where(votes.data < most, votes.shape[1], votes.indices), starts)

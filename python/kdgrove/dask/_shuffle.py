@@ -20,7 +20,7 @@ from kdgrove.dask._stage import Stage, blocks_of, each, gather
 Records: TypeAlias = NDArray[np.void]
 
 # Packets, and the number of the task that each goes `to`.
-Mail: TypeAlias = pd.DataFrame
+Packets: TypeAlias = pd.DataFrame
 
 
 def records(rows: Integers, **fields: NDArray[Any]) -> Records:
@@ -33,8 +33,8 @@ def records(rows: Integers, **fields: NDArray[Any]) -> Records:
     return result
 
 
-def address(content: Records, to: Integers) -> Mail:
-    """Return the mail that takes each record `to` its task. Those to one task keep their order."""
+def address(content: Records, to: Integers) -> Packets:
+    """Return the packets that take each record `to` its task. Those to one task keep their order."""
     if (to[1:] < to[:-1]).any():
         # NumPy sorts narrow integers by radix.
         order = np.argsort(to.astype(np.min_scalar_type(to.max())), kind="stable")
@@ -47,33 +47,33 @@ def address(content: Records, to: Integers) -> Mail:
     return pd.DataFrame({"to": tasks, "packet": pd.arrays.ArrowExtensionArray(packets)}, copy=False)
 
 
-def bundle(mails: Iterable[Mail]) -> Mail:
-    """Return all the packets as one mail."""
-    return pd.concat(mails, ignore_index=True)
+def bundle(sent: Iterable[Packets]) -> Packets:
+    """Return all the packets in one frame."""
+    return pd.concat(sent, ignore_index=True)
 
 
-def deliver(mails: Stage, count: int) -> Stage:
-    """Return the mail for each of `count` tasks."""
+def shuffle(sent: Stage, count: int) -> Stage:
+    """Return the packets for each of `count` tasks."""
     if count == 1:
-        return each("bundle", bundle, gather(mails))
+        return each("bundle", bundle, gather(sent))
     nobody = np.empty(0, np.int64)
-    meta, unknown = address(records(nobody), nobody), (None,) * (len(mails) + 1)
+    meta, unknown = address(records(nobody), nobody), (None,) * (len(sent) + 1)
     # The graph so far is added afterwards, since a data frame would hash it for its name.
-    frame = dd.from_graph({}, meta, unknown, mails.keys, "kdgrove-mail")
+    frame = dd.from_graph({}, meta, unknown, sent.keys, "kdgrove-shuffle")
     # Unlike `shuffle`, which hashes, this says which partition a row goes to.
-    inboxes = blocks_of(frame.set_index("to", divisions=list(range(count + 1))).optimize())
-    return mails.then(inboxes.keys, inboxes.graph)
+    shuffled = blocks_of(frame.set_index("to", divisions=list(range(count + 1))).optimize())
+    return sent.then(shuffled.keys, shuffled.graph)
 
 
-def packets(mail: Mail, dtype: np.dtype[np.void]) -> list[Records]:
+def packets(received: Packets, dtype: np.dtype[np.void]) -> list[Records]:
     """Return the records of each packet, without copying them."""
-    views = (np.frombuffer(packet.as_buffer(), dtype) for packet in pa.array(mail["packet"]))
+    views = (np.frombuffer(packet.as_buffer(), dtype) for packet in pa.array(received["packet"]))
     return [np.require(view, requirements="A") for view in views]
 
 
-def unpack(mail: Mail, dtype: np.dtype[np.void]) -> list[NDArray[Any]]:
-    """Return each field of all the records. Mail from chunks of rows comes out in row order."""
-    parts = [np.empty(0, dtype), *sorted(packets(mail, dtype), key=lambda part: part["row"][0])]
+def unpack(received: Packets, dtype: np.dtype[np.void]) -> list[NDArray[Any]]:
+    """Return each field of all the records. Packets from chunks of rows come out in row order."""
+    parts = [np.empty(0, dtype), *sorted(packets(received, dtype), key=lambda part: part["row"][0])]
     count = sum(map(len, parts))
     # Left to itself, `concatenate` may choose Fortran order.
     return [

@@ -12,10 +12,10 @@ use crate::arrays::{Array, Floats, Ids, Radii, Rows, Table};
 use crate::arrays::{as_ids, coordinates, integers, table};
 use crate::error::Failure;
 use crate::metric::metric_named;
-use crate::run::{Venue, run};
+use crate::run::{Executor, run};
 use crate::tree::Tree;
 
-const ONE_THREAD: Venue = Venue::Pool(NonZero::new(1));
+const ONE_THREAD: Executor = Executor::Pool(NonZero::new(1));
 
 /// The fields of an [`Extent`], which Python can pickle.
 type Fields = (u64, u64, Vec<f64>, Vec<f64>);
@@ -70,7 +70,7 @@ impl Canopy {
 
     fn extent(&self, py: Python<'_>, tree: &Tree) -> PyResult<Fields> {
         let Extent { count, min_id, lo, hi } =
-            run(py, Venue::Here, |interrupt| self.0.extent(&tree.search(None, interrupt)))?;
+            run(py, Executor::Here, |interrupt| self.0.extent(&tree.search(None, interrupt)))?;
         Ok((count, min_id, lo, hi))
     }
 
@@ -106,7 +106,7 @@ impl Canopy {
 
     fn to_distances(&self, py: Python<'_>, mut keys: PyReadwriteArray2<'_, f64>) -> PyResult<()> {
         let keys = keys.as_slice_mut()?;
-        run(py, Venue::Here, |_| self.0.to_distances(keys))
+        run(py, Executor::Here, |_| self.0.to_distances(keys))
     }
 }
 
@@ -138,7 +138,7 @@ pub(crate) fn merge(
     let ids: &mut [u64] = bytemuck::cast_slice_mut(best.1.as_slice_mut()?);
     // These are fields of records, so only each row by itself is contiguous.
     let more = (more.0.as_array(), more.1.as_array());
-    let merged = run(py, Venue::Here, |_| -> kdgrove::Result<_> {
+    let merged = run(py, Executor::Here, |_| -> kdgrove::Result<_> {
         let mut answers = rows.iter().zip(more.0.rows()).zip(more.1.rows());
         Ok(answers.try_for_each(|((&row, more_keys), more_ids)| {
             let place = row as usize * width..(row as usize + 1) * width;
