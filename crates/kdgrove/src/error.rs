@@ -62,7 +62,8 @@ pub enum Error {
         reason: String,
     },
 
-    /// A result, or the working memory of a call, does not fit. Any call that allocates can return this.
+    /// A result, or the working memory of a call, does not fit. Any call that allocates can return
+    /// this.
     #[error("out of memory: {} cannot be allocated", in_units(*bytes))]
     #[non_exhaustive]
     OutOfMemory {

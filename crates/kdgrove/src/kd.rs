@@ -95,7 +95,7 @@ fn rebalance<T: Scalar>(
 ) {
     let shape = writer.tree.shape;
     if !broken.is_empty() {
-        writer.regrow(broken, |rows, arena| {
+        writer.rebuild_subtrees(broken, |rows, arena| {
             DetachedSubtree::grow(rows, shape, arena, &Meter::silent()).expect("nothing cancels")
         });
     }

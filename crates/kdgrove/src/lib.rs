@@ -30,6 +30,7 @@
 //! | Find spanning trees, spanners and proximity graphs | [`graph`] |
 //! | Cluster by density, with DBSCAN or HDBSCAN | [`cluster`] |
 //! | Search an index that is larger than memory, or on a GPU | [`BufferTree`] |
+//! | Sum up neighbors without storing them | [`Search::for_each_knn`] |
 //! | Predict from neighbors, or score outliers | [`learn`] |
 //! | Make test data | [`generate`] |
 //!
@@ -49,9 +50,9 @@
 //!
 //! # When to use something else
 //!
-//! A k-d tree prunes less with every dimension. Beyond about 20 that the data really fills, a search
-//! reads most of the points, and an approximate index for embeddings will serve you better. For
-//! shapes with extent, use an R-tree.
+//! A k-d tree prunes less with every dimension. Beyond about 20 that the data really fills, a
+//! search reads most of the points, and an approximate index for embeddings will serve you better.
+//! For shapes with extent, use an R-tree.
 
 mod any;
 mod bdl;

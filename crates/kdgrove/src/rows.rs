@@ -13,7 +13,8 @@ use crate::points::{MAX_COORDINATE, Points, Typed, typed};
 /// Ids stay below this, so that they fit in the signed integers of other languages.
 pub(crate) const ID_LIMIT: u64 = 1 << 63;
 
-/// Values that one thread checks or converts at a time. Less than this stays on the caller's thread.
+/// Values that one thread checks or converts at a time. Less than this stays on the caller's
+/// thread.
 const GRAIN: usize = 1 << 16;
 
 /// Evaluates `$body` with `$name` for `$width`, which is a constant there if it is 2 or 3.
@@ -210,7 +211,8 @@ impl<'a, T: Scalar> Rows<'a, T> {
 }
 
 impl<'a> Rows<'a, f64> {
-    /// Checks the `argument` `points` and projects them into `space`, with their row numbers for ids.
+    /// Checks the `argument` `points` and projects them into `space`, with their row numbers for
+    /// ids.
     pub(crate) fn admit_projected(
         argument: &'static str,
         points: Points<'a>,

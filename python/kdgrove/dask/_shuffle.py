@@ -34,7 +34,7 @@ def records(rows: Integers, **fields: NDArray[Any]) -> Records:
 
 
 def address(content: Records, to: Integers) -> Packets:
-    """Return the packets that take each record `to` its task. Those to one task keep their order."""
+    """Return packets that take each record `to` its task. Those to one task keep their order."""
     if (to[1:] < to[:-1]).any():
         # NumPy sorts narrow integers by radix.
         order = np.argsort(to.astype(np.min_scalar_type(to.max())), kind="stable")

@@ -2,8 +2,8 @@
 //!
 //! The tree of level `i` is built for `X << i` points, where `X` is the size of the buffer. With a
 //! bit for each level that has a tree, inserting `m` buffers' worth adds `m` to that mask: trees
-//! whose bits go are dismantled, and trees whose bits come are built. A removal leaves a tree's other
-//! points in place and contracts the splits that lose a side.
+//! whose bits go are dismantled, and trees whose bits come are built. A removal leaves a tree's
+//! other points in place and contracts the splits that lose a side.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -106,7 +106,7 @@ impl Forest {
         let (members, grafts): (Vec<_>, Vec<_>) = trees.into_iter().unzip();
         let join = |rest, tree| CanopyEdit::Fork(Split::JOIN, Box::new([tree, rest]));
         let forest = grafts.into_iter().rev().reduce(join).expect("there is always a buffer");
-        writer.replant(forest, Nodes::in_van_emde_boas_order);
+        writer.replace_canopy(forest, Nodes::in_van_emde_boas_order);
         writer.structure.members = members;
         if loose.is_multiple_of(unit) {
             writer.structure.members.pop();

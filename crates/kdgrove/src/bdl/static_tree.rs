@@ -19,7 +19,8 @@ pub(super) fn grow<T: Scalar>(
     arena: &Arena,
     meter: &Meter<'_>,
 ) -> Result<DetachedSubtree<T>> {
-    // Each job needs a cell builder of its own, so there are only enough of them to share out evenly.
+    // Each job needs a cell builder of its own, so there are only enough of them to share out
+    // evenly.
     let job = if table.len() > shape.cell { table.len() / (8 * parallel::threads()) } else { 0 };
     SubtreeBuilder { shape, arena, meter, job }.grow(table, cut, &mut CellBuilder::new(shape))
 }

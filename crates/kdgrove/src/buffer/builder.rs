@@ -36,7 +36,8 @@ pub struct BufferTreeBuilder<'a> {
     standardize: bool,
     labels: Labels,
     hook: Option<Hook<'a>>,
-    /// The sizes of a leaf, a cell and a bucket that is built in memory, where tests need small ones.
+    /// The sizes of a leaf, a cell and a bucket that is built in memory, where tests need small
+    /// ones.
     pub(crate) tuning: Option<(usize, usize, usize)>,
 }
 
@@ -62,13 +63,14 @@ impl<'a> BufferTreeBuilder<'a> {
         Self { scratch: Some(folder.into()), ..self }
     }
 
-    /// Leaves out points with an invalid coordinate instead of refusing them. The others keep their ids.
+    /// Leaves out points with an invalid coordinate instead of refusing them. The others keep their
+    /// ids.
     pub fn skip_invalid(self, skip: bool) -> Self {
         Self { skip_invalid: skip, ..self }
     }
 
-    /// Shifts and scales each coordinate to a mean of 0 and a standard deviation of 1 over the points,
-    /// and every query by the same amounts. A constant coordinate is only shifted.
+    /// Shifts and scales each coordinate to a mean of 0 and a standard deviation of 1 over the
+    /// points, and every query by the same amounts. A constant coordinate is only shifted.
     ///
     /// Such a tree cannot be saved, have a period, or lie on a sphere.
     pub fn standardize(self, standardize: bool) -> Self {
@@ -87,8 +89,8 @@ impl<'a> BufferTreeBuilder<'a> {
         self
     }
 
-    /// Reports the [`Progress`] of the build to `hook`, which may cancel it. Until the last point has
-    /// come, its total is 0.
+    /// Reports the [`Progress`] of the build to `hook`, which may cancel it. Until the last point
+    /// has come, its total is 0.
     pub fn progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'a) -> Self {
         Self { hook: Some(Box::new(hook)), ..self }
     }
@@ -215,12 +217,14 @@ impl PointStream<'_> {
     /// Builds an ordinary index file, which takes the place of an old one only once it is whole.
     ///
     /// # Errors
-    /// If the budget is too small for so many points, a file cannot be written, or the hook cancels.
+    /// If the budget is too small for so many points, a file cannot be written, or the hook
+    /// cancels.
     pub fn save(self, path: impl AsRef<Path>) -> Result<()> {
         self.save_with_warnings(path).map(drop)
     }
 
-    /// Like [`save`](Self::save), and returns what the file system could not guarantee, such as a lock.
+    /// Like [`save`](Self::save), and returns what the file system could not guarantee, such as a
+    /// lock.
     ///
     /// # Errors
     /// As for [`save`](Self::save).

@@ -154,7 +154,8 @@ struct Merge {
     width: usize,
     /// The words of a share.
     share: usize,
-    /// For each run, the bytes that are still on the spill file, and the words that are in the buffer.
+    /// For each run, the bytes that are still in the spill file, and the words that are in the
+    /// buffer.
     runs: Vec<(Range<u64>, Range<usize>)>,
     /// The next key of each run that has one.
     heads: BinaryHeap<Reverse<(u64, usize)>>,

@@ -1,5 +1,5 @@
-//! The buffer k-d tree: huge batches of nearest-neighbor queries, on an index that may be larger than
-//! memory, on the processor or on GPUs.
+//! The buffer k-d tree: huge batches of nearest-neighbor queries, on an index that may be larger
+//! than memory, on the processor or on GPUs.
 //!
 //! | To | Use |
 //! |---|---|
@@ -90,8 +90,8 @@ impl BufferTree {
     /// Opens an index file, to be searched within `memory` bytes.
     ///
     /// Only the canopy is read now. A search reads the cells that it needs into two buffers, and
-    /// verifies them. It refuses a budget that is too small for it, and names the least that will do.
-    /// The budget is that of each call, and leaves out what is passed to it or returned.
+    /// verifies them. It refuses a budget that is too small for it, and names the least that will
+    /// do. The budget is that of each call, and leaves out what is passed to it or returned.
     ///
     /// # Errors
     /// If the file cannot be read, is not an index, is damaged, or is from a newer release.
@@ -115,8 +115,8 @@ impl BufferTree {
         Self { grove, storage, scaler: None, scratch: std::env::temp_dir(), devices: Vec::new() }
     }
 
-    /// Puts temporary files in `folder`, and not in the system's, which may be in memory. They have no
-    /// names, and go however the process ends.
+    /// Puts temporary files in `folder`, and not in the system's, which may be in memory. They have
+    /// no names, and go however the process ends.
     #[must_use]
     pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
         Self { scratch: folder.into(), ..self }
@@ -166,8 +166,8 @@ impl BufferTree {
         self.labels().key_column.as_deref()
     }
 
-    /// The key of each of `ids`, which is empty for a point without one. A call may read all the keys
-    /// of a file, though it holds only these, so ask for many at a time.
+    /// The key of each of `ids`, which is empty for a point without one. A call may read all the
+    /// keys of a file, though it holds only these, so ask for many at a time.
     ///
     /// # Errors
     /// If the file cannot be read or is damaged.

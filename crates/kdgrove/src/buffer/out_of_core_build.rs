@@ -1,8 +1,9 @@
 //! Building an index file of more points than fit in memory.
 //!
 //! This is the sieve of the ordinary build with files for buckets: splits come from a sample, one
-//! pass deals the points out, and a bucket that fits is built in memory and written cell by cell. Only
-//! the canopy stays. Equal points are divided by id, so no input makes a bucket that cannot shrink.
+//! pass deals the points out, and a bucket that fits is built in memory and written cell by cell.
+//! Only the canopy stays. Equal points are divided by id, so no input makes a bucket that cannot
+//! shrink.
 
 use std::path::Path;
 
@@ -38,8 +39,8 @@ impl Room {
         // A point is held as a row and in its cell, with its share of vacant slots and nodes.
         let point = Shape::row_bytes::<T>(shape.width) * 5 / 2 + 8;
         let builder = (shape.width + 2) * size_of::<T>() * shape.cell * 8;
-        // Cells are at least a third full on average. Their two nodes and their entry are held three
-        // times as the file is finished.
+        // Cells are at least a third full on average. Their two nodes and their entry are held
+        // three times as the file is finished.
         let node = size_of::<Node>() + 2 * shape.width * size_of::<T>();
         let canopy = 3 * count / shape.cell * 3 * (2 * node + 56);
         let fixed = canopy + MAX_BUCKETS * BLOCK;

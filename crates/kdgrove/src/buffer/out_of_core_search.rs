@@ -1,7 +1,8 @@
 //! Queries and results that need not fit in memory.
 //!
-//! Queries are sorted on disk into the order of the tree, so that a batch lies in a small part of it
-//! and reads little else. Their results are sorted back the same way. What fits is never written.
+//! Queries are sorted on disk into the order of the tree, so that a batch lies in a small part of
+//! it and reads little else. Their results are sorted back the same way. What fits is never
+//! written.
 
 use std::fmt;
 use std::sync::{Mutex, MutexGuard};
@@ -22,7 +23,8 @@ use crate::{Neighbors, Points};
 /// The bytes that a neighbor takes on its way out, besides the text of keys.
 const DELIVERED: usize = 96;
 
-/// Takes the queries of a search in pieces, from [`BufferSearch::stream`]. They are numbered from 0.
+/// Takes the queries of a search in pieces, from [`BufferSearch::stream`]. They are numbered from
+/// 0.
 ///
 /// ```
 /// use kdgrove::BufferTree;
@@ -227,7 +229,8 @@ impl<'a> Run<'a> {
     }
 }
 
-/// The results of a streamed search, in blocks, by ascending query. After an error there are no more.
+/// The results of a streamed search, in blocks, by ascending query. After an error there are no
+/// more.
 pub struct Answers<'a> {
     /// Each query, then the ids of its neighbors, then their distances.
     sorted: Sorted,

@@ -68,7 +68,8 @@ impl<'a> BufferSearch<'a> {
         Self { common: self.common.progress(hook), ..self }
     }
 
-    /// Whether the tree's devices serve a search for `k` neighbors, of which the graph needs one more.
+    /// Whether the tree's devices serve a search for `k` neighbors, of which the graph needs one
+    /// more.
     #[doc(hidden)]
     pub fn uses_devices(&self, k: usize) -> bool {
         let serve =
@@ -76,8 +77,8 @@ impl<'a> BufferSearch<'a> {
         self.common.reach().is_ok_and(|reach| !serve(reach).is_empty())
     }
 
-    /// The same search with the calls of a [`Search`], unless the tree is in a file. Only its batches
-    /// for nearest neighbors may be used. This is for the command, and no stable interface.
+    /// The same search with the calls of a [`Search`], unless the tree is in a file. Only its
+    /// batches for nearest neighbors may be used. This is for the command, and no stable interface.
     #[doc(hidden)]
     pub fn in_memory(self) -> Option<Search<'a>> {
         self.tree.memory().is_none().then_some(self.common)

@@ -1,4 +1,4 @@
-//! Points with their ids on a spill file, in the order in which they came.
+//! Points with their ids in a spill file, in the order in which they came.
 
 use std::path::Path;
 

@@ -20,7 +20,8 @@ pub(crate) enum Cut {
     Mean,
     /// At the median point.
     Median,
-    /// In the middle of the box for this many levels, which bounds the depth, and then at the median.
+    /// In the middle of the box for this many levels, which bounds the depth, and then at the
+    /// median.
     Middle(u8),
 }
 
@@ -135,7 +136,7 @@ impl<T: Scalar> CellBuilder<T> {
         self.ids.extend(ids.iter().filter(|&&id| id != VACANT));
     }
 
-    /// A copy of the points on the cell builder.
+    /// A copy of the points in the cell builder.
     pub(crate) fn to_rows(&self) -> Rows<'static, T> {
         let (width, count) = (self.shape.width, self.ids.len());
         let mut values = zeroed(count * width);
@@ -146,7 +147,8 @@ impl<T: Scalar> CellBuilder<T> {
         Rows::listed(values, self.shape.width, copied(&self.ids))
     }
 
-    /// Makes the leaf `node` of `cell` the root of a subtree of the cell builder's points, in `slots`.
+    /// Makes the leaf `node` of `cell` the root of a subtree of the cell builder's points, in
+    /// `slots`.
     pub(crate) fn build(&mut self, cell: &mut Cell<T>, node: usize, slots: Range<usize>) {
         self.build_by(Cut::Mean, cell, node, slots);
     }
@@ -268,7 +270,8 @@ impl<T: Scalar> CellBuilder<T> {
         vectorized!(self.shape.isa, simd => select(simd, scratch, span.len, (span.len - 1) / 2))
     }
 
-    /// Splits `span` at its median, on `axis` if it can, marking the right side with 1 in the last column.
+    /// Splits `span` at its median, on `axis` if it can, marking the right side with 1 in the last
+    /// column.
     #[inline(never)]
     fn mark_sides(&mut self, axis: usize, span: Span) -> (Split, usize) {
         let (table, sides) = self.table.split_at_mut((self.shape.width + 1) * self.stride);

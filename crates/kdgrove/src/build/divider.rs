@@ -62,8 +62,8 @@ impl Divider {
 
     /// Divides two or more points near their median, on their widest `axis` if that is any use.
     ///
-    /// The sides of a tied split overlap. So if an axis is only wide for a few outliers, the axis on
-    /// which the bulk of the points is widest takes its place.
+    /// The sides of a tied split overlap. So if an axis is only wide for a few outliers, the axis
+    /// on which the bulk of the points is widest takes its place.
     pub(crate) fn new(set: &impl PointSet, axis: usize) -> Self {
         Self::at_median(set, axis).unwrap_or_else(|median| {
             let other = widest(set.axes(), |axis| bulk_spread(set, axis));

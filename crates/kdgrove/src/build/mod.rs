@@ -49,7 +49,8 @@ impl<T: Scalar> DetachedSubtree<T> {
         let mut buckets = counts.map(|count| (count, new_slots(count))).checked_collect();
         sieve.scatter(rows, buckets.iter_mut().map(|(_, slots)| slots.parts_mut()), meter)?;
 
-        // A cell builder is megabytes to clear, so there are only as many as work at once, and none grows.
+        // A cell builder is megabytes to clear, so there are only as many as work at once, and none
+        // grows.
         let counts = buckets.iter().map(|&(count, _)| count);
         let largest = counts.filter(|&count| count <= shape.cell).max().unwrap_or(0);
         let builders = ScratchPool::new(|| CellBuilder::with_room(shape, largest));
@@ -95,7 +96,7 @@ impl<T: Scalar> DetachedSubtree<T> {
     /// A tree of its own, with the canopy in the order that `arrange` gives it.
     pub(crate) fn into_tree(self, shape: Shape, arrange: fn(&Nodes<T>) -> Nodes<T>) -> Tree<T> {
         let mut tree = Tree::bare(shape);
-        self.plant(&mut tree, 0, &mut Vec::new());
+        self.attach(&mut tree, 0, &mut Vec::new());
         tree.canopy = arrange(&tree.canopy);
         tree
     }
@@ -103,7 +104,7 @@ impl<T: Scalar> DetachedSubtree<T> {
     /// Puts the subtree in place of the leaf `node` of the canopy.
     ///
     /// Its cells take their numbers from the end of `free`, and then new ones.
-    pub(crate) fn plant(self, tree: &mut Tree<T>, node: usize, free: &mut Vec<usize>) {
+    pub(crate) fn attach(self, tree: &mut Tree<T>, node: usize, free: &mut Vec<usize>) {
         match self {
             Self::Cell(cell) => {
                 let number = free.pop().unwrap_or(tree.cells.len());
@@ -114,7 +115,7 @@ impl<T: Scalar> DetachedSubtree<T> {
             }
             Self::Fork(split, sides) => {
                 for (side, child) in (*sides).into_iter().zip(tree.canopy.divide(node, split)) {
-                    side.plant(tree, child, free);
+                    side.attach(tree, child, free);
                 }
                 tree.canopy.refit(node);
             }

@@ -76,7 +76,8 @@ impl FlatNodes<'_> {
         lo == hi
     }
 
-    /// A lower bound on the key from a box to the points under `node`. Between points it is the key.
+    /// A lower bound on the key from a box to the points under `node`. Between points it is the
+    /// key.
     #[inline(always)]
     pub(crate) fn near(&self, corners: Corners<'_>, node: usize) -> f64 {
         #[cfg(test)]

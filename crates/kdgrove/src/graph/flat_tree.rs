@@ -99,7 +99,8 @@ impl<'a> FlatTree<'a> {
         (self.base.ids, self.columns) = (ids, columns);
     }
 
-    /// Appends the nodes of `branch`, whose points start at the place `start`, and lists its leaves.
+    /// Appends the nodes of `branch`, whose points start at the place `start`, and lists its
+    /// leaves.
     fn copy_nodes<'t, T: Scalar>(
         &mut self,
         branch: Branch<'t, T>,

@@ -25,7 +25,8 @@ use crate::progress::{Hook, Meter};
 const BATCH: usize = 1 << 14;
 
 /// The edges of the tree in order, unless distinct points are so close that their key rounds to
-/// zero. No pair of their subtrees is then separated, and Borůvka's algorithm must sort out the ties.
+/// zero. No pair of their subtrees is then separated, and Borůvka's algorithm must sort out the
+/// ties.
 pub(super) fn span(
     options: &Options<'_>,
     points: &Points<'_>,
@@ -123,7 +124,8 @@ impl Round<'_> {
         let (pairs, all) = (Decomposition::new(self.tree, self), Mutex::new(Vec::new()));
         let meter = Meter::new(Some(hook), pairs.tasks.len());
         let flush = |batch: &mut Vec<Edge>| {
-            // Nothing under this lock may fork: a waiting thread could take up a task that locks it.
+            // Nothing under this lock may fork: a waiting thread could take up a task that locks
+            // it.
             let mut all = parallel::lock(&all);
             all.checked_extend(batch.drain(..));
             if all.len() > 4 * self.tree.len() {
@@ -153,7 +155,8 @@ impl Round<'_> {
         Ok(std::mem::take(&mut parallel::lock(&all)))
     }
 
-    /// Lowers `best` to the bichromatic closest pair of two subtrees, which is no less than `least`.
+    /// Lowers `best` to the bichromatic closest pair of two subtrees, which is no less than
+    /// `least`.
     fn closest(
         &self,
         [a, b]: [usize; 2],

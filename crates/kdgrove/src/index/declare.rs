@@ -21,16 +21,17 @@ macro_rules! index_type {
 
             /// Opens an index file by mapping it.
             ///
-            /// Only the canopy is read now. A cell is verified when it is first touched, so any later call
-            /// may return [`Error::Damaged`](crate::Error::Damaged); after a damaged cell, every query does. The first update
-            /// verifies every cell, and updates change the file only through
-            /// [`save`](crate::SpatialIndex::save).
+            /// Only the canopy is read now. A cell is verified when it is first touched, so any
+            /// later call may return [`Error::Damaged`](crate::Error::Damaged); after a damaged
+            /// cell, every query does. The first update verifies every cell, and updates change the
+            /// file only through [`save`](crate::SpatialIndex::save).
             ///
-            /// Any kind of index opens the file of any other. Except where both are k-d trees, the first
-            /// update builds the index anew.
+            /// Any kind of index opens the file of any other. Except where both are k-d trees, the
+            /// first update builds the index anew.
             ///
-            /// kdgrove never changes a file in place, and no other program may while it is mapped: that can
-            /// give wrong answers or end the process. Replacing or deleting the file is harmless.
+            /// kdgrove never changes a file in place, and no other program may while it is mapped:
+            /// that can give wrong answers or end the process. Replacing or deleting the file is
+            /// harmless.
             ///
             /// On a network file system, cells are read into memory and not mapped. If another host
             /// replaces the file, a call that needs a further cell may return
@@ -50,10 +51,12 @@ macro_rules! index_type {
                 Engine::from_bytes(bytes, Self::prepare()).map(Self)
             }
 
-            /// Opens an index file, applies `change` and saves it, while other writers wait their turn.
+            /// Opens an index file, applies `change` and saves it, while other writers wait their
+            /// turn.
             ///
-            /// `change` must not save to the same file, which would wait for itself. For the same reason,
-            /// edit one file from threads of your own and not from jobs of one `rayon` pool.
+            /// `change` must not save to the same file, which would wait for itself. For the same
+            /// reason, edit one file from threads of your own and not from jobs of one `rayon`
+            /// pool.
             ///
             /// # Errors
             /// If opening, `change` or saving fails. The file is then as it was.
@@ -64,7 +67,8 @@ macro_rules! index_type {
                 Self::edit_with_warnings(path, change).map(|(outcome, _)| outcome)
             }
 
-            /// Like [`edit`](Self::edit), and also returns what the file system could not guarantee.
+            /// Like [`edit`](Self::edit), and also returns what the file system could not
+            /// guarantee.
             ///
             /// # Errors
             /// As for [`edit`](Self::edit).

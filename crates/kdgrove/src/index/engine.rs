@@ -59,7 +59,8 @@ impl Engine {
         if let Some(id_map) = self.built_id_map() {
             return Ok(id_map);
         }
-        // Built outside the lock: a thread that waits for others may pick up a job that needs the map.
+        // Built outside the lock: a thread that waits for others may pick up a job that needs the
+        // map.
         self.grove.load_all()?;
         let id_map = typed!(&self.grove.tree, tree => IdMap::new(tree, self.next_id));
         Ok(self.maps.ids.get_or_init(|| id_map))
@@ -167,8 +168,8 @@ impl Engine {
         })
     }
 
-    /// Inserts `rows` in place of the points `replaced`. A tree that could not give them back as they
-    /// are is widened for them.
+    /// Inserts `rows` in place of the points `replaced`. A tree that could not give them back as
+    /// they are is widened for them.
     fn add(&mut self, rows: AnyRows<'_>, replaced: &[u64]) -> Result<()> {
         self.begin_update()?;
         let originals = self.grove.keeps_originals() || !rows.are_kept_by(&self.grove.space);

@@ -205,7 +205,8 @@ pub trait SpatialIndex: Sealed + Send + Sync {
 
     /// Removes the points `ids`, and returns how many there were. Other ids are ignored.
     ///
-    /// The first call builds a map from ids to places, of about 4 bytes a point where ids are dense.
+    /// The first call builds a map from ids to places, of about 4 bytes a point where ids are
+    /// dense.
     ///
     /// # Errors
     /// Only those that any method may have.
@@ -213,8 +214,8 @@ pub trait SpatialIndex: Sealed + Send + Sync {
         self.engine_mut(Permit(())).remove(ids)
     }
 
-    /// Removes, for each of `points`, the equal point with the smallest id, if there is one. Returns
-    /// how many were removed.
+    /// Removes, for each of `points`, the equal point with the smallest id, if there is one.
+    /// Returns how many were removed.
     ///
     /// # Errors
     /// If a point is invalid or of the wrong dimension.
@@ -276,7 +277,8 @@ pub trait SpatialIndex: Sealed + Send + Sync {
         self.save_with_warnings(path).map(drop)
     }
 
-    /// Like [`save`](Self::save), and returns what the file system could not guarantee, such as a lock.
+    /// Like [`save`](Self::save), and returns what the file system could not guarantee, such as a
+    /// lock.
     ///
     /// # Errors
     /// As for [`save`](Self::save).

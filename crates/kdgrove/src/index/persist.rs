@@ -65,7 +65,8 @@ impl Engine {
         })
     }
 
-    /// Replaces the file that `lock` holds, which is only asked for once there is something to write.
+    /// Replaces the file that `lock` holds, which is only asked for once there is something to
+    /// write.
     pub(crate) fn save(&self, lock: impl FnOnce() -> Result<Lock>) -> Result<Vec<SaveWarning>> {
         memory::catch(|| {
             let grove = self.storable()?;

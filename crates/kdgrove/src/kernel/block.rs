@@ -1,6 +1,7 @@
 //! The memory of a cell: on the heap, in a slab, or in a mapped file.
 //!
-//! A cell is smaller than a huge page, so the cells of a large operation are carved from shared slabs.
+//! A cell is smaller than a huge page, so the cells of a large operation are carved from shared
+//! slabs.
 
 use std::fs::File;
 use std::io;
@@ -21,8 +22,8 @@ const WORTH_HUGE_PAGES: usize = 16 * HUGE_PAGE;
 
 /// Maps a file for reading.
 pub(crate) fn map_file(file: &File) -> io::Result<Mmap> {
-    // SAFETY: this crate replaces files and never writes into one. That other programs do not either
-    // is the documented condition of opening an index.
+    // SAFETY: this crate replaces files and never writes into one. That other programs do not
+    // either is the documented condition of opening an index.
     unsafe { Mmap::map(file) }
 }
 

@@ -107,8 +107,8 @@ impl Shortlist {
         self.len = kept;
     }
 
-    /// Appends the points of `leaf` whose key is at most `bound`. With `least_only`, that is only the
-    /// first of them by (key, id).
+    /// Appends the points of `leaf` whose key is at most `bound`. With `least_only`, that is only
+    /// the first of them by (key, id).
     #[inline(always)]
     pub(crate) fn scan<S: Simd, T: Scalar>(
         &mut self,

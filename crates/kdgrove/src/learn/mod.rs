@@ -35,8 +35,8 @@ pub enum Weights {
 }
 
 impl Weights {
-    /// The weight of each neighbor, given their ascending `distances`. The nearest has 1, so no sum of
-    /// them overflows.
+    /// The weight of each neighbor, given their ascending `distances`. The nearest has 1, so no sum
+    /// of them overflows.
     pub fn of(self, distances: impl IntoIterator<Item = f64>) -> impl Iterator<Item = f64> {
         let mut nearest = None;
         distances.into_iter().map(move |distance| match (self, *nearest.get_or_insert(distance)) {

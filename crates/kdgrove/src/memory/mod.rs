@@ -1,4 +1,5 @@
-//! Checked allocation: running out of memory is an [`Error::OutOfMemory`], not the end of the process.
+//! Checked allocation: running out of memory is an [`Error::OutOfMemory`], not the end of the
+//! process.
 //!
 //! Whatever grows with the input is allocated through this module. A failure unwinds, as `salsa`
 //! does to cancel, so the algorithms need no error paths and free what they hold on the way out.
@@ -49,7 +50,9 @@ fn failure_of(payload: Box<dyn std::any::Any + Send>) -> Error {
 /// Unwinds to the nearest [`catch`].
 #[cold]
 pub(crate) fn raise(error: Error) -> ! {
-    assert!(cfg!(panic = "unwind"), "{error}");
+    if cfg!(panic = "abort") {
+        panic!("{error}");
+    }
     resume_unwind(Box::new(error))
 }
 

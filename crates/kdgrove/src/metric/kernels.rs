@@ -296,8 +296,8 @@ macro_rules! with_kernel {
 }
 pub(crate) use with_kernel;
 
-/// Like [`with_kernel`] around `vectorized`. The scalar fallback gets only the general kernel, which
-/// saves a quarter of the bodies to compile.
+/// Like [`with_kernel`] around `vectorized`. The scalar fallback gets only the general kernel,
+/// which saves a quarter of the bodies to compile.
 macro_rules! measure {
     ($isa:expr, $metric:expr, $axes:expr, |$simd:ident, $kernel:ident| $body:expr) => {{
         use $crate::kernel::{Isa, vectorized};

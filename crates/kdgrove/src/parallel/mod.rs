@@ -207,7 +207,8 @@ pub(crate) fn reduce<R: Send>(
     map(ranges(len, grain), work).into_iter().reduce(combine).expect("there are several ranges")
 }
 
-/// The `parts` end to end. After a [`map`] that keeps some of each range, this is a parallel filter.
+/// The `parts` end to end. After a [`map`] that keeps some of each range, this is a parallel
+/// filter.
 pub(crate) fn concat<T: Zeroable + Copy + Send + Sync>(mut parts: Vec<Vec<T>>) -> Vec<T> {
     /// Copying fewer bytes takes no longer than waking a thread.
     const MIN_BYTES: usize = 1 << 17;
@@ -238,7 +239,8 @@ pub(crate) fn split<T>(
     lengths.into_iter().map(move |len| values.split_off_mut(..len).expect("the parts were counted"))
 }
 
-/// Working memory that tasks hand on to each other, so that there is only as much as is in use at once.
+/// Working memory that tasks hand on to each other, so that there is only as much as is in use at
+/// once.
 pub(crate) struct ScratchPool<S, F> {
     idle: Mutex<Vec<S>>,
     make: F,

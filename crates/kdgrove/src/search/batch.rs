@@ -1,8 +1,8 @@
 //! The batch driver: puts queries in the order of the tree and hands them out in tasks.
 //!
 //! Queries that follow each other then read the same leaves and take the same branches, which is
-//! several times faster than input order, the ordering included. A forest has no one order, so there
-//! the queries get a tree of their own.
+//! several times faster than input order, the ordering included. A forest has no one order, so
+//! there the queries get a tree of their own.
 
 use std::ops::Range;
 
@@ -125,8 +125,8 @@ impl Queries<'_> {
         }
     }
 
-    /// Runs `work` on every task of the queries into `grove`, in parallel if there are several. A task
-    /// has at `least` so many queries.
+    /// Runs `work` on every task of the queries into `grove`, in parallel if there are several. A
+    /// task has at `least` so many queries.
     pub(super) fn run(
         self,
         grove: &Grove,
@@ -167,7 +167,8 @@ impl Queries<'_> {
         grove.intact().and(outcome)
     }
 
-    /// A tree of the queries into `grove`, with their tags for ids, in cells of about `cell` at most.
+    /// A tree of the queries into `grove`, with their tags for ids, in cells of about `cell` at
+    /// most.
     pub(super) fn into_tree(
         self,
         grove: &Grove,

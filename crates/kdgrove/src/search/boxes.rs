@@ -59,9 +59,11 @@ impl Search<'_> {
         })
     }
 
-    /// The ids in the one box from `lo` to `hi`, ascending, and their coordinates as they were given.
+    /// The ids in the one box from `lo` to `hi`, ascending, and their coordinates as they were
+    /// given.
     ///
-    /// Unlike [`points`](crate::SpatialIndex::points), this reads only the cells that the box touches.
+    /// Unlike [`points`](crate::SpatialIndex::points), this reads only the cells that the box
+    /// touches.
     ///
     /// # Errors
     /// If a corner is NaN or of the wrong dimension, or the result does not fit in memory.

@@ -1,7 +1,8 @@
 //! Queries, of every kind.
 //!
 //! `batch` puts queries in the order of the tree, `plan` picks an engine, `traverse` has the ways
-//! through a tree, and `sink` takes what they find. `knn`, `radius`, `boxes` and `pairs` are the calls.
+//! through a tree, and `sink` takes what they find. `knn`, `radius`, `boxes` and `pairs` are the
+//! calls.
 
 mod backoff;
 mod batch;
@@ -104,7 +105,8 @@ impl<'a> Search<'a> {
         Self { choice: Choice::Only(engine), ..self }
     }
 
-    /// The ids of all points, ascending. For the command, which may have no other handle on the tree.
+    /// The ids of all points, ascending. For the command, which may have no other handle on the
+    /// tree.
     #[doc(hidden)]
     pub fn ids(&self) -> Result<Vec<u64>> {
         memory::catch(|| Ok(Ranks::new(self.grove)?.into_ids()))

@@ -14,8 +14,8 @@ const BUFFERED_MIN_AXES: usize = 5;
 /// With fewer queries, or beyond this spacing, buffers are too short.
 const BUFFERED_MIN_QUERIES: usize = 256;
 const BUFFERED_MAX_SPACING: usize = 500;
-/// Buffers pass an `f32` prefilter from this many axes on. With fewer, too many of the leaves that a
-/// query enters hold a neighbor.
+/// Buffers pass an `f32` prefilter from this many axes on. With fewer, too many of the leaves that
+/// a query enters hold a neighbor.
 pub(super) const PREFILTER_MIN_AXES: usize = 6;
 
 /// Ranking a point in a packet costs time in proportion to k, so beyond this a walk is faster.
@@ -71,14 +71,16 @@ pub(crate) enum Choice {
     Fastest,
     #[cfg(feature = "experiments")]
     FastestUnbuffered,
-    /// This engine, whether or not it pays. What it cannot answer is left to [`Engine::DepthFirst`].
+    /// This engine, whether or not it pays. What it cannot answer is left to
+    /// [`Engine::DepthFirst`].
     Only(Engine),
 }
 
 /// How one batch is answered.
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
-    /// With packets or leaf lists, a group of queries that lie too far apart still gets a later engine.
+    /// With packets or leaf lists, a group of queries that lie too far apart still gets a later
+    /// engine.
     pub(super) engine: Engine,
     /// Whether the engine is kept where it does not pay.
     pub(super) forced: bool,

@@ -59,6 +59,7 @@ impl<'a> Row<'a> {
     }
 
     /// The neighbors in order.
+    #[inline]
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Neighbor> + use<'a> {
         self.into_iter()
     }
@@ -69,6 +70,7 @@ impl<'a> IntoIterator for Row<'a> {
     type IntoIter =
         Map<Zip<slice::Iter<'a, u64>, slice::Iter<'a, f64>>, fn((&u64, &f64)) -> Neighbor>;
 
+    #[inline]
     fn into_iter(self) -> Self::IntoIter {
         self.ids.iter().zip(self.distances).map(|(&id, &distance)| Neighbor { id, distance })
     }

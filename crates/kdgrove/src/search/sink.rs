@@ -1,4 +1,5 @@
-//! Where the neighbors of a batch go: the one exit of every engine, for nearest neighbors and radii.
+//! Where the neighbors of a batch go: the one exit of every engine, for nearest neighbors and
+//! radii.
 //!
 //! A sink gets each query's finished neighbors on the thread that found them, while they are in the
 //! cache. So a job that only sums them up never stores them, and runs on every engine.
@@ -35,7 +36,8 @@ pub(crate) trait Sink: Sync {
         false
     }
 
-    /// Whether only one receiver may be open at a time. Only the buffered engine serves such a sink.
+    /// Whether only one receiver may be open at a time. Only the buffered engine serves such a
+    /// sink.
     fn is_serial(&self) -> bool {
         false
     }

@@ -1,6 +1,7 @@
 //! A temporary file that takes the place of another once it is whole and on the disk.
 //!
-//! The rename is the commit: an error before it leaves the old file, and nothing after it is an error.
+//! The rename is the commit: an error before it leaves the old file, and nothing after it is an
+//! error.
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, Seek};
@@ -44,7 +45,8 @@ impl Draft {
         let name = match name {
             Some(name) => name,
             None => {
-                // The slow sync comes while there is no name. Btrfs skips it then, so another follows.
+                // The slow sync comes while there is no name. Btrfs skips it then, so another
+                // follows.
                 file.sync_all()?;
                 match beside(&target, |path| system::link(&file, path)) {
                     Ok(((), name)) => name,

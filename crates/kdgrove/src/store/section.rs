@@ -62,8 +62,8 @@ impl Image {
         Ok(Self { bytes: Bytes::Mapped(Arc::new(bytes)), path: path.into() })
     }
 
-    /// A file that another host can take away. Reading it then is an error, where touching a mapping
-    /// would end the process.
+    /// A file that another host can take away. Reading it then is an error, where touching a
+    /// mapping would end the process.
     pub(super) fn remote(file: Arc<File>, path: &Path) -> Result<Self> {
         Ok(Self::unmapped(Arc::new(SpillFile::of_file(file, path)?)))
     }

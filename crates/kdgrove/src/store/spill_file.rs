@@ -1,7 +1,7 @@
 //! Bytes that are appended and then read at any offset, without being mapped.
 //!
-//! A spill file keeps its end in memory and the rest in a file without a name, which the system removes
-//! however the process ends.
+//! A spill file keeps its end in memory and the rest in a file without a name, which the system
+//! removes however the process ends.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
@@ -13,7 +13,8 @@ use super::system::read_at;
 use crate::error::{Error, Result};
 use crate::memory::CheckedVec;
 
-/// The bytes that one call reads or writes: enough to hide its cost, and few enough to stay in cache.
+/// The bytes that one call reads or writes: enough to hide its cost, and few enough to stay in
+/// cache.
 pub(crate) const BLOCK: usize = 64 << 10;
 
 pub(crate) struct SpillFile {

@@ -1,5 +1,5 @@
-//! The buffer k-d tree against brute force: for every method, kernel, chunk and batch, in memory and
-//! in files.
+//! The buffer k-d tree against brute force: for every method, kernel, chunk and batch, in memory
+//! and in files.
 
 use std::ops::ControlFlow;
 

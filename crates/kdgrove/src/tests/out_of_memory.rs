@@ -1,5 +1,5 @@
-//! Failing each allocation in turn, as SQLite's tests do: an update is all or nothing, and any other
-//! call returns an error.
+//! Failing each allocation in turn, as SQLite's tests do: an update is all or nothing, and any
+//! other call returns an error.
 
 use std::fmt::Debug;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -15,7 +15,7 @@ use crate::{AnyIndex, BufferTree, Error, IndexKind, Metric, Result, SpatialIndex
 
 /// A scattered point for any number, which `f32` holds. Every fifth is a copy of one point.
 fn point(number: u64) -> [f32; 2] {
-    let mut random = fastrand::Rng::with_seed(if number % 5 == 0 { 0 } else { number });
+    let mut random = fastrand::Rng::with_seed(if number.is_multiple_of(5) { 0 } else { number });
     [random.f32(), random.f32()]
 }
 

@@ -20,8 +20,9 @@ pub(crate) trait CellSource<T>: Send + Sync {
 
 /// The cells of a stored tree.
 ///
-/// Traversals cannot fail, so a cell that is damaged or unreadable reads as empty and is remembered.
-/// Whatever has read cells must call [`intact`](Self::intact) before it lets an answer out.
+/// Traversals cannot fail, so a cell that is damaged or unreadable reads as empty and is
+/// remembered. Whatever has read cells must call [`intact`](Self::intact) before it lets an answer
+/// out.
 pub(crate) struct Archive<T> {
     loader: Box<dyn CellSource<T>>,
     cells: Vec<OnceLock<Arc<Cell<T>>>>,

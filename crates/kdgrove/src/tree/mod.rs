@@ -147,8 +147,8 @@ impl<T: Scalar> Tree<T> {
         }
     }
 
-    /// Whether the tree is too large for the cache. A lone operation then spends its time waiting for
-    /// one load after another, unless it asks for them ahead.
+    /// Whether the tree is too large for the cache. A lone operation then spends its time waiting
+    /// for one load after another, unless it asks for them ahead.
     #[inline(always)]
     pub(crate) fn is_large(&self) -> bool {
         self.len() * Shape::row_bytes::<T>(self.shape.width) > 2 << 20
@@ -196,7 +196,8 @@ impl<T: Scalar> Tree<T> {
     }
 
     /// The `columns` of some points. `find` gives the row of each of `wanted` in the result, its
-    /// cell and its slot; `wanted` is in about the order of the tree, so that it is read in sequence.
+    /// cell and its slot; `wanted` is in about the order of the tree, so that it is read in
+    /// sequence.
     pub(crate) fn extract<W: Sync>(
         &self,
         wanted: &[W],

@@ -1,4 +1,4 @@
-//! Changing the shape of the canopy: a new one is described, and then planted in place of the old.
+//! Changing the shape of the canopy: a new one is described, and then put in place of the old.
 
 use std::collections::BTreeMap;
 
@@ -48,9 +48,9 @@ impl<T: Scalar> CanopyEdit<T> {
     }
 
     /// Puts the edit in place of the leaf `node` of a canopy that follows the `old` one.
-    fn plant(self, old: &Nodes<T>, tree: &mut Tree<T>, node: usize, free: &mut Vec<usize>) {
+    fn attach(self, old: &Nodes<T>, tree: &mut Tree<T>, node: usize, free: &mut Vec<usize>) {
         let (split, [left, right]) = match self {
-            Self::New(subtree) => return subtree.plant(tree, node, free),
+            Self::New(subtree) => return subtree.attach(tree, node, free),
             Self::Old(from) if old[from].is_leaf() => {
                 return tree.canopy.copy_node(node, old, from);
             }
@@ -58,13 +58,13 @@ impl<T: Scalar> CanopyEdit<T> {
             Self::Fork(split, sides) => (split, *sides),
         };
         if left.is_empty(old) {
-            right.plant(old, tree, node, free);
+            right.attach(old, tree, node, free);
         } else if right.is_empty(old) {
-            left.plant(old, tree, node, free);
+            left.attach(old, tree, node, free);
         } else {
             let children = tree.canopy.divide(node, split);
-            left.plant(old, tree, children[0], free);
-            right.plant(old, tree, children[1], free);
+            left.attach(old, tree, children[0], free);
+            right.attach(old, tree, children[1], free);
             tree.canopy.refit(node);
         }
     }
@@ -87,7 +87,8 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         self.parents.path(leaf).filter(is_broken).last()
     }
 
-    /// The subtrees that must be rebuilt above `leaves`, for [`regrow`](Self::regrow).
+    /// The subtrees that must be rebuilt above `leaves`, for
+    /// [`rebuild_subtrees`](Self::rebuild_subtrees).
     pub(crate) fn broken_above(&self, leaves: &[usize]) -> BTreeMap<usize, Vec<Rows<'static, T>>> {
         let mut broken = BTreeMap::new();
         broken.extend(leaves.iter().filter_map(|&leaf| Some((self.highest_broken(leaf)?, vec![]))));
@@ -95,7 +96,7 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
     }
 
     /// Has `grow` build disjoint subtrees of the canopy anew, each with its incoming rows.
-    pub(crate) fn regrow(
+    pub(crate) fn rebuild_subtrees(
         &mut self,
         subtrees: BTreeMap<usize, Vec<Rows<'_, T>>>,
         grow: impl Fn(&Rows<'_, T>, &Arena) -> DetachedSubtree<T> + Sync,
@@ -108,17 +109,21 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         let mut grown = BTreeMap::new();
         grown.extend(parallel::map(gathered, |(node, rows)| (node, grow(&rows, &arena))));
         let edit = CanopyEdit::replacing(&self.tree.canopy, 0, &mut grown);
-        self.replant(edit, Nodes::compacted);
+        self.replace_canopy(edit, Nodes::compacted);
     }
 
-    /// Makes `edit` the canopy, with its nodes in the order that `arrange` gives them. The cells that
-    /// it keeps keep their numbers, and the others go to the journal.
-    pub(crate) fn replant(&mut self, edit: CanopyEdit<T>, arrange: fn(&Nodes<T>) -> Nodes<T>) {
+    /// Makes `edit` the canopy, with its nodes in the order that `arrange` gives them. The cells
+    /// that it keeps keep their numbers, and the others go to the journal.
+    pub(crate) fn replace_canopy(
+        &mut self,
+        edit: CanopyEdit<T>,
+        arrange: fn(&Nodes<T>) -> Nodes<T>,
+    ) {
         let old = &*self.tree;
         let mut tree = Tree { cells: filled(old.cells.len(), None), ..Tree::bare(old.shape) };
         let numbers = (0..old.cells.len()).rev();
         let mut free = numbers.filter(|&number| old.cells[number].is_none()).checked_collect();
-        edit.plant(&old.canopy, &mut tree, 0, &mut free);
+        edit.attach(&old.canopy, &mut tree, 0, &mut free);
         tree.canopy = arrange(&tree.canopy);
         tree.cells.truncate(tree.cells_under(0).max().map_or(0, |last| last + 1));
         let new = (0..tree.cells.len()).filter(|&number| tree.cells[number].is_some());

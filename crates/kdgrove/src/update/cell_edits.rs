@@ -109,7 +109,11 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
                 }
             }
         };
-        if memory::catch(|| Ok(edits.iter().for_each(update))).is_err() {
+        let outcome = memory::catch(|| {
+            edits.iter().for_each(update);
+            Ok(())
+        });
+        if outcome.is_err() {
             self.id_map.take();
         }
     }

@@ -94,8 +94,8 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         }
     }
 
-    /// The most working memory that an editor holds: its cell builder, which is five times the rows that
-    /// it builds and grows by half, and a few copies of a cell.
+    /// The most working memory that an editor holds: its cell builder, which is five times the rows
+    /// that it builds and grows by half, and a few copies of a cell.
     pub(super) fn scratch(shape: &Shape) -> usize {
         (shape.width + 4) * size_of::<f64>() * (12 * shape.cell + 2 * MAX_DEPTH * PADDING)
     }
@@ -292,7 +292,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         self.rebuild(cell, node, range);
     }
 
-    /// Replaces the subtree `node` with one of the points on the cell builder.
+    /// Replaces the subtree `node` with one of the points in the cell builder.
     fn rebuild(&mut self, cell: &mut Cell<T>, node: usize, range: Range<usize>) {
         cell.nodes.prune(node);
         self.structure.rebuild(&mut self.builder, cell, node, range.clone());
@@ -301,7 +301,8 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         }
     }
 
-    /// Keeps the `leaving` points for the journal, at the moment when they are needed in the cache anyway.
+    /// Keeps the `leaving` points for the journal, at the moment when they are needed in the cache
+    /// anyway.
     #[inline]
     fn record(&mut self, cell: &Cell<T>, leaving: &[Occupant]) {
         for &(slot, id) in leaving {

@@ -35,11 +35,15 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
     /// Makes all of `change`, or else none of it.
     ///
     /// # Errors
-    /// [`Error::Poisoned`] if another thread has taken the memory that was set aside. The tree is then
-    /// broken. After any error, the maps that were derived from it are out of date.
+    /// [`Error::Poisoned`] if another thread has taken the memory that was set aside. The tree is
+    /// then broken. After any error, the maps that were derived from it are out of date.
     pub(crate) fn transact(mut self, change: impl FnOnce(&mut Self)) -> Result<()> {
         let structure = self.structure.clone();
-        let Err(error) = memory::catch(|| Ok(change(&mut self))) else { return Ok(()) };
+        let outcome = memory::catch(|| {
+            change(&mut self);
+            Ok(())
+        });
+        let Err(error) = outcome else { return Ok(()) };
         *self.structure = structure;
         let undo = || Ok(Reserve::with(0, |reserve| reserve.cover(|| self.undo())));
         Err(if memory::catch(undo).is_ok_and(|undone| undone) { error } else { Error::Poisoned })

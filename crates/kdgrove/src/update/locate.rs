@@ -29,8 +29,8 @@ impl Found {
     }
 }
 
-/// Looks for each of `rows`, which came down `canopy` from `root`, in the one leaf of `cell` that it
-/// leads to.
+/// Looks for each of `rows`, which came down `canopy` from `root`, in the one leaf of `cell` that
+/// it leads to.
 ///
 /// Returns the points found, in the order of their slots, and the rows that need
 /// [`smallest_equal`]: those that repeat another, and those whose copies may lie in several leaves.
@@ -45,7 +45,8 @@ pub(crate) fn in_cell<T: Scalar>(
     route(&cell.nodes, rows, &mut leaves);
     let fetch = |&leaf: &u32| cell.leaf(&cell.nodes[leaf as usize]).prefetch_columns(1);
     leaves.iter().take(if streamed { 0 } else { LEAD }).for_each(fetch);
-    // Comparing the first column leaves a slot or so, and only those lines of the others are fetched.
+    // Comparing the first column leaves a slot or so, and only those lines of the others are
+    // fetched.
     let firsts = |(row, &leaf): (usize, &u32)| {
         let own = &cell.nodes[leaf as usize];
         leaves.get(row + LEAD).filter(|_| !streamed).into_iter().for_each(fetch);

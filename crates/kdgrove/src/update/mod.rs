@@ -75,7 +75,8 @@ pub(crate) trait Structure: Clone + Send + Sync + 'static {
         true
     }
 
-    /// Makes the leaf `node` of `cell` the root of a subtree of the points on `builder`, in `slots`.
+    /// Makes the leaf `node` of `cell` the root of a subtree of the points in `builder`, in
+    /// `slots`.
     fn rebuild<T: Scalar>(
         &self,
         builder: &mut CellBuilder<T>,

@@ -90,8 +90,10 @@ impl Structure for Trie {
         let Some(grid) = grown.filter(|_| writer.tree.len() > 0) else {
             let rows = writer.tree.gather(&[0], &[rows]);
             let subtree = writer.structure.grow_in_new_grid(&rows, shape, &Meter::silent());
-            return writer
-                .replant(CanopyEdit::New(subtree.expect("nothing cancels")), Nodes::compacted);
+            return writer.replace_canopy(
+                CanopyEdit::New(subtree.expect("nothing cancels")),
+                Nodes::compacted,
+            );
         };
         writer.structure.grid = grid;
         if rows.len() == 1 {
@@ -105,7 +107,7 @@ impl Structure for Trie {
         let mut edits = Vec::new();
         let edit = descent.insert(0, &mut sorted, &mut edits);
         if !matches!(edit, CanopyEdit::Old(_)) {
-            writer.replant(edit, Nodes::compacted);
+            writer.replace_canopy(edit, Nodes::compacted);
         }
         writer.edit(&mut edits, |editor, cell, batch| {
             editor.insert(Arc::make_mut(cell), &builder.select(batch));
@@ -115,9 +117,9 @@ impl Structure for Trie {
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
         let (trie, shape) = (*writer.structure, writer.tree.shape);
         let broken = writer.broken_above(leaves);
-        // Replanting also drops the splits that have lost a side.
+        // A new canopy also drops the splits that have lost a side.
         if !broken.is_empty() || leaves.iter().any(|&leaf| writer.tree.canopy[leaf].count() == 0) {
-            writer.regrow(broken, |rows, arena| {
+            writer.rebuild_subtrees(broken, |rows, arena| {
                 trie.grow(rows, shape, arena, &Meter::silent()).expect("nothing cancels")
             });
         }
@@ -191,7 +193,7 @@ impl<T: Scalar> Descent<'_, T> {
         };
         if own.is_leaf() {
             if own.count() + batch.len() > self.tree.shape.cell {
-                return self.regrow(node, batch);
+                return self.rebuild_subtrees(node, batch);
             }
             edits.checked_push(CellEdit::inserting(own.link(), batch.len(), batch));
             return CanopyEdit::Old(node);
@@ -221,7 +223,7 @@ impl<T: Scalar> Descent<'_, T> {
         });
         let counts = (canopy[left].count() + lefts, canopy[right].count() + batch.len() - lefts);
         if highest.is_none() && !self.tree.shape.knobs.is_balanced(counts) {
-            return self.regrow(node, batch);
+            return self.rebuild_subtrees(node, batch);
         }
         let (parallel, (lefts, rights), mut more) =
             (batch.len() > GRAIN, batch.split_at_mut(lefts), Vec::new());
@@ -243,7 +245,7 @@ impl<T: Scalar> Descent<'_, T> {
         )
     }
 
-    fn regrow(&self, node: usize, batch: &[Keyed]) -> CanopyEdit<T> {
+    fn rebuild_subtrees(&self, node: usize, batch: &[Keyed]) -> CanopyEdit<T> {
         let rows = self.tree.gather(&[node], &[self.builder.select(batch)]);
         CanopyEdit::New(
             self.trie

@@ -40,7 +40,8 @@ impl Options<'_> {
     /// the smaller id on a tie, if that is within `eps`, and is noise otherwise.
     ///
     /// # Errors
-    /// If a point or an option is invalid, `eps` is negative, `min_samples` is 0, or the hook cancels.
+    /// If a point or an option is invalid, `eps` is negative, `min_samples` is 0, or the hook
+    /// cancels.
     pub fn dbscan<'p>(
         &self,
         points: impl Into<Points<'p>>,

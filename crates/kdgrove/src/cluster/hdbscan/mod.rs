@@ -1,8 +1,9 @@
 //! HDBSCAN (Campello, Moulavi and Sander, "Density-Based Clustering Based on Hierarchical Density
 //! Estimates", 2013).
 //!
-//! The costly part is a spanning tree, which depends only on `min_samples` and makes a [`Hierarchy`].
-//! Condensing that and selecting clusters from it takes two passes, and can be repeated at will.
+//! The costly part is a spanning tree, which depends only on `min_samples` and makes a
+//! [`Hierarchy`]. Condensing that and selecting clusters from it takes two passes, and can be
+//! repeated at will.
 
 mod condensed;
 mod copies;
@@ -115,7 +116,8 @@ impl Options<'_> {
 }
 
 impl Hierarchy {
-    /// Selects clusters. This searches no tree, and takes a small part of the time of the hierarchy.
+    /// Selects clusters. This searches no tree, and takes a small part of the time of the
+    /// hierarchy.
     ///
     /// # Errors
     /// If the selection is invalid.

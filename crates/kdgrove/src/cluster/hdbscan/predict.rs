@@ -44,7 +44,8 @@ impl Hdbscan {
 }
 
 impl Options<'_> {
-    /// [`Hdbscan::predict`] under the progress hook. The metric and the period are those of `model`.
+    /// [`Hdbscan::predict`] under the progress hook. The metric and the period are those of
+    /// `model`.
     ///
     /// # Errors
     /// Also if the hook cancels.

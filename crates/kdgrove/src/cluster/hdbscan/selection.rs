@@ -105,7 +105,8 @@ impl Selection {
     }
 
     /// For each topmost mark on a cluster born below `epsilon`, marks its first ancestor born above
-    /// (Malzer and Baum, "A Hybrid Approach to Hierarchical Density-based Cluster Selection", 2020).
+    /// (Malzer and Baum, "A Hybrid Approach to Hierarchical Density-based Cluster Selection",
+    /// 2020).
     fn undo_fine_splits(&self, clusters: &[Cluster], chosen: &mut [bool]) {
         let (mut ancestors, mut covered) = (filled(clusters.len(), ROOT), copied(chosen));
         for (number, &Cluster { parent, birth, .. }) in clusters.iter().enumerate().skip(1) {

@@ -1,4 +1,5 @@
-//! The smallest ball of a few points, by a dual active-set method (after Goldfarb and Idnani, 1983).
+//! The smallest ball of a few points, by a dual active-set method (after Goldfarb and Idnani,
+//! 1983).
 //!
 //! The center is at all times a weighted mean of points on the boundary, with no negative weight,
 //! which proves that no smaller ball contains them. An outlier gains weight until it is on the

@@ -1,8 +1,9 @@
 //! Welzl's algorithm (1991) with his move-to-front rule and the pivoting of Gärtner (1999).
 //!
 //! A parallel pass finds the pivot, which is the farthest point. The recursion then finds the
-//! smallest ball of the old support that has the pivot on its boundary. On degenerate input rounding
-//! can stop it just short of the optimum, so the caller confirms its support like any other.
+//! smallest ball of the old support that has the pivot on its boundary. On degenerate input
+//! rounding can stop it just short of the optimum, so the caller confirms its support like any
+//! other.
 
 use super::boundary::{Boundary, add, distance, minus};
 use super::scan::{Point, farthest};

@@ -32,7 +32,8 @@ pub(super) fn triangles(
 
     let (mut triangles, mut done) = (with_capacity(facets.len()), zeroed::<bool>(facets.len()));
     for (first, facet) in facets.iter().enumerate().filter(|(_, facet)| facet.is_live()) {
-        // A corner that is not extreme lies inside an edge or a face, and so is in no lone triangle.
+        // A corner that is not extreme lies inside an edge or a face, and so is in no lone
+        // triangle.
         if coplanar[first] == [false; 3] {
             triangles.checked_push(facet.corners);
         } else if !std::mem::replace(&mut done[first], true) {

@@ -34,10 +34,10 @@ pub struct Hull {
     pub vertices: Vec<u64>,
     /// The ids of the corners of the facets, [`dim`](Self::dim) to a facet.
     ///
-    /// In 2D they are the edges from each vertex to the next. In 3D they are triangles, in ascending
-    /// order, each from its smallest id and counter-clockwise as seen from outside. A face with more
-    /// corners is a fan from its smallest id. A hull of rank `dim - 1` is one such edge or face, and
-    /// one of lower rank has no facets.
+    /// In 2D they are the edges from each vertex to the next. In 3D they are triangles, in
+    /// ascending order, each from its smallest id and counter-clockwise as seen from outside. A
+    /// face with more corners is a fan from its smallest id. A hull of rank `dim - 1` is one such
+    /// edge or face, and one of lower rank has no facets.
     pub facets: Vec<u64>,
     /// The dimension of the points.
     pub dim: usize,

@@ -9,7 +9,8 @@ use crate::kernel::{greater, lesser, ones};
 use crate::progress::Meter;
 
 /// Two boxes can be much nearer than any of their points, as they are on a curve seen from afar. A
-/// search that has compared this many leaves also tests the points of each side against the other's box.
+/// search that has compared this many leaves also tests the points of each side against the other's
+/// box.
 const TRUSTED_LEAVES: usize = 24;
 
 /// One task's searches for the lightest edges out of components.

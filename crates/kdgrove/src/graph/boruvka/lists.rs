@@ -32,8 +32,8 @@ impl Lists {
         min_samples: usize,
     ) -> Result<Self> {
         // The last edges of the tree are about as long as it takes for balls to percolate, at 4.5
-        // neighbors in the plane and 2.7 in space. Few points have this many nearer than that, and on
-        // a lattice the last of them is beyond the tied ones.
+        // neighbors in the plane and 2.7 in space. Few points have this many nearer than that, and
+        // on a lattice the last of them is beyond the tied ones.
         let plain = if flat.axes <= 2 { 8 } else { 7 };
         let len = flat.len();
         let width = (min_samples + 3).clamp(plain, MAX_WIDTH).min(len - 1);

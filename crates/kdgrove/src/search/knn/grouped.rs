@@ -1,5 +1,6 @@
-//! The k nearest of a batch in the order of the tree, a group of close queries at a time: in packets,
-//! from a list of leaves, or by walks that start from a bound that the last queries suggest.
+//! The k nearest of a batch in the order of the tree, a group of close queries at a time: in
+//! packets, from a list of leaves, or by walks that start from a bound that the last queries
+//! suggest.
 
 use super::packet::{CellLeaves, LANES, Packet};
 use super::radius_estimate::RadiusEstimate;

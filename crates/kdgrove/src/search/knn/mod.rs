@@ -76,8 +76,8 @@ impl Search<'_> {
         Ok(self.tabulate(queries.into(), k, 0)?.0)
     }
 
-    /// Like [`knn`](Self::knn), and also the coordinates of each neighbor as they were given, in the
-    /// order of its [`ids`](Neighbors::ids). Where those are padding, the coordinates are NaN.
+    /// Like [`knn`](Self::knn), and also the coordinates of each neighbor as they were given, in
+    /// the order of its [`ids`](Neighbors::ids). Where those are padding, the coordinates are NaN.
     ///
     /// ```
     /// use kdgrove::prelude::*;
@@ -118,8 +118,8 @@ impl Search<'_> {
 
     /// Calls `visit` with the row of each query and its `k` nearest points, nearest first.
     ///
-    /// No table is made, so this is the way to sum up neighbors in little memory. The calls come from
-    /// all threads, in no particular order. A query that is skipped as invalid gets none.
+    /// No table is made, so this is the way to sum up neighbors in little memory. The calls come
+    /// from all threads, in no particular order. A query that is skipped as invalid gets none.
     ///
     /// ```
     /// use std::sync::Mutex;

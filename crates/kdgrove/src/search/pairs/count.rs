@@ -1,7 +1,7 @@
 //! Counting pairs for many radii at once, as a rule of the dual-tree traversal.
 //!
-//! The radii cut distances into bins. Two subtrees whose least and greatest distance fall in one bin
-//! are counted at once; otherwise they are opened, with only the bins that are still in doubt.
+//! The radii cut distances into bins. Two subtrees whose least and greatest distance fall in one
+//! bin are counted at once; otherwise they are opened, with only the bins that are still in doubt.
 
 use std::ops::SubAssign;
 use std::sync::Mutex;
@@ -17,7 +17,8 @@ use crate::search::traverse::dual::{NodePair, Relation, Rule, traverse};
 use crate::search::traverse::range::{Ball, Region};
 use crate::tree::Grove;
 
-/// With more bins in doubt than this, it is faster to look up each pair's than to pass over them all.
+/// With more bins in doubt than this, it is faster to look up each pair's than to pass over them
+/// all.
 const MAX_BINS: usize = 16;
 
 /// A count of pairs, ready to be taken.
@@ -92,7 +93,8 @@ struct Scratch<S> {
 }
 
 impl<W: Tally> Rule for Binning<'_, W> {
-    /// The range of edges that may lie among the distances. Pairs beyond them belong to the next bin.
+    /// The range of edges that may lie among the distances. Pairs beyond them belong to the next
+    /// bin.
     type Score = (usize, usize);
     type Scratch = Scratch<W::Sum>;
 

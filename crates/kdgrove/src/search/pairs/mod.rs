@@ -56,7 +56,8 @@ impl std::fmt::Debug for Pairs<'_> {
 
 impl<'a> Pairs<'a> {
     /// With `false`, [`count`](Self::count) and [`count_weighted`](Self::count_weighted) make a
-    /// histogram: a pair counts only for the least radius that it is within, or the first of equal ones.
+    /// histogram: a pair counts only for the least radius that it is within, or the first of equal
+    /// ones.
     ///
     /// Weighted bins are exact, where differences of cumulative sums would lose a light bin that
     /// follows a heavy one.
@@ -151,9 +152,9 @@ impl<'a> Pairs<'a> {
     /// Like [`count`](Self::count), but each pair counts as the product of its points' weights.
     ///
     /// `weight` gives the weight of an id of this index, and `other_weight` of one of the other
-    /// index, if there is one. Each sum is exact until it is rounded to `f64`, so it does not depend
-    /// on threads or on the shape of the trees. Weights that are more than about 11 orders of
-    /// magnitude below the largest take further passes over their own pairs.
+    /// index, if there is one. Each sum is exact until it is rounded to `f64`, so it does not
+    /// depend on threads or on the shape of the trees. Weights that are more than about 11 orders
+    /// of magnitude below the largest take further passes over their own pairs.
     ///
     /// # Errors
     /// As for `count`, and if a weight is not finite.
@@ -245,7 +246,8 @@ impl<'a> Pairs<'a> {
 
 /// Collects the partners of the point `id`.
 struct Later<'a> {
-    /// The search, if the partners are of the same index, and so must pass its filter and come later.
+    /// The search, if the partners are of the same index, and so must pass its filter and come
+    /// later.
     search: Option<&'a Search<'a>>,
     id: u64,
     ids: Vec<u64>,

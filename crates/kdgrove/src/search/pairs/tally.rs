@@ -17,7 +17,8 @@ pub(super) trait Tally: Sync {
 
     fn of_slot(&self, cell: usize, slot: usize) -> Self::Weight;
 
-    /// Adds each point of `list`, numbered from the slot `start`, to the first of `keys` that holds it.
+    /// Adds each point of `list`, numbered from the slot `start`, to the first of `keys` that holds
+    /// it.
     fn bin(
         &self,
         cell: usize,
@@ -30,7 +31,8 @@ pub(super) trait Tally: Sync {
     /// The product of two weights, or twice that.
     fn product(a: Self::Weight, b: Self::Weight, twice: bool) -> Self::Sum;
 
-    /// From the sum over ordered pairs of one tree of `len` points, that over pairs of different points.
+    /// From the sum over ordered pairs of one tree of `len` points, that over pairs of different
+    /// points.
     fn distinct(&self, ordered: Self::Sum, len: usize) -> Self::Sum;
 }
 

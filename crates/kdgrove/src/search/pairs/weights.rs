@@ -18,7 +18,8 @@ use crate::parallel;
 use crate::points::typed;
 use crate::tree::{Branch, Grove, Node, Tree, VACANT};
 
-/// The bits of the largest weight of a band. The rest of an `i128` is for sums of up to 2^36 points.
+/// The bits of the largest weight of a band. The rest of an `i128` is for sums of up to 2^36
+/// points.
 const WEIGHT_BITS: i32 = 91;
 
 /// The weights of the points of one tree.
@@ -70,7 +71,8 @@ impl<'a> Weights<'a> {
         Ok(Self { grove, cells, exponents })
     }
 
-    /// The weight of the pairs within each radius of `count`, whose other tree has the `other` weights.
+    /// The weight of the pairs within each radius of `count`, whose other tree has the `other`
+    /// weights.
     pub(super) fn sum(&self, other: Option<&Self>, count: &PairCount<'_>) -> Result<Sums> {
         let partner = other.unwrap_or(self);
         let least = |weights: &Self| *weights.exponents.last().unwrap_or(&0);

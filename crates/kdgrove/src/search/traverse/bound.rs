@@ -10,7 +10,8 @@ use crate::tree::VACANT;
 pub(crate) struct Bound {
     /// Points with a larger key are out.
     pub(crate) key: f64,
-    /// Subtrees that are farther than this are skipped. It is `key`, unless the search is approximate.
+    /// Subtrees that are farther than this are skipped. It is `key`, unless the search is
+    /// approximate.
     pub(crate) reach: f64,
     /// Subtrees that are exactly at `reach` are skipped if all their ids are above this.
     pub(crate) id: u64,

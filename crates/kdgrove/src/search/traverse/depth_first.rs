@@ -173,7 +173,8 @@ impl<S: Simd, G: DistanceKernel> QueryKernel<'_, S, G> {
         }
     }
 
-    /// Shows `collector` the points of `leaf` that pass `bound`, and meanwhile loads the leaf `ahead`.
+    /// Shows `collector` the points of `leaf` that pass `bound`, and meanwhile loads the leaf
+    /// `ahead`.
     #[inline(always)]
     pub(crate) fn scan<T: Scalar>(
         self,

@@ -71,8 +71,8 @@ pub(crate) trait Rule: Sync {
     );
 }
 
-/// Applies `rule` to the pairs of points of `first` and `second`, or of `first` alone. `meter` counts
-/// ordered pairs.
+/// Applies `rule` to the pairs of points of `first` and `second`, or of `first` alone. `meter`
+/// counts ordered pairs.
 pub(crate) fn traverse<R: Rule>(
     (first, second): (&Grove, Option<&Grove>),
     rule: &R,

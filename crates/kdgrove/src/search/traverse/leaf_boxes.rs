@@ -53,7 +53,8 @@ impl<const N: usize> LeafBoxes<N> {
     }
 }
 
-/// Lower bounds on the keys from `query` to a vector of the boxes of `tile`, from the one at `first` on.
+/// Lower bounds on the keys from `query` to a vector of the boxes of `tile`, from the one at
+/// `first` on.
 #[inline(always)]
 pub(crate) fn keys_to_boxes<S: Simd, const N: usize>(
     simd: S,

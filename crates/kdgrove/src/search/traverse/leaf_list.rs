@@ -1,8 +1,8 @@
 //! The leaves near a group of queries, found once for all of them.
 //!
-//! Descending the tree is a chain of dependent loads and unpredictable branches, and costs more than
-//! the leaves that it leads to. With the nearby leaves listed, a query tests their boxes a vector at
-//! a time instead.
+//! Descending the tree is a chain of dependent loads and unpredictable branches, and costs more
+//! than the leaves that it leads to. With the nearby leaves listed, a query tests their boxes a
+//! vector at a time instead.
 
 use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
@@ -31,7 +31,8 @@ const ROUND: usize = 64;
 pub(crate) struct LeafList<'a> {
     metric: RuntimeMetric<'a>,
     list: Typed<List<'a, f32>, List<'a, f64>>,
-    /// Every point within this key of a query of the group is in a listed leaf. Negative if none are listed.
+    /// Every point within this key of a query of the group is in a listed leaf. Negative if none
+    /// are listed.
     pub(crate) reach: f64,
     /// Where a walk for one of its queries should start.
     pub(crate) home: Option<Home>,
@@ -65,8 +66,8 @@ impl<'a> LeafList<'a> {
         }
     }
 
-    /// Gets ready for the walks of `group`. With a `reach`, lists the leaves within it, unless there
-    /// are too many for that to pay.
+    /// Gets ready for the walks of `group`. With a `reach`, lists the leaves within it, unless
+    /// there are too many for that to pay.
     pub(crate) fn prepare(&mut self, group: &QueryGroup<'_>, reach: Option<f64>) {
         // In a forest, other trees have points inside the box of any subtree.
         let is_forest = typed!(&self.list, list => list.tree.canopy[0].is_join());
@@ -97,7 +98,8 @@ impl<'a> LeafList<'a> {
         self.reach = listed.map_or(-1.0, |()| reach);
     }
 
-    /// Like [`walk`](super::depth_first::walk), for a query of the group and a bound within `reach`.
+    /// Like [`walk`](super::depth_first::walk), for a query of the group and a bound within
+    /// `reach`.
     pub(crate) fn walk(
         &self,
         query: &[f64],

@@ -1,4 +1,5 @@
-//! Range search: the traversal of a fixed region, which takes whole subtrees at once where they lie inside.
+//! Range search: the traversal of a fixed region, which takes whole subtrees at once where they lie
+//! inside.
 
 use std::ops::Range;
 
@@ -147,8 +148,8 @@ impl Region for Ball<'_> {
     }
 }
 
-/// Fills `points` with the values in `columns` of the `neighbors` of `query`, which are in order and
-/// have keys for distances. The search for them has just been through the same leaves.
+/// Fills `points` with the values in `columns` of the `neighbors` of `query`, which are in order
+/// and have keys for distances. The search for them has just been through the same leaves.
 pub(crate) fn coordinates_of<T: Scalar>(
     tree: &Tree<T>,
     metric: RuntimeMetric<'_>,

@@ -18,8 +18,8 @@ pub(in crate::store) struct FileLock {
     entry: Option<&'static AtomicI32>,
 }
 
-/// The descriptors that a forked child gives up. It cannot take a mutex or allocate, hence an array.
-/// Locks beyond its length are still unlocked when they are dropped.
+/// The descriptors that a forked child gives up. It cannot take a mutex or allocate, hence an
+/// array. Locks beyond its length are still unlocked when they are dropped.
 static LOCKED: [AtomicI32; 256] = [const { AtomicI32::new(FREE) }; 256];
 const FREE: c_int = -1;
 

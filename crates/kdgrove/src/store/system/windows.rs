@@ -13,8 +13,8 @@ use windows_sys::Win32::System::IO::OVERLAPPED;
 
 /// An exclusive lock on one byte, until it is dropped.
 ///
-/// Nobody else can read a locked range, so the byte lies far beyond the end of any file. It is still
-/// inside the range that `File::lock` takes, which keeps out writers that use that.
+/// Nobody else can read a locked range, so the byte lies far beyond the end of any file. It is
+/// still inside the range that `File::lock` takes, which keeps out writers that use that.
 pub(in crate::store) struct FileLock(Arc<File>);
 
 /// The upper half of the byte's offset, which is 2^62.

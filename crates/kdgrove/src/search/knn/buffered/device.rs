@@ -1,9 +1,9 @@
 //! What the lazy search asks of a device. It is for `kdgrove-gpu` alone, and may change in any
 //! release.
 //!
-//! A device sees each cell's points, and each query that visits it, as `f32` offsets from a point of
-//! that cell, padded with zeros to whole vectors of four. Where the distance between a point and a
-//! query is `d`, the exact distance between their offsets differs from it by at most
+//! A device sees each cell's points, and each query that visits it, as `f32` offsets from a point
+//! of that cell, padded with zeros to whole vectors of four. Where the distance between a point and
+//! a query is `d`, the exact distance between their offsets differs from it by at most
 //! `d * OFFSET_ERROR + slack`. The device allows for that and for its own arithmetic, and returns
 //! every point that it cannot prove to be farther than the query's bound or than k others.
 

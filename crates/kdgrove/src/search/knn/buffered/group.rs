@@ -37,8 +37,8 @@ pub(super) struct Group<'a> {
     pub(super) axes: usize,
     pub(super) k: usize,
     pub(super) points: &'a [f64],
-    /// For each query a max-heap of k packed keys and ids, which is full from the start: of entries that stand for
-    /// the limit of the search and that any point within it beats.
+    /// For each query a max-heap of k packed entries, which is full from the start: of entries that
+    /// stand for the limit of the search and that any point within it beats.
     pub(super) best: &'a mut [u128],
     /// The key at the top of each heap, where it takes less of the cache.
     pub(super) bounds: &'a mut [f64],

@@ -2,7 +2,8 @@
 //!
 //! The boxes of a tree's leaves are grouped from left to right by eights, and so are those groups,
 //! up to one. A query tests eight boxes with a vector or two, and joins the buffer of each that it
-//! needs. The same hierarchy takes queries through the canopy to cells, and through a cell to its leaves.
+//! needs. The same hierarchy takes queries through the canopy to cells, and through a cell to its
+//! leaves.
 
 use std::ops::Range;
 
@@ -111,7 +112,8 @@ impl WideHierarchy {
         self.leaves[leaf] as usize
     }
 
-    /// The smallest subtree that `point` falls in and that can give it a bound, by having `k` points.
+    /// The smallest subtree that `point` falls in and that can give it a bound, by having `k`
+    /// points.
     #[inline]
     pub(super) fn home(&self, nodes: &[Node], point: &[f64], k: usize) -> Span {
         let mut at = 0;
@@ -128,8 +130,8 @@ impl WideHierarchy {
 
     /// Takes `queries` to the leaves of `window` that they `pick`, from left to right.
     ///
-    /// A leaf is visited once, when its buffer is complete. Queries go on from there under the bounds
-    /// that the visit has left them.
+    /// A leaf is visited once, when its buffer is complete. Queries go on from there under the
+    /// bounds that the visit has left them.
     pub(super) fn route(
         &self,
         group: &mut Group<'_>,

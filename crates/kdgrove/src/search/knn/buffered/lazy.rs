@@ -50,7 +50,8 @@ impl Batch {
         let (len, axes, isa, threads) = (self.len, shape.axes, shape.isa, parallel::threads());
         let size = match devices.len() {
             0 => len.div_ceil(len.div_ceil(MAX_GROUP).next_multiple_of(2 * threads)).max(MIN_GROUP),
-            // With two groups or more for a device, the host works on one while the other is scanned.
+            // With two groups or more for a device, the host works on one while the other is
+            // scanned.
             devices => {
                 let each = (len / MIN_DEVICE_GROUP).min(threads).div_ceil(devices).max(2);
                 len.div_ceil(each * devices)

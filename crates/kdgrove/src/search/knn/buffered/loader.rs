@@ -72,7 +72,8 @@ impl<'a> CellLoader<'a> {
             let nodes = file.node_bytes(number) / (size_of::<Node>() + 2 * axes * size_of::<f32>());
             file.point_bytes(number) + file.node_bytes(number) + WideHierarchy::memory(nodes, axes)
         });
-        // The points are converted, staged by the driver, and held by a device that may share memory.
+        // The points are converted, staged by the driver, and held by a device that may share
+        // memory.
         read + if offloaded { 3 * self.device_bytes(place) } else { 0 }
     }
 

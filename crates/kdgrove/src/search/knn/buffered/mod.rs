@@ -1,5 +1,5 @@
-//! The lazy search of the buffer k-d tree (Gieseke et al., "Bigger Buffer k-d Trees on Multi-Many-Core
-//! Systems", 2015).
+//! The lazy search of the buffer k-d tree (Gieseke et al., "Bigger Buffer k-d Trees on
+//! Multi-Many-Core Systems", 2015).
 //!
 //! A query is not searched to its end. It is advanced to its next cell and waits in that cell's
 //! buffer, so that a cell is loaded and scanned once for all the queries that need it. That pays in
@@ -7,8 +7,8 @@
 //!
 //! In the paper each query takes its cells in its own depth-first order, and every round reads
 //! every chunk. Here all queries take them in the same order, in sweeps from left to right: first
-//! their own cell, which gives them a bound, and then the others within it, in two rings if those are
-//! many. A batch so reads a cell at most three times.
+//! their own cell, which gives them a bound, and then the others within it, in two rings if those
+//! are many. A batch so reads a cell at most three times.
 
 mod budget;
 pub mod device;

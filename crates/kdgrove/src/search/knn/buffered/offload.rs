@@ -42,8 +42,8 @@ pub(super) struct Uploaded {
 struct Frame {
     start: usize,
     count: usize,
-    /// A point from the middle of the cell, and so near most others even if a few are far out. There
-    /// is none if the offsets do not fit.
+    /// A point from the middle of the cell, and so near most others even if a few are far out.
+    /// There is none if the offsets do not fit.
     origin: Option<Vec<f64>>,
 }
 

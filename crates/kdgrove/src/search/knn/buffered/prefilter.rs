@@ -1,8 +1,9 @@
 //! A first look at a leaf in `f32`, for a whole buffer of queries.
 //!
-//! In many dimensions a query enters hundreds of leaves for each that holds a neighbor. The prefilter
-//! finds the queries for which no point of a leaf can be within the bound, at a quarter of the cost
-//! of the exact scan that the others then get. It serves the Euclidean key without a period.
+//! In many dimensions a query enters hundreds of leaves for each that holds a neighbor. The
+//! prefilter finds the queries for which no point of a leaf can be within the bound, at a quarter
+//! of the cost of the exact scan that the others then get. It serves the Euclidean key without a
+//! period.
 //!
 //! Points and queries are rounded as offsets from one query of the cell's buffer.
 

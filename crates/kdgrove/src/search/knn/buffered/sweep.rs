@@ -178,7 +178,8 @@ impl Sweeper<'_> {
         self.loader.hierarchy.route(group, &queries, way, visit)
     }
 
-    /// Finds the cells that a sweep may need, and loads each chunk of them while the last is scanned.
+    /// Finds the cells that a sweep may need, and loads each chunk of them while the last is
+    /// scanned.
     pub(super) fn sweep_in_chunks(
         &self,
         states: &mut [GroupState<'_>],
@@ -214,8 +215,8 @@ impl Sweeper<'_> {
         Ok(())
     }
 
-    /// Takes a group through the cells of a chunk, whose buffers it may have filled already. They wait
-    /// for a device in `wave` bytes.
+    /// Takes a group through the cells of a chunk, whose buffers it may have filled already. They
+    /// wait for a device in `wave` bytes.
     pub(super) fn scan(
         &self,
         state: &mut GroupState<'_>,

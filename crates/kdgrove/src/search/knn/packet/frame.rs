@@ -55,8 +55,8 @@ impl F32Frame {
         Self { axes: [Axis { queries, points, origin: 0.0 }; _] }
     }
 
-    /// Rounds `queries`, and returns the square of each one's offset, unless they lie too far apart.
-    /// Lanes without a query lie at the origin.
+    /// Rounds `queries`, and returns the square of each one's offset, unless they lie too far
+    /// apart. Lanes without a query lie at the origin.
     #[inline(always)]
     pub(super) fn aim<const D: usize>(&mut self, queries: &[[f64; D]]) -> Option<Lanes<f32>> {
         let mut squares = Lanes([0.0; LANES]);

@@ -1,4 +1,5 @@
-//! The packet search: up to 64 close queries in 2D or 3D take one way through the tree, a lane each.
+//! The packet search: up to 64 close queries in 2D or 3D take one way through the tree, a lane
+//! each.
 //!
 //! A walk for one query spends most of its time on branches that it cannot predict. A packet shares
 //! them out. It enters a leaf if any lane's ball reaches it, and shows a point to a whole vector of

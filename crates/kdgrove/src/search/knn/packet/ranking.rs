@@ -4,8 +4,8 @@
 //! integers. A lane keeps its least in order, a few more than k, and a network of minima and maxima
 //! merges new ones in.
 //!
-//! Allowing twice for the error in [`f32_bounds`](crate::search::traverse::f32_bounds) turns the k-th
-//! entry into a bound that the rounded key of every true neighbor is within.
+//! Allowing twice for the error in [`f32_bounds`](crate::search::traverse::f32_bounds) turns the
+//! k-th entry into a bound that the rounded key of every true neighbor is within.
 
 use crate::memory::CheckedVec;
 use crate::search::traverse::f32_bounds::{MAX_KEY, key_slack};
@@ -24,7 +24,8 @@ const SORT: [(usize, usize); 5] = [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)];
 const MERGE: [(usize, usize); 9] =
     [(0, 4), (1, 5), (2, 6), (3, 7), (2, 4), (3, 5), (1, 2), (3, 4), (5, 6)];
 
-/// The share of a key that is allowed for rounding, which covers a sum of three squares many times over.
+/// The share of a key that is allowed for rounding, which covers a sum of three squares many times
+/// over.
 const MARGIN: f32 = 1.0 / 16384.0;
 
 /// The bound of a lane that has none yet. It is finite, so that it can be subtracted from any key.
@@ -44,7 +45,7 @@ pub(super) struct Ranking {
     capacity: usize,
     /// For each lane group and each of its points, the number of its leaf above its position there.
     places: Vec<u32>,
-    /// The lanes of a lane group.
+    /// The number of lanes in a group.
     lane_group: usize,
     /// How many points each lane group has numbered, at its first lane.
     counts: [usize; LANES],
@@ -100,8 +101,8 @@ impl Ranking {
         }
     }
 
-    /// Ranks some `points` of `frame` for `lane_group`. They count from the position `first` of the leaf
-    /// with the number `leaf`. Gives up if the lane group has no numbers left.
+    /// Ranks some `points` of `frame` for `lane_group`. They count from the position `first` of the
+    /// leaf with the number `leaf`. Gives up if the lane group has no numbers left.
     #[inline(always)]
     pub(super) fn admit<S: Simd, const D: usize>(
         &mut self,

@@ -7,7 +7,8 @@ use crate::kernel::Isa;
 use crate::search::plan::PACKET_MAX_K;
 use crate::{KdTree, SpatialIndex};
 
-/// Checks the lanes that are settled for the 50 `queries` nearest to each of some, and returns their share.
+/// Checks the lanes that are settled for the 50 `queries` nearest to each of some, and returns
+/// their share.
 fn settled_share<const D: usize>(
     tree: &KdTree,
     points: &[[f64; D]],

@@ -55,8 +55,8 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Traversal<'a, 'p, 't, S, T,
         Some(traversal.leaves)
     }
 
-    /// Shows each lane group the leaves that its own `lanes` lie in, or for a large k the subtrees, which
-    /// gives each a bound.
+    /// Shows each lane group the leaves that its own `lanes` lie in, or for a large k the subtrees,
+    /// which gives each a bound.
     #[inline(always)]
     fn start_at_home(&mut self, cell: &'t Cell<T>, lanes: u64) -> Option<()> {
         self.packet.seen.clear();
@@ -147,7 +147,8 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Traversal<'a, 'p, 't, S, T,
         Some(())
     }
 
-    /// Shows `leaf` to the lane groups of the lanes `near`: `all` of it, or what those lanes may want.
+    /// Shows `leaf` to the lane groups of the lanes `near`: `all` of it, or what those lanes may
+    /// want.
     #[inline(always)]
     fn visit(&mut self, leaf: Leaf<'t, T>, near: u64, all: bool) -> Option<()> {
         #[cfg(test)]
