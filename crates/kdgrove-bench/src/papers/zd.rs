@@ -29,7 +29,7 @@ fn searches<const D: usize>(scale: Scale, name: &str, distribution: Distribution
             &[
                 ("from the root", &|| ask(tree.search_from(SearchStart::Root))),
                 ("from the leaf", &|| ask(tree.search_from(SearchStart::Leaf))),
-                ("in flocks", &|| ask(tree.search())),
+                ("in groups", &|| ask(tree.search())),
             ],
         )
     };
