@@ -28,7 +28,7 @@ fn plan(py: Python<'_>, (visits, each): (Visits, Vec<u64>)) -> Plan<'_> {
 }
 
 #[pyclass(module = "kdgrove._native", frozen)]
-pub(crate) struct Canopy(partition::Canopy);
+pub(crate) struct Canopy(distributed::Canopy);
 
 #[pymethods]
 impl Canopy {
@@ -43,7 +43,7 @@ impl Canopy {
         let extent = |(count, min_id, lo, hi)| Extent { count, min_id, lo, hi };
         let extents: Vec<_> = extents.into_iter().map(extent).collect();
         let canopy =
-            partition::Canopy::new(dim, metric_named(metric, p)?, period.as_deref(), &extents);
+            distributed::Canopy::new(dim, metric_named(metric, p)?, period.as_deref(), &extents);
         Ok(Self(canopy.map_err(Failure::from)?))
     }
 
@@ -120,7 +120,7 @@ pub(crate) fn keyed_knn<'py>(
 ) -> PyResult<Table<'py>> {
     let queries = queries.points()?;
     let found = run(py, ONE_THREAD, |interrupt| {
-        partition::keyed_knn(tree.search(None, interrupt).max_distance(max_distance), queries, k)
+        distributed::keyed_knn(tree.search(None, interrupt).max_distance(max_distance), queries, k)
     })?;
     table(py, found)
 }
@@ -143,7 +143,7 @@ pub(crate) fn merge(
         Ok(answers.try_for_each(|((&row, more_keys), more_ids)| {
             let place = row as usize * width..(row as usize + 1) * width;
             let more = (more_keys.to_slice()?, bytemuck::cast_slice(more_ids.to_slice()?));
-            partition::merge(&mut keys[place.clone()], &mut ids[place], more);
+            distributed::merge(&mut keys[place.clone()], &mut ids[place], more);
             Some(())
         }))
     })?;
