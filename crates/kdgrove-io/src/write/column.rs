@@ -18,6 +18,17 @@ pub enum ColumnType {
     Text,
 }
 
+impl ColumnType {
+    /// The bytes of a value, unless it is text.
+    pub(super) fn size(self) -> Option<usize> {
+        match self {
+            Self::U64 | Self::I64 | Self::F64 => Some(8),
+            Self::F32 => Some(4),
+            Self::Text => None,
+        }
+    }
+}
+
 /// Consecutive values of a column or an array.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

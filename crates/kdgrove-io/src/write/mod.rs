@@ -9,6 +9,7 @@ mod parquet;
 mod points;
 mod system;
 mod table;
+mod zip;
 
 pub use column::{Column, ColumnType};
 pub use npz::NpzWriter;

@@ -1,5 +1,6 @@
 //! The header and the values of a NumPy array.
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 
 use super::column::ranges;
@@ -36,15 +37,19 @@ pub(super) fn write_values(
     column: Column,
     text_width: usize,
 ) -> io::Result<()> {
-    fn encode<T: Copy, const SIZE: usize>(values: &[T], to_bytes: fn(T) -> [u8; SIZE]) -> Vec<u8> {
-        values.iter().map(|&value| to_bytes(value)).collect::<Vec<_>>().into_flattened()
+    fn encode<T: bytemuck::Pod>(values: &[T]) -> Cow<'_, [u8]> {
+        let mut bytes = Cow::Borrowed(bytemuck::cast_slice(values));
+        if cfg!(target_endian = "big") {
+            bytes.to_mut().chunks_mut(size_of::<T>()).for_each(<[u8]>::reverse);
+        }
+        bytes
     }
     for rows in ranges(column.len(), PIECE_VALUES.div_ceil(text_width.max(1))) {
         out.write_all(&match column.slice(rows) {
-            Column::U64(values) => encode(values, u64::to_le_bytes),
-            Column::I64(values) => encode(values, i64::to_le_bytes),
-            Column::F32(values) => encode(values, f32::to_le_bytes),
-            Column::F64(values) => encode(values, f64::to_le_bytes),
+            Column::U64(values) => encode(values),
+            Column::I64(values) => encode(values),
+            Column::F32(values) => encode(values),
+            Column::F64(values) => encode(values),
             Column::Text(values) => {
                 let padded = values
                     .iter()

@@ -1,20 +1,28 @@
 //! NPZ: named NumPy arrays in an uncompressed zip archive.
 //!
-//! An archive holds one array after another, while results arrive a chunk of each at a time, so
-//! the arrays wait in scratch files until the end.
+//! An archive holds one array after another, while results arrive a chunk of each at a time. If the
+//! number of rows is known, so is the place of each array up to the first one of text, and those are
+//! written there at once. The others wait in scratch files until the end.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipWriter};
+use rayon::prelude::*;
 
+use super::column::ranges;
 use super::output::{self, Output, scratch_file};
 use super::table::check_names;
+use super::zip::{self, Entry, Extent};
 use super::{Column, ColumnType, Writing, npy};
 use crate::Result;
 use crate::error::{Attempt, Fault};
+
+/// The values that one thread checksums and writes: enough that combining checksums costs nothing.
+const TASK_VALUES: usize = 1 << 18;
+
+/// The buffer between a scratch file and the archive, which stays in cache.
+const COPY_BYTES: usize = 256 << 10;
 
 /// NumPy's own limit.
 const MAX_AXES: usize = 32;
@@ -52,13 +60,24 @@ impl NpzWriter {
         self
     }
 
+    /// Promises that every array will get exactly `rows` rows, and makes any other number an error.
+    /// Call it before the first write.
+    ///
+    /// The arrays before the first one of text then need no scratch space, and all threads write them.
+    #[must_use]
+    pub fn rows(mut self, rows: usize) -> Self {
+        if let Some(archive) = &mut self.0.state {
+            archive.rows = Some(rows);
+        }
+        self
+    }
+
     /// Appends whole rows, in C order, to the array of this name.
     pub fn write(&mut self, name: &str, values: Column) -> Result<()> {
         self.0.run(|archive| {
-            let array = archive.arrays.iter_mut().find(|array| array.name == name);
-            array
-                .ok_or_else(|| Fault::call(format!("no array {name} was declared")))?
-                .append(values, &archive.temp_dir)
+            let at = archive.arrays.iter().position(|array| array.name == name);
+            let at = at.ok_or_else(|| Fault::call(format!("no array {name} was declared")))?;
+            archive.append(at, &[values])
         })
     }
 
@@ -70,15 +89,20 @@ impl NpzWriter {
 
 pub(super) struct Archive {
     output: Output,
-    pub(super) arrays: Vec<Array>,
+    arrays: Vec<Array>,
     pub(super) temp_dir: PathBuf,
+    /// The number of rows that was promised for every array.
+    pub(super) rows: Option<usize>,
+    started: bool,
 }
 
-pub(super) struct Array {
+struct Array {
     name: String,
     kind: ColumnType,
     shape: Vec<usize>,
-    /// Numbers as they will be stored. Text, whose width is known only at the end, has its length
+    /// Its place in the archive, if it is written there at once.
+    entry: Option<Entry>,
+    /// Otherwise, numbers as they will be stored. Text, whose width is known only at the end, has its length
     /// before it. The file is made by the first write.
     scratch: Option<File>,
     text_width: usize,
@@ -91,32 +115,98 @@ impl Archive {
             if row.len() >= MAX_AXES {
                 return Err(Fault::call(format!("array {name} has more than {MAX_AXES} axes")));
             }
+            if file_name(name).len() > Entry::MAX_NAME {
+                return Err(Fault::call("the name of an array is too long"));
+            }
             let shape = [&[0], row].concat();
-            Ok(Array { name: name.to_owned(), kind, shape, scratch: None, text_width: 1 })
+            Ok(Array {
+                name: name.to_owned(),
+                kind,
+                shape,
+                entry: None,
+                scratch: None,
+                text_width: 1,
+            })
         };
         let arrays = arrays.iter().map(array).collect::<Attempt<_>>()?;
-        Ok(Self { arrays, temp_dir: output.scratch_folder(), output })
+        Ok(Self { arrays, temp_dir: output.scratch_folder(), output, rows: None, started: false })
     }
 
-    pub(super) fn finish(self) -> Attempt<()> {
-        let mut output = self.output.seekable(&self.temp_dir)?;
-        let options = SimpleFileOptions::default()
-            .compression_method(CompressionMethod::Stored)
-            .large_file(true);
-        let mut zip = ZipWriter::new(Fuse { output: &mut output, position: 0, error: None });
-        for array in self.arrays {
-            zip.start_file(format!("{}.npy", array.name), options).map_err(io::Error::from)?;
-            array.copy_to(&mut zip)?;
+    /// Gives arrays their places, as far as their sizes are known.
+    fn place_arrays(&mut self) -> io::Result<()> {
+        let (Some(rows), mut offset) = (self.rows, 0) else { return Ok(()) };
+        for array in &mut self.arrays {
+            let Some(size) = array.kind.size() else { break };
+            let shape = [&[rows], &array.shape[1..]].concat();
+            let mut entry = Entry::new(file_name(&array.name), offset);
+            let header = npy::header(array.kind, 1, &shape);
+            entry.content.writer(self.output.file(&self.temp_dir)?).write_all(&header)?;
+            offset = (shape.iter())
+                .try_fold(size as u64, |bytes, &length| bytes.checked_mul(length as u64))
+                .and_then(|bytes| bytes.checked_add(entry.content.end))
+                .filter(|&end| i64::try_from(end).is_ok())
+                .ok_or(io::ErrorKind::FileTooLarge)?;
+            array.entry = Some(entry);
         }
-        match zip.finish().map_err(io::Error::from)?.error {
-            Some(error) => Err(error.into()),
-            None => output.commit(),
+        Ok(())
+    }
+
+    /// Appends `columns` to the arrays from number `first` on.
+    pub(super) fn append(&mut self, first: usize, columns: &[Column]) -> Attempt<()> {
+        if !std::mem::replace(&mut self.started, true) {
+            self.place_arrays()?;
         }
+        let Self { output, arrays, temp_dir, rows, .. } = self;
+        let file = arrays[0].entry.is_some().then(|| output.file(temp_dir)).transpose()?;
+        arrays[first..].par_iter_mut().zip(columns).try_for_each(|(array, &values)| {
+            array.count(values, *rows)?;
+            match array.entry.as_mut().zip(file) {
+                Some((entry, file)) => Ok(write_in_place(&mut entry.content, file, values)?),
+                None => array.spill(values, temp_dir),
+            }
+        })
+    }
+
+    pub(super) fn finish(mut self) -> Attempt<()> {
+        let (file, mut entries) = (self.output.file(&self.temp_dir)?, Vec::<Entry>::new());
+        for mut array in self.arrays {
+            if let Some(rows) = self.rows.filter(|&rows| rows != array.shape[0]) {
+                return Err(array.broken_promise(rows));
+            }
+            if let Some(entry) = array.entry.take() {
+                entries.push(entry);
+                continue;
+            }
+            let offset = entries.last().map_or(0, |last| last.content.end);
+            let mut entry = Entry::new(file_name(&array.name), offset);
+            array.copy_to(&mut entry.content.writer(file))?;
+            entries.push(entry);
+        }
+        zip::finish(file, &entries)?;
+        self.output.commit()
     }
 }
 
+fn file_name(array: &str) -> String {
+    format!("{array}.npy")
+}
+
+/// Appends numbers to `content` in parallel.
+fn write_in_place(content: &mut Extent, file: &File, values: Column) -> io::Result<()> {
+    let (start, size) = (content.end, values.kind().size().expect("text is never placed"));
+    let tasks: Vec<_> = ranges(values.len(), TASK_VALUES).collect();
+    let written = tasks.into_par_iter().with_max_len(1).map(|range| {
+        let mut extent = Extent::at(start + (range.start * size) as u64);
+        npy::write_values(&mut extent.writer(file), values.slice(range), 0)?;
+        Ok(extent)
+    });
+    written.collect::<io::Result<Vec<_>>>()?.iter().for_each(|extent| content.extend(extent));
+    Ok(())
+}
+
 impl Array {
-    pub(super) fn append(&mut self, values: Column, temp_dir: &Path) -> Attempt<()> {
+    /// Checks `values`, and adds their rows to the shape.
+    fn count(&mut self, values: Column, promised: Option<usize>) -> Attempt<()> {
         let row =
             self.shape[1..].iter().fold(1, |size: usize, &length| size.saturating_mul(length));
         if values.kind() != self.kind || !values.len().is_multiple_of(row) {
@@ -124,6 +214,15 @@ impl Array {
             return Err(Fault::call(format!("array {name} takes rows of {row} {kind:?} values")));
         }
         self.shape[0] += values.len() / row.max(1);
+        let exceeded = promised.filter(|&rows| self.shape[0] > rows);
+        exceeded.map_or(Ok(()), |rows| Err(self.broken_promise(rows)))
+    }
+
+    fn broken_promise(&self, rows: usize) -> Fault {
+        Fault::call(format!("array {} has {} rows, not {rows}", self.name, self.shape[0]))
+    }
+
+    fn spill(&mut self, values: Column, temp_dir: &Path) -> Attempt<()> {
         let scratch = match &mut self.scratch {
             Some(scratch) => scratch,
             none => none.insert(scratch_file(temp_dir)?),
@@ -147,12 +246,12 @@ impl Array {
         out.write_all(&npy::header(self.kind, self.text_width, &self.shape))?;
         let Some(mut scratch) = self.scratch else { return Ok(()) };
         scratch.rewind()?;
-        let mut scratch = BufReader::with_capacity(256 << 10, scratch);
+        let mut scratch = BufReader::with_capacity(COPY_BYTES, scratch);
         if self.kind != ColumnType::Text {
             return io::copy(&mut scratch, out).map(drop);
         }
         let (mut out, mut length, mut text) =
-            (BufWriter::new(out), [0; size_of::<usize>()], Vec::new());
+            (BufWriter::with_capacity(COPY_BYTES, out), [0; size_of::<usize>()], Vec::new());
         while !scratch.fill_buf()?.is_empty() {
             scratch.read_exact(&mut length)?;
             text.resize(usize::from_ne_bytes(length), 0);
@@ -164,41 +263,5 @@ impl Array {
             )?;
         }
         out.flush()
-    }
-}
-
-/// Keeps the first error from the zip writer, which would try again when dropped and print to
-/// standard error when that fails too.
-struct Fuse<'a> {
-    output: &'a mut Output,
-    position: u64,
-    error: Option<io::Error>,
-}
-
-impl Write for Fuse<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.error.is_none() {
-            self.error = self.output.write_all(bytes).err();
-        }
-        self.position += bytes.len() as u64;
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-impl Seek for Fuse<'_> {
-    fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
-        if self.error.is_none() {
-            match self.output.seek(target) {
-                Ok(position) => self.position = position,
-                Err(error) => self.error = Some(error),
-            }
-        } else if let SeekFrom::Start(position) = target {
-            self.position = position;
-        }
-        Ok(self.position)
     }
 }

@@ -154,6 +154,15 @@ impl Output {
         })
     }
 
+    /// Makes this output [`seekable`](Self::seekable), and returns its file.
+    pub(super) fn file(&mut self, scratch: &Path) -> io::Result<&File> {
+        *self = std::mem::replace(self, Self::Stdout).seekable(scratch)?;
+        match self {
+            Self::Stdout | Self::Stream(_) => Err(io::ErrorKind::NotSeekable.into()),
+            Self::Spooled { file, .. } | Self::Pending { file, .. } => Ok(file),
+        }
+    }
+
     pub(super) fn commit(mut self) -> Attempt<()> {
         self.flush()?;
         match self {

@@ -1,16 +1,16 @@
 //! What writing needs from particular operating systems.
 
 #[cfg(not(unix))]
-pub(super) use other::{create_like, open_descriptor};
+pub(super) use other::{create_like, open_descriptor, write_at};
 #[cfg(unix)]
-pub(super) use unix::{create_like, open_descriptor};
+pub(super) use unix::{create_like, open_descriptor, write_at};
 
 #[cfg(unix)]
 mod unix {
     use std::fs::{File, Metadata};
     use std::io;
     use std::os::fd::{BorrowedFd, RawFd};
-    use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
+    use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, fchown};
     use std::path::Path;
 
     /// Opens `path` for writing if it names an open descriptor, as `/dev/fd/1` does. The folder of
@@ -47,13 +47,19 @@ mod unix {
         let _ = file.set_permissions(old.permissions());
         Ok(file)
     }
+
+    /// Writes `bytes` at `offset`. Several threads may do so at once.
+    pub(in crate::write) fn write_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+        file.write_all_at(bytes, offset)
+    }
 }
 
 #[cfg(not(unix))]
 mod other {
     use std::fs::{File, Metadata};
-    use std::io;
+    use std::io::{self, Seek, SeekFrom, Write};
     use std::path::Path;
+    use std::sync::{Mutex, PoisonError};
 
     pub(in crate::write) fn open_descriptor(_: &Path) -> Option<io::Result<File>> {
         None
@@ -62,5 +68,13 @@ mod other {
     /// A new file inherits its access from the folder.
     pub(in crate::write) fn create_like(path: &Path, _: &Metadata) -> io::Result<File> {
         File::create_new(path)
+    }
+
+    /// Threads share the file's cursor, so they take turns.
+    pub(in crate::write) fn write_at(mut file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+        static CURSOR: Mutex<()> = Mutex::new(());
+        let _turn = CURSOR.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(SeekFrom::Start(offset))?;
+        file.write_all(bytes)
     }
 }

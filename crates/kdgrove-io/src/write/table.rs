@@ -3,8 +3,6 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
-
 use super::csv::CsvWriter;
 use super::npz::Archive;
 use super::output::{self, Output};
@@ -16,7 +14,8 @@ use crate::error::{Attempt, Fault};
 /// Writes a table, a chunk of rows at a time, to CSV, to Parquet, or to NPZ with an array a column.
 ///
 /// Dropping the writer before [`finish`](Self::finish) leaves no file, and any old file as it was.
-/// Chunks of 100,000 rows or more keep all threads busy.
+/// Chunks of 100,000 rows or more keep all threads busy with CSV. Parquet does best with a multiple
+/// of 2^20 rows, which it encodes without a copy, several row groups at a time.
 #[derive(Debug)]
 pub struct TableWriter(Writing<Table>);
 
@@ -56,6 +55,15 @@ impl TableWriter {
     pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
         if let Some(Table { sink: Sink::Npz(archive), .. }) = &mut self.0.state {
             archive.temp_dir = folder.into();
+        }
+        self
+    }
+
+    /// As [`NpzWriter::rows`](crate::NpzWriter::rows). The other formats ignore it.
+    #[must_use]
+    pub fn rows(mut self, rows: usize) -> Self {
+        if let Some(Table { sink: Sink::Npz(archive), .. }) = &mut self.0.state {
+            archive.rows = Some(rows);
         }
         self
     }
@@ -119,11 +127,7 @@ impl Table {
         match &mut self.sink {
             Sink::Csv(csv) => csv.write(columns, rows),
             Sink::Parquet(parquet) => parquet.write(columns, rows),
-            Sink::Npz(archive) => archive
-                .arrays
-                .par_iter_mut()
-                .zip(columns)
-                .try_for_each(|(array, &column)| array.append(column, &archive.temp_dir)),
+            Sink::Npz(archive) => archive.append(0, columns),
         }
     }
 

@@ -125,3 +125,73 @@ fn a_closed_pipe_is_told_from_other_trouble() {
     drop(reader);
     assert!(matches!(table.write(&COLUMNS).and_then(|()| table.finish()), Err(Error::ClosedPipe)));
 }
+
+#[test]
+fn npz_written_in_place_equals_npz_written_at_the_end() {
+    const ROWS: usize = 200_000;
+    let ids: Vec<i64> = (0..3 * ROWS as i64).map(|id| id * 7 - 1).collect();
+    let singles: Vec<f32> = (0..ROWS).map(|row| row as f32).collect();
+    let keys: Vec<&str> = ["", "ä", "key"].into_iter().cycle().take(ROWS).collect();
+    let arrays: [(_, _, &[usize]); 4] = [
+        ("ids", ColumnType::I64, &[3]),
+        ("singles", ColumnType::F32, &[]),
+        ("keys", ColumnType::Text, &[]),
+        ("late", ColumnType::F32, &[]),
+    ];
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("a.npz");
+    let write = |adjust: fn(NpzWriter) -> NpzWriter| {
+        let mut npz = adjust(NpzWriter::create(&path, &arrays).unwrap());
+        for rows in [0..5, 5..ROWS] {
+            npz.write("late", Column::F32(&singles[rows.clone()])).unwrap();
+            npz.write("singles", Column::F32(&singles[rows.clone()])).unwrap();
+            npz.write("ids", Column::I64(&ids[3 * rows.start..3 * rows.end])).unwrap();
+            npz.write("keys", Column::Text(&keys[rows])).unwrap();
+        }
+        npz.finish().unwrap();
+        fs::read(&path).unwrap()
+    };
+    assert!(write(|npz| npz) == write(|npz| npz.rows(ROWS)));
+    // Reading an entry to its end verifies its checksum.
+    let mut archive = zip::ZipArchive::new(File::open(&path).unwrap()).unwrap();
+    for (at, row_bytes) in [24, 4, 12, 4].into_iter().enumerate() {
+        let size = archive.by_index(at).unwrap().read_to_end(&mut Vec::new()).unwrap();
+        assert_eq!(size, 128 + ROWS * row_bytes);
+    }
+}
+
+#[test]
+fn npz_in_place_needs_no_scratch_folder_and_exactly_its_rows() {
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("a.npz");
+    let write = |values: &[f64]| {
+        let npz = NpzWriter::create(&path, &[("d", ColumnType::F64, &[])]).unwrap();
+        let mut npz = npz.rows(2).temp_dir(folder.path().join("missing"));
+        npz.write("d", Column::F64(values)).and_then(|()| npz.finish())
+    };
+    for values in [&[1.0][..], &[1.0; 3]] {
+        assert!(write(values).unwrap_err().to_string().contains("rows, not 2"));
+        assert!(!path.exists());
+    }
+    write(&[1.0; 2]).unwrap();
+}
+
+#[test]
+fn parquet_row_groups_encoded_in_parallel_equal_those_encoded_in_turn() {
+    let values: Vec<f64> = (0..(3 << 20) + 77).map(f64::from).collect();
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("t.parquet");
+    let write = |cuts: &[usize]| {
+        let mut table = TableWriter::create(&path, &[("d", ColumnType::F64)]).unwrap();
+        for ends in cuts.windows(2) {
+            table.write(&[Column::F64(&values[ends[0]..ends[1]])]).unwrap();
+        }
+        table.finish().unwrap();
+        fs::read(&path).unwrap()
+    };
+    let in_turn: Vec<_> = (0..values.len()).step_by(500_000).chain([values.len()]).collect();
+    assert!(write(&[0, 9, values.len()]) == write(&in_turn));
+    let reader = SerializedFileReader::new(File::open(&path).unwrap()).unwrap();
+    let sizes = reader.metadata().row_groups().iter().map(|group| group.num_rows());
+    assert!(sizes.eq([1 << 20, 1 << 20, 1 << 20, 77]));
+}
