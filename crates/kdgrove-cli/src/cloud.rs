@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use kdgrove::{Coordinate, Error, Flaw, Metric, Points};
 use kdgrove_io::{Frame, Keys, Reader, Values};
+use rayon::prelude::*;
 
 use crate::console::{Console, Stage, counted, warn};
 use crate::failure::{Failure, Result};
@@ -159,11 +160,15 @@ fn view(points: &kdgrove_io::Points, rows: Range<usize>) -> Result<Points<'_>> {
 
 /// The rows that an index with `metric` refuses, ascending.
 pub(crate) fn invalid_rows(points: &Points, metric: Metric) -> Vec<usize> {
-    let is_valid = |(axis, &value): (usize, &f64)| metric.flaw(axis, value).is_none();
-    let values = points.to_f64();
-    let rows = values.chunks(points.dim()).enumerate();
-    rows.filter_map(|(row, point)| (!point.iter().enumerate().all(is_valid)).then_some(row))
-        .collect()
+    fn scan<T: Copy + Into<f64> + Sync>(values: &[T], dim: usize, metric: Metric) -> Vec<usize> {
+        let is_flawed = |(axis, &value): (usize, &T)| metric.flaw(axis, value.into()).is_some();
+        let rows = values.par_chunks(dim).with_min_len(1 << 14);
+        rows.positions(|point| point.iter().enumerate().any(is_flawed)).collect()
+    }
+    match points.as_f32() {
+        Some(values) => scan(values, points.dim(), metric),
+        None => scan(&points.to_f64(), points.dim(), metric),
+    }
 }
 
 /// A copy of `points` without the `skipped` rows, which ascend.

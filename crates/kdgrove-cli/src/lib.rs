@@ -3,15 +3,17 @@
 //! The command only translates: files and flags into calls of `kdgrove`, and results into tables
 //! and pictures. `docs/command-line.md` is its manual.
 
-mod alike;
-mod answers;
-mod catalog;
+mod blocks;
 mod cloud;
 mod commands;
 mod console;
+mod context;
 mod failure;
 mod id_list;
 mod index;
+mod input;
+mod knn;
+mod matching_columns;
 mod options;
 mod out_of_memory;
 mod output;
@@ -19,8 +21,9 @@ mod plot;
 mod queries;
 mod shape;
 mod signals;
-mod sites;
-mod study;
+mod streamed_build;
+mod system;
+mod target;
 
 use std::ffi::OsString;
 use std::panic::{self, AssertUnwindSafe};

@@ -1,12 +1,13 @@
 //! The points that a search starts from: those of another file, or the index's own.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
+use kdgrove::{AnyIndex, Neighbors, Search};
 
-use crate::cloud::{Cloud, note_skipped};
+use crate::cloud::{Cloud, invalid_rows, note_skipped};
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::index::{self, Index};
@@ -33,7 +34,7 @@ pub(crate) struct QueryOptions {
 }
 
 impl QueryOptions {
-    /// Loads both sides of a search.
+    /// Loads the points and the queries into memory.
     pub(crate) fn load(
         &self,
         source: &Source,
@@ -43,7 +44,7 @@ impl QueryOptions {
     ) -> Result<(Index, Queries)> {
         self.check(source, destination)?;
         let index = Index::load(source, Some(distance), self.indexing.kind, console)?;
-        let queries = self.read(&index, source, console)?;
+        let queries = self.read(&index, &index.search(), source, console)?;
         Ok((index, queries))
     }
 
@@ -85,14 +86,32 @@ impl QueryOptions {
         }
     }
 
-    fn read(&self, index: &Index, source: &Source, console: &Console) -> Result<Queries> {
+    /// Reads all queries for a `search` of the points of `index`.
+    pub(crate) fn read(
+        &self,
+        index: &Index,
+        search: &Search,
+        source: &Source,
+        console: &Console,
+    ) -> Result<Queries> {
         let Some(path) = &self.queries else {
             source.reading.check_columns_of(index, &source.path)?;
-            return Queries::stored(index, true);
+            return Ok(Queries::Stored {
+                tree: index.tree.snapshot(),
+                ids: search.ids()?,
+                own: true,
+            });
         };
         if let Some(other) = index::open(path)?.map(Index::from) {
             self.check_index(index, &other, path)?;
-            return Queries::stored(&other, false);
+            let mut ids = other.tree.ids()?;
+            // What is valid by one metric may lie beyond a pole by another.
+            if source.skip_invalid && other.metric != index.metric {
+                let invalid = invalid_rows(&other.tree.points(&ids)?, index.metric);
+                let mut rows = 0..;
+                ids.retain(|_| rows.next().is_some_and(|row| invalid.binary_search(&row).is_err()));
+            }
+            return Ok(Queries::Stored { tree: other.tree, ids, own: false });
         }
         let cloud = self.reading(source).read_like(
             index,
@@ -123,11 +142,6 @@ pub(crate) enum Queries {
 }
 
 impl Queries {
-    pub(crate) fn stored(index: &Index, own: bool) -> Result<Self> {
-        let (tree, ids) = (index.tree.snapshot(), index.tree.ids()?);
-        Ok(Self::Stored { tree, ids, own })
-    }
-
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::Read { cloud, .. } => cloud.len(),
@@ -139,11 +153,49 @@ impl Queries {
         matches!(self, Self::Stored { own: true, .. })
     }
 
+    /// The number of queries that were not skipped.
+    pub(crate) fn valid(&self) -> usize {
+        self.len() - self.skipped().len()
+    }
+
     pub(crate) fn id(&self, row: usize) -> u64 {
+        self.ids(row..row + 1)[0]
+    }
+
+    pub(crate) fn ids(&self, rows: Range<usize>) -> Cow<'_, [u64]> {
         match self {
-            Self::Read { .. } => row as u64,
-            Self::Stored { ids, .. } => ids[row],
+            Self::Read { .. } => rows.map(|row| row as u64).collect(),
+            Self::Stored { ids, .. } => ids[rows].into(),
         }
+    }
+
+    pub(crate) fn valid_rows(&self, rows: Range<usize>) -> impl Iterator<Item = usize> {
+        rows.filter(|row| self.skipped().binary_search(row).is_err())
+    }
+
+    /// The ids of the valid ones of `rows`, and their `values`, of which every row has one.
+    pub(crate) fn without_skipped<'a>(
+        &'a self,
+        rows: Range<usize>,
+        values: &'a [u64],
+    ) -> (Cow<'a, [u64]>, Cow<'a, [u64]>) {
+        if self.skipped().is_empty() {
+            return (self.ids(rows.clone()), values[rows].into());
+        }
+        let (ids, values): (Vec<_>, Vec<_>) =
+            self.valid_rows(rows).map(|row| (row as u64, values[row])).unzip();
+        (ids.into(), values.into())
+    }
+
+    /// The `k` nearest neighbors of some `rows`, of which there is at least one.
+    pub(crate) fn knn(&self, search: &Search, rows: Range<usize>, k: usize) -> Result<Neighbors> {
+        Ok(match self {
+            Self::Stored { own: true, .. } if rows.len() == self.len() => search.knn_graph(k),
+            Self::Stored { own: true, ids, .. } => {
+                search.knn_graph_of(ids[rows.start]..=ids[rows.end - 1], k)
+            }
+            _ => search.knn(self.points(rows)?, k),
+        }?)
     }
 
     /// The rows that were skipped as invalid, ascending.
@@ -167,16 +219,17 @@ impl Queries {
             Self::Stored { tree, .. } => Names::of(tree),
         }
     }
+}
 
-    /// Says that a search of `index` has found so many neighbors.
-    pub(crate) fn summary(&self, found: usize, index: &Index) -> String {
-        let (found, points) = (counted(found, "neighbor"), counted(index.tree.len(), "point"));
-        if self.are_own() {
-            return format!("found {found} of {points}");
-        }
-        format!(
-            "found {found} of {} among {points}",
-            counted(self.len() - self.skipped().len(), "query")
-        )
-    }
+/// A search in words, as in "3 queries among 9 points". A graph has no `queries`.
+pub(crate) fn describe(queries: Option<usize>, points: usize) -> String {
+    let queries = queries.map(|queries| format!("{} among ", counted(queries, "query")));
+    queries.unwrap_or_default() + &counted(points, "point")
+}
+
+/// The position of `id` among the ascending `ids`, which takes no search if they have no gaps.
+pub(crate) fn rank(ids: &[u64], id: u64) -> usize {
+    let last = ids.len() as u64 - 1;
+    let least = last.saturating_sub(ids[last as usize] - id) as usize;
+    least + ids[least..(id - ids[0]).min(last) as usize].partition_point(|&other| other < id)
 }

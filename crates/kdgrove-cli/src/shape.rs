@@ -9,13 +9,13 @@ use kdgrove_io::{Column, ColumnType};
 use crate::cloud;
 use crate::console::{Console, listed};
 use crate::failure::{Failure, Result};
+use crate::input::Input;
 use crate::options::Source;
 use crate::output::{BATCH, Destination, PointTable, Table, integers, ranges};
-use crate::sites::Sites;
 
 /// Points that are ready for their shape to be found. The library names them by position.
-pub(crate) struct Subject<'a> {
-    pub(crate) sites: Sites,
+pub(crate) struct ShapeContext<'a> {
+    pub(crate) input: Input,
     destination: &'a Destination,
     console: &'a Console,
 }
@@ -23,7 +23,7 @@ pub(crate) struct Subject<'a> {
 /// A table that is written, and takes the place of its file when it is finished.
 pub(crate) type Written = PointTable;
 
-impl<'a> Subject<'a> {
+impl<'a> ShapeContext<'a> {
     /// The result is a `table`, or else points.
     pub(crate) fn load(
         source: &Source,
@@ -35,12 +35,12 @@ impl<'a> Subject<'a> {
         if table {
             destination.check_takes_table()?;
         }
-        Ok(Self { sites: Sites::load(source, None, console)?, destination, console })
+        Ok(Self { input: Input::load(source, None, console)?, destination, console })
     }
 
     /// Refuses points whose dimension is not among those that `shape` is found in.
     pub(crate) fn check_dim(&self, shape: &str, dims: RangeInclusive<usize>) -> Result {
-        let columns = self.sites.columns();
+        let columns = self.input.columns();
         if dims.contains(&columns.len()) {
             return Ok(());
         }
@@ -58,16 +58,16 @@ impl<'a> Subject<'a> {
         work: impl FnOnce(Options, Points) -> kdgrove::Result<T>,
     ) -> Result<T> {
         let options = Options::new().progress(self.console.stage("finding").hook());
-        Ok(work(options, self.sites.points()?)?)
+        Ok(work(options, self.input.points()?)?)
     }
 
     /// Writes the points at `positions`, with their ids.
     pub(crate) fn write_points(&self, positions: &[u64]) -> Result<Written> {
         let rows = positions.iter().map(|&position| position as usize);
-        let (points, names) = (cloud::select(&self.sites.points()?, rows)?, self.sites.names());
-        let (columns, id) = (self.sites.columns(), Some(names.column_type()));
+        let (points, names) = (cloud::select(&self.input.points()?, rows)?, self.input.names());
+        let (columns, id) = (self.input.columns(), Some(names.column_type()));
         let mut table = PointTable::create(self.destination, &columns, points.precision(), id)?;
-        let ids: Vec<_> = positions.iter().map(|&position| self.sites.id(position)).collect();
+        let ids: Vec<_> = positions.iter().map(|&position| self.input.id(position)).collect();
         table.write(&points, names, &ids, &self.destination.stage("writing", self.console))?;
         Ok(table)
     }
@@ -79,7 +79,7 @@ impl<'a> Subject<'a> {
         size: usize,
         neighbors: Option<&[u64]>,
     ) -> Result<Written> {
-        let (names, count) = (self.sites.names(), corners.len() / size);
+        let (names, count) = (self.input.names(), corners.len() / size);
         let mut schema =
             ["a", "b", "c"].map(|corner| (corner, names.column_type()))[..size].to_vec();
         if neighbors.is_some() {
@@ -95,7 +95,7 @@ impl<'a> Subject<'a> {
                 let column = |k| rows.clone().map(|row| convert(values[row * size + k])).collect();
                 (0..size).map(column).collect()
             };
-            let ids = columns(corners, &|position| self.sites.id(position));
+            let ids = columns(corners, &|position| self.input.id(position));
             let numbers = neighbors.map_or_else(Vec::new, |all| columns(all, &|number| number));
             table.write(
                 &Vec::from_iter(ids.iter().map(|ids| (names, &ids[..]))),

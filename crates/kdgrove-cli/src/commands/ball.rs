@@ -9,11 +9,11 @@ use kdgrove_io::{Column, ColumnType};
 
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
+use crate::input::Input;
 use crate::options::{Source, value};
 use crate::output::{Destination, axis_name};
 use crate::plot::{Color, Paint, Plot};
-use crate::shape::Subject;
-use crate::sites::Sites;
+use crate::shape::ShapeContext;
 
 /// The sides of a polygon that looks round.
 const SIDES: u32 = 180;
@@ -42,33 +42,33 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        let subject = Subject::load(&self.source, &self.destination, !self.support, console)?;
-        let count = subject.sites.points()?.len();
+        let context = ShapeContext::load(&self.source, &self.destination, !self.support, console)?;
+        let count = context.input.points()?.len();
         if count == 0 {
             let name = self.source.path.display();
             return Err(Failure::Data(format!("{name}: there are no points to enclose")));
         }
-        let ball = subject
+        let ball = context
             .find(|options, points| options.ball_method(self.method).enclosing_ball(points))?;
         let written = if self.support {
-            subject.write_points(&ball.support)?
+            context.write_points(&ball.support)?
         } else {
-            let mut names: Vec<_> = subject
-                .sites
+            let mut names: Vec<_> = context
+                .input
                 .columns()
                 .iter()
                 .map(|column| format!("center_{}", axis_name(column)))
                 .collect();
             names.push("radius".into());
             let values = ball.center.iter().chain([&ball.radius]).map(slice::from_ref);
-            subject.write_row(
+            context.write_row(
                 &Vec::from_iter(names.iter().map(|name| (name.as_str(), ColumnType::F64))),
                 &Vec::from_iter(values.map(Column::F64)),
             )?
         };
         let points = counted(count, "point");
         self.destination.plot.draw(console, || {
-            plot(&ball, &subject.sites, format!("smallest ball around {points}"))
+            plot(&ball, &context.input, format!("smallest ball around {points}"))
         })?;
         written.finish()?;
         console.summary(format_args!("found a ball of radius {:?} around {points}", ball.radius));
@@ -76,8 +76,8 @@ impl Args {
     }
 }
 
-fn plot(ball: &Ball, sites: &Sites, title: String) -> Result<Plot> {
-    let (places, projection) = (sites.places()?, sites.projection());
+fn plot(ball: &Ball, input: &Input, title: String) -> Result<Plot> {
+    let (places, projection) = (input.places()?, input.projection());
     let center = projection.apply(&Points::from_flat(&ball.center, ball.center.len())?)[0];
     let corner = |k: u32| {
         let (sin, cos) = (TAU * f64::from(k) / f64::from(SIDES)).sin_cos();

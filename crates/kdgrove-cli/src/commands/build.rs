@@ -6,14 +6,13 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use kdgrove::buffer::PointStream;
 use kdgrove::{BufferTree, SpatialIndex};
 
-use crate::catalog::Intake;
-
 use crate::console::{Console, counted, warn};
 use crate::failure::{Failure, Result};
 use crate::index::{Index, is_named_as_index, open_with};
 use crate::options::{Budget, Distance, Indexing, Source};
 use crate::output::check_target;
 use crate::signals;
+use crate::streamed_build::StreamedBuild;
 
 #[derive(clap::Args)]
 #[command(
@@ -82,9 +81,9 @@ impl Args {
             let points = stream.len();
             stream.save_with_warnings(output).map(|warnings| (points, warnings))
         };
-        let intake = Intake { source, distance, budget, standardize: false };
+        let build = StreamedBuild { source, distance, budget, standardize: false };
         let (points, warnings) =
-            intake.read(&budget.start(output)?, None, console, |_, _| Ok(()), save)?;
+            build.read(&budget.start(output)?, None, console, |_, _| Ok(()), save)?;
         warnings.into_iter().for_each(warn);
         console.summary(format_args!("indexed {}", counted(points, "point")));
         Ok(())

@@ -4,9 +4,9 @@ use kdgrove::cluster::{Selection, SelectionMethod};
 use kdgrove_io::{Column, ColumnType};
 
 use crate::console::Console;
+use crate::context::Files;
 use crate::failure::Result;
 use crate::options::{Distance, value};
-use crate::study::Files;
 
 #[derive(clap::Subcommand)]
 #[command(after_help = "Clusters are numbered from 0 by their first point, and noise is -1.
@@ -98,13 +98,13 @@ impl Method {
 
 impl Dbscan {
     fn run(self, console: &Console) -> Result {
-        let study = self.files.load(Some(&self.distance), console)?;
-        let found = study.run("grouping", |options, points| {
+        let context = self.files.load(Some(&self.distance), console)?;
+        let found = context.run("grouping", |options, points| {
             options.dbscan(points, self.eps, self.min_samples)
         })?;
         let core: Vec<i64> = found.core.iter().map(|&core| core.into()).collect();
         let column = (("core", ColumnType::I64), Column::I64(&core));
-        study.report_clusters("DBSCAN", (&found.labels, found.cluster_count), column)
+        context.report_clusters("DBSCAN", (&found.labels, found.cluster_count), column)
     }
 }
 
@@ -119,11 +119,11 @@ impl Hdbscan {
                 Choice::Leaf => SelectionMethod::Leaf,
             });
         let min_samples = self.min_samples.unwrap_or(self.min_cluster_size);
-        let study = self.files.load(Some(&self.distance), console)?;
-        let found = study.run("grouping", |options, points| {
+        let context = self.files.load(Some(&self.distance), console)?;
+        let found = context.run("grouping", |options, points| {
             options.hdbscan_with(points, min_samples, selection)
         })?;
         let column = (("probability", ColumnType::F64), Column::F64(found.probabilities()));
-        study.report_clusters("HDBSCAN", (found.labels(), found.cluster_count()), column)
+        context.report_clusters("HDBSCAN", (found.labels(), found.cluster_count()), column)
     }
 }

@@ -3,9 +3,9 @@
 use kdgrove::graph::EmstMethod;
 
 use crate::console::Console;
+use crate::context::Files;
 use crate::failure::Result;
 use crate::options::Distance;
-use crate::study::Files;
 
 #[derive(clap::Args)]
 #[command(after_help = "Writes source,target,length, shortest first.
@@ -41,9 +41,9 @@ impl Args {
             Method::Boruvka => EmstMethod::Boruvka,
             Method::Wspd => EmstMethod::Wspd,
         };
-        let study = self.files.load(Some(&self.distance), console)?;
+        let context = self.files.load(Some(&self.distance), console)?;
         let tree =
-            study.run("spanning", |options, points| options.emst_method(method).emst(points))?;
-        study.report_graph("Minimum spanning tree", &tree)
+            context.run("spanning", |options, points| options.emst_method(method).emst(points))?;
+        context.report_graph("Minimum spanning tree", &tree)
     }
 }

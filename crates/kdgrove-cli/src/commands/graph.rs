@@ -3,9 +3,9 @@
 use kdgrove::graph::KnnMode;
 
 use crate::console::Console;
+use crate::context::Files;
 use crate::failure::Result;
 use crate::options::{Distance, value};
-use crate::study::Files;
 
 #[derive(clap::Subcommand)]
 #[command(after_help = "Writes source,target,length.
@@ -79,15 +79,15 @@ impl Kind {
             Self::Beta { beta, files } => (format!("{beta}-skeleton"), files, None),
             Self::Spanner { stretch, files } => (format!("{stretch}-spanner"), files, None),
         };
-        let study = files.load(distance, console)?;
-        let graph = study.run("joining", |options, points| match self {
+        let context = files.load(distance, console)?;
+        let graph = context.run("joining", |options, points| match self {
             Self::Knn { k, mode, .. } => options.knn_graph(points, k, mode.into()),
             Self::Delaunay(_) => options.delaunay_graph(points),
             Self::Gabriel(_) => options.gabriel_graph(points),
             Self::Beta { beta, .. } => options.beta_skeleton(points, beta),
             Self::Spanner { stretch, .. } => options.spanner(points, stretch),
         })?;
-        study.report_graph(&name, &graph)
+        context.report_graph(&name, &graph)
     }
 }
 

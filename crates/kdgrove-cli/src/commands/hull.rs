@@ -5,11 +5,11 @@ use kdgrove_io::{Column, ColumnType};
 
 use crate::console::{Console, counted};
 use crate::failure::Result;
+use crate::input::Input;
 use crate::options::{Source, value};
 use crate::output::Destination;
 use crate::plot::{Color, Paint, Plot};
-use crate::shape::Subject;
-use crate::sites::Sites;
+use crate::shape::ShapeContext;
 
 #[derive(clap::Args)]
 #[command(
@@ -41,20 +41,24 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        let subject =
-            Subject::load(&self.source, &self.destination, self.facets || self.measure, console)?;
-        subject.check_dim("a hull", 2..=3)?;
+        let context = ShapeContext::load(
+            &self.source,
+            &self.destination,
+            self.facets || self.measure,
+            console,
+        )?;
+        context.check_dim("a hull", 2..=3)?;
         let hull =
-            subject.find(|options, points| options.hull_method(self.method).convex_hull(points))?;
+            context.find(|options, points| options.hull_method(self.method).convex_hull(points))?;
         let Hull { dim, rank, volume, area, .. } = hull;
         if rank < dim && !hull.vertices.is_empty() {
             let place = ["at one place", "on a line", "in a plane"][rank];
             console.note(format_args!("the points are all {place}, so the hull has rank {rank}"));
         }
         let written = if self.facets {
-            subject.write_facets(&hull.facets, dim, None)?
+            context.write_facets(&hull.facets, dim, None)?
         } else if self.measure {
-            subject.write_row(
+            context.write_row(
                 &[
                     ("rank", ColumnType::I64),
                     ("volume", ColumnType::F64),
@@ -63,13 +67,13 @@ impl Args {
                 &[Column::I64(&[rank as i64]), Column::F64(&[volume]), Column::F64(&[area])],
             )?
         } else {
-            subject.write_points(&hull.vertices)?
+            context.write_points(&hull.vertices)?
         };
-        let points = counted(subject.sites.points()?.len(), "point");
+        let points = counted(context.input.points()?.len(), "point");
         let size = format!("{} of {points}", counted(hull.vertices.len(), "corner"));
         self.destination
             .plot
-            .draw(console, || plot(&hull, &subject.sites, format!("convex hull: {size}")))?;
+            .draw(console, || plot(&hull, &context.input, format!("convex hull: {size}")))?;
         written.finish()?;
         let [content, boundary] = if dim == 2 { ["area", "perimeter"] } else { ["volume", "area"] };
         console.summary(format_args!(
@@ -80,8 +84,8 @@ impl Args {
 }
 
 /// A polygon, or the edges of a polyhedron that face the viewer over those that do not.
-fn plot(hull: &Hull, sites: &Sites, title: String) -> Result<Plot> {
-    let places = sites.places()?;
+fn plot(hull: &Hull, input: &Input, title: String) -> Result<Plot> {
+    let places = input.places()?;
     let place = |&position: &u64| places[position as usize];
     let (mut front, mut back) = (Vec::new(), Vec::new());
     for facet in hull.facets.chunks(hull.dim) {
@@ -98,7 +102,7 @@ fn plot(hull: &Hull, sites: &Sites, title: String) -> Result<Plot> {
     if let ([a, b], []) = (&vertices[..], &front[..]) {
         front.push([*a, *b]);
     }
-    let plot = Plot::new(title, sites.projection()).dots(places, Paint::Solid(Color::Background));
+    let plot = Plot::new(title, input.projection()).dots(places, Paint::Solid(Color::Background));
     Ok(plot
         .lines(back, Color::Link)
         .outline(front, Color::Accent)

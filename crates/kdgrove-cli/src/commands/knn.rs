@@ -1,14 +1,11 @@
 //! `kdgrove knn`.
 
-use kdgrove::SpatialIndex;
-
-use crate::answers::Answers;
-use crate::catalog::Inquiry;
 use crate::console::{Console, counted};
 use crate::failure::Result;
+use crate::knn::{KnnArgs, Loading};
 use crate::options::value;
-use crate::output::{BlockWriter, NeighborWriter};
-use crate::plot::{Paint, Sketch};
+use crate::output::NeighborWriter;
+use crate::plot::{Paint, SearchPlot};
 
 const LEGEND: &str = "distance to the last neighbor";
 
@@ -31,61 +28,46 @@ pub(super) struct Args {
     max_distance: Option<f64>,
 
     #[command(flatten)]
-    inquiry: Inquiry,
+    search: KnnArgs,
 }
 
 impl Args {
     pub(super) fn run(mut self, console: &Console) -> Result {
-        self.inquiry.share_temp_dir();
-        let Inquiry { queries, distance, resources, destination, source } = &self.inquiry;
-        if !resources.are_default() {
-            return self.run_buffered(console);
-        }
-        let (index, queries) = queries.load(source, distance, destination, console)?;
-        let mut writer = NeighborWriter::create(destination, &index, &queries, Some(self.k))?;
-        let mut sketch = destination.plot.is_wanted().then(|| Sketch::new(&queries));
-        let answers = Answers::new(&index, &queries, destination.stage("searching", console));
-        answers.nearest(self.k, self.max_distance.unwrap_or(f64::INFINITY), |answer| {
-            if let Some(sketch) = &mut sketch {
-                sketch
-                    .add(answer, answer.neighbors().last().map_or(f64::NAN, |last| last.distance));
-            }
-            writer.push(answer)
-        })?;
-        if let Some(sketch) = sketch {
-            destination
-                .plot
-                .draw(console, || sketch.plot(&index, self.title(index.tree.len()), LEGEND))?;
-        }
-        console.summary(queries.summary(writer.finish()?, &index));
-        Ok(())
-    }
-
-    fn run_buffered(&self, console: &Console) -> Result {
-        let Inquiry { resources, destination, .. } = &self.inquiry;
-        let sides = self.inquiry.load(false, None, console)?;
-        let mut found =
-            sides.search(self.k, self.max_distance.unwrap_or(f64::INFINITY), console)?;
-        let (mut writer, mut drawn) =
-            (BlockWriter::create(destination, &resources.budget, &found, self.k)?, vec![]);
-        while let Some(block) = found.next(console)? {
-            writer.write(&found, &block)?;
+        self.search.share_temp_dir();
+        let KnnArgs { resources, destination, .. } = &self.search;
+        let any_kind = resources.are_default();
+        let searcher = self.search.load(Loading { any_kind, ..Loading::default() }, console)?;
+        let (limits, mut other) = ((self.k, self.max_distance.unwrap_or(f64::INFINITY)), None);
+        let mut results = searcher.search(limits, &mut other, console)?;
+        let (index, points) = (&searcher.index, searcher.len());
+        let types = [results.query_type(), index.names().column_type()];
+        let shape = Some([results.rows, self.k, points]);
+        let mut writer =
+            NeighborWriter::create(destination, types, shape, Some(&resources.budget))?;
+        let mut plot = SearchPlot::new();
+        results.for_each_block(writer.has_all_rows(), |block| {
             if destination.plot.is_wanted() {
-                drawn.extend(
-                    block.found.iter().map(|row| row.distances.last().unwrap_or(&f64::NAN)),
-                );
+                plot.add(block, |neighbors| {
+                    neighbors.last().map_or(f64::NAN, |&at| block.distances[at])
+                });
             }
+            writer.write(block)
+        })?;
+        let title =
+            format!("{} among {}", counted(self.k, "nearest neighbor"), counted(points, "point"));
+        match results.queries() {
+            Some(queries) if any_kind => {
+                destination.plot.draw(console, || plot.plot(index, queries, title, LEGEND))?;
+            }
+            // With --method or --device, the picture has no links.
+            Some(queries) => {
+                let values = queries.valid_rows(0..plot.values.len()).map(|row| plot.values[row]);
+                results.draw(title, Paint::Values(LEGEND, values.collect()))?;
+            }
+            None => {}
         }
-        found.draw(self.title(found.points()), Paint::Values(LEGEND, drawn), console)?;
-        console.summary(format_args!(
-            "found {} of {}",
-            counted(writer.finish(&found)?, "neighbor"),
-            found.subject()
-        ));
+        let found = counted(writer.finish()?, "neighbor");
+        console.summary(format_args!("found {found} of {}", results.describe()));
         Ok(())
-    }
-
-    fn title(&self, points: usize) -> String {
-        format!("{} among {}", counted(self.k, "nearest neighbor"), counted(points, "point"))
     }
 }

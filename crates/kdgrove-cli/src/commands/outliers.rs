@@ -6,11 +6,10 @@ use std::collections::BinaryHeap;
 use kdgrove::learn::outlier_score;
 use kdgrove_io::{Column, ColumnType};
 
-use crate::catalog::{Found, Inquiry};
 use crate::console::{Console, counted};
 use crate::failure::Result;
+use crate::knn::{KnnArgs, Loading};
 use crate::options::value;
-use crate::output::Table;
 use crate::plot::Paint;
 
 #[derive(clap::Args)]
@@ -36,7 +35,7 @@ pub(super) struct Args {
     standardize: bool,
 
     #[command(flatten)]
-    inquiry: Inquiry,
+    search: KnnArgs,
 }
 
 /// The scores that are named and written at a time.
@@ -44,49 +43,53 @@ const PIECE: usize = 1 << 14;
 
 impl Args {
     pub(super) fn run(mut self, console: &Console) -> Result {
-        self.inquiry.share_temp_dir();
-        let sides = self.inquiry.load(self.standardize, None, console)?;
-        let mut found = sides.search(self.k, f64::INFINITY, console)?;
-        let first = if self.inquiry.queries.path().is_some() { "query" } else { "id" };
-        let mut table = found.table(first, ("score", ColumnType::F64))?;
+        self.search.share_temp_dir();
+        let loading = Loading { standardize: self.standardize, ..Loading::default() };
+        let (searcher, mut other) = (self.search.load(loading, console)?, None);
+        let mut results = searcher.search((self.k, f64::INFINITY), &mut other, console)?;
+        let first = if self.search.queries.path().is_some() { "query" } else { "id" };
+        let mut table =
+            results.table(first, ("score", ColumnType::F64), self.top.unwrap_or(usize::MAX))?;
         // Scores are not negative, so they order as their bits do. The root is the last of the top.
         let (mut top, mut drawn) = (BinaryHeap::new(), Vec::new());
-        while let Some(block) = found.next(console)? {
-            let scores: Vec<f64> =
-                block.found.iter().map(|row| outlier_score(row).unwrap_or(f64::NAN)).collect();
-            if self.inquiry.destination.plot.is_wanted() {
-                drawn.extend(&scores);
-            }
-            let Some(most) = self.top else {
-                write(&mut table, &found, &block.queries, &scores)?;
-                continue;
-            };
-            for (score, &id) in scores.iter().zip(&block.queries) {
-                let entry = (Reverse(score.to_bits()), id);
-                if top.len() < most {
-                    top.push(entry);
-                } else if let Some(mut last) = top.peek_mut().filter(|last| entry < **last) {
-                    *last = entry;
+        let score =
+            |(): &(), neighbors: &[_]| Ok(outlier_score(neighbors).unwrap_or(f64::NAN).to_bits());
+        results.reduce(
+            |_| Ok(()),
+            score,
+            |(), queries, bits| {
+                let scores: &[f64] = bytemuck::cast_slice(bits);
+                if self.search.destination.plot.is_wanted() {
+                    drawn.extend(scores);
                 }
-            }
-        }
+                let Some(most) = self.top else {
+                    return table.write(&[queries], &[Column::F64(scores)]);
+                };
+                for (score, &id) in scores.iter().zip(queries.1) {
+                    let entry = (Reverse(score.to_bits()), id);
+                    if top.len() < most {
+                        top.push(entry);
+                    } else if let Some(mut last) = top.peek_mut().filter(|last| entry < **last) {
+                        *last = entry;
+                    }
+                }
+                Ok(())
+            },
+        )?;
         for piece in top.into_sorted_vec().chunks(PIECE) {
             let (scores, ids): (Vec<f64>, Vec<u64>) =
                 piece.iter().map(|&(score, id)| (f64::from_bits(score.0), id)).unzip();
-            write(&mut table, &found, &ids, &scores)?;
+            results.with_query_names(&ids, |names| {
+                table.write(&[(names, &ids)], &[Column::F64(&scores)])
+            })?;
         }
-        let title = format!("Outlier scores of {}", found.subject());
-        found.draw(title, Paint::Values("mean distance to the neighbors", drawn), console)?;
+        let search = results.describe();
+        results.draw(
+            format!("Outlier scores of {search}"),
+            Paint::Values("mean distance to the neighbors", drawn),
+        )?;
         table.finish()?;
-        console.summary(format_args!(
-            "scored {} by {}",
-            found.subject(),
-            counted(self.k, "neighbor")
-        ));
+        console.summary(format_args!("scored {search} by {}", counted(self.k, "neighbor")));
         Ok(())
     }
-}
-
-fn write(table: &mut Table, found: &Found, ids: &[u64], scores: &[f64]) -> Result {
-    table.write_listed(ids, found.query_keys(ids)?.as_deref(), Column::F64(scores))
 }

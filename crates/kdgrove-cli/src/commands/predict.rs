@@ -3,15 +3,18 @@
 use std::collections::HashMap;
 
 use clap::ValueEnum;
-use kdgrove::buffer::Block;
+use kdgrove::Neighbor;
 use kdgrove::learn::{self, Weights};
 use kdgrove_io::{Column, ColumnType};
 
-use crate::catalog::{Class, Inquiry, Kind, Target};
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
+use crate::knn::{KnnArgs, Loading, Searcher};
 use crate::options::value;
+use crate::output::BATCH;
 use crate::plot::Paint;
+use crate::queries::rank;
+use crate::target::{Kind, Target};
 
 #[derive(clap::Args)]
 #[command(mut_arg("path", |points| points.value_name("TRAIN").help("The points with their targets: a point file, an index file, or - for standard input")))]
@@ -47,7 +50,7 @@ pub(super) struct Args {
     standardize: bool,
 
     #[command(flatten)]
-    inquiry: Inquiry,
+    search: KnnArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -58,95 +61,128 @@ enum WeightsName {
     Distance,
 }
 
+/// The decoded targets of some points.
+struct Targets {
+    /// The points, ascending.
+    ids: Vec<u64>,
+    /// For each, the bits of its number, which are NaN if it has none, or its place in `classes`.
+    values: Vec<u64>,
+    /// In the order that breaks ties: names that are numbers as numbers, and then the others.
+    classes: Vec<String>,
+}
+
+impl Targets {
+    fn decode(searcher: &Searcher, ids: Vec<u64>, classify: bool) -> Result<Self> {
+        let (mut values, mut codes) =
+            (Vec::with_capacity(ids.len()), HashMap::<String, u64>::new());
+        for ids in ids.chunks(BATCH) {
+            searcher.with_names(ids, |names| {
+                for key in names.keys(ids)?.unwrap_or_default() {
+                    let unused = codes.len() as u64;
+                    values.push(match codes.get(key) {
+                        _ if !classify => key.parse().unwrap_or(f64::NAN).to_bits(),
+                        Some(&code) => code,
+                        None => *codes.entry(key.into()).or_insert(unused),
+                    });
+                }
+                Ok(())
+            })?;
+        }
+        let numbered =
+            |(name, code): (String, u64)| (name.parse().unwrap_or(f64::INFINITY), name, code);
+        let mut classes: Vec<_> = codes.into_iter().map(numbered).collect();
+        classes.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then_with(|| a.1.cmp(&b.1)));
+        let mut places = vec![0; classes.len()];
+        classes.iter().zip(0..).for_each(|(class, place)| places[class.2 as usize] = place);
+        values.iter_mut().filter(|_| classify).for_each(|code| *code = places[*code as usize]);
+        Ok(Self { ids, values, classes: classes.into_iter().map(|class| class.1).collect() })
+    }
+}
+
 impl Args {
     pub(super) fn run(mut self, console: &Console) -> Result {
-        self.inquiry.share_temp_dir();
+        self.search.share_temp_dir();
         let mut target =
             Target { column: self.target.clone(), kind: self.classify.then_some(Kind::Classes) };
-        let sides = self.inquiry.load(self.standardize, Some(&mut target), console)?;
-        let tree = &sides.points.tree;
-        if tree.len() <= usize::from(self.inquiry.queries.path().is_none()) {
+        let loading =
+            Loading { standardize: self.standardize, target: Some(&mut target), any_kind: false };
+        let (searcher, mut other) = (self.search.load(loading, console)?, None);
+        let own = self.search.queries.path().is_none();
+        if searcher.len() <= usize::from(own) {
             return Err(self.complaint("there are no points to predict from"));
         }
-        let mut found = sides.search(self.k, f64::INFINITY, console)?;
+        let mut results = searcher.search((self.k, f64::INFINITY), &mut other, console)?;
         // The keys of these queries are their targets, which name nothing.
-        found.keyed &= self.inquiry.queries.path().is_some();
-        let mut next = found.next(console)?;
-        if let Some(block) = next.as_ref().filter(|_| target.kind.is_none()) {
-            target.decide(tree.keys(block.found.row(0).ids)?.iter().map(|key| key.parse().ok()));
+        results.keyed &= !own;
+        if target.kind.is_none() {
+            let ids = results.first_neighbors()?;
+            searcher.with_names(&ids, |names| {
+                target.decide(names.keys(&ids)?.into_iter().flatten().map(|key| key.parse().ok()));
+                Ok(())
+            })?;
         }
         let classes = target.kind == Some(Kind::Classes);
-        let mut table = found.table(
-            "query",
-            ("prediction", if classes { ColumnType::Text } else { ColumnType::F64 }),
-        )?;
+        let column = ("prediction", if classes { ColumnType::Text } else { ColumnType::F64 });
+        let mut table = results.table("query", column, usize::MAX)?;
         let (drawn, mut values, mut labels, mut numbers) =
-            (self.inquiry.destination.plot.is_wanted(), vec![], vec![], HashMap::new());
-        while let Some(block) = next {
-            let (targets, keys) = (tree.keys(&block.found.ids)?, found.query_keys(&block.queries)?);
-            if classes {
-                let predicted = self.classify(&block, &targets);
-                table.write_listed(&block.queries, keys.as_deref(), Column::Text(&predicted))?;
+            (self.search.destination.plot.is_wanted(), vec![], vec![], HashMap::new());
+        results.reduce(
+            |ids| Targets::decode(&searcher, ids()?, classes),
+            |targets, neighbors| self.predict(&searcher, targets, neighbors),
+            |targets, queries, predicted| {
+                if !classes {
+                    let predicted: &[f64] = bytemuck::cast_slice(predicted);
+                    values.extend(predicted.iter().filter(|_| drawn));
+                    return table.write(&[queries], &[Column::F64(predicted)]);
+                }
+                let predicted =
+                    Vec::from_iter(predicted.iter().map(|&at| &*targets.classes[at as usize]));
                 for &class in predicted.iter().filter(|_| drawn) {
                     let unused = numbers.len() as i64;
                     labels.push(*numbers.entry(class.to_owned()).or_insert(unused));
                 }
-            } else {
-                let predicted = self.regress(&block, &targets)?;
-                table.write_listed(&block.queries, keys.as_deref(), Column::F64(&predicted))?;
-                values.extend(predicted.into_iter().filter(|_| drawn));
-            }
-            next = found.next(console)?;
-        }
+                table.write(&[queries], &[Column::Text(&predicted)])
+            },
+        )?;
         let paint =
             if classes { Paint::Labels(labels) } else { Paint::Values("prediction", values) };
-        found.draw(
-            format!("{} from {}", self.target, counted(self.k, "neighbor")),
-            paint,
-            console,
-        )?;
+        results.draw(format!("{} from {}", self.target, counted(self.k, "neighbor")), paint)?;
         table.finish()?;
         let what = if classes { "class" } else { "value" };
         console.summary(format_args!(
             "predicted the {what} of {} for {}",
             self.target,
-            found.subject()
+            results.describe()
         ));
         Ok(())
     }
 
-    fn weights(&self) -> Weights {
-        match self.weights {
+    /// The prediction from `neighbors`, in the form of [`Targets::values`].
+    fn predict(
+        &self,
+        searcher: &Searcher,
+        targets: &Targets,
+        neighbors: &[Neighbor],
+    ) -> Result<u64> {
+        let weights = match self.weights {
             WeightsName::Uniform => Weights::Uniform,
             WeightsName::Distance => Weights::Distance,
+        };
+        let values =
+            neighbors.iter().map(|neighbor| targets.values[rank(&targets.ids, neighbor.id)]);
+        if !targets.classes.is_empty() {
+            return Ok(learn::classify(neighbors, values, weights).expect("there are points"));
         }
-    }
-
-    fn classify<'a>(&self, block: &Block, targets: &'a [String]) -> Vec<&'a str> {
-        let rows = block.found.iter().zip(targets.chunks(block.found.width));
-        let vote = |(row, classes): (_, &'a [String])| {
-            learn::classify(row, classes.iter().map(|class| Class(class)), self.weights())
-        };
-        rows.map(|row| vote(row).map_or("", |Class(class)| class)).collect()
-    }
-
-    fn regress(&self, block: &Block, targets: &[String]) -> Result<Vec<f64>> {
-        let number = |(text, id): (&String, &u64)| {
-            text.parse().ok().filter(|number: &f64| number.is_finite()).ok_or_else(|| {
-                self.complaint(&format!("the target of point {id}, {text:?}, is not a number; --classify takes the values as classes"))
-            })
-        };
-        let targets =
-            targets.iter().zip(&block.found.ids).map(number).collect::<Result<Vec<f64>>>()?;
-        let rows = block.found.iter().zip(targets.chunks(block.found.width));
-        Ok(rows
-            .map(|(row, values)| {
-                learn::regress(row, values.iter().copied(), self.weights()).unwrap_or(f64::NAN)
-            })
-            .collect())
+        let values = values.map(f64::from_bits);
+        if let Some(at) = values.clone().position(|value| !value.is_finite()) {
+            let id = neighbors[at].id;
+            let text = searcher.with_names(&[id], |names| Ok(names.key(0, id)?.to_owned()))?;
+            return Err(self.complaint(&format!("the target of point {id}, {text:?}, is not a number; --classify takes the values as classes")));
+        }
+        Ok(learn::regress(neighbors, values, weights).unwrap_or(f64::NAN).to_bits())
     }
 
     fn complaint(&self, cause: &str) -> Failure {
-        Failure::Data(format!("{}: {cause}", self.inquiry.source.path.display()))
+        Failure::Data(format!("{}: {cause}", self.search.source.path.display()))
     }
 }

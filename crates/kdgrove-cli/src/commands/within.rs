@@ -3,14 +3,14 @@
 use kdgrove::SpatialIndex;
 use kdgrove_io::ColumnType;
 
-use crate::answers::Answers;
+use crate::blocks;
 use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::index::Index;
 use crate::options::{Distance, Source, value};
 use crate::output::{BATCH, Destination, NeighborWriter, Table, integers, ranges};
-use crate::plot::Sketch;
-use crate::queries::{Queries, QueryOptions};
+use crate::plot::SearchPlot;
+use crate::queries::{Queries, QueryOptions, describe};
 
 #[derive(clap::Args)]
 #[command(
@@ -48,45 +48,46 @@ impl Args {
         } else {
             self.report(&index, &queries, console)?
         };
-        console.summary(queries.summary(found, &index));
+        let search = describe((!queries.are_own()).then(|| queries.valid()), index.tree.len());
+        console.summary(format_args!("found {} of {search}", counted(found, "neighbor")));
         Ok(())
     }
 
     fn report(&self, index: &Index, queries: &Queries, console: &Console) -> Result<usize> {
-        let mut writer = NeighborWriter::create(&self.destination, index, queries, None)?;
-        let mut sketch = self.destination.plot.is_wanted().then(|| Sketch::new(queries));
-        let answers = Answers::new(index, queries, self.destination.stage("searching", console));
-        answers.within(self.radius, |answer| {
-            if let Some(sketch) = &mut sketch {
-                sketch.add(answer, answer.neighbors().count() as f64);
+        let types = [queries.names().column_type(), index.names().column_type()];
+        let mut writer = NeighborWriter::create(&self.destination, types, None, None)?;
+        let (mut plot, stage) = (SearchPlot::new(), self.destination.stage("searching", console));
+        blocks::within(index, queries, (self.radius, blocks::HELD), stage, |block| {
+            if self.destination.plot.is_wanted() {
+                plot.add(block, |neighbors| neighbors.len() as f64);
             }
-            writer.push(answer)
+            writer.write(block)
         })?;
-        if let Some(sketch) = sketch {
-            self.draw(|| sketch, index, console)?;
-        }
+        self.draw(|| plot, index, queries, console)?;
         writer.finish()
     }
 
     fn count(&self, index: &Index, queries: &Queries, console: &Console) -> Result<usize> {
         let schema = [("query", queries.names().column_type()), ("count", ColumnType::I64)];
-        let mut table = Table::create(&self.destination, &schema)?;
-        let counts = Answers::new(index, queries, console.stage("counting")).count(self.radius)?;
+        let mut table = Table::create(&self.destination, &schema)?.rows(queries.valid());
+        let mut counts = blocks::count(index, queries, self.radius, &console.stage("counting"))?;
+        if queries.are_own() {
+            counts.iter_mut().for_each(|count| *count = count.saturating_sub(1));
+        }
         for rows in ranges(0..counts.len(), BATCH) {
-            let kept = rows.filter(|row| queries.skipped().binary_search(row).is_err());
-            let (ids, counts): (Vec<_>, Vec<_>) =
-                kept.map(|row| (queries.id(row), counts[row])).unzip();
+            let (ids, counts) = queries.without_skipped(rows, &counts);
             table.write(&[(queries.names(), &ids)], &[integers(&counts)])?;
         }
-        self.draw(|| Sketch::of_counts(queries, &counts), index, console)?;
+        self.draw(|| SearchPlot::of_counts(&counts), index, queries, console)?;
         table.finish()?;
         Ok(counts.iter().sum::<u64>() as usize)
     }
 
-    fn draw<'q>(
+    fn draw(
         &self,
-        sketch: impl FnOnce() -> Sketch<'q>,
+        plot: impl FnOnce() -> SearchPlot,
         index: &Index,
+        queries: &Queries,
         console: &Console,
     ) -> Result {
         let title = format!(
@@ -94,6 +95,8 @@ impl Args {
             self.radius,
             counted(index.tree.len(), "point")
         );
-        self.destination.plot.draw(console, || sketch().plot(index, title, "number of neighbors"))
+        self.destination
+            .plot
+            .draw(console, || plot().plot(index, queries, title, "number of neighbors"))
     }
 }

@@ -67,7 +67,7 @@ impl Budget {
     }
 
     /// Beside the `output` is better than the system's folder, which is often in memory itself.
-    fn folder(&self, output: &Path) -> PathBuf {
+    pub(crate) fn folder(&self, output: &Path) -> PathBuf {
         let beside = || {
             // The folder of a link such as /dev/stdout is not that of the file.
             let file =

@@ -1,6 +1,5 @@
 //! Where results go, and the shapes that they take there.
 
-mod blocks;
 mod neighbors;
 mod points;
 mod table;
@@ -13,7 +12,6 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use kdgrove_io::OutputFormat;
 use same_file::Handle;
 
-pub(crate) use blocks::BlockWriter;
 pub(crate) use neighbors::NeighborWriter;
 pub(crate) use points::{PointTable, axis_name};
 pub(crate) use table::{Names, Table, integers};

@@ -1,5 +1,7 @@
 //! Tables whose first columns name points, by id or by the user's keys.
 
+use std::ops::Range;
+
 use kdgrove::AnyIndex;
 use kdgrove::Labels;
 use kdgrove::prelude::*;
@@ -18,7 +20,7 @@ pub(crate) enum Names<'a> {
     /// The keys of an index.
     Labels(&'a Labels),
     /// The keys of just the ids that are being written, in their order.
-    Listed(&'a [&'a str]),
+    Listed(&'a [String]),
 }
 
 impl<'a> Names<'a> {
@@ -26,9 +28,13 @@ impl<'a> Names<'a> {
         if tree.labels().key_column.is_some() { Self::Labels(tree.labels()) } else { Self::Ids }
     }
 
-    /// The `keys` of the ids that are being written, if their column holds text.
-    pub(super) fn listed(column: ColumnType, keys: &'a [&'a str]) -> Self {
-        if column == ColumnType::Text { Self::Listed(keys) } else { Self::Ids }
+    pub(crate) fn are_keys(self) -> bool {
+        !matches!(self, Self::Ids)
+    }
+
+    /// The names for a `span` of the ids that are being written.
+    pub(crate) fn slice(self, span: Range<usize>) -> Self {
+        if let Self::Listed(keys) = self { Self::Listed(&keys[span]) } else { self }
     }
 
     /// Ids are signed because NumPy turns a sum of signed and unsigned integers into a float.
@@ -36,19 +42,20 @@ impl<'a> Names<'a> {
         if let Self::Ids = self { ColumnType::I64 } else { ColumnType::Text }
     }
 
-    /// The keys of `ids`, if there are keys. A point without one gets an empty text.
-    pub(super) fn keys(self, ids: &[u64]) -> Result<Option<Vec<&'a str>>> {
-        let keys: kdgrove::Result<_> = match self {
-            Self::Ids => return Ok(None),
-            Self::Listed(keys) => Ok(keys.into()),
-            Self::Rows(keys) => {
-                Ok(ids.iter().map(|&id| keys.get(id as usize).unwrap_or("")).collect())
-            }
-            Self::Labels(labels) => {
-                ids.iter().map(|&id| Ok(labels.key(id)?.unwrap_or(""))).collect()
-            }
-        };
-        Ok(Some(keys?))
+    /// The key of `id`, which is number `at` of those being written. A point may have an empty one.
+    pub(crate) fn key(self, at: usize, id: u64) -> Result<&'a str> {
+        Ok(match self {
+            Self::Ids => "",
+            Self::Listed(keys) => &keys[at],
+            Self::Rows(keys) => keys.get(id as usize).unwrap_or(""),
+            Self::Labels(labels) => labels.key(id)?.unwrap_or(""),
+        })
+    }
+
+    /// The keys of `ids`, if there are keys.
+    pub(crate) fn keys(self, ids: &[u64]) -> Result<Option<Vec<&'a str>>> {
+        let keys = ids.iter().enumerate().map(|(at, &id)| self.key(at, id));
+        self.are_keys().then(|| keys.collect()).transpose()
     }
 }
 
@@ -65,15 +72,9 @@ impl Table {
         Self(self.0.memory(budget.for_files().unwrap_or(usize::MAX)))
     }
 
-    /// Appends a value for each of `ids`, which go by `keys` if there are any.
-    pub(crate) fn write_listed(
-        &mut self,
-        ids: &[u64],
-        keys: Option<&[String]>,
-        values: Column,
-    ) -> Result {
-        let keys: Option<Vec<&str>> = keys.map(|keys| keys.iter().map(String::as_str).collect());
-        self.write(&[(keys.as_deref().map_or(Names::Ids, Names::Listed), ids)], &[values])
+    /// Promises the number of rows, so that NPZ is written in place.
+    pub(crate) fn rows(self, rows: usize) -> Self {
+        Self(self.0.rows(rows))
     }
 
     /// Appends rows, given as the columns that name points and then the others.

@@ -6,8 +6,8 @@
 mod frame;
 mod image;
 mod marks;
+mod search;
 mod shades;
-mod sketch;
 mod view;
 
 use std::fmt::Display;
@@ -17,7 +17,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use kdgrove::Points;
 use kdgrove_io::Frame;
 
-pub(crate) use sketch::{Sketch, stays_in_front};
+pub(crate) use search::{SearchPlot, stays_in_front};
 
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};

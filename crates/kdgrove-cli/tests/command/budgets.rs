@@ -3,7 +3,7 @@
 use crate::support::{BINARY, Folder, LINE, Outcome};
 
 /// Points with keys, copies and an invalid row, and queries whose first and last rows are invalid.
-fn catalogs() -> Folder {
+fn point_files() -> Folder {
     let mut random = fastrand::Rng::with_seed(6);
     let mut table = |prefix: &str, rows: usize, invalid: &[usize]| {
         let row = |row: usize| match invalid.contains(&row) {
@@ -25,7 +25,7 @@ fn catalogs() -> Folder {
 
 #[test]
 fn budgets_and_methods_do_not_change_a_byte_of_the_results() {
-    let folder = catalogs();
+    let folder = point_files();
     folder.out("build p.csv --id-column name --skip-invalid -o p.kdg --memory 16M");
     folder.out("build q.csv --id-column name --skip-invalid -o q.kdg");
     let given = "--queries q.csv --skip-invalid";
@@ -184,5 +184,22 @@ mod watched {
             assert!((BUDGET / 2..=BUDGET + 64).contains(&peak), "{call}: {peak} MiB");
         }
         assert!(peak(&folder, "build p.parquet -o p.kdg") > 3 * (BUDGET + 64));
+    }
+}
+
+#[test]
+fn arrays_pad_short_rows_and_skipped_queries_with_or_without_a_budget() {
+    let queries = "name,x,y\nr,,0\ns,0,1\nt,,0\nu,3,5\nv,,0\n";
+    let folder = Folder::with(&[("p.csv", "name,x,y\na,0,0\nb,3,4\n"), ("q.csv", queries)]);
+    let call = "knn p.csv --id-column name --queries q.csv --query-id-column name --skip-invalid";
+    for flags in ["", "--memory 16M"] {
+        folder.out(&format!("{call} -k 3 -o out.npz {flags}"));
+        let ids: [i64; 15] = [-1, -1, -1, 0, 1, -1, -1, -1, -1, 1, 0, -1, -1, -1, -1];
+        assert_eq!(folder.array("out.npz", "ids").1, ids.map(i64::to_le_bytes).concat());
+        let text = |name| {
+            let characters = folder.array("out.npz", name).1.into_iter().step_by(4);
+            String::from_iter(characters.map(char::from)).replace('\0', ".")
+        };
+        assert_eq!([text("keys"), text("query_keys")], ["...ab....ba....", "rstuv"]);
     }
 }

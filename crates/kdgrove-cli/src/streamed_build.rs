@@ -6,21 +6,21 @@ use kdgrove::buffer::PointStream;
 use kdgrove::{BufferTree, Points};
 use kdgrove_io::Keys;
 
-use super::Target;
 use crate::cloud::{Chunks, Cloud, note_keyless, note_skipped};
 use crate::console::{Console, Stage};
 use crate::failure::Result;
 use crate::options::{Budget, Distance, Source, doubt};
+use crate::target::Target;
 
-/// How POINTS are read.
-pub(crate) struct Intake<'a> {
+/// The options of a build that takes POINTS a chunk at a time.
+pub(crate) struct StreamedBuild<'a> {
     pub(crate) source: &'a Source,
     pub(crate) distance: &'a Distance,
     pub(crate) budget: &'a Budget,
     pub(crate) standardize: bool,
 }
 
-impl Intake<'_> {
+impl StreamedBuild<'_> {
     /// Reads all points, and calls `build` with them. The keys are those of `target` if there is one,
     /// and `watch` sees the points with the rows that are skipped.
     pub(crate) fn read<R>(

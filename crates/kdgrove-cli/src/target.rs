@@ -1,12 +1,13 @@
-//! The column that `predict` learns. It travels as the keys of the points.
+//! The column that `predict` learns. It is stored as the keys of the points.
 
-use std::cmp::Ordering;
+use std::fmt::Display;
 
-use kdgrove::BufferTree;
+use kdgrove::SpatialIndex;
 use kdgrove_io::{Keys, Reader};
 
 use crate::cloud::Cloud;
 use crate::failure::{Failure, Result};
+use crate::index::Index;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -23,7 +24,7 @@ pub(crate) struct Target {
 impl Target {
     /// The targets of a chunk, with numbers written plainly whatever the file's custom. One that is
     /// missing is refused, or is empty if such rows are to be skipped.
-    pub(super) fn read(&mut self, cloud: &Cloud, reader: &Reader, skip: bool) -> Result<Keys> {
+    pub(crate) fn read(&mut self, cloud: &Cloud, reader: &Reader, skip: bool) -> Result<Keys> {
         let given = cloud.keys().expect("the target was read as keys");
         self.decide(given.iter().map(|text| reader.number(text)));
         let mut keys = Keys::default();
@@ -51,8 +52,8 @@ impl Target {
     }
 
     /// Checks that an index file holds the target.
-    pub(super) fn find_in(&self, tree: &BufferTree, name: &str) -> Result {
-        if tree.key_column() != Some(&self.column) {
+    pub(crate) fn find_in(&self, index: &Index, name: impl Display) -> Result {
+        if index.tree.labels().key_column.as_ref() != Some(&self.column) {
             let column = &self.column;
             return Err(Failure::Call(format!(
                 "{name}: the index was not built with --id-column {column}, and so lacks the target"
@@ -66,26 +67,5 @@ impl Target {
         let kind = |first: Option<f64>| if first.is_some() { Kind::Numbers } else { Kind::Classes };
         self.kind =
             self.kind.or_else(|| numbers.find(|number| !number.is_some_and(f64::is_nan)).map(kind));
-    }
-}
-
-/// The name of a class. Names that are numbers order as numbers do, and before the others.
-#[derive(PartialEq, Eq)]
-pub(crate) struct Class<'a>(pub(crate) &'a str);
-
-impl Ord for Class<'_> {
-    fn cmp(&self, other: &Self) -> Ordering {
-        let number = |class: &Self| class.0.parse().unwrap_or(f64::INFINITY);
-        if self == other {
-            Ordering::Equal
-        } else {
-            number(self).total_cmp(&number(other)).then(self.0.cmp(other.0))
-        }
-    }
-}
-
-impl PartialOrd for Class<'_> {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
     }
 }

@@ -14,7 +14,7 @@ use crate::plot::{Place, Projection};
 /// The valid points of a point file or an index file, in the order of their ids.
 ///
 /// The library names them by their positions, which [`id`](Self::id) turns back into ids.
-pub(crate) struct Sites {
+pub(crate) struct Input {
     origin: Origin,
     /// The ids and the points, unless they are simply the rows of a file.
     chosen: Option<(Vec<u64>, Points<'static>)>,
@@ -27,7 +27,7 @@ enum Origin {
     Index(Index),
 }
 
-impl Sites {
+impl Input {
     /// Work that is Euclidean by its definition passes no `distance`.
     pub(crate) fn load(
         source: &Source,

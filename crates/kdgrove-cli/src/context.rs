@@ -7,10 +7,10 @@ use kdgrove_io::{Column, ColumnType};
 use crate::console::{Console, counted, listed};
 use crate::failure::{Failure, Result};
 
+use crate::input::Input;
 use crate::options::{Distance, Source};
 use crate::output::{BATCH, Destination, Table};
 use crate::plot::{Paint, Plot, stays_in_front};
-use crate::sites::Sites;
 
 #[derive(clap::Args)]
 pub(crate) struct Files {
@@ -21,8 +21,8 @@ pub(crate) struct Files {
 }
 
 /// Points that are ready to be worked on.
-pub(crate) struct Study<'a> {
-    sites: Sites,
+pub(crate) struct Context<'a> {
+    input: Input,
 
     destination: &'a Destination,
     console: &'a Console,
@@ -34,28 +34,28 @@ impl Files {
         &'a self,
         distance: Option<&Distance>,
         console: &'a Console,
-    ) -> Result<Study<'a>> {
+    ) -> Result<Context<'a>> {
         let Self { destination, source } = self;
         destination.check([&source.path])?;
         destination.check_takes_table()?;
-        Ok(Study { sites: Sites::load(source, distance, console)?, destination, console })
+        Ok(Context { input: Input::load(source, distance, console)?, destination, console })
     }
 }
 
-impl Study<'_> {
+impl Context<'_> {
     /// Runs `work` under a progress bar of this name.
     pub(crate) fn run<T>(
         &self,
         stage: &'static str,
         work: impl FnOnce(Options, Points) -> kdgrove::Result<T>,
     ) -> Result<T> {
-        let Sites { metric, period, .. } = &self.sites;
+        let Input { metric, period, .. } = &self.input;
         let options = Options::new().metric(*metric).progress(self.console.stage(stage).hook());
         let options = period.as_deref().into_iter().fold(options, Options::period);
-        work(options, self.sites.points()?).map_err(|error| match error {
+        work(options, self.input.points()?).map_err(|error| match error {
             Error::Dimension { expected, .. } => Failure::Call(format!(
                 "this graph needs {expected} coordinates a point, and the points have {}; choose with --columns",
-                listed(&self.sites.columns())
+                listed(&self.input.columns())
             )),
             other => other.into(),
         })
@@ -63,7 +63,7 @@ impl Study<'_> {
 
     /// Writes and draws a graph, which its picture calls `name`.
     pub(crate) fn report_graph(&self, name: &str, graph: &Graph) -> Result {
-        let (names, stage) = (self.sites.names(), self.destination.stage("writing", self.console));
+        let (names, stage) = (self.input.names(), self.destination.stage("writing", self.console));
         let ends = ["source", "target"].map(|end| (end, names.column_type()));
         let mut table =
             Table::create(self.destination, &[ends[0], ends[1], ("length", ColumnType::F64)])?;
@@ -72,7 +72,7 @@ impl Study<'_> {
         {
             stage.reach((done * BATCH) as f64 / graph.edges.len() as f64);
             let ids =
-                |end: usize| edges.iter().map(|edge| self.sites.id(edge[end])).collect::<Vec<_>>();
+                |end: usize| edges.iter().map(|edge| self.input.id(edge[end])).collect::<Vec<_>>();
             table.write(&[(names, &ids(0)), (names, &ids(1))], &[Column::F64(lengths)])?;
         }
         drop(stage);
@@ -82,12 +82,12 @@ impl Study<'_> {
             counted(graph.vertex_count, "point")
         );
         self.destination.plot.draw(self.console, || {
-            let places = self.sites.places()?;
+            let places = self.input.places()?;
             let mut lines: Vec<_> =
                 graph.edges.iter().map(|edge| edge.map(|end| places[end as usize])).collect();
-            let Sites { metric, period, .. } = &self.sites;
-            lines.retain(stays_in_front(*metric, period.as_deref(), &self.sites.projection()));
-            Ok(Plot::new(format!("{name}: {size}"), self.sites.projection()).graph(places, lines))
+            let Input { metric, period, .. } = &self.input;
+            lines.retain(stays_in_front(*metric, period.as_deref(), &self.input.projection()));
+            Ok(Plot::new(format!("{name}: {size}"), self.input.projection()).graph(places, lines))
         })?;
         table.finish()?;
         // A sum of nothing is -0.
@@ -103,13 +103,13 @@ impl Study<'_> {
         (labels, clusters): (&[i64], usize),
         (schema, values): ((&str, ColumnType), Column),
     ) -> Result {
-        let (names, stage) = (self.sites.names(), self.destination.stage("writing", self.console));
+        let (names, stage) = (self.input.names(), self.destination.stage("writing", self.console));
         let mut table = Table::create(
             self.destination,
             &[("id", names.column_type()), ("label", ColumnType::I64), schema],
         )?;
         let ids: Vec<u64> =
-            (0..labels.len() as u64).map(|position| self.sites.id(position)).collect();
+            (0..labels.len() as u64).map(|position| self.input.id(position)).collect();
         table.write(&[(names, &ids)], &[Column::I64(labels), values])?;
         drop(stage);
         let noise = labels.iter().filter(|&&label| label < 0).count();
@@ -120,8 +120,8 @@ impl Study<'_> {
             counted(labels.len(), "point")
         );
         self.destination.plot.draw(self.console, || {
-            let plot = Plot::new(format!("{method}: {found}"), self.sites.projection());
-            Ok(plot.dots(self.sites.places()?, Paint::Labels(labels.to_vec())))
+            let plot = Plot::new(format!("{method}: {found}"), self.input.projection());
+            Ok(plot.dots(self.input.places()?, Paint::Labels(labels.to_vec())))
         })?;
         table.finish()?;
         self.console.summary(found);

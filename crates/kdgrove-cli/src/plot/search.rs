@@ -3,7 +3,7 @@
 use kdgrove::prelude::*;
 
 use super::{Color, Paint, Place, Plot, Projection};
-use crate::answers::Answer;
+use crate::blocks::Block;
 use crate::failure::Result;
 use crate::index::Index;
 use crate::queries::Queries;
@@ -11,35 +11,41 @@ use crate::queries::Queries;
 /// More links than this would hide the points.
 const MAX_LINKS: usize = 15_000;
 
-pub(crate) struct Sketch<'a> {
-    queries: &'a Queries,
-    values: Vec<f64>,
+pub(crate) struct SearchPlot {
+    pub(crate) values: Vec<f64>,
     /// The row of a query and the id of its neighbor, until they are too many.
     links: Option<Vec<(usize, u64)>>,
 }
 
-impl<'a> Sketch<'a> {
-    pub(crate) fn new(queries: &'a Queries) -> Self {
-        Self { queries, values: Vec::new(), links: Some(Vec::new()) }
+impl SearchPlot {
+    pub(crate) fn new() -> Self {
+        Self { values: Vec::new(), links: Some(Vec::new()) }
     }
 
-    pub(crate) fn of_counts(queries: &'a Queries, counts: &[u64]) -> Self {
-        let values = counts.iter().map(|&count| count as f64).collect();
-        Self { queries, values, links: None }
+    pub(crate) fn of_counts(counts: &[u64]) -> Self {
+        Self { values: counts.iter().map(|&count| count as f64).collect(), links: None }
     }
 
-    /// Takes the answer to the next query.
-    pub(crate) fn add(&mut self, answer: &Answer, value: f64) {
-        self.values.push(value);
-        if let Some(links) = &mut self.links {
-            links.extend(answer.neighbors().map(|neighbor| (answer.row, neighbor.id)));
+    /// Takes the next queries, each with the `value` of the positions of its neighbors.
+    pub(crate) fn add(&mut self, block: &Block, value: impl Fn(&[usize]) -> f64) {
+        for positions in block.rows().map(Vec::from_iter) {
+            if let Some(links) = &mut self.links {
+                links.extend(positions.iter().map(|&at| (self.values.len(), block.ids[at])));
+            }
+            self.links.take_if(|links| links.len() > MAX_LINKS);
+            self.values.push(value(&positions));
         }
-        self.links.take_if(|links| links.len() > MAX_LINKS);
     }
 
-    pub(crate) fn plot(self, index: &Index, title: String, legend: &'static str) -> Result<Plot> {
-        let mut places = index.projection().apply(&self.queries.points(0..self.queries.len())?);
-        self.queries.skipped().iter().for_each(|&row| places[row] = [f64::NAN; 2]);
+    pub(crate) fn plot(
+        self,
+        index: &Index,
+        queries: &Queries,
+        title: String,
+        legend: &'static str,
+    ) -> Result<Plot> {
+        let mut places = index.projection().apply(&queries.points(0..queries.len())?);
+        queries.skipped().iter().for_each(|&row| places[row] = [f64::NAN; 2]);
         let (rows, ids): (Vec<usize>, Vec<u64>) = self.links.into_iter().flatten().unzip();
         let links = rows
             .iter()
@@ -54,7 +60,7 @@ impl<'a> Sketch<'a> {
             .collect();
 
         let mut plot = Plot::new(title, index.projection());
-        if !self.queries.are_own() {
+        if !queries.are_own() {
             plot = plot.dots(index.places()?, Paint::Solid(Color::Background));
         }
         Ok(plot.lines(links, Color::Link).dots(places, Paint::Values(legend, self.values)))
