@@ -44,6 +44,7 @@ pub use out_of_memory::Allocator;
 pub fn run(args: impl IntoIterator<Item = OsString>) -> u8 {
     match Cli::try_parse_from(args) {
         Ok(cli) => {
+            out_of_memory::fit_arenas_to_address_space();
             let _watch = signals::Watch::start();
             out_of_memory::ends(|| contain_panics(|| cli.run()))
                 .map_or_else(Failure::report, |()| 0)

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use kdgrove::learn::outlier_score;
+use kdgrove::learn::mean_distance;
 use kdgrove_io::{Column, ColumnType};
 
 use crate::console::{Console, counted};
@@ -53,7 +53,7 @@ impl Args {
         // Scores are not negative, so they order as their bits do. The root is the last of the top.
         let (mut top, mut drawn) = (BinaryHeap::new(), Vec::new());
         let score =
-            |(): &(), neighbors: &[_]| Ok(outlier_score(neighbors).unwrap_or(f64::NAN).to_bits());
+            |(): &(), neighbors: &[_]| Ok(mean_distance(neighbors).unwrap_or(f64::NAN).to_bits());
         results.reduce(
             |_| Ok(()),
             score,

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use clap::ValueEnum;
 use kdgrove::Neighbor;
-use kdgrove::learn::{self, Weights};
+use kdgrove::learn::Weights;
 use kdgrove_io::{Column, ColumnType};
 
 use crate::console::{Console, counted};
@@ -171,7 +171,7 @@ impl Args {
         let values =
             neighbors.iter().map(|neighbor| targets.values[rank(&targets.ids, neighbor.id)]);
         if !targets.classes.is_empty() {
-            return Ok(learn::classify(neighbors, values, weights).expect("there are points"));
+            return Ok(weights.classify(neighbors, values).expect("there are points"));
         }
         let values = values.map(f64::from_bits);
         if let Some(at) = values.clone().position(|value| !value.is_finite()) {
@@ -179,7 +179,7 @@ impl Args {
             let text = searcher.with_names(&[id], |names| Ok(names.key(0, id)?.to_owned()))?;
             return Err(self.complaint(&format!("the target of point {id}, {text:?}, is not a number; --classify takes the values as classes")));
         }
-        Ok(learn::regress(neighbors, values, weights).unwrap_or(f64::NAN).to_bits())
+        Ok(weights.regress(neighbors, values).unwrap_or(f64::NAN).to_bits())
     }
 
     fn complaint(&self, cause: &str) -> Failure {

@@ -1,7 +1,8 @@
 //! What neighbors say about a query: a value, a class, or how far out it lies.
 //!
-//! Each function takes the neighbors of one query, nearest first, from any search: a
-//! [`Row`](crate::Row) of a table, or the slice that a single query or a callback gets.
+//! [`Weights::regress`], [`Weights::classify`] and [`mean_distance`] take the neighbors of one
+//! query, nearest first, from any search: a [`Row`] of a table, or the slice that a single query
+//! or a callback gets.
 //! Predictions follow the conventions of scikit-learn's `KNeighborsRegressor` and
 //! `KNeighborsClassifier`.
 //!
@@ -13,15 +14,15 @@
 //! let found = KdTree::build(&places)?.knn(&[[0.2]], 2)?;
 //! let row = found.row(0);
 //! let values = row.ids.iter().map(|&id| heights[id as usize]);
-//! assert_eq!(learn::regress(row, values.clone(), Weights::Uniform), Some(15.0));
-//! assert_eq!(learn::regress(row, values, Weights::Distance), Some(12.0));
-//! assert_eq!(learn::outlier_score(row), Some(0.5));
+//! assert_eq!(Weights::Uniform.regress(row, values.clone()), Some(15.0));
+//! assert_eq!(Weights::Distance.regress(row, values), Some(12.0));
+//! assert_eq!(learn::mean_distance(row), Some(0.5));
 //! # Ok::<(), kdgrove::Error>(())
 //! ```
 
 use std::borrow::Borrow;
 
-use crate::Neighbor;
+use crate::{Neighbor, Row};
 
 /// How much each neighbor counts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,19 +45,38 @@ impl Weights {
             _ => 1.0,
         })
     }
+
+    /// The weighted mean of `values`, which are those of `neighbors`, if there are any.
+    pub fn regress(
+        self,
+        neighbors: impl IntoIterator<Item: Borrow<Neighbor>>,
+        values: impl IntoIterator<Item = f64>,
+    ) -> Option<f64> {
+        weighted_mean(values.into_iter().zip(self.of(distances(neighbors))))
+    }
+
+    /// The one of `classes`, which are those of `neighbors`, with the most weight. Among equals it
+    /// is the least.
+    pub fn classify<C: Ord>(
+        self,
+        neighbors: impl IntoIterator<Item: Borrow<Neighbor>>,
+        classes: impl IntoIterator<Item = C>,
+    ) -> Option<C> {
+        Votes::count(classes.into_iter().zip(self.of(distances(neighbors)))).winner()
+    }
 }
 
 fn distances(neighbors: impl IntoIterator<Item: Borrow<Neighbor>>) -> impl Iterator<Item = f64> {
     neighbors.into_iter().map(|neighbor| neighbor.borrow().distance)
 }
 
-/// The weighted mean of `values`, which are those of `neighbors`, if there are any.
+/// [`Weights::regress`] for a row of a table.
 pub fn regress(
-    neighbors: impl IntoIterator<Item: Borrow<Neighbor>>,
+    row: Row<'_>,
     values: impl IntoIterator<Item = f64>,
     weights: Weights,
 ) -> Option<f64> {
-    weighted_mean(values.into_iter().zip(weights.of(distances(neighbors))))
+    weights.regress(row, values)
 }
 
 /// The mean of values, each given with its weight, unless the weights sum to 0.
@@ -66,14 +86,13 @@ pub fn weighted_mean(values: impl IntoIterator<Item = (f64, f64)>) -> Option<f64
     (total != 0.0).then(|| sum / total)
 }
 
-/// The one of `classes`, which are those of `neighbors`, with the most weight. Among equals it is
-/// the least.
+/// [`Weights::classify`] for a row of a table.
 pub fn classify<C: Ord>(
-    neighbors: impl IntoIterator<Item: Borrow<Neighbor>>,
+    row: Row<'_>,
     classes: impl IntoIterator<Item = C>,
     weights: Weights,
 ) -> Option<C> {
-    Votes::count(classes.into_iter().zip(weights.of(distances(neighbors)))).winner()
+    weights.classify(row, classes)
 }
 
 /// The weight that each class has got.
@@ -104,14 +123,18 @@ impl<C: Ord> Votes<C> {
 }
 
 /// The mean distance to `neighbors`, if there are any.
-pub fn outlier_score(neighbors: impl IntoIterator<Item: Borrow<Neighbor>>) -> Option<f64> {
+pub fn mean_distance(neighbors: impl IntoIterator<Item: Borrow<Neighbor>>) -> Option<f64> {
     weighted_mean(distances(neighbors).map(|distance| (distance, 1.0)))
+}
+
+/// The [`mean_distance`] of a row of a table.
+pub fn outlier_score(row: Row<'_>) -> Option<f64> {
+    mean_distance(row)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Row;
 
     fn row(distances: &[f64]) -> Row<'_> {
         Row { ids: &[0; 4][..distances.len()], distances }
@@ -135,8 +158,8 @@ mod tests {
     #[test]
     fn a_slice_of_neighbors_counts_as_its_row_does() {
         let neighbors: Vec<Neighbor> = row(&[1.0, 3.0]).iter().collect();
-        assert_eq!(outlier_score(&neighbors[..]), Some(2.0));
-        assert_eq!(regress(&neighbors, [4.0, 8.0], Weights::Distance), Some(5.0));
+        assert_eq!(mean_distance(&neighbors[..]), Some(2.0));
+        assert_eq!(Weights::Distance.regress(&neighbors, [4.0, 8.0]), Some(5.0));
         let votes = Votes::count([('b', 1.0), ('a', 1.0), ('b', 2.0)]);
         assert!(votes.shares().eq([(&'a', 0.25), (&'b', 0.75)]));
     }

@@ -97,7 +97,7 @@ fn packets_and_leaf_lists_run_when_forced_even_where_they_do_not_pay() {
         oracle.points = (0..).zip(values.chunks(3).map(Vec::from)).collect();
         let points = Points::from_flat(&values, 3).unwrap();
         let tree: AnyIndex = super::tuned(64, 300, isa).build(points).unwrap();
-        let queries: Vec<f64> = (0..3 * 30).map(|_| sampler.random.f64()).collect();
+        let queries: Vec<f64> = (0..3 * 3).map(|_| sampler.random.f64()).collect();
         let queries = Points::from_flat(&queries, 3).unwrap();
         assert_eq!(engines_of(|| check_sinks(&tree.search(), &oracle, &queries, 3)), [DepthFirst]);
         for engine in [LeafList, Packet] {

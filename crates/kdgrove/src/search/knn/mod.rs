@@ -124,12 +124,12 @@ impl Search<'_> {
     /// ```
     /// use std::sync::Mutex;
     ///
-    /// use kdgrove::learn::outlier_score;
+    /// use kdgrove::learn::mean_distance;
     /// use kdgrove::prelude::*;
     ///
     /// let (tree, scores) = (KdTree::build(&[[0.0], [2.0], [9.0]])?, Mutex::new([None; 2]));
     /// tree.search().for_each_knn(&[[1.0], [8.0]], 2, |row, neighbors| {
-    ///     scores.lock().unwrap()[row] = outlier_score(neighbors);
+    ///     scores.lock().unwrap()[row] = mean_distance(neighbors);
     /// })?;
     /// assert_eq!(scores.into_inner().unwrap(), [Some(1.0), Some(3.5)]);
     /// # Ok::<(), kdgrove::Error>(())
