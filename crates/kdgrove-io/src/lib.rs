@@ -41,16 +41,22 @@
 //! Parallel work runs on rayon's current pool. Messages name options by the flags of the `kdgrove`
 //! command: `--id-column` is [`ReadOptions::id_column`], and so on.
 
+mod crs;
 mod error;
 mod guard;
+mod header;
+mod las;
 mod points;
 mod read;
 mod write;
 
+pub use crs::Crs;
 pub use error::{Error, Place, Result};
+pub use header::{Header, Metadata};
+pub use las::LasHeader;
 pub use points::{Keys, Points, Values};
 pub use read::{AngleUnit, Format, Frame, ReadOptions, Reader, read};
 pub use write::{
-    Column, ColumnType, NpzWriter, OutputFormat, PointWriter, TableWriter, abandon_outputs,
-    write_file,
+    CloudWriter, Column, ColumnType, NpzWriter, OutputFormat, PointWriter, TableWriter,
+    abandon_outputs, write_file,
 };

@@ -1,6 +1,11 @@
 //! Rows that have been read: coordinates, the user's keys, and where each row stood.
 
-use crate::Place;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, BooleanArray};
+use arrow_buffer::BooleanBuffer;
+
+use crate::{LasHeader, Place};
 
 /// Coordinates, one point after another. Missing values are NaN.
 #[derive(Clone, Debug, PartialEq)]
@@ -69,6 +74,16 @@ pub struct Points {
     values: Values,
     keys: Option<Keys>,
     lines: Lines,
+    fields: Vec<ArrayRef>,
+    selected: Option<BooleanBuffer>,
+    pub(crate) records: Option<LasRecords>,
+}
+
+/// The rows as a LAS file stores them, with the header that says how.
+#[derive(Clone, Debug)]
+pub(crate) struct LasRecords {
+    pub(crate) header: Arc<LasHeader>,
+    pub(crate) bytes: Vec<u8>,
 }
 
 impl Points {
@@ -78,7 +93,35 @@ impl Points {
         } else {
             Values::F64(rows.values)
         };
-        Self { dim, first_row: 0, values, keys: rows.keys, lines: rows.lines }
+        let Rows { keys, lines, fields, records, .. } = rows;
+        Self { dim, first_row: 0, values, keys, lines, fields, selected: None, records }
+    }
+
+    /// Rows to write, of `dim` coordinates each. `None` unless each field has a value for each row.
+    pub fn from_parts(values: Values, dim: usize, fields: Vec<ArrayRef>) -> Option<Self> {
+        let count = match &values {
+            Values::F32(values) => values.len(),
+            Values::F64(values) => values.len(),
+        };
+        let fits = dim > 0
+            && count.is_multiple_of(dim)
+            && fields.iter().all(|field| field.len() == count / dim);
+        fits.then(|| Self { values, fields, ..Self::new(Rows::default(), dim, false) })
+    }
+
+    /// An array for each field in the reader's [`Header`](crate::Header). A missing value is null.
+    pub fn fields(&self) -> &[ArrayRef] {
+        &self.fields
+    }
+
+    /// Which rows meet the [filter](crate::ReadOptions::filter), if there is one.
+    pub fn selected(&self) -> Option<&BooleanBuffer> {
+        self.selected.as_ref()
+    }
+
+    /// The rows for which `keep` is true.
+    pub fn filter(&self, keep: &BooleanBuffer) -> Self {
+        todo!()
     }
 
     /// The number of rows.
@@ -146,10 +189,14 @@ impl Points {
 }
 
 /// Rows as a decoder collects them.
+#[derive(Default)]
 pub(crate) struct Rows {
     pub(crate) values: Vec<f64>,
     pub(crate) keys: Option<Keys>,
     pub(crate) lines: Lines,
+    /// An array for each field in the schema that the decoder has announced.
+    pub(crate) fields: Vec<ArrayRef>,
+    pub(crate) records: Option<LasRecords>,
 }
 
 /// The line of each row, as the (row, line) pairs at which a run of consecutive lines begins.

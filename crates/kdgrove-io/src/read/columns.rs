@@ -7,10 +7,11 @@ use super::names::{
 };
 use super::parquet::Time;
 use super::text::number::Style;
+use super::warnings::Warnings;
 use super::{ReadOptions, limits};
 use crate::error::{Attempt, Fault};
 use crate::guard::Unguard;
-use crate::points::{Lines, Rows};
+use crate::points::Rows;
 use crate::{Keys, Points};
 
 /// What the names of the coordinate columns say about them.
@@ -96,6 +97,9 @@ pub(super) struct Choice {
     pub(super) frame: Frame,
     pub(super) notes: Vec<String>,
     pub(super) doubt: Option<String>,
+    pub(super) warnings: Warnings,
+    /// The columns to decode as fields.
+    pub(super) fields: Vec<usize>,
     /// Whether the one axis only stands in for coordinates, which nobody wants.
     pub(super) keys_only: bool,
     /// How a key writes a number.
@@ -108,7 +112,7 @@ pub(super) struct Choice {
 impl Choice {
     pub(super) fn rows(&self, capacity: usize) -> Rows {
         let values = Vec::with_capacity(capacity * self.axes.len());
-        Rows { values, keys: self.key.map(|_| Keys::default()), lines: Lines::default() }
+        Rows { values, keys: self.key.map(|_| Keys::default()), ..Rows::default() }
     }
 
     pub(super) fn finish(&self, rows: Rows) -> Points {
@@ -196,6 +200,8 @@ pub(super) fn choose(
     notes.extend(doubt.clone());
     let single = axes.iter().all(|&axis| fields[axis].kind == Kind::Single);
     Ok(Choice {
+        fields: wanted_fields(fields, &axes, options)?,
+        warnings: Warnings::default(),
         axes,
         names,
         key,
@@ -208,6 +214,21 @@ pub(super) fn choose(
         time: None,
         unguard: Unguard::default(),
     })
+}
+
+/// The columns to decode as fields: perhaps all but the `axes`, and then those asked for by name,
+/// which may be axes too.
+fn wanted_fields(fields: &[Field], axes: &[usize], options: &ReadOptions) -> Attempt<Vec<usize>> {
+    let others = (0..fields.len()).filter(|column| options.all_fields && !axes.contains(column));
+    let mut wanted: Vec<usize> = others.collect();
+    for name in &options.fields {
+        for column in find(fields, name)? {
+            if !wanted.contains(&column) {
+                wanted.push(column);
+            }
+        }
+    }
+    Ok(wanted)
 }
 
 /// Takes the first of the columns `names`, or a lone column without a name.
@@ -237,6 +258,8 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
         ));
     }
     Ok(Choice {
+        fields: Vec::new(),
+        warnings: Warnings::default(),
         axes: vec![axis],
         names: vec![label(fields, axis)],
         key: Some(key),
@@ -344,7 +367,7 @@ pub(super) fn positions(fields: &[Field], test: impl Fn(&Field) -> bool) -> Vec<
     (0..fields.len()).filter(|&column| test(&fields[column])).collect()
 }
 
-fn label(fields: &[Field], column: usize) -> String {
+pub(super) fn label(fields: &[Field], column: usize) -> String {
     let name = fields[column].name.as_ref().filter(|name| !name.is_empty());
     name.map_or_else(|| column.to_string(), |name| name.replace(char::is_control, " "))
 }

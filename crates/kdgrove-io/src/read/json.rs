@@ -45,7 +45,7 @@ pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
     let choice = columns::choose(&fields, Convention::Table, options)?;
     let shape = Shape { fields, choice: choice.clone() };
     let decoder = JsonDecoder { input, shape, records: 0, ended: false };
-    Ok(Opened { choice, declared_rows: None, decoder: Box::new(decoder) })
+    Ok(Opened::new(choice, None, decoder))
 }
 
 struct JsonDecoder {

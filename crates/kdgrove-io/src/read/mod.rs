@@ -13,17 +13,20 @@ mod parquet;
 mod pcd;
 mod ply;
 mod text;
+mod warnings;
 
 use std::collections::VecDeque;
 use std::fmt;
 use std::path::Path;
+
+use arrow_schema::Schema;
 
 pub use columns::Frame;
 pub use format::Format;
 pub use options::{AngleUnit, ReadOptions};
 
 use crate::error::Attempt;
-use crate::{Points, Result};
+use crate::{Header, Metadata, Points, Result};
 use columns::Choice;
 use input::{Input, Progress};
 
@@ -43,6 +46,17 @@ struct Opened {
     choice: Choice,
     declared_rows: Option<u64>,
     decoder: Box<dyn Decoder>,
+    /// The fields of every chunk.
+    schema: Schema,
+    metadata: Metadata,
+}
+
+impl Opened {
+    /// A file without fields or metadata.
+    fn new(choice: Choice, declared_rows: Option<u64>, decoder: impl Decoder + 'static) -> Self {
+        let (schema, metadata) = (Schema::empty(), Metadata::default());
+        Self { choice, declared_rows, decoder: Box::new(decoder), schema, metadata }
+    }
 }
 
 /// An open point file: a description of it, and an iterator over its rows in chunks.
@@ -59,6 +73,7 @@ pub struct Reader {
     ready: VecDeque<Points>,
     rows: u64,
     memory: Option<usize>,
+    header: Header,
 }
 
 impl Reader {
@@ -66,7 +81,7 @@ impl Reader {
         let progress = input.progress();
         input.temp_dir.clone_from(&options.temp_dir);
         let format = format::recognize(name, &mut input, options)?;
-        let Opened { choice, declared_rows, decoder } = match format {
+        let Opened { choice, declared_rows, decoder, schema, metadata } = match format {
             Format::Las | Format::Laz => binary::las::open(input, options),
             Format::Npy => binary::npy::open(input, options),
             Format::Ply => ply::open(input, options),
@@ -77,7 +92,9 @@ impl Reader {
             Format::Off => text::mesh::open_off(input, options),
             Format::Csv | Format::Xyz | Format::Pts => text::table::open(input, format, options),
         }?;
+        let header = Header::new(&choice.names, choice.single);
         Ok(Self {
+            header: Header { fields: schema.into(), metadata, ..header },
             name: name.to_owned(),
             format,
             choice,
@@ -113,6 +130,16 @@ impl Reader {
     /// The names of the coordinate columns. A column without a name goes by its position.
     pub fn columns(&self) -> &[String] {
         &self.choice.names
+    }
+
+    /// The columns, the fields that were asked for, and the file's metadata.
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+
+    /// Why the rows so far may not be what was meant, a sentence each. The list only grows.
+    pub fn warnings(&self) -> Vec<String> {
+        self.choice.warnings.after(0)
     }
 
     /// What the column names say about the coordinates.

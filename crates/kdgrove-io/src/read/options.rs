@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use encoding_rs::Encoding;
 
 use super::input::Input;
-use super::{Format, Reader, keys};
+use super::{Format, Frame, Reader, keys};
 use crate::error::{Attempt, Fault};
-use crate::{Place, Result};
+use crate::{OutputFormat, Place, Result};
 
 /// The unit of the first part of an angle written as `12:30:45`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +37,12 @@ pub struct ReadOptions {
     pub(super) encoding: Option<String>,
     pub(super) memory: Option<usize>,
     pub(super) temp_dir: Option<PathBuf>,
+    pub(super) fields: Vec<String>,
+    pub(super) all_fields: bool,
+    pub(super) las_records: bool,
+    pub(super) filter: Option<String>,
+    pub(super) frame: Option<Frame>,
+    pub(super) keep_empty_rows: Option<bool>,
     /// Where only keys are wanted, the names that their column may have.
     pub(super) key_names: Vec<String>,
 }
@@ -57,6 +63,46 @@ impl ReadOptions {
     /// The column whose text is returned as [`Keys`](crate::Keys): a name, or a position from 0.
     pub fn id_column(mut self, column: impl Into<String>) -> Self {
         self.id_column = Some(column.into());
+        self
+    }
+
+    /// The [fields](crate::Points::fields) to decode beside the coordinates: names, or positions from 0.
+    pub fn fields(mut self, fields: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.fields = fields.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Decodes every column that is not a coordinate as a [field](crate::Points::fields).
+    pub fn all_fields(mut self) -> Self {
+        self.all_fields = true;
+        self
+    }
+
+    /// Keeps all that a [`CloudWriter`](crate::CloudWriter) needs to copy the points to `format`: the
+    /// records as they are stored from LAS to LAS, and else [all fields](Self::all_fields).
+    pub fn for_copy_to(mut self, format: OutputFormat) -> Self {
+        self.las_records = matches!(format, OutputFormat::Las | OutputFormat::Laz);
+        self.all_fields()
+    }
+
+    /// A condition on fields and coordinates, such as `classification in (2, 9) and z < 100`. Every
+    /// row is still returned, and [`Points::selected`](crate::Points::selected) says which meet it.
+    pub fn filter(mut self, condition: impl Into<String>) -> Self {
+        self.filter = Some(condition.into());
+        self
+    }
+
+    /// What the coordinates will be used as. Where the format or the names tell latitude from
+    /// longitude, [`Frame::Earth`] takes these two, in this order.
+    pub fn frame(mut self, frame: Frame) -> Self {
+        self.frame = Some(frame);
+        self
+    }
+
+    /// Whether a row of separators alone counts as a point with missing coordinates. Unless this is
+    /// set, such a row is skipped, with a warning if points follow it.
+    pub fn keep_empty_rows(mut self, keep: bool) -> Self {
+        self.keep_empty_rows = Some(keep);
         self
     }
 

@@ -1,5 +1,6 @@
 //! Writing: tables, arrays and points, each to a file that appears whole or not at all.
 
+mod cloud;
 mod column;
 mod csv;
 mod npy;
@@ -11,6 +12,7 @@ mod system;
 mod table;
 mod zip;
 
+pub use cloud::CloudWriter;
 pub use column::{Column, ColumnType};
 pub use npz::NpzWriter;
 pub use output::{OutputFormat, abandon_outputs, write_file};

@@ -23,6 +23,14 @@ pub enum OutputFormat {
     Npz,
     /// One NumPy array.
     Npy,
+    /// ASPRS LAS.
+    Las,
+    /// Compressed LAS.
+    Laz,
+    /// The vertices of a binary Stanford polygon file.
+    Ply,
+    /// The Point Cloud Library's binary format.
+    Pcd,
 }
 
 impl OutputFormat {
@@ -36,12 +44,22 @@ impl OutputFormat {
             Some("parquet" | "pq") => Ok(Self::Parquet),
             Some("npz") => Ok(Self::Npz),
             Some("npy") => Ok(Self::Npy),
+            Some("las") => Ok(Self::Las),
+            Some("laz") => Ok(Self::Laz),
+            Some("ply") => Ok(Self::Ply),
+            Some("pcd") => Ok(Self::Pcd),
             Some(other) => {
-                let cause =
-                    format!("cannot write .{other} files; use .csv, .parquet, .npz or .npy");
+                let cause = format!(
+                    "cannot write .{other} files; use .csv, .parquet, .npz or .npy, or for a cloud .las, .laz, .ply or .pcd"
+                );
                 Err(Fault::call(cause).in_file(&name(path)))
             }
         }
+    }
+
+    /// Whether the format holds only points and their fields, and no other table.
+    pub fn is_cloud(self) -> bool {
+        matches!(self, Self::Las | Self::Laz | Self::Ply | Self::Pcd)
     }
 }
 

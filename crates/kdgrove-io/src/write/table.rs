@@ -68,6 +68,21 @@ impl TableWriter {
         self
     }
 
+    /// Starts a table whose columns have any of Arrow's types, and may hold nulls.
+    pub fn create_typed(path: impl AsRef<Path>, schema: &arrow_schema::Schema) -> Result<Self> {
+        todo!()
+    }
+
+    /// Appends rows to a table from [`create_typed`](Self::create_typed).
+    pub fn write_arrays(&mut self, columns: &[arrow_array::ArrayRef]) -> Result<()> {
+        todo!()
+    }
+
+    /// What the file cannot hold of the rows so far, a sentence each.
+    pub fn warnings(&self) -> Vec<String> {
+        todo!()
+    }
+
     /// Appends rows, given as equally long columns in the order of the schema.
     pub fn write(&mut self, columns: &[Column]) -> Result<()> {
         self.0.run(|table| table.write(columns))
@@ -108,9 +123,9 @@ impl Table {
                     schema.iter().map(|&(name, kind)| (name, kind, &[][..])).collect();
                 Sink::Npz(Archive::new(Output::create(path)?, &arrays)?)
             }
-            OutputFormat::Npy => {
+            _ => {
                 return Err(Fault::call(
-                    "a table does not fit in .npy; use .csv, .parquet or .npz",
+                    "a table does not fit in this format; use .csv, .parquet or .npz",
                 ));
             }
         };

@@ -8,7 +8,10 @@ mod python;
 mod scalar;
 
 use std::io::{Read, Seek, SeekFrom};
+use std::sync::Arc;
 
+use arrow_array::{ArrayRef, Float64Array, UInt8Array};
+use arrow_schema::{DataType, Schema};
 use rayon::prelude::*;
 
 pub(super) use scalar::{Class, Scalar, half_to_f32};
@@ -101,9 +104,14 @@ impl Layout {
     }
 
     pub(super) fn open(self, choice: Choice, count: u64, source: impl Records + 'static) -> Opened {
+        let field = |&column: &usize| {
+            let name = columns::label(&self.fields, column);
+            arrow_schema::Field::new(name, self.slots[column].data_type(), true)
+        };
+        let schema = Schema::new(Vec::from_iter(choice.fields.iter().map(field)));
         let converter = Converter { layout: self, choice: choice.clone() };
         let decoder = RecordDecoder { converter, source, count, done: 0 };
-        Opened { choice, declared_rows: Some(count), decoder: Box::new(decoder) }
+        Opened { schema, ..Opened::new(choice, Some(count), decoder) }
     }
 }
 
@@ -222,6 +230,8 @@ impl Converter {
                 keys.push(&self.layout.slots[key].text(record).map_err(here)?);
             }
         }
+        let field = |&column: &usize| self.layout.slots[column].array(bytes, self.layout.size);
+        rows.fields = self.choice.fields.iter().map(field).collect::<Attempt<_>>()?;
         Ok(self.choice.finish(rows))
     }
 }
@@ -234,6 +244,28 @@ impl Slot {
             Transform::None => stored,
             Transform::Affine { scale, offset } => stored * scale + offset,
             Transform::LowBits(bits) => f64::from(stored as u32 & ((1 << bits) - 1)),
+        })
+    }
+
+    fn data_type(&self) -> DataType {
+        match self.transform {
+            Transform::None => self.scalar.data_type(),
+            Transform::Affine { .. } => DataType::Float64,
+            Transform::LowBits(_) => DataType::UInt8,
+        }
+    }
+
+    /// The value in each of the records of `size` bytes.
+    fn array(&self, records: &[u8], size: usize) -> Attempt<ArrayRef> {
+        let records = records.chunks_exact(size);
+        let numbers =
+            || records.clone().map(|record| self.number(record)).collect::<Attempt<Vec<_>>>();
+        Ok(match self.transform {
+            Transform::None => self.scalar.array(records.map(|record| &record[self.offset..]))?,
+            Transform::Affine { .. } => Arc::new(Float64Array::from(numbers()?)),
+            Transform::LowBits(_) => {
+                Arc::new(UInt8Array::from_iter_values(numbers()?.iter().map(|&bits| bits as u8)))
+            }
         })
     }
 

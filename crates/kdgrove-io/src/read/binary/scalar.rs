@@ -1,5 +1,11 @@
 //! The types that binary formats store, and their conversion to numbers and keys.
 
+use std::sync::Arc;
+
+use arrow_array::types::*;
+use arrow_array::{ArrayRef, BinaryArray, PrimitiveArray, StringArray};
+use arrow_schema::DataType;
+
 use crate::error::{Attempt, Fault};
 use crate::read::columns::{Kind, key_text};
 use crate::read::limits;
@@ -42,6 +48,57 @@ impl Scalar {
             Class::Signed | Class::Unsigned => Kind::Integer,
             _ => Kind::Other,
         }
+    }
+
+    /// The type of a field of these. Half precision is widened.
+    pub(in crate::read) fn data_type(self) -> DataType {
+        match (self.class, self.size) {
+            (Class::Signed, 1) => DataType::Int8,
+            (Class::Signed, 2) => DataType::Int16,
+            (Class::Signed, 4) => DataType::Int32,
+            (Class::Signed, _) => DataType::Int64,
+            (Class::Unsigned, 1) => DataType::UInt8,
+            (Class::Unsigned, 2) => DataType::UInt16,
+            (Class::Unsigned, 4) => DataType::UInt32,
+            (Class::Unsigned, _) => DataType::UInt64,
+            (Class::Float, 8) => DataType::Float64,
+            (Class::Float, _) => DataType::Float32,
+            (Class::Bytes | Class::Unicode, _) => DataType::Utf8,
+            (Class::Opaque, _) => DataType::Binary,
+        }
+    }
+
+    /// The values at the start of each of `cells`.
+    pub(in crate::read) fn array<'a>(
+        self,
+        cells: impl Iterator<Item = &'a [u8]>,
+    ) -> Attempt<ArrayRef> {
+        macro_rules! numbers {
+            ($type:ty, $from_bits:expr) => {
+                Arc::new(PrimitiveArray::<$type>::from_iter_values(
+                    cells.map(|cell| self.bits(cell)).map($from_bits),
+                ))
+            };
+        }
+        Ok(match self.data_type() {
+            DataType::Int8 => numbers!(Int8Type, |bits| bits as i8),
+            DataType::Int16 => numbers!(Int16Type, |bits| bits as i16),
+            DataType::Int32 => numbers!(Int32Type, |bits| bits as i32),
+            DataType::Int64 => numbers!(Int64Type, |bits| bits as i64),
+            DataType::UInt8 => numbers!(UInt8Type, |bits| bits as u8),
+            DataType::UInt16 => numbers!(UInt16Type, |bits| bits as u16),
+            DataType::UInt32 => numbers!(UInt32Type, |bits| bits as u32),
+            DataType::UInt64 => numbers!(UInt64Type, |bits| bits),
+            DataType::Float32 if self.size == 2 => {
+                numbers!(Float32Type, |bits| half_to_f32(bits as u16))
+            }
+            DataType::Float32 => numbers!(Float32Type, |bits| f32::from_bits(bits as u32)),
+            DataType::Float64 => numbers!(Float64Type, f64::from_bits),
+            DataType::Utf8 => Arc::new(StringArray::from(
+                cells.map(|cell| self.text(cell)).collect::<Attempt<Vec<_>>>()?,
+            )),
+            _ => Arc::new(BinaryArray::from_iter_values(cells.map(|cell| &cell[..self.size]))),
+        })
     }
 
     /// The number at the start of `bytes`.

@@ -58,7 +58,7 @@ pub(super) fn open(input: Input, options: &ReadOptions) -> Attempt<Opened> {
             left: 0,
             done: 0,
         };
-        Ok(Opened { choice, declared_rows, decoder: Box::new(decoder) })
+        Ok(Opened::new(choice, declared_rows, decoder))
     })
 }
 

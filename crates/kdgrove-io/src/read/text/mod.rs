@@ -42,7 +42,7 @@ pub(super) fn open(input: Input, grammar: Grammar, count: Count) -> Opened {
     let choice = Choice { style: grammar.style, ..grammar.choice.clone() };
     let decoder =
         TextDecoder { input, grammar, count, rows: 0, sum: 0.0, total: None, ahead: None };
-    Opened { choice, declared_rows, decoder: Box::new(decoder) }
+    Opened::new(choice, declared_rows, decoder)
 }
 
 /// Whole records, and the line on which they begin.
