@@ -42,3 +42,14 @@ pub struct Metadata {
     /// The width and the height of a cloud whose rows are the pixels of an image.
     pub grid: Option<[u64; 2]>,
 }
+
+impl std::fmt::Display for Crs {
+    /// The name and the code, or else the definition.
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match (&self.name, self.epsg) {
+            (Some(name), Some(code)) => write!(f, "{name} (EPSG:{code})"),
+            (Some(name), None) => f.write_str(name),
+            (None, _) => f.write_str(&self.definition),
+        }
+    }
+}

@@ -48,6 +48,7 @@ mod header;
 mod las;
 mod points;
 mod read;
+mod value;
 mod write;
 
 pub use crs::Crs;
@@ -55,7 +56,7 @@ pub use error::{Error, Place, Result};
 pub use header::{Header, Metadata};
 pub use las::LasHeader;
 pub use points::{Keys, Points, Values};
-pub use read::{AngleUnit, Format, Frame, ReadOptions, Reader, read};
+pub use read::{AngleUnit, Format, Frame, ReadOptions, Reader, expand_paths, read};
 pub use write::{
     CloudWriter, Column, ColumnType, NpzWriter, OutputFormat, PointWriter, TableWriter,
     abandon_outputs, write_file,

@@ -159,7 +159,7 @@ fn by_first_line(head: &[u8]) -> Option<Format> {
     }
 }
 
-fn by_extension(name: &str) -> Option<Format> {
+pub(super) fn by_extension(name: &str) -> Option<Format> {
     let name = name.to_ascii_lowercase();
     Path::new(name.strip_suffix(".gz").unwrap_or(&name)).extension()?.to_str()?.parse().ok()
 }

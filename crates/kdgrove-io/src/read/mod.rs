@@ -2,33 +2,44 @@
 
 mod binary;
 mod columns;
+mod filter;
 mod format;
 mod input;
 mod json;
 mod keys;
 mod limits;
+mod many;
 mod names;
 mod options;
 mod parquet;
+mod paths;
 mod pcd;
 mod ply;
+mod selection;
 mod text;
 mod warnings;
 
 use std::collections::VecDeque;
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use arrow_array::new_empty_array;
+use arrow_buffer::BooleanBuffer;
 use arrow_schema::Schema;
+use rayon::prelude::*;
 
 pub use columns::Frame;
 pub use format::Format;
 pub use options::{AngleUnit, ReadOptions};
+pub use paths::expand_paths;
 
 use crate::error::Attempt;
+use crate::points::Gathering;
 use crate::{Header, Metadata, Points, Result};
 use columns::Choice;
 use input::{Input, Progress};
+use many::Files;
+use selection::Selection;
 
 /// Reads every row of a file, or of standard input if the path is `-`, with the default options.
 pub fn read(path: impl AsRef<Path>) -> Result<Points> {
@@ -59,7 +70,7 @@ impl Opened {
     }
 }
 
-/// An open point file: a description of it, and an iterator over its rows in chunks.
+/// An open point file, or several as one: a description of it, and an iterator over its rows in chunks.
 ///
 /// Chunks are never empty, and memory use does not grow with the file. After an error the iterator
 /// ends.
@@ -72,12 +83,18 @@ pub struct Reader {
     decoder: Option<Box<dyn Decoder>>,
     ready: VecDeque<Points>,
     rows: u64,
-    memory: Option<usize>,
     header: Header,
+    selection: Selection,
+    /// What gives the chunks in place of a `decoder`, if there are several files.
+    files: Option<Box<Files>>,
+    ended: bool,
+    options: ReadOptions,
 }
 
 impl Reader {
-    fn new(name: &str, mut input: Input, options: &ReadOptions) -> Attempt<Self> {
+    fn new(name: &str, mut input: Input, asked: &ReadOptions) -> Attempt<Self> {
+        let (mut selection, decoding) = Selection::new(asked)?;
+        let options = &decoding;
         let progress = input.progress();
         input.temp_dir.clone_from(&options.temp_dir);
         let format = format::recognize(name, &mut input, options)?;
@@ -93,8 +110,13 @@ impl Reader {
             Format::Csv | Format::Xyz | Format::Pts => text::table::open(input, format, options),
         }?;
         let header = Header::new(&choice.names, choice.single);
+        let mut header = Header { fields: schema.into(), metadata, ..header };
+        selection.bind(&mut header, asked)?;
         Ok(Self {
-            header: Header { fields: schema.into(), metadata, ..header },
+            header,
+            selection,
+            files: None,
+            ended: false,
             name: name.to_owned(),
             format,
             choice,
@@ -103,7 +125,27 @@ impl Reader {
             decoder: Some(decoder),
             ready: VecDeque::new(),
             rows: 0,
-            memory: options.memory,
+            options: asked.clone(),
+        })
+    }
+
+    fn of_files(paths: &[PathBuf], options: &ReadOptions) -> Result<Self> {
+        let files = Files::open(paths, options)?;
+        let first = files.current();
+        Ok(Self {
+            name: format!("{} and {} more", first.name, paths.len() - 1),
+            format: first.format,
+            choice: Choice { warnings: files.warnings.clone(), ..first.choice.clone() },
+            declared_rows: None,
+            progress: first.progress.clone(),
+            decoder: None,
+            ready: VecDeque::new(),
+            rows: 0,
+            header: files.header.clone(),
+            selection: Selection::default(),
+            files: Some(Box::new(files)),
+            ended: false,
+            options: options.clone(),
         })
     }
 
@@ -124,7 +166,7 @@ impl Reader {
 
     /// Whether the values will be [`Values::F32`](crate::Values::F32).
     pub fn is_f32(&self) -> bool {
-        self.choice.single
+        self.header.is_f32
     }
 
     /// The names of the coordinate columns. A column without a name goes by its position.
@@ -139,7 +181,10 @@ impl Reader {
 
     /// Why the rows so far may not be what was meant, a sentence each. The list only grows.
     pub fn warnings(&self) -> Vec<String> {
-        self.choice.warnings.after(0)
+        let mut warnings = self.choice.warnings.all();
+        // What these advise has been done.
+        warnings.retain(|warning| self.options.scale.is_none() || !warning.contains("--scale"));
+        warnings
     }
 
     /// What the column names say about the coordinates.
@@ -160,7 +205,7 @@ impl Reader {
 
     /// A warning, once all rows have been read, if keys that differ in the file may have become equal.
     pub fn key_doubt(&self) -> Option<&str> {
-        self.choice.unguard.is_doubtful().then_some(
+        (self.files.is_none() && self.choice.unguard.is_doubtful()).then_some(
             "some keys that look like formulas have a leading ' and others do not; it was taken \
              off as a spreadsheet's guard, so write '' where it is part of the key",
         )
@@ -168,6 +213,9 @@ impl Reader {
 
     /// The share of the file that has been read, from 0 to 1, if its size or row count is known.
     pub fn progress(&self) -> Option<f64> {
+        if let Some(files) = &self.files {
+            return Some(files.progress());
+        }
         let by_rows = self.declared_rows.map(|all| self.rows as f64 / all.max(1) as f64);
         by_rows.or_else(|| self.progress.share()).map(|share| share.min(1.0))
     }
@@ -176,8 +224,9 @@ impl Reader {
     /// value is missing, and `None` if it is other text. A date or time in Parquet stands for the
     /// integer that the file stores.
     pub fn number(&self, key: &str) -> Option<f64> {
-        let time = self.choice.time.and_then(|time| time.value(key));
-        time.or_else(|| self.choice.style.parse(key.as_bytes()).ok())
+        let choice = &self.files.as_ref().map_or(self, |files| files.current()).choice;
+        let time = choice.time.and_then(|time| time.value(key));
+        time.or_else(|| choice.style.parse(key.as_bytes()).ok())
     }
 
     /// Reads all remaining rows.
@@ -187,33 +236,56 @@ impl Reader {
 
     /// Reads all remaining rows, and calls `report` between chunks, as a progress bar needs.
     pub fn read_all_with(mut self, mut report: impl FnMut(&Self)) -> Result<Points> {
-        let mut all = self.choice.finish(self.choice.rows(0));
-        all.start_at(self.ready.front().map_or(self.rows, Points::first_row));
-        while self.decoder.is_some() || !self.ready.is_empty() {
+        let mut all = Gathering::new(self.no_rows());
+        while !self.ended || !self.ready.is_empty() {
             let ready = std::mem::take(&mut self.ready);
             // Touching fresh memory costs as much as decoding a binary file, so the two overlap.
-            let gather = || ready.into_iter().for_each(|chunk| all.append(chunk));
-            rayon::join(gather, || self.decode()).1?;
+            let gather = || ready.into_iter().try_for_each(|chunk| all.append(chunk));
+            let (gathered, decoded) = rayon::join(gather, || self.decode());
+            gathered.map_err(|fault| fault.in_file(&self.name)).and(decoded)?;
             report(&self);
         }
-        Ok(all)
+        all.finish().map_err(|fault| fault.in_file(&self.name))
+    }
+
+    /// An empty chunk, from where the reader stands.
+    fn no_rows(&self) -> Points {
+        let mut none = Points::new(self.choice.rows(0), self.dim(), self.is_f32());
+        none.start_at(self.ready.front().map_or(self.rows, Points::first_row));
+        let fields = self.header.fields.fields().iter();
+        none.fields = fields.map(|field| new_empty_array(field.data_type())).collect();
+        none.selected = self.options.filter.as_ref().map(|_| BooleanBuffer::new_unset(0));
+        none
     }
 
     /// How many pieces to decode at once: enough that no thread idles long at the end of a batch.
     fn pieces(&self) -> usize {
         /// The most that a piece usually takes: two chunks of LAZ, as records and as points.
         const PIECE_BYTES: usize = 8 << 20;
-        (self.memory.unwrap_or(usize::MAX) / PIECE_BYTES).clamp(1, 4 * rayon::current_num_threads())
+        (self.options.memory.unwrap_or(usize::MAX) / PIECE_BYTES)
+            .clamp(1, 4 * rayon::current_num_threads())
     }
 
     fn decode(&mut self) -> Result<()> {
-        let Some(mut decoder) = self.decoder.take() else {
+        if std::mem::replace(&mut self.ended, true) {
             return Ok(());
+        }
+        let pieces = self.pieces();
+        let mut chunks = match (&mut self.decoder, &mut self.files) {
+            (Some(decoder), _) => {
+                decoder.next_chunks(pieces).map_err(|fault| fault.in_file(&self.name))?
+            }
+            (None, Some(files)) => files.next_chunks()?,
+            (None, None) => Vec::new(),
         };
-        let chunks =
-            decoder.next_chunks(self.pieces()).map_err(|fault| fault.in_file(&self.name))?;
-        self.decoder = (!chunks.is_empty()).then_some(decoder);
-        for mut chunk in chunks.into_iter().filter(|chunk| !chunk.is_empty()) {
+        self.ended = chunks.is_empty();
+        self.decoder.take_if(|_| self.ended);
+        chunks.retain(|chunk| !chunk.is_empty());
+        if !self.selection.is_idle() {
+            let selection = &self.selection;
+            chunks.par_iter_mut().for_each(|chunk| selection.apply(chunk));
+        }
+        for mut chunk in chunks {
             chunk.start_at(self.rows);
             self.rows += chunk.len() as u64;
             self.ready.push_back(chunk);
@@ -226,7 +298,7 @@ impl Iterator for Reader {
     type Item = Result<Points>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        while self.ready.is_empty() && self.decoder.is_some() {
+        while self.ready.is_empty() && !self.ended {
             if let Err(error) = self.decode() {
                 return Some(Err(error));
             }

@@ -41,6 +41,7 @@ pub struct ReadOptions {
     pub(super) all_fields: bool,
     pub(super) las_records: bool,
     pub(super) filter: Option<String>,
+    pub(super) scale: Option<Vec<f64>>,
     pub(super) frame: Option<Frame>,
     pub(super) keep_empty_rows: Option<bool>,
     /// Where only keys are wanted, the names that their column may have.
@@ -89,6 +90,13 @@ impl ReadOptions {
     /// row is still returned, and [`Points::selected`](crate::Points::selected) says which meet it.
     pub fn filter(mut self, condition: impl Into<String>) -> Self {
         self.filter = Some(condition.into());
+        self
+    }
+
+    /// Multiplies the coordinates by one factor, or by one for each axis, to make mixed units agree.
+    /// A [filter](Self::filter) sees the file's own values.
+    pub fn scale(mut self, factors: &[f64]) -> Self {
+        self.scale = Some(factors.into());
         self
     }
 
@@ -172,6 +180,19 @@ impl ReadOptions {
             return self.open_stream("standard input", io::stdin());
         }
         self.start(&path.display().to_string(), || Input::open(path))
+    }
+
+    /// Opens files as one cloud, whose rows count on from file to file. See also
+    /// [`expand_paths`](crate::expand_paths).
+    ///
+    /// The cloud has the fields of all files, which are missing where a file lacks them, and the
+    /// metadata of the first. Files that differ in their CRS get a [warning](Reader::warnings).
+    pub fn open_all(&self, paths: &[PathBuf]) -> Result<Reader> {
+        match paths {
+            [] => Err(Fault::call("there are none").in_file("the files to read")),
+            [path] => self.open(path),
+            _ => Reader::of_files(paths, self),
+        }
     }
 
     /// Opens any stream of bytes. `name` serves in messages, and its extension as a hint.

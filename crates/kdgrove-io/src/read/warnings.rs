@@ -17,8 +17,14 @@ impl Warnings {
         }
     }
 
-    /// The warnings but for the first `seen`.
-    pub(crate) fn after(&self, seen: usize) -> Vec<String> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)[seen..].to_vec()
+    /// Adds a warning, unless one with the same `advice` has been given.
+    pub(crate) fn add_once(&self, advice: &str, warning: String) {
+        if !self.all().iter().any(|given| given.ends_with(advice)) {
+            self.add(warning);
+        }
+    }
+
+    pub(crate) fn all(&self) -> Vec<String> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }

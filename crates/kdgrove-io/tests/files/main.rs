@@ -4,6 +4,7 @@ mod binary;
 mod damage;
 mod keys;
 mod manifest;
+mod selection;
 mod tables;
 mod writers;
 

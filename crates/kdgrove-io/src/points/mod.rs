@@ -1,11 +1,14 @@
-//! Rows that have been read: coordinates, the user's keys, and where each row stood.
+//! Rows that have been read: coordinates, fields, the user's keys, and where each row stood.
+
+mod gather;
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, BooleanArray};
+use arrow_array::ArrayRef;
 use arrow_buffer::BooleanBuffer;
 
 use crate::{LasHeader, Place};
+pub(crate) use gather::Gathering;
 
 /// Coordinates, one point after another. Missing values are NaN.
 #[derive(Clone, Debug, PartialEq)]
@@ -74,9 +77,20 @@ pub struct Points {
     values: Values,
     keys: Option<Keys>,
     lines: Lines,
-    fields: Vec<ArrayRef>,
-    selected: Option<BooleanBuffer>,
+    /// Empty unless the cloud has several files.
+    files: Vec<FileStart>,
+    pub(crate) fields: Vec<ArrayRef>,
+    pub(crate) selected: Option<BooleanBuffer>,
     pub(crate) records: Option<LasRecords>,
+}
+
+/// The `row` from which on the points are from this file.
+#[derive(Clone, Debug)]
+struct FileStart {
+    row: usize,
+    name: String,
+    /// The rows of the file before that one.
+    rows_before: u64,
 }
 
 /// The rows as a LAS file stores them, with the header that says how.
@@ -94,7 +108,17 @@ impl Points {
             Values::F64(rows.values)
         };
         let Rows { keys, lines, fields, records, .. } = rows;
-        Self { dim, first_row: 0, values, keys, lines, fields, selected: None, records }
+        Self {
+            dim,
+            first_row: 0,
+            values,
+            keys,
+            lines,
+            files: Vec::new(),
+            fields,
+            selected: None,
+            records,
+        }
     }
 
     /// Rows to write, of `dim` coordinates each. `None` unless each field has a value for each row.
@@ -119,9 +143,21 @@ impl Points {
         self.selected.as_ref()
     }
 
-    /// The rows for which `keep` is true.
-    pub fn filter(&self, keep: &BooleanBuffer) -> Self {
-        todo!()
+    /// Makes the coordinates of the rows that are not [`selected`](Self::selected) NaN, so that a
+    /// search that skips invalid rows leaves them out, and the others keep their numbers.
+    pub fn mask_unselected(&mut self) {
+        for row in self
+            .selected
+            .as_ref()
+            .map(|selected| !selected)
+            .iter()
+            .flat_map(|rows| rows.set_indices())
+        {
+            match &mut self.values {
+                Values::F32(values) => values[row * self.dim..][..self.dim].fill(f32::NAN),
+                Values::F64(values) => values[row * self.dim..][..self.dim].fill(f64::NAN),
+            }
+        }
     }
 
     /// The number of rows.
@@ -142,7 +178,7 @@ impl Points {
         self.dim
     }
 
-    /// How many rows of the file come before these.
+    /// How many rows of the cloud come before these.
     pub fn first_row(&self) -> u64 {
         self.first_row
     }
@@ -164,27 +200,36 @@ impl Points {
 
     /// Where in the file a row stands. `row` counts from 0 within these points.
     pub fn place(&self, row: usize) -> Place {
-        let record = self.first_row.saturating_add(row as u64).saturating_add(1);
+        let (before, within) = (self.file_start(row))
+            .map_or((self.first_row, row), |start| (start.rows_before, row - start.row));
+        let record = before.saturating_add(within as u64).saturating_add(1);
         self.lines.of(row).map_or(Place::Record(record), Place::Line)
+    }
+
+    /// The name of the file that a row is from, if the cloud has several.
+    pub fn file(&self, row: usize) -> Option<&str> {
+        self.file_start(row).map(|start| &*start.name)
     }
 
     pub(crate) fn start_at(&mut self, first_row: u64) {
         self.first_row = first_row;
     }
 
-    pub(crate) fn append(&mut self, next: Self) {
-        let before = self.len();
-        for (row, line) in next.lines.0 {
-            self.lines.mark(before + row, line);
-        }
-        match (&mut self.values, next.values) {
-            (Values::F32(all), Values::F32(more)) => all.extend(more),
-            (Values::F64(all), Values::F64(more)) => all.extend(more),
-            _ => unreachable!("a file's precision is fixed when it is opened"),
-        }
-        if let (Some(all), Some(more)) = (&mut self.keys, next.keys) {
-            more.iter().for_each(|key| all.push(key));
-        }
+    /// Says that these rows are from one of several files, whose rows they have counted so far.
+    pub(crate) fn set_file(&mut self, name: &str) {
+        self.files = vec![FileStart { row: 0, name: name.into(), rows_before: self.first_row }];
+    }
+
+    fn file_start(&self, row: usize) -> Option<&FileStart> {
+        self.files[..self.files.partition_point(|start| start.row <= row)].last()
+    }
+
+    /// Turns the coordinates to double precision, and returns them.
+    pub(crate) fn widen(&mut self) -> &mut [f64] {
+        self.values =
+            Values::F64(std::mem::replace(&mut self.values, Values::F64(Vec::new())).into_f64());
+        let Values::F64(values) = &mut self.values else { unreachable!("they were just widened") };
+        values
     }
 }
 
