@@ -1,6 +1,7 @@
 //! Tests through the public interface, in one program so that the crate is linked once.
 
 mod binary;
+mod crs;
 mod damage;
 mod keys;
 mod manifest;
