@@ -1,24 +1,28 @@
-//! Converts a point file: `convert INPUT [OUTPUT [COLUMNS]]`, to CSV on standard output by default.
+//! Copies a cloud with all its fields: `convert INPUT [OUTPUT [COLUMNS]]`, to CSV on standard output
+//! by default.
 
 use std::process::ExitCode;
 
-use kdgrove_io::{ColumnType, Error, PointWriter, ReadOptions};
+use arrow_schema::Schema;
+use kdgrove_io::{CloudWriter, Error, OutputFormat, ReadOptions};
 
 fn convert(input: &str, output: &str, columns: Option<&str>) -> Result<(), Error> {
-    let mut options = ReadOptions::new();
+    let mut options = ReadOptions::new().for_copy_to(OutputFormat::of(output)?);
     if let Some(columns) = columns {
         options = options.columns(columns.split(','));
     }
-    let reader = options.open(input)?;
+    let mut reader = options.open(input)?;
     for note in reader.notes() {
         eprintln!("note: {note}");
     }
-    let kind = if reader.is_f32() { ColumnType::F32 } else { ColumnType::F64 };
-    let mut writer = PointWriter::create(output, reader.columns(), kind)?;
-    for chunk in reader {
-        writer.write(chunk?.values().into())?;
+    let mut writer = CloudWriter::create(output, reader.header(), &Schema::empty())?;
+    for points in &mut reader {
+        writer.write(&points?, &[])?;
     }
-    writer.finish()
+    for warning in [reader.warnings(), writer.finish()?].concat() {
+        eprintln!("warning: {warning}");
+    }
+    Ok(())
 }
 
 fn main() -> ExitCode {

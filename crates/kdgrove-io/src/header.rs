@@ -41,6 +41,9 @@ pub struct Metadata {
     pub header_lines: Vec<String>,
     /// The width and the height of a cloud whose rows are the pixels of an image.
     pub grid: Option<[u64; 2]>,
+    /// The name and the count of each element of a mesh besides its vertices, such as `face`. They
+    /// are not read, so a copy lacks them.
+    pub other_elements: Vec<(String, u64)>,
 }
 
 impl std::fmt::Display for Crs {

@@ -1,6 +1,10 @@
 //! Columns of values on their way out.
 
 use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Float32Array, Float64Array, Int64Array, StringArray, UInt64Array};
+use arrow_schema::DataType;
 
 /// The type of a column or an array.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,13 +22,14 @@ pub enum ColumnType {
     Text,
 }
 
-impl ColumnType {
-    /// The bytes of a value, unless it is text.
-    pub(super) fn size(self) -> Option<usize> {
-        match self {
-            Self::U64 | Self::I64 | Self::F64 => Some(8),
-            Self::F32 => Some(4),
-            Self::Text => None,
+impl From<ColumnType> for DataType {
+    fn from(kind: ColumnType) -> Self {
+        match kind {
+            ColumnType::U64 => Self::UInt64,
+            ColumnType::I64 => Self::Int64,
+            ColumnType::F32 => Self::Float32,
+            ColumnType::F64 => Self::Float64,
+            ColumnType::Text => Self::Utf8,
         }
     }
 }
@@ -82,6 +87,19 @@ impl<'a> From<&'a crate::Values> for Column<'a> {
         match values {
             crate::Values::F32(values) => Self::F32(values),
             crate::Values::F64(values) => Self::F64(values),
+        }
+    }
+}
+
+/// Copies the values. Panics on 2 GiB of text or more, which Arrow's `Utf8` cannot hold.
+impl From<Column<'_>> for ArrayRef {
+    fn from(column: Column) -> Self {
+        match column {
+            Column::U64(values) => Arc::new(UInt64Array::from(values.to_vec())),
+            Column::I64(values) => Arc::new(Int64Array::from(values.to_vec())),
+            Column::F32(values) => Arc::new(Float32Array::from(values.to_vec())),
+            Column::F64(values) => Arc::new(Float64Array::from(values.to_vec())),
+            Column::Text(values) => Arc::new(StringArray::from_iter_values(values)),
         }
     }
 }

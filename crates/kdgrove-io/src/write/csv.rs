@@ -3,11 +3,14 @@
 use std::io::Write;
 use std::ops::Range;
 
+use arrow_array::Array;
+use arrow_buffer::NullBuffer;
 use rayon::prelude::*;
 
-use super::Column;
+use super::cells::{Cells, Numbers, with_numbers};
 use super::column::ranges;
 use super::output::Output;
+use super::{Column, text};
 use crate::error::Attempt;
 use crate::guard::needs_guard;
 
@@ -20,12 +23,18 @@ pub(super) struct CsvWriter {
     pending: Vec<Vec<u8>>,
     /// Buffers to use again, because fresh memory costs more than formatting does.
     spare: Vec<Vec<u8>>,
+    /// The number of leading columns in which an f32 gets the digits of its widened value.
+    widened: usize,
     spreadsheet: bool,
     started: bool,
 }
 
 impl CsvWriter {
-    pub(super) fn new<'a>(output: Output, names: impl Iterator<Item = &'a str>) -> Self {
+    pub(super) fn new<'a>(
+        output: Output,
+        names: impl Iterator<Item = &'a str>,
+        widened: usize,
+    ) -> Self {
         let mut header = Vec::new();
         for name in names {
             if !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_.[]".contains(c)) {
@@ -40,6 +49,7 @@ impl CsvWriter {
             output,
             pending: vec![header],
             spare: Vec::new(),
+            widened,
             spreadsheet: false,
             started: false,
         }
@@ -53,8 +63,10 @@ impl CsvWriter {
         self.spreadsheet = true;
     }
 
-    pub(super) fn write(&mut self, columns: &[Column], rows: usize) -> Attempt<()> {
+    pub(super) fn write(&mut self, columns: &[Cells], rows: usize) -> Attempt<()> {
         self.started = true;
+        let source = |(at, cells)| Source::new(cells, at < self.widened);
+        let columns: &[Source] = &Vec::from_iter(columns.iter().enumerate().map(source));
         let pieces: Vec<_> = ranges(rows, PIECE_VALUES.div_ceil(columns.len())).collect();
         for batch in pieces.chunks(8 * rayon::current_num_threads()) {
             let mut buffers = std::mem::take(&mut self.spare);
@@ -86,24 +98,68 @@ impl CsvWriter {
     }
 }
 
-fn format_rows(out: &mut Vec<u8>, columns: &[Column], rows: Range<usize>, spreadsheet: bool) {
+/// A column, with its type resolved once for all rows.
+struct Source<'a> {
+    values: Values<'a>,
+    nulls: Option<NullBuffer>,
+}
+
+enum Values<'a> {
+    Numbers(Numbers<'a>),
+    /// Readers parse text as f64, so they get an f32 back exactly only from these longer digits.
+    Widened(&'a [f32]),
+    Text(&'a [&'a str]),
+    Other {
+        array: &'a dyn Array,
+        quoted: bool,
+    },
+}
+
+impl<'a> Source<'a> {
+    fn new(cells: &'a Cells<'a>, widened: bool) -> Self {
+        let values = match (cells.numbers(), cells) {
+            (Some(Numbers::F32(values)), _) if widened => Values::Widened(values),
+            (Some(numbers), _) => Values::Numbers(numbers),
+            (None, Cells::Slice(Column::Text(texts))) => Values::Text(texts),
+            (None, Cells::Slice(_)) => unreachable!("a slice holds numbers or text"),
+            (None, Cells::Array(array)) => {
+                Values::Other { array, quoted: !text::is_literal(array.data_type()) }
+            }
+        };
+        Self { values, nulls: cells.nulls() }
+    }
+}
+
+fn format_rows(out: &mut Vec<u8>, columns: &[Source], rows: Range<usize>, spreadsheet: bool) {
     let (mut integer, mut float) = (itoa::Buffer::new(), zmij::Buffer::new());
+    let mut cell = String::new();
     out.clear();
     for row in rows {
         for column in columns {
-            match column {
-                Column::U64(values) => {
-                    out.extend_from_slice(integer.format(values[row]).as_bytes())
+            match column.values {
+                _ if column.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) => {
+                    // Readers skip an empty line.
+                    if columns.len() == 1 {
+                        out.extend_from_slice(b"\"\"");
+                    }
                 }
-                Column::I64(values) => {
-                    out.extend_from_slice(integer.format(values[row]).as_bytes())
-                }
-                // Readers parse text as f64, so an f32 needs the digits of its widened value.
-                Column::F32(values) => {
+                Values::Numbers(numbers) => out.extend_from_slice(
+                    with_numbers!(numbers, values => integer.format(values[row]), float.format(values[row]))
+                        .as_bytes(),
+                ),
+                Values::Widened(values) => {
                     out.extend_from_slice(float.format(f64::from(values[row])).as_bytes())
                 }
-                Column::F64(values) => out.extend_from_slice(float.format(values[row]).as_bytes()),
-                Column::Text(values) => push_text(out, values[row], spreadsheet),
+                Values::Text(values) => push_text(out, values[row], spreadsheet),
+                Values::Other { array, quoted } => {
+                    cell.clear();
+                    text::push(&mut cell, array, row);
+                    if quoted || needs_guard(&cell) {
+                        push_text(out, &cell, spreadsheet);
+                    } else {
+                        out.extend_from_slice(cell.as_bytes());
+                    }
+                }
             }
             out.push(b',');
         }

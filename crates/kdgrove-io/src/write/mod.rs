@@ -1,15 +1,24 @@
 //! Writing: tables, arrays and points, each to a file that appears whole or not at all.
 
+mod axes;
+mod cells;
 mod cloud;
+mod cloud_columns;
+mod cloud_table;
 mod column;
 mod csv;
 mod npy;
 mod npz;
+mod number;
 mod output;
 mod parquet;
+mod pcd;
+mod ply;
 mod points;
+mod records;
 mod system;
 mod table;
+mod text;
 mod zip;
 
 pub use cloud::CloudWriter;
@@ -34,6 +43,12 @@ impl<T> Writing<T> {
         Ok(Self { name, state: Some(state) })
     }
 
+    fn adjust(&mut self, change: impl FnOnce(&mut T)) {
+        if let Some(state) = &mut self.state {
+            change(state);
+        }
+    }
+
     fn run(&mut self, step: impl FnOnce(&mut T) -> Attempt<()>) -> Result<()> {
         let mut state = self.take()?;
         step(&mut state).map_err(|fault| fault.in_file(&self.name))?;
@@ -41,7 +56,7 @@ impl<T> Writing<T> {
         Ok(())
     }
 
-    fn end(mut self, finish: impl FnOnce(T) -> Attempt<()>) -> Result<()> {
+    fn end<R>(mut self, finish: impl FnOnce(T) -> Attempt<R>) -> Result<R> {
         finish(self.take()?).map_err(|fault| fault.in_file(&self.name))
     }
 
@@ -51,6 +66,10 @@ impl<T> Writing<T> {
             .ok_or_else(|| Fault::call("an earlier write has failed").in_file(&self.name))
     }
 }
+
+// A step that panics takes the state with it.
+impl<T> std::panic::UnwindSafe for Writing<T> {}
+impl<T> std::panic::RefUnwindSafe for Writing<T> {}
 
 impl<T> std::fmt::Debug for Writing<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

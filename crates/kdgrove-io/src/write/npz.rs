@@ -8,13 +8,17 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
+use arrow_schema::DataType;
 use rayon::prelude::*;
 
+use super::cells::{Cells, plain_type};
 use super::column::ranges;
+use super::npy::{self, Dtype};
+use super::number::NumberType;
 use super::output::{self, Output, scratch_file};
 use super::table::check_names;
 use super::zip::{self, Entry, Extent};
-use super::{Column, ColumnType, Writing, npy};
+use super::{Column, ColumnType, Writing};
 use crate::Result;
 use crate::error::{Attempt, Fault};
 
@@ -48,15 +52,14 @@ impl NpzWriter {
     /// Starts a file of arrays, each given as its name, its type and its shape after the first axis.
     pub fn create(path: impl AsRef<Path>, arrays: &[(&str, ColumnType, &[usize])]) -> Result<Self> {
         let path = path.as_ref();
+        let arrays = arrays.iter().map(|&(name, kind, row)| (name, kind.into(), row)).collect();
         Writing::start(output::name(path), || Archive::new(Output::create(path)?, arrays)).map(Self)
     }
 
     /// Lets the arrays wait in `folder`, and not beside the file. Call it before the first write.
     #[must_use]
     pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
-        if let Some(archive) = &mut self.0.state {
-            archive.temp_dir = folder.into();
-        }
+        self.0.adjust(|archive| archive.temp_dir = folder.into());
         self
     }
 
@@ -66,9 +69,7 @@ impl NpzWriter {
     /// The arrays before the first one of text then need no scratch space, and all threads write them.
     #[must_use]
     pub fn rows(mut self, rows: usize) -> Self {
-        if let Some(archive) = &mut self.0.state {
-            archive.rows = Some(rows);
-        }
+        self.0.adjust(|archive| archive.rows = Some(rows));
         self
     }
 
@@ -77,7 +78,7 @@ impl NpzWriter {
         self.0.run(|archive| {
             let at = archive.arrays.iter().position(|array| array.name == name);
             let at = at.ok_or_else(|| Fault::call(format!("no array {name} was declared")))?;
-            archive.append(at, &[values])
+            archive.append(at, &[Cells::Slice(values)])
         })
     }
 
@@ -98,7 +99,8 @@ pub(super) struct Archive {
 
 struct Array {
     name: String,
-    kind: ColumnType,
+    kind: DataType,
+    dtype: Dtype,
     shape: Vec<usize>,
     /// Its place in the archive, if it is written there at once.
     entry: Option<Entry>,
@@ -106,12 +108,13 @@ struct Array {
     /// before it. The file is made by the first write.
     scratch: Option<File>,
     text_width: usize,
+    has_nulls: bool,
 }
 
 impl Archive {
-    pub(super) fn new(output: Output, arrays: &[(&str, ColumnType, &[usize])]) -> Attempt<Self> {
+    pub(super) fn new(output: Output, arrays: Vec<(&str, DataType, &[usize])>) -> Attempt<Self> {
         check_names(arrays.iter().map(|&(name, ..)| name))?;
-        let array = |&(name, kind, row): &(&str, ColumnType, &[usize])| {
+        let array = |(name, kind, row): (&str, DataType, &[usize])| {
             if row.len() >= MAX_AXES {
                 return Err(Fault::call(format!("array {name} has more than {MAX_AXES} axes")));
             }
@@ -121,14 +124,16 @@ impl Archive {
             let shape = [&[0], row].concat();
             Ok(Array {
                 name: name.to_owned(),
+                dtype: Dtype::of(&kind),
                 kind,
                 shape,
                 entry: None,
                 scratch: None,
                 text_width: 1,
+                has_nulls: false,
             })
         };
-        let arrays = arrays.iter().map(array).collect::<Attempt<_>>()?;
+        let arrays = arrays.into_iter().map(array).collect::<Attempt<_>>()?;
         Ok(Self { arrays, temp_dir: output.scratch_folder(), output, rows: None, started: false })
     }
 
@@ -136,10 +141,10 @@ impl Archive {
     fn place_arrays(&mut self) -> io::Result<()> {
         let (Some(rows), mut offset) = (self.rows, 0) else { return Ok(()) };
         for array in &mut self.arrays {
-            let Some(size) = array.kind.size() else { break };
+            let Some(NumberType { size, .. }) = array.dtype.number() else { break };
             let shape = [&[rows], &array.shape[1..]].concat();
             let mut entry = Entry::new(file_name(&array.name), offset);
-            let header = npy::header(array.kind, 1, &shape);
+            let header = npy::header(array.dtype, 1, &shape);
             entry.content.writer(self.output.file(&self.temp_dir)?).write_all(&header)?;
             offset = (shape.iter())
                 .try_fold(size as u64, |bytes, &length| bytes.checked_mul(length as u64))
@@ -152,18 +157,28 @@ impl Archive {
     }
 
     /// Appends `columns` to the arrays from number `first` on.
-    pub(super) fn append(&mut self, first: usize, columns: &[Column]) -> Attempt<()> {
+    pub(super) fn append(&mut self, first: usize, columns: &[Cells]) -> Attempt<()> {
         if !std::mem::replace(&mut self.started, true) {
             self.place_arrays()?;
         }
         let Self { output, arrays, temp_dir, rows, .. } = self;
         let file = arrays[0].entry.is_some().then(|| output.file(temp_dir)).transpose()?;
-        arrays[first..].par_iter_mut().zip(columns).try_for_each(|(array, &values)| {
+        arrays[first..].par_iter_mut().zip(columns).try_for_each(|(array, values)| {
             array.count(values, *rows)?;
-            match array.entry.as_mut().zip(file) {
-                Some((entry, file)) => Ok(write_in_place(&mut entry.content, file, values)?),
-                None => array.spill(values, temp_dir),
+            match (&mut array.entry, file, array.dtype.number()) {
+                (Some(entry), Some(file), Some(number)) => {
+                    Ok(write_in_place(&mut entry.content, file, values, number)?)
+                }
+                _ => array.spill(values, temp_dir),
             }
+        })
+    }
+
+    /// What NumPy's types cannot hold of the values so far.
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
+        self.arrays.iter().filter_map(|array| {
+            let loss = array.dtype.loss(&array.kind, array.has_nulls)?;
+            Some(format!("in NPZ, column {:?} {loss}; .parquet keeps it as it is", array.name))
         })
     }
 
@@ -192,12 +207,17 @@ fn file_name(array: &str) -> String {
 }
 
 /// Appends numbers to `content` in parallel.
-fn write_in_place(content: &mut Extent, file: &File, values: Column) -> io::Result<()> {
-    let (start, size) = (content.end, values.kind().size().expect("text is never placed"));
+fn write_in_place(
+    content: &mut Extent,
+    file: &File,
+    values: &Cells,
+    number: NumberType,
+) -> io::Result<()> {
+    let start = content.end;
     let tasks: Vec<_> = ranges(values.len(), TASK_VALUES).collect();
     let written = tasks.into_par_iter().with_max_len(1).map(|range| {
-        let mut extent = Extent::at(start + (range.start * size) as u64);
-        npy::write_values(&mut extent.writer(file), values.slice(range), 0)?;
+        let mut extent = Extent::at(start + (range.start * number.size) as u64);
+        npy::write_numbers(&mut extent.writer(file), &values.slice(range), number)?;
         Ok(extent)
     });
     written.collect::<io::Result<Vec<_>>>()?.iter().for_each(|extent| content.extend(extent));
@@ -206,13 +226,15 @@ fn write_in_place(content: &mut Extent, file: &File, values: Column) -> io::Resu
 
 impl Array {
     /// Checks `values`, and adds their rows to the shape.
-    fn count(&mut self, values: Column, promised: Option<usize>) -> Attempt<()> {
+    fn count(&mut self, values: &Cells, promised: Option<usize>) -> Attempt<()> {
         let row =
             self.shape[1..].iter().fold(1, |size: usize, &length| size.saturating_mul(length));
-        if values.kind() != self.kind || !values.len().is_multiple_of(row) {
-            let (name, kind) = (&self.name, self.kind);
-            return Err(Fault::call(format!("array {name} takes rows of {row} {kind:?} values")));
+        let fits = values.data_type() == plain_type(&self.kind);
+        if !fits || !values.len().is_multiple_of(row) {
+            let (name, kind) = (&self.name, &self.kind);
+            return Err(Fault::call(format!("array {name} takes rows of {row} {kind} values")));
         }
+        self.has_nulls |= values.nulls().is_some();
         self.shape[0] += values.len() / row.max(1);
         let exceeded = promised.filter(|&rows| self.shape[0] > rows);
         exceeded.map_or(Ok(()), |rows| Err(self.broken_promise(rows)))
@@ -222,32 +244,32 @@ impl Array {
         Fault::call(format!("array {} has {} rows, not {rows}", self.name, self.shape[0]))
     }
 
-    fn spill(&mut self, values: Column, temp_dir: &Path) -> Attempt<()> {
+    fn spill(&mut self, values: &Cells, temp_dir: &Path) -> Attempt<()> {
         let scratch = match &mut self.scratch {
             Some(scratch) => scratch,
             none => none.insert(scratch_file(temp_dir)?),
         };
-        match values {
-            Column::Text(texts) => {
-                self.text_width = self.text_width.max(npy::text_width(texts.iter().copied()));
-                let mut scratch = BufWriter::new(scratch);
-                for text in texts {
-                    scratch.write_all(&text.len().to_ne_bytes())?;
-                    scratch.write_all(text.as_bytes())?;
-                }
-                scratch.flush()?;
-            }
-            _ => npy::write_values(scratch, values, 0)?,
+        if let Some(number) = self.dtype.number() {
+            return Ok(npy::write_numbers(scratch, values, number)?);
         }
-        Ok(())
+        let (mut scratch, mut buffer) = (BufWriter::new(scratch), String::new());
+        let nulls = values.nulls();
+        for row in 0..values.len() {
+            let missing = nulls.as_ref().is_some_and(|nulls| nulls.is_null(row));
+            let text = if missing { "" } else { values.text(row, &mut buffer) };
+            self.text_width = self.text_width.max(text.chars().count());
+            scratch.write_all(&text.len().to_ne_bytes())?;
+            scratch.write_all(text.as_bytes())?;
+        }
+        Ok(scratch.flush()?)
     }
 
     fn copy_to(self, out: &mut impl Write) -> io::Result<()> {
-        out.write_all(&npy::header(self.kind, self.text_width, &self.shape))?;
+        out.write_all(&npy::header(self.dtype, self.text_width, &self.shape))?;
         let Some(mut scratch) = self.scratch else { return Ok(()) };
         scratch.rewind()?;
         let mut scratch = BufReader::with_capacity(COPY_BYTES, scratch);
-        if self.kind != ColumnType::Text {
+        if self.dtype.number().is_some() {
             return io::copy(&mut scratch, out).map(drop);
         }
         let (mut out, mut length, mut text) =
@@ -256,11 +278,7 @@ impl Array {
             scratch.read_exact(&mut length)?;
             text.resize(usize::from_ne_bytes(length), 0);
             scratch.read_exact(&mut text)?;
-            npy::write_values(
-                &mut out,
-                Column::Text(&[&String::from_utf8_lossy(&text)]),
-                self.text_width,
-            )?;
+            npy::write_text(&mut out, &String::from_utf8_lossy(&text), self.text_width)?;
         }
         out.flush()
     }

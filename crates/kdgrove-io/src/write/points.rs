@@ -1,35 +1,18 @@
-//! Points, as a table with a column for each axis or as one NumPy array.
+//! Points without fields, from slices of coordinates.
 
-use std::io::{Seek, Write};
 use std::path::Path;
 
-use super::column::ranges;
-use super::output::{self, Output};
-use super::table::Table;
-use super::{Column, ColumnType, OutputFormat, Writing, npy};
-use crate::Result;
-use crate::error::{Attempt, Fault};
+use arrow_schema::Schema;
 
-/// Values to turn from rows into columns at a time.
-const PIECE_VALUES: usize = 1 << 20;
+use super::{CloudWriter, Column, ColumnType, output};
+use crate::error::Fault;
+use crate::{Header, Result};
 
-/// Writes points, a chunk at a time, to CSV, Parquet, NPZ or NPY.
+/// Writes points, a chunk at a time, in any [`OutputFormat`](crate::OutputFormat).
 ///
 /// Dropping the writer before [`finish`](Self::finish) leaves no file, and any old file as it was.
 #[derive(Debug)]
-pub struct PointWriter(Writing<State>);
-
-struct State {
-    kind: ColumnType,
-    dim: usize,
-    rows: usize,
-    sink: Sink,
-}
-
-enum Sink {
-    Table(Table),
-    Npy(Output),
-}
+pub struct PointWriter(CloudWriter);
 
 impl PointWriter {
     /// Starts a file of points with these axes, of type [`F32`](ColumnType::F32) or
@@ -44,83 +27,27 @@ impl PointWriter {
         kind: ColumnType,
     ) -> Result<Self> {
         let path = path.as_ref();
-        let format = OutputFormat::of(path)?;
-        let name = |axis: &str| {
-            if axis.parse::<usize>().is_ok() { format!("x{axis}") } else { axis.to_owned() }
-        };
-        let names: Vec<String> = axes.iter().map(|axis| name(axis.as_ref())).collect();
-        Writing::start(output::name(path), || State::new(path, format, &names, kind)).map(Self)
+        if axes.is_empty() || !matches!(kind, ColumnType::F32 | ColumnType::F64) {
+            let fault = Fault::call("points need at least one axis, of type F32 or F64");
+            return Err(fault.in_file(&output::name(path)));
+        }
+        let header = Header::new(axes.iter().map(AsRef::as_ref), kind == ColumnType::F32);
+        CloudWriter::create(path, &header, &Schema::empty()).map(Self)
     }
 
     /// Appends whole points, one after another.
     pub fn write(&mut self, values: Column) -> Result<()> {
-        self.0.run(|state| state.write(values))
+        self.0.write_coordinates(values)
     }
 
     /// Completes the file and gives it its name.
     pub fn finish(self) -> Result<()> {
-        self.0.end(State::finish)
-    }
-}
-
-impl State {
-    fn new(path: &Path, format: OutputFormat, names: &[String], kind: ColumnType) -> Attempt<Self> {
-        let dim = names.len();
-        if dim == 0 || !matches!(kind, ColumnType::F32 | ColumnType::F64) {
-            return Err(Fault::call("points need at least one axis, of type F32 or F64"));
-        }
-        let sink = if format == OutputFormat::Npy {
-            let mut output = Output::create(path)?.seekable(&std::env::temp_dir())?;
-            output.write_all(&npy::header(kind, 0, &[0, dim]))?;
-            Sink::Npy(output)
-        } else {
-            let schema: Vec<_> = names.iter().map(|name| (name.as_str(), kind)).collect();
-            Sink::Table(Table::new(path, format, &schema)?)
-        };
-        Ok(Self { kind, dim, rows: 0, sink })
+        self.finish_with_warnings().map(drop)
     }
 
-    fn write(&mut self, values: Column) -> Attempt<()> {
-        let (kind, dim) = (self.kind, self.dim);
-        if values.kind() != kind || !values.len().is_multiple_of(dim) {
-            return Err(Fault::call(format!("each point must be {dim} {kind:?} values")));
-        }
-        self.rows += values.len() / dim;
-        match (&mut self.sink, values) {
-            (Sink::Npy(output), _) => Ok(npy::write_values(output, values, 0)?),
-            (Sink::Table(table), Column::F32(values)) => {
-                write_by_axis(table, values, dim, |axis| Column::F32(axis))
-            }
-            (Sink::Table(table), Column::F64(values)) => {
-                write_by_axis(table, values, dim, |axis| Column::F64(axis))
-            }
-            _ => unreachable!("the type was checked when the file was created"),
-        }
+    /// As [`finish`](Self::finish), with a warning for whatever the file could not hold, such as
+    /// the last digits of coordinates in LAS.
+    pub fn finish_with_warnings(self) -> Result<Vec<String>> {
+        self.0.finish()
     }
-
-    fn finish(self) -> Attempt<()> {
-        match self.sink {
-            Sink::Table(table) => table.finish(),
-            Sink::Npy(mut output) => {
-                output.rewind()?;
-                output.write_all(&npy::header(self.kind, 0, &[self.rows, self.dim]))?;
-                output.commit()
-            }
-        }
-    }
-}
-
-fn write_by_axis<T: Copy>(
-    table: &mut Table,
-    values: &[T],
-    dim: usize,
-    column: fn(&[T]) -> Column,
-) -> Attempt<()> {
-    for piece in ranges(values.len(), PIECE_VALUES.next_multiple_of(dim)) {
-        let axis =
-            |axis: usize| values[piece.clone()][axis..].iter().step_by(dim).copied().collect();
-        let axes: Vec<Vec<T>> = (0..dim).map(axis).collect();
-        table.write(&axes.iter().map(|axis| column(axis)).collect::<Vec<_>>())?;
-    }
-    Ok(())
 }

@@ -1,12 +1,14 @@
 //! Tests through the public interface, in one program so that the crate is linked once.
 
 mod binary;
+mod cloud_writers;
 mod crs;
 mod damage;
 mod keys;
 mod manifest;
 mod selection;
 mod tables;
+mod typed_tables;
 mod writers;
 
 use std::io::{Cursor, Write};
