@@ -90,6 +90,8 @@ impl Gathering {
             }
         }
         match (&mut all.values, next.values) {
+            (Values::F32(all), Values::F32(more)) if before == 0 => *all = more,
+            (Values::F64(all), Values::F64(more)) if before == 0 => *all = more,
             (Values::F32(all), Values::F32(more)) => all.extend(more),
             (Values::F64(all), Values::F64(more)) => all.extend(more),
             _ => return Err(Fault::data("a file has changed while it was read")),
@@ -114,7 +116,9 @@ impl Gathering {
 
     pub(crate) fn finish(self) -> Attempt<Points> {
         let join = |pieces: Vec<ArrayRef>| {
-            let pieces: Vec<&dyn Array> = pieces.iter().map(AsRef::as_ref).collect();
+            // A lone piece is not copied.
+            let empty = usize::from(pieces.len() > 1 && pieces[0].is_empty());
+            let pieces: Vec<&dyn Array> = pieces[empty..].iter().map(AsRef::as_ref).collect();
             arrow_select::concat::concat(&pieces).map_err(|error| {
                 Fault::data(format!("a field is too large for one array: {error}"))
             })

@@ -121,6 +121,11 @@ impl Points {
         }
     }
 
+    /// The keys and fields of `rows`, with coordinates that have their precision already.
+    pub(crate) fn with_values(values: Values, rows: Rows, dim: usize) -> Self {
+        Self { values, ..Self::new(rows, dim, false) }
+    }
+
     /// Rows to write, of `dim` coordinates each. `None` unless each field has a value for each row.
     pub fn from_parts(values: Values, dim: usize, fields: Vec<ArrayRef>) -> Option<Self> {
         let count = match &values {

@@ -18,6 +18,7 @@ mod ply;
 mod selection;
 mod text;
 mod warnings;
+mod wkb;
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -50,6 +51,15 @@ pub fn read(path: impl AsRef<Path>) -> Result<Points> {
 trait Decoder: Send {
     /// Decodes about so many more `pieces` of the file, as chunks that may be empty. No chunks means the end.
     fn next_chunks(&mut self, pieces: usize) -> Attempt<Vec<Points>>;
+
+    /// Says that all rows will be joined. The decoder may then fill one chunk in place, and return
+    /// empty ones until that is complete.
+    fn expect_all(&mut self) {}
+
+    /// The rows that have been decoded into such a chunk, and not yet returned.
+    fn held_rows(&self) -> u64 {
+        0
+    }
 }
 
 /// A file whose header has been understood.
@@ -216,7 +226,8 @@ impl Reader {
         if let Some(files) = &self.files {
             return Some(files.progress());
         }
-        let by_rows = self.declared_rows.map(|all| self.rows as f64 / all.max(1) as f64);
+        let rows = self.rows + self.decoder.as_ref().map_or(0, |decoder| decoder.held_rows());
+        let by_rows = self.declared_rows.map(|all| rows as f64 / all.max(1) as f64);
         by_rows.or_else(|| self.progress.share()).map(|share| share.min(1.0))
     }
 
@@ -237,6 +248,7 @@ impl Reader {
     /// Reads all remaining rows, and calls `report` between chunks, as a progress bar needs.
     pub fn read_all_with(mut self, mut report: impl FnMut(&Self)) -> Result<Points> {
         let mut all = Gathering::new(self.no_rows());
+        self.decoder.iter_mut().for_each(|decoder| decoder.expect_all());
         while !self.ended || !self.ready.is_empty() {
             let ready = std::mem::take(&mut self.ready);
             // Touching fresh memory costs as much as decoding a binary file, so the two overlap.
