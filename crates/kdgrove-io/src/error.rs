@@ -29,7 +29,7 @@ impl fmt::Display for Place {
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The file is damaged, is not a point file, or is beyond a limit.
+    /// The file is damaged, or is beyond a limit.
     #[error("{file}{}: {cause}", at(*place))]
     #[non_exhaustive]
     Data {
@@ -38,6 +38,17 @@ pub enum Error {
         /// Where the fault is, unless it concerns the whole file.
         place: Option<Place>,
         /// What is wrong.
+        cause: String,
+    },
+    /// The file may well be sound, but its format or its content is not read. The cause names the cure.
+    #[error("{file}{}: {cause}", at(*place))]
+    #[non_exhaustive]
+    Unsupported {
+        /// The file's name.
+        file: String,
+        /// Where the content is, unless it concerns the whole file.
+        place: Option<Place>,
+        /// What the file holds, and how to make it readable.
         cause: String,
     },
     /// The file can be read in more than one way.
@@ -92,6 +103,11 @@ impl Fault {
         Self(Box::new(Error::Data { file: String::new(), place: None, cause: cause.to_string() }))
     }
 
+    pub(crate) fn unsupported(cause: impl fmt::Display) -> Self {
+        let (file, cause) = (String::new(), cause.to_string());
+        Self(Box::new(Error::Unsupported { file, place: None, cause }))
+    }
+
     pub(crate) fn ambiguous(cause: impl fmt::Display, option: &'static str) -> Self {
         let (file, cause) = (String::new(), cause.to_string());
         Self(Box::new(Error::Ambiguous { file, place: None, cause, option }))
@@ -112,14 +128,20 @@ impl Fault {
     }
 
     pub(crate) fn at(mut self, here: Place) -> Self {
-        if let Error::Data { place, .. } | Error::Ambiguous { place, .. } = &mut *self.0 {
+        if let Error::Data { place, .. }
+        | Error::Unsupported { place, .. }
+        | Error::Ambiguous { place, .. } = &mut *self.0
+        {
             place.get_or_insert(here);
         }
         self
     }
 
     pub(crate) fn in_column(mut self, name: &str) -> Self {
-        if let Error::Data { cause, .. } | Error::Ambiguous { cause, .. } = &mut *self.0 {
+        if let Error::Data { cause, .. }
+        | Error::Unsupported { cause, .. }
+        | Error::Ambiguous { cause, .. } = &mut *self.0
+        {
             *cause = format!("column {name}: {cause}");
         }
         self
@@ -128,6 +150,7 @@ impl Fault {
     pub(crate) fn in_file(mut self, name: &str) -> Error {
         match &mut *self.0 {
             Error::Data { file, .. }
+            | Error::Unsupported { file, .. }
             | Error::Ambiguous { file, .. }
             | Error::Call { file, .. }
             | Error::Io { file, .. } => name.clone_into(file),

@@ -1,6 +1,7 @@
 //! Which columns are the coordinates: the caller's choice, or else the usual names.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use super::names::{
     ASCENSION, DECLINATION, LATITUDE, LONGITUDE, by_elimination, by_usual_names, fits, says_hours,
@@ -8,7 +9,7 @@ use super::names::{
 use super::parquet::Time;
 use super::text::number::Style;
 use super::warnings::Warnings;
-use super::{ReadOptions, limits};
+use super::{ReadOptions, axis_order, doubts, limits};
 use crate::error::{Attempt, Fault};
 use crate::guard::Unguard;
 use crate::points::Rows;
@@ -51,7 +52,7 @@ pub(super) enum Kind {
     Integer,
     /// Text in a file without declared types, which may yet parse as numbers.
     Text,
-    /// A declared type that is not a number.
+    /// A declared type that is not a number, such as a date.
     Other,
 }
 
@@ -98,6 +99,8 @@ pub(super) struct Choice {
     pub(super) notes: Vec<String>,
     pub(super) doubt: Option<String>,
     pub(super) warnings: Warnings,
+    /// Whether the axes were taken only because they are numeric.
+    pub(super) guessed: bool,
     /// The columns to decode as fields.
     pub(super) fields: Vec<usize>,
     /// Whether the one axis only stands in for coordinates, which nobody wants.
@@ -129,6 +132,9 @@ pub(super) enum Convention {
     FirstThree,
     /// The format defines x, y and z, and taking them needs no remark.
     Xyz,
+    /// The format defines `dim` coordinates from column `x` on, whatever other columns are called.
+    /// As angles, the first is the longitude and the second the latitude.
+    Geometry { x: usize, dim: usize },
 }
 
 pub(super) fn choose(
@@ -149,28 +155,35 @@ pub(super) fn choose(
             Some(&[column]) => Some(column),
             Some(_) => return Err(Fault::call("a list column cannot be the id column")),
         };
-    let (mut notes, mut doubt) = (Vec::new(), None);
-    let axes = match &options.columns {
-        Some(names) => requested(fields, names)?,
-        None => {
-            let usual = by_usual_names(fields, key)?;
-            let obvious = usual.is_some() && convention == Convention::Xyz;
-            let guessed = usual.is_none() && convention == Convention::Table;
-            let axes = usual.map_or_else(|| by_elimination(fields, key, convention), Ok)?;
-            let all = axes.len() + usize::from(key.is_some()) == fields.len();
-            let bare_array =
-                all && axes.len() <= 3 && fields.iter().all(|field| field.name.is_none());
-            if !obvious && !bare_array {
-                let others = if all { "" } else { "; --columns chooses others" };
-                notes.push(format!(
-                    "took columns {} as coordinates{others}",
-                    listing(fields, &axes)
-                ));
-            }
-            doubt = suspect_columns(fields, &axes).filter(|_| guessed);
-            axes
+    let wanted = options.frame.unwrap_or(Frame::Cartesian);
+    let (mut axes, named) = match (&options.columns, convention) {
+        (Some(names), _) => (requested(fields, names)?, true),
+        (None, Convention::Geometry { x, dim }) => {
+            ((x..x + if wanted == Frame::Cartesian { dim } else { 2 }).collect(), true)
         }
+        (None, _) => match by_usual_names(fields, key, wanted)? {
+            Some(axes) => (axes, true),
+            None => (by_elimination(fields, key, convention)?, false),
+        },
     };
+    let settled = axis_order::arrange(fields, &mut axes, convention, wanted);
+    let (mut notes, mut doubts) = (Vec::new(), Vec::new());
+    let guessed = !named && convention == Convention::Table;
+    if options.columns.is_none() {
+        let is_table = matches!(convention, Convention::Table | Convention::FirstThree);
+        let all = axes.len() + usize::from(key.is_some()) == fields.len();
+        let bare_array = all && axes.len() <= 3 && fields.iter().all(|field| field.name.is_none());
+        if (is_table || !named) && !bare_array {
+            let others = if all { "" } else { "; --columns chooses others" };
+            notes.push(format!("took columns {} as coordinates{others}", listing(fields, &axes)));
+        }
+        if guessed {
+            doubts = doubts::of_elimination(fields, &axes, key);
+        } else if is_table && named && !settled {
+            doubts.extend(doubts::of_names(fields, &axes));
+        }
+        doubts.extend(axis_order::doubt(fields, &axes, wanted).filter(|_| !settled));
+    }
     if axes.len() > limits::DIMENSIONS {
         let cause =
             format!("{} coordinates are beyond the limit of {}", axes.len(), limits::DIMENSIONS);
@@ -184,24 +197,27 @@ pub(super) fn choose(
         return Err(Fault::call(format!("column {} does not hold numbers", label(fields, axis))));
     }
     let names: Vec<_> = axes.iter().map(|&axis| label(fields, axis)).collect();
-    let frame = Frame::of(&names);
+    let frame = if settled { wanted } else { Frame::of(&names) };
     if let [a, b] = axes[..] {
-        if fits(&fields[a], LONGITUDE) && fits(&fields[b], LATITUDE) {
+        if !settled && fits(&fields[a], LONGITUDE) && fits(&fields[b], LATITUDE) {
             notes.push(
                 "longitude comes first here, but the earth metric takes latitude first".into(),
             );
         } else if frame == Frame::Sky && fields[a].is_numeric() && says_hours(&fields[a]) {
-            doubt = Some(format!(
+            doubts.insert(0, format!(
                 "column {} seems to be in hours, but plain numbers are read as they stand, and the sky metric takes degrees",
                 names[0]
             ));
         }
     }
+    let (doubt, warnings) = (doubts.first().cloned(), Warnings::default());
     notes.extend(doubt.clone());
+    doubts.into_iter().for_each(|doubt| warnings.add(doubt));
     let single = axes.iter().all(|&axis| fields[axis].kind == Kind::Single);
     Ok(Choice {
         fields: wanted_fields(fields, &axes, options)?,
-        warnings: Warnings::default(),
+        warnings,
+        guessed,
         axes,
         names,
         key,
@@ -218,7 +234,11 @@ pub(super) fn choose(
 
 /// The columns to decode as fields: perhaps all but the `axes`, and then those asked for by name,
 /// which may be axes too.
-fn wanted_fields(fields: &[Field], axes: &[usize], options: &ReadOptions) -> Attempt<Vec<usize>> {
+pub(super) fn wanted_fields(
+    fields: &[Field],
+    axes: &[usize],
+    options: &ReadOptions,
+) -> Attempt<Vec<usize>> {
     let others = (0..fields.len()).filter(|column| options.all_fields && !axes.contains(column));
     let mut wanted: Vec<usize> = others.collect();
     for name in &options.fields {
@@ -260,6 +280,7 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
     Ok(Choice {
         fields: Vec::new(),
         warnings: Warnings::default(),
+        guessed: false,
         axes: vec![axis],
         names: vec![label(fields, axis)],
         key: Some(key),
@@ -271,16 +292,6 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
         style: Style::PLAIN,
         time: None,
         unguard: Unguard::default(),
-    })
-}
-
-/// Warns of integer columns beside fractional ones, where no usual name vouches for them.
-fn suspect_columns(fields: &[Field], axes: &[usize]) -> Option<String> {
-    let whole: Vec<usize> =
-        axes.iter().copied().filter(|&axis| fields[axis].kind == Kind::Integer).collect();
-    (!whole.is_empty() && whole.len() + 2 <= axes.len()).then(|| {
-        let whole = listing(fields, &whole);
-        format!("found only whole numbers in column {whole}; if these are ids, colours or labels, leave them out with --columns")
     })
 }
 
@@ -333,7 +344,7 @@ fn requested(fields: &[Field], names: &[String]) -> Attempt<Vec<usize>> {
 }
 
 /// The columns that a name or a position stands for: one, or the elements of a list.
-fn find(fields: &[Field], wanted: &str) -> Attempt<Vec<usize>> {
+pub(super) fn find(fields: &[Field], wanted: &str) -> Attempt<Vec<usize>> {
     let wanted = wanted.trim();
     let lower = wanted.to_lowercase();
     let exact = positions(fields, |field| field.name.as_deref() == Some(wanted));
@@ -370,6 +381,19 @@ pub(super) fn positions(fields: &[Field], test: impl Fn(&Field) -> bool) -> Vec<
 pub(super) fn label(fields: &[Field], column: usize) -> String {
     let name = fields[column].name.as_ref().filter(|name| !name.is_empty());
     name.map_or_else(|| column.to_string(), |name| name.replace(char::is_control, " "))
+}
+
+/// The labels of some columns. One that has been used already gets its column's position, as in `z_4`.
+pub(super) fn distinct_labels(fields: &[Field], columns: &[usize]) -> Vec<String> {
+    let mut used = HashSet::new();
+    let distinct = |&column: &usize| {
+        let mut name = label(fields, column);
+        while !used.insert(name.clone()) {
+            name = format!("{name}_{column}");
+        }
+        name
+    };
+    columns.iter().map(distinct).collect()
 }
 
 pub(super) fn listing(fields: &[Field], columns: &[usize]) -> String {

@@ -1,15 +1,15 @@
 //! The bytes of a file or stream, with gzip, encodings and old line ends taken off.
 
 use std::fs::File;
-use std::io::{self, BufRead, Cursor, Read, Seek};
+use std::io::{self, BufRead, Cursor, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 
+use super::gzip::Gunzip;
 use super::limits;
 use crate::Place;
 use crate::error::{Attempt, Fault};
@@ -30,6 +30,13 @@ pub(super) struct Input {
     pub(super) temp_dir: Option<PathBuf>,
 }
 
+/// A place in the input that can be read again.
+pub(super) struct Mark {
+    file: File,
+    position: u64,
+    lines: u64,
+}
+
 impl Input {
     pub(super) fn open(path: &Path) -> Attempt<Self> {
         let file = File::open(path)?;
@@ -47,7 +54,8 @@ impl Input {
     }
 
     fn counted(stream: impl Read + Send + 'static, total: Option<u64>) -> Self {
-        let progress = Progress { done: Arc::default(), total };
+        let progress =
+            Progress { done: Arc::default(), total: Arc::new(total.unwrap_or(UNKNOWN).into()) };
         let stream = Box::new(Counted(stream, progress.clone()));
         Self { buffer: Cursor::default(), stream, file: None, progress, lines: 0, temp_dir: None }
     }
@@ -55,7 +63,7 @@ impl Input {
     fn gunzip(mut self) -> Attempt<Self> {
         if self.peek(2)?.starts_with(&[0x1f, 0x8b]) {
             let packed = self.progress();
-            self.filter(|bytes| Gunzip { decoder: MultiGzDecoder::new(bytes), packed, size: 0 });
+            self.filter(|bytes| Gunzip::new(bytes, packed));
         }
         Ok(self)
     }
@@ -72,7 +80,7 @@ impl Input {
     pub(super) fn decode_text(&mut self, declared: Option<&'static Encoding>) -> Attempt<()> {
         let head = self.peek(HEAD_BYTES)?;
         if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
-            return Err(Fault::data("the text is UTF-32; save it as UTF-8"));
+            return Err(Fault::unsupported("the text is UTF-32; save it as UTF-8"));
         }
         let marked = Encoding::for_bom(head);
         let encoding = marked.map(|(encoding, _)| encoding).or(declared).or(unmarked_utf16(head));
@@ -146,21 +154,43 @@ impl Input {
     /// The number of bytes left, if that can be known without reading them.
     pub(super) fn remaining(&self) -> Option<u64> {
         self.file.as_ref()?;
-        let unread = self.progress.total?.saturating_sub(self.progress.done.load(Relaxed));
+        let unread = self.progress.total()?.saturating_sub(self.progress.done());
         Some(unread + self.buffered().len() as u64)
     }
 
     /// A file whose bytes from its current position on are the rest of the input.
     pub(super) fn into_file(mut self) -> io::Result<File> {
+        self.take_file()
+    }
+
+    fn take_file(&mut self) -> io::Result<File> {
         if let Some(mut file) = self.file.take() {
             file.seek_relative(-(self.buffered().len() as i64))?;
             return Ok(file);
         }
-        let folder = self.temp_dir.take().unwrap_or_else(std::env::temp_dir);
+        let folder = self.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
         let mut file = tempfile::tempfile_in(folder.join("."))?;
-        io::copy(&mut self, &mut file)?;
+        io::copy(self, &mut file)?;
         file.rewind()?;
         Ok(file)
+    }
+
+    /// The current place, to return to. The rest of a stream is copied to a temporary file for that.
+    pub(super) fn mark(&mut self) -> io::Result<Mark> {
+        let mut file = self.take_file()?;
+        let (position, lines) = (file.stream_position()?, self.lines);
+        self.return_to(Mark { file: file.try_clone()?, position, lines })?;
+        Ok(Mark { file, position, lines })
+    }
+
+    pub(super) fn return_to(&mut self, mark: Mark) -> io::Result<()> {
+        let Mark { mut file, position, lines } = mark;
+        file.seek(SeekFrom::Start(position))?;
+        self.progress.done.store(position, Relaxed);
+        self.progress.total.store(file.metadata()?.len(), Relaxed);
+        self.stream = Box::new(Counted(file.try_clone()?, self.progress()));
+        (self.buffer, self.file, self.lines) = (Cursor::default(), Some(file), lines);
+        Ok(())
     }
 
     pub(super) fn progress(&self) -> Progress {
@@ -207,12 +237,23 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
 #[derive(Clone)]
 pub(super) struct Progress {
     done: Arc<AtomicU64>,
-    total: Option<u64>,
+    total: Arc<AtomicU64>,
 }
 
+/// The size of a stream.
+const UNKNOWN: u64 = u64::MAX;
+
 impl Progress {
+    pub(super) fn done(&self) -> u64 {
+        self.done.load(Relaxed)
+    }
+
+    fn total(&self) -> Option<u64> {
+        Some(self.total.load(Relaxed)).filter(|&total| total != UNKNOWN)
+    }
+
     pub(super) fn share(&self) -> Option<f64> {
-        self.total.map(|total| self.done.load(Relaxed) as f64 / total.max(1) as f64)
+        self.total().map(|total| self.done() as f64 / total.max(1) as f64)
     }
 }
 
@@ -222,28 +263,6 @@ impl<R: Read> Read for Counted<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let length = self.0.read(out)?;
         self.1.done.fetch_add(length as u64, Relaxed);
-        Ok(length)
-    }
-}
-
-/// Decompresses gzip, and refuses a file that expands as no point data does.
-struct Gunzip<R> {
-    decoder: MultiGzDecoder<R>,
-    packed: Progress,
-    size: u64,
-}
-
-impl<R: Read> Read for Gunzip<R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let length = self.decoder.read(out)?;
-        self.size += length as u64;
-        if self.size
-            > limits::GZIP_ALLOWANCE.max(limits::GZIP_RATIO * self.packed.done.load(Relaxed))
-        {
-            let cause =
-                "the gzip data expands beyond the limit of 200 times its size; unpack it first";
-            return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
-        }
         Ok(length)
     }
 }

@@ -1,9 +1,12 @@
 //! Reading: open the input, tell its format, choose the columns, then decode chunk by chunk.
 
+mod axis_order;
 mod binary;
 mod columns;
+mod doubts;
 mod filter;
 mod format;
+mod gzip;
 mod input;
 mod json;
 mod keys;

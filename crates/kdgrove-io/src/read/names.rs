@@ -1,6 +1,6 @@
 //! What columns are usually called, and which of them are therefore the coordinates.
 
-use super::columns::{Convention, Field, Kind, listing, positions};
+use super::columns::{Convention, Field, Frame, Kind, listing, positions};
 use super::{AngleUnit, limits};
 use crate::error::{Attempt, Fault};
 
@@ -10,13 +10,15 @@ pub(super) const ASCENSION: &[&str] =
     &["ra", "raj2000", "radeg", "right ascension", "right_ascension"];
 pub(super) const DECLINATION: &[&str] =
     &["dec", "de", "decl", "dej2000", "decj2000", "dedeg", "decdeg", "declination"];
+pub(super) const EASTING: &[&str] = &["easting", "east"];
+pub(super) const NORTHING: &[&str] = &["northing", "north"];
 
 /// Names that go together, the most trusted first. A third axis is optional.
-const FAMILIES: [&[&[&str]]; 4] = [
+pub(super) const FAMILIES: [&[&[&str]]; 4] = [
     &[&["x"], &["y"], &["z"]],
     &[LATITUDE, LONGITUDE],
     &[ASCENSION, DECLINATION],
-    &[&["easting", "east"], &["northing", "north"], &["elevation", "height", "altitude", "z"]],
+    &[EASTING, NORTHING, &["elevation", "height", "altitude", "z"]],
 ];
 
 /// Words that mark a numeric column as something other than a coordinate.
@@ -55,6 +57,9 @@ const ATTRIBUTES: &[&str] = &[
     "color",
     "colour",
     "intensity",
+    "date",
+    "datetime",
+    "timestamp",
 ];
 
 pub(super) fn is_axis_name(name: &str) -> bool {
@@ -82,30 +87,70 @@ fn names_unit(field: &Field, spellings: &[&str]) -> bool {
     words.iter().any(|word| spellings.contains(&word.as_str()))
 }
 
+/// Whether some of these names go together as coordinates.
+pub(super) fn name_axes(names: &[String]) -> bool {
+    let fields: Vec<_> = names.iter().map(|name| Field::named(name, Kind::Double)).collect();
+    !matches!(by_usual_names(&fields, None, Frame::Cartesian), Ok(None))
+}
+
+/// Of each family, the first two columns named like `source_ra` and `source_dec`.
+pub(super) fn pairs_within_names(fields: &[Field]) -> Vec<Vec<usize>> {
+    let first_pair = |family: &&[&[&str]]| {
+        let [first, second] = [0, 1].map(|axis| matching(fields, family[axis], false, None));
+        pairs(&first, &second).next().map(|(pair, _)| pair)
+    };
+    // Easting and northing are left out, since `east` and `north` also name winds and speeds.
+    FAMILIES[..3].iter().filter_map(first_pair).collect()
+}
+
+/// The columns that have a name of an `axis` as their `whole` name or else within it, each with the rest.
+fn matching(
+    fields: &[Field],
+    axis: &[&str],
+    whole: bool,
+    key: Option<usize>,
+) -> Vec<(usize, String)> {
+    (0..fields.len())
+        .filter(|&column| Some(column) != key && fields[column].kind != Kind::Other)
+        .filter_map(|column| Some((column, surroundings(&fields[column], axis)?)))
+        .filter(|(_, rest)| rest.is_empty() == whole)
+        .take(limits::DIMENSIONS)
+        .collect()
+}
+
+fn pairs<'a>(
+    first: &'a [(usize, String)],
+    second: &'a [(usize, String)],
+) -> impl Iterator<Item = (Vec<usize>, &'a String)> {
+    first.iter().flat_map(move |(a, rest)| {
+        second
+            .iter()
+            .filter(move |(_, other)| other == rest)
+            .map(move |(b, _)| (vec![*a, *b], rest))
+    })
+}
+
 /// Looks for whole names first, and then for names such as `source_ra` that differ in one word.
-pub(super) fn by_usual_names(fields: &[Field], key: Option<usize>) -> Attempt<Option<Vec<usize>>> {
+/// The names of the `frame` that the coordinates are wanted in come before all others.
+pub(super) fn by_usual_names(
+    fields: &[Field],
+    key: Option<usize>,
+    frame: Frame,
+) -> Attempt<Option<Vec<usize>>> {
+    let preferred = match frame {
+        Frame::Cartesian => &[][..],
+        Frame::Earth => &FAMILIES[1..2],
+        Frame::Sky => &FAMILIES[2..3],
+    };
+    let tries = [(true, preferred), (false, preferred), (true, &FAMILIES), (false, &FAMILIES)];
     for (whole, family) in
-        [true, false].into_iter().flat_map(|whole| FAMILIES.map(|family| (whole, family)))
+        tries.into_iter().flat_map(|(whole, all)| all.iter().map(move |family| (whole, family)))
     {
-        let matches = |axis: usize| -> Vec<(usize, String)> {
-            let usable =
-                |&column: &usize| Some(column) != key && fields[column].kind != Kind::Other;
-            (0..fields.len())
-                .filter(usable)
-                .filter_map(|column| {
-                    Some((column, surroundings(&fields[column], family.get(axis)?)?))
-                })
-                .filter(|(_, rest)| rest.is_empty() == whole)
-                .take(limits::DIMENSIONS)
-                .collect()
+        let matches = |axis: usize| {
+            family.get(axis).map_or_else(Vec::new, |axis| matching(fields, axis, whole, key))
         };
         let (first, second) = (matches(0), matches(1));
-        let mut pairs = first.iter().flat_map(|(a, rest)| {
-            second
-                .iter()
-                .filter(move |(_, other)| other == rest)
-                .map(move |(b, _)| (vec![*a, *b], rest))
-        });
+        let mut pairs = pairs(&first, &second);
         let Some((mut axes, rest)) = pairs.next() else {
             continue;
         };
@@ -128,13 +173,23 @@ fn surroundings(field: &Field, axis: &[&str]) -> Option<String> {
         return Some(String::new());
     }
     let mut words = words(field.stem());
+    // Source Extractor's names for right ascension and declination.
+    if let [angle, system] = &mut words[..]
+        && matches!(system.as_str(), "j2000" | "b1950" | "sky")
+    {
+        match angle.trim_end_matches("win") {
+            "alpha" => *angle = "ra".into(),
+            "delta" => *angle = "dec".into(),
+            _ => {}
+        }
+    }
     let position = words.iter().position(|word| axis.contains(&word.as_str()))?;
     words[position] = "*".into();
     Some(words.join(" "))
 }
 
 /// The words of `point_id` or `PointID`, in lower case.
-fn words(name: &str) -> Vec<String> {
+pub(super) fn words(name: &str) -> Vec<String> {
     let mut words = vec![String::new()];
     let mut last = ' ';
     for c in name.chars() {

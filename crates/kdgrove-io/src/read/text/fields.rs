@@ -7,7 +7,7 @@ use std::borrow::Cow;
 
 use memchr::{memchr, memchr2, memrchr};
 
-use crate::error::{Attempt, Fault};
+use crate::error::{Attempt, Fault, excerpt};
 
 /// The separator that stands for any run of spaces and tabs.
 pub(super) const BLANKS: u8 = b' ';
@@ -119,6 +119,15 @@ impl<'a> Cursor<'a> {
         self.rest.iter().find(|&&byte| !filler(byte)).is_none_or(|&byte| byte == b'\n')
     }
 
+    /// Whether the line is an [empty row](Self::at_empty_row) that is not merely blank.
+    pub(super) fn at_separators_alone(&self) -> bool {
+        self.rest.first() == Some(&self.syntax.separator) && self.at_empty_row()
+    }
+
+    pub(super) fn at_quote(&self) -> bool {
+        self.syntax.quotes && self.rest.starts_with(b"\"")
+    }
+
     #[inline]
     pub(super) fn at_record_end(&self) -> bool {
         match self.rest {
@@ -168,7 +177,7 @@ impl<'a> Cursor<'a> {
         }
         let text = self.rest;
         let mut quoted = 0;
-        if self.syntax.quotes && text.starts_with(b"\"") {
+        if self.at_quote() {
             quoted = quoted_length(text).ok_or_else(|| Fault::data("a quote is never closed"))?;
             let inner = &text[1..quoted - 1];
             let breaks = count_lines(inner);
@@ -188,6 +197,17 @@ impl<'a> Cursor<'a> {
         self.accept(length);
         let end = text[..length].iter().rposition(|&byte| !self.syntax.pads(byte));
         Ok(Some(Cow::Borrowed(&text[..end.map_or(0, |last| last + 1)])))
+    }
+
+    /// Consumes as many fields as the text `length` says.
+    pub(super) fn skip_list(&mut self, length: &[u8]) -> Attempt<()> {
+        let length = super::number::whole_number(length).ok_or_else(|| {
+            Fault::data(format!("{} is not the length of a list", excerpt(length)))
+        })?;
+        for _ in 0..length {
+            self.field()?.ok_or_else(|| Fault::data("the line ends inside a list"))?;
+        }
+        Ok(())
     }
 }
 

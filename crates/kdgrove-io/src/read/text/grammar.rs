@@ -1,13 +1,15 @@
-//! What the fields of a line mean, and the loop that parses them.
+//! What the fields of a line mean, and how one row is parsed.
+
+use arrow_schema::Schema;
 
 use super::angle::Angle;
 use super::fields::{BLANKS, Cursor, Syntax};
 use super::number::{self, Style};
-use crate::error::{Attempt, Fault, excerpt};
+use super::typed::{Column, Columns};
+use crate::error::{Attempt, Fault};
 use crate::points::Rows;
 use crate::read::AngleUnit;
 use crate::read::columns::{Choice, key_text};
-use crate::{Place, Points};
 
 /// What to do with a field.
 #[derive(Clone, Copy)]
@@ -27,11 +29,18 @@ enum Step {
     KeyAndAxis(usize),
 }
 
+/// Judges the first line after the points of a [`Count::Leading`](super::Count), given its number.
+pub(in crate::read) type Sequel = Box<dyn Fn(&[u8], u64) -> Attempt<()> + Send + Sync>;
+
 pub(in crate::read) struct Grammar {
     pub(super) choice: Choice,
     pub(super) syntax: Syntax,
     pub(super) style: Style,
+    pub(super) roles: Vec<Role>,
     steps: Vec<Step>,
+    pub(super) fields: Columns,
+    /// For each column, its position among the `fields`.
+    pub(super) slots: Vec<Option<usize>>,
     /// The fields that a line must have.
     pub(super) least: usize,
     /// Whether a line may go on after its last column.
@@ -41,20 +50,14 @@ pub(in crate::read) struct Grammar {
     /// Whether a line with a single integer announces that many more points.
     pub(super) count_lines: bool,
     /// Whether the first column is text, so that `#12,0.5,0.5` is a row and no comment.
-    pub(super) hash_rows: bool,
+    pub(super) labelled: bool,
+    /// Whether the last column takes all the words that are left on its line.
+    pub(super) ends_in_label: bool,
+    /// As in [`ReadOptions::keep_empty_rows`](crate::ReadOptions::keep_empty_rows).
+    pub(super) keep_empty_rows: Option<bool>,
+    pub(in crate::read) sequel: Option<Sequel>,
     /// The unit of each coordinate where it is sexagesimal.
     pub(super) units: Vec<Option<AngleUnit>>,
-}
-
-/// The points of a piece of text, up to the first fault.
-pub(super) struct Parsed {
-    pub(super) points: Points,
-    pub(super) announced: u64,
-    /// The sum of the first coordinates.
-    pub(super) sum: f64,
-    /// The last row's first coordinate and place, if that row is labelled as a total.
-    pub(super) total: Option<(f64, Place)>,
-    pub(super) fault: Option<Fault>,
 }
 
 impl Grammar {
@@ -74,18 +77,49 @@ impl Grammar {
                 }
             }
         };
-        let steps: Vec<Step> = roles.map(step).collect();
+        let roles: Vec<Role> = roles.collect();
+        let steps: Vec<Step> = roles.iter().copied().map(step).collect();
+        let mut slots = vec![None; choice.fields.iter().max().map_or(0, |last| last + 1)];
+        for (slot, &column) in choice.fields.iter().enumerate() {
+            slots[column] = Some(slot);
+        }
         Self {
             syntax: Syntax { separator: BLANKS, quotes: false },
             style: Style::PLAIN,
             least: steps.len(),
+            roles,
             steps,
+            fields: Columns::none(&choice),
+            slots,
             open_ended: false,
             keyword: None,
             count_lines: false,
-            hash_rows: false,
+            labelled: false,
+            ends_in_label: false,
+            keep_empty_rows: Some(false),
+            sequel: None,
             units: vec![None; choice.axes.len()],
             choice,
+        }
+    }
+
+    /// Decodes the chosen fields as the file declares them. `schema` has an entry for each of
+    /// [`Choice::fields`]: an integer, `Float32`, `Float64`, `Boolean` or `Utf8`.
+    pub(in crate::read) fn declare_fields(&mut self, schema: &Schema) {
+        let column = |field: &arrow_schema::FieldRef| Column {
+            name: field.name().clone(),
+            data_type: Some(field.data_type().clone()),
+            declared: true,
+            unguard: None,
+        };
+        self.fields.list = schema.fields().iter().map(column).collect();
+    }
+
+    /// Takes the decimal mark that the user has named, if any.
+    pub(in crate::read) fn set_decimal(&mut self, mark: Option<char>) {
+        if mark.is_some() {
+            self.style = Style { mark, grouped: true };
+            self.fields.style = self.style;
         }
     }
 
@@ -98,62 +132,12 @@ impl Grammar {
             .map_or(0, |last| last + 1);
     }
 
-    /// Parses at most `limit` points.
-    pub(super) fn parse(&self, text: &[u8], first_line: u64, limit: usize) -> Parsed {
-        let dim = self.choice.axes.len();
-        let mut rows = self.choice.rows(text.len() / (8 * dim));
-        let mut cursor = Cursor::new(text, self.syntax);
-        let (mut count, mut announced, mut fault) = (0, 0_u64, None);
-        let mut last = None;
-        let bare = self.is_bare();
-        while !cursor.rest.is_empty() && count < limit {
-            if bare && let Some(rest) = self.bare_row(cursor.rest, &mut rows.values) {
-                rows.lines.mark(count, first_line + cursor.lines);
-                (cursor.rest, last) = (rest, None);
-                cursor.next_line();
-                count += 1;
-                continue;
-            }
-            rows.values.truncate(count * dim);
-            let start = cursor.clone();
-            if self.begins_row(&mut cursor) {
-                let line = first_line + cursor.lines;
-                match self.parse_row(&mut cursor, &mut rows) {
-                    Ok(()) => {
-                        rows.lines.mark(count, line);
-                        last = Some((start.rest, line));
-                        count += 1;
-                    }
-                    Err(found) => {
-                        rows.values.truncate(count * dim);
-                        cursor = start;
-                        if let Some(more) = self.count_line(cursor.clone()) {
-                            announced = announced.saturating_add(more);
-                        } else if !cursor.at_comment() {
-                            fault = Some(found.at(Place::Line(line)));
-                            break;
-                        }
-                    }
-                }
-            }
-            cursor.next_line();
-        }
-        let firsts = || rows.values.iter().step_by(dim).copied();
-        let total = last.filter(|(text, _)| is_labelled_total(text));
-        Parsed {
-            sum: firsts().filter(|value| value.is_finite()).sum(),
-            total: firsts().next_back().zip(total.map(|(_, line)| Place::Line(line))),
-            points: self.choice.finish(rows),
-            announced,
-            fault,
-        }
-    }
-
     /// Whether a line is just the coordinates in order, as in most large files.
-    fn is_bare(&self) -> bool {
+    pub(super) fn is_bare(&self) -> bool {
         let in_order =
             |(column, step): (usize, &Step)| matches!(*step, Step::Axis(axis) if axis == column);
         self.keyword.is_none()
+            && self.fields.list.is_empty()
             && self.style.mark != Some(',')
             && !self.choice.single
             && self.steps.iter().enumerate().all(in_order)
@@ -161,7 +145,11 @@ impl Grammar {
 
     /// Parses a line of unpadded numbers up to its end, or gives up and leaves some values behind.
     #[inline]
-    fn bare_row<'a>(&self, mut text: &'a [u8], values: &mut Vec<f64>) -> Option<&'a [u8]> {
+    pub(super) fn bare_row<'a>(
+        &self,
+        mut text: &'a [u8],
+        values: &mut Vec<f64>,
+    ) -> Option<&'a [u8]> {
         for axis in 0..self.steps.len() {
             if axis > 0 {
                 text = text.strip_prefix(&[self.syntax.separator])?;
@@ -174,24 +162,7 @@ impl Grammar {
     }
 
     #[inline]
-    fn begins_row(&self, cursor: &mut Cursor) -> bool {
-        match self.keyword {
-            Some(word) => cursor.rest.starts_with(word) && cursor.accept(word.len()),
-            None if cursor.at_comment() => {
-                self.hash_rows
-                    && matches!(cursor.rest, [b'#', next, ..] if next.is_ascii_alphanumeric())
-            }
-            None => !cursor.at_empty_row(),
-        }
-    }
-
-    fn count_line(&self, mut cursor: Cursor) -> Option<u64> {
-        let count = number::whole_number(&cursor.field().ok()??)?;
-        (self.count_lines && cursor.at_empty_row()).then_some(count)
-    }
-
-    #[inline]
-    fn parse_row(&self, cursor: &mut Cursor, rows: &mut Rows) -> Attempt<()> {
+    pub(super) fn parse_row(&self, cursor: &mut Cursor, rows: &mut Rows) -> Attempt<()> {
         let start = rows.values.len();
         rows.values.resize(start + self.choice.axes.len(), f64::NAN);
         let point = &mut rows.values[start..];
@@ -211,7 +182,7 @@ impl Grammar {
             };
             match step {
                 Step::Skip => {}
-                Step::List => skip_list(cursor, &field)?,
+                Step::List => cursor.skip_list(&field)?,
                 Step::Axis(axis) => point[axis] = self.any_number(&field, axis)?,
                 Step::Key => key = Some(field),
                 Step::KeyAndAxis(axis) => {
@@ -270,20 +241,4 @@ impl Grammar {
         let plural = if found == 1 { "" } else { "s" };
         Fault::data(format!("found {found} field{plural} where {} are expected", self.steps.len()))
     }
-}
-
-fn skip_list(cursor: &mut Cursor, length: &[u8]) -> Attempt<()> {
-    let length = number::whole_number(length)
-        .ok_or_else(|| Fault::data(format!("{} is not the length of a list", excerpt(length))))?;
-    for _ in 0..length {
-        cursor.field()?.ok_or_else(|| Fault::data("the line ends inside a list"))?;
-    }
-    Ok(())
-}
-
-fn is_labelled_total(row: &[u8]) -> bool {
-    let words = row.split(|byte| !byte.is_ascii_alphanumeric());
-    let totals = ["total", "totals", "grand", "sum", "summe", "gesamt"];
-    let first = words.take(4).find(|word| !word.is_empty()).unwrap_or_default();
-    totals.iter().any(|total| first.eq_ignore_ascii_case(total.as_bytes()))
 }

@@ -1,15 +1,34 @@
 //! The vertices of OBJ and OFF meshes.
 
+use super::number::is_number;
+use super::typed::Columns;
 use super::{Count, Grammar, Role};
 use crate::error::{Attempt, Fault, excerpt};
 use crate::read::columns::{self, Convention, Field, Kind};
-use crate::read::input::Input;
+use crate::read::input::{HEAD_BYTES, Input};
 use crate::read::{Opened, ReadOptions};
 
-pub(in crate::read) fn open_obj(input: Input, options: &ReadOptions) -> Attempt<Opened> {
-    let mut grammar = vertex_grammar(3, options)?;
+const COLOUR: [&str; 4] = ["red", "green", "blue", "alpha"];
+
+pub(in crate::read) fn open_obj(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
+    let extras = match first_vertex_width(&mut input, b"v")?.saturating_sub(3) {
+        1 => &["w"],
+        count @ (3 | 4) => &COLOUR[..count],
+        _ => &[],
+    };
+    let mut grammar = vertex_grammar(3, extras, options)?;
     grammar.keyword = Some(b"v");
-    Ok(super::open(input, grammar, Count::Unknown))
+    super::open_inferring(input, grammar, Count::Unknown)
+}
+
+/// How many numbers the first vertex has after its `keyword`, which may be empty.
+fn first_vertex_width(input: &mut Input, keyword: &[u8]) -> Attempt<usize> {
+    let width = |line: &[u8]| {
+        let rest = line.trim_ascii().strip_prefix(keyword)?;
+        let words = rest.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+        Some(words.take_while(|word| is_number(word)).count()).filter(|&width| width > 0)
+    };
+    Ok(input.peek(HEAD_BYTES)?.split(|&byte| byte == b'\n').find_map(width).unwrap_or(0))
 }
 
 /// Whether a word is `OFF` with the prefixes that announce more values for each vertex.
@@ -54,19 +73,30 @@ pub(in crate::read) fn open_off(mut input: Input, options: &ReadOptions) -> Atte
     let dim = usize::try_from(dim)
         .unwrap_or(usize::MAX)
         .saturating_add(usize::from(prefix.contains('4')));
-    Ok(super::open(input, vertex_grammar(dim, options)?, Count::Leading(count)))
+    // A vertex goes on with its normal, its colour and its place in a texture, as the prefix says.
+    let normal = if prefix.contains('N') && dim == 3 { &["nx", "ny", "nz"][..] } else { &[] };
+    let texture = if prefix.contains("ST") { &["s", "t"][..] } else { &[] };
+    let width = first_vertex_width(&mut input, b"")?.saturating_sub(dim);
+    let colour = match width.saturating_sub(normal.len() + texture.len()) {
+        1 if prefix.contains('C') => &["color"],
+        count @ (3 | 4) if prefix.contains('C') => &COLOUR[..count],
+        _ => &[],
+    };
+    let extras = if dim == 3 { [normal, colour, texture].concat() } else { Vec::new() };
+    super::open_inferring(input, vertex_grammar(dim, &extras, options)?, Count::Leading(count))
 }
 
-/// Coordinates, and then any colours and normals.
-fn vertex_grammar(dim: usize, options: &ReadOptions) -> Attempt<Grammar> {
+/// Coordinates, and then the `extras`, which a line may leave out.
+fn vertex_grammar(dim: usize, extras: &[&str], options: &ReadOptions) -> Attempt<Grammar> {
     columns::check_width(dim)?;
     let name = |axis: usize| (dim <= 3).then(|| ["x", "y", "z"][axis].to_owned());
-    let fields: Vec<Field> =
+    let mut fields: Vec<Field> =
         (0..dim).map(|axis| Field { name: name(axis), kind: Kind::Double }).collect();
-    let mut grammar = Grammar::new(
-        columns::choose(&fields, Convention::Xyz, options)?,
-        (0..dim).map(Role::Column),
-    );
-    grammar.open_ended = true;
+    fields.extend(extras.iter().map(|&name| Field::named(name, Kind::Double)));
+    let choice = columns::choose(&fields, Convention::Xyz, options)?;
+    let typed = Columns::untyped(&fields, &choice);
+    let mut grammar = Grammar::new(choice, (0..fields.len()).map(Role::Column));
+    grammar.allow_short_lines();
+    (grammar.fields, grammar.least, grammar.open_ended) = (typed, grammar.least.max(dim), true);
     Ok(grammar)
 }

@@ -32,6 +32,20 @@ impl Style {
         if is_missing(field) {
             return Ok(f64::NAN);
         }
+        let (value, digits) = self.spell(field)?;
+        let magnitude = digits.trim_start_matches(['+', '-']);
+        let integer = magnitude.bytes().all(|byte| byte.is_ascii_digit());
+        if integer && !magnitude.parse().is_ok_and(|whole: u64| whole <= limits::EXACT_INTEGER) {
+            return Err(Fault::inexact(excerpt(field)));
+        }
+        Ok(value)
+    }
+
+    /// Parses a number in any spelling, and also returns it as a program would write it.
+    pub(super) fn spell(self, field: &[u8]) -> Attempt<(f64, String)> {
+        if let Some(value) = not_finite(field) {
+            return Ok((value, value.to_string()));
+        }
         let text = tidy(field);
         let mark =
             self.mark.unwrap_or(if text.contains(',') && !text.contains('.') { ',' } else { '.' });
@@ -49,16 +63,11 @@ impl Style {
         if !settled && text.contains(['.', ',']) && with_mark(&text, other).is_some() {
             return Err(two_readings(field));
         }
-        let magnitude = digits.trim_start_matches(['+', '-']);
-        let integer = magnitude.bytes().all(|byte| byte.is_ascii_digit());
-        if integer && !magnitude.parse().is_ok_and(|whole: u64| whole <= limits::EXACT_INTEGER) {
-            return Err(Fault::inexact(excerpt(field)));
-        }
-        Ok(value)
+        Ok((value, digits))
     }
 
     /// The common case, without allocation: nothing but a number with the file's decimal mark.
-    fn parse_quickly(self, field: &[u8]) -> Option<f64> {
+    pub(super) fn parse_quickly(self, field: &[u8]) -> Option<f64> {
         let mut buffer = [0; 32];
         let field = if self.mark == Some(',') {
             let swapped = buffer.get_mut(..field.len())?;
@@ -121,10 +130,32 @@ pub(super) fn starts_with_spreadsheet_error(text: &[u8]) -> bool {
 /// Whether a field is a number in any style.
 pub(in crate::read) fn is_number(field: &[u8]) -> bool {
     fast_float2::parse::<f64, _>(field).is_ok()
+        || not_finite(field).is_some()
         || field.iter().any(u8::is_ascii_digit) && {
             let text = tidy(field);
             with_mark(&text, '.').or_else(|| with_mark(&text, ',')).is_some()
         }
+}
+
+/// NaN and infinity as the C libraries of Windows print them: `1.#QNAN`, `-1.#INF00`, `-nan(ind)`.
+fn not_finite(field: &[u8]) -> Option<f64> {
+    let (sign, magnitude) = match field.trim_ascii() {
+        [b'-', rest @ ..] => (-1.0, rest),
+        [b'+', rest @ ..] | rest => (1.0, rest),
+    };
+    match magnitude {
+        [b'1', b'.' | b',', b'#', word @ ..] => {
+            let letters = word.iter().take_while(|byte| byte.is_ascii_uppercase()).count();
+            let padding = word[letters..].iter().all(|byte| b"0e+".contains(byte));
+            match &word[..letters] {
+                b"INF" if padding => Some(sign * f64::INFINITY),
+                b"IND" | b"QNAN" | b"SNAN" if padding => Some(f64::NAN),
+                _ => None,
+            }
+        }
+        [b'n', b'a', b'n', b'(', .., b')'] | [b'N', b'A', b'N', b'(', .., b')'] => Some(f64::NAN),
+        _ => None,
+    }
 }
 
 pub(super) fn whole_number(field: &[u8]) -> Option<u64> {

@@ -6,6 +6,7 @@ use super::fields::{BLANKS, Cursor, Syntax, count_lines};
 use super::number::{Style, whole_number};
 use super::preamble::{self, Preamble};
 use super::sample::Sample;
+use super::typed::Columns;
 use super::{Count, Grammar, Role};
 use crate::Place;
 use crate::error::{Attempt, Fault};
@@ -52,7 +53,7 @@ pub(in crate::read) fn open(
     let count = preamble
         .count
         .map_or(Count::Unknown, |(count, line)| Count::Exactly(count, Place::Line(line)));
-    Ok(super::open(input, grammar(&sample, preamble, format, options)?, count))
+    super::open_inferring(input, grammar(&sample, preamble, format, options)?, count)
 }
 
 /// Excel reads and writes a first line such as `sep=;`.
@@ -161,17 +162,33 @@ fn grammar(
     let units = choice.axes.iter().enumerate().map(unit).collect();
     let first_is_axis = choice.axes.contains(&0) && !choice.keys_only;
     choice.notes = notes;
-    let keys = choice.key.into_iter().flat_map(|key| sample.column(start, key));
-    let keys: Vec<&str> = keys.filter_map(|cell| str::from_utf8(&cell.text).ok()).collect();
-    choice.unguard = Unguard::new(keys.into_iter());
+    let unguard = |column: usize| {
+        let cells = sample.column(start, column);
+        let texts: Vec<&str> = cells.filter_map(|cell| str::from_utf8(&cell.text).ok()).collect();
+        Unguard::new(texts.into_iter())
+    };
+    choice.unguard = choice.key.map(unguard).unwrap_or_default();
+    let mut typed = Columns::untyped(&fields, &choice);
+    for (field, &column) in typed.list.iter_mut().zip(&choice.fields) {
+        field.unguard = Some(unguard(column));
+    }
+    // Coordinates that are whole numbers do not show the decimal mark, but other columns may.
+    let numeric = choice.fields.iter().filter(|&&column| fields[column].is_numeric());
+    let cells = numeric.flat_map(|&column| sample.column(start, column));
+    let shown = Style::infer(cells.map(|cell| &*cell.text), (separator == b';').then_some(','));
+    let agrees = style.mark.is_none() || style.mark == shown.mark;
+    typed.style =
+        if agrees { Style { grouped: style.grouped || shown.grouped, ..shown } } else { style };
 
     let mut grammar = Grammar::new(choice, (0..fields.len()).map(Role::Column));
     (grammar.syntax, grammar.style, grammar.units) = (sample.syntax, style, units);
+    (grammar.fields, grammar.keep_empty_rows) = (typed, options.keep_empty_rows);
     grammar.count_lines = count.is_some();
     let is_text = |field: Option<&Field>| field.is_some_and(|field| field.kind == Kind::Text);
-    grammar.hash_rows = has_names && !first_is_axis && (is_text(fields.first()) || !has_rows);
+    grammar.labelled = has_names && !first_is_axis && (is_text(fields.first()) || !has_rows);
     // Between blanks, a label at the end may have any number of words.
     grammar.open_ended = separator == BLANKS && is_text(fields.last());
+    grammar.ends_in_label = grammar.open_ended;
     if grammar.open_ended || separator != BLANKS && (has_names || is_text(fields.last())) {
         grammar.allow_short_lines();
     }
