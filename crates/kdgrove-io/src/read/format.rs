@@ -1,6 +1,7 @@
 //! The formats, and how to tell them apart: by signature, then by extension, then by their lines.
 
 use std::fmt;
+use std::num::NonZeroU16;
 use std::path::Path;
 use std::str::FromStr;
 
@@ -37,6 +38,10 @@ pub enum Format {
     Off,
     /// A JSON array of arrays or of objects.
     Json,
+    /// Little-endian f32 values without a header, so many to a point. KITTI's scans are `f32x4`.
+    RawF32(NonZeroU16),
+    /// The same in f64, such as `f64x3`.
+    RawF64(NonZeroU16),
 }
 
 /// Each format's own name comes before its other extensions.
@@ -78,7 +83,13 @@ const FOREIGN: [(&[u8], &str); 10] = [
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(NAMES.iter().find(|(_, format)| format == self).map_or("", |(name, _)| name))
+        match self {
+            Self::RawF32(width) => f.pad(&format!("f32x{width}")),
+            Self::RawF64(width) => f.pad(&format!("f64x{width}")),
+            _ => {
+                f.pad(NAMES.iter().find(|(_, format)| format == self).map_or("", |(name, _)| name))
+            }
+        }
     }
 }
 
@@ -87,9 +98,17 @@ impl FromStr for Format {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         let known = NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
-        known.map(|&(_, format)| format).ok_or_else(|| {
+        let raw = || match text.to_ascii_lowercase().split_once('x')? {
+            ("f32", width) => width.parse().ok().map(Self::RawF32),
+            ("f64", width) => width.parse().ok().map(Self::RawF64),
+            _ => None,
+        };
+        known.map(|&(_, format)| format).or_else(raw).ok_or_else(|| {
             let names = NAMES.map(|(name, _)| name).join(", ");
-            Fault::call(format!("not a known format; use one of {names}")).in_file(text)
+            Fault::call(format!(
+                "not a known format; use one of {names}, or for raw floats f32xN or f64xN"
+            ))
+            .in_file(text)
         })
     }
 }
@@ -99,6 +118,12 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
     let head = input.peek(HEAD_BYTES)?;
     if head.is_empty() {
         return Err(Fault::data("the file is empty"));
+    }
+    // Raw floats may look like anything.
+    if let Some(raw @ (Format::RawF32(_) | Format::RawF64(_))) =
+        options.format.or(by_extension(name))
+    {
+        return Ok(raw);
     }
     if let Some((_, what)) = FOREIGN.iter().find(|(signature, _)| head.starts_with(signature)) {
         return Err(Fault::data(format!("the file is {what}")));
@@ -151,10 +176,14 @@ fn first_word(line: &[u8]) -> &[u8] {
 
 fn by_first_line(head: &[u8]) -> Option<Format> {
     let line = statements(head).next()?;
-    let has = |word: &[u8]| statements(head).take(3).any(|line| first_word(line) == word);
+    let has = |word: &[u8]| statements(head).take(10).any(|line| first_word(line) == word);
     match first_word(line) {
         b"ply" | b"PLY" => Some(Format::Ply),
-        b"VERSION" | b"FIELDS" if has(b"FIELDS") && has(b"SIZE") => Some(Format::Pcd),
+        b"VERSION" | b"FIELDS" | b"COLUMNS"
+            if (has(b"FIELDS") || has(b"COLUMNS")) && (has(b"SIZE") || has(b"DATA")) =>
+        {
+            Some(Format::Pcd)
+        }
         word => super::text::mesh::is_off_keyword(word).then_some(Format::Off),
     }
 }

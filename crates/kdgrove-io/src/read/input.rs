@@ -61,7 +61,8 @@ impl Input {
     }
 
     fn gunzip(mut self) -> Attempt<Self> {
-        if self.peek(2)?.starts_with(&[0x1f, 0x8b]) {
+        // The method and the flags tell gzip from a raw float that begins with the same two bytes.
+        if matches!(self.peek(4)?, [0x1f, 0x8b] | [0x1f, 0x8b, 8] | [0x1f, 0x8b, 8, ..0x20, ..]) {
             let packed = self.progress();
             self.filter(|bytes| Gunzip::new(bytes, packed));
         }

@@ -6,7 +6,7 @@ use super::cloud::ColumnEncoder;
 use super::cloud_columns::CloudColumns;
 use super::number::{Class, NumberType};
 use super::output::Output;
-use super::records::{Plan, Property, one_line};
+use super::records::{Plan, Property, image_size, one_line};
 use crate::Metadata;
 use crate::error::Fault;
 
@@ -52,10 +52,7 @@ pub(super) fn create(
         if u32::try_from(count).is_err() {
             return Err(Fault::call("PCD holds fewer than 2^32 points; use .ply or .laz"));
         }
-        // A cloud that has lost or gained rows is no longer an image.
-        let whole =
-            grid.filter(|&[width, height]| count > 0 && width.checked_mul(height) == Some(count));
-        let [width, height] = whole.unwrap_or([count, 1]);
+        let [width, height] = image_size(grid, count).unwrap_or([count, 1]);
         let shape = format!("WIDTH {width}\nHEIGHT {height}\n{viewpoint}\nPOINTS {count}");
         Ok((format!("{SIGNATURE}\n{comments}{fields}\n{shape}\nDATA binary\n"), SIGNATURE.len()))
     })

@@ -4,7 +4,7 @@ use super::cloud::ColumnEncoder;
 use super::cloud_columns::CloudColumns;
 use super::number::{Class, NumberType};
 use super::output::Output;
-use super::records::{Plan, Property, one_line};
+use super::records::{Plan, Property, image_size, one_line};
 use crate::Metadata;
 
 const SIGNATURE: &str = "comment written by kdgrove";
@@ -32,9 +32,15 @@ pub(super) fn create(
         }
         properties += &format!("property {} {name}\n", type_name(*number));
     }
+    let grid = metadata.grid;
     plan.start(output, move |count| {
         let start = format!("ply\nformat binary_little_endian 1.0\n{SIGNATURE}");
-        let text = format!("{start}\n{comments}element vertex {count}\n{properties}end_header\n");
+        // PCL's way to give the size of an organized cloud.
+        let size = image_size(grid, count).map_or_else(String::new, |[width, height]| {
+            format!("obj_info num_cols {width}\nobj_info num_rows {height}\n")
+        });
+        let text =
+            format!("{start}\n{comments}{size}element vertex {count}\n{properties}end_header\n");
         Ok((text, start.len()))
     })
 }

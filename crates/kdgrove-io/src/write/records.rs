@@ -26,8 +26,8 @@ const PIECE_BYTES: usize = 256 << 10;
 /// The longest name that RPly, the PLY reader of many programs, takes.
 const NAME_BYTES: usize = 255;
 
-/// Room for the digits of the counts in a header.
-const COUNT_BYTES: usize = 40;
+/// Room for what a header gains with its counts: their digits, and PLY's lines for an image's size.
+const COUNT_BYTES: usize = 80;
 
 /// A number in every record.
 #[derive(Clone)]
@@ -131,6 +131,11 @@ fn header_name(name: &str) -> String {
         // Some readers look for these letters anywhere in a PLY header.
         _ => name.replace("end_header", "end-header"),
     }
+}
+
+/// The width and the height of an organized cloud, unless it has lost or gained rows.
+pub(super) fn image_size(grid: Option<[u64; 2]>, count: u64) -> Option<[u64; 2]> {
+    grid.filter(|&[width, height]| count > 0 && width.checked_mul(height) == Some(count))
 }
 
 /// Text as part of one line.

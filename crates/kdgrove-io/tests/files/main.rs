@@ -9,6 +9,7 @@ mod manifest;
 mod selection;
 mod tables;
 mod typed_tables;
+mod vertices;
 mod writers;
 
 use std::io::{Cursor, Write};

@@ -5,7 +5,9 @@ mod laz;
 pub(super) mod lzf;
 pub(super) mod npy;
 mod python;
+pub(super) mod raw;
 mod scalar;
+mod surplus;
 
 use std::io::{Read, Seek, SeekFrom};
 use std::sync::Arc;
@@ -15,6 +17,7 @@ use arrow_schema::{DataType, Schema};
 use rayon::prelude::*;
 
 pub(super) use scalar::{Class, Scalar, half_to_f32};
+pub(super) use surplus::Surplus;
 
 use super::columns::{self, Choice, Convention, Field, Kind};
 use super::input::Input;
@@ -82,6 +85,10 @@ impl Layout {
 
     pub(super) fn fields(&self) -> &[Field] {
         &self.fields
+    }
+
+    pub(super) fn scalar(&self, column: usize) -> Scalar {
+        self.slots[column].scalar
     }
 
     pub(super) fn choose(&self, convention: Convention, options: &ReadOptions) -> Attempt<Choice> {

@@ -2,13 +2,18 @@
 
 use std::io::Seek;
 
+use arrow_schema::{DataType, TimeUnit};
+
 use super::las::field;
 use super::python::Literal;
-use super::{Class, Layout, Scalar, Transposed};
+use super::{Class, Layout, Scalar, Surplus, Transposed};
 use crate::error::{Attempt, Fault, excerpt};
 use crate::read::columns::{Convention, Kind, check_name, lenient_text};
 use crate::read::input::Input;
+use crate::read::recast::Cast;
 use crate::read::{Opened, ReadOptions, limits};
+
+const DAY_SECONDS: i64 = 86_400;
 
 pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
     let header = header(&mut input)?;
@@ -18,16 +23,18 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
         _ => return Err(malformed()),
     };
     let mut layout = Layout::default();
-    let mut widths = Vec::new();
+    let (mut widths, mut casts) = (Vec::new(), Vec::new());
     match (header.get("descr").ok_or_else(malformed)?, &shape[..]) {
-        (Literal::Items(members), [_] | [_, 1]) => add_members(&mut layout, members, "")?,
+        (Literal::Items(members), [_] | [_, 1]) => {
+            add_members(&mut layout, &mut casts, members, "")?
+        }
         (Literal::Text(code), [_] | [_, 1..=u64::MAX]) => {
             let (scalar, dim) = (scalar(code)?, product(&shape[1..]));
             if scalar.kind() == Kind::Other {
                 return Err(Fault::data(format!("the array's type {code} is not a real number")));
             }
             layout.push(None, scalar, dim)?;
-            widths = vec![scalar.size; dim];
+            (widths, casts) = (vec![scalar.size; dim], vec![cast(code); dim]);
         }
         _ => {
             return Err(Fault::data(format!(
@@ -43,13 +50,16 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
         )];
     }
     let count = shape[0];
-    if !by_column || widths.len() < 2 {
-        return layout.open_packed(choice, count, input);
-    }
-    let mut file = input.into_file()?;
-    layout
-        .check_count(count, Some(file.metadata()?.len().saturating_sub(file.stream_position()?)))?;
-    Ok(layout.open(choice, count, Transposed::new(file, widths, count)?))
+    let opened = if !by_column || widths.len() < 2 {
+        layout.open_last(choice, count, input, 0)?
+    } else {
+        let mut file = input.into_file()?;
+        let bytes = file.metadata()?.len().saturating_sub(file.stream_position()?);
+        layout.check_count(count, Some(bytes))?;
+        Surplus::new(&layout, &choice, count).report(bytes - count * layout.size as u64);
+        layout.open(choice, count, Transposed::new(file, widths, count)?)
+    };
+    Ok(opened.cast(|column| casts[column].clone()))
 }
 
 fn header(input: &mut Input) -> Attempt<Literal> {
@@ -69,8 +79,14 @@ fn header(input: &mut Input) -> Attempt<Literal> {
     Literal::parse(&lenient_text(&input.take_bytes(length.into())?)).ok_or_else(malformed)
 }
 
-/// Adds the members of a structured type, each `(name, type)` or `(name, type, shape)`.
-fn add_members(layout: &mut Layout, members: &[Literal], prefix: &str) -> Attempt<()> {
+/// Adds the members of a structured type, each `(name, type)` or `(name, type, shape)`, and a
+/// cast for each of their columns.
+fn add_members(
+    layout: &mut Layout,
+    casts: &mut Vec<Cast>,
+    members: &[Literal],
+    prefix: &str,
+) -> Attempt<()> {
     for member in members {
         let [name, dtype, rest @ ..] = member.items() else {
             return Err(malformed());
@@ -87,10 +103,11 @@ fn add_members(layout: &mut Layout, members: &[Literal], prefix: &str) -> Attemp
                 layout.pad(scalar(code)?.size.saturating_mul(count))?
             }
             Literal::Text(code) => {
-                layout.push(Some(&format!("{prefix}{name}")), scalar(code)?, count)?
+                layout.push(Some(&format!("{prefix}{name}")), scalar(code)?, count)?;
+                casts.resize(layout.fields().len(), cast(code));
             }
             Literal::Items(inner) if count == 1 => {
-                add_members(layout, inner, &format!("{prefix}{name}."))?
+                add_members(layout, casts, inner, &format!("{prefix}{name}."))?
             }
             _ => {
                 return Err(Fault::data(format!(
@@ -121,6 +138,31 @@ fn scalar(code: &str) -> Attempt<Scalar> {
         Fault::data(format!("the type {} is not known", excerpt(code.as_bytes())))
     })?;
     Ok(Scalar::new(class, size.saturating_mul(unit), code.starts_with('>')))
+}
+
+/// What makes a field of truth values or times out of the bytes of a [`scalar`].
+fn cast(code: &str) -> Cast {
+    let kind = code.trim_start_matches(['<', '>', '|', '=']);
+    let (kind, unit) =
+        kind.strip_suffix(']').and_then(|it| it.split_once('[')).unwrap_or((kind, ""));
+    let (unit, step) = match (kind, unit) {
+        ("b1", _) => return Cast::Truth,
+        (_, "ns") => (TimeUnit::Nanosecond, 1),
+        (_, "us") => (TimeUnit::Microsecond, 1),
+        (_, "ms") => (TimeUnit::Millisecond, 1),
+        (_, "s") => (TimeUnit::Second, 1),
+        (_, "m") => (TimeUnit::Second, 60),
+        (_, "h") => (TimeUnit::Second, 3600),
+        (_, "D") => (TimeUnit::Second, DAY_SECONDS),
+        _ => return Cast::Same,
+    };
+    let (data_type, step) = match kind {
+        "M8" if step == DAY_SECONDS => (DataType::Date32, 1),
+        "M8" => (DataType::Timestamp(unit, None), step),
+        "m8" => (DataType::Duration(unit), step),
+        _ => return Cast::Same,
+    };
+    Cast::Time { data_type, step, big_endian: code.starts_with('>') }
 }
 
 fn product(shape: &[u64]) -> usize {
