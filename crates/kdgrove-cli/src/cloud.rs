@@ -7,6 +7,7 @@ use kdgrove_io::{Frame, Keys, Reader, Values};
 use rayon::prelude::*;
 
 use crate::console::{Console, Stage, counted, warn};
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 
 pub(crate) struct Cloud {
@@ -17,20 +18,49 @@ pub(crate) struct Cloud {
 }
 
 impl Cloud {
-    pub(crate) fn read(reader: Reader, console: &Console) -> Result<Self> {
-        let (name, columns, frame) =
-            (reader.name().to_owned(), reader.columns().to_vec(), reader.frame());
+    pub(crate) fn read(dataset: &Dataset, mut reader: Reader, console: &Console) -> Result<Self> {
         let stage = console.stage("reading");
-        let mut doubt = None;
-        let rows = reader.read_all_with(|reader| {
-            show_progress(reader, &stage);
-            doubt = key_doubt(reader);
-        })?;
+        let rows = reader.read_rest(|reader| show_progress(reader, &stage))?;
         drop(stage);
-        doubt.into_iter().for_each(warn);
-        let cloud = Self { name, columns, frame, rows };
+        dataset.finish_reading(&reader);
+        let cloud = Self::new(&reader, rows);
         note_keyless(console, &cloud.name, cloud.keyless());
         Ok(cloud)
+    }
+
+    /// Rows that `--where` leaves out become invalid, which keeps the numbers of the others.
+    fn new(reader: &Reader, mut rows: kdgrove_io::Points) -> Self {
+        rows.mask_unselected();
+        Self {
+            name: reader.name().into(),
+            columns: reader.columns().into(),
+            frame: reader.frame(),
+            rows,
+        }
+    }
+
+    pub(crate) fn rows(&self) -> &kdgrove_io::Points {
+        &self.rows
+    }
+
+    pub(crate) fn is_selected(&self, row: usize) -> bool {
+        self.rows.selected().is_none_or(|selected| selected.value(row))
+    }
+
+    /// The number of rows that `--where` leaves out.
+    pub(crate) fn unselected(&self) -> usize {
+        self.rows.selected().map_or(0, |selected| selected.len() - selected.count_set_bits())
+    }
+
+    /// Whether the library must skip invalid rows: if the user says to `skip` them, or for `--where`.
+    pub(crate) fn needs_skipping(&self, metric: Metric, skip: bool) -> Result<bool> {
+        Ok(skip || self.unselected() > 0 && self.invalid_rows(metric, false).map(|_| true)?)
+    }
+
+    /// Says why only so many rows are `kept`.
+    pub(crate) fn note_left_out(&self, kept: usize, console: &Console) {
+        Tally { rows: self.len(), keyless: 0, unselected: self.unselected() }
+            .note(&self.name, kept, console);
     }
 
     fn keyless(&self) -> usize {
@@ -54,10 +84,10 @@ impl Cloud {
     }
 
     /// The rows that an index with `metric` refuses, which are an error unless they are to be
-    /// skipped.
+    /// skipped. Those that `--where` leaves out are among them.
     pub(crate) fn invalid_rows(&self, metric: Metric, skip: bool) -> Result<Vec<usize>> {
         let invalid = invalid_rows(&self.points()?, metric);
-        if let Some(&row) = invalid.first().filter(|_| !skip) {
+        if let Some(&row) = invalid.iter().find(|&&row| !skip && self.is_selected(row)) {
             for (axis, &value) in self.slice(row..row + 1)?.to_f64().iter().enumerate() {
                 if let Some(flaw) = metric.flaw(axis, value) {
                     return Err(self.refuse(row, axis, value, flaw));
@@ -89,23 +119,26 @@ impl Cloud {
     }
 
     pub(crate) fn complaint(&self, row: usize, column: &str, cause: &str) -> Failure {
-        let (name, place, row) =
-            (&self.name, self.rows.place(row), self.rows.first_row() + row as u64);
+        let (name, place, row) = (
+            self.rows.file(row).unwrap_or(&self.name),
+            self.rows.place(row),
+            self.rows.first_row() + row as u64,
+        );
         Failure::Data(format!("{name}, {place} (row {row}): column {column}: {cause}"))
     }
 }
 
-/// A point file as clouds of a chunk each, so that it may be of any size.
-pub(crate) struct Chunks {
+/// Point files as clouds of a chunk each, so that they may be of any size.
+pub(crate) struct Chunks<'a> {
+    dataset: &'a Dataset,
     reader: Reader,
     stage: Stage,
-    rows: usize,
-    keyless: usize,
+    tally: Tally,
 }
 
-impl Chunks {
-    pub(crate) fn new(reader: Reader, stage: Stage) -> Self {
-        Self { reader, stage, rows: 0, keyless: 0 }
+impl<'a> Chunks<'a> {
+    pub(crate) fn new(dataset: &'a Dataset, reader: Reader, stage: Stage) -> Self {
+        Self { dataset, reader, stage, tally: Tally::default() }
     }
 
     pub(crate) fn reader(&self) -> &Reader {
@@ -113,33 +146,56 @@ impl Chunks {
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Cloud>> {
-        let Self { reader, stage, .. } = self;
-        let Some(rows) = reader.next().transpose()? else {
-            key_doubt(reader).into_iter().for_each(warn);
-            return Ok(None);
-        };
-        show_progress(reader, stage);
-        let (name, columns, frame) =
-            (reader.name().into(), reader.columns().into(), reader.frame());
-        let cloud = Cloud { name, columns, frame, rows };
-        (self.rows, self.keyless) = (self.rows + cloud.len(), self.keyless + cloud.keyless());
+        let Some(rows) = self.reader.next().transpose()? else { return Ok(None) };
+        show_progress(&self.reader, &self.stage);
+        let cloud = Cloud::new(&self.reader, rows);
+        self.tally.rows += cloud.len();
+        self.tally.keyless += cloud.keyless();
+        self.tally.unselected += cloud.unselected();
         Ok(Some(cloud))
     }
 
-    /// Returns the number of rows, and how many of them lack a key.
-    pub(crate) fn finish(self) -> (usize, usize) {
-        (self.rows, self.keyless)
+    /// Passes on the reader's warnings.
+    pub(crate) fn finish(self) -> Tally {
+        drop(self.stage);
+        self.dataset.finish_reading(&self.reader);
+        self.tally
     }
 }
 
-pub(crate) fn note_keyless(console: &Console, name: &str, rows: usize) {
+/// The rows that have been read, how many of them lack a key, and how many `--where` leaves out.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub(crate) rows: usize,
+    pub(crate) keyless: usize,
+    pub(crate) unselected: usize,
+}
+
+impl Tally {
+    /// Says which rows lack a key, and why only so many are `kept`.
+    pub(crate) fn note(self, name: &str, kept: usize, console: &Console) {
+        let Self { rows, keyless, unselected } = self;
+        note_keyless(console, name, keyless);
+        if unselected == rows && rows > 0 {
+            warn(format_args!("{name}: no row meets the condition"));
+        } else if unselected > 0 {
+            let selected = counted(rows - unselected, "row");
+            console.note(format_args!(
+                "{name}: the condition selects {selected} of {}",
+                indicatif::HumanCount(rows as u64)
+            ));
+        }
+        if rows > kept + unselected {
+            let invalid = counted(rows - kept - unselected, "invalid row");
+            console.note(format_args!("{name}: skipped {invalid}"));
+        }
+    }
+}
+
+fn note_keyless(console: &Console, name: &str, rows: usize) {
     if rows > 0 {
         console.note(format_args!("{name}: the id column is empty in {}", counted(rows, "row")));
     }
-}
-
-fn key_doubt(reader: &Reader) -> Option<String> {
-    reader.key_doubt().map(|doubt| format!("{}: {doubt}", reader.name()))
 }
 
 fn show_progress(reader: &Reader, stage: &Stage) {
@@ -173,7 +229,13 @@ pub(crate) fn invalid_rows(points: &Points, metric: Metric) -> Vec<usize> {
 
 /// A copy of `points` without the `skipped` rows, which ascend.
 pub(crate) fn without(points: &Points, skipped: &[usize]) -> Result<Points<'static>> {
-    select(points, (0..points.len()).filter(|row| skipped.binary_search(row).is_err()))
+    select(points, kept(0..points.len(), skipped))
+}
+
+/// The `rows` without the `skipped` ones, which ascend.
+pub(crate) fn kept(rows: Range<usize>, skipped: &[usize]) -> impl Iterator<Item = usize> {
+    let mut skipped = skipped[skipped.partition_point(|&row| row < rows.start)..].iter().peekable();
+    rows.filter(move |row| skipped.next_if_eq(&row).is_none())
 }
 
 /// A copy of some `rows` of `points`.
@@ -194,11 +256,5 @@ pub(crate) fn select(
     match points.as_f32() {
         Some(values) => copy(values, points.dim(), rows),
         None => copy(&points.to_f64(), points.dim(), rows),
-    }
-}
-
-pub(crate) fn note_skipped(console: &Console, name: &str, rows: usize) {
-    if rows > 0 {
-        console.note(format_args!("{name}: skipped {}", counted(rows, "invalid row")));
     }
 }

@@ -1,8 +1,10 @@
 //! What the user sees besides results: notes, progress and a summary, all on standard error.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::ops::{ControlFlow, Range};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -102,9 +104,19 @@ impl Stage {
     }
 }
 
-/// Says that the result may not be what was meant, even under `--quiet`.
+/// Says that the result may not be what was meant, even under `--quiet`. Each is said once,
+/// however often its file is read.
 pub(crate) fn warn(text: impl Display) {
-    let _ = writeln!(io::stderr(), "warning: {text}");
+    if WARNED.lock().is_ok_and(|mut warned| warned.insert(text.to_string())) {
+        let _ = writeln!(io::stderr(), "warning: {text}");
+    }
+}
+
+static WARNED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+
+/// Starts afresh, for a process that runs several commands.
+pub(crate) fn forget_warnings() {
+    drop(WARNED.lock().map(|mut warned| warned.clear()));
 }
 
 /// Writes to standard output, where `print!` would panic on a closed pipe.

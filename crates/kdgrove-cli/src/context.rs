@@ -1,15 +1,19 @@
 //! What the commands for graphs and clusters share: their files, and the way to the library and back.
 
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Int32Array};
+use arrow_schema::Field;
 use kdgrove::graph::{Graph, Options};
 use kdgrove::{Error, Points};
 use kdgrove_io::{Column, ColumnType};
 
 use crate::console::{Console, counted, listed};
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
-
 use crate::input::Input;
 use crate::options::{Distance, Source};
-use crate::output::{BATCH, Destination, Table};
+use crate::output::{BATCH, Destination, Shape, Table, ranges};
 use crate::plot::{Paint, Plot, stays_in_front};
 
 #[derive(clap::Args)]
@@ -23,7 +27,7 @@ pub(crate) struct Files {
 /// Points that are ready to be worked on.
 pub(crate) struct Context<'a> {
     input: Input,
-
+    files: &'a Dataset,
     destination: &'a Destination,
     console: &'a Console,
 }
@@ -32,13 +36,18 @@ impl Files {
     /// Work that is Euclidean by its definition passes no `distance`.
     pub(crate) fn load<'a>(
         &'a self,
+        shape: Shape,
         distance: Option<&Distance>,
         console: &'a Console,
     ) -> Result<Context<'a>> {
         let Self { destination, source } = self;
-        destination.check([&source.path])?;
-        destination.check_takes_table()?;
-        Ok(Context { input: Input::load(source, distance, console)?, destination, console })
+        destination.prepare(shape, &[source.input()])?;
+        Ok(Context {
+            input: Input::load(source, distance, console)?,
+            files: &source.points,
+            destination,
+            console,
+        })
     }
 }
 
@@ -64,9 +73,8 @@ impl Context<'_> {
     /// Writes and draws a graph, which its picture calls `name`.
     pub(crate) fn report_graph(&self, name: &str, graph: &Graph) -> Result {
         let (names, stage) = (self.input.names(), self.destination.stage("writing", self.console));
-        let ends = ["source", "target"].map(|end| (end, names.column_type()));
-        let mut table =
-            Table::create(self.destination, &[ends[0], ends[1], ("length", ColumnType::F64)])?;
+        let ends = ["source", "target"].map(|end| (end, names.column_type(), self.files));
+        let mut table = Table::create(self.destination, &ends, &[("length", ColumnType::F64)])?;
         for (done, (edges, lengths)) in
             graph.edges.chunks(BATCH).zip(graph.lengths.chunks(BATCH)).enumerate()
         {
@@ -96,21 +104,38 @@ impl Context<'_> {
         Ok(())
     }
 
-    /// Writes and draws the `labels` that `method` found, with one more column.
+    /// Writes and draws the `labels` that `method` found, with one more column, which a cloud gets in
+    /// the `compact` form if there is one.
     pub(crate) fn report_clusters(
         &self,
         method: &str,
         (labels, clusters): (&[i64], usize),
         (schema, values): ((&str, ColumnType), Column),
+        compact: Option<ArrayRef>,
     ) -> Result {
         let (names, stage) = (self.input.names(), self.destination.stage("writing", self.console));
-        let mut table = Table::create(
-            self.destination,
-            &[("id", names.column_type()), ("label", ColumnType::I64), schema],
-        )?;
+        let named = [("id", names.column_type(), self.files)];
         let ids: Vec<u64> =
             (0..labels.len() as u64).map(|position| self.input.id(position)).collect();
-        table.write(&[(names, &ids)], &[Column::I64(labels), values])?;
+        let mut table;
+        if self.destination.is_cloud() && i32::try_from(clusters).is_ok() {
+            // Few programs read integers of 64 bits from a cloud.
+            let labels = Int32Array::from_iter_values(labels.iter().map(|&label| label as i32));
+            let arrays = [Arc::new(labels), compact.unwrap_or_else(|| values.into())];
+            let field = |(name, array): (&str, &ArrayRef)| {
+                Field::new(name, array.data_type().clone(), true)
+            };
+            let fields = ["label", schema.0].into_iter().zip(&arrays).map(field).collect();
+            table = Table::create_typed(self.destination, &named, fields)?;
+            for rows in ranges(0..ids.len(), BATCH) {
+                stage.reach(rows.start as f64 / ids.len() as f64);
+                let arrays = arrays.each_ref().map(|all| all.slice(rows.start, rows.len()));
+                table.write_arrays(&[&ids[rows]], &arrays)?;
+            }
+        } else {
+            table = Table::create(self.destination, &named, &[("label", ColumnType::I64), schema])?;
+            table.write(&[(names, &ids)], &[Column::I64(labels), values])?;
+        }
         drop(stage);
         let noise = labels.iter().filter(|&&label| label < 0).count();
         let found = format!(

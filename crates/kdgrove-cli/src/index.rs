@@ -7,13 +7,14 @@ use kdgrove::prelude::*;
 use kdgrove::{Error, IndexKind, Search};
 use kdgrove_io::Frame;
 
-use crate::cloud::{Cloud, note_skipped};
+use crate::cloud::Cloud;
 use crate::console::{Console, counted, listed, warn};
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::options::{Distance, Source, doubt, is_position};
 use crate::output::Names;
 use crate::plot::Projection;
-use crate::signals;
+use crate::{scaled_columns, signals};
 
 pub(crate) struct Index {
     pub(crate) tree: AnyIndex,
@@ -33,17 +34,17 @@ impl Index {
     ) -> Result<Self> {
         let metric = distance.map(Distance::metric).transpose()?.flatten();
         let period = |dim| distance.and_then(|distance| distance.period(dim));
-        if let Some(tree) = open(&source.path)? {
+        if let Some(tree) = open(&source.points)? {
             check_fixed(&tree, source, period(tree.dim()))?;
             if let Some(kind) = kind.filter(|&kind| kind != tree.kind()) {
-                let (name, own) = (source.path.display(), tree.kind());
+                let (name, own) = (&source.points, tree.kind());
                 return Err(Failure::Call(format!(
                     "{name}: the index was built with --index {own}, not {kind}"
                 )));
             }
             return Ok(Self { metric: metric.unwrap_or(tree.metric()), ..tree.into() });
         }
-        let cloud = Cloud::read(source.open(console)?, console)?;
+        let cloud = Cloud::read(&source.points, source.open(metric, console)?, console)?;
         if distance.is_some()
             && let Some(doubt) = doubt(&cloud.columns, cloud.frame, metric)
         {
@@ -56,7 +57,7 @@ impl Index {
             period(cloud.columns.len()),
             console,
         )?;
-        note_skipped(console, &cloud.name, cloud.len() - tree.len());
+        cloud.note_left_out(tree.len(), console);
         Ok(Self { opened: false, ..tree.into() })
     }
 
@@ -79,7 +80,8 @@ impl Index {
     /// Why points with these `columns` cannot meet the index's. Columns that the user has `chosen`
     /// may have any names.
     pub(crate) fn mismatch(&self, columns: &[String], chosen: bool) -> Option<String> {
-        let own = self.columns();
+        let (own, _) = scaled_columns::parse(&self.columns());
+        let (columns, _) = &scaled_columns::parse(columns);
         if columns.len() != own.len() {
             let found = counted(columns.len(), "coordinate");
             return Some(format!("the points have {found} where the index has {}", own.len()));
@@ -122,16 +124,17 @@ impl From<AnyIndex> for Index {
     }
 }
 
-/// Opens `path` if it is an index file, by its content or by its name.
-pub(crate) fn open(path: &Path) -> Result<Option<AnyIndex>> {
-    open_with(path, |path| AnyIndex::open(path))
+/// Opens `dataset` if it is an index file, by its content or by its name.
+pub(crate) fn open(dataset: &Dataset) -> Result<Option<AnyIndex>> {
+    open_with(dataset, |path| AnyIndex::open(path))
 }
 
 /// Like [`open`], into whatever `open` makes of an index file.
 pub(crate) fn open_with<T>(
-    path: &Path,
+    dataset: &Dataset,
     open: impl FnOnce(&Path) -> kdgrove::Result<T>,
 ) -> Result<Option<T>> {
+    let Some(path) = dataset.single() else { return Ok(None) };
     let named = is_named_as_index(path);
     // Looking into a pipe would use up its first bytes.
     if !named && (path == "-" || !path.is_file()) {
@@ -171,14 +174,14 @@ fn build(
     let mut builder = AnyIndex::builder()
         .kind(kind)
         .metric(metric)
-        .skip_invalid(source.skip_invalid)
+        .skip_invalid(cloud.needs_skipping(metric, source.skip_invalid)?)
         .progress(console.stage("building").hook());
     if let Some(period) = &period {
         builder = builder.period(period);
     }
     let mut tree = builder.build(cloud.points()?).map_err(|error| cloud.explain(error))?;
     let labels = tree.labels_mut();
-    labels.columns.clone_from(&cloud.columns);
+    labels.columns = scaled_columns::label(&cloud.columns, &source.reading);
     labels.key_column.clone_from(&source.id_column);
     if let Some(keys) = cloud.keys() {
         labels.set_keys((0..).zip(keys.iter()))?;
@@ -188,6 +191,7 @@ fn build(
 
 /// Refuses options that contradict what was settled when an index file was built.
 pub(crate) fn check_fixed(tree: &AnyIndex, source: &Source, period: Option<Vec<f64>>) -> Result {
+    source.reading.check_unfiltered(&source.points)?;
     let open_space = || vec![0.0; tree.dim()];
     let option = if period.is_some_and(|period| period != tree.period().unwrap_or_else(open_space))
     {
@@ -197,6 +201,6 @@ pub(crate) fn check_fixed(tree: &AnyIndex, source: &Source, period: Option<Vec<f
     } else {
         return Ok(());
     };
-    let name = source.path.display();
+    let name = &source.points;
     Err(Failure::Call(format!("{name}: the index was not built with this {option}")))
 }

@@ -3,7 +3,7 @@
 use kdgrove::prelude::*;
 use kdgrove_io::Frame;
 
-use crate::cloud::{self, Cloud, note_skipped};
+use crate::cloud::{self, Cloud};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::index::{self, Index};
@@ -36,26 +36,25 @@ impl Input {
     ) -> Result<Self> {
         let asked = distance.map(Distance::metric).transpose()?.flatten();
         let period = |dim| distance.and_then(|distance| distance.period(dim));
-        if let Some(tree) = index::open(&source.path)? {
+        if let Some(tree) = index::open(&source.points)? {
             index::check_fixed(&tree, source, period(tree.dim()))?;
             let index = Index { metric: asked.unwrap_or(tree.metric()), ..tree.into() };
-            source.reading.check_columns_of(&index, &source.path)?;
+            source.reading.check_columns_of(&index, &source.points)?;
             let (metric, period) =
                 distance.map(|_| (index.metric, index.tree.period())).unwrap_or_default();
             let chosen = Some(index.all_points()?);
             return Ok(Self { origin: Origin::Index(index), chosen, metric, period });
         }
-        let cloud = Cloud::read(source.open(console)?, console)?;
+        let cloud = Cloud::read(&source.points, source.open(asked, console)?, console)?;
         if let Some(doubt) = distance.and_then(|_| doubt(&cloud.columns, cloud.frame, asked)) {
             console.note(doubt);
         }
         let (metric, period) = (asked.unwrap_or_default(), period(cloud.columns.len()));
         let skipped = cloud.invalid_rows(metric, source.skip_invalid)?;
-        note_skipped(console, &cloud.name, skipped.len());
+        cloud.note_left_out(cloud.len() - skipped.len(), console);
         let mut chosen = None;
         if !skipped.is_empty() {
-            let kept = (0..cloud.len()).filter(|row| skipped.binary_search(row).is_err());
-            let ids = kept.map(|row| row as u64).collect();
+            let ids = cloud::kept(0..cloud.len(), &skipped).map(|row| row as u64).collect();
             chosen = Some((ids, cloud::without(&cloud.points()?, &skipped)?));
         }
         Ok(Self { origin: Origin::File(cloud), chosen, metric, period })

@@ -8,6 +8,7 @@ mod cloud;
 mod commands;
 mod console;
 mod context;
+mod dataset;
 mod failure;
 mod id_list;
 mod index;
@@ -19,6 +20,7 @@ mod out_of_memory;
 mod output;
 mod plot;
 mod queries;
+mod scaled_columns;
 mod shape;
 mod signals;
 mod streamed_build;
@@ -44,6 +46,7 @@ pub use out_of_memory::Allocator;
 pub fn run(args: impl IntoIterator<Item = OsString>) -> u8 {
     match Cli::try_parse_from(args) {
         Ok(cli) => {
+            console::forget_warnings();
             out_of_memory::fit_arenas_to_address_space();
             let _watch = signals::Watch::start();
             out_of_memory::ends(|| contain_panics(|| cli.run()))

@@ -1,62 +1,95 @@
-//! Reading a file whose columns must be those of an index.
+//! Reading files whose columns must be those of an index.
 
-use std::path::Path;
-
-use kdgrove_io::{Error, Reader};
+use kdgrove_io::Reader;
 
 use crate::cloud::Cloud;
 use crate::console::{Console, listed};
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::index::Index;
-use crate::options::{Reading, doubt, is_position, pass_notes};
+use crate::options::value::Numbers;
+use crate::options::{Reading, doubt, is_position};
+use crate::scaled_columns;
 
 impl Reading {
-    /// Refuses to choose other columns than an index file was built with.
-    pub(crate) fn check_columns_of(&self, index: &Index, path: &Path) -> Result {
-        let stored = index.columns();
-        let same = |given: &Vec<String>| given.join(",").eq_ignore_ascii_case(&stored.join(","));
-        if !index.opened || self.columns.as_ref().is_none_or(same) {
+    /// Refuses to choose other columns, rows or factors than an index file was built with.
+    pub(crate) fn check_columns_of(&self, index: &Index, name: &Dataset) -> Result {
+        if !index.opened {
             return Ok(());
         }
-        let (name, stored) = (path.display(), listed(&stored));
+        self.check_unfiltered(name)?;
+        let (labels, (stored, _)) = (index.columns(), scaled_columns::parse(&index.columns()));
+        let differs =
+            |given: &Vec<String>| !given.join(",").eq_ignore_ascii_case(&stored.join(","));
+        let flag = if self.columns.as_ref().is_some_and(differs) {
+            "--columns"
+        } else if self.is_scaled() && scaled_columns::label(&stored, self) != labels {
+            "--scale"
+        } else {
+            return Ok(());
+        };
+        let labels = listed(&labels);
         Err(Failure::Call(format!(
-            "{name}: --columns cannot change the columns of an index, which are {stored}"
+            "{name}: {flag} cannot change the columns of an index, which are {labels}"
         )))
     }
 
-    /// Reads a file whose points are to meet those of `index`, and so should have the same columns
-    /// in the same order. `flag` is the option that chooses its columns.
+    /// Refuses `--where` for the index file `name`.
+    pub(crate) fn check_unfiltered(&self, name: &Dataset) -> Result {
+        let cause = || name.respell("an index file has no fields for --where");
+        self.filter.as_ref().map_or(Ok(()), |_| Err(Failure::Call(format!("{name}: {}", cause()))))
+    }
+
+    /// Reads files whose points are to meet those of `index`, and so should have the same columns
+    /// in the same order. They are scaled as the index is, unless the user says otherwise.
     pub(crate) fn read_like(
         &self,
         index: &Index,
-        path: &Path,
+        dataset: &Dataset,
         id_column: Option<&str>,
-        flag: &str,
         console: &Console,
     ) -> Result<Cloud> {
-        Cloud::read(self.open_like(index, path, id_column, flag, console)?, console)
+        Cloud::read(dataset, self.open_like(index, dataset, id_column, console)?, console)
     }
 
-    /// Opens a file as [`read_like`](Self::read_like) reads it.
+    /// Opens files as [`read_like`](Self::read_like) reads them.
     pub(crate) fn open_like(
         &self,
         index: &Index,
-        path: &Path,
+        dataset: &Dataset,
         id_column: Option<&str>,
-        flag: &str,
         console: &Console,
     ) -> Result<Reader> {
-        let reader = match self.open_by_names(&index.columns(), path, id_column) {
+        let (names, factors) = scaled_columns::parse(&index.columns());
+        let mut reading = self.for_metric(Some(index.metric));
+        if self.scale.is_none() && factors.iter().any(|&factor| factor != 1.0) {
+            console.note(format_args!("{dataset}: scaled the coordinates as the index has them"));
+            reading.scale = Some(Numbers(factors));
+        }
+        // A stream could not be opened again if it lacked these columns.
+        let try_names = self.columns.is_none()
+            && !names.iter().any(|name| is_position(name))
+            && dataset.stream().is_none();
+        let by_names =
+            || dataset.open(&reading.with_columns(Some(&names)), id_column, console).ok();
+        let flag = dataset.respell("--columns");
+        let reader = match try_names.then(by_names).flatten() {
             Some(reader) => {
                 let (name, columns) = (reader.name(), listed(reader.columns()));
                 console.note(format_args!("{name}: took columns {columns} as coordinates"));
                 reader
             }
             None => {
-                self.options(id_column).open(path).map_err(|error| self.refer_to(flag, error))?
+                dataset.open(&reading, id_column, console).map_err(|failure| match failure {
+                    Failure::Call(cause) if self.columns.is_some() && flag != "--columns" => {
+                        Failure::Call(format!(
+                            "{cause}; {flag} chooses the coordinates of this file"
+                        ))
+                    }
+                    other => other,
+                })?
             }
         };
-        pass_notes(&reader, flag, console);
         if let Some(cause) = index.mismatch(reader.columns(), self.columns.is_some()) {
             return Err(Failure::Data(format!(
                 "{}: {cause}; settle it with {flag}",
@@ -67,31 +100,5 @@ impl Reading {
             console.note(format_args!("{}: {doubt}", reader.name()));
         }
         Ok(reader)
-    }
-
-    /// Opens a file by the columns `names`, if it has them and the user has chosen no others.
-    fn open_by_names(
-        &self,
-        names: &[String],
-        path: &Path,
-        id_column: Option<&str>,
-    ) -> Option<Reader> {
-        // Only a regular file can be opened again if it lacks them.
-        let worth_trying = self.columns.is_none()
-            && !names.iter().any(|name| is_position(name))
-            && path != "-"
-            && path.is_file();
-        worth_trying.then(|| self.with_columns(Some(names)).options(id_column).open(path).ok())?
-    }
-
-    /// Makes a reader's advice name the `flag` that chooses this file's columns.
-    fn refer_to(&self, flag: &str, error: Error) -> Failure {
-        match error {
-            Error::Call { .. } if self.columns.is_some() && flag != "--columns" => {
-                Failure::Call(format!("{error}; {flag} chooses the coordinates of this file"))
-            }
-            Error::Ambiguous { .. } => Failure::Data(error.to_string().replace("--columns", flag)),
-            other => other.into(),
-        }
     }
 }

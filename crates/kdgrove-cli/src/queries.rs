@@ -2,17 +2,20 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
 use kdgrove::prelude::*;
 use kdgrove::{AnyIndex, Neighbors, Search};
 
-use crate::cloud::{Cloud, invalid_rows, note_skipped};
-use crate::console::{Console, counted};
+use crate::cloud::{Cloud, invalid_rows, kept};
+use crate::console::{Console, counted, warn};
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::index::{self, Index};
 use crate::options::{Distance, Indexing, Reading, Source};
-use crate::output::{Destination, Names};
+use crate::output::{Destination, Names, Shape};
+use crate::scaled_columns;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Queries")]
@@ -21,8 +24,8 @@ pub(crate) struct QueryOptions {
     pub(crate) indexing: Indexing,
 
     /// The points to search from [default: each of POINTS, leaving itself out]
-    #[arg(long, value_name = "FILE")]
-    queries: Option<PathBuf>,
+    #[arg(long, value_name = "FILE", value_parser = Dataset::parser(true))]
+    queries: Option<Arc<Dataset>>,
 
     /// The coordinates of the queries, where they differ from --columns
     #[arg(long, value_name = "A,B,...", value_delimiter = ',', requires = "queries")]
@@ -31,6 +34,10 @@ pub(crate) struct QueryOptions {
     /// The column whose text stands for a query in the output
     #[arg(long, value_name = "COLUMN", requires = "queries")]
     query_id_column: Option<String>,
+
+    /// Take only the queries that meet a condition, as --where does for POINTS
+    #[arg(long, value_name = "EXPR", requires = "queries", allow_hyphen_values = true)]
+    query_where: Option<String>,
 }
 
 impl QueryOptions {
@@ -39,16 +46,20 @@ impl QueryOptions {
         &self,
         source: &Source,
         distance: &Distance,
-        destination: &Destination,
+        (destination, shape): (&Destination, Shape),
         console: &Console,
     ) -> Result<(Index, Queries)> {
-        self.check(source, destination)?;
+        self.check(source, destination, shape)?;
         let index = Index::load(source, Some(distance), self.indexing.kind, console)?;
         let queries = self.read(&index, &index.search(), source, console)?;
         Ok((index, queries))
     }
 
-    pub(crate) fn path(&self) -> Option<&Path> {
+    pub(crate) fn is_filtered(&self) -> bool {
+        self.query_where.is_some()
+    }
+
+    pub(crate) fn files(&self) -> Option<&Dataset> {
         self.queries.as_deref()
     }
 
@@ -57,31 +68,42 @@ impl QueryOptions {
     }
 
     pub(crate) fn reading(&self, source: &Source) -> Reading {
-        source.reading.with_columns(self.query_columns.as_deref())
+        let mut reading = source.reading.with_columns(self.query_columns.as_deref());
+        reading.filter.clone_from(&self.query_where);
+        reading
+    }
+
+    /// The files whose points are the queries.
+    pub(crate) fn subject<'a>(&'a self, source: &'a Source) -> &'a Dataset {
+        self.files().unwrap_or(&source.points)
     }
 
     /// Checks that the points of the index file `other` can serve as queries into `index`.
-    pub(crate) fn check_index(&self, index: &Index, other: &Index, path: &Path) -> Result {
-        if self.query_columns.is_some() || self.query_id_column.is_some() {
-            let cause = "an index file keeps the columns that it was built with";
-            return Err(Failure::Call(format!("{}: {cause}", path.display())));
+    pub(crate) fn check_index(&self, index: &Index, other: &Index, name: &Dataset) -> Result {
+        if self.query_columns.is_some() || self.query_id_column.is_some() || self.is_filtered() {
+            let cause = "an index file keeps the columns that it was built with, and no fields";
+            return Err(Failure::Call(format!("{name}: {cause}")));
         }
+        let [own, theirs] = [index, other].map(|index| scaled_columns::parse(&index.columns()).1);
         let cause = index.mismatch(&other.columns(), false);
-        cause.map_or(Ok(()), |cause| Err(Failure::Data(format!("{}: {cause}", path.display()))))
+        if cause.is_none() && own != theirs {
+            warn(format_args!("{name}: the index was built with another --scale than POINTS has"));
+        }
+        cause.map_or(Ok(()), |cause| Err(Failure::Data(format!("{name}: {cause}"))))
     }
 
     /// Finds the mistakes that need no reading, before any time is spent on POINTS.
-    pub(crate) fn check(&self, source: &Source, destination: &Destination) -> Result {
-        destination.check(self.queries.iter().chain([&source.path]))?;
-        destination.check_takes_table()?;
-        match &self.queries {
-            Some(path) if path != "-" => match path.metadata() {
-                Ok(_) => Ok(()),
-                Err(error) => Err(Failure::Data(format!("{}: {error}", path.display()))),
-            },
-            Some(_) if source.path == *"-" => {
-                Err(Failure::Call("POINTS and --queries cannot both be standard input".into()))
-            }
+    pub(crate) fn check(&self, source: &Source, destination: &Destination, shape: Shape) -> Result {
+        let Some(queries) = self.files() else {
+            return destination.prepare(shape, &[source.input()]);
+        };
+        let is_piped = |files: &Dataset| files.single().is_some_and(|path| path == "-");
+        if is_piped(queries) && is_piped(&source.points) {
+            return Err(Failure::Call("POINTS and --queries cannot both be standard input".into()));
+        }
+        destination.prepare(shape, &[(queries, &self.reading(source)), source.input()])?;
+        match queries.single().filter(|_| !is_piped(queries)).map(Path::metadata) {
+            Some(Err(error)) => Err(Failure::Data(format!("{queries}: {error}"))),
             _ => Ok(()),
         }
     }
@@ -94,16 +116,16 @@ impl QueryOptions {
         source: &Source,
         console: &Console,
     ) -> Result<Queries> {
-        let Some(path) = &self.queries else {
-            source.reading.check_columns_of(index, &source.path)?;
+        let Some(files) = self.files() else {
+            source.reading.check_columns_of(index, &source.points)?;
             return Ok(Queries::Stored {
                 tree: index.tree.snapshot(),
                 ids: search.ids()?,
                 own: true,
             });
         };
-        if let Some(other) = index::open(path)?.map(Index::from) {
-            self.check_index(index, &other, path)?;
+        if let Some(other) = index::open(files)?.map(Index::from) {
+            self.check_index(index, &other, files)?;
             let mut ids = other.tree.ids()?;
             // What is valid by one metric may lie beyond a pole by another.
             if source.skip_invalid && other.metric != index.metric {
@@ -113,16 +135,11 @@ impl QueryOptions {
             }
             return Ok(Queries::Stored { tree: other.tree, ids, own: false });
         }
-        let cloud = self.reading(source).read_like(
-            index,
-            path,
-            self.id_column(),
-            "--query-columns",
-            console,
-        )?;
+        let cloud = self.reading(source).read_like(index, files, self.id_column(), console)?;
+        source.points.compare_crs(files);
         // Checking every row now keeps a late one from failing after results have been printed.
         let skipped = cloud.invalid_rows(index.metric, source.skip_invalid)?;
-        note_skipped(console, &cloud.name, skipped.len());
+        cloud.note_left_out(cloud.len() - skipped.len(), console);
         Ok(Queries::Read { cloud, skipped })
     }
 }
@@ -170,7 +187,7 @@ impl Queries {
     }
 
     pub(crate) fn valid_rows(&self, rows: Range<usize>) -> impl Iterator<Item = usize> {
-        rows.filter(|row| self.skipped().binary_search(row).is_err())
+        kept(rows, self.skipped())
     }
 
     /// The ids of the valid ones of `rows`, and their `values`, of which every row has one.

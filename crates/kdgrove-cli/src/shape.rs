@@ -11,31 +11,28 @@ use crate::console::{Console, listed};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
 use crate::options::Source;
-use crate::output::{BATCH, Destination, PointTable, Table, integers, ranges};
+use crate::output::{BATCH, Destination, PointTable, Shape, Table, integers, ranges};
 
 /// Points that are ready for their shape to be found. The library names them by position.
 pub(crate) struct ShapeContext<'a> {
     pub(crate) input: Input,
+    source: &'a Source,
     destination: &'a Destination,
     console: &'a Console,
 }
 
 /// A table that is written, and takes the place of its file when it is finished.
-pub(crate) type Written = PointTable;
+pub(crate) type Written<'a> = PointTable<'a>;
 
 impl<'a> ShapeContext<'a> {
-    /// The result is a `table`, or else points.
     pub(crate) fn load(
-        source: &Source,
+        source: &'a Source,
         destination: &'a Destination,
-        table: bool,
+        shape: Shape,
         console: &'a Console,
     ) -> Result<Self> {
-        destination.check([&source.path])?;
-        if table {
-            destination.check_takes_table()?;
-        }
-        Ok(Self { input: Input::load(source, None, console)?, destination, console })
+        destination.prepare(shape, &[source.input()])?;
+        Ok(Self { input: Input::load(source, None, console)?, source, destination, console })
     }
 
     /// Refuses points whose dimension is not among those that `shape` is found in.
@@ -62,12 +59,18 @@ impl<'a> ShapeContext<'a> {
     }
 
     /// Writes the points at `positions`, with their ids.
-    pub(crate) fn write_points(&self, positions: &[u64]) -> Result<Written> {
+    pub(crate) fn write_points(&self, positions: &[u64]) -> Result<Written<'a>> {
+        let ids: Vec<_> = positions.iter().map(|&position| self.input.id(position)).collect();
+        let named = (self.input.names(), &ids[..]);
+        if let Some(table) =
+            PointTable::from_files(self.destination, self.source, named, self.console)?
+        {
+            return Ok(table);
+        }
         let rows = positions.iter().map(|&position| position as usize);
         let (points, names) = (cloud::select(&self.input.points()?, rows)?, self.input.names());
         let (columns, id) = (self.input.columns(), Some(names.column_type()));
         let mut table = PointTable::create(self.destination, &columns, points.precision(), id)?;
-        let ids: Vec<_> = positions.iter().map(|&position| self.input.id(position)).collect();
         table.write(&points, names, &ids, &self.destination.stage("writing", self.console))?;
         Ok(table)
     }
@@ -78,16 +81,14 @@ impl<'a> ShapeContext<'a> {
         corners: &[u64],
         size: usize,
         neighbors: Option<&[u64]>,
-    ) -> Result<Written> {
+    ) -> Result<Written<'a>> {
         let (names, count) = (self.input.names(), corners.len() / size);
-        let mut schema =
-            ["a", "b", "c"].map(|corner| (corner, names.column_type()))[..size].to_vec();
-        if neighbors.is_some() {
-            schema.extend(
-                ["opposite_a", "opposite_b", "opposite_c"].map(|name| (name, ColumnType::I64)),
-            );
-        }
-        let mut table = Table::create(self.destination, &schema)?;
+        let named =
+            ["a", "b", "c"].map(|corner| (corner, names.column_type(), &self.source.points));
+        let opposite =
+            ["opposite_a", "opposite_b", "opposite_c"].map(|name| (name, ColumnType::I64));
+        let opposite = if neighbors.is_some() { &opposite[..] } else { &[] };
+        let mut table = Table::create(self.destination, &named[..size], opposite)?;
         let stage = self.destination.stage("writing", self.console);
         for rows in ranges(0..count, BATCH / size) {
             stage.reach(rows.start as f64 / count as f64);
@@ -110,8 +111,8 @@ impl<'a> ShapeContext<'a> {
         &self,
         schema: &[(&str, ColumnType)],
         values: &[Column],
-    ) -> Result<Written> {
-        let mut table = Table::create(self.destination, schema)?;
+    ) -> Result<Written<'a>> {
+        let mut table = Table::create(self.destination, &[], schema)?;
         table.write(&[], values)?;
         Ok(Written::Named(table))
     }

@@ -6,10 +6,11 @@ use kdgrove::buffer::PointStream;
 use kdgrove::{BufferTree, Points};
 use kdgrove_io::Keys;
 
-use crate::cloud::{Chunks, Cloud, note_keyless, note_skipped};
+use crate::cloud::{Chunks, Cloud};
 use crate::console::{Console, Stage};
 use crate::failure::Result;
 use crate::options::{Budget, Distance, Source, doubt};
+use crate::scaled_columns;
 use crate::target::Target;
 
 /// The options of a build that takes POINTS a chunk at a time.
@@ -34,11 +35,8 @@ impl StreamedBuild<'_> {
         let (source, metric) = (self.source, self.distance.metric()?);
         let key_column =
             target.as_ref().map(|target| target.column.clone()).or(source.id_column.clone());
-        let reader = source.reading.within(self.budget).open(
-            &source.path,
-            key_column.as_deref(),
-            console,
-        )?;
+        let reading = source.reading.within(self.budget).for_metric(metric);
+        let reader = source.points.open(&reading, key_column.as_deref(), console)?;
         let (name, dim) = (reader.name().to_owned(), reader.dim());
         doubt(reader.columns(), reader.frame(), metric)
             .into_iter()
@@ -48,7 +46,7 @@ impl StreamedBuild<'_> {
         let mut builder = BufferTree::builder()
             .metric(metric.unwrap_or_default())
             .period(&self.distance.period(dim).unwrap_or_else(|| vec![0.0; dim]))
-            .columns(reader.columns())
+            .columns(&scaled_columns::label(reader.columns(), &reading))
             .skip_invalid(true)
             .standardize(self.standardize)
             .temp_dir(scratch)
@@ -63,7 +61,7 @@ impl StreamedBuild<'_> {
             .into_iter()
             .fold(builder, |builder, name| builder.key_column(name));
         let (mut stream, mut chunks) =
-            (builder.stream(dim)?, Chunks::new(reader, console.stage("reading")));
+            (builder.stream(dim)?, Chunks::new(&source.points, reader, console.stage("reading")));
         while let Some(cloud) = chunks.next()? {
             let mut skipped =
                 cloud.invalid_rows(metric.unwrap_or_default(), source.skip_invalid)?;
@@ -82,9 +80,9 @@ impl StreamedBuild<'_> {
                 None => stream.push(points)?,
             }
         }
-        let (rows, keyless) = chunks.finish();
-        note_keyless(console, &name, if target.is_some() { 0 } else { keyless });
-        note_skipped(console, &name, rows - stream.len());
+        let mut tally = chunks.finish();
+        tally.keyless *= usize::from(target.is_none());
+        tally.note(&name, stream.len(), console);
         building.get_or_init(|| console.stage("building"));
         Ok(build(stream)?)
     }
@@ -105,5 +103,6 @@ fn without_targetless<'a>(
         skipped.push(row);
     }
     skipped.sort_unstable();
+    skipped.dedup();
     Ok(Points::from_vec(values, dim)?)
 }

@@ -19,13 +19,21 @@ pub struct Header {
     pub fields: SchemaRef,
     /// What the file says about itself.
     pub metadata: Metadata,
+    /// The fields whose type is arbitrary, since the file declares none and has no value for them.
+    pub(crate) blank: Vec<String>,
 }
 
 impl Header {
     /// Describes coordinates of these names, without fields or metadata.
     pub fn new(columns: impl IntoIterator<Item = impl Into<String>>, is_f32: bool) -> Self {
         let columns = columns.into_iter().map(Into::into).collect();
-        Self { columns, is_f32, fields: Arc::new(Schema::empty()), metadata: Metadata::default() }
+        Self {
+            columns,
+            is_f32,
+            fields: Arc::new(Schema::empty()),
+            metadata: Metadata::default(),
+            blank: Vec::new(),
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
 use crate::options::{Source, value};
-use crate::output::{Destination, axis_name};
+use crate::output::{Destination, Shape, axis_name};
 use crate::plot::{Color, Paint, Plot};
 use crate::shape::ShapeContext;
 
@@ -42,10 +42,11 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        let context = ShapeContext::load(&self.source, &self.destination, !self.support, console)?;
+        let shape = if self.support { Shape::Vertices } else { Shape::Summary };
+        let context = ShapeContext::load(&self.source, &self.destination, shape, console)?;
         let count = context.input.points()?.len();
         if count == 0 {
-            let name = self.source.path.display();
+            let name = &self.source.points;
             return Err(Failure::Data(format!("{name}: there are no points to enclose")));
         }
         let ball = context

@@ -7,7 +7,7 @@ use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::index::Index;
 use crate::options::{Corners, Indexing, Source};
-use crate::output::{Destination, PointTable, Table, integers};
+use crate::output::{Destination, PointTable, Shape, Table, integers};
 use crate::plot::{Color, Paint, Plot};
 
 #[derive(clap::Args)]
@@ -15,7 +15,7 @@ use crate::plot::{Color, Paint, Plot};
     after_help = "Writes the id and the coordinates of each point, by ascending id. The box includes its faces.
 
 Examples:
-  kdgrove box scan.laz --min 0,0,-inf --max 50,50,inf -o tile.parquet
+  kdgrove box scan.laz --min 0,0,-inf --max 50,50,inf -o tile.laz
   kdgrove box airports.csv --min 40,-75 --max 42,-72 --count"
 )]
 pub(super) struct Args {
@@ -36,23 +36,33 @@ pub(super) struct Args {
 }
 
 impl Args {
-    pub(super) fn run(self, console: &Console) -> Result {
+    pub(super) fn run(mut self, console: &Console) -> Result {
+        self.source.reading = self.source.reading.in_any_units();
         let destination = &self.destination;
-        destination.check([&self.source.path])?;
+        let shape = if self.count { Shape::Summary } else { Shape::Points };
+        destination.prepare(shape, &[self.source.input()])?;
         let index = Index::load(&self.source, None, self.indexing.kind, console)?;
-        self.source.reading.check_columns_of(&index, &self.source.path)?;
+        self.source.reading.check_columns_of(&index, &self.source.points)?;
         let [lo, hi] = self.corners.points(&index.columns(), console)?;
         let draw = || destination.plot.draw(console, || plot(&index, &lo, &hi));
         let found = if self.count {
             let counts = index.tree.count_in_box(&lo, &hi)?;
-            let mut table = Table::create(destination, &[("count", ColumnType::I64)])?;
+            let mut table = Table::create(destination, &[], &[("count", ColumnType::I64)])?;
             table.write(&[], &[integers(&counts)])?;
             draw()?;
             table.finish()?;
             counts[0] as usize
         } else {
             let (ids, points) = inside(&index, &lo, &hi)?;
-            let table = PointTable::from_index(destination, &index, &ids, &points, console)?;
+            let table = match PointTable::from_files(
+                destination,
+                &self.source,
+                (index.names(), &ids),
+                console,
+            )? {
+                Some(table) => table,
+                None => PointTable::from_index(destination, &index, &ids, &points, console)?,
+            };
             draw()?;
             table.finish()?;
             ids.len()

@@ -45,16 +45,16 @@ fn index_path(path: PathBuf) -> std::result::Result<PathBuf, &'static str> {
 impl Args {
     pub(super) fn run(mut self, console: &Console) -> Result {
         // An index file may be saved over itself, but points may not be lost to their index.
-        let input = Some(&self.source.path).filter(|path| !is_named_as_index(path));
+        let input = self.source.points.paths()?.iter().filter(|path| !is_named_as_index(path));
         check_target(&self.output, input)?;
         self.source.reading.temp_dir = self.budget.temp_dir(&self.output);
         if self.budget.is_given() {
             return self.stream(console);
         }
         let index = Index::load(&self.source, Some(&self.distance), self.indexing.kind, console)?;
-        self.source.reading.check_columns_of(&index, &self.source.path)?;
+        self.source.reading.check_columns_of(&index, &self.source.points)?;
         if index.metric != index.tree.metric() {
-            let name = self.source.path.display();
+            let name = &self.source.points;
             return Err(Failure::Call(format!(
                 "{name}: the index was not built with this --metric"
             )));
@@ -71,8 +71,8 @@ impl Args {
     fn stream(&self, console: &Console) -> Result {
         let Self { output, distance, budget, source, indexing } = self;
         indexing.check_is_kd()?;
-        if open_with(&source.path, |path| BufferTree::open(path, 0))?.is_some() {
-            let name = source.path.display();
+        if open_with(&source.points, |path| BufferTree::open(path, 0))?.is_some() {
+            let name = &source.points;
             return Err(Failure::Call(format!(
                 "{name}: this is an index file already, and only needs copying"
             )));

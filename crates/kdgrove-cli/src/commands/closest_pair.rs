@@ -7,7 +7,7 @@ use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::index::Index;
 use crate::options::{Distance, Source};
-use crate::output::{Destination, Table};
+use crate::output::{Destination, Shape, Table};
 use crate::plot::{Color, Paint, Plot};
 use crate::queries::{Queries, QueryOptions};
 
@@ -34,8 +34,12 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let destination = &self.destination;
-        let (index, queries) =
-            self.queries.load(&self.source, &self.distance, destination, console)?;
+        let (index, queries) = self.queries.load(
+            &self.source,
+            &self.distance,
+            (destination, Shape::Links),
+            console,
+        )?;
         let other = (!queries.are_own()).then(|| build(&queries, &index, console)).transpose()?;
         let pairs = index.search().progress(console.stage("searching").hook()).pairs();
         let mut among = counted(index.tree.len(), "point");
@@ -45,12 +49,11 @@ impl Args {
         let [a, b] = pair.ids;
 
         let names = [index.names(), queries.names()];
-        let schema = [
-            ("a", names[0].column_type()),
-            ("b", names[1].column_type()),
-            ("distance", ColumnType::F64),
+        let named = [
+            ("a", names[0].column_type(), &self.source.points),
+            ("b", names[1].column_type(), self.queries.subject(&self.source)),
         ];
-        let mut table = Table::create(destination, &schema)?;
+        let mut table = Table::create(destination, &named, &[("distance", ColumnType::F64)])?;
         let id = if other.is_some() { queries.id(b as usize) } else { b };
         table.write(&[(names[0], &[a]), (names[1], &[id])], &[Column::F64(&[pair.distance])])?;
         destination.plot.draw(console, || {

@@ -1,5 +1,8 @@
 //! `kdgrove cluster`.
 
+use std::sync::Arc;
+
+use arrow_array::UInt8Array;
 use kdgrove::cluster::{Selection, SelectionMethod};
 use kdgrove_io::{Column, ColumnType};
 
@@ -7,6 +10,7 @@ use crate::console::Console;
 use crate::context::Files;
 use crate::failure::Result;
 use crate::options::{Distance, value};
+use crate::output::Shape;
 
 #[derive(clap::Subcommand)]
 #[command(after_help = "Clusters are numbered from 0 by their first point, and noise is -1.
@@ -26,6 +30,7 @@ pub(super) enum Method {
 
 Examples:
   kdgrove cluster dbscan scan.laz --eps 0.5 --min-samples 10 -o labels.npz
+  kdgrove cluster dbscan scan.laz --where 'classification != 2' --eps 2 -o objects.laz
   kdgrove cluster dbscan stops.csv --metric earth --eps 150 --plot stops.png")]
 pub(super) struct Dbscan {
     /// The radius of a neighborhood, in the unit of the metric
@@ -98,13 +103,19 @@ impl Method {
 
 impl Dbscan {
     fn run(self, console: &Console) -> Result {
-        let context = self.files.load(Some(&self.distance), console)?;
+        let context = self.files.load(Shape::Values, Some(&self.distance), console)?;
         let found = context.run("grouping", |options, points| {
             options.dbscan(points, self.eps, self.min_samples)
         })?;
         let core: Vec<i64> = found.core.iter().map(|&core| core.into()).collect();
+        let compact = UInt8Array::from_iter_values(found.core.iter().map(|&core| core.into()));
         let column = (("core", ColumnType::I64), Column::I64(&core));
-        context.report_clusters("DBSCAN", (&found.labels, found.cluster_count), column)
+        context.report_clusters(
+            "DBSCAN",
+            (&found.labels, found.cluster_count),
+            column,
+            Some(Arc::new(compact)),
+        )
     }
 }
 
@@ -119,11 +130,11 @@ impl Hdbscan {
                 Choice::Leaf => SelectionMethod::Leaf,
             });
         let min_samples = self.min_samples.unwrap_or(self.min_cluster_size);
-        let context = self.files.load(Some(&self.distance), console)?;
+        let context = self.files.load(Shape::Values, Some(&self.distance), console)?;
         let found = context.run("grouping", |options, points| {
             options.hdbscan_with(points, min_samples, selection)
         })?;
         let column = (("probability", ColumnType::F64), Column::F64(found.probabilities()));
-        context.report_clusters("HDBSCAN", (found.labels(), found.cluster_count()), column)
+        context.report_clusters("HDBSCAN", (found.labels(), found.cluster_count()), column, None)
     }
 }

@@ -6,7 +6,7 @@ use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::input::Input;
 use crate::options::Source;
-use crate::output::Destination;
+use crate::output::{Destination, Shape};
 use crate::plot::Plot;
 use crate::shape::ShapeContext;
 
@@ -29,7 +29,7 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        let context = ShapeContext::load(&self.source, &self.destination, true, console)?;
+        let context = ShapeContext::load(&self.source, &self.destination, Shape::Links, console)?;
         context.check_dim("a triangulation", 2..=2)?;
         let mesh = context.find(|options, points| options.delaunay(points))?;
         let count = context.input.points()?.len();

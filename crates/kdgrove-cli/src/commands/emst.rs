@@ -6,6 +6,7 @@ use crate::console::Console;
 use crate::context::Files;
 use crate::failure::Result;
 use crate::options::Distance;
+use crate::output::Shape;
 
 #[derive(clap::Args)]
 #[command(after_help = "Writes source,target,length, shortest first.
@@ -41,7 +42,7 @@ impl Args {
             Method::Boruvka => EmstMethod::Boruvka,
             Method::Wspd => EmstMethod::Wspd,
         };
-        let context = self.files.load(Some(&self.distance), console)?;
+        let context = self.files.load(Shape::Links, Some(&self.distance), console)?;
         let tree =
             context.run("spanning", |options, points| options.emst_method(method).emst(points))?;
         context.report_graph("Minimum spanning tree", &tree)

@@ -6,7 +6,7 @@ use kdgrove_io::Frame;
 use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::options::value;
-use crate::output::{Destination, Names, PointTable};
+use crate::output::{Destination, Names, PointTable, Shape};
 use crate::plot::{Plot, Projection};
 
 #[derive(clap::Args)]
@@ -40,7 +40,7 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let (destination, dim) = (&self.destination, self.dim);
-        destination.check([])?;
+        destination.check(Shape::Points, &[])?;
         let columns: Vec<String> = match ["x", "y", "z"].get(..dim) {
             Some(names) => names.iter().map(|&name| name.into()).collect(),
             None => (0..dim).map(|axis| axis.to_string()).collect(),

@@ -6,6 +6,7 @@ use crate::console::Console;
 use crate::context::Files;
 use crate::failure::Result;
 use crate::options::{Distance, value};
+use crate::output::Shape;
 
 #[derive(clap::Subcommand)]
 #[command(after_help = "Writes source,target,length.
@@ -79,7 +80,7 @@ impl Kind {
             Self::Beta { beta, files } => (format!("{beta}-skeleton"), files, None),
             Self::Spanner { stretch, files } => (format!("{stretch}-spanner"), files, None),
         };
-        let context = files.load(distance, console)?;
+        let context = files.load(Shape::Links, distance, console)?;
         let graph = context.run("joining", |options, points| match self {
             Self::Knn { k, mode, .. } => options.knn_graph(points, k, mode.into()),
             Self::Delaunay(_) => options.delaunay_graph(points),

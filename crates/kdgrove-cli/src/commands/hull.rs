@@ -7,7 +7,7 @@ use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::input::Input;
 use crate::options::{Source, value};
-use crate::output::Destination;
+use crate::output::{Destination, Shape};
 use crate::plot::{Color, Paint, Plot};
 use crate::shape::ShapeContext;
 
@@ -41,12 +41,12 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        let context = ShapeContext::load(
-            &self.source,
-            &self.destination,
-            self.facets || self.measure,
-            console,
-        )?;
+        let shape = match (self.facets, self.measure) {
+            (true, _) => Shape::Links,
+            (_, true) => Shape::Summary,
+            _ => Shape::Vertices,
+        };
+        let context = ShapeContext::load(&self.source, &self.destination, shape, console)?;
         context.check_dim("a hull", 2..=3)?;
         let hull =
             context.find(|options, points| options.hull_method(self.method).convex_hull(points))?;

@@ -5,13 +5,15 @@ use std::path::PathBuf;
 use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
 
-use crate::cloud::{Cloud, note_skipped};
+use crate::cloud::Cloud;
 use crate::console::{Console, counted};
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::index::{self, Index};
 use crate::options::Reading;
 
 #[derive(clap::Args)]
+#[command(mut_arg("path", |path| path.value_name("FILE").help("Point files, a folder or a quoted pattern of them, or - for standard input")))]
 #[command(after_help = "The new points get the next ids, in the order of their rows.
 
 Examples:
@@ -21,8 +23,8 @@ pub(super) struct Args {
     #[arg(value_name = "INDEX.kdg")]
     index: PathBuf,
 
-    /// A point file, or - for standard input
-    file: PathBuf,
+    #[command(flatten)]
+    files: Dataset,
 
     /// The column of the new points' keys [default: the one that the index was built with]
     #[arg(long, value_name = "COLUMN")]
@@ -42,15 +44,15 @@ impl Args {
         let cloud = self.read(console)?;
         let (ids, added, total) = index::edit(&self.index, console, |tree| {
             let (before, points) = (tree.len(), cloud.points()?);
-            let ids =
-                if self.skip_invalid { tree.insert_valid(points) } else { tree.insert(points) };
+            let skip = cloud.needs_skipping(tree.metric(), self.skip_invalid)?;
+            let ids = if skip { tree.insert_valid(points) } else { tree.insert(points) };
             let ids = ids.map_err(|error| cloud.explain(error))?;
             if let Some(keys) = cloud.keys() {
                 tree.labels_mut().set_keys(ids.clone().zip(keys.iter()))?;
             }
             Ok((ids, tree.len() - before, tree.len()))
         })?;
-        note_skipped(console, &cloud.name, cloud.len() - added);
+        cloud.note_left_out(added, console);
         let (added, total) = (counted(added, "point"), counted(total, "point"));
         console.summary(format_args!("inserted {added} from id {} on, making {total},", ids.start));
         Ok(())
@@ -64,6 +66,6 @@ impl Args {
             return Err(Failure::Call(format!("{name}: the index was built without --id-column")));
         }
         let id_column = self.id_column.as_deref().or(key_column);
-        self.reading.read_like(&index, &self.file, id_column, "--columns", console)
+        self.reading.read_like(&index, &self.files, id_column, console)
     }
 }

@@ -1,10 +1,12 @@
 //! `kdgrove knn`.
 
+use kdgrove_io::OutputFormat;
+
 use crate::console::{Console, counted};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::knn::{KnnArgs, Loading};
 use crate::options::value;
-use crate::output::NeighborWriter;
+use crate::output::{NeighborWriter, Shape};
 use crate::plot::{Paint, SearchPlot};
 
 const LEGEND: &str = "distance to the last neighbor";
@@ -33,17 +35,31 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(mut self, console: &Console) -> Result {
-        self.search.share_temp_dir();
-        let KnnArgs { resources, destination, .. } = &self.search;
+        self.search.share_resources();
+        let KnnArgs { resources, destination, queries, source, .. } = &self.search;
+        if !destination.is_plain() && destination.format()? == OutputFormat::Npz {
+            let cause = "--with and {name} need a row for each neighbor; use .parquet or .csv";
+            return Err(Failure::Call(cause.into()));
+        } else if destination.carries_fields() && resources.budget.is_given() {
+            let cause =
+                "--with holds the fields of every neighbor, and so does not go with --memory";
+            return Err(Failure::Call(cause.into()));
+        }
         let any_kind = resources.are_default();
-        let searcher = self.search.load(Loading { any_kind, ..Loading::default() }, console)?;
+        let searcher = self.search.load(
+            Shape::Neighbors,
+            Loading { any_kind, ..Loading::default() },
+            console,
+        )?;
         let (limits, mut other) = ((self.k, self.max_distance.unwrap_or(f64::INFINITY)), None);
         let mut results = searcher.search(limits, &mut other, console)?;
         let (index, points) = (&searcher.index, searcher.len());
-        let types = [results.query_type(), index.names().column_type()];
+        let types = [
+            (results.query_type(), queries.subject(source)),
+            (index.names().column_type(), &source.points),
+        ];
         let shape = Some([results.rows, self.k, points]);
-        let mut writer =
-            NeighborWriter::create(destination, types, shape, Some(&resources.budget))?;
+        let mut writer = NeighborWriter::create(destination, types, shape)?;
         let mut plot = SearchPlot::new();
         results.for_each_block(writer.has_all_rows(), |block| {
             if destination.plot.is_wanted() {

@@ -10,6 +10,7 @@ use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::knn::{KnnArgs, Loading};
 use crate::options::value;
+use crate::output::Shape;
 use crate::plot::Paint;
 
 #[derive(clap::Args)]
@@ -19,6 +20,7 @@ use crate::plot::Paint;
 
 Examples:
   kdgrove outliers scan.laz -k 10 -o scores.parquet
+  kdgrove outliers tiles/ --memory 2G -o 'scored/{name}.laz'
   kdgrove outliers stars.parquet --columns u,g,r,i,z --standardize --top 100 --memory 1G"
 )]
 pub(super) struct Args {
@@ -43,11 +45,11 @@ const PIECE: usize = 1 << 14;
 
 impl Args {
     pub(super) fn run(mut self, console: &Console) -> Result {
-        self.search.share_temp_dir();
+        self.search.share_resources();
         let loading = Loading { standardize: self.standardize, ..Loading::default() };
-        let (searcher, mut other) = (self.search.load(loading, console)?, None);
+        let (searcher, mut other) = (self.search.load(Shape::Values, loading, console)?, None);
         let mut results = searcher.search((self.k, f64::INFINITY), &mut other, console)?;
-        let first = if self.search.queries.path().is_some() { "query" } else { "id" };
+        let first = if self.search.queries.files().is_some() { "query" } else { "id" };
         let mut table =
             results.table(first, ("score", ColumnType::F64), self.top.unwrap_or(usize::MAX))?;
         // Scores are not negative, so they order as their bits do. The root is the last of the top.
@@ -76,7 +78,12 @@ impl Args {
                 Ok(())
             },
         )?;
-        for piece in top.into_sorted_vec().chunks(PIECE) {
+        let (mut top, destination) = (top.into_sorted_vec(), &self.search.destination);
+        if destination.is_cloud() || destination.is_per_file() {
+            top.sort_unstable_by_key(|&(_, id)| id);
+        }
+        // Fields are found in one pass over the files for each piece.
+        for piece in top.chunks(if destination.carries_fields() { usize::MAX } else { PIECE }) {
             let (scores, ids): (Vec<f64>, Vec<u64>) =
                 piece.iter().map(|&(score, id)| (f64::from_bits(score.0), id)).unzip();
             results.with_query_names(&ids, |names| {

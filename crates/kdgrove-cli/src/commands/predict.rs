@@ -1,7 +1,10 @@
 //! `kdgrove predict`.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
+use arrow_array::Int32Array;
+use arrow_schema::{DataType, Field};
 use clap::ValueEnum;
 use kdgrove::Neighbor;
 use kdgrove::learn::Weights;
@@ -11,13 +14,13 @@ use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::knn::{KnnArgs, Loading, Searcher};
 use crate::options::value;
-use crate::output::BATCH;
+use crate::output::{BATCH, Shape, Table};
 use crate::plot::Paint;
 use crate::queries::rank;
-use crate::target::{Kind, Target};
+use crate::target::{Kind, Target, whole_number};
 
 #[derive(clap::Args)]
-#[command(mut_arg("path", |points| points.value_name("TRAIN").help("The points with their targets: a point file, an index file, or - for standard input")))]
+#[command(mut_arg("path", |points| points.value_name("TRAIN").help("The points with their targets: point files, an index file, or - for standard input")))]
 #[command(mut_arg("id_column", |column| column.hide(true).conflicts_with("target")))]
 #[command(mut_arg("kind", |kind| kind.hide(true)))]
 #[command(
@@ -101,13 +104,16 @@ impl Targets {
 
 impl Args {
     pub(super) fn run(mut self, console: &Console) -> Result {
-        self.search.share_temp_dir();
-        let mut target =
-            Target { column: self.target.clone(), kind: self.classify.then_some(Kind::Classes) };
+        self.search.share_resources();
+        let mut target = Target {
+            column: self.target.clone(),
+            kind: self.classify.then_some(Kind::Classes),
+            has_names: false,
+        };
         let loading =
             Loading { standardize: self.standardize, target: Some(&mut target), any_kind: false };
-        let (searcher, mut other) = (self.search.load(loading, console)?, None);
-        let own = self.search.queries.path().is_none();
+        let (searcher, mut other) = (self.search.load(Shape::Values, loading, console)?, None);
+        let own = self.search.queries.files().is_none();
         if searcher.len() <= usize::from(own) {
             return Err(self.complaint("there are no points to predict from"));
         }
@@ -123,7 +129,19 @@ impl Args {
         }
         let classes = target.kind == Some(Kind::Classes);
         let column = ("prediction", if classes { ColumnType::Text } else { ColumnType::F64 });
-        let mut table = results.table("query", column, usize::MAX)?;
+        if !classes {
+            target.doubt_mean();
+        }
+        // Clouds hold numbers but no text.
+        let destination = &self.search.destination;
+        let as_numbers =
+            classes && destination.is_cloud() && !searcher.index.opened && !target.has_names;
+        let mut table = if as_numbers {
+            let field = Field::new(column.0, DataType::Int32, true);
+            Table::create_typed(destination, &[results.query_column("query")], vec![field])?
+        } else {
+            results.table("query", column, usize::MAX)?
+        };
         let (drawn, mut values, mut labels, mut numbers) =
             (self.search.destination.plot.is_wanted(), vec![], vec![], HashMap::new());
         results.reduce(
@@ -140,6 +158,10 @@ impl Args {
                 for &class in predicted.iter().filter(|_| drawn) {
                     let unused = numbers.len() as i64;
                     labels.push(*numbers.entry(class.to_owned()).or_insert(unused));
+                }
+                if as_numbers {
+                    let numbers = Int32Array::from_iter(predicted.into_iter().map(whole_number));
+                    return table.write_arrays(&[queries.1], &[Arc::new(numbers)]);
                 }
                 table.write(&[queries], &[Column::Text(&predicted)])
             },
@@ -183,6 +205,6 @@ impl Args {
     }
 
     fn complaint(&self, cause: &str) -> Failure {
-        Failure::Data(format!("{}: {cause}", self.search.source.path.display()))
+        Failure::Data(format!("{}: {cause}", self.search.source.points))
     }
 }

@@ -1,13 +1,14 @@
 //! `kdgrove remove`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use clap::ArgGroup;
 use kdgrove::AnyIndex;
 use kdgrove::prelude::*;
 
-use crate::cloud::note_skipped;
 use crate::console::{Console, counted};
+use crate::dataset::Dataset;
 use crate::failure::Result;
 use crate::id_list::IdList;
 use crate::index::{self, Index};
@@ -17,6 +18,8 @@ use crate::options::{Corners, Reading};
 #[command(group = ArgGroup::new("which").required(true).args(["ids", "points", "min"]))]
 #[command(mut_arg("min", |min| min.required(false).requires("max")))]
 #[command(mut_arg("max", |max| max.required(false).requires("min").conflicts_with_all(["ids", "points"])))]
+#[command(mut_arg("filter", |filter| filter.conflicts_with_all(["ids", "min"])))]
+#[command(mut_arg("scale", |scale| scale.conflicts_with_all(["ids", "min"])))]
 #[command(
     override_usage = "kdgrove remove [OPTIONS] <INDEX.kdg> <--ids <FILE> | --points <FILE> | --min <X,Y,...> --max <X,Y,...>>"
 )]
@@ -35,8 +38,8 @@ pub(super) struct Args {
     ids: Option<PathBuf>,
 
     /// Remove, for each of these points, the equal point with the smallest id
-    #[arg(long, value_name = "FILE")]
-    points: Option<PathBuf>,
+    #[arg(long, value_name = "FILE", value_parser = Dataset::parser(false))]
+    points: Option<Arc<Dataset>>,
 
     #[command(flatten)]
     corners: Option<Corners>,
@@ -60,8 +63,8 @@ impl Args {
         if let Some(path) = &self.ids {
             let list = IdList::read(path, self.id_column.as_deref(), &self.reading, &index.tree)?;
             self.remove(list.len(), console, |tree| Ok(tree.remove(&list.ids_in(tree)?)?))
-        } else if let Some(path) = &self.points {
-            let points = self.read_points(path, &index, console)?;
+        } else if let Some(files) = &self.points {
+            let points = self.read_points(files, &index, console)?;
             self.remove(points.len(), console, |tree| Ok(tree.remove_points(&points)?))
         } else if let Some(corners) = &self.corners {
             let [lo, hi] = corners.points(&index.columns(), console)?;
@@ -73,13 +76,13 @@ impl Args {
 
     fn read_points(
         &self,
-        path: &Path,
+        files: &Dataset,
         index: &Index,
         console: &Console,
     ) -> Result<Points<'static>> {
-        let cloud = self.reading.read_like(index, path, None, "--columns", console)?;
+        let cloud = self.reading.read_like(index, files, None, console)?;
         let skipped = cloud.invalid_rows(index.metric, self.skip_invalid)?;
-        note_skipped(console, &cloud.name, skipped.len());
+        cloud.note_left_out(cloud.len() - skipped.len(), console);
         crate::cloud::without(&cloud.points()?, &skipped)
     }
 

@@ -8,7 +8,7 @@ use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::index::Index;
 use crate::options::{Distance, Source, value};
-use crate::output::{BATCH, Destination, NeighborWriter, Table, integers, ranges};
+use crate::output::{BATCH, Destination, NeighborWriter, Shape, Table, integers, ranges};
 use crate::plot::SearchPlot;
 use crate::queries::{Queries, QueryOptions, describe};
 
@@ -41,8 +41,8 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        let (index, queries) =
-            self.queries.load(&self.source, &self.distance, &self.destination, console)?;
+        let output = (&self.destination, if self.count { Shape::Values } else { Shape::Neighbors });
+        let (index, queries) = self.queries.load(&self.source, &self.distance, output, console)?;
         let found = if self.count {
             self.count(&index, &queries, console)?
         } else {
@@ -54,8 +54,11 @@ impl Args {
     }
 
     fn report(&self, index: &Index, queries: &Queries, console: &Console) -> Result<usize> {
-        let types = [queries.names().column_type(), index.names().column_type()];
-        let mut writer = NeighborWriter::create(&self.destination, types, None, None)?;
+        let types = [
+            (queries.names().column_type(), self.queries.subject(&self.source)),
+            (index.names().column_type(), &self.source.points),
+        ];
+        let mut writer = NeighborWriter::create(&self.destination, types, None)?;
         let (mut plot, stage) = (SearchPlot::new(), self.destination.stage("searching", console));
         blocks::within(index, queries, (self.radius, blocks::HELD), stage, |block| {
             if self.destination.plot.is_wanted() {
@@ -68,8 +71,9 @@ impl Args {
     }
 
     fn count(&self, index: &Index, queries: &Queries, console: &Console) -> Result<usize> {
-        let schema = [("query", queries.names().column_type()), ("count", ColumnType::I64)];
-        let mut table = Table::create(&self.destination, &schema)?.rows(queries.valid());
+        let named = [("query", queries.names().column_type(), self.queries.subject(&self.source))];
+        let mut table = Table::create(&self.destination, &named, &[("count", ColumnType::I64)])?
+            .rows(queries.valid());
         let mut counts = blocks::count(index, queries, self.radius, &console.stage("counting"))?;
         if queries.are_own() {
             counts.iter_mut().for_each(|count| *count = count.saturating_sub(1));

@@ -13,10 +13,11 @@ use kdgrove::{AnyIndex, BufferTree};
 
 use crate::cloud::{Cloud, without};
 use crate::console::Console;
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::index::{self, Index};
 use crate::options::{Distance, Resources, Source};
-use crate::output::{Destination, Names};
+use crate::output::{Destination, Names, Shape};
 use crate::plot::{Place, Projection};
 use crate::queries::QueryOptions;
 use crate::streamed_build::StreamedBuild;
@@ -60,10 +61,15 @@ pub(crate) struct Searcher<'a> {
 
 impl KnnArgs {
     /// Opens or builds the tree.
-    pub(crate) fn load(&self, loading: Loading, console: &Console) -> Result<Searcher<'_>> {
+    pub(crate) fn load(
+        &self,
+        shape: Shape,
+        loading: Loading,
+        console: &Console,
+    ) -> Result<Searcher<'_>> {
         let Self { queries, distance, resources, destination, source } = self;
         let (Loading { any_kind, standardize, mut target }, budget) = (loading, &resources.budget);
-        queries.check(source, destination)?;
+        queries.check(source, destination, shape)?;
         if !any_kind {
             queries.indexing.check_is_kd()?;
             if budget.is_given() && destination.plot.is_wanted() {
@@ -74,7 +80,7 @@ impl KnnArgs {
         }
         let (scratch, gpus) = (budget.folder(destination.path()), resources.open_gpus(console)?);
         let streamed = budget.is_given()
-            || (standardize || target.is_some()) && index::open(&source.path)?.is_none();
+            || (standardize || target.is_some()) && index::open(&source.points)?.is_none();
         let mut places = Vec::new();
         let (tree, mut index) = if !streamed {
             let kind = queries.indexing.kind.filter(|_| any_kind);
@@ -84,13 +90,13 @@ impl KnnArgs {
             let tree = BufferTree::new(&index.tree);
             *index.tree.labels_mut() = labels;
             (tree, index)
-        } else if let Some(tree) = self.open_within_budget(&source.path)? {
+        } else if let Some(tree) = self.open_within_budget(&source.points)? {
             let index = empty_index_like(&tree)?;
             index::check_fixed(&index.tree, source, distance.period(tree.dim()))?;
             (tree, index)
         } else {
             let watch = |cloud: &Cloud, skipped: &[usize]| {
-                if destination.plot.is_wanted() && queries.path().is_none() {
+                if destination.plot.is_wanted() && queries.files().is_none() {
                     let projection = Projection::new(&cloud.columns, cloud.frame);
                     places.extend(projection.apply(&without(&cloud.points()?, skipped)?));
                 }
@@ -101,10 +107,10 @@ impl KnnArgs {
             let index = Index { opened: false, ..empty_index_like(&tree)? };
             (tree, index)
         };
-        if queries.path().is_none() {
-            source.reading.check_columns_of(&index, &source.path)?;
+        if queries.files().is_none() {
+            source.reading.check_columns_of(&index, &source.points)?;
         }
-        let name = source.path.display();
+        let name = &source.points;
         if standardize && index.opened {
             let cause = "--standardize needs a point file, not an index";
             return Err(Failure::Call(format!("{name}: {cause}")));
@@ -115,17 +121,18 @@ impl KnnArgs {
         Ok(Searcher { args: self, tree, index, streamed, places })
     }
 
-    /// Tells the readers and the writer where temporary files go.
-    pub(crate) fn share_temp_dir(&mut self) {
+    /// Tells the readers and the writer where temporary files go, and the writer its budget.
+    pub(crate) fn share_resources(&mut self) {
         let folder = self.resources.budget.temp_dir(self.destination.path());
         self.source.reading.temp_dir.clone_from(&folder);
         self.destination.temp_dir = folder;
+        self.destination.memory = self.resources.budget.for_files();
     }
 
-    /// Opens `path` if it is an index file and there is a budget.
-    fn open_within_budget(&self, path: &std::path::Path) -> Result<Option<BufferTree>> {
+    /// Opens `files` if it is an index file and there is a budget.
+    fn open_within_budget(&self, files: &Dataset) -> Result<Option<BufferTree>> {
         let Some(memory) = self.resources.budget.for_tree() else { return Ok(None) };
-        index::open_with(path, |path| BufferTree::open(path, memory))
+        index::open_with(files, |path| BufferTree::open(path, memory))
     }
 }
 
@@ -159,6 +166,7 @@ impl Searcher<'_> {
 
     fn options(&self) -> BufferSearch<'_> {
         let search = self.tree.search().metric(self.index.metric);
-        search.method(self.args.resources.method()).skip_invalid(self.args.source.skip_invalid)
+        let skip = self.args.source.skip_invalid || self.args.queries.is_filtered();
+        search.method(self.args.resources.method()).skip_invalid(skip)
     }
 }

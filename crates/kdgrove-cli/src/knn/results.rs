@@ -10,10 +10,10 @@ use rayon::prelude::*;
 
 use super::{KnnArgs, Searcher, empty_index_like};
 use crate::blocks::{self, Block, Layout};
-use crate::cloud::{Chunks, note_keyless, note_skipped, without};
+use crate::cloud::{Chunks, without};
 use crate::console::{Console, Stage};
 use crate::failure::Result;
-use crate::output::{BATCH, Names, Table, ranges};
+use crate::output::{BATCH, IdColumn, Names, Table, ranges};
 use crate::plot::{Paint, Plot};
 use crate::queries::{Queries, describe, rank};
 
@@ -46,7 +46,7 @@ impl Searcher<'_> {
         console: &'a Console,
     ) -> Result<Results<'a>> {
         let (KnnArgs { queries, resources, source, .. }, index) = (self.args, &self.index);
-        let own = queries.path().is_none();
+        let own = queries.files().is_none();
         if resources.wants_gpus() && !self.options().uses_devices(k.saturating_add(own.into())) {
             console.note("the processor searches instead: a GPU serves no period, Minkowski exponent or k above 255");
         }
@@ -65,29 +65,24 @@ impl Searcher<'_> {
         let search = self.options().max_distance(max_distance).progress(move |progress| {
             shown.get().map_or_else(Stage::hidden, Stage::clone).hook()(progress)
         });
-        *other = queries.path().map_or(Ok(None), |path| self.args.open_within_budget(path))?;
-        let (mut answers, skipped, keyed) = match (queries.path(), &*other) {
+        *other = queries.files().map_or(Ok(None), |files| self.args.open_within_budget(files))?;
+        let (mut answers, skipped, keyed) = match (queries.files(), &*other) {
             (None, _) => {
                 start();
                 (search.knn_graph(k)?, 0, self.tree.key_column().is_some())
             }
-            (Some(path), Some(other)) => {
-                queries.check_index(index, &empty_index_like(other)?, path)?;
+            (Some(files), Some(other)) => {
+                queries.check_index(index, &empty_index_like(other)?, files)?;
                 start();
                 (search.knn_join(other, k)?, 0, other.key_column().is_some())
             }
-            (Some(path), None) => {
+            (Some(files), None) => {
                 let (mut stream, mut skipped) = (search.stream(k)?, 0);
                 let reading = queries.reading(source).within(&resources.budget);
-                let reader = reading.open_like(
-                    index,
-                    path,
-                    queries.id_column(),
-                    "--query-columns",
-                    console,
-                )?;
+                let reader = reading.open_like(index, files, queries.id_column(), console)?;
+                source.points.compare_crs(files);
                 let name = reader.name().to_owned();
-                let mut chunks = Chunks::new(reader, console.stage("reading"));
+                let mut chunks = Chunks::new(files, reader, console.stage("reading"));
                 while let Some(cloud) = chunks.next()? {
                     skipped += cloud.invalid_rows(index.metric, source.skip_invalid)?.len();
                     let pushed = match cloud.keys() {
@@ -98,8 +93,8 @@ impl Searcher<'_> {
                     };
                     pushed.map_err(|error| cloud.explain(error))?;
                 }
-                note_keyless(console, &name, chunks.finish().1);
-                note_skipped(console, &name, skipped);
+                let tally = chunks.finish();
+                tally.note(&name, tally.rows - skipped, console);
                 start();
                 (stream.finish()?, skipped, queries.id_column().is_some())
             }
@@ -282,16 +277,22 @@ impl<'a> Results<'a> {
         if self.keyed { ColumnType::Text } else { ColumnType::I64 }
     }
 
+    /// The column that names the queries, under this heading.
+    pub(crate) fn query_column(&self, heading: &'a str) -> IdColumn<'a> {
+        let KnnArgs { queries, source, .. } = self.searcher.args;
+        (heading, self.query_type(), queries.subject(source))
+    }
+
     /// Starts a table with a row for each valid query, or for `most` of them.
     pub(crate) fn table(
         &self,
-        first: &str,
+        first: &'a str,
         second: (&str, ColumnType),
         most: usize,
-    ) -> Result<Table> {
-        let KnnArgs { destination, resources, .. } = self.searcher.args;
-        let table = Table::create(destination, &[(first, self.query_type()), second])?;
-        Ok(table.within(&resources.budget).rows(self.valid.min(most)))
+    ) -> Result<Table<'a>> {
+        let destination = &self.searcher.args.destination;
+        Ok(Table::create(destination, &[self.query_column(first)], &[second])?
+            .rows(self.valid.min(most)))
     }
 
     /// Draws the valid queries, if a picture is wanted.
@@ -311,7 +312,7 @@ impl<'a> Results<'a> {
 
     /// The queries and the points in words.
     pub(crate) fn describe(&self) -> String {
-        describe(self.searcher.args.queries.path().map(|_| self.valid), self.searcher.len())
+        describe(self.searcher.args.queries.files().map(|_| self.valid), self.searcher.len())
     }
 }
 

@@ -10,5 +10,5 @@ pub(crate) mod value;
 pub(crate) use corners::Corners;
 pub(crate) use distance::{Distance, doubt, metric_name};
 pub(crate) use indexing::Indexing;
-pub(crate) use reading::{Reading, Source, is_position, pass_notes};
+pub(crate) use reading::{Reading, Source, is_position};
 pub(crate) use resources::{Budget, Resources};

@@ -1,21 +1,23 @@
 //! Which file to read, and how.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use kdgrove_io::{AngleUnit, Format, ReadOptions, Reader};
+use kdgrove::Metric;
+use kdgrove_io::{AngleUnit, Format, Frame, ReadOptions, Reader};
 
-use super::{Budget, value};
+use super::Budget;
+use super::value::{self, Numbers};
 use crate::console::Console;
+use crate::dataset::Dataset;
 use crate::failure::Result;
 
 /// The points that a command works on.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading")]
 pub(crate) struct Source {
-    /// A point file, an index file, or - for standard input
-    #[arg(value_name = "POINTS", help_heading = None::<&str>)]
-    pub(crate) path: PathBuf,
+    #[command(flatten)]
+    pub(crate) points: Dataset,
 
     /// The column whose text stands for a point in the output, in place of its row number
     #[arg(long, value_name = "COLUMN")]
@@ -30,8 +32,14 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub(crate) fn open(&self, console: &Console) -> Result<Reader> {
-        self.reading.open(&self.path, self.id_column.as_deref(), console)
+    /// Opens the points to be measured by `metric`.
+    pub(crate) fn open(&self, metric: Option<Metric>, console: &Console) -> Result<Reader> {
+        self.points.open(&self.reading.for_metric(metric), self.id_column.as_deref(), console)
+    }
+
+    /// The files and how they are read.
+    pub(crate) fn input(&self) -> (&Dataset, &Reading) {
+        (&self.points, &self.reading)
     }
 }
 
@@ -43,7 +51,15 @@ pub(crate) struct Reading {
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
     pub(crate) columns: Option<Vec<String>>,
 
-    /// The format, such as csv, xyz, las or ply [default: by content and extension]
+    /// Take only the rows that meet a condition, such as "classification in (2, 9) and z < 100"
+    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
+    pub(crate) filter: Option<String>,
+
+    /// Multiply the coordinates for the search, as 1,1,0.3048 does for heights in feet
+    #[arg(long, value_name = "X,Y,...", value_parser = value::numbers, allow_hyphen_values = true)]
+    pub(crate) scale: Option<Numbers>,
+
+    /// The format, such as csv, xyz, las, ply or f32x4 [default: by content and extension]
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
 
@@ -75,6 +91,13 @@ pub(crate) struct Reading {
     #[arg(long, value_name = "UNIT", value_parser = angle_unit())]
     angle_unit: Option<AngleUnit>,
 
+    /// Whether a row of separators alone is skipped, or is a point without coordinates
+    #[arg(long, value_name = "WHAT", value_parser = PossibleValuesParser::new(["skip", "keep"]).map(|what| what == "keep"))]
+    empty_rows: Option<bool>,
+
+    #[arg(skip)]
+    frame: Option<Frame>,
+
     #[arg(skip)]
     memory: Option<usize>,
 
@@ -101,20 +124,41 @@ impl Reading {
         Self { memory: budget.for_files(), ..self.clone() }
     }
 
+    /// These options for points that `metric` measures, which may settle the order of the axes.
+    pub(crate) fn for_metric(&self, metric: Option<Metric>) -> Self {
+        let frame = match metric {
+            Some(Metric::Earth) => Some(Frame::Earth),
+            Some(Metric::Sky) => Some(Frame::Sky),
+            _ => None,
+        };
+        Self { frame, ..self.clone() }
+    }
+
+    /// These options for work in which the units of the axes play no part.
+    pub(crate) fn in_any_units(&self) -> Self {
+        Self { scale: self.scale.clone().or(Some(Numbers(vec![1.0]))), ..self.clone() }
+    }
+
+    /// Whether the coordinates that are searched differ from those in the files.
+    pub(crate) fn is_scaled(&self) -> bool {
+        self.scale.as_ref().is_some_and(|scale| scale.0.iter().any(|&factor| factor != 1.0))
+    }
+
     pub(crate) fn options(&self, id_column: Option<&str>) -> ReadOptions {
-        fn set<T>(
-            options: &mut ReadOptions,
-            value: Option<T>,
-            with: impl FnOnce(ReadOptions, T) -> ReadOptions,
-        ) {
-            if let Some(value) = value {
-                *options = with(std::mem::take(options), value);
-            }
-        }
+        let mut options = self.unselected();
+        set(&mut options, id_column, ReadOptions::id_column);
+        set(&mut options, self.filter.as_ref(), ReadOptions::filter);
+        set(&mut options, self.scale.as_ref().map(|scale| &scale.0[..]), ReadOptions::scale);
+        options
+    }
+
+    /// The options for all rows as they stand in the files.
+    pub(crate) fn unselected(&self) -> ReadOptions {
         let mut options = ReadOptions::new();
         let header = (self.header || self.no_header).then_some(self.header);
         set(&mut options, self.columns.as_ref(), ReadOptions::columns);
-        set(&mut options, id_column, ReadOptions::id_column);
+        set(&mut options, self.frame, ReadOptions::frame);
+        set(&mut options, self.empty_rows, ReadOptions::keep_empty_rows);
         set(&mut options, self.format, ReadOptions::format);
         set(&mut options, self.delimiter, ReadOptions::delimiter);
         set(&mut options, self.decimal, ReadOptions::decimal);
@@ -126,24 +170,15 @@ impl Reading {
         set(&mut options, self.temp_dir.as_ref(), ReadOptions::temp_dir);
         options
     }
-
-    /// Opens a file, and passes on what the reader decided about it.
-    pub(crate) fn open(
-        &self,
-        path: &Path,
-        id_column: Option<&str>,
-        console: &Console,
-    ) -> Result<Reader> {
-        let reader = self.options(id_column).open(path)?;
-        pass_notes(&reader, "--columns", console);
-        Ok(reader)
-    }
 }
 
-/// Passes on what a reader decided, with the `flag` that chooses its columns.
-pub(crate) fn pass_notes(reader: &Reader, flag: &str, console: &Console) {
-    for note in reader.notes() {
-        console.note(format_args!("{}: {}", reader.name(), note.replace("--columns", flag)));
+fn set<T>(
+    options: &mut ReadOptions,
+    value: Option<T>,
+    with: impl FnOnce(ReadOptions, T) -> ReadOptions,
+) {
+    if let Some(value) = value {
+        *options = with(std::mem::take(options), value);
     }
 }
 

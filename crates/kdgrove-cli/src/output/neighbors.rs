@@ -8,15 +8,15 @@ use rayon::prelude::*;
 
 use super::{BATCH, Destination, Table, integers, ranges};
 use crate::blocks::{Block, Layout};
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
-use crate::options::Budget;
 
 /// The neighbors that one thread gathers at a time. Under `--memory`, also those that are written at
 /// a time, which as text take a few megabytes.
 const PIECE: usize = 1 << 16;
 
-pub(crate) struct NeighborWriter {
-    file: File,
+pub(crate) struct NeighborWriter<'a> {
+    file: File<'a>,
     /// The neighbors to pass on at a time.
     step: usize,
     /// The query column of a table, kept for its memory.
@@ -24,20 +24,19 @@ pub(crate) struct NeighborWriter {
     found: usize,
 }
 
-enum File {
-    Pairs(Table),
+enum File<'a> {
+    Pairs(Table<'a>),
     /// Arrays with this many columns, padded as the Python package pads them.
     Arrays(NpzWriter, usize),
 }
 
-impl NeighborWriter {
+impl<'a> NeighborWriter<'a> {
     /// A file whose queries and neighbors are named in columns of these types. A kNN search passes
     /// its `shape`: the number of rows, k, and the number of points.
     pub(crate) fn create(
-        destination: &Destination,
-        [query, neighbor]: [ColumnType; 2],
+        destination: &'a Destination,
+        [(query, queries), (neighbor, points)]: [(ColumnType, &'a Dataset); 2],
         shape: Option<[usize; 3]>,
-        budget: Option<&Budget>,
     ) -> Result<Self> {
         let file = match (shape, destination.format()?) {
             // Beyond this the arrays would be padding that fills the disk.
@@ -55,20 +54,17 @@ impl NeighborWriter {
                 ];
                 let keys = [("keys", neighbor, &row[..]), ("query_keys", query, &[])];
                 arrays.extend(keys.into_iter().filter(|&(_, kind, _)| kind == ColumnType::Text));
-                let writer = NpzWriter::create(&destination.output, &arrays)?.rows(rows);
+                let writer = NpzWriter::create(destination.path(), &arrays)?.rows(rows);
                 File::Arrays(destination.temp_dir.iter().fold(writer, NpzWriter::temp_dir), k)
             }
             _ => {
-                let schema =
-                    [("query", query), ("neighbor", neighbor), ("distance", ColumnType::F64)];
-                File::Pairs(
-                    budget.into_iter().fold(Table::create(destination, &schema)?, Table::within),
-                )
+                let named = [("query", query, queries), ("neighbor", neighbor, points)];
+                File::Pairs(Table::create(destination, &named, &[("distance", ColumnType::F64)])?)
             }
         };
         // Parquet encodes two row groups a thread at once, and up to 16.
         let groups = (2 * rayon::current_num_threads()).min(16);
-        let step = if budget.is_some_and(Budget::is_given) { PIECE } else { groups * BATCH };
+        let step = if destination.memory.is_some() { PIECE } else { groups * BATCH };
         Ok(Self { file, step, queries: Vec::new(), found: 0 })
     }
 
@@ -141,7 +137,7 @@ fn write_pairs(
         keys.as_deref().map_or(integers(ids), Column::Text),
         Column::F64(distances),
     ];
-    table.write(&[], &columns).map(|()| ids.len())
+    table.write_columns(&[queries, ids], &columns).map(|()| ids.len())
 }
 
 /// The row and the position of each neighbor in `span`.

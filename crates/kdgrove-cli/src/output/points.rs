@@ -5,21 +5,23 @@ use kdgrove::prelude::*;
 use kdgrove_io::{Column, ColumnType, OutputFormat, PointWriter};
 
 use super::ranges;
-use super::{BATCH, Destination, Names, Table};
+use super::{BATCH, CopyWriter, Destination, Names, Table};
 use crate::console::{Console, Stage};
 use crate::failure::Result;
-use crate::index::Index;
-use crate::options::is_position;
+use crate::index::{self, Index};
+use crate::options::{Source, is_position};
 
-pub(crate) enum PointTable {
+pub(crate) enum PointTable<'a> {
     Bare(PointWriter),
-    Named(Table),
+    Named(Table<'a>),
+    /// Rows of the input's files, all of which have been written.
+    Copied(CopyWriter),
 }
 
-impl PointTable {
-    /// `id` is the type of the id column, if there is to be one. NPY has no place for it.
+impl<'a> PointTable<'a> {
+    /// `id` is the type of the id column, if there is to be one. Only a table has a place for it.
     pub(crate) fn create(
-        destination: &Destination,
+        destination: &'a Destination,
         columns: &[String],
         precision: Precision,
         id: Option<ColumnType>,
@@ -27,18 +29,35 @@ impl PointTable {
         let kind = if precision == Precision::F32 { ColumnType::F32 } else { ColumnType::F64 };
         let axes: Vec<String> = columns.iter().map(|column| axis_name(column)).collect();
         match id {
-            Some(id) if destination.format()? != OutputFormat::Npy => {
+            Some(id) if destination.format()? != OutputFormat::Npy && !destination.is_cloud() => {
                 let mut schema = vec![("id", id)];
                 schema.extend(axes.iter().map(|axis| (axis.as_str(), kind)));
-                Table::create(destination, &schema).map(Self::Named)
+                Table::create(destination, &[], &schema).map(Self::Named)
             }
-            _ => Ok(Self::Bare(PointWriter::create(&destination.output, &axes, kind)?)),
+            _ => Ok(Self::Bare(PointWriter::create(destination.path(), &axes, kind)?)),
         }
+    }
+
+    /// Writes the points `ids` from the files of `source`, unless the coordinates that were searched
+    /// are all that the output needs. The table is left to be finished.
+    pub(crate) fn from_files(
+        destination: &Destination,
+        source: &Source,
+        named: (Names, &[u64]),
+        console: &Console,
+    ) -> Result<Option<Self>> {
+        if destination.is_plain() && !source.reading.is_scaled()
+            || index::open(&source.points)?.is_some()
+        {
+            return Ok(None);
+        }
+        let stage = destination.stage("writing", console);
+        Ok(Some(Self::Copied(CopyWriter::of_ids(destination, &source.points, named, &stage)?)))
     }
 
     /// Writes `points` of `index` with their `ids`, and leaves the table to be finished.
     pub(crate) fn from_index(
-        destination: &Destination,
+        destination: &'a Destination,
         index: &Index,
         ids: &[u64],
         points: &Points,
@@ -92,6 +111,7 @@ impl PointTable {
     ) -> Result {
         match self {
             Self::Bare(writer) => Ok(writer.write(column(values))?),
+            Self::Copied(_) => unreachable!("all rows have been written"),
             Self::Named(table) => {
                 let axis = |axis| values.chunks(dim).map(|point| point[axis]).collect();
                 let axes: Vec<Vec<T>> = (0..dim).map(axis).collect();
@@ -104,6 +124,7 @@ impl PointTable {
         match self {
             Self::Bare(writer) => Ok(writer.finish()?),
             Self::Named(table) => table.finish(),
+            Self::Copied(writer) => writer.finish(),
         }
     }
 }

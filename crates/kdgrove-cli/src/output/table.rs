@@ -1,15 +1,21 @@
 //! Tables whose first columns name points, by id or by the user's keys.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
+use arrow_array::ArrayRef;
+use arrow_schema::{Field, Schema};
 use kdgrove::AnyIndex;
 use kdgrove::Labels;
 use kdgrove::prelude::*;
 use kdgrove_io::{Column, ColumnType, Keys, TableWriter};
 
 use super::Destination;
+use super::annotated::AnnotatedCloud;
+use super::copy::configured;
+use super::joined::JoinedTable;
+use crate::dataset::{Dataset, Part};
 use crate::failure::Result;
-use crate::options::Budget;
 
 /// What stands for a point in the output.
 #[derive(Clone, Copy)]
@@ -59,37 +65,142 @@ impl<'a> Names<'a> {
     }
 }
 
-pub(crate) struct Table(TableWriter);
+/// A column that names points: its heading, its type, and the files of those points.
+pub(crate) type IdColumn<'a> = (&'a str, ColumnType, &'a Dataset);
 
-impl Table {
-    pub(crate) fn create(destination: &Destination, schema: &[(&str, ColumnType)]) -> Result<Self> {
-        let writer = TableWriter::create(&destination.output, schema)?;
-        let writer = destination.temp_dir.iter().fold(writer, TableWriter::temp_dir);
-        Ok(Self(if destination.spreadsheet { writer.for_spreadsheet() } else { writer }))
+/// A result on its way to one file or to one for each input, as a table or as fields of a cloud.
+pub(crate) struct Table<'a> {
+    destination: &'a Destination,
+    named: Vec<IdColumn<'a>>,
+    /// The columns after those that are `named`.
+    values: Vec<Field>,
+    /// The part that `file` is for, and those that are still to come.
+    parts: VecDeque<Part>,
+    file: Option<File<'a>>,
+}
+
+enum File<'a> {
+    Plain(TableWriter),
+    Joined(JoinedTable<'a>),
+    Cloud(Box<AnnotatedCloud<'a>>),
+}
+
+impl<'a> Table<'a> {
+    pub(crate) fn create(
+        destination: &'a Destination,
+        named: &[IdColumn<'a>],
+        values: &[(&str, ColumnType)],
+    ) -> Result<Self> {
+        if !destination.is_plain() {
+            let values = values.iter().map(|&(name, kind)| Field::new(name, kind.into(), false));
+            return Self::create_typed(destination, named, values.collect());
+        }
+        let named = named.iter().map(|&(name, kind, _)| (name, kind));
+        let writer = TableWriter::create(
+            destination.path(),
+            &Vec::from_iter(named.chain(values.iter().copied())),
+        )?;
+        let file = Some(File::Plain(configured(destination, writer)));
+        Ok(Self { destination, named: Vec::new(), values: Vec::new(), parts: [None].into(), file })
     }
 
-    pub(crate) fn within(self, budget: &Budget) -> Self {
-        Self(self.0.memory(budget.for_files().unwrap_or(usize::MAX)))
+    /// Starts a result that is written by [`write_arrays`](Self::write_arrays).
+    pub(crate) fn create_typed(
+        destination: &'a Destination,
+        named: &[IdColumn<'a>],
+        values: Vec<Field>,
+    ) -> Result<Self> {
+        let parts = destination.parts(named[0].2)?.into();
+        let mut table = Self { destination, named: named.into(), values, parts, file: None };
+        table.start_file().map(|()| table)
+    }
+
+    fn start_file(&mut self) -> Result {
+        let Self { destination, named, values, .. } = self;
+        let Some(&part) = self.parts.front() else { return Ok(()) };
+        self.file = Some(if destination.is_cloud() {
+            let added = values.iter().map(|field| field.clone().with_nullable(true));
+            let added = Schema::new(Vec::from_iter(added));
+            File::Cloud(AnnotatedCloud::create(destination, (named[0].2, part), &added)?.into())
+        } else {
+            let ids = named.iter().map(|&(name, kind, _)| Field::new(name, kind.into(), false));
+            let columns = ids.chain(values.iter().cloned()).collect();
+            File::Joined(JoinedTable::create(destination, part, named, columns)?)
+        });
+        Ok(())
+    }
+
+    fn next_file(&mut self) -> Result {
+        match self.file.take() {
+            Some(File::Plain(writer)) => writer.finish()?,
+            Some(File::Joined(table)) => table.finish()?,
+            Some(File::Cloud(cloud)) => cloud.finish()?,
+            None => {}
+        }
+        self.parts.pop_front();
+        self.start_file()
     }
 
     /// Promises the number of rows, so that NPZ is written in place.
-    pub(crate) fn rows(self, rows: usize) -> Self {
-        Self(self.0.rows(rows))
+    pub(crate) fn rows(mut self, rows: usize) -> Self {
+        self.file = self.file.map(|file| match file {
+            File::Plain(writer) => File::Plain(writer.rows(rows)),
+            other => other,
+        });
+        self
     }
 
     /// Appends rows, given as the columns that name points and then the others.
     pub(crate) fn write(&mut self, named: &[(Names, &[u64])], values: &[Column]) -> Result {
         let keys: Vec<_> =
             named.iter().map(|(names, ids)| names.keys(ids)).collect::<Result<_>>()?;
-        let named = named.iter().zip(&keys).map(|((_, ids), keys)| match keys {
+        let ids: Vec<_> = named.iter().map(|&(_, ids)| ids).collect();
+        let named = ids.iter().zip(&keys).map(|(ids, keys)| match keys {
             Some(keys) => Column::Text(keys),
             None => integers(ids),
         });
-        Ok(self.0.write(&named.chain(values.iter().copied()).collect::<Vec<_>>())?)
+        self.write_columns(&ids, &named.chain(values.iter().copied()).collect::<Vec<_>>())
     }
 
-    pub(crate) fn finish(self) -> Result {
-        Ok(self.0.finish()?)
+    /// Appends rows, given as the `ids` of the columns that name points, and then all `columns`.
+    pub(super) fn write_columns(&mut self, ids: &[&[u64]], columns: &[Column]) -> Result {
+        let unnamed = match &mut self.file {
+            Some(File::Plain(writer)) => return Ok(writer.write(columns)?),
+            Some(File::Cloud(_)) => &columns[ids.len()..],
+            _ => columns,
+        };
+        self.write_arrays(ids, &Vec::from_iter(unnamed.iter().map(|&column| column.into())))
+    }
+
+    /// As [`write_columns`](Self::write_columns), but a cloud takes only the `columns` of values.
+    pub(crate) fn write_arrays(&mut self, ids: &[&[u64]], columns: &[ArrayRef]) -> Result {
+        let mut done = 0;
+        while done < ids[0].len() {
+            let end = match self.parts[0] {
+                None => ids[0].len(),
+                part => ids[0].partition_point(|&id| id < self.named[0].2.ids(part).end),
+            };
+            if end == done {
+                self.next_file()?;
+                continue;
+            }
+            let ids = Vec::from_iter(ids.iter().map(|ids| &ids[done..end]));
+            let columns = Vec::from_iter(columns.iter().map(|all| all.slice(done, end - done)));
+            match &mut self.file {
+                Some(File::Cloud(cloud)) => cloud.write(ids[0], &columns)?,
+                Some(File::Joined(table)) => table.write(&ids, columns)?,
+                _ => unreachable!("a plain table takes slices"),
+            }
+            done = end;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self) -> Result {
+        while !self.parts.is_empty() {
+            self.next_file()?;
+        }
+        Ok(())
     }
 }
 

@@ -5,6 +5,7 @@ mod calls;
 mod devices;
 #[cfg(unix)]
 mod endings;
+mod fields;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod file_systems;
 mod geometry;
@@ -20,3 +21,4 @@ mod points;
 mod real_data;
 mod searches;
 mod support;
+mod tiles;

@@ -13,6 +13,7 @@ fn info_counts_every_row_and_bounds_the_finite_ones() {
     let expected = json!({
         "format": "csv", "points": 3, "invalid": 1, "dim": 2, "columns": ["x", "y"],
         "precision": "f64", "min": [1.0, -2.0], "max": [3.0, 4.0],
+        "fields": [{"name": "name", "type": "text"}],
     });
     assert_eq!(folder.info("p.csv"), expected);
     assert!(folder.pipe(GAPS, "info -").stdout.contains("min        1.0,-2.0\n"));

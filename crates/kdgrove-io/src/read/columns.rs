@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::HashSet;
+use std::sync::{Arc, OnceLock};
 
 use super::names::{
     ASCENSION, DECLINATION, LATITUDE, LONGITUDE, by_elimination, by_usual_names, fits, says_hours,
@@ -99,6 +100,8 @@ pub(super) struct Choice {
     pub(super) notes: Vec<String>,
     pub(super) doubt: Option<String>,
     pub(super) warnings: Warnings,
+    /// The fields of text that have turned out to hold no value, and so have no type of their own.
+    pub(super) blank: Arc<OnceLock<Vec<String>>>,
     /// Whether the axes were taken only because they are numeric.
     pub(super) guessed: bool,
     /// The columns to decode as fields.
@@ -217,6 +220,7 @@ pub(super) fn choose(
     Ok(Choice {
         fields: wanted_fields(fields, &axes, options)?,
         warnings,
+        blank: Arc::default(),
         guessed,
         axes,
         names,
@@ -280,6 +284,7 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
     Ok(Choice {
         fields: Vec::new(),
         warnings: Warnings::default(),
+        blank: Arc::default(),
         guessed: false,
         axes: vec![axis],
         names: vec![label(fields, axis)],

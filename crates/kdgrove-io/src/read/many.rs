@@ -29,6 +29,8 @@ pub(super) struct Files {
     /// The file that is being read, and its position in `paths`.
     current: Reader,
     number: usize,
+    /// The rows of each file that has been read to its end.
+    pub(super) rows: Vec<u64>,
     /// The files' own warnings that have been passed on.
     passed: HashSet<String>,
     pub(super) warnings: Warnings,
@@ -69,7 +71,7 @@ impl Files {
             return Self::open(paths, &ReadOptions { las_records: false, ..options.clone() });
         }
         let (paths, options, passed) = (paths.into(), options.clone(), HashSet::new());
-        Ok(Self { paths, options, header, current, number: 0, passed, warnings })
+        Ok(Self { paths, options, header, current, number: 0, rows: Vec::new(), passed, warnings })
     }
 
     /// The file that the last chunk came from.
@@ -96,6 +98,7 @@ impl Files {
                 };
                 return chunks.into_iter().map(conform).collect();
             }
+            self.rows.push(self.current.rows);
             let Some(path) = self.paths.get(self.number + 1) else { return Ok(Vec::new()) };
             (self.current, self.number) = (self.options.open(path)?, self.number + 1);
         }
@@ -131,6 +134,15 @@ fn widen(common: &mut Header, other: &Header) -> Attempt<()> {
         return Err(Fault::ambiguous(cause, "--columns"));
     }
     common.is_f32 &= other.is_f32;
+    let was_blank = std::mem::take(&mut common.blank);
+    let is_absent = |header: &Header, name: &str| header.fields.index_of(name).is_err();
+    let stays_blank = |name: &&String| {
+        (was_blank.contains(name) || is_absent(common, name))
+            && (other.blank.contains(name) || is_absent(other, name))
+    };
+    common.blank = was_blank.iter().chain(&other.blank).filter(stays_blank).cloned().collect();
+    common.blank.sort();
+    common.blank.dedup();
     if common.fields == other.fields {
         return Ok(());
     }
@@ -141,7 +153,9 @@ fn widen(common: &mut Header, other: &Header) -> Attempt<()> {
             fields.push((**field).clone());
             continue;
         };
-        let (a, b) = (known.data_type(), field.data_type());
+        let a = if was_blank.contains(field.name()) { &DataType::Null } else { known.data_type() };
+        let b =
+            if other.blank.contains(field.name()) && !a.is_null() { a } else { field.data_type() };
         let wider = common_type(a, b).ok_or_else(|| {
             Fault::data(format!(
                 "the field {} is {b} here, and {a} in an earlier file",

@@ -129,6 +129,7 @@ impl Reader {
         }?;
         let header = Header::new(&choice.names, choice.single);
         let mut header = Header { fields: schema.into(), metadata, ..header };
+        header.blank = choice.blank.get().cloned().unwrap_or_default();
         selection.bind(&mut header, asked)?;
         Ok(Self {
             header,
@@ -254,7 +255,12 @@ impl Reader {
     }
 
     /// Reads all remaining rows, and calls `report` between chunks, as a progress bar needs.
-    pub fn read_all_with(mut self, mut report: impl FnMut(&Self)) -> Result<Points> {
+    pub fn read_all_with(mut self, report: impl FnMut(&Self)) -> Result<Points> {
+        self.read_rest(report)
+    }
+
+    /// As [`read_all_with`](Self::read_all_with), but the reader is left to be asked for its warnings.
+    pub fn read_rest(&mut self, mut report: impl FnMut(&Self)) -> Result<Points> {
         let mut all = Gathering::new(self.no_rows());
         self.decoder.iter_mut().for_each(|decoder| decoder.expect_all());
         while !self.ended || !self.ready.is_empty() {
@@ -263,9 +269,21 @@ impl Reader {
             let gather = || ready.into_iter().try_for_each(|chunk| all.append(chunk));
             let (gathered, decoded) = rayon::join(gather, || self.decode());
             gathered.map_err(|fault| fault.in_file(&self.name)).and(decoded)?;
-            report(&self);
+            report(self);
         }
         all.finish().map_err(|fault| fault.in_file(&self.name))
+    }
+
+    /// Joins chunks of this reader, or rows [taken](Points::take) from them.
+    pub fn join(&self, chunks: impl IntoIterator<Item = Points>) -> Result<Points> {
+        let mut all = Gathering::new(self.no_rows());
+        let appended = chunks.into_iter().try_for_each(|chunk| all.append(chunk));
+        appended.and_then(|()| all.finish()).map_err(|fault| fault.in_file(&self.name))
+    }
+
+    /// The number of rows in each file, once all have been read.
+    pub fn rows_of_files(&self) -> Vec<u64> {
+        self.files.as_ref().map_or_else(|| vec![self.rows], |files| files.rows.clone())
     }
 
     /// An empty chunk, from where the reader stands.

@@ -29,7 +29,7 @@ impl Selection {
     pub(super) fn bind(&mut self, header: &mut Header, options: &ReadOptions) -> Attempt<()> {
         if let Some(filter) = &mut self.filter {
             let schema = header.fields.clone();
-            filter.bind(&schema)?;
+            filter.bind(&schema, &header.blank)?;
             let named =
                 Vec::from_iter(options.fields.iter().map(|name| filter::find(&schema, name)));
             let is_shown = |column: &usize| {

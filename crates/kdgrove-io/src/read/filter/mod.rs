@@ -31,8 +31,9 @@ impl Filter {
         Ok(Self { condition, names, columns: Vec::new() })
     }
 
-    /// Finds the fields in `schema`, and checks that they are compared with their like.
-    pub(super) fn bind(&mut self, schema: &Schema) -> Attempt<()> {
+    /// Finds the fields in `schema`, and checks that they are compared with their like. Those that
+    /// are `blank` are like anything.
+    pub(super) fn bind(&mut self, schema: &Schema, blank: &[String]) -> Attempt<()> {
         let mut fields = Vec::new();
         for name in &self.names {
             let found = find(schema, name).map(|column| (column, schema.field(column).data_type()));
@@ -41,7 +42,8 @@ impl Filter {
                 return Err(refusal(format!("{name} is not a single number, text or time")));
             };
             self.columns.push(column);
-            fields.push((name.as_str(), data_type));
+            let is_blank = blank.contains(schema.field(column).name());
+            fields.push((name.as_str(), if is_blank { &DataType::Null } else { data_type }));
         }
         check(&mut self.condition, &fields)
     }
@@ -83,6 +85,8 @@ fn check(condition: &mut Condition, fields: &[(&str, &DataType)]) -> Attempt<()>
         | Condition::Compare(other, _, Operand::Field(field)) => {
             let (name, data_type) = fields[*field];
             match (Kind::of(data_type), &*other) {
+                _ if data_type.is_null() => {}
+                (_, Operand::Field(other)) if fields[*other].1.is_null() => {}
                 // 0.1 means the f32 that is printed so.
                 (_, Operand::Double(value)) if *data_type == DataType::Float32 => {
                     *other = Operand::Double((*value as f32).into());

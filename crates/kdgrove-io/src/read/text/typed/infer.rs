@@ -117,6 +117,11 @@ impl Evidence {
         self.has(DOUBTFUL) && !self.has(TEXT | BOOLEAN)
     }
 
+    /// Whether every value is missing, so that any type would do.
+    pub(super) fn is_blank(self) -> bool {
+        !self.has(TEXT | DOUBTFUL | BOOLEAN | WHOLE | REAL)
+    }
+
     pub(super) fn data_type(self) -> DataType {
         let numbers = self.has(WHOLE | REAL);
         let fits_no_integer = self.has(BEYOND_U64) || self.has(BEYOND_I64) && self.has(NEGATIVE);

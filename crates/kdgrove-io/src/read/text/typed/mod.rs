@@ -3,6 +3,8 @@
 mod builder;
 mod infer;
 
+use std::sync::{Arc, OnceLock};
+
 use arrow_schema::{DataType, Schema};
 
 pub(in crate::read) use builder::Builder;
@@ -42,12 +44,18 @@ pub(in crate::read) struct Columns {
     pub(in crate::read) list: Vec<Column>,
     pub(in crate::read) style: Style,
     warnings: Warnings,
+    blank: Arc<OnceLock<Vec<String>>>,
 }
 
 impl Columns {
     /// No fields.
     pub(in crate::read) fn none(choice: &Choice) -> Self {
-        Self { list: Vec::new(), style: Style::PLAIN, warnings: choice.warnings.clone() }
+        Self {
+            list: Vec::new(),
+            style: Style::PLAIN,
+            warnings: choice.warnings.clone(),
+            blank: choice.blank.clone(),
+        }
     }
 
     /// The chosen fields among the columns of a file, as yet without types.
@@ -63,7 +71,11 @@ impl Columns {
 
     /// Gives each field without a type the one that holds all its values.
     pub(in crate::read) fn settle(&mut self, evidence: impl IntoIterator<Item = Evidence>) {
+        let mut blank = Vec::new();
         for (column, evidence) in self.list.iter_mut().zip(evidence) {
+            if column.data_type.is_none() && evidence.is_blank() {
+                blank.push(column.name.clone());
+            }
             if column.data_type.is_none() && evidence.is_text_by_its_marks() {
                 self.warnings.add(format!(
                     "column {} is read as text, since its decimal mark is in doubt; settle it with --decimal",
@@ -72,6 +84,7 @@ impl Columns {
             }
             column.data_type.get_or_insert(evidence.data_type());
         }
+        self.blank.get_or_init(|| blank);
     }
 
     pub(in crate::read) fn schema(&self) -> Schema {

@@ -1,6 +1,6 @@
 //! `kdgrove info`.
 
-use std::path::PathBuf;
+mod contents;
 
 use kdgrove::Precision;
 use kdgrove::prelude::*;
@@ -8,20 +8,25 @@ use serde_json::{Value, json};
 
 use crate::cloud::{self, Chunks};
 use crate::console::{Console, print};
-use crate::failure::Result;
+use crate::dataset::Dataset;
+use crate::failure::{Failure, Result};
 use crate::index::{self, Index};
 use crate::options::{Reading, metric_name};
 use crate::plot::{Plot, PlotOption, Projection};
+use contents::{Classes, class_field, describe_fields, describe_metadata};
 
 #[derive(clap::Args)]
-#[command(after_help = "`points` counts every row, and `min` and `max` cover the finite ones.
+#[command(mut_arg("path", |path| path.value_name("FILE")))]
+#[command(
+    after_help = "`points` counts every row that --where selects, and `min` and `max` cover the finite ones.
 
 Examples:
   kdgrove info scan.laz --plot scan.png
-  kdgrove info catalog.csv --columns ra,dec --json")]
+  kdgrove info catalog.csv --columns ra,dec --json"
+)]
 pub(super) struct Args {
-    /// A point file, an index file, or - for standard input
-    file: PathBuf,
+    #[command(flatten)]
+    files: Dataset,
 
     /// Print one JSON object
     #[arg(long)]
@@ -37,17 +42,13 @@ type Facts = Vec<(&'static str, Value)>;
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        self.plot.check([&self.file])?;
-        let (facts, survey) = match index::open(&self.file)? {
+        self.plot.check(self.files.paths()?)?;
+        let (facts, survey) = match index::open(&self.files)? {
             Some(tree) => self.of_index(&tree.into(), console)?,
-            None => self.of_file(console)?,
+            None => self.of_files(console)?,
         };
         self.plot.draw(console, || {
-            Ok(Plot::of_points(
-                self.file.display(),
-                survey.shown.unwrap_or_default(),
-                survey.projection,
-            ))
+            Ok(Plot::of_points(&self.files, survey.shown.unwrap_or_default(), survey.projection))
         })?;
         if self.json {
             let members: Vec<_> =
@@ -60,22 +61,50 @@ impl Args {
         }
     }
 
-    fn of_file(&self, console: &Console) -> Result<(Facts, Survey)> {
-        let reader = self.reading.open(&self.file, None, console)?;
-        let (format, columns) = (reader.format().to_string(), reader.columns().to_vec());
-        let precision = if reader.is_f32() { Precision::F32 } else { Precision::F64 };
+    fn of_files(&self, console: &Console) -> Result<(Facts, Survey)> {
+        let (files, options) = (&self.files, self.reading.options(None));
+        files.keep_stream(None)?;
+        // Only the header is read with all fields. One that cannot be read does not hide the rest.
+        let described = files.inspect(None, &options.clone().all_fields());
+        let fields = described.map(|reader| reader.header().fields.clone());
+        let reader =
+            files.inspect(None, &options.fields(fields.iter().flat_map(|all| class_field(all))))?;
+        files.pass_notes(&reader, console);
+        let (format, header) = (reader.format().to_string(), reader.header().clone());
+        let precision = if header.is_f32 { Precision::F32 } else { Precision::F64 };
         let mut survey =
-            Survey::new(Projection::new(&columns, reader.frame()), self.plot.is_wanted());
-        let mut chunks = Chunks::new(reader, console.stage("reading"));
+            Survey::new(Projection::new(&header.columns, reader.frame()), self.plot.is_wanted());
+        let mut classes = Classes::default();
+        let mut chunks = Chunks::new(files, reader, console.stage("reading"));
         while let Some(chunk) = chunks.next()? {
-            survey.add(&chunk.points()?);
+            let rows = || (0..chunk.len()).filter(|&row| chunk.is_selected(row));
+            match chunk.unselected() {
+                0 => survey.add(&chunk.points()?),
+                _ => survey.add(&cloud::select(&chunk.points()?, rows())?),
+            }
+            chunk.rows().fields().iter().take(1).for_each(|field| classes.add(field, rows()));
         }
-        Ok((survey.facts(&format, &columns, precision), survey))
+        chunks.finish();
+        let mut facts = survey.facts(&format, &header.columns, precision);
+        facts.extend(
+            Some(files.paths()?.len())
+                .filter(|&count| count > 1)
+                .map(|count| ("files", json!(count))),
+        );
+        match fields {
+            Ok(fields) => facts.extend(describe_fields(&fields)),
+            Err(Failure::Data(cause) | Failure::Call(cause)) => {
+                console.note(format_args!("the other fields cannot be read: {cause}"));
+            }
+            Err(other) => return Err(other),
+        }
+        facts.extend(describe_metadata(&header.metadata).into_iter().chain(classes.fact()));
+        Ok((facts, survey))
     }
 
     /// Reads every point, which also verifies the whole file.
     fn of_index(&self, index: &Index, console: &Console) -> Result<(Facts, Survey)> {
-        self.reading.check_columns_of(index, &self.file)?;
+        self.reading.check_columns_of(index, &self.files)?;
         let (tree, _stage) = (&index.tree, console.stage("reading"));
         let mut survey = Survey::new(index.projection(), self.plot.is_wanted());
         survey.add(&index.all_points()?.1);
@@ -146,7 +175,9 @@ impl Survey {
 fn plain(value: &Value) -> String {
     match value {
         Value::Null => "none".into(),
-        Value::String(text) => text.clone(),
+        Value::String(text) => text.replace(char::is_control, " "),
+        // A name and its type, or a class and its count.
+        Value::Object(pair) => pair.values().map(plain).collect::<Vec<_>>().join(":"),
         Value::Array(items) => items.iter().map(plain).collect::<Vec<_>>().join(","),
         other => other.to_string(),
     }
