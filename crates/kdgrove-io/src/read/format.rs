@@ -42,10 +42,18 @@ pub enum Format {
     RawF32(NonZeroU16),
     /// The same in f64, such as `f64x3`.
     RawF64(NonZeroU16),
+    /// The first table of a FITS file.
+    Fits,
+    /// The scans of an ASTM E57 file.
+    E57,
+    /// The scans of a Leica PTX file.
+    Ptx,
+    /// The waypoints, routes and tracks of a GPX file.
+    Gpx,
 }
 
 /// Each format's own name comes before its other extensions.
-const NAMES: [(&str, Format); 16] = [
+const NAMES: [(&str, Format); 21] = [
     ("las", Format::Las),
     ("laz", Format::Laz),
     ("ply", Format::Ply),
@@ -58,14 +66,19 @@ const NAMES: [(&str, Format); 16] = [
     ("obj", Format::Obj),
     ("off", Format::Off),
     ("json", Format::Json),
+    ("fits", Format::Fits),
+    ("e57", Format::E57),
+    ("ptx", Format::Ptx),
+    ("gpx", Format::Gpx),
     ("tsv", Format::Csv),
     ("pq", Format::Parquet),
+    ("geoparquet", Format::Parquet),
     ("xyzn", Format::Xyz),
     ("xyzrgb", Format::Xyz),
 ];
 
 /// Files that people take for point files, and what to do with them.
-const FOREIGN: [(&[u8], &str); 10] = [
+const FOREIGN: [(&[u8], &str); 8] = [
     (
         b"\x89KDG",
         "a kdgrove index, which cannot be read here; `kdgrove convert` exports its points",
@@ -73,8 +86,6 @@ const FOREIGN: [(&[u8], &str); 10] = [
     (b"PK\x03\x04", "a zip archive, such as XLSX or NPZ; save the points as CSV or NPY"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
     (b"\x89HDF", "HDF5; export the points as Parquet, NPY or CSV"),
-    (b"SIMPLE  =", "FITS; export the table as Parquet or CSV"),
-    (b"ASTM-E57", "E57; export the scan as LAS or PLY"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it first"),
     (b"\xfd7zXZ", "compressed with xz; unpack it first"),
     (b"BZh91AY", "compressed with bzip2; unpack it first"),
@@ -161,6 +172,8 @@ fn by_signature(head: &[u8]) -> Option<Format> {
             Some(if compressed { Format::Laz } else { Format::Las })
         }
         [b'P', b'A', b'R', b'1', 0..=8 | 0x15, ..] => Some(Format::Parquet),
+        _ if head.starts_with(b"SIMPLE  =") => Some(Format::Fits),
+        _ if head.starts_with(b"ASTM-E57") => Some(Format::E57),
         _ => head.starts_with(b"\x93NUMPY").then_some(Format::Npy),
     }
 }
@@ -184,6 +197,8 @@ fn by_first_line(head: &[u8]) -> Option<Format> {
         {
             Some(Format::Pcd)
         }
+        _ if super::gpx::has_root(head) => Some(Format::Gpx),
+        _ if super::scan::ptx::has_header(head) => Some(Format::Ptx),
         word => super::text::mesh::is_off_keyword(word).then_some(Format::Off),
     }
 }

@@ -14,7 +14,13 @@ pub(super) const NAME_BYTES: usize = 1024;
 /// Bytes of one line, record or header. 1,024 coordinates at full precision take 25 KiB.
 pub(super) const RECORD_BYTES: usize = 1 << 20;
 
-/// Depth of brackets in JSON and in an NPY header.
+/// Bytes of one header in FITS: 200,000 cards.
+pub(super) const FITS_HEADER_BYTES: u64 = 16 << 20;
+
+/// Attributes of a point in E57. The standard has 20, and each may unpack to megabytes at a time.
+pub(super) const E57_ATTRIBUTES: usize = 64;
+
+/// Depth of brackets in JSON and in an NPY header, and of elements in XML.
 pub(super) const NESTING: usize = 32;
 
 /// Gzip may expand to this many bytes whatever its ratio, since repeated points shrink 500-fold.

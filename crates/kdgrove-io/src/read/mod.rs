@@ -1,11 +1,14 @@
 //! Reading: open the input, tell its format, choose the columns, then decode chunk by chunk.
 
+mod arrays;
 mod axis_order;
 mod binary;
 mod columns;
 mod doubts;
 mod filter;
+mod fits;
 mod format;
+mod gpx;
 mod gzip;
 mod input;
 mod json;
@@ -19,6 +22,7 @@ mod paths;
 mod pcd;
 mod ply;
 mod recast;
+mod scan;
 mod selection;
 mod single;
 mod text;
@@ -122,6 +126,10 @@ impl Reader {
             Format::Ply => ply::open(input, options),
             Format::Pcd => pcd::open(input, options),
             Format::Parquet => parquet::open(input, options),
+            Format::Fits => fits::open(input, options),
+            Format::E57 => scan::e57::open(input, options),
+            Format::Ptx => scan::ptx::open(input, options),
+            Format::Gpx => gpx::open(input, options),
             Format::Json => json::open(input, options),
             Format::Obj => text::mesh::open_obj(input, options),
             Format::Off => text::mesh::open_off(input, options),

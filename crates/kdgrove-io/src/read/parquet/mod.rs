@@ -1,180 +1,192 @@
-//! Apache Parquet: scalar columns, members of structs, and lists of equal length.
+//! Apache Parquet, by the Arrow reader of the `parquet` crate.
 //!
-//! Only the chosen columns are read, each on its own thread.
+//! Coordinates come from scalar columns, members of structs, lists of equal length, or geometries.
+//! Only the chosen columns are read.
 
-mod leaf;
+mod decode;
+mod file;
+mod geometry;
+mod huge_pages;
 mod shared_file;
+mod source;
+mod table;
 mod time;
 
-use parquet::file::reader::{FileReader, SerializedFileReader};
-use rayon::prelude::*;
+use std::collections::HashMap;
 
-use super::columns::{self, Choice, Convention, Field, Kind};
+use arrow_array::new_empty_array;
+use arrow_schema::{Field, Schema};
+use parquet::basic::{LogicalType, Type};
+
+use super::columns::{self, Choice, Convention, Kind};
 use super::input::Input;
-use super::{Decoder, Opened, ReadOptions};
+use super::names::{by_usual_names, is_axis_name};
+use super::{Frame, Opened, ReadOptions};
 use crate::error::{Attempt, Fault, contain};
-use crate::{Place, Points};
-use leaf::{Batch, Leaf};
-use shared_file::SharedFile;
+use crate::{Crs, Metadata};
+use decode::{ParquetDecoder, Pick, Plan};
+use file::File;
+pub(super) use shared_file::SharedFile;
+use source::Source;
+use table::{Origin, Table};
 pub(super) use time::Time;
 
-/// The most values to decode at a time, over all columns, which count as four pieces.
-const BATCH_VALUES: usize = 1 << 19;
-
-/// Rows to search for a list that is not null, which gives the length of all.
-const PROBE_ROWS: usize = 4096;
-
-type File = SerializedFileReader<SharedFile>;
-
 pub(super) fn open(input: Input, options: &ReadOptions) -> Attempt<Opened> {
-    let file = SharedFile::new(input.into_file()?)?;
+    let bytes = SharedFile::new(input.into_file()?)?;
     contain(|| {
-        let file = File::new(file)?;
-        let (fields, origins) = describe(&file)?;
-        let mut choice = columns::choose(&fields, Convention::Table, options)?;
-        let schema = file.metadata().file_metadata().schema_descr();
-        choice.time = choice.key.and_then(|key| Time::of(&schema.column(origins[key].0.leaf)));
-        let mut sources: Vec<Source> = Vec::new();
-        let mut pick = |column: usize| {
-            let (source, element) = origins[column];
-            let known = sources.iter().position(|other| other.leaf == source.leaf);
-            let index = known.unwrap_or_else(|| {
-                sources.push(source);
-                sources.len() - 1
-            });
-            (index, element)
+        let file = File::new(bytes)?;
+        let mut table = Table::new(&file, options)?;
+        let (mut choice, crs) = choose(&file, &mut table, options)?;
+        let mut sources = Sources::default();
+        let axes =
+            choice.axes.iter().map(|&axis| sources.pick(table.origins[axis].clone())).collect();
+        let key = choice.key.map(|key| key_origin(&file, &table.origins[key])).transpose()?;
+        let key_type =
+            key.as_ref().and_then(|(source, _)| table::leaf_type(&file, source.leaves().start));
+        choice.time = key_type.as_ref().and_then(Time::of);
+        let key = key.map(|key| sources.pick(key));
+        let wanted =
+            if choice.keys_only { Vec::new() } else { table.fields(&file, &choice, options)? };
+        let (names, fields): (Vec<_>, Vec<_>) =
+            wanted.into_iter().map(|(name, origin)| (name, sources.pick(origin))).unzip();
+
+        let levels = |source: Source| source.levels(&file).map(|levels| (source, levels));
+        let sources = sources.list.into_iter().map(levels).collect::<Attempt<_>>()?;
+        let declared_rows = u64::try_from(file.metadata.file_metadata().num_rows()).ok();
+        let plan = Plan { file, choice: choice.clone(), sources, axes, key, fields };
+        let schema = schema(&plan, names)?;
+        let opened = if choice.single {
+            Opened::new(choice, declared_rows, ParquetDecoder::<f32>::new(plan))
+        } else {
+            Opened::new(choice, declared_rows, ParquetDecoder::<f64>::new(plan))
         };
-        let axes = choice.axes.iter().map(|&axis| pick(axis)).collect();
-        let key = choice.key.map(pick);
-        let declared_rows = u64::try_from(file.metadata().file_metadata().num_rows()).ok();
-        let decoder = ParquetDecoder {
-            file,
-            choice: choice.clone(),
-            sources,
-            axes,
-            key,
-            leaves: Vec::new(),
-            group: 0,
-            left: 0,
-            done: 0,
-        };
-        Ok(Opened::new(choice, declared_rows, decoder))
+        Ok(Opened { schema, metadata: Metadata { crs, ..Metadata::default() }, ..opened })
     })
 }
 
-/// A column of the file, and how many values it has in a row.
-#[derive(Clone, Copy)]
-struct Source {
-    leaf: usize,
-    width: usize,
-}
-
-/// A source, and one of the values in each of its rows.
-type Origin = (Source, usize);
-
-/// The columns that can be chosen, and where each comes from.
-fn describe(file: &File) -> Attempt<(Vec<Field>, Vec<Origin>)> {
-    let (mut fields, mut origins) = (Vec::new(), Vec::new());
-    let schema = file.metadata().file_metadata().schema_descr();
-    for (leaf, column) in schema.columns().iter().enumerate() {
-        let path = column.path().parts();
-        let kind = if column.max_rep_level() > 1 { Kind::Other } else { leaf::kind(column) };
-        let is_list = column.max_rep_level() == 1;
-        let length = if is_list && kind != Kind::Other { list_length(file, leaf)? } else { None };
-        let wrapper = |part: &&String| {
-            is_list && ["list", "element", "item", "array", "bag"].contains(&part.as_str())
-        };
-        let parts = path.iter().take(1).chain(path.iter().skip(1).filter(|part| !wrapper(part)));
-        let name = parts.cloned().collect::<Vec<_>>().join(".");
-        let source = Source { leaf, width: length.unwrap_or(1) };
-        columns::check_name(&name)?;
-        columns::check_width(fields.len() + source.width)?;
-        for element in 0..source.width {
-            fields.push(match length {
-                Some(_) => Field::named(format!("{name}[{element}]"), kind),
-                None => Field::named(&name, if is_list { Kind::Other } else { kind }),
+/// Chooses the columns, and returns their reference system. The primary geometry has the
+/// coordinates, unless other columns have the usual names.
+fn choose(file: &File, table: &mut Table, options: &ReadOptions) -> Attempt<(Choice, Option<Crs>)> {
+    let mut geometries = geometry::find(file, table);
+    let mut options = ReadOptions { fields: Vec::new(), all_fields: false, ..options.clone() };
+    let named = match options.columns.as_deref() {
+        _ if geometries.is_empty() || !options.key_names.is_empty() => {
+            return Ok((columns::choose(&table.columns, Convention::Table, &options)?, None));
+        }
+        None => None,
+        Some([name])
+            if geometries.iter().any(|geometry| table.root(name) == Some(geometry.root)) =>
+        {
+            table.root(name)
+        }
+        Some(_) => {
+            let choice = columns::choose(&table.columns, Convention::Table, &options)?;
+            let mut points = geometries
+                .into_iter()
+                .filter_map(|geometry| Some((geometry.axes.ok()?, geometry.crs)));
+            let covers = |x, dim| choice.axes.iter().all(|axis| (x..x + dim).contains(axis));
+            return Ok(match points.find(|&((x, dim), _)| covers(x, dim)) {
+                Some(((x, dim), crs)) => (
+                    columns::choose(&table.columns, Convention::Geometry { x, dim }, &options)?,
+                    crs,
+                ),
+                None => (choice, None),
             });
-            origins.push((source, element));
         }
+    };
+    if named.is_none()
+        && let Some(choice) = beside_geometry(table, &geometries, &options)?
+    {
+        return Ok((choice, None));
     }
-    Ok((fields, origins))
+    let position = geometries.iter().position(|geometry| Some(geometry.root) == named);
+    let geometry = geometries.swap_remove(position.unwrap_or(0));
+    let (x, dim) = geometry.axes?;
+    options.columns = None;
+    Ok((columns::choose(&table.columns, Convention::Geometry { x, dim }, &options)?, geometry.crs))
 }
 
-fn list_length(file: &File, leaf: usize) -> Attempt<Option<usize>> {
-    let mut left = PROBE_ROWS;
-    for group in 0..file.num_row_groups() {
-        let mut reader = Leaf::open(&*file.get_row_group(group)?, leaf)?;
-        while left > 0 {
-            left -= 1;
-            match reader.next_length()? {
-                Some(0) => {}
-                Some(length) => return Ok(Some(length)),
-                None => break,
-            }
-        }
+/// The choice of columns such as `lat` and `lon`, in a file that has `geometries` too.
+fn beside_geometry(
+    table: &Table,
+    geometries: &[geometry::Geometry],
+    options: &ReadOptions,
+) -> Attempt<Option<Choice>> {
+    let copy =
+        |field: &columns::Field| columns::Field { name: field.name.clone(), kind: field.kind };
+    let mut others = Vec::from_iter(table.columns.iter().map(copy));
+    for root in geometries.iter().map(|geometry| &table.roots[geometry.root]) {
+        root.columns
+            .clone()
+            .chain(root.ordinates.clone())
+            .for_each(|at| others[at].kind = Kind::Other);
     }
-    Ok(None)
+    let Ok(Some(axes)) = by_usual_names(&others, None, options.frame.unwrap_or(Frame::Cartesian))
+    else {
+        return Ok(None);
+    };
+    // Names such as `tile_x` are weak evidence against a column of points.
+    let is_doubtful =
+        !is_axis_name(&columns::label(&others, axes[0])) && geometries[0].axes.is_ok();
+    let root = &table.roots[geometries[0].root];
+    if is_doubtful && root.ordinates.is_empty() {
+        return Ok(None);
+    }
+    let choice = columns::choose(&others, Convention::Table, options)?;
+    if is_doubtful {
+        let (taken, name) = (choice.names.join(", "), columns::label(&others, root.columns.start));
+        choice.warnings.add(format!(
+            "took columns {taken} as coordinates, but the file has points too; --columns {name} takes those"
+        ));
+    }
+    Ok(Some(choice))
 }
 
-struct ParquetDecoder {
-    file: File,
-    choice: Choice,
-    sources: Vec<Source>,
-    /// For each coordinate and for the key, the index of its source and its element in it.
-    axes: Vec<(usize, usize)>,
-    key: Option<(usize, usize)>,
-    /// The open sources of the current row group, and the rows left in it.
-    leaves: Vec<Leaf>,
-    left: usize,
-    group: usize,
-    done: u64,
-}
-
-impl Decoder for ParquetDecoder {
-    fn next_chunks(&mut self, pieces: usize) -> Attempt<Vec<Points>> {
-        let first = Place::Record(self.done + 1);
-        contain(|| self.decode(BATCH_VALUES / 4 * pieces.min(4))).map_err(|fault| fault.at(first))
+fn key_origin(file: &File, origin: &Origin) -> Attempt<Origin> {
+    let leaf = origin.0.leaves().start;
+    let column = file.schema().column(leaf);
+    match (column.physical_type(), column.logical_type_ref()) {
+        (Type::INT96, _) => Err(Fault::call("an INT96 timestamp cannot be a key")),
+        (_, Some(LogicalType::Uuid)) => Ok((Source::Uuid { leaf }, 0)),
+        _ => Ok(origin.clone()),
     }
 }
 
-impl ParquetDecoder {
-    fn decode(&mut self, values: usize) -> Attempt<Vec<Points>> {
-        while self.left == 0 {
-            if self.group == self.file.num_row_groups() {
-                return Ok(Vec::new());
-            }
-            let group = self.file.get_row_group(self.group)?;
-            self.left = usize::try_from(group.metadata().num_rows())
-                .map_err(|_| Fault::data("a row count is negative"))?;
-            self.leaves = self
-                .sources
-                .iter()
-                .map(|source| Leaf::open(&*group, source.leaf))
-                .collect::<Attempt<_>>()?;
-            self.group += 1;
+/// The fields with these `names`, whose types show when no rows are decoded.
+fn schema(plan: &Plan, names: Vec<String>) -> Attempt<Schema> {
+    let field = |(name, &(source, _)): (String, &Pick)| {
+        let (source, levels) = &plan.sources[source];
+        let decoded = plan.file.reader(levels, None, 1)?.field()?;
+        let values =
+            source.values(new_empty_array(decoded.data_type()), 0, &plan.choice.warnings)?;
+        let mut field = Field::new(name, values.data_type().clone(), true);
+        if matches!(source, Source::Whole(_)) {
+            let extension =
+                decoded.metadata().iter().filter(|(key, _)| key.starts_with("ARROW:extension:"));
+            field.set_metadata(
+                extension
+                    .map(|(key, value)| (key.clone(), value.clone()))
+                    .collect::<HashMap<_, _>>(),
+            );
         }
-        let width: usize = self.sources.iter().map(|source| source.width).sum();
-        let (count, done) = (self.left.min(values.div_ceil(width)), self.done);
-        let read = |(leaf, source): (&mut Leaf, &Source)| leaf.read(done, count, source.width);
-        let batches: Vec<_> = self.leaves.par_iter_mut().zip(&self.sources).map(read).collect();
-        let batches: Vec<Batch> = batches.into_iter().collect::<Attempt<_>>()?;
+        Ok(field)
+    };
+    Ok(Schema::new(names.into_iter().zip(&plan.fields).map(field).collect::<Attempt<Vec<_>>>()?))
+}
 
-        let mut rows = self.choice.rows(count);
-        for row in 0..count {
-            let here = |fault: Fault| fault.at(Place::Record(done + row as u64 + 1));
-            for (&(source, element), name) in self.axes.iter().zip(&self.choice.names) {
-                rows.values.push(
-                    batches[source]
-                        .number(row, element)
-                        .map_err(|fault| here(fault.in_column(name)))?,
-                );
-            }
-            if let (Some(keys), Some((source, element))) = (&mut rows.keys, self.key) {
-                keys.push(&batches[source].text(row, element).map_err(here)?);
-            }
-        }
-        self.left -= count;
-        self.done += count as u64;
-        Ok(vec![self.choice.finish(rows)])
+/// The sources to decode, each once.
+#[derive(Default)]
+struct Sources {
+    list: Vec<Source>,
+    indices: HashMap<Source, usize>,
+}
+
+impl Sources {
+    fn pick(&mut self, (source, element): Origin) -> Pick {
+        let index = self.indices.entry(source).or_insert_with_key(|source| {
+            self.list.push(source.clone());
+            self.list.len() - 1
+        });
+        (*index, element)
     }
 }

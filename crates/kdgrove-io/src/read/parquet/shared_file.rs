@@ -4,40 +4,60 @@
 //! allocates whatever length a page declares.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::io::{self, BufReader, Read};
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use parquet::errors::{ParquetError, Result};
 use parquet::file::reader::{ChunkReader, Length};
 
+/// Enough for the header of a page, unless that has long statistics.
+const HEADER_BYTES: usize = 512;
+
+/// Each clone has a position of its own.
 #[derive(Clone)]
-pub(super) struct SharedFile {
-    file: Arc<Mutex<File>>,
+pub(in crate::read) struct SharedFile {
+    file: Arc<File>,
     length: u64,
     position: u64,
+    /// The code of the first error from the system, of which Arrow's reader keeps only the text.
+    failure: Arc<OnceLock<i32>>,
 }
 
 impl SharedFile {
-    pub(super) fn new(file: File) -> io::Result<Self> {
-        Ok(Self { length: file.metadata()?.len(), file: Arc::new(Mutex::new(file)), position: 0 })
+    pub(in crate::read) fn new(file: File) -> io::Result<Self> {
+        let length = file.metadata()?.len();
+        Ok(Self { length, file: Arc::new(file), position: 0, failure: Arc::default() })
     }
 
-    fn at(&self, position: u64, length: usize) -> Result<Self> {
+    pub(in crate::read) fn at(&self, position: u64) -> Self {
+        Self { position, ..self.clone() }
+    }
+
+    pub(super) fn failure(&self) -> Option<io::Error> {
+        self.failure.get().copied().map(io::Error::from_raw_os_error)
+    }
+
+    fn check(&self, position: u64, length: usize) -> Result<()> {
         if position.saturating_add(length as u64) > self.length {
             return Err(ParquetError::EOF("a page lies beyond the end of the file".into()));
         }
-        Ok(Self { position, ..self.clone() })
+        Ok(())
     }
 }
 
 impl Read for SharedFile {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
-        file.seek(SeekFrom::Start(self.position))?;
-        let length = file.read(out)?;
-        self.position += length as u64;
-        Ok(length)
+        #[cfg(unix)]
+        let outcome = std::os::unix::fs::FileExt::read_at(&*self.file, out, self.position);
+        #[cfg(windows)]
+        let outcome = std::os::windows::fs::FileExt::seek_read(&*self.file, out, self.position);
+        match &outcome {
+            Ok(length) => self.position += *length as u64,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => _ = error.raw_os_error().map(|code| self.failure.set(code)),
+        }
+        outcome
     }
 }
 
@@ -51,13 +71,14 @@ impl ChunkReader for SharedFile {
     type T = BufReader<Self>;
 
     fn get_read(&self, start: u64) -> Result<Self::T> {
-        self.at(start, 0).map(BufReader::new)
+        self.check(start, 0)?;
+        Ok(BufReader::with_capacity(HEADER_BYTES, self.at(start)))
     }
 
     fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes> {
-        let mut file = self.at(start, length)?;
+        self.check(start, length)?;
         let mut bytes = vec![0; length];
-        file.read_exact(&mut bytes)?;
+        self.at(start).read_exact(&mut bytes)?;
         Ok(bytes.into())
     }
 }

@@ -1,8 +1,7 @@
-//! Dates and times, which Parquet stores as integers, as ISO 8601 text.
+//! Dates and times, which Parquet and Arrow store as integers, as ISO 8601 text.
 
+use arrow_schema::{DataType, TimeUnit};
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
-use parquet::schema::types::ColumnDescriptor;
 
 const NANOSECONDS: i64 = 1_000_000_000;
 
@@ -15,29 +14,27 @@ pub(in crate::read) enum Time {
 }
 
 impl Time {
-    /// Some writers, such as DuckDB, give only the older converted type.
-    pub(super) fn of(column: &ColumnDescriptor) -> Option<Self> {
+    pub(in crate::read) fn of(data_type: &DataType) -> Option<Self> {
         let count = |unit: &TimeUnit| match unit {
-            TimeUnit::MILLIS => 1000,
-            TimeUnit::MICROS => 1_000_000,
-            TimeUnit::NANOS => NANOSECONDS,
+            TimeUnit::Second => 1,
+            TimeUnit::Millisecond => 1000,
+            TimeUnit::Microsecond => 1_000_000,
+            TimeUnit::Nanosecond => NANOSECONDS,
         };
-        let of_day = |unit| Self::OfDay { per_second: count(unit) };
-        let stamp = |unit, utc| Self::Stamp { per_second: count(unit), utc };
-        Some(match (column.logical_type_ref(), column.converted_type()) {
-            (Some(LogicalType::Date), _) | (_, ConvertedType::DATE) => Self::Date,
-            (Some(LogicalType::Time(time)), _) => of_day(&time.unit),
-            (Some(LogicalType::Timestamp(time)), _) => stamp(&time.unit, time.is_adjusted_to_u_t_c),
-            (_, ConvertedType::TIME_MILLIS) => of_day(&TimeUnit::MILLIS),
-            (_, ConvertedType::TIME_MICROS) => of_day(&TimeUnit::MICROS),
-            (_, ConvertedType::TIMESTAMP_MILLIS) => stamp(&TimeUnit::MILLIS, true),
-            (_, ConvertedType::TIMESTAMP_MICROS) => stamp(&TimeUnit::MICROS, true),
+        Some(match data_type {
+            DataType::Date32 => Self::Date,
+            DataType::Time32(unit) | DataType::Time64(unit) => {
+                Self::OfDay { per_second: count(unit) }
+            }
+            DataType::Timestamp(unit, zone) => {
+                Self::Stamp { per_second: count(unit), utc: zone.is_some() }
+            }
             _ => return None,
         })
     }
 
     /// The text of a stored `value`, unless it is outside the calendar, as a mark for infinity is.
-    pub(super) fn text(self, value: i64) -> Option<String> {
+    pub(in crate::read) fn text(self, value: i64) -> Option<String> {
         let split = |per_second: i64| {
             let fraction = value.rem_euclid(per_second) * (NANOSECONDS / per_second);
             (value.div_euclid(per_second), fraction as u32)
