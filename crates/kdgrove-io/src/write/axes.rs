@@ -21,10 +21,10 @@ pub(super) fn find(columns: &CloudColumns) -> [Option<usize>; 3] {
         named(str::eq).or_else(|| named(str::eq_ignore_ascii_case))
     });
     for by_name in [true, false] {
-        for column in 0..columns.dim {
+        for (column, field) in fields[..columns.dim].iter().enumerate() {
             let free = |axis: &usize| axes[*axis].is_none() && !axes.contains(&Some(column));
             let axis = match by_name {
-                true => direction(fields[column].name()).filter(free),
+                true => direction(field.name()).filter(free),
                 false => (0..3).find(free),
             };
             if let Some(axis) = axis {

@@ -1,5 +1,7 @@
 //! The Point Cloud Library's PCD, version 0.7, with `DATA binary`.
 
+use std::collections::HashSet;
+
 use arrow_schema::DataType;
 
 use super::cloud::ColumnEncoder;
@@ -40,10 +42,11 @@ pub(super) fn create(
     );
     let (mut comments, mut viewpoint) = (String::new(), DEFAULT_VIEWPOINT.to_owned());
     for line in metadata.header_lines.iter().chain(&plan.comments).map(|line| one_line(line)) {
-        if line.starts_with("VIEWPOINT ") {
-            viewpoint = line;
+        // A PLY file carries the viewpoint as a comment.
+        let text = line.strip_prefix("comment ").unwrap_or(&line);
+        if is_viewpoint(text) {
+            text.clone_into(&mut viewpoint);
         } else {
-            let text = line.strip_prefix("comment ").unwrap_or(&line);
             comments += &format!("# {}\n", text.trim_start_matches(['#', ' ']));
         }
     }
@@ -56,6 +59,12 @@ pub(super) fn create(
         let shape = format!("WIDTH {width}\nHEIGHT {height}\n{viewpoint}\nPOINTS {count}");
         Ok((format!("{SIGNATURE}\n{comments}{fields}\n{shape}\nDATA binary\n"), SIGNATURE.len()))
     })
+}
+
+/// Whether a line gives a position and a quaternion.
+fn is_viewpoint(line: &str) -> bool {
+    let numbers = line.strip_prefix("VIEWPOINT ").unwrap_or("").split_ascii_whitespace();
+    numbers.clone().count() == 7 && numbers.map(str::parse::<f64>).all(|number| number.is_ok())
 }
 
 /// Puts 8-bit red, green, blue and any alpha in the order of the bytes of a packed color. Returns
@@ -89,6 +98,7 @@ fn pack_color(plan: &mut Plan) -> Option<(usize, Entry)> {
 
 /// An entry for each property, but only one for the packed `color` and for `name[0]`, `name[1]` and so on.
 fn entries(properties: &[Property], mut color: Option<(usize, Entry)>) -> Vec<Entry> {
+    let names: HashSet<&str> = properties.iter().map(|property| property.name.as_str()).collect();
     let (mut entries, mut at) = (Vec::new(), 0);
     while let Some(Property { name, number, .. }) = properties.get(at) {
         if let Some((_, entry)) = color.take_if(|(first, _)| *first == at) {
@@ -96,10 +106,8 @@ fn entries(properties: &[Property], mut color: Option<(usize, Entry)>) -> Vec<En
             at += 4;
             continue;
         }
-        let is_free = |list: &&str| {
-            !matches!(*list, "" | "_" | "rgb" | "rgba")
-                && properties.iter().all(|other| other.name != *list)
-        };
+        let is_free =
+            |list: &&str| !matches!(*list, "" | "_" | "rgb" | "rgba") && !names.contains(list);
         let list = name.strip_suffix("[0]").filter(is_free);
         let is_element = |&(index, next): &(usize, &Property)| {
             list.is_some_and(|list| next.name == format!("{list}[{index}]"))

@@ -1,7 +1,8 @@
 //! PLY, PCD, NPY and raw floats give their fields in the declared types, and are held to their counts.
 
 use arrow_array::*;
-use kdgrove_io::{Format, Header, Points, ReadOptions, Values};
+use arrow_schema::Schema;
+use kdgrove_io::{CloudWriter, Format, Header, Points, ReadOptions, Values};
 
 use crate::{assert_refused, gzip, open, rows, rows_of};
 
@@ -284,5 +285,33 @@ fn raw_formats_print_as_they_parse() {
     }
     for name in ["f32x0", "f32x", "f16x3", "f32x65536"] {
         assert!(name.parse::<Format>().is_err());
+    }
+}
+
+#[test]
+fn a_changed_byte_gives_an_error_or_a_cloud_whose_copy_reads_back() {
+    let lines = "FIELDS x y rgb h\nSIZE 4 4 4 1\nTYPE F F U I\nCOUNT 1 1 1 2\nWIDTH 1\nHEIGHT 2";
+    let rest = format!("comment a\nproperty list uchar int v\nproperty bool ok\n{FACES}");
+    let descr = "[('x', '<f4'), ('y', '<f4'), ('ok', '|b1', (2,)), ('at', '<M8[h]')]";
+    let folder = tempfile::tempdir().unwrap();
+    for file in [
+        pcd(lines, 2, "ascii", "1e1 2 3 4 5\n1 2 3 4 5\n"),
+        pcd(lines, 2, "binary", [1; 28]),
+        ply("ascii", 1, &rest, "1.5 2 3 1 7 1\n3 0 0 0\n"),
+        ply(BINARY, 1, &rest, [1; 23]),
+        npy(descr, "False", "(1,)", &[0x7f; 18]),
+    ] {
+        for (at, byte) in (0..file.len()).flat_map(|at| b"09 \n\xff".map(|byte| (at, byte))) {
+            let mut file = file.clone();
+            file[at] = byte;
+            let Ok(reader) = open(&ReadOptions::new().all_fields(), file) else { continue };
+            let header = reader.header().clone();
+            let Ok(points) = reader.read_all() else { continue };
+            let path = folder.path().join(["a.ply", "a.pcd"][at % 2]);
+            let mut writer = CloudWriter::create(&path, &header, &Schema::empty()).unwrap();
+            writer.write(&points, &[]).unwrap();
+            writer.finish().unwrap();
+            assert_eq!(all(std::fs::read(path).unwrap()).points.len(), points.len());
+        }
     }
 }
