@@ -17,7 +17,12 @@ pub(super) fn arrange(
         return false;
     };
     let is_lon_lat = |lon: usize, lat: usize| {
-        let pairs = [(LONGITUDE, LATITUDE), (ASCENSION, DECLINATION), (EASTING, NORTHING)];
+        let pairs = [
+            (LONGITUDE, LATITUDE),
+            (ASCENSION, DECLINATION),
+            (EASTING, NORTHING),
+            (&["glon", "elon"], &["glat", "elat"]),
+        ];
         matches!(convention, Convention::Geometry { x, .. } if [lon, lat] == [x, x + 1])
             || pairs
                 .iter()

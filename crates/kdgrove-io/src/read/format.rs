@@ -5,8 +5,8 @@ use std::num::NonZeroU16;
 use std::path::Path;
 use std::str::FromStr;
 
-use super::ReadOptions;
 use super::input::{HEAD_BYTES, Input};
+use super::{ReadOptions, foreign};
 use crate::Error;
 use crate::error::{Attempt, Fault};
 
@@ -36,7 +36,7 @@ pub enum Format {
     Obj,
     /// The vertices of a Geomview mesh.
     Off,
-    /// A JSON array of arrays or of objects.
+    /// A JSON array of arrays or of objects, or an object on each line.
     Json,
     /// Little-endian f32 values without a header, so many to a point. KITTI's scans are `f32x4`.
     RawF32(NonZeroU16),
@@ -50,10 +50,12 @@ pub enum Format {
     Ptx,
     /// The waypoints, routes and tracks of a GPX file.
     Gpx,
+    /// The points of GeoJSON, as one text or with a feature on each line.
+    GeoJson,
 }
 
 /// Each format's own name comes before its other extensions.
-const NAMES: [(&str, Format); 21] = [
+const NAMES: [(&str, Format); 26] = [
     ("las", Format::Las),
     ("laz", Format::Laz),
     ("ply", Format::Ply),
@@ -70,26 +72,16 @@ const NAMES: [(&str, Format); 21] = [
     ("e57", Format::E57),
     ("ptx", Format::Ptx),
     ("gpx", Format::Gpx),
+    ("geojson", Format::GeoJson),
+    ("geojsonl", Format::GeoJson),
+    ("geojsons", Format::GeoJson),
+    ("jsonl", Format::Json),
+    ("ndjson", Format::Json),
     ("tsv", Format::Csv),
     ("pq", Format::Parquet),
     ("geoparquet", Format::Parquet),
     ("xyzn", Format::Xyz),
     ("xyzrgb", Format::Xyz),
-];
-
-/// Files that people take for point files, and what to do with them.
-const FOREIGN: [(&[u8], &str); 8] = [
-    (
-        b"\x89KDG",
-        "a kdgrove index, which cannot be read here; `kdgrove convert` exports its points",
-    ),
-    (b"PK\x03\x04", "a zip archive, such as XLSX or NPZ; save the points as CSV or NPY"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
-    (b"\x89HDF", "HDF5; export the points as Parquet, NPY or CSV"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it first"),
-    (b"\xfd7zXZ", "compressed with xz; unpack it first"),
-    (b"BZh91AY", "compressed with bzip2; unpack it first"),
-    (b"version https://git-lfs", "a Git LFS pointer; fetch the data with `git lfs pull`"),
 ];
 
 impl fmt::Display for Format {
@@ -126,6 +118,7 @@ impl FromStr for Format {
 
 /// Tells the format, and prepares the input for it by decoding it if it is text.
 pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) -> Attempt<Format> {
+    let size = input.remaining();
     let head = input.peek(HEAD_BYTES)?;
     if head.is_empty() {
         return Err(Fault::data("the file is empty"));
@@ -136,11 +129,11 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
     {
         return Ok(raw);
     }
-    if let Some((_, what)) = FOREIGN.iter().find(|(signature, _)| head.starts_with(signature)) {
-        return Err(Fault::data(format!("the file is {what}")));
-    }
     if let Some(format) = by_signature(head) {
         return Ok(options.format.unwrap_or(format));
+    }
+    if let Some(refusal) = foreign::by_signature(head).filter(|_| by_first_line(head).is_none()) {
+        return Err(refusal);
     }
     if !is_binary(head) {
         input.decode_text(options.declared_encoding()?)?;
@@ -149,18 +142,34 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
     if let Some(format) = options.format.or(by_first_line(head)) {
         return Ok(format);
     }
-    if head.contains(&0) && by_extension(name).is_none_or(|format| format == Format::Csv) {
-        return Err(Fault::data(
-            "the file has zero bytes, so it is not text, nor is it in a known binary format",
-        ));
+    let is_not_text = match by_extension(name) {
+        None | Some(Format::Csv) if options.delimiter.is_some() => head.contains(&0),
+        None | Some(Format::Csv) => foreign::has_control_bytes(head),
+        Some(Format::Xyz | Format::Pts) => foreign::is_binary_throughout(head),
+        Some(_) => false,
+    };
+    if is_not_text {
+        return Err(foreign::unknown_binary(head, &extension(name), size));
     }
-    Ok(by_extension(name).unwrap_or_else(|| by_lines(head)))
+    let format = by_extension(name).unwrap_or_else(|| by_lines(head));
+    // Whoever skips the header of another format means to read the rest as a table.
+    let is_table =
+        matches!(format, Format::Csv | Format::Xyz | Format::Pts) && options.skip_lines == 0;
+    if let Some(refusal) =
+        foreign::by_lines(head, &extension(name)).filter(|_| is_table || head.starts_with(b"<"))
+    {
+        return Err(refusal);
+    }
+    let has = |word: &[u8]| memchr::memmem::find(head, word).is_some();
+    let has_points = has(b"\"Point\"") || has(b"\"MultiPoint\"");
+    let is_geojson = has(b"\"FeatureCollection\"") || has_points && has(b"\"coordinates\"");
+    Ok(if format == Format::Json && is_geojson { Format::GeoJson } else { format })
 }
 
 /// Whether a file must not be decoded as text. PLY and PCD may be binary below their header.
 pub(super) fn is_binary(head: &[u8]) -> bool {
     by_signature(head).is_some()
-        || FOREIGN.iter().any(|(signature, _)| head.starts_with(signature))
+        || foreign::by_signature(head).is_some()
         || memchr::memmem::find(head, b"binary").is_some()
             && matches!(by_first_line(head), Some(Format::Ply | Format::Pcd))
 }
@@ -203,16 +212,24 @@ fn by_first_line(head: &[u8]) -> Option<Format> {
     }
 }
 
-pub(super) fn by_extension(name: &str) -> Option<Format> {
+/// The extension in lower case, before any `.gz`.
+fn extension(name: &str) -> String {
     let name = name.to_ascii_lowercase();
-    Path::new(name.strip_suffix(".gz").unwrap_or(&name)).extension()?.to_str()?.parse().ok()
+    let extension = Path::new(name.strip_suffix(".gz").unwrap_or(&name)).extension();
+    extension.unwrap_or_default().to_string_lossy().into()
+}
+
+pub(super) fn by_extension(name: &str) -> Option<Format> {
+    extension(name).parse().ok()
 }
 
 fn by_lines(head: &[u8]) -> Format {
     let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace());
     if matches!(
         (marks.next(), marks.next()),
-        (Some(b'['), Some(b'[' | b'{' | b']')) | (Some(b'{'), Some(b'"'))
+        (Some(b'['), Some(b'[' | b'{' | b']'))
+            | (Some(b'{'), Some(b'"'))
+            | (Some(0x1e), Some(b'{'))
     ) {
         return Format::Json;
     }

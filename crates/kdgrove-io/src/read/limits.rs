@@ -20,6 +20,12 @@ pub(super) const FITS_HEADER_BYTES: u64 = 16 << 20;
 /// Attributes of a point in E57. The standard has 20, and each may unpack to megabytes at a time.
 pub(super) const E57_ATTRIBUTES: usize = 64;
 
+/// Bytes of one record of JSON. A single MultiPoint may hold a whole cloud.
+pub(super) const JSON_RECORD_BYTES: usize = 64 << 20;
+
+/// Bytes of the properties of GeoJSON, once they are repeated for each point of a MultiPoint.
+pub(super) const REPEATED_BYTES: usize = 512 << 20;
+
 /// Depth of brackets in JSON and in an NPY header, and of elements in XML.
 pub(super) const NESTING: usize = 32;
 

@@ -7,6 +7,7 @@ mod columns;
 mod doubts;
 mod filter;
 mod fits;
+mod foreign;
 mod format;
 mod gpx;
 mod gzip;
@@ -17,6 +18,7 @@ mod limits;
 mod many;
 mod names;
 mod options;
+mod ordinates;
 mod parquet;
 mod paths;
 mod pcd;
@@ -130,7 +132,7 @@ impl Reader {
             Format::E57 => scan::e57::open(input, options),
             Format::Ptx => scan::ptx::open(input, options),
             Format::Gpx => gpx::open(input, options),
-            Format::Json => json::open(input, options),
+            Format::Json | Format::GeoJson => json::open(input, options),
             Format::Obj => text::mesh::open_obj(input, options),
             Format::Off => text::mesh::open_off(input, options),
             Format::Csv | Format::Xyz | Format::Pts => text::table::open(input, format, options),

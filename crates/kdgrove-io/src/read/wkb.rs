@@ -3,7 +3,7 @@
 use crate::error::{Attempt, Fault};
 
 /// The geometries by their codes, from 1.
-const GEOMETRIES: [&str; 17] = [
+pub(super) const GEOMETRIES: [&str; 17] = [
     "Point",
     "LineString",
     "Polygon",
@@ -64,7 +64,7 @@ pub(super) fn point(bytes: &[u8]) -> Attempt<Point> {
 
 /// The refusal of a `geometry` such as a polygon.
 pub(super) fn not_a_point(geometry: &str) -> Fault {
-    Fault::data(format!(
+    Fault::unsupported(format!(
         "found a {geometry}, but only points are read; export the vertices or the centroids as \
          points, or choose other columns with --columns"
     ))

@@ -42,7 +42,13 @@ fn a_changed_byte_gives_points_or_blames_the_file() {
             damaged[position] = value;
             let outcome = points(&ReadOptions::new(), damaged);
             assert!(
-                matches!(outcome, Ok(_) | Err(Error::Data { .. } | Error::Ambiguous { .. })),
+                matches!(
+                    outcome,
+                    Ok(_)
+                        | Err(Error::Data { .. }
+                            | Error::Unsupported { .. }
+                            | Error::Ambiguous { .. })
+                ),
                 "{outcome:?}"
             );
         }

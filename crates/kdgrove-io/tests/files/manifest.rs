@@ -2,31 +2,39 @@
 //! in `../shared/data`.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use kdgrove_io::{Points, ReadOptions};
 
 /// The columns that a manifest's remark begins with: `cols=a,b;` or `columns 0,1 (from 0);`.
-fn listed_columns(remark: &str) -> Option<&str> {
+pub(crate) fn listed_columns(remark: &str) -> Option<&str> {
     let list = remark.strip_prefix("cols=").or(remark.strip_prefix("columns "))?;
     list.split([';', ' ']).next()
 }
 
 /// The least and the greatest first coordinate of the finite rows.
-fn x_range(points: Points) -> Option<(f64, f64)> {
+pub(crate) fn x_range(points: Points) -> Option<(f64, f64)> {
     let dim = points.dim();
     let values = points.into_parts().0.into_f64();
     let finite = values.chunks(dim).filter(|row| row.iter().all(|value| value.is_finite()));
     finite.map(|row| (row[0], row[0])).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
-#[test]
-fn every_real_file_gives_the_listed_count_and_range() {
-    let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data");
-    let Ok(manifest) = fs::read_to_string(data.join("MANIFEST.tsv")) else {
+/// A folder of `../shared` and its manifest, or else a word that the test is skipped.
+pub(crate) fn shared(folder: &str) -> Option<(PathBuf, String)> {
+    let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared").join(folder);
+    let manifest = fs::read_to_string(data.join("MANIFEST.tsv"));
+    if manifest.is_err() {
         // Written past the test harness, which would hide the output of a test that passes.
         use std::io::Write;
-        writeln!(std::io::stderr(), "skipped: ../shared/data is not present").unwrap();
+        writeln!(std::io::stderr(), "skipped: ../shared/{folder} is not present").unwrap();
+    }
+    Some((data, manifest.ok()?))
+}
+
+#[test]
+fn every_real_file_gives_the_listed_count_and_range() {
+    let Some((data, manifest)) = shared("data") else {
         return;
     };
     for line in manifest.lines().skip(1) {

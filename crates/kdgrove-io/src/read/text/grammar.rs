@@ -1,9 +1,12 @@
 //! What the fields of a line mean, and how one row is parsed.
 
+use std::borrow::Cow;
+
 use arrow_schema::Schema;
 
 use super::angle::Angle;
 use super::fields::{BLANKS, Cursor, Syntax};
+use super::geometry::Geometry;
 use super::number::{self, Style};
 use super::typed::{Column, Columns};
 use crate::error::{Attempt, Fault};
@@ -27,6 +30,7 @@ enum Step {
     Axis(usize),
     Key,
     KeyAndAxis(usize),
+    Geometry,
 }
 
 /// Judges the first line after the points of a [`Count::Leading`](super::Count), given its number.
@@ -39,6 +43,7 @@ pub(in crate::read) struct Grammar {
     pub(super) roles: Vec<Role>,
     steps: Vec<Step>,
     pub(super) fields: Columns,
+    pub(super) geometry: Option<Geometry>,
     /// For each column, its position among the `fields`.
     pub(super) slots: Vec<Option<usize>>,
     /// The fields that a line must have.
@@ -91,6 +96,7 @@ impl Grammar {
             steps,
             fields: Columns::none(&choice),
             slots,
+            geometry: None,
             open_ended: false,
             keyword: None,
             count_lines: false,
@@ -121,6 +127,12 @@ impl Grammar {
             self.style = Style { mark, grouped: true };
             self.fields.style = self.style;
         }
+    }
+
+    /// Takes the columns beyond those of a line from its `geometry`.
+    pub(super) fn set_geometry(&mut self, geometry: Geometry) {
+        self.steps[geometry.column] = Step::Geometry;
+        self.geometry = Some(geometry);
     }
 
     /// Lets a line end anywhere after the last column that is read.
@@ -185,6 +197,7 @@ impl Grammar {
                 Step::List => cursor.skip_list(&field)?,
                 Step::Axis(axis) => point[axis] = self.any_number(&field, axis)?,
                 Step::Key => key = Some(field),
+                Step::Geometry => key = self.locate(field, point)?.or(key),
                 Step::KeyAndAxis(axis) => {
                     point[axis] = self.any_number(&field, axis)?;
                     key = Some(field);
@@ -198,6 +211,25 @@ impl Grammar {
             keys.push(&self.choice.unguard.key(key_text(&key)?));
         }
         Ok(())
+    }
+
+    /// Fills in the coordinates that a geometry gives, and returns the key if it gives that too.
+    fn locate<'a>(
+        &self,
+        field: Cow<'a, [u8]>,
+        point: &mut [f64],
+    ) -> Attempt<Option<Cow<'a, [u8]>>> {
+        let Some(geometry) = &self.geometry else {
+            return Ok(None);
+        };
+        let found = geometry.point(&field, &self.choice.warnings)?;
+        for (value, &column) in point.iter_mut().zip(&self.choice.axes) {
+            *value = geometry.ordinates.value(&found, column).unwrap_or(*value);
+        }
+        Ok(self.choice.key.and_then(|key| match geometry.ordinates.value(&found, key) {
+            Some(value) => Some(value.to_string().into_bytes().into()),
+            None => (key == geometry.column).then_some(field),
+        }))
     }
 
     /// The fast path: parses a number in place, without first looking for the field's end.

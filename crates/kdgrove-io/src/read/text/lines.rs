@@ -174,6 +174,13 @@ impl Grammar {
             }
             let text = field.as_deref().filter(|text| quoted || !text.is_empty());
             put(column, text.map_or(Value::Missing, Value::Untyped))?;
+            if let Some(geometry) = self.geometry.as_ref().filter(|it| it.column == column) {
+                let point = geometry.point(text.unwrap_or_default(), &self.choice.warnings)?;
+                for column in geometry.ordinates.columns() {
+                    let value = geometry.ordinates.value(&point, column);
+                    put(column, value.map_or(Value::Missing, Value::Number))?;
+                }
+            }
         }
         Ok(())
     }

@@ -58,11 +58,11 @@ pub(in crate::read) fn open_off(mut input: Input, options: &ReadOptions) -> Atte
                 (prefix, word) = (flags.to_owned(), count);
             }
             if !word.is_empty() {
-                let fault = || {
-                    Fault::data(format!(
-                        "{} is not a count; only text OFF is read",
-                        excerpt(word.as_bytes())
-                    ))
+                let fault = || match word {
+                    "BINARY" => Fault::unsupported(
+                        "only text OFF is read; save the mesh as text OFF or as PLY",
+                    ),
+                    _ => Fault::data(format!("{} is not a count", excerpt(word.as_bytes()))),
                 };
                 numbers.push(word.parse::<u64>().map_err(|_| fault().at(input.place()))?);
             }

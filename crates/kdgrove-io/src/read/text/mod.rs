@@ -2,7 +2,10 @@
 //! pieces that are parsed in parallel.
 
 mod angle;
+mod chemistry;
+mod comments;
 mod fields;
+mod geometry;
 mod grammar;
 mod lines;
 pub(super) mod mesh;
@@ -11,6 +14,7 @@ mod preamble;
 mod sample;
 pub(super) mod table;
 pub(super) mod typed;
+mod wkt;
 
 use std::io::BufRead;
 

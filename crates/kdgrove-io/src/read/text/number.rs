@@ -158,7 +158,7 @@ fn not_finite(field: &[u8]) -> Option<f64> {
     }
 }
 
-pub(super) fn whole_number(field: &[u8]) -> Option<u64> {
+pub(in crate::read) fn whole_number(field: &[u8]) -> Option<u64> {
     std::str::from_utf8(field).ok()?.parse().ok()
 }
 

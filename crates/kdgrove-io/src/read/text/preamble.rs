@@ -1,12 +1,20 @@
 //! What stands above the rows of a table: titles, column names, units and a count.
 
-use super::fields::{BLANKS, Cursor, Syntax};
+use super::comments::{Comments, is_among};
+use super::fields::BLANKS;
 use super::number::{tidy, whole_number};
-use super::sample::{self, Cell, Content, Record, Sample};
+use super::sample::{Cell, Content, Record, Sample, is_bracketed};
 use crate::Place;
 use crate::error::{Attempt, Fault};
 use crate::read::ReadOptions;
-use crate::read::names::is_axis_name;
+use crate::read::columns::Kind;
+use crate::read::names::{is_axis_name, name_axes};
+
+/// Common entries of a row of units.
+const UNITS: [&str; 20] = [
+    "deg", "degree", "degrees", "rad", "arcsec", "arcmin", "mas", "mas/yr", "mag", "h:m:s",
+    "d:m:s", "m", "km", "cm", "mm", "nm", "ft", "s", "m/s", "km/s",
+];
 
 pub(super) struct Preamble {
     /// The first record of the sample that is a row of the table.
@@ -15,6 +23,7 @@ pub(super) struct Preamble {
     /// The declared number of rows, and its line.
     pub(super) count: Option<(u64, u64)>,
     pub(super) notes: Vec<String>,
+    pub(super) doubt: Option<String>,
 }
 
 /// Reads the top of a table whose sample begins on line `first_line`.
@@ -35,8 +44,21 @@ pub(super) fn survey(sample: &Sample, first_line: u64, options: &ReadOptions) ->
             header => header,
         },
     };
-    let names = header.map(|header| survey.align(names(&records[header].cells)));
-    let mut preamble = Preamble { start: 0, names, count: None, notes: Vec::new() };
+    let mut preamble =
+        Preamble { start: 0, names: None, count: None, notes: Vec::new(), doubt: None };
+    if let Some(header) = header {
+        let mut names = names(&records[header].cells);
+        if survey.lacks_first_name(&records[header]) {
+            names.insert(0, String::new());
+            if !survey.has_row_names(&records[header], first_row) && options.columns.is_none() {
+                preamble.doubt = Some(format!(
+                    "line {} names all columns but one, which was taken to be the first; settle it with --columns and positions",
+                    first_line + records[header].lines
+                ));
+            }
+        }
+        preamble.names = Some(names);
+    }
     let mut skipped = Vec::new();
     for (index, record) in records.iter().enumerate() {
         let line = first_line + record.lines;
@@ -67,7 +89,8 @@ pub(super) fn survey(sample: &Sample, first_line: u64, options: &ReadOptions) ->
         }
     }
     if preamble.names.is_none() && options.header != Some(false) {
-        survey.names_from_comment(&mut preamble);
+        preamble.names =
+            Comments::above(sample, preamble.start).names(options, &mut preamble.notes);
     }
     Ok(preamble)
 }
@@ -111,12 +134,9 @@ impl<'a> Survey<'a> {
         let is_text = |cell: &Cell| cell.content == Content::Text;
         let full = record.filled().len() == self.sample.width;
         if below_header || full {
-            let is_unit = |cell: &Cell| matches!(*cell.text, [b'(', .., b')'] | [b'[', .., b']']);
-            let words = words + record.cells.iter().filter(|cell| is_unit(cell)).count();
-            let is_rule =
-                record.cells.iter().all(|cell| cell.text.iter().all(|&byte| byte == b'-'));
+            let words = words + record.cells.iter().filter(|cell| is_bracketed(&cell.text)).count();
             return values == 0
-                && (words > 0 || is_rule && below_header)
+                && (words > 0 || record.is_rule() && below_header)
                 && self.options.header != Some(false);
         }
         let numbers = record.cells.iter().filter(|cell| cell.is_value()).count();
@@ -160,11 +180,11 @@ impl<'a> Survey<'a> {
     }
 
     fn is_wanted(&self, name: &str) -> bool {
-        let mut wanted = self.options.columns.iter().flatten().chain(&self.options.id_column);
-        wanted.any(|wanted| wanted.eq_ignore_ascii_case(name) && wanted.parse::<usize>().is_err())
+        is_among(name, self.options.columns.iter().flatten().chain(&self.options.id_column))
     }
 
-    /// Of the records that could name the columns, the one with most known names, or else the last.
+    /// Of the records that could name the columns, the one with most known names, or else the last
+    /// that is not a row of units.
     fn header(&self, above: &[Record]) -> Option<usize> {
         let width = self.sample.width;
         let known = |record: &Record| {
@@ -178,7 +198,13 @@ impl<'a> Survey<'a> {
             let length = record.cells.len();
             let fits = length == width
                 || record.filled().len() == width
-                || length + 1 == width && length > 1;
+                || length + 1 == width
+                    && length > 1
+                    && (!self.lacks_first_name(record)
+                        || self.has_row_names(record, above.len())
+                        || self.options.header.is_some()
+                        || name_axes(&names(&record.cells))
+                        || known(record) > 0 && self.options.columns.is_some());
             let filled = words > values
                 && 2 * words >= self.numeric.len()
                 && record.filled().len() >= width.min(2);
@@ -192,13 +218,22 @@ impl<'a> Survey<'a> {
             fits && (filled && !starts_as_row || self.numeric.is_empty())
                 || (fits || longer) && known(record) > 1
         };
-        let candidates = above.iter().enumerate().filter(|(_, record)| could_be(record));
+        let candidates =
+            above.iter().enumerate().filter(|(_, record)| !record.is_rule() && could_be(record));
+        let is_units = |record: &Record| {
+            let is_unit =
+                |cell: &&Cell| is_bracketed(&cell.text) || UNITS.contains(&&*tidy(&cell.text));
+            let filled = || record.cells.iter().filter(|cell| cell.content != Content::Missing);
+            2 * filled().filter(is_unit).count() >= filled().count()
+        };
         // Without any numbers, nothing sets the header apart but its place.
         let place = |index: usize| {
             if self.numeric.is_empty() { above.len() - index } else { index }
         };
         candidates
-            .max_by_key(|&(index, record)| (known(record), place(index)))
+            .max_by_key(|&(index, record)| {
+                (known(record), name_axes(&names(&record.cells)), !is_units(record), place(index))
+            })
             .map(|(index, _)| index)
     }
 
@@ -230,45 +265,42 @@ impl<'a> Survey<'a> {
         Ok(None)
     }
 
-    /// R gives no name to its first column, that of the row names.
-    fn align(&self, mut names: Vec<String>) -> Vec<String> {
-        let ends_empty =
-            self.sample.body(0).all(|record| record.filled().len() < self.sample.width);
-        if names.len() + 1 == self.sample.width && !ends_empty {
-            names.insert(0, String::new());
-        }
-        names
+    /// Whether a header has one name too few, and not because the rows end in a separator.
+    fn lacks_first_name(&self, header: &Record) -> bool {
+        let width = self.sample.width;
+        header.cells.len() + 1 == width
+            && self.sample.body(0).any(|record| record.filled().len() == width)
     }
 
-    /// NumPy, CloudCompare and astronomers put the names in a comment above the rows.
-    fn names_from_comment(&self, preamble: &mut Preamble) {
+    /// Whether the words are capitalised as a sentence is, and a row of names seldom.
+    fn is_title(&self, record: &Record) -> bool {
+        let names = names(&record.cells);
+        names[0].starts_with(char::is_uppercase)
+            && names[1..].iter().any(|name| name.starts_with(char::is_lowercase))
+    }
+
+    /// Whether the first column holds the names of the rows, to which R gives no name of its own.
+    /// Otherwise a line with one word too few is a title.
+    fn has_row_names(&self, header: &Record, start: usize) -> bool {
         let sample = self.sample;
-        let first_row = sample.records.get(preamble.start).map_or(u64::MAX, |record| record.lines);
-        let above = sample.comments.iter().rev().filter(|(lines, _)| *lines < first_row);
-        for (nearness, (_, comment)) in above.take(8).enumerate() {
-            let text = &comment[comment.iter().take_while(|byte| b"#/%".contains(byte)).count()..];
-            for separator in [sample.syntax.separator, b',', BLANKS] {
-                let cells =
-                    sample::cells(&mut Cursor::new(text, Syntax { separator, quotes: true }));
-                let names = names(&cells);
-                let wanted = names.iter().any(|name| self.is_wanted(name));
-                let known = wanted || names.iter().filter(|name| is_axis_name(name)).count() > 1;
-                let close = nearness == 0 && wanted && names.len() < sample.width;
-                if cells.iter().any(Cell::is_value)
-                    || !(known && names.len() == sample.width || close)
-                {
-                    continue;
-                }
-                if close {
-                    let (named, width) = (names.len(), sample.width);
-                    preamble.notes.push(format!(
-                        "the header names {named} of {width} columns; counted from the left"
-                    ));
-                }
-                preamble.names = Some(names);
-                return;
-            }
-        }
+        let numbers: Option<Vec<u64>> =
+            sample.column(start, 0).map(|cell| whole_number(&cell.text)).collect();
+        let are_row_numbers = |mut numbers: Vec<u64>| {
+            let count = numbers.len();
+            let counts_up = numbers.iter().copied().eq(1..=count as u64);
+            numbers.sort_unstable();
+            numbers.dedup();
+            let others_differ =
+                (1..sample.width).any(|column| sample.kind(start, column) != Kind::Integer);
+            counts_up
+                || numbers.len() == count
+                    && numbers.first() != Some(&0)
+                    && others_differ
+                    && (header.quoted || !self.is_title(header))
+        };
+        sample.kind(start, 0) == Kind::Text
+            || sample.body(start).all(|record| record.quoted)
+            || numbers.is_some_and(are_row_numbers)
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::angle::Angle;
 use super::fields::{BLANKS, Cursor, Syntax};
-use super::number;
+use super::{number, wkt};
 use crate::read::columns::Kind;
 use crate::read::limits;
 
@@ -16,6 +16,7 @@ const RECORDS: usize = 400;
 pub(super) enum Content {
     Number,
     Angle,
+    Geometry,
     Missing,
     Text,
 }
@@ -27,7 +28,9 @@ pub(super) struct Cell<'a> {
 
 impl<'a> Cell<'a> {
     fn new(text: Cow<'a, [u8]>) -> Self {
-        let content = if number::is_number(&text) {
+        let content = if wkt::is_geometry(&text) {
+            Content::Geometry
+        } else if number::is_number(&text) {
             Content::Number
         } else if number::is_missing(&text) {
             Content::Missing
@@ -40,7 +43,7 @@ impl<'a> Cell<'a> {
     }
 
     pub(super) fn is_value(&self) -> bool {
-        matches!(self.content, Content::Number | Content::Angle)
+        matches!(self.content, Content::Number | Content::Angle | Content::Geometry)
     }
 }
 
@@ -50,6 +53,8 @@ pub(super) struct Record<'a> {
     /// Bytes and lines before whatever follows it.
     pub(super) end: (usize, u64),
     pub(super) cells: Vec<Cell<'a>>,
+    /// Whether the first cell is in quotes.
+    pub(super) quoted: bool,
 }
 
 impl<'a> Record<'a> {
@@ -57,6 +62,29 @@ impl<'a> Record<'a> {
     pub(super) fn filled(&self) -> &[Cell<'a>] {
         let last = self.cells.iter().rposition(|cell| !cell.text.is_empty());
         &self.cells[..last.map_or(0, |last| last + 1)]
+    }
+
+    /// Whether the record is a line drawn under the names, such as `--- ---`.
+    pub(super) fn is_rule(&self) -> bool {
+        self.cells.iter().all(|cell| cell.text.iter().all(|byte| b"-=+:".contains(byte)))
+    }
+
+    /// Other cells for a header that does not split as the rows do: one that was saved as a single
+    /// quoted field, or `x (m) y (m)` between blanks.
+    fn split_again(&self, syntax: Syntax) -> Vec<Cell<'a>> {
+        let owned = |text: Vec<u8>| Cell::new(text.into());
+        if let ([whole], true) = (self.filled(), self.quoted && syntax.separator != BLANKS) {
+            let cells = cells(&mut Cursor::new(&whole.text, syntax));
+            return cells.into_iter().map(|cell| owned(cell.text.into_owned())).collect();
+        }
+        let mut names: Vec<Vec<u8>> = Vec::new();
+        for cell in self.cells.iter().filter(|_| syntax.separator == BLANKS) {
+            match names.last_mut() {
+                Some(name) if is_bracketed(&cell.text) => name.extend([b" ", &*cell.text].concat()),
+                _ => names.push(cell.text.to_vec()),
+            }
+        }
+        names.into_iter().map(owned).collect()
     }
 }
 
@@ -84,6 +112,7 @@ impl<'a> Sample<'a> {
             let cleaner = separator != BLANKS
                 || best_values == 0
                 || words <= best_words
+                    && !(0..best.width).any(|column| best.holds_geometry(0, column))
                     && !rival.body(0).any(|record| record.cells.iter().any(unsplit));
             let better = match values.cmp(&best_values) {
                 std::cmp::Ordering::Equal if values == 0 => {
@@ -110,12 +139,13 @@ impl<'a> Sample<'a> {
                     cursor.rest.split(|&byte| byte == b'\n').next().map(|line| (lines, line)),
                 );
             } else if !cursor.at_empty_row() {
-                let cells = cells(&mut cursor);
+                let (quoted, cells) = (cursor.at_quote(), cells(&mut cursor));
                 cursor.next_line();
                 records.push(Record {
                     lines,
                     end: (text.len() - cursor.rest.len(), cursor.lines),
                     cells,
+                    quoted,
                 });
                 continue;
             }
@@ -136,7 +166,33 @@ impl<'a> Sample<'a> {
             (count, width > 1, width > 2 || !counts, std::cmp::Reverse(first))
         };
         let width = widths.into_iter().max_by_key(rank).map_or(0, |(width, _)| width);
+        for record in records.iter_mut().take_while(|record| any_values && !has_values(record)) {
+            let cells = record.split_again(syntax);
+            if cells.len() == width && record.filled().len() != width {
+                record.cells = cells;
+            }
+        }
         Self { syntax, records, comments, width }
+    }
+
+    /// For a table with a header and no rows: takes as rows the comments below it that look like some.
+    pub(super) fn take_comments_as_rows(&mut self) {
+        let Some(end) = self.records.last().map(|record| record.end) else {
+            return;
+        };
+        for &(lines, line) in
+            self.comments.iter().filter(|(lines, _)| *lines >= end.1).take(RECORDS)
+        {
+            let cells = cells(&mut Cursor::new(line, self.syntax));
+            let label = cells.first().map_or(&[][..], |cell| &cell.text);
+            let marks = label.iter().take_while(|byte| b"#/% ".contains(byte)).count();
+            if cells.len() == self.width
+                && marks < label.len()
+                && !number::is_number(&label[marks..])
+            {
+                self.records.push(Record { lines, end, cells, quoted: false });
+            }
+        }
     }
 
     /// The numbers and the words in the records of the usual width.
@@ -148,6 +204,7 @@ impl<'a> Sample<'a> {
             match cell.content {
                 Content::Missing => {}
                 _ if count(b'\t') > 0 => words += 1,
+                Content::Geometry => values += 3,
                 // Blanks would make three numbers of `12 30 45`, and must not win by that.
                 Content::Angle if blanks == 2 && !lone => values += 3,
                 Content::Angle if blanks == 0 => values += 1,
@@ -174,12 +231,19 @@ impl<'a> Sample<'a> {
         self.body(start).filter_map(move |record| record.cells.get(column))
     }
 
+    pub(super) fn holds_geometry(&self, start: usize, column: usize) -> bool {
+        let filled = || self.column(start, column).filter(|cell| cell.content != Content::Missing);
+        2 * filled().filter(|cell| cell.content == Content::Geometry).count() > filled().count()
+    }
+
     /// What a column mostly holds, so that one bad value is reported and does not hide the column.
     pub(super) fn kind(&self, start: usize, column: usize) -> Kind {
         let count =
             |content| self.column(start, column).filter(|cell| cell.content == content).count();
-        let (numbers, others) =
-            (count(Content::Number), count(Content::Text) + count(Content::Angle));
+        let (numbers, others) = (
+            count(Content::Number),
+            count(Content::Text) + count(Content::Angle) + count(Content::Geometry),
+        );
         let whole = |cell: &Cell| {
             cell.content != Content::Number || !cell.text.iter().any(|byte| b".,eE".contains(byte))
         };
@@ -191,6 +255,11 @@ impl<'a> Sample<'a> {
             _ => Kind::Double,
         }
     }
+}
+
+/// Whether a word is a unit such as `(m)` or `[deg]`.
+pub(super) fn is_bracketed(word: &[u8]) -> bool {
+    matches!(word, [b'(', .., b')'] | [b'[', .., b']'])
 }
 
 /// Splits a record. A fault in its quotes is left for the parser to report.

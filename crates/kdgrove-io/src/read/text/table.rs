@@ -2,16 +2,19 @@
 
 use std::io::BufRead;
 
+use super::chemistry::{self, Look};
+use super::comments::Comments;
 use super::fields::{BLANKS, Cursor, Syntax, count_lines};
+use super::geometry::Geometry;
 use super::number::{Style, whole_number};
 use super::preamble::{self, Preamble};
 use super::sample::Sample;
 use super::typed::Columns;
 use super::{Count, Grammar, Role};
 use crate::Place;
-use crate::error::{Attempt, Fault};
+use crate::error::{Attempt, Fault, excerpt};
 use crate::guard::Unguard;
-use crate::read::columns::{self, Convention, Field, Kind};
+use crate::read::columns::{self, Choice, Convention, Field, Kind};
 use crate::read::input::{Input, overlong};
 use crate::read::names::angle_unit;
 use crate::read::{AngleUnit, Format, Opened, ReadOptions, limits};
@@ -27,8 +30,13 @@ pub(in crate::read) fn open(
     while input.lines < options.skip_lines && input.line()?.is_some() {}
     let declared = excel_separator(&mut input)?;
     let text = head(&mut input)?;
+    let may_be_atoms = match chemistry::look(&text, format, options) {
+        Look::Atoms(frame) => return frame.open(input, options),
+        Look::Doubtful => options.columns.is_none(),
+        Look::Table => false,
+    };
     let first_line = input.lines + 1;
-    let sample = match options.delimiter.map(|delimiter| delimiter as u8).or(declared) {
+    let mut sample = match options.delimiter.map(|delimiter| delimiter as u8).or(declared) {
         Some(separator) => Sample::split(&text, separator),
         None => Sample::guess(&text),
     };
@@ -45,6 +53,12 @@ pub(in crate::read) fn open(
             (preamble.start, preamble.count) = (1, Some((count, line)));
         }
     }
+    if may_be_atoms {
+        preamble.doubt = Some(chemistry::DOUBT.into());
+    }
+    if preamble.names.is_some() && preamble.start == sample.records.len() {
+        sample.take_comments_as_rows();
+    }
     // Rows that begin with # look like comments to the sample, so parsing starts above them.
     let (offset, lines) =
         preamble.start.checked_sub(1).map_or((0, 0), |last| sample.records[last].end);
@@ -53,7 +67,11 @@ pub(in crate::read) fn open(
     let count = preamble
         .count
         .map_or(Count::Unknown, |(count, line)| Count::Exactly(count, Place::Line(line)));
-    super::open_inferring(input, grammar(&sample, preamble, format, options)?, count)
+    let grammar = grammar(&sample, preamble, format, options)?;
+    let crs = grammar.geometry.as_ref().and_then(Geometry::crs);
+    let mut opened = super::open_inferring(input, grammar, count)?;
+    opened.metadata.crs = crs;
+    Ok(opened)
 }
 
 /// Excel reads and writes a first line such as `sep=;`.
@@ -126,24 +144,57 @@ fn planar_count(input: &mut Input, sample: &Sample) -> Attempt<Option<u64>> {
     }
 }
 
+/// Chooses among columns without names, for which the `comments` may yet have some.
+fn choose_unnamed(
+    fields: &mut [Field],
+    comments: &Comments,
+    convention: Convention,
+    options: &ReadOptions,
+) -> Attempt<Choice> {
+    // Names that only a field vouches for must not change which columns are the coordinates.
+    let without_fields = ReadOptions { fields: Vec::new(), ..options.clone() };
+    let mut choice = columns::choose(fields, convention, &without_fields)?;
+    for (field, name) in fields.iter_mut().zip(comments.field_names(options).unwrap_or_default()) {
+        field.name = Some(name);
+    }
+    if !choice.keys_only {
+        choice.fields = columns::wanted_fields(fields, &choice.axes, options)?;
+    }
+    if let Some(comment) = comments.hint().filter(|_| choice.guessed && choice.axes.len() > 3) {
+        choice.warnings.add(format!(
+            "took all {} numeric columns as coordinates, but the comment {} suggests fewer; choose with --columns",
+            choice.axes.len(),
+            excerpt(comment)
+        ));
+    }
+    Ok(choice)
+}
+
 fn grammar(
     sample: &Sample,
     preamble: Preamble,
     format: Format,
     options: &ReadOptions,
 ) -> Attempt<Grammar> {
-    let Preamble { start, names, count, mut notes } = preamble;
+    let Preamble { start, names, count, mut notes, doubt } = preamble;
     let has_names = names.is_some();
     let has_rows = start < sample.records.len();
     let mut names = names.unwrap_or_default().into_iter();
-    let fields: Vec<Field> = (0..sample.width.max(names.len()))
+    let mut fields: Vec<Field> = (0..sample.width.max(names.len()))
         .map(|column| {
             let kind = if has_rows { sample.kind(start, column) } else { Kind::Double };
             Field { name: names.next(), kind }
         })
         .collect();
     let convention = if format == Format::Csv { Convention::Table } else { Convention::FirstThree };
-    let mut choice = columns::choose(&fields, convention, options)?;
+    let width = fields.len();
+    let geometry = Geometry::find(sample, start, &fields, options)?;
+    let mut choice = match &geometry {
+        Some(geometry) => geometry.choose(&mut fields, options)?,
+        None if has_names => columns::choose(&fields, convention, options)?,
+        None => choose_unnamed(&mut fields, &Comments::above(sample, start), convention, options)?,
+    };
+    doubt.into_iter().for_each(|doubt| choice.warnings.add(doubt));
     notes.append(&mut choice.notes);
 
     let separator = sample.syntax.separator;
@@ -180,7 +231,11 @@ fn grammar(
     typed.style =
         if agrees { Style { grouped: style.grouped || shown.grouped, ..shown } } else { style };
 
-    let mut grammar = Grammar::new(choice, (0..fields.len()).map(Role::Column));
+    let mut grammar = Grammar::new(choice, (0..width).map(Role::Column));
+    if let Some(geometry) = geometry {
+        grammar.set_geometry(geometry);
+    }
+    fields.truncate(width);
     (grammar.syntax, grammar.style, grammar.units) = (sample.syntax, style, units);
     (grammar.fields, grammar.keep_empty_rows) = (typed, options.keep_empty_rows);
     grammar.count_lines = count.is_some();
