@@ -26,6 +26,11 @@ pub(crate) enum Number {
 
 impl Number {
     #[inline]
+    pub(crate) fn is_nan(self) -> bool {
+        matches!(self, Self::Float(float) if float.is_nan())
+    }
+
+    #[inline]
     pub(crate) fn to_f64(self) -> f64 {
         match self {
             Self::Whole(whole) => whole as f64,

@@ -100,6 +100,13 @@ impl Descriptor {
         self.0[TYPE] != 0 && self.0[OPTIONS] & option != 0
     }
 
+    /// The descriptor but for its range, which may be withdrawn.
+    pub(crate) fn identity(&self) -> Self {
+        let mut plain = self.clone();
+        plain.forget_range();
+        plain
+    }
+
     /// Withdraws the least and the greatest value, if they are stated.
     pub(crate) fn forget_range(&mut self) {
         if self.has(HAS_RANGE) {

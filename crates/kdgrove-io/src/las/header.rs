@@ -3,8 +3,8 @@
 use std::fmt;
 
 use super::attribute::Attribute;
-use super::vlr::{self, Vlr};
-use super::{bytes_at, extra, field, formats};
+use super::vlr::{self, Content, Vlr};
+use super::{bytes_at, extra, field, formats, put};
 use crate::error::{Attempt, Fault};
 
 /// The header's length up to version 1.2, in version 1.3, and from version 1.4.
@@ -56,7 +56,7 @@ pub struct LasHeader {
 impl LasHeader {
     /// The major and the minor version.
     pub fn version(&self) -> [u8; 2] {
-        self.get(at::VERSION)
+        bytes_at(&self.bytes, at::VERSION)
     }
 
     /// The point format, from 0 to 10.
@@ -121,6 +121,55 @@ impl LasHeader {
     /// The field at an offset in [`at`], or zeros if the version lacks it.
     pub(crate) fn get<const SIZE: usize>(&self, offset: usize) -> [u8; SIZE] {
         field(&self.bytes[..self.standard_size()], offset).unwrap_or([0; SIZE])
+    }
+
+    /// Changes the field at an offset in [`at`], if the version has it.
+    pub(crate) fn set<const SIZE: usize>(&mut self, offset: usize, value: [u8; SIZE]) {
+        if offset + SIZE <= self.standard_size() {
+            put(&mut self.bytes, offset, value);
+        }
+    }
+
+    /// Makes the minor version at least `minor`, which is 2 or 4.
+    pub(crate) fn raise_version(&mut self, minor: u8) {
+        let (own, size) = (self.version()[1], self.standard_size());
+        if own < 2 {
+            self.set(at::ENCODING, [0; 2]);
+        }
+        if minor == 4 {
+            self.bytes.splice(size..size, vec![0; LONG_HEADER - size]);
+            self.bytes.truncate(u16::MAX.into());
+        }
+        self.set(at::VERSION, [1, own.max(minor)]);
+    }
+
+    /// Drops the records of a kind, and puts any `new` one in the place of the first.
+    pub(crate) fn replace(&mut self, kind: vlr::Kind, new: Option<Vlr>) {
+        let place = self.vlrs.iter().position(|vlr| vlr.is(kind)).unwrap_or(self.vlrs.len());
+        self.vlrs.retain(|vlr| !vlr.is(kind));
+        self.evlrs.retain(|vlr| !vlr.is(kind));
+        match new {
+            Some(new) if new.is_extended() => self.evlrs.push(new),
+            Some(new) => self.vlrs.insert(place, new),
+            None => {}
+        }
+    }
+
+    /// Writes over the start of the [`content`](Self::content) of a kind, whose length stays.
+    pub(crate) fn overwrite(&mut self, kind: vlr::Kind, bytes: &[u8]) {
+        let found = self.vlrs.iter_mut().chain(&mut self.evlrs).find(|vlr| vlr.is(kind));
+        if let Some(Vlr { content: Content::Bytes(content), .. }) = found {
+            let length = bytes.len().min(content.len());
+            put(std::sync::Arc::make_mut(content), 0, &bytes[..length]);
+        }
+    }
+
+    /// Whether both are from one file, as far as what is in memory tells.
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        fn parts(header: &LasHeader) -> impl Iterator<Item = (&[u8], Option<&[u8]>)> {
+            header.vlrs.iter().chain(&header.evlrs).map(|vlr| (&vlr.header[..], vlr.bytes()))
+        }
+        self.bytes == other.bytes && parts(self).eq(parts(other))
     }
 
     pub(crate) fn has_encoding(&self, bit: u8) -> bool {

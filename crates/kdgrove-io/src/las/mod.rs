@@ -1,6 +1,7 @@
 //! The parts of ASPRS LAS (specification 1.4 R15) that reading and writing share.
 
 pub(crate) mod attribute;
+pub(crate) mod compression;
 pub(crate) mod extra;
 pub(crate) mod formats;
 pub(crate) mod header;

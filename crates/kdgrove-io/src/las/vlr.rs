@@ -12,16 +12,18 @@ pub(crate) const EVLR_HEADER: usize = 60;
 /// Where a record's header has the length of its content.
 pub(crate) const LENGTH: usize = 20;
 
-/// A user ID, and a record ID unless any will do.
-pub(crate) type Kind = (&'static str, Option<u16>);
+/// A user ID and a record ID.
+pub(crate) type Kind = (&'static str, u16);
 
-pub(crate) const EXTRA_BYTES: Kind = ("LASF_Spec", Some(4));
-pub(crate) const WKT: Kind = ("LASF_Projection", Some(2112));
-pub(crate) const LIBLAS_WKT: Kind = ("liblas", Some(2112));
-pub(crate) const GEO_KEYS: Kind = ("LASF_Projection", Some(34735));
-pub(crate) const GEO_TEXT: Kind = ("LASF_Projection", Some(34737));
-pub(crate) const LASZIP: Kind = (laz::LazVlr::USER_ID, None);
-pub(crate) const COPC: Kind = ("copc", None);
+pub(crate) const EXTRA_BYTES: Kind = ("LASF_Spec", 4);
+pub(crate) const WKT: Kind = ("LASF_Projection", 2112);
+pub(crate) const LIBLAS_WKT: Kind = ("liblas", 2112);
+pub(crate) const GEO_KEYS: Kind = ("LASF_Projection", 34735);
+pub(crate) const GEO_TEXT: Kind = ("LASF_Projection", 34737);
+
+/// Any record of these two users counts as theirs.
+pub(crate) const LASZIP: Kind = (laz::LazVlr::USER_ID, laz::LazVlr::RECORD_ID);
+pub(crate) const COPC: Kind = ("copc", 1);
 
 #[derive(Clone)]
 pub(crate) struct Vlr {
@@ -90,7 +92,7 @@ impl Vlr {
         let mut header = vec![0; if short { VLR_HEADER } else { EVLR_HEADER }];
         let text = header.len() - 32;
         put(&mut header, 2, user);
-        put(&mut header, 18, record.unwrap_or(0).to_le_bytes());
+        put(&mut header, 18, record.to_le_bytes());
         put(&mut header, LENGTH, &(content.len() as u64).to_le_bytes()[..text - LENGTH]);
         put(&mut header, text, description);
         Self { header, content: Content::Bytes(content.into()), holds_waveforms: false }
@@ -98,7 +100,7 @@ impl Vlr {
 
     pub(crate) fn is(&self, (user, record): Kind) -> bool {
         before_zero(&self.header[2..18]).trim_ascii_end() == user.as_bytes()
-            && record.is_none_or(|record| record.to_le_bytes() == self.header[18..20])
+            && (user == LASZIP.0 || user == COPC.0 || record.to_le_bytes() == self.header[18..20])
     }
 
     pub(crate) fn is_extended(&self) -> bool {

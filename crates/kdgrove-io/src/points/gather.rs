@@ -51,7 +51,8 @@ impl Points {
             fields: self.fields.iter().map(field).collect(),
             selected: (self.selected.as_ref())
                 .map(|all| rows.iter().map(|&row| all.value(row)).collect()),
-            records: self.records.as_ref().map(|LasRecords { header, bytes }| LasRecords {
+            records: self.records.as_ref().map(|LasRecords { header, bytes, .. }| LasRecords {
+                packed: None,
                 header: header.clone(),
                 bytes: pick(bytes, bytes.len() / self.len().max(1), rows),
             }),

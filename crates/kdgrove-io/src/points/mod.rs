@@ -7,6 +7,7 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use arrow_buffer::BooleanBuffer;
 
+use crate::las::compression::PackedChunk;
 use crate::{LasHeader, Place};
 pub(crate) use gather::Gathering;
 
@@ -98,6 +99,8 @@ struct FileStart {
 pub(crate) struct LasRecords {
     pub(crate) header: Arc<LasHeader>,
     pub(crate) bytes: Vec<u8>,
+    /// The chunk of LAZ that `bytes` were unpacked from, which a copy may reuse.
+    pub(crate) packed: Option<Arc<PackedChunk>>,
 }
 
 impl Points {

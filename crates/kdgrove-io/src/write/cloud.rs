@@ -10,7 +10,7 @@ use super::cloud_columns::CloudColumns;
 use super::cloud_table::{CloudArray, CloudTable};
 use super::output::{self, Output};
 use super::table::{Table, check_columns, check_names};
-use super::{Column, ColumnType, OutputFormat, Writing, pcd, ply};
+use super::{Column, ColumnType, OutputFormat, Writing, las, pcd, ply};
 use crate::error::{Attempt, Fault};
 use crate::{Header, Points, Result, Values};
 
@@ -37,6 +37,9 @@ pub struct CloudWriter(Writing<Cloud>);
 pub(super) trait Encoder: Send + Sync {
     /// Appends all of `points`, each with its value in the `added` fields.
     fn write(&mut self, points: &Points, added: &[ArrayRef]) -> Attempt<()>;
+
+    /// Sets the folder for what must wait until the end.
+    fn temp_dir(&mut self, folder: PathBuf);
 
     /// Completes the file, and returns the warnings.
     fn finish(self: Box<Self>) -> Attempt<Vec<String>>;
@@ -95,9 +98,13 @@ impl CloudWriter {
     }
 
     /// As [`TableWriter::temp_dir`](crate::TableWriter::temp_dir). NPY, PLY and PCD wait there too
-    /// on their way to a pipe.
+    /// on their way to a pipe, and so do points on their way to LAS from another format.
     #[must_use]
-    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
+    pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
+        if let Some(Cloud { sink: Sink::Points(encoder), .. }) = &mut self.0.state {
+            encoder.temp_dir(folder.into());
+            return self;
+        }
         self.adjust(|encoder| encoder.temp_dir(folder.into()))
     }
 
@@ -142,7 +149,7 @@ impl Cloud {
         let metadata = &header.metadata;
         let sink = match format {
             OutputFormat::Las | OutputFormat::Laz => {
-                return Err(Fault::call("LAS cannot be written"));
+                Sink::Points(las::create(output()?, format == OutputFormat::Laz, header, added)?)
             }
             OutputFormat::Ply => Sink::Columns(ply::create(output()?, columns()?, metadata)),
             OutputFormat::Pcd => Sink::Columns(pcd::create(output()?, columns()?, metadata)),

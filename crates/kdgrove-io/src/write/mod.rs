@@ -7,6 +7,7 @@ mod cloud_columns;
 mod cloud_table;
 mod column;
 mod csv;
+mod las;
 mod npy;
 mod npz;
 mod number;

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use kdgrove_io::{Error, ReadOptions};
 
 use crate::binary::{LZF_BODY, ascii_ply, big_endian_ply, las, npy, pcd};
-use crate::{assert_refused, gzip, points};
+use crate::{assert_refused, gzip, open, points, rows, rows_of};
 
 fn samples() -> [Vec<u8>; 7] {
     [
@@ -22,10 +22,16 @@ fn samples() -> [Vec<u8>; 7] {
 #[test]
 fn a_file_cut_short_is_never_taken_for_whole() {
     for file in samples() {
-        // The last bytes of LAZ only pad its table of chunks.
-        let spare = if file == las(true) { 4 } else { 0 };
-        for length in 12.max(file.len().saturating_sub(100))..file.len() - spare {
+        // LAZ ends with a table of chunks, without which all its points can still be read.
+        let table = if file == las(true) { 13 } else { 0 };
+        for length in 12.max(file.len().saturating_sub(100))..file.len() - table {
             assert!(points(&ReadOptions::new(), &file[..length]).is_err(), "{:?}", &file[..length]);
+        }
+        for length in file.len() - table..file.len() {
+            let reader = open(&ReadOptions::new(), &file[..length]).unwrap();
+            // The last bytes only pad the table.
+            assert!(length >= file.len() - 4 || reader.warnings()[0].contains("cut short"));
+            assert_eq!(rows_of(reader.read_all().unwrap()), rows(&file));
         }
     }
 }

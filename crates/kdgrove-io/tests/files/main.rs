@@ -9,6 +9,7 @@ mod fits;
 mod geometries;
 mod gpx;
 mod keys;
+mod las;
 mod manifest;
 mod misreads;
 mod parquet_files;

@@ -1,7 +1,6 @@
 //! Files of fixed-size records. A format describes its record and supplies the bytes.
 
 pub(super) mod las;
-mod laz;
 pub(super) mod lzf;
 pub(super) mod npy;
 mod python;
@@ -10,16 +9,15 @@ mod scalar;
 mod surplus;
 
 use std::io::{Read, Seek, SeekFrom};
-use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, UInt8Array};
-use arrow_schema::{DataType, Schema};
+use arrow_array::ArrayRef;
+use arrow_schema::Schema;
 use rayon::prelude::*;
 
 pub(super) use scalar::{Class, Scalar, half_to_f32};
 pub(super) use surplus::Surplus;
 
-use super::columns::{self, Choice, Convention, Field, Kind};
+use super::columns::{self, Choice, Convention, Field};
 use super::input::Input;
 use super::{Decoder, Opened, ReadOptions, limits};
 use crate::error::{Attempt, Fault};
@@ -40,15 +38,6 @@ pub(super) struct Layout {
 struct Slot {
     offset: usize,
     scalar: Scalar,
-    transform: Transform,
-}
-
-/// What LAS does to a stored integer.
-#[derive(Clone, Copy)]
-enum Transform {
-    None,
-    Affine { scale: f64, offset: f64 },
-    LowBits(u32),
 }
 
 impl Layout {
@@ -61,7 +50,7 @@ impl Layout {
                 if count == 1 { name.to_owned() } else { format!("{name}[{index}]") }
             };
             self.fields.push(Field { name: name.map(element), kind: scalar.kind() });
-            self.slots.push(Slot { offset: self.size, scalar, transform: Transform::None });
+            self.slots.push(Slot { offset: self.size, scalar });
             self.pad(scalar.size)?;
         }
         Ok(())
@@ -73,14 +62,6 @@ impl Layout {
             return Err(Fault::data("a record is longer than the limit of 1 MiB"));
         }
         Ok(())
-    }
-
-    /// Changes how the last field is interpreted.
-    fn transform(&mut self, transform: Transform) {
-        if let (Some(slot), Some(field)) = (self.slots.last_mut(), self.fields.last_mut()) {
-            slot.transform = transform;
-            field.kind = Kind::Double;
-        }
     }
 
     pub(super) fn fields(&self) -> &[Field] {
@@ -113,7 +94,7 @@ impl Layout {
     pub(super) fn open(self, choice: Choice, count: u64, source: impl Records + 'static) -> Opened {
         let field = |&column: &usize| {
             let name = columns::label(&self.fields, column);
-            arrow_schema::Field::new(name, self.slots[column].data_type(), true)
+            arrow_schema::Field::new(name, self.slots[column].scalar.data_type(), true)
         };
         let schema = Schema::new(Vec::from_iter(choice.fields.iter().map(field)));
         let converter = Converter { layout: self, choice: choice.clone() };
@@ -246,40 +227,15 @@ impl Converter {
 impl Slot {
     #[inline]
     fn number(&self, record: &[u8]) -> Attempt<f64> {
-        let stored = self.scalar.number(&record[self.offset..])?;
-        Ok(match self.transform {
-            Transform::None => stored,
-            Transform::Affine { scale, offset } => stored * scale + offset,
-            Transform::LowBits(bits) => f64::from(stored as u32 & ((1 << bits) - 1)),
-        })
-    }
-
-    fn data_type(&self) -> DataType {
-        match self.transform {
-            Transform::None => self.scalar.data_type(),
-            Transform::Affine { .. } => DataType::Float64,
-            Transform::LowBits(_) => DataType::UInt8,
-        }
+        self.scalar.number(&record[self.offset..])
     }
 
     /// The value in each of the records of `size` bytes.
     fn array(&self, records: &[u8], size: usize) -> Attempt<ArrayRef> {
-        let records = records.chunks_exact(size);
-        let numbers =
-            || records.clone().map(|record| self.number(record)).collect::<Attempt<Vec<_>>>();
-        Ok(match self.transform {
-            Transform::None => self.scalar.array(records.map(|record| &record[self.offset..]))?,
-            Transform::Affine { .. } => Arc::new(Float64Array::from(numbers()?)),
-            Transform::LowBits(_) => {
-                Arc::new(UInt8Array::from_iter_values(numbers()?.iter().map(|&bits| bits as u8)))
-            }
-        })
+        self.scalar.array(records.chunks_exact(size).map(|record| &record[self.offset..]))
     }
 
     fn text(&self, record: &[u8]) -> Attempt<String> {
-        match self.transform {
-            Transform::None => self.scalar.text(&record[self.offset..]),
-            _ => Ok(self.number(record)?.to_string()),
-        }
+        self.scalar.text(&record[self.offset..])
     }
 }

@@ -4,10 +4,10 @@ use std::io::Seek;
 
 use arrow_schema::{DataType, TimeUnit};
 
-use super::las::field;
 use super::python::Literal;
 use super::{Class, Layout, Scalar, Surplus, Transposed};
 use crate::error::{Attempt, Fault, excerpt};
+use crate::las::field;
 use crate::read::columns::{Convention, Kind, check_name, lenient_text};
 use crate::read::input::Input;
 use crate::read::recast::Cast;
