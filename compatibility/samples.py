@@ -39,6 +39,7 @@ def picklable() -> dict[str, Any]:
 
     return {
         "Index": updated("bdl"),
+        "Table": kg.Table(POINTS, fields={"target": TARGETS}, crs="EPSG:2992")[::2],
         "KDTree": kg.KDTree(POINTS),
         "cKDTree": kg.cKDTree(POINTS + 90, leafsize=7, boxsize=200),
         "cKDTreeNode": kg.cKDTree(POINTS, leafsize=100).tree,

@@ -23,6 +23,7 @@ from kdgrove._arguments import (
 )
 from kdgrove._columns import Names
 from kdgrove._labels import check_row_order, row_labels
+from kdgrove._table import Table
 from kdgrove._units import in_unit, parse_distance
 
 # Under these metrics, coordinates are in degrees. Under the others, nothing has a unit.
@@ -37,6 +38,8 @@ class Axes(NamedTuple):
 
     def plain(self, name: str, values: Any) -> Any:
         """Return coordinates without units, and with their columns in the order of the axes."""
+        if isinstance(values, Table) and self._has_axis_as_field(values):
+            return values[list(self.names)]
         if type(values) is not list and (given := _columns.names_of(values)):
             order = self.order_of(name, given)
             if given != self.names:
@@ -45,6 +48,11 @@ class Axes(NamedTuple):
             return values if order is None else _columns.select(values, order)
         return in_unit(name, values, "deg" if self.metric in _DISTANCE_UNITS else None)
 
+    def _has_axis_as_field(self, table: Table) -> bool:
+        # Numbers are what columns without names are called.
+        named = all(name in table and not name.isdigit() for name in self.names)
+        return named and any(name in table.fields for name in self.names)
+
     def order_of(self, name: str, given: Names) -> list[int] | None:
         """Return which of the columns `given` are the axes, or None to take them by position."""
         return _columns.order_to_match(name, given, self.names, self.metric)
@@ -52,7 +60,7 @@ class Axes(NamedTuple):
     def rows(self, name: str, values: ArrayLike, dim: int) -> Coordinates:
         """Return queries or further points as a matrix. One point alone makes one row."""
         if type(values) is not np.ndarray:
-            return as_rows(name, self.plain(name, values), dim)
+            return as_rows(name, _bare(self.plain(name, values)), dim)
         # The common case, which small calls spend much of their time on.
         if values.dtype is F64 and values.ndim == 2 and values.shape[1] == dim:
             return tidy(values, F64)
@@ -102,4 +110,9 @@ def axes_of(points: Any, metric: str) -> tuple[Any, Axes]:
 def as_points(points: ArrayLike, metric: str = "euclidean") -> tuple[Coordinates, Axes]:
     """Return points of any one dimension as a matrix, and their axes."""
     points, axes = axes_of(points, metric)
-    return as_matrix("points", points), axes
+    return as_matrix("points", _bare(points)), axes
+
+
+def _bare(values: Any) -> Any:
+    """Return a table's points, which unlike a frame need no search for integers beyond 2^53."""
+    return values.points if isinstance(values, Table) else values

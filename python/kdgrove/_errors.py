@@ -3,3 +3,7 @@
 
 class DamagedFileError(OSError, ValueError):
     """A file's content is wrong, which is both file trouble and a bad value."""
+
+
+class UnsupportedFileError(OSError, ValueError):
+    """A file may be healthy, but is of a format that is not read."""

@@ -25,6 +25,7 @@ from kdgrove._arguments import (
 )
 from kdgrove._axes import Axes, as_points
 from kdgrove._by_id import ById, IdOrigin, as_mask, as_weights, look_up
+from kdgrove._keys import as_keys, keys_of, look_up_keys
 from kdgrove._labels import check_row_order, row_labels
 from kdgrove._native import Tree
 from kdgrove._pickling import from_bytes, to_bytes
@@ -41,6 +42,9 @@ class Index:
     `points` is any array-like of shape (n, d); the index keeps its own copy. Its ids are the row
     numbers, unless `ids` gives others. A row with NaN, infinity or a magnitude above 1e150 is
     refused, or left out with `skip_invalid`.
+
+    `keys` gives each point text that is saved with it, and that the `kdgrove` command prints in
+    place of its id. If `points` is a `Table`, it may name a field, and defaults to `id_column`.
 
     `metric` is "euclidean", "manhattan", "chebyshev", "minkowski" with `p`, "earth" (latitude
     and longitude in degrees; metres) or "sky" (right ascension and declination; degrees).
@@ -71,6 +75,7 @@ class Index:
         points: ArrayLike,
         *,
         ids: ArrayLike | None = None,
+        keys: ArrayLike | None = None,
         kind: str = "kd",
         metric: str = "euclidean",
         p: float | None = None,
@@ -83,17 +88,21 @@ class Index:
         if axes.names and (labels := row_labels(points)) is not None:
             check_row_order("ids", ids, labels)
             origin = IdOrigin(False, labels) if ids is None else origin
+        own = None if ids is None else as_ids("ids", ids)
+        given = keys_of(points, keys, len(rows))
         tree = Tree(
             rows,
             metric,
             as_exponent(p),
             axes.period(period),
-            None if ids is None else as_ids("ids", ids),
+            own,
             bool(skip_invalid),
             as_workers(workers),
             kind,
             axes.names or None,
         )
+        if given is not None:
+            given.give(tree, np.arange(len(rows), dtype=np.int64) if own is None else own)
         self._adopt(tree, origin, axes)
 
     def _adopt(self, tree: Tree, origin: IdOrigin, axes: Axes | None = None) -> Self:
@@ -149,6 +158,34 @@ class Index:
         array([[3., 4.]])
         """
         return look_up(self._tree.current(), as_ids("ids", ids), as_workers(workers))
+
+    @property
+    def key_column(self) -> str | None:
+        """The name of the column that the keys came from, or None if the index has no keys."""
+        return self._tree.current().key_column
+
+    def keys(self, ids: ArrayLike) -> NDArray[np.object_]:
+        """Return the keys of the points `ids`, in their shape. It is None for -1, or without one.
+
+        >>> index = kg.Index([[59.9, 10.8], [48.9, 2.4]], keys=["Oslo", "Paris"], metric="earth")
+        >>> index.keys(index.knn([[50.8, 4.4]], 3)[1]).tolist()
+        [['Paris', 'Oslo', None]]
+        """
+        return look_up_keys(self._tree.current(), ids)
+
+    def set_keys(self, ids: ArrayLike, keys: ArrayLike) -> None:
+        """Give the points `ids` keys: text or integers, or None to take a key away.
+
+        This takes time linear in all the keys of the index, so give many in one call.
+
+        >>> index = kg.Index([[0], [1]])
+        >>> index.set_keys([1], ["B"])
+        >>> index.keys(index.ids).tolist()
+        [None, 'B']
+        """
+        own = as_ids("ids", ids)
+        given = as_keys(keys, len(own))
+        self._tree.update(own.size, lambda tree: given.give(tree, own, check=True))
 
     def knn(
         self,
@@ -320,27 +357,42 @@ class Index:
         return tree, partner
 
     def insert(
-        self, points: ArrayLike, *, ids: ArrayLike | None = None, workers: int | None = None
+        self,
+        points: ArrayLike,
+        *,
+        ids: ArrayLike | None = None,
+        keys: ArrayLike | None = None,
+        workers: int | None = None,
     ) -> Integers:
         """Add `points` and return their ids, which count on above every id used so far.
 
-        `ids` gives them others, which must not be in use. A refused batch changes nothing.
+        `ids` gives them others, which must not be in use. `keys` are as in the constructor, and
+        cost as in `set_keys`. A refused batch changes nothing.
 
         >>> kg.Index([[0, 0]], ids=[70]).insert([[1, 1], [2, 2]])
         array([71, 72])
         """
         rows, threads = self._axes.rows("points", points, self._dim), as_workers(workers)
+        given = keys_of(points, keys, len(rows))
         if ids is None:
             # Allocated first, since nothing may fail once the points are in.
-            new = np.arange(len(rows), dtype=np.int64)
-            new += self._tree.add(rows, lambda tree: tree.insert(rows, threads))
-            return new
-        check_row_order("ids", ids, row_labels(points))
-        own, was_empty = as_ids("ids", ids).copy(), not self._origin.own and not len(self)
-        self._tree.add(rows, lambda tree: tree.insert_with_ids(rows, own, threads))
-        if not self._origin.own and len(own):
+            new, was_empty = np.arange(len(rows), dtype=np.int64), False
+        else:
+            check_row_order("ids", ids, row_labels(points))
+            new, was_empty = as_ids("ids", ids).copy(), not self._origin.own and not len(self)
+
+        def change(tree: Tree) -> None:
+            if ids is None:
+                np.add(new, tree.insert(rows, threads), out=new)
+            else:
+                tree.insert_with_ids(rows, new, threads)
+            if given is not None:
+                given.give(tree, new)
+
+        self._tree.add(rows, change, steps=given is not None)
+        if ids is not None and not self._origin.own and len(new):
             self._origin = _OWN_IDS if was_empty else _UNKNOWN_IDS
-        return own
+        return new
 
     def remove(self, ids: ArrayLike, *, workers: int | None = None) -> int:
         """Remove the points `ids`, and return how many there were. Other ids are ignored.

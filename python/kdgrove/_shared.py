@@ -24,21 +24,24 @@ class SharedTree:
         with self._lock:
             return self._tree.share()
 
-    def add(self, rows: Coordinates, change: Callable[[Tree], T]) -> T:
+    def add(self, rows: Coordinates, change: Callable[[Tree], T], *, steps: bool = False) -> T:
         """Like `update`, for a change that stores `rows`, and may rebuild the tree to do so."""
         with self._lock:
             size = len(self._tree) * self._tree.dim
             widens = rows.size < LONG <= size and self._tree.is_f32 and not _fits_f32(rows)
-            return self.update(size if widens else rows.size, change)
+            return self.update(size if widens else rows.size, change, steps=steps)
 
-    def update(self, coordinates: int, change: Callable[[Tree], T]) -> T:
-        """Apply `change`, which handles about so many `coordinates`, wholly or not at all."""
+    def update(self, coordinates: int, change: Callable[[Tree], T], *, steps: bool = False) -> T:
+        """Apply `change`, which handles about so many `coordinates`, wholly or not at all.
+
+        `steps` says that it makes several calls, of which a later one may fail.
+        """
         with self._lock:
-            if coordinates < LONG:
+            if coordinates < LONG and not steps:
                 return change(self._tree)
             # The library cannot stop an update halfway, but a copy can be thrown away.
             draft = self._tree.snapshot()
-            result = abandonable(lambda: change(draft))
+            result = abandonable(lambda: change(draft), long=coordinates >= LONG)
             self._tree = draft
             return result
 

@@ -1,39 +1,73 @@
-"""Points from a file or from a generator."""
+"""Points from files or from a generator."""
 
-import os
-from collections.abc import Iterable
+from typing import Unpack
 
 from kdgrove import _native
-from kdgrove._arguments import Coordinates, Floats, Path, as_count, as_workers
+from kdgrove._arguments import Coordinates, Floats, as_count, as_workers
+from kdgrove._keywords import errors_respelled
+from kdgrove._reading import Choice, Options, Paths, Reading
+from kdgrove._table import Table, from_contents
 from kdgrove._threads import LONG, abandonable
 
 
 def read(
-    path: Path, *, columns: Iterable[str | int] | None = None, workers: int | None = None
+    path: Paths,
+    *,
+    columns: Choice | None = None,
+    where: str | None = None,
+    workers: int | None = None,
+    **reading: Unpack[Options],
 ) -> Coordinates:
-    r"""Read the points of a LAS, LAZ, PLY, PCD, CSV, NPY, Parquet, OBJ, OFF or JSON file.
+    r"""Read the coordinates of a point file, or of several, a folder or a pattern as one cloud.
 
     Every row is returned, finite or not, with NaN for a missing value. The result is float32
     if the file stores all its coordinates so, and float64 otherwise. `columns` picks the
-    coordinates by name, or by position from 0. Without it, a `UserWarning` names any column
-    that was taken but looks like ids, colours or labels.
+    coordinates by name, or by position from 0. `where` keeps only the rows that meet a condition,
+    such as "classification in (2, 9) and z < 100".
+
+    `reading` is as the flags of the `kdgrove` command: `format`, `delimiter`, `decimal`,
+    `encoding`, `header`, `skip_lines`, `angle_unit`, `empty_rows`, `id_column`, `scale` and
+    `metric`. Where a file is in doubt, a `UserWarning` names the one that settles it.
 
     >>> _ = pathlib.Path("towns.csv").write_text("name,east,north\nA,1,2\nB,3,\n")
     >>> kg.read("towns.csv", columns=["north", "east"])
     array([[ 2.,  1.],
            [nan,  3.]])
     """
-    if isinstance(columns, str | int):
-        columns = [columns]
-    names = None if columns is None else [_column_name(column) for column in columns]
-    file = os.fsdecode(path)
-    # To the reader, a bare dash is standard input.
-    file = os.path.join(os.curdir, file) if file == "-" else file
-    return _native.read(file, names, as_workers(workers))
+    options = Reading(path, columns, [], where, reading)
+    with errors_respelled():
+        points, warnings = _native.read(options, as_workers(workers))
+    scale = options.scale(points.shape[1])
+    options.warn(warnings)
+    return points if scale is None else points * scale
 
 
-def _column_name(column: str | int) -> str:
-    return column if isinstance(column, str) else str(as_count("columns", column))
+def read_table(
+    paths: Paths,
+    *,
+    columns: Choice | None = None,
+    fields: Choice | None = None,
+    where: str | None = None,
+    workers: int | None = None,
+    **reading: Unpack[Options],
+) -> Table:
+    r"""Read points as `read` does, with their fields and what their file says about itself.
+
+    `fields` chooses among the other columns, by name or by position; all are read by default.
+    Under `where`, the table's `rows` are the numbers of the rows that met it. `scale` changes
+    only the table's `points`, and not its columns or what it writes.
+
+    >>> _ = pathlib.Path("trees.csv").write_text("x,y,kind\n1,2,oak\n3,4,ash\n5,6,oak\n")
+    >>> oaks = kg.read_table("trees.csv", where="kind == 'oak'")
+    >>> oaks.rows, oaks["y"]
+    (array([0, 2]), array([2., 6.]))
+    """
+    options = Reading(paths, columns, fields, where, reading)
+    with errors_respelled():
+        contents = _native.read_table(options, as_workers(workers))
+    scale = options.scale(len(contents["columns"]))
+    options.warn(contents["warnings"])
+    return from_contents(contents, scale, options.id_column)
 
 
 def generate(

@@ -39,10 +39,11 @@ def test_read_warns_of_a_column_that_looks_like_ids(tmp_path):
         assert kg.read(tmp_path / "p.csv").tolist() == [[7, 0.5, 1.5], [8, 2.5, 3.5]]
 
 
-def test_read_says_where_an_option_that_it_lacks_is_found(tmp_path):
+def test_read_names_the_keyword_that_settles_a_file(tmp_path):
     (tmp_path / "p.csv").write_text("1,234\t5\n")
-    with pytest.raises(ValueError, match="--decimal in the command `kdgrove convert`"):
+    with pytest.raises(ValueError, match=r"settle it with decimal=$"):
         kg.read(tmp_path / "p.csv")
+    assert kg.read(tmp_path / "p.csv", decimal=",").tolist() == [[1.234, 5]]
 
 
 @pytest.mark.skipif(not SAMPLES.is_dir(), reason="there are no sample files in ../shared/data")

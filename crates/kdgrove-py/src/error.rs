@@ -4,10 +4,13 @@ use std::any::Any;
 use std::collections::TryReserveError;
 use std::io;
 
-use pyo3::exceptions::{PyMemoryError, PyOSError, PyRuntimeError, PyValueError};
+use pyo3::exceptions::{
+    PyKeyboardInterrupt, PyMemoryError, PyOSError, PyRuntimeError, PyValueError,
+};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(kdgrove._errors, DamagedFileError);
+pyo3::import_exception!(kdgrove._errors, UnsupportedFileError);
 
 /// An exception that has yet to be raised. It can be made without the GIL.
 pub(crate) struct Failure(PyErr);
@@ -15,6 +18,10 @@ pub(crate) struct Failure(PyErr);
 pub(crate) type Outcome<T> = Result<T, Failure>;
 
 impl Failure {
+    pub(crate) fn interrupted() -> Self {
+        Self(PyKeyboardInterrupt::new_err(()))
+    }
+
     /// PyO3's own `PanicException` would slip through `except Exception`.
     pub(crate) fn from_panic(payload: &(dyn Any + Send)) -> Self {
         if let Some(error) = payload.downcast_ref::<kdgrove::Error>() {
@@ -54,15 +61,19 @@ impl From<kdgrove::Error> for Failure {
 
 impl From<kdgrove_io::Error> for Failure {
     fn from(error: kdgrove_io::Error) -> Self {
-        use kdgrove_io::Error::{Ambiguous, Data, Io};
+        use kdgrove_io::Error::{Data, Io, Unsupported};
         Self(match &error {
             Io { file, error, .. } => os_error(error, file.clone()),
             Data { .. } => DamagedFileError::new_err(error.to_string()),
-            Ambiguous { option, .. } if !option.starts_with("--columns") => {
-                PyValueError::new_err(format!("{error} in the command `kdgrove convert`"))
-            }
-            _ => PyValueError::new_err(error.to_string().replace("--columns", "columns=")),
+            Unsupported { .. } => UnsupportedFileError::new_err(error.to_string()),
+            _ => PyValueError::new_err(error.to_string()),
         })
+    }
+}
+
+impl From<arrow_schema::ArrowError> for Failure {
+    fn from(error: arrow_schema::ArrowError) -> Self {
+        Self(PyValueError::new_err(error.to_string()))
     }
 }
 

@@ -12,11 +12,14 @@ mod distributed;
 mod error;
 mod geometry;
 mod graph;
+mod keys;
 mod learn;
 mod metric;
 mod pool;
+mod read;
 mod run;
 mod sources;
+mod table;
 mod tree;
 
 /// So that the command, run through Python, ends as its binary does when memory runs out.
@@ -44,7 +47,13 @@ mod _native {
     #[pymodule_export]
     use crate::learn::{regress, vote, vote_shares};
     #[pymodule_export]
-    use crate::sources::{generate, latitude_column, read};
+    use crate::read::{read, read_table};
+    #[pymodule_export]
+    use crate::sources::{generate, latitude_column};
+    #[pymodule_export]
+    use crate::table::{
+        Column, Memory, Metadata, schema_capsule, stream_capsule, take, write_table,
+    };
     #[pymodule_export]
     use crate::tree::{Tree, morton_order};
 

@@ -40,6 +40,11 @@ impl Interrupt {
         self.0.load(Relaxed)
     }
 
+    /// Ends a loop of the bindings' own. The caller gets the handler's exception, not this failure.
+    pub(crate) fn check(&self) -> Outcome<()> {
+        if self.is_raised() { Err(Failure::interrupted()) } else { Ok(()) }
+    }
+
     pub(crate) fn hook(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync {
         |_| match self.is_raised() {
             true => ControlFlow::Break(()),

@@ -10,11 +10,13 @@ use std::sync::Arc;
 use kdgrove::{AnyIndex, Metric, Pairs, Points, Precision, Search, SpatialIndex};
 use numpy::prelude::*;
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
 
 use crate::arrays::{Array, Floats, Ids, Radii, Rows, Table};
 use crate::arrays::{as_ids, coordinates, integers, matrix, offsets, optional, table};
 use crate::by_id::{ById, Lookup};
 use crate::error::Failure;
+use crate::keys;
 use crate::metric::{metric_named, name_of};
 use crate::pool::Workers;
 use crate::run::{Executor, Interrupt, run};
@@ -119,6 +121,29 @@ impl Tree {
     #[getter]
     fn columns(&self) -> Vec<String> {
         self.0.labels().columns.clone()
+    }
+
+    /// The name of the column that the keys came from, if there are keys.
+    #[getter]
+    fn key_column(&self) -> Option<&str> {
+        self.0.labels().key_column.as_deref()
+    }
+
+    fn keys(&self, py: Python<'_>, ids: Ids<'_>) -> PyResult<Vec<Option<&str>>> {
+        let ids = as_ids(&ids)?;
+        run(py, Executor::for_size(ids.len(), None), |_| keys::get(&self.0, ids))
+    }
+
+    fn set_keys(
+        &mut self,
+        py: Python<'_>,
+        ids: Ids<'_>,
+        keys: Vec<PyBackedStr>,
+        column: String,
+        check: bool,
+    ) -> PyResult<()> {
+        let ids = as_ids(&ids)?;
+        self.update(py, None, |tree| keys::set(tree, ids, &keys, column, check))
     }
 
     #[getter]
