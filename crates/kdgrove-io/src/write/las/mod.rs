@@ -12,6 +12,7 @@ mod fresh;
 mod grid;
 mod inputs;
 mod plan;
+mod roles;
 mod spool;
 mod store;
 

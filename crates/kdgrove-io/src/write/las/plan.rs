@@ -1,14 +1,14 @@
 //! The layout of the output's records, and the place of each input in them.
 
-use super::fresh::{self, EIGHT_BIT_FACTOR, Role};
-use super::grid;
 use super::inputs::{Input, Inputs};
+use super::roles::{self, Role};
 use super::spool::Spool;
 use super::store::{Route, Target};
+use super::{fresh, grid};
 use crate::error::{Attempt, Fault};
 use crate::las::attribute::{Attribute, Number, Type};
 use crate::las::extra::{self, DESCRIPTOR_SIZE, Descriptor, NAME_BYTES};
-use crate::las::formats::{self, COLOURS, RECORD_SIZES};
+use crate::las::formats::{self, RECORD_SIZES};
 use crate::las::header::at;
 use crate::las::put;
 use crate::las::vlr::{self, Vlr};
@@ -35,15 +35,15 @@ pub(super) struct Plan {
 impl Plan {
     /// For records like those of `model`, with added fields.
     pub(super) fn for_records(model: &LasHeader, inputs: &Inputs) -> Attempt<Self> {
-        Self::new(model.clone(), inputs, roles_by_name(model, inputs), None)
+        Self::new(model.clone(), inputs, roles::by_name(model, inputs), None)
     }
 
     /// For points whose coordinates and fields are all in the `spool`.
     pub(super) fn for_fields(metadata: &Metadata, inputs: &Inputs, spool: &Spool) -> Attempt<Self> {
         let (mut roles, (mut model, warning)) = match &metadata.las {
-            Some(model) => (roles_by_name(model, inputs), (LasHeader::clone(model), None)),
+            Some(model) => (roles::by_name(model, inputs), (LasHeader::clone(model), None)),
             None => {
-                let roles = fresh::roles(inputs, spool)?;
+                let roles = roles::by_values(inputs, spool)?;
                 let header = fresh::header(metadata.crs.as_ref(), &roles, spool)?;
                 (roles, header)
             }
@@ -54,7 +54,7 @@ impl Plan {
         for (index, added) in inputs.list.iter().enumerate().filter(|(_, input)| input.is_added()) {
             let replaced = inputs.list[..index].iter().position(|input| input.name == added.name);
             if let Some((name, _)) = replaced.and_then(|replaced| roles[replaced].clone()) {
-                let factor = factor(&name, added);
+                let factor = roles::factor(&name, added);
                 roles[index] = Some((name, factor));
             }
         }
@@ -87,7 +87,7 @@ impl Plan {
     ) -> Attempt<Self> {
         let (described, old) = (model.extra_bytes().descriptors, model.attributes());
         let old_extra = &old[formats::attributes(model.point_format()).len()..];
-        let format = format_with(model.point_format(), &roles);
+        let format = roles::format_with(model.point_format(), &roles);
         if format != model.point_format() {
             model.raise_version(2);
         }
@@ -188,10 +188,13 @@ impl Plan {
         }
         let name = self.free_name(&input.name);
         if name != input.name {
-            self.warn(format!(
-                "the field {} is written as {name}, since in LAS a name has at most {NAME_BYTES} bytes, and those of standard fields are kept for values that fit them",
-                input.name
-            ));
+            let cause = if input.name.len() > NAME_BYTES {
+                format!("a name in LAS has at most {NAME_BYTES} bytes")
+            } else {
+                "LAS keeps that name for a standard field, which these values are not or do not fit"
+                    .into()
+            };
+            self.warn(format!("the field {} is written as {name}, since {cause}", input.name));
         }
         let attribute =
             Attribute { no_data: Some(no_data(stored)), ..Attribute::new(&name, 0, stored) };
@@ -270,45 +273,4 @@ fn no_data(stored: Type) -> Number {
         _ if stored.is_signed() => Number::Whole(stored.range().0),
         _ => Number::Whole(stored.range().1),
     }
-}
-
-/// Gives each input the standard field of its name, if the model has that or can gain it.
-fn roles_by_name(model: &LasHeader, inputs: &Inputs) -> Vec<Role> {
-    let (own, standard) = (model.attributes(), formats::attributes(model.point_format()).len());
-    let position = |name: &str| own.iter().position(|attribute| attribute.name == name);
-    let is_new =
-        |name: &str| position(name).is_none() && inputs.list.iter().any(|input| input.name == name);
-    let has_colours = COLOURS.iter().all(|name| is_new(name));
-    let role = |input: &Input| {
-        let name = input.name.as_str();
-        let is_standard = match position(name) {
-            Some(position) => position < standard,
-            None if COLOURS.contains(&name) => has_colours,
-            None => {
-                name == "gps_time"
-                    || name == "nir"
-                        && input.stored == Type::U16
-                        && (has_colours || model.point_format() == 7)
-            }
-        };
-        is_standard.then(|| (name.into(), factor(name, input)))
-    };
-    inputs.list.iter().map(role).collect()
-}
-
-fn factor(role: &str, input: &Input) -> f64 {
-    if input.stored == Type::U8 && COLOURS.contains(&role) { EIGHT_BIT_FACTOR } else { 1.0 }
-}
-
-/// The least point format that has the fields of `format`, and those of the `roles` that its family has.
-fn format_with(mut format: u8, roles: &[Role]) -> u8 {
-    for (name, _) in roles.iter().flatten() {
-        format = match (name.as_str(), format) {
-            ("gps_time", 0 | 2) | ("red", 4 | 6 | 9) => format + 1,
-            ("red", 0 | 1) => format + 2,
-            ("nir", 6 | 7) => 8,
-            _ => format,
-        };
-    }
-    format
 }
