@@ -23,7 +23,7 @@ FORMATS = (6, 1)
 
 
 def prepare(folder: Path, rows: int) -> None:
-    """Writes an airborne scan: lines across rolling ground, with trees that give several returns."""
+    """Writes an airborne scan: lines across hills, with trees that give several returns."""
     rng = np.random.default_rng(0)
     pulse = np.arange(rows)
     across = np.abs(pulse % 4000 / 2000 - 1)

@@ -6,7 +6,7 @@
 use laz::{LazItemRecordBuilder, LazItemType, LazVlr};
 
 use super::field;
-use super::formats::{FIRST_EXTENDED, RECORD_SIZES, has_wave_packets};
+use super::formats::{RECORD_SIZES, has_wave_packets};
 use crate::error::Attempt;
 
 /// How we compress records of this format and size: as LASzip does, in chunks of 50,000.
@@ -17,7 +17,7 @@ pub(crate) fn description(format: u8, record_size: usize) -> LazVlr {
         0 => (&[Point10], WavePacket13, Byte(extra)),
         1 | 4 => (&[Point10, GpsTime], WavePacket13, Byte(extra)),
         2 => (&[Point10, RGB12], WavePacket13, Byte(extra)),
-        ..FIRST_EXTENDED => (&[Point10, GpsTime, RGB12], WavePacket13, Byte(extra)),
+        3 | 5 => (&[Point10, GpsTime, RGB12], WavePacket13, Byte(extra)),
         6 | 9 => (&[Point14], WavePacket14, Byte14(extra)),
         7 => (&[Point14, RGB14], WavePacket14, Byte14(extra)),
         _ => (&[Point14, RGBNIR14], WavePacket14, Byte14(extra)),

@@ -14,7 +14,7 @@ use arrow_array::ArrayRef;
 use arrow_schema::Schema;
 use rayon::prelude::*;
 
-pub(super) use scalar::{Class, Scalar, half_to_f32};
+pub(super) use scalar::{Class, Scalar};
 pub(super) use surplus::Surplus;
 
 use super::columns::{self, Choice, Convention, Field};

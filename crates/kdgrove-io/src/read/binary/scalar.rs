@@ -167,7 +167,7 @@ impl Scalar {
 }
 
 /// Widens an IEEE 754 half-precision number, exactly.
-pub(in crate::read) fn half_to_f32(bits: u16) -> f32 {
+fn half_to_f32(bits: u16) -> f32 {
     let magnitude = match bits & 0x7fff {
         0x7c00 => f32::INFINITY,
         0x7c01.. => f32::NAN,

@@ -128,8 +128,11 @@ fn stored((user, id, content): &Vlr, header: usize) -> Vec<u8> {
     [bytes, content.clone()].concat()
 }
 
-/// The description of extra bytes, from each one's type, options, name, and bytes at other offsets.
-fn described(fields: &[(u8, u8, &str, &[(usize, [u8; 8])])]) -> Vlr {
+/// A field's type, options, name, and bytes at other offsets.
+type Descriptor<'a> = (u8, u8, &'a str, &'a [(usize, [u8; 8])]);
+
+/// The description of extra bytes.
+fn described(fields: &[Descriptor]) -> Vlr {
     let mut content = vec![0; 192 * fields.len()];
     for (descriptor, &(kind, options, name, rest)) in content.chunks_mut(192).zip(fields) {
         put(descriptor, 2, [&[kind, options], name.as_bytes()].concat());
