@@ -1,10 +1,12 @@
 //! Coordinates and keys out of Arrow arrays, for the formats that decode column by column.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_array::{Array, ArrayRef, UInt64Array};
+use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, Schema};
 use arrow_select::take::take;
 
@@ -16,12 +18,16 @@ use crate::points::Rows;
 use crate::{Keys, Place, Values};
 
 /// `f32` or `f64`.
-pub(super) trait Coordinate: Copy + Default + Send + Sync + 'static {
+pub(super) trait Coordinate: ArrowNativeType {
+    type Arrow: ArrowPrimitiveType<Native = Self>;
+
     fn narrow(value: f64) -> Self;
     fn values(values: Vec<Self>) -> Values;
 }
 
 impl Coordinate for f32 {
+    type Arrow = Float32Type;
+
     fn narrow(value: f64) -> Self {
         value as Self
     }
@@ -32,6 +38,8 @@ impl Coordinate for f32 {
 }
 
 impl Coordinate for f64 {
+    type Arrow = Float64Type;
+
     fn narrow(value: f64) -> Self {
         value
     }
@@ -84,7 +92,7 @@ pub(super) fn interleave<T: Coordinate>(
     done: u64,
     out: &mut [T],
 ) -> Attempt<()> {
-    if choice.keys_only || out.is_empty() {
+    if choice.keys_only || out.is_empty() || copy_plain(axes, out).is_some() {
         return Ok(());
     }
     for (axis, (column, name)) in axes.iter().zip(&choice.names).enumerate() {
@@ -93,6 +101,34 @@ pub(super) fn interleave<T: Coordinate>(
             .map_err(|(row, fault)| fault.in_column(name).at(record(done, row)))?;
     }
     Ok(())
+}
+
+/// The usual cases in one pass: two or three columns, or all of one list, that need no conversion.
+fn copy_plain<T: Coordinate>(axes: &[Strided], out: &mut [T]) -> Option<()> {
+    let plain = |axis: usize| {
+        let array = axes[axis].array.as_primitive_opt::<T::Arrow>()?;
+        (array.null_count() == 0).then(|| &array.values()[..])
+    };
+    let is_element = |(element, axis): (usize, &Strided)| {
+        (axis.first, axis.step) == (element, axes.len()) && Arc::ptr_eq(&axis.array, &axes[0].array)
+    };
+    if axes.iter().enumerate().all(is_element) {
+        out.copy_from_slice(plain(0)?);
+        return Some(());
+    }
+    match axes {
+        [Strided { step: 1, .. }, Strided { step: 1, .. }] => {
+            let points = plain(0)?.iter().zip(plain(1)?);
+            out.as_chunks_mut().0.iter_mut().zip(points).for_each(|(to, (&x, &y))| *to = [x, y]);
+        }
+        [Strided { step: 1, .. }, Strided { step: 1, .. }, Strided { step: 1, .. }] => {
+            let points = plain(0)?.iter().zip(plain(1)?).zip(plain(2)?);
+            let places = out.as_chunks_mut().0.iter_mut();
+            places.zip(points).for_each(|(to, ((&x, &y), &z))| *to = [x, y, z]);
+        }
+        _ => return None,
+    }
+    Some(())
 }
 
 /// The place of `row` in a chunk that follows `done` rows.

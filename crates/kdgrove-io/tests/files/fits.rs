@@ -151,6 +151,17 @@ fn arrays_of_varying_length_come_from_the_heap() {
 }
 
 #[test]
+fn shared_bytes_may_not_multiply_without_bound() {
+    let row = [7, 1 << 20, 0].map(u32::to_be_bytes).concat();
+    let shared = extension("BINTABLE", "N:J V:PA", "", &vec![row; 200], &vec![0; 1 << 20]);
+    let error = points(&ReadOptions::new().all_fields(), [primary(), shared].concat()).unwrap_err();
+    assert!(error.to_string().contains("beyond the limit"), "{error}");
+    let starts = "TBCOL1=1 TBCOL2=1 TBCOL3=1 TBCOL4=1 TBCOL5=1";
+    let overlapping = extension("TABLE", "A:I1 B:I1 C:I1 D:I1 E:I1", starts, &[b"1".into()], &[]);
+    assert_refused([primary(), overlapping].concat(), "overlap beyond the limit");
+}
+
+#[test]
 fn ascii_tables_are_read() {
     let with = |last: &str| {
         let rows = [&b" 1.5D1  1234 M1  -7"[..], last.as_bytes()].map(<[u8]>::to_vec);

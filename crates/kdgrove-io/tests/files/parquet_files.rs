@@ -257,10 +257,27 @@ fn z_is_a_coordinate_and_m_is_a_field() {
         assert_eq!(read.fields(), vec![doubles(&[4.0]); fields]);
         assert_eq!(rows_of(read), [expected]);
     }
-    let mixed = binary(&[Some(wkb(1, &[1.0, 2.0])), Some(wkb(1001, &[1.0, 2.0, 3.0]))]);
-    let mut reader = open(&ReadOptions::new(), file(vec![("geometry", mixed)])).unwrap();
+    let mixed = binary(&[Some(wkb(1001, &[1.0, 2.0, 3.0])), Some(wkb(1, &[1.0, 2.0]))]);
+    let mixed = file(vec![("geom", mixed)]);
+    let mut reader = open(&ReadOptions::new(), &mixed).unwrap();
     assert_eq!(reader.next().unwrap().unwrap().dim(), 2);
-    assert!(reader.warnings()[0].contains("has no z"));
+    assert!(reader.warnings()[0].contains("--columns geom.x,geom.y,geom.z"));
+    let settled = ReadOptions::new().columns(["geom.x", "geom.y", "geom.z"]);
+    assert_eq!(shown(&settled, &mixed), "[[1.0, 2.0, 3.0], [1.0, 2.0, NaN]]");
+}
+
+#[test]
+fn points_in_wkt_are_the_coordinates_but_other_text_is_not() {
+    let with = |cells: [&str; 2]| {
+        file(vec![
+            ("geometry", Arc::new(StringArray::from(cells.to_vec()))),
+            ("x", doubles(&[7.0, 8.0])),
+        ])
+    };
+    let points = with(["POINT EMPTY", "POINT Z (1 2 3)"]);
+    assert_eq!(shown(&ReadOptions::new(), &points), "[[NaN, NaN, NaN], [1.0, 2.0, 3.0]]");
+    assert_refused(with(["LINESTRING (0 0, 1 1)", ""]), "found a LineString");
+    assert_eq!(rows(with(["round", "flat"])), [[7.0], [8.0]]);
 }
 
 #[test]
@@ -317,6 +334,15 @@ fn usual_names_come_before_a_geometry() {
     }
 }
 
+#[test]
+fn a_list_named_xyz_comes_before_a_geometry_and_other_lists_do_not() {
+    for (name, expected) in [("xyz", vec![1.0, 2.0, 3.0]), ("embedding", vec![5.0, 6.0])] {
+        let shapes = binary(&[Some(wkb(1, &[5.0, 6.0]))]);
+        let columns = vec![(name, lists(&[Some(&[1.0, 2.0, 3.0])])), ("shape", shapes)];
+        assert_eq!(rows(geo_file(columns, r#""encoding": "WKB""#)), [expected]);
+    }
+}
+
 /// A file of one row: a `value` in the `first` column, and 0.5 in a column of doubles.
 fn one_row<T: stored::DataType>(first: types::TypePtr, value: T::T) -> Vec<u8> {
     let second =
@@ -354,6 +380,15 @@ fn dates_and_durations_are_not_taken_for_coordinates() {
     assert_eq!(shown(&ReadOptions::new().columns(["day", "a"]), &converted), "[[19724.0, 0.5]]");
     let took = Arc::new(DurationSecondArray::from(vec![7]));
     assert_eq!(rows(file(vec![("took", took), ("a", doubles(&[0.5]))])), [[0.5]]);
+}
+
+#[test]
+fn deep_nesting_is_refused() {
+    let (opening, closing) = ("required group g {".repeat(64), "}".repeat(64));
+    let schema =
+        parse_message_type(&format!("message m {{ {opening} required double x; {closing} }}"));
+    let file = SerializedFileWriter::new(Vec::new(), schema.unwrap().into(), Arc::default());
+    assert_refused(file.unwrap().into_inner().unwrap(), "nested beyond the limit");
 }
 
 #[test]

@@ -2,25 +2,36 @@
 
 use std::io::Read;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arrow_array::{ArrayRef, BooleanArray, ListArray};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::Field;
+use parquet::file::reader::Length;
 
 use super::cell::{Cell, Form};
 use crate::error::{Attempt, Fault};
 use crate::read::parquet::SharedFile;
 
-/// The most bytes of arrays in one chunk of rows. Rows may share an array, so the heap's size is no bound.
+/// The most bytes of arrays in one chunk of rows, so that their bits can be counted in 31.
 const CHUNK_BYTES: u64 = 128 << 20;
 
+/// Rows may share an array, so all arrays may be so many times the file's size, or else a chunk's.
+const SHARING: u64 = 16;
+
 pub(super) struct Heap {
-    pub(super) file: SharedFile,
-    pub(super) start: u64,
-    pub(super) length: u64,
+    file: SharedFile,
+    start: u64,
+    length: u64,
+    /// The bytes that have been read so far.
+    used: AtomicU64,
 }
 
 impl Heap {
+    pub(super) fn new(file: SharedFile, start: u64, length: u64) -> Self {
+        Self { file, start, length, used: AtomicU64::new(0) }
+    }
+
     /// The arrays that `descriptors` point to: text, or lists. A complex number is two elements.
     pub(super) fn array<'a>(
         &self,
@@ -45,6 +56,11 @@ impl Heap {
                 return Err(Fault::data(
                     "the arrays of nearby rows are beyond the limit of 128 MiB",
                 ));
+            }
+            let most = self.file.len().saturating_mul(SHARING).max(CHUNK_BYTES);
+            if self.used.fetch_add(length, Relaxed) > most {
+                let cause = "rows share arrays beyond the limit of 16 times the file's size";
+                return Err(Fault::data(cause));
             }
             let position = self.start.saturating_add(offset);
             if self.file.at(position).take(length).read_to_end(&mut bytes)? as u64 != length {

@@ -39,6 +39,11 @@ impl Layout {
                 return Err(Fault::data(cause));
             }
         }
+        // Columns of text may overlap, which would multiply the memory that a row takes.
+        if is_text && layout.slots.iter().map(|slot| slot.cell.size).sum::<usize>() > 4 * row_bytes
+        {
+            return Err(Fault::data("the columns overlap beyond the limit of 4 times the row"));
+        }
         Ok(layout)
     }
 

@@ -58,8 +58,7 @@ pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
         let file = SharedFile::new(file)?.at(start);
         let gap = header.optional_count("THEAP")?.unwrap_or(row_bytes.saturating_mul(count));
         heap_bytes = header.data_bytes()?.saturating_sub(gap);
-        heap =
-            Some(Heap { file: file.clone(), start: start.saturating_add(gap), length: heap_bytes });
+        heap = Some(Heap::new(file.clone(), start.saturating_add(gap), heap_bytes));
         Box::new(file)
     } else {
         Box::new(input)

@@ -22,6 +22,9 @@ use crate::error::{Attempt, Fault};
 const PROBE_ROWS: usize = 4096;
 const PROBE_BATCH: usize = 16;
 
+/// Levels of a column, where a list takes two. Arrow's reader recurses through them.
+const DEPTH: usize = 64;
+
 pub(super) struct File {
     pub(super) bytes: Arc<SharedFile>,
     pub(super) metadata: ParquetMetaData,
@@ -33,6 +36,9 @@ impl File {
     pub(super) fn new(bytes: SharedFile) -> Attempt<Self> {
         let metadata = ParquetMetaDataReader::new().parse_and_finish(&bytes)?;
         let footer = metadata.file_metadata();
+        if footer.schema_descr().columns().iter().any(|leaf| leaf.path().parts().len() > DEPTH) {
+            return Err(Fault::data(format!("a column is nested beyond the limit of {DEPTH}")));
+        }
         let declared = parquet_to_arrow_schema(footer.schema_descr(), footer.key_value_metadata());
         Ok(Self { bytes: bytes.into(), metadata, declared: declared.ok().map(|all| all.fields) })
     }

@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, Float64Array};
+use arrow_ipc::convert::try_schema_from_ipc_buffer;
 use arrow_schema::DataType;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use parquet::arrow::ARROW_SCHEMA_META_KEY;
 use parquet::basic::LogicalType;
 use serde_json::Value;
 
@@ -15,13 +18,14 @@ use crate::Crs;
 use crate::error::{Attempt, Fault};
 use crate::read::arrays::record;
 use crate::read::columns::{Field, Kind};
+use crate::read::text::wkt;
 use crate::read::warnings::Warnings;
-use crate::read::wkb;
+use crate::read::{Frame, ReadOptions, wkb};
 
 pub(super) const ORDINATES: [&str; 4] = ["x", "y", "z", "m"];
 
-/// What a column of WKB is called where nothing declares it.
-const USUAL_NAMES: [&str; 5] = ["geometry", "geom", "the_geom", "wkb", "wkb_geometry"];
+/// What a column of WKB or WKT is called where nothing declares it.
+const USUAL_NAMES: [&str; 6] = ["geometry", "geom", "the_geom", "wkb", "wkb_geometry", "wkt"];
 
 /// Longitude and latitude on WGS 84, which is what a file means if it has no word on the matter.
 const DEFAULT_CRS: &str = "OGC:CRS84";
@@ -52,8 +56,8 @@ struct Declaration {
     has_z: bool,
 }
 
-/// Finds the geometries, the primary one first, and adds columns for the coordinates in WKB.
-pub(super) fn find(file: &File, table: &mut Table) -> Vec<Geometry> {
+/// Finds the geometries, the primary one first, and adds columns for the coordinates in WKB or WKT.
+pub(super) fn find(file: &File, table: &mut Table, options: &ReadOptions) -> Vec<Geometry> {
     let geo: Value =
         file.entry("geo").and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
     let mut found = Vec::new();
@@ -63,9 +67,11 @@ pub(super) fn find(file: &File, table: &mut Table) -> Vec<Geometry> {
             .or_else(|| by_logical_type(file, root))
             .or_else(|| by_extension(file, root))
             .or_else(|| by_name(file, root));
-        let Some(Declaration { encoding, mut crs, has_z }) = declared else { continue };
-        let axes = match encoding.as_str() {
-            "wkb" if is_binary(file, root) => add_ordinates(file, table, index, has_z, &mut crs),
+        let Some(mut declared) = declared else { continue };
+        let axes = match declared.encoding.as_str() {
+            "wkb" | "wkt" if has_cells(file, root) => {
+                add_ordinates(file, table, index, &mut declared, options)
+            }
             "point" => match native_axes(file, table, root) {
                 Some(axes) => Ok(axes),
                 None => continue,
@@ -76,7 +82,7 @@ pub(super) fn find(file: &File, table: &mut Table) -> Vec<Geometry> {
             },
         };
         let axes = axes.map_err(|fault| fault.in_column(&table.roots[index].name));
-        found.push(Geometry { root: index, crs: crs.as_deref().map(Crs::parse), axes });
+        found.push(Geometry { root: index, crs: declared.crs.as_deref().map(Crs::parse), axes });
     }
     found.sort_by_key(|geometry| geo["primary_column"] != *table.roots[geometry.root].name);
     found
@@ -98,7 +104,7 @@ fn by_geoparquet(column: &Value) -> Option<Declaration> {
 
 fn by_logical_type(file: &File, root: &Root) -> Option<Declaration> {
     let column = file.schema().column(root.leaves.start);
-    let crs = match column.logical_type_ref().filter(|_| is_binary(file, root))? {
+    let crs = match column.logical_type_ref().filter(|_| has_cells(file, root))? {
         LogicalType::Geometry(geometry) => geometry.crs.as_deref(),
         LogicalType::Geography(geography) => geography.crs.as_deref(),
         _ => return None,
@@ -123,51 +129,77 @@ fn by_extension(file: &File, root: &Root) -> Option<Declaration> {
 }
 
 fn by_name(file: &File, root: &Root) -> Option<Declaration> {
-    if !USUAL_NAMES.contains(&&*root.name.to_lowercase()) || !is_binary(file, root) {
+    if !USUAL_NAMES.contains(&&*root.name.to_lowercase()) || !has_cells(file, root) {
         return None;
     }
-    let first = first_value(file, root, |bytes| matches!(bytes, [0 | 1, ..])).ok()?;
-    first?.then(|| Declaration { encoding: "wkb".into(), crs: None, has_z: false })
+    let is_geometry = |cell: &[u8]| is_wkb(cell) || wkt::is_geometry(cell);
+    let first =
+        file.probe(root.leaves.start, |array| cells(&array).flatten().next().map(is_geometry));
+    first.ok()??.then(|| Declaration { encoding: "wkb".into(), crs: None, has_z: false })
 }
 
-fn is_binary(file: &File, root: &Root) -> bool {
+/// Whether a column is of plain bytes or text, as WKB and WKT are.
+fn has_cells(file: &File, root: &Root) -> bool {
     let column = file.schema().column(root.leaves.start);
     column.path().parts().len() == 1
         && column.max_rep_level() == 0
-        && leaf_type(file, root.leaves.start) == Some(DataType::Binary)
-}
-
-fn first_value<T>(file: &File, root: &Root, take: impl Fn(&[u8]) -> T) -> Attempt<Option<T>> {
-    file.probe(root.leaves.start, |array| values(&array).flatten().next().map(&take))
+        && matches!(leaf_type(file, root.leaves.start), Some(DataType::Binary | DataType::Utf8))
 }
 
 /// The geometries. One of no bytes counts as null.
-fn values(array: &ArrayRef) -> impl Iterator<Item = Option<&[u8]>> {
-    array.as_binary::<i32>().iter().map(|bytes| bytes.filter(|bytes| !bytes.is_empty()))
+fn cells(array: &ArrayRef) -> impl Iterator<Item = Option<&[u8]>> {
+    let binary = array.as_binary_opt::<i32>().into_iter().flatten();
+    let text = array.as_string_opt::<i32>().into_iter().flatten();
+    binary
+        .chain(text.map(|cell| cell.map(str::as_bytes)))
+        .map(|cell| cell.filter(|cell| !cell.is_empty()))
 }
 
-/// The first point tells whether there are z and m, and perhaps the system.
+/// WKB begins with its byte order.
+fn is_wkb(cell: &[u8]) -> bool {
+    matches!(cell, [0 | 1, ..])
+}
+
+fn point(cell: &[u8]) -> Attempt<wkb::Point> {
+    if is_wkb(cell) { wkb::point(cell) } else { wkt::point(cell) }
+}
+
+/// The first points tell whether there are z and m, and perhaps the system. As in a text file, z is
+/// a coordinate if all of them have one.
 fn add_ordinates(
     file: &File,
     table: &mut Table,
     root: usize,
-    has_z: bool,
-    crs: &mut Option<String>,
+    declared: &mut Declaration,
+    options: &ReadOptions,
 ) -> Attempt<(usize, usize)> {
     let root = &mut table.roots[root];
-    let first = first_value(file, root, wkb::point)?.transpose()?;
-    let srid = first.and_then(|point| point.srid).filter(|&srid| srid != 0);
-    *crs = crs.take().or(srid.map(|srid| format!("EPSG:{srid}")));
-    let has_z = has_z || first.is_some_and(|point| point.z.is_some());
-    let present = [true, true, has_z, first.is_some_and(|point| point.m.is_some())];
-    let (x, source) =
-        (table.columns.len(), Source::Points { leaf: root.leaves.start, flat: !has_z });
+    let sample = file.probe(root.leaves.start, |array| {
+        let points = cells(&array).flatten().map(point);
+        let mut points = points.filter(|point| !point.as_ref().is_ok_and(|point| point.x.is_nan()));
+        // Later faults are left to the decoder, which knows their rows.
+        let first = points.next()?;
+        Some(first.map(|first| Vec::from_iter([first].into_iter().chain(points.flatten()))))
+    })?;
+    let sample = sample.transpose()?.unwrap_or_default();
+    let srid = sample.iter().find_map(|point| point.srid).filter(|&srid| srid != 0);
+    declared.crs = declared.crs.take().or(srid.map(|srid| format!("EPSG:{srid}")));
+    let with_z = sample.iter().filter(|point| point.z.is_some()).count();
+    let has_z = declared.has_z || with_z > 0;
+    let dim = if has_z && with_z == sample.len() { 3 } else { 2 };
+    let is_named = options.columns.as_ref().is_some_and(|names| names.len() > 1);
+    let on_sphere = options.frame.is_some_and(|frame| frame != Frame::Cartesian);
+    let drops_z =
+        (dim == 2 && !is_named && !on_sphere).then(|| root.name.replace(char::is_control, " "));
+    let source = Source::Points { leaf: root.leaves.start, drops_z };
+    let present = [true, true, has_z || is_named, sample.iter().any(|point| point.m.is_some())];
+    let x = table.columns.len();
     for (element, name) in ORDINATES.iter().enumerate().filter(|&(element, _)| present[element]) {
         table.columns.push(Field::named(format!("{}.{name}", root.name), Kind::Double));
         table.origins.push((source.clone(), element));
     }
     root.ordinates = x..table.columns.len();
-    Ok((x, 2 + usize::from(has_z)))
+    Ok((x, dim))
 }
 
 /// GeoArrow's points are a struct of x, y and perhaps z and m, or a list whose elements are named so.
@@ -175,37 +207,46 @@ fn native_axes(file: &File, table: &Table, root: &Root) -> Option<(usize, usize)
     let columns = &table.columns[root.columns.clone()];
     let letters = match file.declared(root.leaves.start)?.data_type() {
         DataType::Struct(members) => members.iter().map(|member| member.name().as_str()).collect(),
-        DataType::FixedSizeList(element, _) if element.name().starts_with("xy") => {
-            element.name().clone()
-        }
-        _ => ORDINATES.get(..columns.len())?.concat(),
+        _ => match element_name(file, root).filter(|name| name.starts_with("xy")) {
+            Some(name) => name,
+            None => ORDINATES.get(..columns.len())?.concat(),
+        },
     };
     let fits = ["xy", "xyz", "xym", "xyzm"].contains(&&*letters) && letters.len() == columns.len();
     (fits && columns.iter().all(Field::is_numeric))
         .then(|| (root.columns.start, letters.trim_end_matches('m').len()))
 }
 
-/// The [`ORDINATES`] of each point in WKB, which follow `done` rows. They are `flat` if z is not a column.
+/// What Arrow called the elements of a list. Parquet renames them, so only the stored schema knows.
+fn element_name(file: &File, root: &Root) -> Option<String> {
+    let stored = BASE64_STANDARD.decode(file.entry(ARROW_SCHEMA_META_KEY)?).ok()?;
+    match try_schema_from_ipc_buffer(&stored).ok()?.field_with_name(&root.name).ok()?.data_type() {
+        DataType::FixedSizeList(element, _) => Some(element.name().clone()),
+        _ => None,
+    }
+}
+
+/// The [`ORDINATES`] of each point, after `done` rows. A z is warned of in the column that `drops_z`.
 pub(super) fn ordinates(
     array: &ArrayRef,
-    flat: bool,
+    drops_z: Option<&str>,
     done: u64,
     warnings: &Warnings,
 ) -> Attempt<ArrayRef> {
     let (mut all, mut has_z) = (Float64Array::builder(array.len() * ORDINATES.len()), false);
-    for (row, bytes) in values(array).enumerate() {
+    for (row, bytes) in cells(array).enumerate() {
         let blame = |fault: Fault| fault.at(record(done, row));
-        let point = bytes.map(wkb::point).transpose().map_err(blame)?;
+        let point = bytes.map(point).transpose().map_err(blame)?;
         let point =
             point.map_or([None; 4], |point| [Some(point.x), Some(point.y), point.z, point.m]);
         let point = point.map(|value| value.filter(|value| !value.is_nan()));
         has_z |= point[2].is_some();
         all.extend(point);
     }
-    if flat && has_z {
-        warnings.add(
-            "the first point has no z, so that of later points is left out; give all points the same dimensions",
-        );
+    if let Some(name) = drops_z.filter(|_| has_z) {
+        warnings.add(format!(
+            "only some points have a z, so it is left out; settle it with --columns {name}.x,{name}.y or --columns {name}.x,{name}.y,{name}.z"
+        ));
     }
     Ok(Arc::new(all.finish()))
 }

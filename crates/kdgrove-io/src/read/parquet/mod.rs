@@ -67,7 +67,7 @@ pub(super) fn open(input: Input, options: &ReadOptions) -> Attempt<Opened> {
 /// Chooses the columns, and returns their reference system. The primary geometry has the
 /// coordinates, unless other columns have the usual names.
 fn choose(file: &File, table: &mut Table, options: &ReadOptions) -> Attempt<(Choice, Option<Crs>)> {
-    let mut geometries = geometry::find(file, table);
+    let mut geometries = geometry::find(file, table, options);
     let mut options = ReadOptions { fields: Vec::new(), all_fields: false, ..options.clone() };
     let named = match options.columns.as_deref() {
         _ if geometries.is_empty() || !options.key_names.is_empty() => {
@@ -84,8 +84,8 @@ fn choose(file: &File, table: &mut Table, options: &ReadOptions) -> Attempt<(Cho
             let mut points = geometries
                 .into_iter()
                 .filter_map(|geometry| Some((geometry.axes.ok()?, geometry.crs)));
-            let covers = |x, dim| choice.axes.iter().all(|axis| (x..x + dim).contains(axis));
-            return Ok(match points.find(|&((x, dim), _)| covers(x, dim)) {
+            let covers = |x| [x, x + 1].iter().all(|axis| choice.axes.contains(axis));
+            return Ok(match points.find(|&((x, _), _)| covers(x)) {
                 Some(((x, dim), crs)) => (
                     columns::choose(&table.columns, Convention::Geometry { x, dim }, &options)?,
                     crs,
@@ -120,6 +120,12 @@ fn beside_geometry(
             .clone()
             .chain(root.ordinates.clone())
             .for_each(|at| others[at].kind = Kind::Other);
+    }
+    // PDAL writes each point twice: as WKB, and in a list of this name.
+    if others.iter().any(|field| field.is_numeric() && field.list() == Some("xyz"))
+        && options.frame.is_none_or(|frame| frame == Frame::Cartesian)
+    {
+        return Ok(columns::choose(&others, Convention::Table, options).ok());
     }
     let Ok(Some(axes)) = by_usual_names(&others, None, options.frame.unwrap_or(Frame::Cartesian))
     else {

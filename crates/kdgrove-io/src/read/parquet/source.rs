@@ -21,8 +21,9 @@ pub(super) enum Source {
     Leaf { leaf: usize, width: usize },
     /// A leaf of UUIDs, as text.
     Uuid { leaf: usize },
-    /// A leaf of points in WKB, as x, y, z and m. It is `flat` if no z is expected.
-    Points { leaf: usize, flat: bool },
+    /// A leaf of points in WKB or WKT, as x, y, z and m. `drops_z` has the column's name if z is
+    /// left out without the user's word.
+    Points { leaf: usize, drops_z: Option<String> },
     /// The top-level column of these leaves, as it is.
     Whole(Range<usize>),
 }
@@ -64,7 +65,9 @@ impl Source {
             Self::Whole(_) => Ok(decoded),
             Self::Leaf { width, .. } => flatten(decoded, width, done),
             Self::Uuid { .. } => Ok(uuids(&flatten(decoded, 1, done)?)),
-            Self::Points { flat, .. } => geometry::ordinates(&decoded, flat, done, warnings),
+            Self::Points { ref drops_z, .. } => {
+                geometry::ordinates(&decoded, drops_z.as_deref(), done, warnings)
+            }
         }
     }
 }

@@ -14,7 +14,7 @@ mod preamble;
 mod sample;
 pub(super) mod table;
 pub(super) mod typed;
-mod wkt;
+pub(super) mod wkt;
 
 use std::io::BufRead;
 

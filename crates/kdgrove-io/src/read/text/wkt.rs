@@ -53,7 +53,7 @@ fn from_hex(cell: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// Whether a cell is a geometry of any kind. One that a wrong separator has cut short counts too.
-pub(super) fn is_geometry(cell: &[u8]) -> bool {
+pub(in crate::read) fn is_geometry(cell: &[u8]) -> bool {
     /// Hexadecimal digits of a point in the plane. Shorter text may well be a code or a hash.
     const POINT_DIGITS: usize = 42;
     if let Some(Text { body, .. }) = Text::split(cell) {
@@ -81,7 +81,7 @@ pub(super) fn is_geometry(cell: &[u8]) -> bool {
 }
 
 /// Parses a point. Any other geometry is refused by its name.
-pub(super) fn point(cell: &[u8]) -> Attempt<Point> {
+pub(in crate::read) fn point(cell: &[u8]) -> Attempt<Point> {
     let malformed =
         || Fault::data(format!("{} is not a point, such as POINT (1 2)", excerpt(cell)));
     let Some(Text { srid, geometry, extras, body }) = Text::split(cell) else {
