@@ -338,8 +338,9 @@ fn usual_names_come_before_a_geometry() {
 fn a_list_named_xyz_comes_before_a_geometry_and_other_lists_do_not() {
     for (name, expected) in [("xyz", vec![1.0, 2.0, 3.0]), ("embedding", vec![5.0, 6.0])] {
         let shapes = binary(&[Some(wkb(1, &[5.0, 6.0]))]);
-        let columns = vec![(name, lists(&[Some(&[1.0, 2.0, 3.0])])), ("shape", shapes)];
-        assert_eq!(rows(geo_file(columns, r#""encoding": "WKB""#)), [expected]);
+        let file = file(vec![(name, lists(&[Some(&[1.0, 2.0, 3.0])])), ("wkb", shapes)]);
+        assert!(open(&ReadOptions::new(), &file).unwrap().warnings().is_empty());
+        assert_eq!(rows(file), [expected]);
     }
 }
 

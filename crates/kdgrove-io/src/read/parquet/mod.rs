@@ -125,7 +125,11 @@ fn beside_geometry(
     if others.iter().any(|field| field.is_numeric() && field.list() == Some("xyz"))
         && options.frame.is_none_or(|frame| frame == Frame::Cartesian)
     {
-        return Ok(columns::choose(&others, Convention::Table, options).ok());
+        let mut choice =
+            columns::choose(&others, Convention::Table, &options.clone().columns(["xyz"]))?;
+        let names = columns::listing(&others, &choice.axes);
+        choice.notes.push(format!("took columns {names} as coordinates; --columns chooses others"));
+        return Ok(Some(choice));
     }
     let Ok(Some(axes)) = by_usual_names(&others, None, options.frame.unwrap_or(Frame::Cartesian))
     else {
