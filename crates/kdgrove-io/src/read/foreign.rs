@@ -2,6 +2,7 @@
 
 use memchr::memmem;
 
+use crate::Place;
 use crate::error::Fault;
 
 /// The signature and its offset, the extensions, and what to tell the user.
@@ -96,23 +97,14 @@ pub(super) fn by_signature(head: &[u8]) -> Option<Fault> {
 pub(super) fn unknown_binary(head: &[u8], extension: &str, size: Option<u64>) -> Fault {
     let triangles =
         head.get(80..).and_then(|rest| rest.first_chunk()).map(|&count| u32::from_le_bytes(count));
-    let first_zero = memchr::memchr(0, head).unwrap_or(0);
-    let lines = memchr::memchr_iter(b'\n', &head[..first_zero]).count();
     if let Some((.., what)) = BINARY.iter().find(|(_, _, known, _)| known.contains(&extension)) {
         refusal(what)
     } else if triangles.is_some_and(|count| size == Some(84 + 50 * u64::from(count))) {
         refusal(STL)
     } else if head.starts_with(b"\xff\xff\xff\xff") && head.get(6..8) == Some(&[0, 0]) {
         refusal("an Arrow IPC stream, like Feather; save the table as Parquet")
-    } else if lines > 1 && !has_control_bytes(&head[..first_zero]) {
-        let line = crate::Place::Line(lines as u64 + 1);
-        match head[first_zero..] {
-            [0, b'\r' | b'\n', ..] => Fault::unsupported(format!(
-                "a zero byte ends the table, and other text follows; keep only the first {lines} lines"
-            )),
-            _ => Fault::data("the text is interrupted by zero bytes"),
-        }
-        .at(line)
+    } else if let Some(fault) = zero_in_text(head) {
+        fault
     } else if extension == "bin" || looks_like_floats(head) {
         refusal(
             "binary without a header, perhaps raw floats; for x, y, z and intensity as KITTI saves \
@@ -123,6 +115,31 @@ pub(super) fn unknown_binary(head: &[u8], extension: &str, size: Option<u64>) ->
             "neither text nor in a known binary format; save the points as CSV, NPY, PLY or LAS",
         )
     }
+}
+
+/// What is wrong with lines of text that have zero bytes.
+fn zero_in_text(head: &[u8]) -> Option<Fault> {
+    let (text, rest) = head.split_at(memchr::memchr(0, head)?);
+    let lines = memchr::memchr_iter(b'\n', text).count();
+    let zeros = rest.iter().take_while(|&&byte| byte == 0).count();
+    // Binary data may have a line feed before its first zero too, but seldom valid text around it.
+    if lines == 0
+        || is_binary_throughout(text)
+        || text.len() < 64 && str::from_utf8(text).is_err()
+        || text.len() < 4
+    {
+        return None;
+    }
+    let fault = match rest.get(zeros) {
+        Some(b'\r' | b'\n') if zeros == 1 && text.ends_with(b"\n") => Fault::unsupported(format!(
+            "a zero byte ends the table, and other text follows; keep only the first {lines} lines"
+        )),
+        Some(b'\r' | b'\n' | b',' | b';' | b'\t' | b'|' | b'"') if !text.ends_with(b"\n") => {
+            Fault::unsupported("a value is padded with zero bytes; remove them with `tr -d '\\0'`")
+        }
+        _ => Fault::data("the text is interrupted by zero bytes"),
+    };
+    Some(fault.at(Place::Line(lines as u64 + 1)))
 }
 
 /// Whether nearly all values have a size that a coordinate could have, which holds for a fifth of random ones.

@@ -62,6 +62,34 @@ fn a_changed_byte_gives_points_or_blames_the_file() {
 }
 
 #[test]
+fn a_changed_byte_of_text_leaves_a_value_in_each_field_for_each_row() {
+    let files = [
+        "n,g,v\n#a,SRID=4326;POINT Z (1 2 3),true\n,,\n\"b\",POINT EMPTY,NA\n",
+        "2\nLattice=\"1 0\" Properties=species:S:1:pos:R:3:f:L:1\nO 0 0 0 T\nH 0 0 1 F\n1\n",
+        "# 1 X_IMAGE\n# 2 Y_IMAGE\n# 3 V\n1.5 2.5 3 a b\n1.5 2.5 4 c\n",
+        "COFF\n1 1 0\n0 0 0 1 2 3\n3 0 0 0\n",
+        r#"{"features":[{"type":"Feature","id":1,"geometry":{"type":"MultiPoint","coordinates":[[1,2],[3,4,5]]},"properties":{"a":"b"}}],"crs":{}}"#,
+        r#"[[1,2,"a"],null,[3,4,true]]"#,
+    ];
+    let options = ReadOptions::new().all_fields().keep_empty_rows(true).id_column("0");
+    for file in files.map(str::as_bytes) {
+        for (position, &byte) in
+            (0..file.len()).flat_map(|at| b"\n\", 9}\xff".iter().map(move |byte| (at, byte)))
+        {
+            let mut changed = file.to_vec();
+            changed[position] = byte;
+            if let Ok(points) = points(&options, &changed) {
+                let lengths = points.fields().iter().map(|field| field.len());
+                let whole = lengths
+                    .chain(points.keys().map(|keys| keys.len()))
+                    .all(|rows| rows == points.len());
+                assert!(whole, "{}", String::from_utf8_lossy(&changed));
+            }
+        }
+    }
+}
+
+#[test]
 fn a_false_count_allocates_nothing() {
     assert_refused(ascii_ply(u64::MAX), "after 2 of the");
     assert_refused(npy("'<f8'", "False", "(999999999999999, 3)", &[0; 24]), "after 1 of the");

@@ -96,6 +96,7 @@ fn a_name_may_begin_like_a_comment() {
         assert!(table.keys().unwrap().iter().skip(rows - 4).eq(names), "{top}");
         assert_eq!(quiet(new(), format!("{top}{body}"))[rows - 1], [1.5, 2.5]);
     }
+    assert_eq!(rows("# centre,0,0\n# name,x,y\na,1,2\n#7,3,4"), [[1.0, 2.0], [3.0, 4.0]]);
     assert_eq!(rows("x,y\n1,2\n#3,4\n# 5,6"), [[1.0, 2.0]]);
     assert_eq!(rows("name x y\na 1 2\n# 3 4\n//b 5 6"), [[1.0, 2.0], [5.0, 6.0]]);
 }
@@ -112,7 +113,10 @@ fn molecules_are_told_from_tables_with_a_count() {
             );
         }
     }
-    assert_fields("2\n\n8 0 0 0.5\n1 0 0 3.5", &[("element", text(&[Some("8"), Some("1")]))]);
+    assert_fields(
+        "2\n\n8 0.0 0.0 0.5\n1 0.0 0.0 3.5",
+        &[("element", text(&[Some("8"), Some("1")]))],
+    );
     assert_eq!(named("a.xyz", new(), "1\n\n8 0.5 0.5 0.5 -0.8").unwrap().0, [COLUMN[0]]);
     for top in ["2\n", "2\n\n", "2\nx y z intensity\n"] {
         let file = format!("{top}0.5 0.5 0.5 10\n0.5 0.5 3.5 14.5");
@@ -121,6 +125,7 @@ fn molecules_are_told_from_tables_with_a_count() {
     assert_eq!(named("a.xyz", new(), "2\n1 2 3 0.5\n4 5 6 0.5").unwrap().0[1], [4.0, 5.0, 6.0]);
     let (rows, warnings) = named("a.xyz", new(), "2\n\n1 2 3 10\n4 5 6 14").unwrap();
     assert!(rows[0] == [1.0, 2.0, 3.0] && warnings[0].contains("--columns 1,2,3"));
+    assert!(warning(new(), "2\n\n1 0 0 0.5\n1 0 1 0.5").contains("--columns 0,1,2"));
     assert_refused("3\n\nO 0 0 0\nH 0 0 1", "after 2 of the 3");
     assert_refused("1\n\nO 0 0 0\nH 0 0 1", "line 4: 1 atoms are declared, but more follow");
 }
@@ -275,7 +280,7 @@ fn other_formats_are_refused_by_name_and_not_as_damaged() {
     let geopackage = [&b"SQLite format 3\0"[..], &[0; 52], b"GPKG"].concat();
     let gro = "water\n    1\n    1SOL     OW    1   0.126   1.624   1.679\n   1.8   1.8   1.8\n";
     let pdb = "ATOM      1  N   MET A   1      38.428  13.104   6.364  1.00 54.69           N\n";
-    let cases: [(&str, &[u8], &str); 19] = [
+    let cases: [(&str, &[u8], &str); 20] = [
         ("a", b"solid a\n facet normal 0 0 1\n  outer loop\n", "STL"),
         ("a.STL", &[0; 134], "STL"),
         ("a", b"# vtk DataFile Version 3.0\nt\nASCII\n", "VTK"),
@@ -294,6 +299,7 @@ fn other_formats_are_refused_by_name_and_not_as_damaged() {
         ("a", &floats, "--format f32x4"),
         ("a.xyz", &floats, "--format f32x4"),
         ("a", b"x\ty\n1\t2\n\0\nSizeX : 3200\n", "keep only the first 2 lines"),
+        ("a", b"n,x,y\nUlm\0\0,1,2\n", "line 2: a value is padded"),
         ("a", b"\x07\0\x01", "known binary format"),
     ];
     for (name, file, expected) in cases {

@@ -5,7 +5,7 @@ use std::io::BufRead;
 
 use super::syntax::value_length;
 use crate::Place;
-use crate::error::{Attempt, Fault};
+use crate::error::{Attempt, Fault, excerpt};
 use crate::read::input::{HEAD_BYTES, Input};
 use crate::read::limits;
 
@@ -115,8 +115,13 @@ impl Elements {
                     self.input.consume(1);
                     self.object(out)
                 }
-                Some(_) if self.records == 0 => Err(super::no_points()),
-                Some(_) => Err(Fault::data("expected an object")),
+                Some(_) => {
+                    let line = self.input.peek(1)?.split(|&byte| byte == b'\n').next();
+                    let found = excerpt(line.unwrap_or_default());
+                    Err(Fault::data(format!(
+                        "expected JSON, such as [[1, 2], [3, 4]], but found {found}"
+                    )))
+                }
                 None => {
                     self.state = State::Ended;
                     Ok(())
@@ -125,7 +130,9 @@ impl Elements {
         }
         let start = out.len();
         match self.take(out)? {
-            _ if out[start..].trim_ascii().is_empty() => Err(Fault::data("expected a point")),
+            _ if out[start..].trim_ascii().is_empty() => {
+                Err(Fault::data("expected a point beside the comma"))
+            }
             b',' => Ok(()),
             b']' if self.state == State::InFeatures => {
                 self.state = State::BetweenObjects;

@@ -38,9 +38,10 @@ pub(super) struct Frame {
     title: String,
     /// The columns of the first atom.
     width: usize,
+    doubtful: bool,
 }
 
-pub(super) const DOUBT: &str = "this may be a molecule with atomic numbers in column 0; \
+pub(super) const DOUBT: &str = "column 0 may hold atomic numbers or the first coordinate; \
                                 settle it with --columns 1,2,3 or --columns 0,1,2";
 
 fn words(line: &[u8]) -> Vec<&[u8]> {
@@ -66,7 +67,7 @@ pub(super) fn look(text: &[u8], format: Format, options: &ReadOptions) -> Look {
         .filter(|atom| !atom.is_empty())
         .collect();
     let width = atoms.first().map_or(0, Vec::len);
-    let frame = Frame { count, title: lenient_text(title).into_owned(), width };
+    let frame = Frame { count, title: lenient_text(title).into_owned(), width, doubtful: false };
     if frame.value("Properties").is_some() {
         return Look::Atoms(frame);
     }
@@ -75,7 +76,12 @@ pub(super) fn look(text: &[u8], format: Format, options: &ReadOptions) -> Look {
     let is_row_or_header = heading.len() == width
         && (is_atom(&heading) && !title.starts_with(b"#")
             || name_axes(&names)
-            || options.columns.iter().flatten().any(|name| names.contains(name))
+            || options
+                .columns
+                .iter()
+                .flatten()
+                .chain(&options.id_column)
+                .any(|name| names.contains(name) && whole_number(name.as_bytes()).is_none())
             || format != Format::Xyz);
     if !atoms.first().is_some_and(|atom| is_atom(atom))
         || is_row_or_header
@@ -84,10 +90,11 @@ pub(super) fn look(text: &[u8], format: Format, options: &ReadOptions) -> Look {
         return Look::Table;
     }
     let is_symbol = |atom: &Vec<&[u8]>| atom[0][0].is_ascii_alphabetic() && !is_number(atom[0]);
-    let is_numbered =
-        |atom: &Vec<&[u8]>| whole_number(atom[0]).is_some_and(|number| number <= ELEMENTS);
-    let has_fraction = |atom: &Vec<&[u8]>| {
-        atom.get(3).is_some_and(|z| whole_number(z).is_none() && z.contains(&b'.'))
+    let is_numbered = |atom: &Vec<&[u8]>| {
+        whole_number(atom[0]).is_some_and(|number| (1..=ELEMENTS).contains(&number))
+    };
+    let has_fractions = |column: usize| {
+        atoms.iter().any(|atom| atom.get(column).is_some_and(|word| word.contains(&b'.')))
     };
     if is_symbol(&atoms[0]) {
         Look::Atoms(frame)
@@ -95,8 +102,9 @@ pub(super) fn look(text: &[u8], format: Format, options: &ReadOptions) -> Look {
         || !atoms.iter().all(|atom| is_numbered(atom) || is_symbol(atom))
     {
         Look::Table
-    } else if atoms.iter().any(has_fraction) {
-        Look::Atoms(frame)
+    } else if has_fractions(3) {
+        // Cells of a grid with a value each look much the same.
+        Look::Atoms(Frame { doubtful: !has_fractions(1) && !has_fractions(2), ..frame })
     } else {
         Look::Doubtful
     }
@@ -173,6 +181,9 @@ impl Frame {
             None => Convention::Table,
         };
         let mut choice = columns::choose(&fields, convention, options)?;
+        if self.doubtful && options.columns.is_none() {
+            choice.warnings.add(DOUBT);
+        }
         let mut cell = Vec::new();
         if let Some(lattice) = self.value("Lattice") {
             choice

@@ -33,6 +33,16 @@ enum Step {
     Geometry,
 }
 
+/// Which lines that begin like comments may be rows, because their first column is text.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Labels {
+    None,
+    /// Those like `#12,0.5,0.5`.
+    Attached,
+    /// Also those like `# 5 Main St,0.5,0.5` and `//srv/share,0.5,0.5`.
+    Any,
+}
+
 /// Judges the first line after the points of a [`Count::Leading`](super::Count), given its number.
 pub(in crate::read) type Sequel = Box<dyn Fn(&[u8], u64) -> Attempt<()> + Send + Sync>;
 
@@ -43,6 +53,8 @@ pub(in crate::read) struct Grammar {
     pub(super) roles: Vec<Role>,
     steps: Vec<Step>,
     pub(super) fields: Columns,
+    /// A last field that only a separator at the end of each line may have made.
+    pub(super) spare_slot: Option<usize>,
     pub(super) geometry: Option<Geometry>,
     /// For each column, its position among the `fields`.
     pub(super) slots: Vec<Option<usize>>,
@@ -54,8 +66,7 @@ pub(in crate::read) struct Grammar {
     pub(super) keyword: Option<&'static [u8]>,
     /// Whether a line with a single integer announces that many more points.
     pub(super) count_lines: bool,
-    /// Whether the first column is text, so that `#12,0.5,0.5` is a row and no comment.
-    pub(super) labelled: bool,
+    pub(super) labels: Labels,
     /// Whether the last column takes all the words that are left on its line.
     pub(super) ends_in_label: bool,
     /// As in [`ReadOptions::keep_empty_rows`](crate::ReadOptions::keep_empty_rows).
@@ -84,10 +95,6 @@ impl Grammar {
         };
         let roles: Vec<Role> = roles.collect();
         let steps: Vec<Step> = roles.iter().copied().map(step).collect();
-        let mut slots = vec![None; choice.fields.iter().max().map_or(0, |last| last + 1)];
-        for (slot, &column) in choice.fields.iter().enumerate() {
-            slots[column] = Some(slot);
-        }
         Self {
             syntax: Syntax { separator: BLANKS, quotes: false },
             style: Style::PLAIN,
@@ -95,12 +102,13 @@ impl Grammar {
             roles,
             steps,
             fields: Columns::none(&choice),
-            slots,
+            slots: slots(&choice.fields),
+            spare_slot: None,
             geometry: None,
             open_ended: false,
             keyword: None,
             count_lines: false,
-            labelled: false,
+            labels: Labels::None,
             ends_in_label: false,
             keep_empty_rows: Some(false),
             sequel: None,
@@ -119,6 +127,13 @@ impl Grammar {
             unguard: None,
         };
         self.fields.list = schema.fields().iter().map(column).collect();
+    }
+
+    /// Leaves out the field at `slot`.
+    pub(super) fn drop_field(&mut self, slot: usize) {
+        self.fields.list.remove(slot);
+        self.choice.fields.remove(slot);
+        self.slots = slots(&self.choice.fields);
     }
 
     /// Takes the decimal mark that the user has named, if any.
@@ -273,4 +288,12 @@ impl Grammar {
         let plural = if found == 1 { "" } else { "s" };
         Fault::data(format!("found {found} field{plural} where {} are expected", self.steps.len()))
     }
+}
+
+fn slots(fields: &[usize]) -> Vec<Option<usize>> {
+    let mut slots = vec![None; fields.iter().max().map_or(0, |last| last + 1)];
+    for (slot, &column) in fields.iter().enumerate() {
+        slots[column] = Some(slot);
+    }
+    slots
 }

@@ -1,7 +1,7 @@
 //! The loop over the lines of a piece of text: which are rows, and what they hold besides coordinates.
 
 use super::fields::{BLANKS, Cursor};
-use super::grammar::{Grammar, Role};
+use super::grammar::{Grammar, Labels, Role};
 use super::number;
 use super::typed::{Builder, Evidence, Value};
 use crate::error::{Attempt, Fault};
@@ -110,7 +110,9 @@ impl Grammar {
     fn begins_row(&self, cursor: &mut Cursor) -> bool {
         match self.keyword {
             Some(word) => cursor.rest.starts_with(word) && cursor.accept(word.len()),
-            None if cursor.at_comment() => self.labelled && self.is_row_after_all(cursor.clone()),
+            None if cursor.at_comment() => {
+                self.labels != Labels::None && self.is_row_after_all(cursor.clone())
+            }
             None => !cursor.at_empty_row(),
         }
     }
@@ -120,8 +122,12 @@ impl Grammar {
         let attached =
             matches!(cursor.rest, [b'#', next, ..] if next.is_ascii_alphanumeric() || *next > 127);
         let mark_alone = |word: &[u8]| word.iter().all(|byte| b"#/%".contains(byte));
-        if self.syntax.separator == BLANKS
-            && cursor.clone().field().is_ok_and(|word| word.is_some_and(|word| mark_alone(&word)))
+        if self.labels == Labels::Attached && !attached
+            || self.syntax.separator == BLANKS
+                && cursor
+                    .clone()
+                    .field()
+                    .is_ok_and(|word| word.is_some_and(|word| mark_alone(&word)))
         {
             return false;
         }

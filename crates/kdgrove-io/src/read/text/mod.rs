@@ -56,10 +56,12 @@ fn open_inferring(mut input: Input, mut grammar: Grammar, count: Count) -> Attem
     if grammar.fields.need_types() {
         let start = input.mark()?;
         let mut pass = TextDecoder::new(input, grammar, count);
-        // Two pieces for each thread, which fits any memory budget, and their points are dropped.
+        // The points are dropped at once, so the pass holds only a few pieces for each thread.
         while !pass.next_chunks(rayon::current_num_threads())?.is_empty() {}
         (input, grammar) = (pass.input, pass.grammar);
+        let spare = grammar.spare_slot.filter(|&slot| pass.evidence[slot].is_blank());
         grammar.fields.settle(pass.evidence);
+        spare.into_iter().for_each(|slot| grammar.drop_field(slot));
         input.return_to(start)?;
     }
     Ok(open(input, grammar, count))

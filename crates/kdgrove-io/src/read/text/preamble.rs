@@ -24,6 +24,8 @@ pub(super) struct Preamble {
     pub(super) count: Option<(u64, u64)>,
     pub(super) notes: Vec<String>,
     pub(super) doubt: Option<String>,
+    /// Whether the names are in a row of their own, and not in comments.
+    pub(super) has_header: bool,
 }
 
 /// Reads the top of a table whose sample begins on line `first_line`.
@@ -44,8 +46,14 @@ pub(super) fn survey(sample: &Sample, first_line: u64, options: &ReadOptions) ->
             header => header,
         },
     };
-    let mut preamble =
-        Preamble { start: 0, names: None, count: None, notes: Vec::new(), doubt: None };
+    let mut preamble = Preamble {
+        start: 0,
+        names: None,
+        count: None,
+        notes: Vec::new(),
+        doubt: None,
+        has_header: header.is_some(),
+    };
     if let Some(header) = header {
         let mut names = names(&records[header].cells);
         if survey.lacks_first_name(&records[header]) {

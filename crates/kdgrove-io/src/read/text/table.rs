@@ -6,6 +6,7 @@ use super::chemistry::{self, Look};
 use super::comments::Comments;
 use super::fields::{BLANKS, Cursor, Syntax, count_lines};
 use super::geometry::Geometry;
+use super::grammar::Labels;
 use super::number::{Style, whole_number};
 use super::preamble::{self, Preamble};
 use super::sample::Sample;
@@ -176,7 +177,7 @@ fn grammar(
     format: Format,
     options: &ReadOptions,
 ) -> Attempt<Grammar> {
-    let Preamble { start, names, count, mut notes, doubt } = preamble;
+    let Preamble { start, names, count, mut notes, doubt, has_header } = preamble;
     let has_names = names.is_some();
     let has_rows = start < sample.records.len();
     let mut names = names.unwrap_or_default().into_iter();
@@ -240,7 +241,14 @@ fn grammar(
     (grammar.fields, grammar.keep_empty_rows) = (typed, options.keep_empty_rows);
     grammar.count_lines = count.is_some();
     let is_text = |field: Option<&Field>| field.is_some_and(|field| field.kind == Kind::Text);
-    grammar.labelled = has_names && !first_is_axis && (is_text(fields.first()) || !has_rows);
+    if has_names && !first_is_axis && (is_text(fields.first()) || !has_rows) {
+        grammar.labels = if has_header { Labels::Any } else { Labels::Attached };
+    }
+    let last = fields.len().checked_sub(1).filter(|&last| {
+        let is_asked = options.fields.iter().any(|name| name.trim().parse() == Ok(last));
+        fields[last].name.as_deref().is_none_or(str::is_empty) && !is_asked
+    });
+    grammar.spare_slot = grammar.choice.fields.iter().position(|&column| Some(column) == last);
     // Between blanks, a label at the end may have any number of words.
     grammar.open_ended = separator == BLANKS && is_text(fields.last());
     grammar.ends_in_label = grammar.open_ended;

@@ -118,7 +118,7 @@ impl Evidence {
     }
 
     /// Whether every value is missing, so that any type would do.
-    pub(super) fn is_blank(self) -> bool {
+    pub(in crate::read) fn is_blank(self) -> bool {
         !self.has(TEXT | DOUBTFUL | BOOLEAN | WHOLE | REAL)
     }
 
