@@ -1,10 +1,8 @@
 //! Reading: open the input, tell its format, choose the columns, then decode chunk by chunk.
 
 mod arrays;
-mod axis_order;
 mod binary;
 mod columns;
-mod doubts;
 mod filter;
 mod fits;
 mod foreign;

@@ -27,7 +27,8 @@ pub(crate) fn shared(folder: &str) -> Option<(PathBuf, String)> {
     if manifest.is_err() {
         // Written past the test harness, which would hide the output of a test that passes.
         use std::io::Write;
-        writeln!(std::io::stderr(), "skipped: ../shared/{folder} is not present").unwrap();
+        let message = format!("skipped: ../shared/{folder} is not present\n");
+        std::io::stderr().write_all(message.as_bytes()).unwrap();
     }
     Some((data, manifest.ok()?))
 }

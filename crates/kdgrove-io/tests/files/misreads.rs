@@ -77,6 +77,7 @@ fn a_row_of_separators_warns_if_it_shifts_ids() {
     let kept = quiet(new().keep_empty_rows(true), file);
     assert!(kept.len() == 3 && kept[1][0].is_nan() && kept[2] == rows[1]);
     assert_eq!(quiet(new(), "lat,lon\n1,2\n\n3,4\n,\n,\n").len(), 2);
+    assert_eq!(quiet(new(), "Survey,,\n,,\n1,2,3"), [[1.0, 2.0, 3.0]]);
     assert!(warning(new(), format!("1,2\n{}3,4", ",\n".repeat(200_000))).contains("line 2,"));
 
     let options = new().keep_empty_rows(true).id_column("k").fields(["n"]);

@@ -65,6 +65,12 @@ pub(in crate::read) fn open(
         preamble.start.checked_sub(1).map_or((0, 0), |last| sample.records[last].end);
     input.consume(offset);
     input.lines += lines;
+    // Empty rows between a title and rows without a header only set the two apart.
+    if let Some(row) =
+        sample.records.get(preamble.start).filter(|_| preamble.names.is_none() && lines > 0)
+    {
+        while input.lines + 1 < first_line + row.lines && input.line()?.is_some() {}
+    }
     let count = preamble
         .count
         .map_or(Count::Unknown, |(count, line)| Count::Exactly(count, Place::Line(line)));

@@ -1,7 +1,7 @@
 //! Signs that columns taken without the user's word are not the coordinates.
 
-use super::columns::{Field, Kind, label, listing, positions};
-use super::names::{FAMILIES, fits, pairs_within_names, words};
+use super::{Field, Kind, label, listing, positions};
+use crate::read::names::{FAMILIES, fits, pairs_within_names, words};
 
 /// Words for a column that holds a whole point.
 const GEOMETRY: &[&str] = &[
@@ -67,8 +67,9 @@ fn geometry(fields: &[Field], key: Option<usize>) -> Option<String> {
 /// Names such as `xcentroid` and `ycentroid`, `GLON` and `GLAT`, or `lat_deg` and `longitude`.
 fn hinted_names(fields: &[Field], axes: &[usize], key: Option<usize>) -> Option<String> {
     let name = |column: usize| fields[column].plain_name();
-    let columns =
-        (0..fields.len()).filter(|&column| Some(column) != key).take(super::limits::DIMENSIONS);
+    let columns = (0..fields.len())
+        .filter(|&column| Some(column) != key)
+        .take(crate::read::limits::DIMENSIONS);
     let names: Vec<(usize, String)> = columns.map(|column| (column, name(column))).collect();
     let with_affix = |axis: &'static [&'static str]| {
         names.iter().flat_map(move |(column, name)| {

@@ -3,8 +3,8 @@
 //! The earth metric takes latitude first, and the sky metric right ascension. Formats for maps store
 //! longitude first, as x, and tables have either order.
 
-use super::columns::{Convention, Field, Frame, label};
-use super::names::{ASCENSION, DECLINATION, EASTING, LATITUDE, LONGITUDE, NORTHING, fits};
+use super::{Convention, Field, Frame, label};
+use crate::read::names::{ASCENSION, DECLINATION, EASTING, LATITUDE, LONGITUDE, NORTHING, fits};
 
 /// Puts two `axes` in the order that `frame` takes, and returns whether the format or the names settle it.
 pub(super) fn arrange(
