@@ -132,7 +132,10 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
     if let Some(format) = by_signature(head) {
         return Ok(options.format.unwrap_or(format));
     }
-    if let Some(refusal) = foreign::by_signature(head).filter(|_| by_first_line(head).is_none()) {
+    let is_described = options.format.is_some() || options.skip_lines > 0;
+    let is_taken =
+        |head| by_first_line(head).is_some() || is_described && !foreign::has_control_bytes(head);
+    if let Some(refusal) = foreign::by_signature(head).filter(|_| !is_taken(head)) {
         return Err(refusal);
     }
     if !is_binary(head) {

@@ -311,6 +311,7 @@ fn other_formats_are_refused_by_name_and_not_as_damaged() {
         );
     }
     assert!(matches!(outcome(new(), "1,2\n3,4\n\0\0\0\0"), Err(Error::Data { .. })));
+    assert_eq!(quiet(new().skip_lines(2), "# vtk DataFile\nPOINTS 1\n1 2 3"), [[1.0, 2.0, 3.0]]);
     assert_eq!(quiet(new().skip_lines(2), "ITEM: TIMESTEP\n0\n1 2 3"), [[1.0, 2.0, 3.0]]);
     for (name, file) in
         [("a.stl", "1,2"), ("a", "DRACO,1,2"), ("a", "solid,1,2"), ("a", "|x|y|\n|-|-|\n|1|2|")]

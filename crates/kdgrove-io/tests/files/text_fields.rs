@@ -101,6 +101,7 @@ fn fields_follow_the_layout_of_their_table() {
         &[("name", text(&[Some("Oslo"), Some("Rio de Janeiro"), Some("Ulm"), None]))],
     );
     assert_fields("x,y,a,a\n1,2,3,4", &[("a", whole(&[Some(3)])), ("a_3", whole(&[Some(4)]))]);
+    assert_fields("|x|y|\n|1|2|", &[]);
     assert_fields("x,y,a,\n1,2,3,", &[("a", whole(&[Some(3)]))]);
     assert_fields("x,y,\n1,2,\n1,2,3", &[("2", whole(&[None, Some(3)]))]);
     assert_fields("x,y,a\n", &[("a", real(&[]))]);

@@ -53,8 +53,8 @@ pub(in crate::read) struct Grammar {
     pub(super) roles: Vec<Role>,
     steps: Vec<Step>,
     pub(super) fields: Columns,
-    /// A last field that only a separator at the end of each line may have made.
-    pub(super) spare_slot: Option<usize>,
+    /// The fields that only a separator at the start or the end of each line may have made, last first.
+    pub(super) spare_slots: Vec<usize>,
     pub(super) geometry: Option<Geometry>,
     /// For each column, its position among the `fields`.
     pub(super) slots: Vec<Option<usize>>,
@@ -103,7 +103,7 @@ impl Grammar {
             steps,
             fields: Columns::none(&choice),
             slots: slots(&choice.fields),
-            spare_slot: None,
+            spare_slots: Vec::new(),
             geometry: None,
             open_ended: false,
             keyword: None,

@@ -59,7 +59,8 @@ fn open_inferring(mut input: Input, mut grammar: Grammar, count: Count) -> Attem
         // The points are dropped at once, so the pass holds only a few pieces for each thread.
         while !pass.next_chunks(rayon::current_num_threads())?.is_empty() {}
         (input, grammar) = (pass.input, pass.grammar);
-        let spare = grammar.spare_slot.filter(|&slot| pass.evidence[slot].is_blank());
+        let mut spare = std::mem::take(&mut grammar.spare_slots);
+        spare.retain(|&slot| pass.evidence[slot].is_blank());
         grammar.fields.settle(pass.evidence);
         spare.into_iter().for_each(|slot| grammar.drop_field(slot));
         input.return_to(start)?;

@@ -250,11 +250,13 @@ fn grammar(
     if has_names && !first_is_axis && (is_text(fields.first()) || !has_rows) {
         grammar.labels = if has_header { Labels::Any } else { Labels::Attached };
     }
-    let last = fields.len().checked_sub(1).filter(|&last| {
-        let is_asked = options.fields.iter().any(|name| name.trim().parse() == Ok(last));
-        fields[last].name.as_deref().is_none_or(str::is_empty) && !is_asked
-    });
-    grammar.spare_slot = grammar.choice.fields.iter().position(|&column| Some(column) == last);
+    let is_spare = |slot: &usize| {
+        let column = grammar.choice.fields[*slot];
+        (column == 0 || column + 1 == width)
+            && fields[column].name.as_deref().is_none_or(str::is_empty)
+            && !options.fields.iter().any(|name| name.trim().parse() == Ok(column))
+    };
+    grammar.spare_slots = (0..grammar.choice.fields.len()).rev().filter(is_spare).collect();
     // Between blanks, a label at the end may have any number of words.
     grammar.open_ended = separator == BLANKS && is_text(fields.last());
     grammar.ends_in_label = grammar.open_ended;
