@@ -80,6 +80,18 @@ fn every_file_from_the_field_does_what_is_expected() {
     }
 }
 
+/// The option that a warning may name, for the files that mix units or have withheld points.
+fn due_warning(file: &str) -> Option<&str> {
+    match file {
+        "las/autzen-bmx-2023.las"
+        | "las/epsg_4326.las"
+        | "las/no-points.las"
+        | "laz/simple_with_page.copc.laz" => Some("--scale"),
+        "laz/pdrf8-1.4.laz" => Some("--where"),
+        _ => None,
+    }
+}
+
 #[test]
 fn ordinary_files_give_no_warning_and_the_same_points_with_their_fields() {
     let Some((data, manifest)) = shared("data") else {
@@ -91,7 +103,10 @@ fn ordinary_files_give_no_warning_and_the_same_points_with_their_fields() {
             .map_or_else(ReadOptions::new, |list| ReadOptions::new().columns(list.split(',')));
         let [alone, with_fields] = [options.clone(), options.all_fields()].map(|options| {
             let (points, warnings) = read(&options, &data.join(file)).unwrap();
-            assert_eq!(warnings, [""; 0], "{file}");
+            match due_warning(file) {
+                Some(option) => assert!(warnings.iter().all(|it| it.contains(option)), "{file}"),
+                None => assert_eq!(warnings, [""; 0], "{file}"),
+            }
             assert!(points.fields().iter().all(|field| field.len() == points.len()), "{file}");
             Vec::from_iter(points.into_parts().0.into_f64().into_iter().map(f64::to_bits))
         });
