@@ -244,11 +244,12 @@ fn temporary_files_of_readers_and_writers_go_to_the_temp_dir() {
             }
         }
     }
-    // A file with a name changes its folder's time, which shows where it was made.
+    // Only keys wait in a temporary file. One with a name changes its folder's time, which shows
+    // where it was made.
     for call in ["knn p.csv", "outliers p.csv"] {
         let scratch = File::open(folder.path("scratch")).unwrap();
         scratch.set_modified(std::time::UNIX_EPOCH).unwrap();
-        let call = format!("{call} -o out.npz --temp-dir scratch");
+        let call = format!("{call} --columns 0,1 --id-column 0 -o out.npz --temp-dir scratch");
         let _ = run_with(&folder, &format!("FAIL_tmpfile={EOPNOTSUPP}"), &call).succeeds();
         assert!(scratch.metadata().unwrap().mtime() > 0, "{call}");
     }
