@@ -66,7 +66,7 @@ def test_a_stale_remote_file_is_an_os_error(run):
     read, unread = kg.load("p.kdg"), kg.load("p.kdg")
     read.knn([[0.0]], 1)
     os.environ["FAIL_pread"] = str(errno.ESTALE)
-    assert read.knn([[0.9]], 1).ids.tolist() == [[1]]
+    assert read.knn([[0.9]], 1)[1].tolist() == [[1]]
     with pytest.raises(OSError, match="p.kdg") as caught:
         unread.knn([[0.0]], 1)
     assert caught.value.errno == errno.ESTALE

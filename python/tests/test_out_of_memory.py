@@ -47,7 +47,7 @@ def test_an_update_without_memory_changes_nothing(kind, tmp_path):
     def check():
         index.save(path)
         for copy in index, kg.load(path):
-            assert len(copy) == len(twin) and np.array_equal(copy.ids(), twin.ids())
+            assert len(copy) == len(twin) and np.array_equal(copy.ids, twin.ids)
             assert np.array_equal(copy.knn(queries, 3), twin.knn(queries, 3))
 
     for update in updates:

@@ -381,10 +381,10 @@ impl From<AnyIndex> for Tree {
 
 impl Tree {
     /// Other threads cannot help with a single query. A few others are short only in a small tree,
-    /// since any of them may read all of it.
+    /// since any of them may read all of it. Reading a coordinate costs at most half as much as indexing it.
     fn executor(&self, queries: &Points<'_>, workers: Workers) -> Executor {
         let reads = self.0.dim() * (self.0.len() + 100 * queries.len());
-        if queries.len() <= 1 { Executor::Here } else { Executor::for_size(reads, workers) }
+        if queries.len() <= 1 { Executor::Here } else { Executor::for_size(reads / 2, workers) }
     }
 
     pub(crate) fn search<'a>(&'a self, p: Option<f64>, interrupt: &'a Interrupt) -> Search<'a> {

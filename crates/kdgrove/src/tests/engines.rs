@@ -93,11 +93,11 @@ fn packets_and_leaf_lists_run_when_forced_even_where_they_do_not_pay() {
     let mut sampler = Sampler::new(1, 3, false);
     let mut oracle = Oracle { points: [].into(), metric: Metric::Euclidean, period: vec![0.0; 3] };
     for (_, isa) in Isa::available() {
-        let values = Distribution::Uniform.generate(3000, 3, 1).unwrap().into_f64();
+        let values = Distribution::Uniform.generate(12_000, 3, 1).unwrap().into_f64();
         oracle.points = (0..).zip(values.chunks(3).map(Vec::from)).collect();
         let points = Points::from_flat(&values, 3).unwrap();
         let tree: AnyIndex = super::tuned(64, 300, isa).build(points).unwrap();
-        let queries: Vec<f64> = (0..3 * 3).map(|_| sampler.random.f64()).collect();
+        let queries: Vec<f64> = (0..3 * 20).map(|_| sampler.random.f64()).collect();
         let queries = Points::from_flat(&queries, 3).unwrap();
         assert_eq!(engines_of(|| check_sinks(&tree.search(), &oracle, &queries, 3)), [DepthFirst]);
         for engine in [LeafList, Packet] {

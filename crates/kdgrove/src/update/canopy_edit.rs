@@ -135,7 +135,7 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         self.journal.steps.push(Step::Replaced(Box::new(old)));
         *self.parents = parents;
 
-        let (tree, new) = (&*self.tree, new.into_iter());
+        let (tree, new) = (&*self.tree, new.iter().copied());
         // All threads make a new map faster than one corrects much of the old.
         if 4 * new.clone().map(|cell| tree.cell(cell).len()).sum::<usize>() > tree.len() {
             self.id_map.take();
