@@ -1,10 +1,11 @@
-//! Point files in, result tables out.
+//! Point files in, tables and clouds out.
 //!
 //! # Reading
 //!
-//! [`read()`] takes LAS, LAZ, PLY, PCD, delimited text, NPY, Parquet, OBJ, OFF or JSON, plain or
-//! gzipped, and returns every row, finite or not. [`ReadOptions`] settles what a file leaves open,
-//! and a [`Reader`] gives the rows in chunks, so that a file may be larger than memory.
+//! [`read()`] takes LAS, LAZ, PLY, PCD, delimited text, NPY, Parquet or any other [`Format`], plain
+//! or gzipped, and returns every row, finite or not. [`ReadOptions`] settles what a file leaves open,
+//! and a [`Reader`] gives the rows in chunks, so that a file may be larger than memory. The other
+//! columns come as Arrow arrays if they are [asked for](ReadOptions::fields).
 //!
 //! ```
 //! use kdgrove_io::{Frame, Place, ReadOptions, Values};
@@ -26,7 +27,8 @@
 //! # Writing
 //!
 //! [`TableWriter`] writes columns to CSV, Parquet or NPZ, [`NpzWriter`] writes arrays of any shape,
-//! and [`PointWriter`] writes points. A file appears under its name only when `finish` succeeds.
+//! [`PointWriter`] writes points, and [`CloudWriter`] points with their fields, also as LAS, LAZ, PLY
+//! or PCD. A file appears under its name only when `finish` succeeds.
 //!
 //! ```no_run
 //! use kdgrove_io::{Column, ColumnType, TableWriter};

@@ -54,8 +54,8 @@ impl Reading {
         options = set(options, self.columns, ReadOptions::columns);
         options = set(options, self.condition, ReadOptions::filter);
         options = set(options, self.id_column, ReadOptions::id_column);
-        let format = self.format.map(|name| name.parse()).transpose()?;
-        options = set(options, format, ReadOptions::format);
+        options =
+            self.format.iter().try_fold(options, |options, name| options.format_named(name))?;
         options = set(options, self.delimiter, ReadOptions::delimiter);
         options = set(options, self.decimal, ReadOptions::decimal);
         options = set(options, self.encoding, ReadOptions::encoding);

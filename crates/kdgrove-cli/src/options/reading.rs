@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use kdgrove::Metric;
-use kdgrove_io::{AngleUnit, Format, Frame, ReadOptions, Reader};
+use kdgrove_io::{AngleUnit, Frame, ReadOptions, Reader};
 
 use super::Budget;
 use super::value::{self, Numbers};
@@ -60,8 +60,8 @@ pub(crate) struct Reading {
     pub(crate) scale: Option<Numbers>,
 
     /// The format, such as csv, xyz, las, ply or f32x4 [default: by content and extension]
-    #[arg(long, value_name = "NAME")]
-    format: Option<Format>,
+    #[arg(long, value_name = "NAME", value_parser = |name: &str| ReadOptions::new().format_named(name))]
+    format: Option<ReadOptions>,
 
     /// The character between fields, or `tab` or `space`
     #[arg(long, value_name = "CHAR", value_parser = value::delimiter)]
@@ -154,12 +154,11 @@ impl Reading {
 
     /// The options for all rows as they stand in the files.
     pub(crate) fn unselected(&self) -> ReadOptions {
-        let mut options = ReadOptions::new();
+        let mut options = self.format.clone().unwrap_or_default();
         let header = (self.header || self.no_header).then_some(self.header);
         set(&mut options, self.columns.as_ref(), ReadOptions::columns);
         set(&mut options, self.frame, ReadOptions::frame);
         set(&mut options, self.empty_rows, ReadOptions::keep_empty_rows);
-        set(&mut options, self.format, ReadOptions::format);
         set(&mut options, self.delimiter, ReadOptions::delimiter);
         set(&mut options, self.decimal, ReadOptions::decimal);
         set(&mut options, self.encoding.as_ref(), ReadOptions::encoding);

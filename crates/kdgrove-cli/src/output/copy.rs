@@ -22,8 +22,8 @@ pub(crate) struct CopyWriter {
 
 enum File {
     Cloud(CloudWriter),
-    /// A table that begins with an id column.
-    Named(TableWriter),
+    /// A table that begins with an id column, and whether its coordinates are f32.
+    Named(TableWriter, bool),
 }
 
 impl CopyWriter {
@@ -39,7 +39,9 @@ impl CopyWriter {
         let file = match id.filter(|_| is_table) {
             None => File::Cloud(cloud_writer(destination, &path, header, &Schema::empty())?),
             Some(id) => {
-                let kind = if header.is_f32 { DataType::Float32 } else { DataType::Float64 };
+                // Text is read as f64, which gives an f32 back only from the digits of the equal f64.
+                let is_f32 = header.is_f32 && destination.format()? != OutputFormat::Csv;
+                let kind = if is_f32 { DataType::Float32 } else { DataType::Float64 };
                 let mut columns = vec![Field::new("id", id.into(), false)];
                 columns.extend(
                     header
@@ -48,7 +50,7 @@ impl CopyWriter {
                         .map(|axis| Field::new(axis_name(axis), kind.clone(), false)),
                 );
                 append_fields(&mut columns, "", &header.fields);
-                File::Named(table_writer(destination, &path, columns)?)
+                File::Named(table_writer(destination, &path, columns)?, is_f32)
             }
         };
         Ok(Self { path, file })
@@ -56,12 +58,15 @@ impl CopyWriter {
 
     /// Appends `rows`, whose `ids` are needed only if there is an id column.
     pub(crate) fn write(&mut self, rows: &Points, names: Names, ids: &[u64]) -> Result {
-        let table = match &mut self.file {
+        let (table, is_f32) = match &mut self.file {
             File::Cloud(cloud) => return Ok(cloud.write(rows, &[])?),
-            File::Named(table) => table,
+            File::Named(table, is_f32) => (table, *is_f32),
         };
         let axis = |axis: usize| -> ArrayRef {
             match rows.values() {
+                Values::F32(all) if !is_f32 => Arc::new(Float64Array::from_iter_values(
+                    all.chunks(rows.dim()).map(|point| point[axis].into()),
+                )),
                 Values::F32(all) => Arc::new(Float32Array::from_iter_values(
                     all.chunks(rows.dim()).map(|point| point[axis]),
                 )),
@@ -112,7 +117,7 @@ impl CopyWriter {
     pub(crate) fn finish(self) -> Result {
         match self.file {
             File::Cloud(cloud) => pass_warnings(&self.path, cloud.finish()?),
-            File::Named(table) => finish_table(&self.path, table)?,
+            File::Named(table, _) => finish_table(&self.path, table)?,
         }
         Ok(())
     }

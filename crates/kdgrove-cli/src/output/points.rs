@@ -1,9 +1,12 @@
 //! Points on their way out, with a column of their ids or without.
 
+use std::path::Path;
+
 use kdgrove::Precision;
 use kdgrove::prelude::*;
 use kdgrove_io::{Column, ColumnType, OutputFormat, PointWriter};
 
+use super::copy::pass_warnings;
 use super::ranges;
 use super::{BATCH, CopyWriter, Destination, Names, Table};
 use crate::console::{Console, Stage};
@@ -12,7 +15,7 @@ use crate::index::{self, Index};
 use crate::options::{Source, is_position};
 
 pub(crate) enum PointTable<'a> {
-    Bare(PointWriter),
+    Bare(PointWriter, &'a Path),
     Named(Table<'a>),
     /// Rows of the input's files, all of which have been written.
     Copied(CopyWriter),
@@ -34,7 +37,10 @@ impl<'a> PointTable<'a> {
                 schema.extend(axes.iter().map(|axis| (axis.as_str(), kind)));
                 Table::create(destination, &[], &schema).map(Self::Named)
             }
-            _ => Ok(Self::Bare(PointWriter::create(destination.path(), &axes, kind)?)),
+            _ => Ok(Self::Bare(
+                PointWriter::create(destination.path(), &axes, kind)?,
+                destination.path(),
+            )),
         }
     }
 
@@ -110,7 +116,7 @@ impl<'a> PointTable<'a> {
         named: (Names, &[u64]),
     ) -> Result {
         match self {
-            Self::Bare(writer) => Ok(writer.write(column(values))?),
+            Self::Bare(writer, _) => Ok(writer.write(column(values))?),
             Self::Copied(_) => unreachable!("all rows have been written"),
             Self::Named(table) => {
                 let axis = |axis| values.chunks(dim).map(|point| point[axis]).collect();
@@ -122,7 +128,9 @@ impl<'a> PointTable<'a> {
 
     pub(crate) fn finish(self) -> Result {
         match self {
-            Self::Bare(writer) => Ok(writer.finish()?),
+            Self::Bare(writer, path) => {
+                Ok(writer.finish_with_warnings().map(|all| pass_warnings(path, all))?)
+            }
             Self::Named(table) => table.finish(),
             Self::Copied(writer) => writer.finish(),
         }

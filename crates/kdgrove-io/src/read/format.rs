@@ -38,10 +38,8 @@ pub enum Format {
     Off,
     /// A JSON array of arrays or of objects, or an object on each line.
     Json,
-    /// Little-endian f32 values without a header, so many to a point. KITTI's scans are `f32x4`.
-    RawF32(NonZeroU16),
-    /// The same in f64, such as `f64x3`.
-    RawF64(NonZeroU16),
+    /// Floats without a header, whose layout only [`ReadOptions::format_named`] can give.
+    Raw,
     /// The first table of a FITS file.
     Fits,
     /// The scans of an ASTM E57 file.
@@ -86,13 +84,16 @@ const NAMES: [(&str, Format); 26] = [
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::RawF32(width) => f.pad(&format!("f32x{width}")),
-            Self::RawF64(width) => f.pad(&format!("f64x{width}")),
-            _ => {
-                f.pad(NAMES.iter().find(|(_, format)| format == self).map_or("", |(name, _)| name))
-            }
-        }
+        f.pad(NAMES.iter().find(|(_, format)| format == self).map_or("raw", |(name, _)| name))
+    }
+}
+
+/// The bytes of a float and the floats of a point, from a name such as `f32x4`.
+pub(super) fn raw_layout(name: &str) -> Option<(usize, NonZeroU16)> {
+    match name.to_ascii_lowercase().split_once('x')? {
+        ("f32", width) => Some((4, width.parse().ok()?)),
+        ("f64", width) => Some((8, width.parse().ok()?)),
+        _ => None,
     }
 }
 
@@ -101,12 +102,7 @@ impl FromStr for Format {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         let known = NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
-        let raw = || match text.to_ascii_lowercase().split_once('x')? {
-            ("f32", width) => width.parse().ok().map(Self::RawF32),
-            ("f64", width) => width.parse().ok().map(Self::RawF64),
-            _ => None,
-        };
-        known.map(|&(_, format)| format).or_else(raw).ok_or_else(|| {
+        known.map(|&(_, format)| format).ok_or_else(|| {
             let names = NAMES.map(|(name, _)| name).join(", ");
             Fault::call(format!(
                 "not a known format; use one of {names}, or for raw floats f32xN or f64xN"
@@ -124,10 +120,8 @@ pub(super) fn recognize(name: &str, input: &mut Input, options: &ReadOptions) ->
         return Err(Fault::data("the file is empty"));
     }
     // Raw floats may look like anything.
-    if let Some(raw @ (Format::RawF32(_) | Format::RawF64(_))) =
-        options.format.or(by_extension(name))
-    {
-        return Ok(raw);
+    if options.format == Some(Format::Raw) {
+        return Ok(Format::Raw);
     }
     if let Some(format) = by_signature(head) {
         return Ok(options.format.unwrap_or(format));

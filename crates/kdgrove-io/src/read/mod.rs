@@ -121,8 +121,7 @@ impl Reader {
         let Opened { choice, declared_rows, decoder, schema, metadata } = match format {
             Format::Las | Format::Laz => binary::las::open(input, options),
             Format::Npy => binary::npy::open(input, options),
-            Format::RawF32(width) => binary::raw::open(input, 4, width, options),
-            Format::RawF64(width) => binary::raw::open(input, 8, width, options),
+            Format::Raw => binary::raw::open(input, options),
             Format::Ply => ply::open(input, options),
             Format::Pcd => pcd::open(input, options),
             Format::Parquet => parquet::open(input, options),

@@ -1,6 +1,7 @@
 //! What a caller can say about a file.
 
 use std::io::{self, Read};
+use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
@@ -29,6 +30,7 @@ pub struct ReadOptions {
     pub(super) columns: Option<Vec<String>>,
     pub(super) id_column: Option<String>,
     pub(super) format: Option<Format>,
+    pub(super) raw_layout: Option<(usize, NonZeroU16)>,
     pub(super) delimiter: Option<char>,
     pub(super) decimal: Option<char>,
     pub(super) header: Option<bool>,
@@ -118,6 +120,17 @@ impl ReadOptions {
     pub fn format(mut self, format: Format) -> Self {
         self.format = Some(format);
         self
+    }
+
+    /// The [format](Self::format) by its name, or raw little-endian floats as `f32xN` or `f64xN`, with
+    /// N to a point. KITTI's scans are `f32x4`.
+    ///
+    /// # Errors
+    /// If no format has this name.
+    pub fn format_named(mut self, name: &str) -> Result<Self> {
+        self.raw_layout = super::format::raw_layout(name);
+        let format = if self.raw_layout.is_some() { Format::Raw } else { name.parse()? };
+        Ok(self.format(format))
     }
 
     /// The ASCII character between fields. A space stands for any run of spaces and tabs.

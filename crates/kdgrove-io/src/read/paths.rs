@@ -58,8 +58,7 @@ fn matching(pattern: &str) -> Attempt<Vec<PathBuf>> {
         glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
     let mut files = Vec::new();
     for path in glob::glob_with(pattern, options).into_iter().flatten() {
-        files
-            .extend(Some(path.map_err(glob::GlobError::into_error)?).filter(|path| !path.is_dir()));
+        files.extend(Some(path.map_err(std::io::Error::from)?).filter(|path| !path.is_dir()));
     }
     if files.is_empty() {
         let cause = "no file has this name or matches it";

@@ -261,7 +261,7 @@ fn members_of_a_structured_array_are_typed_fields() {
 
 #[test]
 fn raw_floats_are_read_whatever_their_first_bytes() {
-    let raw = |name: &str| ReadOptions::new().format(name.parse().unwrap()).all_fields();
+    let raw = |name: &str| ReadOptions::new().format_named(name).unwrap().all_fields();
     for start in [*b"\x1f\x8b\x08\x41", *b"PK\x03\x04", *b"\xff\xfe\x20\x41", *b"ply\n"] {
         let x = f32::from_le_bytes(start);
         let file = singles(&[x, 2.0, 3.0, 0.5]);
@@ -279,13 +279,14 @@ fn raw_floats_are_read_whatever_their_first_bytes() {
 }
 
 #[test]
-fn raw_formats_print_as_they_parse() {
+fn raw_formats_have_a_size_and_a_width() {
     for name in ["f32x4", "f64x1", "f32x65535"] {
-        assert_eq!(name.to_uppercase().parse::<Format>().unwrap().to_string(), name);
+        assert!(ReadOptions::new().format_named(&name.to_uppercase()).is_ok());
     }
     for name in ["f32x0", "f32x", "f16x3", "f32x65536"] {
-        assert!(name.parse::<Format>().is_err());
+        assert!(ReadOptions::new().format_named(name).is_err());
     }
+    assert!(open(&ReadOptions::new().format(Format::Raw), [0; 16]).is_err());
 }
 
 #[test]

@@ -1,7 +1,5 @@
 //! Little-endian floats without a header, as KITTI and nuScenes save their scans.
 
-use std::num::NonZeroU16;
-
 use super::{Class, Layout, Scalar};
 use crate::error::{Attempt, Fault};
 use crate::read::columns::Convention;
@@ -10,13 +8,10 @@ use crate::read::{Opened, ReadOptions};
 
 const NAMES: [&str; 4] = ["x", "y", "z", "intensity"];
 
-/// Reads points of `width` floats of `size` bytes each.
-pub(in crate::read) fn open(
-    mut input: Input,
-    size: usize,
-    width: NonZeroU16,
-    options: &ReadOptions,
-) -> Attempt<Opened> {
+pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
+    let (size, width) = options
+        .raw_layout
+        .ok_or_else(|| Fault::call("raw floats need a layout, such as --format f32x4"))?;
     let width = usize::from(width.get());
     // Beyond four values, nothing says what the fourth is.
     let (names, convention) =
