@@ -75,6 +75,7 @@ mod kind;
 pub mod learn;
 mod memory;
 mod metric;
+pub mod neighborhood;
 mod parallel;
 mod points;
 mod progress;

@@ -50,6 +50,11 @@ impl<'a> Meter<'a> {
         Self::new(None, 0)
     }
 
+    /// Whether to go on, as the hook of a part of the work says it.
+    pub(crate) fn flow(&self) -> ControlFlow<()> {
+        if self.advance(0).is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+
     /// Reports finished work. With no work, it only gives the hook a chance to cancel.
     pub(crate) fn advance(&self, work: usize) -> Result<()> {
         let Some(hook) = self.hook else { return Ok(()) };

@@ -71,6 +71,16 @@ impl<'a, T: Scalar> Rows<'a, T> {
         Self { values: values.into(), width, ids: Ids::Listed(ids.into()) }
     }
 
+    /// Rows whose ids are their numbers.
+    pub(crate) fn counted(values: impl Into<Cow<'a, [T]>>, width: usize) -> Self {
+        Self { values: values.into(), width, ids: Ids::Counting(0) }
+    }
+
+    /// The same rows with their numbers for ids.
+    pub(crate) fn renumbered(self) -> Self {
+        Self::counted(self.values, self.width)
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.values.len() / self.width
     }

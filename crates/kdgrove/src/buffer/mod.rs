@@ -30,6 +30,7 @@ mod builder;
 mod external_sort;
 mod out_of_core_build;
 mod out_of_core_search;
+mod paged;
 mod search;
 mod spilled_points;
 
@@ -78,7 +79,7 @@ pub struct BufferTree {
 enum Storage {
     Index(Labels),
     Built(Labels, KeyTable),
-    File { file: Box<Filed>, labels: Labels, memory: usize },
+    File { file: Arc<Filed>, labels: Labels, memory: usize },
 }
 
 impl BufferTree {
@@ -107,7 +108,7 @@ impl BufferTree {
     fn read(spill: SpillFile, memory: usize) -> Result<Self> {
         memory::catch(|| {
             let (file, grove, labels) = Filed::open(spill)?;
-            Ok(Self::of(grove, Storage::File { file: Box::new(file), labels, memory }))
+            Ok(Self::of(grove, Storage::File { file: Arc::new(file), labels, memory }))
         })
     }
 

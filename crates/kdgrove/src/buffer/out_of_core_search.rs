@@ -8,10 +8,12 @@ use std::fmt;
 use std::sync::{Mutex, MutexGuard};
 
 use super::external_sort::{Sorted, Sorter};
+use super::paged::{Deliver, PagedSearch};
 use super::search::BufferSearch;
 use super::{BufferTree, Storage};
 use crate::error::{Error, Result};
-use crate::memory::{self, with_capacity};
+use crate::memory::{self, CheckedVec, with_capacity};
+use crate::neighborhood::Job;
 use crate::parallel::{into_inner, lock};
 use crate::progress::Meter;
 use crate::rows::check_dimension;
@@ -104,10 +106,10 @@ impl<'a> QueryStream<'a> {
     pub fn finish(self) -> Result<Answers<'a>> {
         memory::catch(|| {
             let Self { run, sorter, keys, len, .. } = self;
-            run.answer(len, Keys::Table(keys.finish()), |lazy, meter| {
+            run.answer(len, Keys::Table(keys.finish()), |push, _, meter| {
                 let mut sorted = sorter.finish(meter)?;
                 while let Some(record) = sorted.next()? {
-                    lazy.push(record[1], bytemuck::cast_slice(&record[2..]))?;
+                    push(record[1], bytemuck::cast_slice(&record[2..]))?;
                 }
                 Ok(())
             })
@@ -159,15 +161,18 @@ pub(super) fn check_keys(keys: &[&str], points: &Points<'_>) -> Result<()> {
 /// The graph, whose queries are in the order of the tree already.
 pub(super) fn graph(search: BufferSearch<'_>, k: usize) -> Result<Answers<'_>> {
     let tree = search.tree;
-    Run::new(search, k, true)?.answer(tree.len(), Keys::Of(tree), |lazy, _| lazy.push_own_points())
+    Run::new(search, k, true)?.answer(tree.len(), Keys::Of(tree), |push, loader, _| {
+        loader.for_each_point(0..tree.grove.shape().axes, push)
+    })
 }
 
-/// The sink that sorts results back into the order of their queries, in rows of this width.
-struct SorterSink(Mutex<Sorter>, usize);
+/// The sink that sorts results back into the order of their queries, as rows of neighbors of
+/// this width, or as the values of a job.
+struct SorterSink<'a>(Mutex<Sorter>, usize, Option<&'a Job>);
 
-impl Sink for SorterSink {
+impl Sink for SorterSink<'_> {
     fn open(&self) -> Box<dyn Receiver + '_> {
-        Box::new((lock(&self.0), self.1))
+        Box::new((lock(&self.0), self.1, self.2))
     }
 
     fn is_serial(&self) -> bool {
@@ -175,9 +180,14 @@ impl Sink for SorterSink {
     }
 }
 
-impl Receiver for (MutexGuard<'_, Sorter>, usize) {
+impl Receiver for (MutexGuard<'_, Sorter>, usize, Option<&Job>) {
     fn accept(&mut self, found: Neighborhood<'_>) -> Result<()> {
-        let (ids, distances) = self.0.push(found.tag)?.split_at_mut(self.1);
+        let record = self.0.push(found.tag)?;
+        if let Some(job) = self.2 {
+            job.summarize(found.neighbors, bytemuck::cast_slice_mut(record));
+            return Ok(());
+        }
+        let (ids, distances) = record.split_at_mut(self.1);
         write_row(found.neighbors, self.1, |at, id, distance| {
             (ids[at], distances[at]) = (id, distance)
         });
@@ -196,6 +206,7 @@ struct Run<'a> {
 
 impl<'a> Run<'a> {
     fn new(search: BufferSearch<'a>, k: usize, own: bool) -> Result<Self> {
+        let k = search.job.as_ref().map_or(k, |job| job.list_length().unwrap_or(1));
         let (loader, width) =
             (CellLoader::new(&search.common), k.min(search.tree.len().saturating_sub(own.into())));
         let goal = Goal::new(&search.common, &loader, width + usize::from(own))?;
@@ -207,32 +218,57 @@ impl<'a> Run<'a> {
         self,
         len: usize,
         keys: Keys<'a>,
-        feed: impl FnOnce(&mut LazySearch<'_>, &Meter<'_>) -> Result<()>,
+        feed: impl FnOnce(&mut Deliver<'_>, &CellLoader<'_>, &Meter<'_>) -> Result<()>,
     ) -> Result<Answers<'a>> {
-        let Self { search: BufferSearch { tree, common }, loader, goal, width, own } = self;
+        let Self { search: BufferSearch { tree, common, job }, loader, goal, width, own } = self;
         let (shares, meter) = (goal.shares, &Meter::new(common.hook.as_ref(), len));
-        let bytes = len.saturating_mul(Batch::query_bytes(0, width)).min(shares.sorter);
-        let sink = SorterSink(Mutex::new(Sorter::new(1 + 2 * width, bytes, &tree.scratch)?), width);
-        let mut lazy =
-            LazySearch::new(&loader, goal, len, meter, common.output(&sink, width, own)?)?;
-        feed(&mut lazy, meter)?;
-        lazy.finish()?;
-        let results = into_inner(sink.0);
+        let (listed, values) = job.as_ref().map_or((width, 0), |job| (0, job.width()));
+        let bytes = len.saturating_mul(Batch::query_bytes(0, listed + values)).min(shares.sorter);
+        let mut results = Sorter::new(1 + 2 * listed + values, bytes, &tree.scratch)?;
+        if let Some(job) = job.as_ref().filter(|job| job.list_length().is_none()) {
+            let file = if let Storage::File { file, .. } = &tree.storage {
+                Some((file, shares.batch))
+            } else {
+                None
+            };
+            PagedSearch { search: &common, job, file, own, meter }.run(
+                |push| feed(push, &loader, meter),
+                &mut |tag, row| {
+                    results
+                        .push(tag)
+                        .map(|record| record.copy_from_slice(bytemuck::cast_slice(row)))
+                },
+            )?;
+        } else {
+            let sink = SorterSink(Mutex::new(results), width, job.as_ref());
+            let mut lazy =
+                LazySearch::new(&loader, goal, len, meter, common.output(&sink, width, own)?)?;
+            feed(&mut |tag, query| lazy.push(tag, query), &loader, meter)?;
+            lazy.finish()?;
+            results = into_inner(sink.0);
+        }
         let query_key = match &keys {
             Keys::Table(keys) => keys.key_bytes(),
             Keys::Of(tree) => tree.key_bytes(),
         };
         // Whoever writes a neighbor out copies its key and that of its query.
         let neighbor = DELIVERED + 3 * (tree.key_bytes() + query_key);
-        let rows = (shares.delivered / neighbor / width.max(1)).max(1);
-        Ok(Answers { sorted: results.finish(meter)?, width, rows, left: len, last: None, keys })
+        let rows = (shares.delivered / neighbor / (listed + values).max(1)).max(1);
+        Ok(Answers {
+            sorted: results.finish(meter)?,
+            width: listed,
+            rows,
+            left: len,
+            last: None,
+            keys,
+        })
     }
 }
 
 /// The results of a streamed search, in blocks, by ascending query. After an error there are no
 /// more.
 pub struct Answers<'a> {
-    /// Each query, then the ids of its neighbors, then their distances.
+    /// Each query, then the ids of its neighbors, then their distances, then the values of a job.
     sorted: Sorted,
     width: usize,
     /// The most queries in a block.
@@ -256,6 +292,9 @@ pub struct Block {
     pub queries: Vec<u64>,
     /// A row for each.
     pub found: Neighbors,
+    /// A row for each if the search has a job. This is for the command, and no stable interface.
+    #[doc(hidden)]
+    pub values: Vec<f64>,
 }
 
 impl Answers<'_> {
@@ -278,6 +317,7 @@ impl Answers<'_> {
     fn block(&mut self, rows: usize) -> Result<Block> {
         let (width, mut queries) = (self.width, with_capacity(rows));
         let (mut ids, mut distances) = (with_capacity(rows * width), with_capacity(rows * width));
+        let mut values = Vec::new();
         while queries.len() < rows
             && let Some(record) = self.sorted.next()?
         {
@@ -288,9 +328,10 @@ impl Answers<'_> {
             }
             queries.push(record[0]);
             ids.extend_from_slice(&record[1..=width]);
-            distances.extend_from_slice(bytemuck::cast_slice(&record[1 + width..]));
+            distances.extend_from_slice(bytemuck::cast_slice(&record[1 + width..=2 * width]));
+            values.checked_extend_from_slice(bytemuck::cast_slice(&record[1 + 2 * width..]));
         }
-        Ok(Block { queries, found: Neighbors { ids, distances, width, rows } })
+        Ok(Block { queries, found: Neighbors { ids, distances, width, rows }, values })
     }
 }
 

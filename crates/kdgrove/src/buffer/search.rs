@@ -6,6 +6,7 @@ use super::BufferTree;
 use super::out_of_core_search::{self, Answers, QueryStream};
 use crate::error::Result;
 use crate::memory;
+use crate::neighborhood::Job;
 use crate::search::buffered::devices_for;
 use crate::search::{Choice, Engine};
 use crate::{Metric, Neighbor, Neighbors, Points, Progress, Search};
@@ -30,11 +31,12 @@ pub struct BufferSearch<'a> {
     pub(super) tree: &'a BufferTree,
     /// Holds the options that every search has.
     pub(crate) common: Search<'a>,
+    pub(super) job: Option<Job>,
 }
 
 impl<'a> BufferSearch<'a> {
     pub(super) fn new(tree: &'a BufferTree) -> Self {
-        Self { tree, common: tree.plain_search() }
+        Self { tree, common: tree.plain_search(), job: None }
     }
 
     /// Finds neighbors by `method`.
@@ -66,6 +68,13 @@ impl<'a> BufferSearch<'a> {
     /// Reports the [`Progress`] of the search to `hook`, which may cancel it.
     pub fn progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'a) -> Self {
         Self { common: self.common.progress(hook), ..self }
+    }
+
+    /// Has a stream give the [values](super::Block::values) of `job` in place of neighbors, whatever
+    /// its k. This is for the command, and no stable interface.
+    #[doc(hidden)]
+    pub fn job(self, job: Job) -> Self {
+        Self { job: Some(job), ..self }
     }
 
     /// Whether the tree's devices serve a search for `k` neighbors, of which the graph needs one

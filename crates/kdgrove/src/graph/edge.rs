@@ -55,7 +55,7 @@ impl Edge {
 }
 
 /// Puts `edges` in order: by the digits of their keys, and then each run of ties by comparisons.
-pub(super) fn sorted(mut edges: Vec<Edge>) -> Vec<Edge> {
+pub(crate) fn sorted(mut edges: Vec<Edge>) -> Vec<Edge> {
     sort_keyed(bytemuck::cast_slice_mut(&mut edges));
     // A task extends to the end of its last run.
     let mut rest = &mut edges[..];

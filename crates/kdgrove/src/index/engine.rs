@@ -8,14 +8,14 @@ use std::sync::Arc;
 use super::erased::{AnyStructure, Change, Maps, make_mut};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
-use crate::memory::{self, CheckedCollect};
+use crate::memory::{self, CheckedCollect, CheckedVec, filled};
 use crate::parallel::sort;
 use crate::points::{Points, Typed, typed};
 use crate::progress::Meter;
-use crate::rows::{AnyRows, ID_LIMIT, Ids, check_ids};
-use crate::search::admit_boxes;
+use crate::rows::{AnyRows, ID_LIMIT, Ids, Rows, check_ids};
+use crate::search::{Ball, Neighbors, Search, admit_boxes, check_distance};
 use crate::store::{Labels, Origin};
-use crate::tree::{Grove, Shape, Tree};
+use crate::tree::{Branch, Grove, Shape, Tree};
 use crate::update::{IdMap, Place};
 
 /// The state of an index. Cloning takes a snapshot.
@@ -135,10 +135,7 @@ impl Engine {
         points: Points<'_>,
         skip_invalid: bool,
     ) -> Result<Range<u64>> {
-        let ids = self.next_id..self.next_id + points.len() as u64;
-        if ids.end > ID_LIMIT {
-            return Err(Error::argument("points", "their ids would reach 2^63"));
-        }
+        let ids = self.next_id..self.end_after(points.len())?;
         self.update(|this| {
             let (first, space) = (Ids::Counting(ids.start), &this.grove.space);
             let rows = AnyRows::admit("points", points, first, space, skip_invalid)?;
@@ -146,6 +143,43 @@ impl Engine {
         })?;
         self.next_id = ids.end;
         Ok(ids)
+    }
+
+    /// Returns the id of each of `points`, or [`Neighbors::MISSING`] if it is left out.
+    pub(super) fn insert_spaced(
+        &mut self,
+        points: Points<'_>,
+        spacing: f64,
+        skip_invalid: bool,
+    ) -> Result<Vec<u64>> {
+        let (first, count) = (self.next_id, points.len());
+        let end = self.end_after(count)?;
+        let ids = self.update(|this| {
+            let (search, space) = (Search::new(&this.grove), &this.grove.space);
+            let rows = Rows::admit_projected("points", (&points).into(), space, skip_invalid)?;
+            let kept = search.spaced(search.clear_of(rows, spacing)?, spacing)?;
+            drop(search);
+            let mut ids = filled(count, Neighbors::MISSING);
+            kept.iter().for_each(|&row| ids[row as usize] = first + row);
+            let (width, row) = (points.dim(), |&row: &u64| row as usize);
+            let rows = match points.values {
+                Typed::F32(values) => {
+                    Typed::F32(Rows { values, width, ids: Ids::Counting(first) }.select(&kept, row))
+                }
+                Typed::F64(values) => {
+                    Typed::F64(Rows { values, width, ids: Ids::Counting(first) }.select(&kept, row))
+                }
+            };
+            this.add(rows, &[]).map(|()| ids)
+        })?;
+        self.next_id = end;
+        Ok(ids)
+    }
+
+    /// The next id after `count` more.
+    fn end_after(&self, count: usize) -> Result<u64> {
+        let end = Some(self.next_id + count as u64).filter(|&end| end <= ID_LIMIT);
+        end.ok_or_else(|| Error::argument("points", "their ids would reach 2^63"))
     }
 
     /// Inserts `points` under `ids`, which are all new or, if `moving`, all in use.
@@ -229,6 +263,24 @@ impl Engine {
             let boxes = admit_boxes(&this.grove.space, lo, hi)?;
             this.begin_update()?;
             this.apply(Change::RemoveBoxes(boxes))
+        })
+    }
+
+    pub(super) fn remove_outside(&mut self, center: Points<'_>, radius: f64) -> Result<Vec<u64>> {
+        self.update(|this| {
+            let space = this.grove.space.clone();
+            let (center, metric) = (
+                Rows::admit_projected("center", center, &space, false)?,
+                space.runtime_metric(space.metric)?,
+            );
+            let key = metric.key_within(check_distance("radius", radius)?);
+            this.begin_update()?;
+            let (ball, mut leaving) = (Ball { metric, center: center.row(0), key }, Vec::new());
+            let add = &mut |cell, slot, id| leaving.checked_push((cell, (slot, id)));
+            typed!(&this.grove.tree, tree => ball.locate_outside(Branch::root(tree), add));
+            let mut ids = leaving.iter().map(|&(_, (_, id))| id).checked_collect();
+            sort(&mut ids);
+            this.apply(Change::RemoveOccupants(leaving)).map(|_| ids)
         })
     }
 

@@ -21,6 +21,8 @@ pub(crate) enum Change<'a> {
     RemoveIds(&'a [u64]),
     RemovePoints(Rows<'a, f64>),
     RemoveBoxes(Rows<'a, f64>),
+    /// Points by their cell, their slot and their id.
+    RemoveOccupants(Vec<(usize, (usize, u64))>),
 }
 
 /// What is derived from a tree when it is first needed. Snapshots do not share it.
@@ -95,6 +97,9 @@ impl<S: Structure> AnyStructure for S {
             }),
             (Change::RemoveBoxes(boxes), tree) => typed!(tree, tree => {
                 maps.writer(self, tree).transact(|writer| writer.remove_in_boxes(&boxes))
+            }),
+            (Change::RemoveOccupants(leaving), tree) => typed!(tree, tree => {
+                maps.writer(self, tree).transact(|writer| writer.remove_occupants(leaving))
             }),
         };
         outcome.inspect_err(|_| *maps = Maps::default())

@@ -195,6 +195,22 @@ pub trait SpatialIndex: Sealed + Send + Sync {
         self.engine_mut(Permit(())).insert_counting(points.into(), true)
     }
 
+    /// Adds each of `points` unless it is closer than `spacing` to a point of the index, or to an
+    /// earlier one that is added. With `skip_invalid`, invalid points are left out too.
+    ///
+    /// Returns the id of each, or [`Neighbors::MISSING`]. Ids of points that are left out are used up.
+    ///
+    /// # Errors
+    /// As for [`insert`](Self::insert), or if the spacing is negative or NaN.
+    fn insert_spaced<'p>(
+        &mut self,
+        points: impl Into<Points<'p>>,
+        spacing: f64,
+        skip_invalid: bool,
+    ) -> Result<Vec<u64>> {
+        self.engine_mut(Permit(())).insert_spaced(points.into(), spacing, skip_invalid)
+    }
+
     /// Adds `points` under the caller's own `ids`.
     ///
     /// # Errors
@@ -233,6 +249,15 @@ pub trait SpatialIndex: Sealed + Send + Sync {
         hi: impl Into<Points<'p>>,
     ) -> Result<usize> {
         self.engine_mut(Permit(())).remove_in_box(&lo.into(), &hi.into())
+    }
+
+    /// Removes the points that are farther than `radius` from `center`, and returns their ids,
+    /// ascending. This keeps a map around something that moves.
+    ///
+    /// # Errors
+    /// If the center or the radius is invalid.
+    fn remove_outside<T: Coordinate>(&mut self, center: &[T], radius: f64) -> Result<Vec<u64>> {
+        self.engine_mut(Permit(())).remove_outside(Points::from_flat(center, center.len())?, radius)
     }
 
     /// Gives the points `ids` the coordinates `points`.

@@ -47,6 +47,12 @@ impl<'a> RuntimeMetric<'a> {
         self.norm == Norm::Squares && self.period.is_empty()
     }
 
+    /// Whether a distance is the square root of its key.
+    #[inline(always)]
+    pub(crate) fn takes_roots(&self) -> bool {
+        self.norm == Norm::Squares && self.radian.is_none()
+    }
+
     /// The distance that `key` stands for. It never falls as the key grows.
     #[inline(always)]
     pub(crate) fn distance(&self, key: f64) -> f64 {

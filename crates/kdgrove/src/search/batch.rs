@@ -88,7 +88,7 @@ type Work<'a> = dyn Fn(&Task<'_>) -> Result<()> + Sync + 'a;
 type Visit<'a> = dyn FnMut(&mut QueryGroup<'_>) -> Result<()> + 'a;
 
 /// Queries for one thread.
-pub(super) struct Task<'a> {
+pub(crate) struct Task<'a> {
     /// Fills a group and visits it, again and again.
     feed: &'a dyn Fn(&mut QueryGroup<'_>, &mut Visit<'_>) -> Result<()>,
     width: usize,
@@ -112,7 +112,7 @@ impl Task<'_> {
     }
 
     /// Calls `answer` with the point and the tag of each query.
-    pub(super) fn for_each(&self, mut answer: impl FnMut(&[f64], u64) -> Result<()>) -> Result<()> {
+    pub(crate) fn for_each(&self, mut answer: impl FnMut(&[f64], u64) -> Result<()>) -> Result<()> {
         self.for_each_group(&mut |group| group.for_each(&mut answer))
     }
 }
@@ -127,7 +127,7 @@ impl Queries<'_> {
 
     /// Runs `work` on every task of the queries into `grove`, in parallel if there are several. A
     /// task has at `least` so many queries.
-    pub(super) fn run(
+    pub(crate) fn run(
         self,
         grove: &Grove,
         least: usize,

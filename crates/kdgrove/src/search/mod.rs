@@ -15,6 +15,7 @@ mod ragged;
 mod results;
 pub(crate) mod sink;
 mod size_guard;
+mod spacing;
 mod traverse;
 
 use std::cell::RefCell;
@@ -23,6 +24,7 @@ use std::ops::ControlFlow;
 
 use arrayvec::ArrayVec;
 
+pub(crate) use batch::Queries;
 pub(crate) use boxes::admit_boxes;
 pub(crate) use knn::buffered;
 pub use pairs::{Pair, Pairs};
@@ -31,7 +33,7 @@ pub use radius::Radius;
 pub use results::{BoxMatches, Matches, Neighbor, Neighbors, Row};
 use traverse::bound::Rules;
 use traverse::path::LeafPath;
-pub(crate) use traverse::range::{Aabb, Region};
+pub(crate) use traverse::range::{Aabb, Ball, Region};
 
 use crate::error::{Error, Result};
 use crate::kernel::scan::Shortlist;
@@ -63,7 +65,7 @@ pub struct Search<'a> {
     pub(crate) choice: Choice,
     pub(crate) resources: buffered::Resources<'a>,
     metric: Metric,
-    max_distance: f64,
+    pub(crate) max_distance: f64,
     approx: f64,
     skip_invalid: bool,
     filter: Option<Box<Filter<'a>>>,
@@ -98,6 +100,25 @@ impl<'a> Search<'a> {
             hook: None,
             keyed: false,
         }
+    }
+
+    /// A copy, whose options can be changed.
+    pub(crate) fn reborrow(&self) -> Search<'_> {
+        Search { choice: self.choice, resources: self.resources, ..self.on(self.grove) }
+    }
+
+    /// The same options for a `grove` that is in memory, and in the same space.
+    pub(crate) fn on<'s>(&'s self, grove: &'s Grove) -> Search<'s> {
+        let Self { metric, max_distance, approx, skip_invalid, .. } = *self;
+        let filter = self.filter.as_ref().map(|filter| Box::new(filter) as Box<Filter<'s>>);
+        let hook = self.hook.as_ref().map(|hook| Box::new(hook) as Hook<'s>);
+        Search { metric, max_distance, approx, skip_invalid, filter, hook, ..Search::new(grove) }
+    }
+
+    /// Refuses a filter, which `what` cannot apply.
+    pub(crate) fn check_unfiltered(&self, what: &str) -> Result<()> {
+        let refusal = || Err(Error::argument("filter", format!("does not apply to {what}")));
+        self.filter.as_ref().map_or(Ok(()), |_| refusal())
     }
 
     /// Finds nearest neighbors by `engine`, wherever that can.
@@ -159,7 +180,7 @@ impl<'a> Search<'a> {
     }
 
     #[inline(always)]
-    fn runtime_metric(&self) -> Result<RuntimeMetric<'a>> {
+    pub(crate) fn runtime_metric(&self) -> Result<RuntimeMetric<'a>> {
         self.grove.space.runtime_metric(self.metric)
     }
 
@@ -176,7 +197,7 @@ impl<'a> Search<'a> {
     }
 
     #[inline]
-    fn accepts(&self, id: u64) -> bool {
+    pub(crate) fn accepts(&self, id: u64) -> bool {
         self.filter.as_ref().is_none_or(|filter| filter(id))
     }
 

@@ -19,7 +19,6 @@ use crate::kernel::sort::Sorter;
 use crate::memory::{self, try_reserve, try_zeroed};
 use crate::metric::RuntimeMetric;
 use crate::points::{Coordinate, Points, typed};
-use crate::rows::Rows;
 use crate::tree::Grove;
 
 /// One radius for all queries, from an `f64`, or one for each, from a reference to several.
@@ -96,7 +95,7 @@ impl Search<'_> {
                 self.count_in(&Ball { metric, center, key }) as f64
             };
             let ragged = Ragged::new(queries.len(), &count);
-            self.run_within(queries.slice(0..queries.len()), &key, &ragged)?;
+            self.run_within(Queries::Given(queries.slice(0..queries.len())), &key, &ragged)?;
             let found = ragged.arrange(rows, self.hook.as_ref())?;
             let ids = found.column(|neighbor| [neighbor.id])?;
             let distances = found.column(|neighbor| [neighbor.distance.to_bits()])?;
@@ -105,9 +104,14 @@ impl Search<'_> {
     }
 
     /// Hands `sink` the points within the `key` of each of `queries`.
-    fn run_within(&self, queries: Rows<'_, f64>, key: &Keys<'_>, sink: &dyn Sink) -> Result<()> {
+    pub(crate) fn run_within(
+        &self,
+        queries: Queries<'_>,
+        key: &Keys<'_>,
+        sink: &dyn Sink,
+    ) -> Result<()> {
         let (output, rules) = (self.output(sink, usize::MAX, false)?, self.rules());
-        Queries::Given(queries).run(self.grove, 1, self.hook.as_ref(), &|task| {
+        queries.run(self.grove, 1, self.hook.as_ref(), &|task| {
             let mut scratch = Scratch::new();
             output.task(|outlet| {
                 for_each_ball(self.grove, output.metric, task, key, |ball, row, leaves| {
@@ -157,7 +161,7 @@ impl Search<'_> {
             let queries = queries.into();
             let key = radius.into().keys(self.runtime_metric()?, queries.len())?;
             let sink = Callback(&|row, found| visit(row as usize, found));
-            self.run_within(self.admit(queries)?, &key, &sink)
+            self.run_within(Queries::Given(self.admit(queries)?), &key, &sink)
         })
     }
 
@@ -180,39 +184,38 @@ impl Search<'_> {
             let (metric, rows) = (self.runtime_metric()?, queries.len());
             let key = radius.keys(metric, rows)?;
             let mut counts = try_zeroed(rows, 1)?;
-            let (words, filter) = (shared(&mut counts), self.filter.as_deref());
-            Queries::Given(self.admit(queries)?).run(
-                self.grove,
-                1,
-                self.hook.as_ref(),
-                &|task| {
-                    let mut list = Shortlist::new();
-                    for_each_ball(self.grove, metric, task, &key, |ball, row, leaves| {
-                        // Where few leaves are near, hardly any subtree lies inside.
-                        let count = if ball.key <= leaves.reach {
-                            let (mut count, bound) = (
-                                Count { filter, total: 0 },
-                                &mut Bound::within(ball.key, Shortlist::BACKLOG),
-                            );
-                            walk(
-                                self.grove,
-                                metric,
-                                Some(leaves),
-                                ball.center,
-                                &mut list,
-                                bound,
-                                &mut count,
-                            );
-                            count.total
-                        } else {
-                            typed!(&self.grove.tree, tree => ball.count(tree, filter, &mut list))
-                        };
-                        words[row as usize].store(count as u64, Relaxed);
-                        Ok(())
-                    })
-                },
-            )?;
+            let words = shared(&mut counts);
+            let store = |row: u64, count: usize| words[row as usize].store(count as u64, Relaxed);
+            self.run_count(Queries::Given(self.admit(queries)?), &key, &store)?;
             Ok(counts)
+        })
+    }
+
+    /// Calls `store` with the tag of each query and the number of points within its `key`.
+    pub(crate) fn run_count(
+        &self,
+        queries: Queries<'_>,
+        key: &Keys<'_>,
+        store: &(dyn Fn(u64, usize) + Sync),
+    ) -> Result<()> {
+        let (grove, metric, filter) = (self.grove, self.runtime_metric()?, self.filter.as_deref());
+        queries.run(grove, 1, self.hook.as_ref(), &|task| {
+            let mut list = Shortlist::new();
+            for_each_ball(grove, metric, task, key, |ball, tag, leaves| {
+                // Where few leaves are near, hardly any subtree lies inside.
+                let count = if ball.key <= leaves.reach {
+                    let (mut count, bound) = (
+                        Count { filter, total: 0 },
+                        &mut Bound::within(ball.key, Shortlist::BACKLOG),
+                    );
+                    walk(grove, metric, Some(leaves), ball.center, &mut list, bound, &mut count);
+                    count.total
+                } else {
+                    typed!(&grove.tree, tree => ball.count(tree, filter, &mut list))
+                };
+                store(tag, count);
+                Ok(())
+            })
         })
     }
 }

@@ -104,13 +104,43 @@ impl Outlet<'_> {
         query: &[f64],
         found: impl ExactSizeIterator<Item = Neighbor>,
     ) -> Result<()> {
-        let (own, mut len) = (if self.output.own { tag } else { Neighbors::MISSING }, 0);
+        let Output { grove, metric, keyed, own, width, .. } = self.output;
+        let own = if own { tag } else { Neighbors::MISSING };
         self.neighbors.checked_resize(found.len(), Neighbor::default());
-        for neighbor in found {
-            self.neighbors[len] = neighbor;
-            len += usize::from(neighbor.id != own);
+        if keyed || self.points.is_some() || !metric.takes_roots() {
+            let len = copy_others(found, own, |key| key, &mut self.neighbors);
+            return self.deliver_first(tag, query, len.min(width));
         }
-        self.deliver_first(tag, query, len.min(self.output.width))
+        // The usual case, in one pass.
+        let len = copy_others(found, own, f64::sqrt, &mut self.neighbors).min(width);
+        grove.intact()?;
+        self.receiver.accept(Neighborhood { tag, neighbors: &self.neighbors[..len], points: &[] })
+    }
+
+    /// Whether it takes [`deliver_with_points`](Self::deliver_with_points), which spares it a search
+    /// for the coordinates.
+    pub(super) fn takes_points(&self) -> bool {
+        self.points.is_some() && !self.output.own && !self.output.grove.keeps_originals()
+    }
+
+    /// Like [`deliver`](Self::deliver), from an engine that has the neighbors' `points` at hand.
+    #[inline]
+    pub(super) fn deliver_with_points(
+        &mut self,
+        tag: u64,
+        found: &[Neighbor],
+        points: &[f64],
+    ) -> Result<()> {
+        let (Output { grove, metric, keyed, .. }, mut neighbors) = (self.output, found);
+        if !keyed {
+            let measured =
+                |found: &Neighbor| Neighbor { distance: metric.distance(found.distance), ..*found };
+            self.neighbors.clear();
+            self.neighbors.checked_extend(found.iter().map(measured));
+            neighbors = &self.neighbors;
+        }
+        grove.intact()?;
+        self.receiver.accept(Neighborhood { tag, neighbors, points })
     }
 
     /// Like [`deliver`](Self::deliver), for the first `len` of the outlet's own `neighbors`.
@@ -131,6 +161,20 @@ impl Outlet<'_> {
         let points = self.points.as_deref().unwrap_or_default();
         self.receiver.accept(Neighborhood { tag, neighbors, points })
     }
+}
+
+/// Copies all that was `found` but the point `own`, and returns how many that is.
+#[inline(always)]
+fn copy_others(
+    found: impl Iterator<Item = Neighbor>,
+    own: u64,
+    distance: impl Fn(f64) -> f64,
+    to: &mut [Neighbor],
+) -> usize {
+    found.fold(0, |len, Neighbor { id, distance: key }| {
+        to[len] = Neighbor { id, distance: distance(key) };
+        len + usize::from(id != own)
+    })
 }
 
 /// The sink that calls a function with each query's tag and neighbors.
@@ -193,9 +237,12 @@ impl Sink for TableSink<'_> {
 impl Receiver for TableSink<'_> {
     fn accept(&mut self, Neighborhood { tag, neighbors, points }: Neighborhood<'_>) -> Result<()> {
         let start = self.start(tag);
-        write_row(neighbors, self.width, |column, id, distance| {
-            self.ids[start + column].store(id, Relaxed);
-            self.distances[start + column].store(distance, Relaxed);
+        // Local slices, since the fields would be loaded again after every atomic store.
+        let (ids, distances) =
+            (&self.ids[start..][..self.width], &self.distances[start..][..self.width]);
+        write_row(neighbors, ids.len(), |column, id, distance| {
+            ids[column].store(id, Relaxed);
+            distances[column].store(distance, Relaxed);
         });
         if !points.is_empty() {
             let row = &self.points[start * (points.len() / neighbors.len())..];
@@ -226,7 +273,7 @@ pub(crate) fn write_row(
     width: usize,
     mut write: impl FnMut(usize, u64, u64),
 ) {
-    for (column, neighbor) in neighbors.iter().enumerate() {
+    for (column, neighbor) in (0..width).zip(neighbors) {
         write(column, neighbor.id, neighbor.distance.to_bits());
     }
     for column in neighbors.len()..width {

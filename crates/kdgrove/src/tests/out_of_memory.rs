@@ -68,6 +68,11 @@ fn updates(count: u64) -> Vec<(&'static str, Update)> {
         ("insert one", with(new(1), |index, new| index.insert(new))),
         ("insert some", with(new(count / 4), |index, new| index.insert(new))),
         ("insert aside", with(aside(count / 2), |index, new| index.insert_valid(new))),
+        (
+            "insert spaced",
+            with(new(count / 4), |index, new| index.insert_spaced(new, 0.003, false)),
+        ),
+        ("remove outside", with([0.3, 0.4], |index, center| index.remove_outside(center, 0.5))),
         ("widen", with([[0.1, 0.7]], |index, new| index.insert(new))),
         (
             "own ids",

@@ -268,6 +268,23 @@ impl Grove {
         typed!(&self.tree, tree => tree.projected_rows(ids))
     }
 
+    /// The projected coordinates of all points, by ascending id.
+    pub(crate) fn rows_by_id(&self) -> Result<Rows<'static, f64>> {
+        let (ranks, axes) = (Ranks::new(self)?, self.shape().axes);
+        let mut values: Vec<f64> = try_zeroed(self.len(), axes)?;
+        let words = shared(&mut values);
+        typed!(&self.tree, tree => parallel::for_each(tree.cells_under(0), |number| {
+            let cell = tree.cell(number);
+            for slot in cell.runs(0).flatten() {
+                let row = &words[ranks.of(cell.slots.ids()[slot]) * axes..];
+                for (word, value) in row.iter().zip(cell.slots.point(slot, 0..axes)) {
+                    word.store(value.wide().to_bits(), Relaxed);
+                }
+            }
+        }));
+        Ok(Rows::listed(values, axes, ranks.into_ids()))
+    }
+
     /// Checks that no cell that was read so far is damaged.
     #[inline]
     pub(crate) fn intact(&self) -> Result<()> {

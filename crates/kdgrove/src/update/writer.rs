@@ -148,7 +148,7 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
     }
 
     /// Removes points that are given with their cells, perhaps more than once.
-    fn remove_occupants(&mut self, mut leaving: Vec<(usize, Occupant)>) {
+    pub(crate) fn remove_occupants(&mut self, mut leaving: Vec<(usize, Occupant)>) {
         sort(&mut leaving);
         leaving.dedup();
         let of_cell = |leaving: &[(usize, Occupant)]| {

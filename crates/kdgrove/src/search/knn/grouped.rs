@@ -90,6 +90,10 @@ impl<'a> BatchSearcher<'a> {
     ) -> Result<()> {
         let new = || Box::new(Packet::new(self.query, self.cell_leaves, self.best.len()));
         let mut packet = self.packet.take().unwrap_or_else(new);
+        let with_points = outlet.takes_points();
+        if with_points {
+            packet.keep_points();
+        }
         // Packets of about equal size, in whole vectors.
         let size = tags.len().div_ceil(tags.len().div_ceil(LANES)).next_multiple_of(PADDING);
         for (queries, tags) in points.chunks(size * *width).zip(tags.chunks(size)) {
@@ -100,8 +104,12 @@ impl<'a> BatchSearcher<'a> {
                 walked += usize::from(settled.is_none());
                 settled.inspect(|_| Engine::Packet.has_answered());
                 let query = &queries[lane * *width..][..*width];
-                let found = settled.unwrap_or_else(|| self.find(query));
-                outlet.deliver(tags[lane], query, found.iter().copied())?;
+                if let Some((found, points)) = settled.filter(|_| with_points) {
+                    outlet.deliver_with_points(tags[lane], found, points)?;
+                } else {
+                    let found = settled.map_or_else(|| self.find(query), |(found, _)| found);
+                    outlet.deliver(tags[lane], query, found.iter().copied())?;
+                }
                 pacer.step()
             })?;
             self.backoff.record(2 * walked <= tags.len());

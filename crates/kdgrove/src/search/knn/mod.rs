@@ -212,7 +212,7 @@ impl Search<'_> {
     }
 
     /// Hands `output` the nearest neighbors of each query.
-    fn run_knn(&self, queries: Queries<'_>, output: Output<'_>) -> Result<()> {
+    pub(crate) fn run_knn(&self, queries: Queries<'_>, output: Output<'_>) -> Result<()> {
         memory::catch(|| {
             let query = KnnQuery::new(self)?;
             let (plan, hook) =

@@ -116,6 +116,38 @@ pub(crate) struct Ball<'a> {
     pub(crate) key: f64,
 }
 
+impl Ball<'_> {
+    /// Visits the points that are not in the ball, each as its cell, its slot and its id.
+    pub(crate) fn locate_outside<T: Scalar>(
+        &self,
+        branch: Branch<'_, T>,
+        visit: &mut impl FnMut(usize, usize, u64),
+    ) {
+        match self.overlap(branch) {
+            Overlap::Inside => {}
+            Overlap::Partly if !branch.node().is_leaf() => {
+                [false, true]
+                    .into_iter()
+                    .for_each(|side| self.locate_outside(branch.child(side), visit));
+            }
+            overlap => branch.for_each_leaf(|number, cell, leaf| {
+                for slot in leaf.slots() {
+                    let at = |axis: usize| cell.slots.column(axis)[slot].wide();
+                    let center = |axis: usize| (self.center[axis], self.center[axis]);
+                    let key = || {
+                        self.metric
+                            .between(self.center.len(), center, |axis| (at(axis), at(axis)))
+                            .0
+                    };
+                    if matches!(overlap, Overlap::Outside) || key() > self.key {
+                        visit(number, slot, cell.slots.ids()[slot]);
+                    }
+                }
+            }),
+        }
+    }
+}
+
 impl Region for Ball<'_> {
     #[inline]
     fn sides(&self, split: Split) -> (bool, bool) {

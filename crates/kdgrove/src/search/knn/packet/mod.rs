@@ -32,7 +32,8 @@ use crate::search::Neighbor;
 use crate::tree::Tree;
 
 /// Takes the neighbors of each lane in turn, with keys for distances, or none if it is unsettled.
-type Deliver<'a> = dyn FnMut(usize, Option<&[Neighbor]>) -> Result<()> + 'a;
+/// Their coordinates follow if they are kept.
+type Deliver<'a> = dyn FnMut(usize, Option<(&[Neighbor], &[f64])>) -> Result<()> + 'a;
 
 /// Searches one packet after another.
 pub(super) struct Packet<'a> {
@@ -43,13 +44,28 @@ pub(super) struct Packet<'a> {
     /// For each node of the home cell, the lanes that have seen it.
     seen: Vec<u64>,
     row: Vec<Neighbor>,
+    /// The coordinates of `row`, or nothing if nobody wants them.
+    points: Vec<f64>,
 }
 
 impl<'a> Packet<'a> {
     pub(super) fn new(knn: &'a KnnQuery<'a>, cell_leaves: &'a CellLeaves, k: usize) -> Self {
         let ranking = Ranking::new(k);
         let row = vec![Neighbor::default(); ranking.depth()];
-        Self { knn, cell_leaves, frame: F32Frame::new(), ranking, seen: Vec::new(), row }
+        Self {
+            knn,
+            cell_leaves,
+            frame: F32Frame::new(),
+            ranking,
+            seen: Vec::new(),
+            row,
+            points: Vec::new(),
+        }
+    }
+
+    /// Keeps the coordinates of the neighbors too.
+    pub(super) fn keep_points(&mut self) {
+        self.points.resize(3 * self.row.len(), 0.0);
     }
 
     /// Searches for up to [`LANES`] projected `queries`.
@@ -80,21 +96,30 @@ impl<'a> Packet<'a> {
         lane: usize,
         query: &[f64; D],
         leaves: &[Leaf<'_, T>],
-    ) -> Option<&[Neighbor]> {
+    ) -> Option<(&[Neighbor], &[f64])> {
         let (mut len, mut last, mut is_ordered) = (0, -1.0, true);
+        let points = self.points.as_chunks_mut::<D>().0;
         for ((leaf, position), neighbor) in self.ranking.kept(lane)?.zip(&mut self.row) {
             let (point, id) = leaves[leaf].point::<D>(position);
             let key = point.iter().zip(query).map(|(a, b)| (a - b) * (a - b)).sum();
             (*neighbor, is_ordered) = (Neighbor { id, distance: key }, is_ordered & (last < key));
+            if let Some(kept) = points.get_mut(len) {
+                *kept = point;
+            }
             (len, last) = (len + 1, key);
         }
-        if !is_ordered {
-            self.row[..len].sort_by_key(Neighbor::order);
+        // Only near ties are out of order, so insertion moves little.
+        for mut at in 1..if is_ordered { 0 } else { len } {
+            while at > 0 && self.row[at].order() < self.row[at - 1].order() {
+                self.row.swap(at - 1, at);
+                points.get_mut(at - 1..=at).into_iter().for_each(|pair| pair.swap(0, 1));
+                at -= 1;
+            }
         }
         len = len.min(self.ranking.k());
         while len > 0 && self.row[len - 1].distance > self.knn.limit {
             len -= 1;
         }
-        Some(&self.row[..len])
+        Some((&self.row[..len], self.points.get(..D * len).unwrap_or_default()))
     }
 }

@@ -23,7 +23,8 @@ fn settled_share<const D: usize>(
     for center in &queries[..2] {
         let mut close = queries.to_vec();
         close.sort_by(|a, b| key(a, center).total_cmp(&key(b, center)));
-        let mut check = |lane: usize, found: Option<&[Neighbor]>| {
+        let mut check = |lane: usize, found: Option<(&[Neighbor], &[f64])>| {
+            let found = found.map(|(neighbors, _)| neighbors);
             let neighbor = |(point, id)| Neighbor { id, distance: key(point, &close[lane]) };
             let mut all: Vec<_> = points.iter().zip(0..).map(neighbor).collect();
             all.select_nth_unstable_by_key(k, Neighbor::order).0.sort_by_key(Neighbor::order);
