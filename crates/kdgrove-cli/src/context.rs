@@ -1,9 +1,5 @@
 //! What the commands for graphs and clusters share: their files, and the way to the library and back.
 
-use std::sync::Arc;
-
-use arrow_array::{ArrayRef, Int32Array};
-use arrow_schema::Field;
 use kdgrove::graph::{Graph, Options};
 use kdgrove::{Error, Points};
 use kdgrove_io::{Column, ColumnType};
@@ -13,7 +9,7 @@ use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::input::Input;
 use crate::options::{Distance, Source};
-use crate::output::{BATCH, Destination, Shape, Table, ranges};
+use crate::output::{BATCH, Destination, Shape, Table};
 use crate::plot::{Paint, Plot, stays_in_front};
 
 #[derive(clap::Args)]
@@ -104,38 +100,20 @@ impl Context<'_> {
         Ok(())
     }
 
-    /// Writes and draws the `labels` that `method` found, with one more column, which a cloud gets in
-    /// the `compact` form if there is one.
+    /// Writes and draws the `labels` that `method` found, with one more column.
     pub(crate) fn report_clusters(
         &self,
         method: &str,
         (labels, clusters): (&[i64], usize),
         (schema, values): ((&str, ColumnType), Column),
-        compact: Option<ArrayRef>,
     ) -> Result {
         let (names, stage) = (self.input.names(), self.destination.stage("writing", self.console));
         let named = [("id", names.column_type(), self.files)];
         let ids: Vec<u64> =
             (0..labels.len() as u64).map(|position| self.input.id(position)).collect();
-        let mut table;
-        if self.destination.is_cloud() && i32::try_from(clusters).is_ok() {
-            // Few programs read integers of 64 bits from a cloud.
-            let labels = Int32Array::from_iter_values(labels.iter().map(|&label| label as i32));
-            let arrays = [Arc::new(labels), compact.unwrap_or_else(|| values.into())];
-            let field = |(name, array): (&str, &ArrayRef)| {
-                Field::new(name, array.data_type().clone(), true)
-            };
-            let fields = ["label", schema.0].into_iter().zip(&arrays).map(field).collect();
-            table = Table::create_typed(self.destination, &named, fields)?;
-            for rows in ranges(0..ids.len(), BATCH) {
-                stage.reach(rows.start as f64 / ids.len() as f64);
-                let arrays = arrays.each_ref().map(|all| all.slice(rows.start, rows.len()));
-                table.write_arrays(&[&ids[rows]], &arrays)?;
-            }
-        } else {
-            table = Table::create(self.destination, &named, &[("label", ColumnType::I64), schema])?;
-            table.write(&[(names, &ids)], &[Column::I64(labels), values])?;
-        }
+        let mut table =
+            Table::create(self.destination, &named, &[("label", ColumnType::I64), schema])?;
+        table.write(&[(names, &ids)], &[Column::I64(labels), values])?;
         drop(stage);
         let noise = labels.iter().filter(|&&label| label < 0).count();
         let found = format!(

@@ -23,9 +23,9 @@ pub(crate) struct Dataset {
     #[arg(id = "path", value_name = "POINTS", required = true, help_heading = None::<&str>)]
     given: Vec<PathBuf>,
 
-    /// Whether the flags for these files begin with `--query-`.
+    /// What the flags for these files have after their dashes, such as `query-`.
     #[arg(skip)]
-    are_queries: bool,
+    prefix: &'static str,
     #[arg(skip)]
     paths: OnceLock<std::result::Result<Vec<PathBuf>, String>>,
     /// What a stream has sent, if it is to be read twice.
@@ -59,10 +59,17 @@ pub(crate) type Part = Option<usize>;
 
 impl Dataset {
     /// Parses the value of a flag that names files.
-    pub(crate) fn parser(are_queries: bool) -> impl TypedValueParser<Value = Arc<Self>> {
-        let dataset =
-            move |path| Arc::new(Self { given: vec![path], are_queries, ..Self::default() });
+    pub(crate) fn parser(prefix: &'static str) -> impl TypedValueParser<Value = Arc<Self>> {
+        let dataset = move |path| Arc::new(Self { given: vec![path], prefix, ..Self::default() });
         PathBufValueParser::new().map(dataset)
+    }
+
+    /// Takes the last of the files that were given as a cloud of its own. `both` names the two.
+    pub(crate) fn split_last(&mut self, prefix: &'static str, both: &str) -> Result<Self> {
+        if self.given.len() < 2 {
+            return Err(Failure::Call(format!("two clouds are needed: {both}")));
+        }
+        Ok(Self { given: Vec::from_iter(self.given.pop()), prefix, ..Self::default() })
     }
 
     pub(crate) fn paths(&self) -> Result<&[PathBuf]> {
@@ -209,11 +216,9 @@ impl Dataset {
 
     /// A reader's words, with the flags that apply to these files.
     pub(crate) fn respell(&self, text: &str) -> String {
-        if self.are_queries {
-            text.replace("--columns", "--query-columns").replace("--where", "--query-where")
-        } else {
-            text.into()
-        }
+        let flags = ["columns", "where"]
+            .map(|flag| [format!("--{flag}"), format!("--{}{flag}", self.prefix)]);
+        flags.iter().fold(text.into(), |text: String, [plain, own]| text.replace(plain, own))
     }
 }
 

@@ -33,7 +33,7 @@ impl From<kdgrove::Error> for Failure {
     fn from(error: kdgrove::Error) -> Self {
         match error {
             kdgrove::Error::Argument {
-                name: name @ ("metric" | "period" | "dim" | "standardize"),
+                name: name @ ("metric" | "period" | "dim" | "standardize" | "voxel" | "orient"),
                 reason,
                 ..
             } => Self::Call(format!("--{name}: {reason}")),

@@ -100,6 +100,25 @@ impl Index {
         })
     }
 
+    /// Checks that the points of the index file `other` can meet these.
+    pub(crate) fn check_matches(&self, other: &Self, name: &Dataset) -> Result {
+        let [own, theirs] = [self, other].map(|index| scaled_columns::parse(&index.columns()).1);
+        let cause = self.mismatch(&other.columns(), false);
+        if cause.is_none() && own != theirs {
+            warn(format_args!("{name}: the index was built with another --scale than POINTS has"));
+        }
+        cause.map_or(Ok(()), |cause| Err(Failure::Data(format!("{name}: {cause}"))))
+    }
+
+    /// Refuses points that are not in 3D. `who` is the start of the message, with its verb.
+    pub(crate) fn check_is_3d(&self, who: &str) -> Result {
+        let (dim, columns) = (self.tree.dim(), listed(&self.columns()));
+        let refusal = format!(
+            "{who} 3 coordinates a point, and the points have {dim} ({columns}); choose with --columns"
+        );
+        if dim == 3 { Ok(()) } else { Err(Failure::Call(refusal)) }
+    }
+
     pub(crate) fn projection(&self) -> Projection {
         let frame =
             if self.metric == Metric::Earth { Frame::Earth } else { Frame::of(&self.columns()) };

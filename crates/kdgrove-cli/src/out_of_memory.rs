@@ -10,8 +10,7 @@ use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// What to do about it.
-pub(crate) const ADVICE: &str =
-    "`build`, `knn`, `predict` and `outliers` can work within a budget, such as --memory 1G";
+pub(crate) const ADVICE: &str = "`build`, `knn`, `outliers`, `features`, `distance`, `transfer` and `predict` can work within a budget, such as --memory 1G";
 
 static COMMAND_RUNS: AtomicBool = AtomicBool::new(false);
 

@@ -9,13 +9,12 @@ use kdgrove::prelude::*;
 use kdgrove::{AnyIndex, Neighbors, Search};
 
 use crate::cloud::{Cloud, invalid_rows, kept};
-use crate::console::{Console, counted, warn};
+use crate::console::{Console, counted};
 use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::index::{self, Index};
 use crate::options::{Distance, Indexing, Reading, Source};
 use crate::output::{Destination, Names, Shape};
-use crate::scaled_columns;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Queries")]
@@ -24,20 +23,24 @@ pub(crate) struct QueryOptions {
     pub(crate) indexing: Indexing,
 
     /// The points to search from [default: each of POINTS, leaving itself out]
-    #[arg(long, value_name = "FILE", value_parser = Dataset::parser(true))]
+    #[arg(long, value_name = "FILE", value_parser = Dataset::parser("query-"))]
     queries: Option<Arc<Dataset>>,
 
     /// The coordinates of the queries, where they differ from --columns
-    #[arg(long, value_name = "A,B,...", value_delimiter = ',', requires = "queries")]
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
     query_columns: Option<Vec<String>>,
 
     /// The column whose text stands for a query in the output
-    #[arg(long, value_name = "COLUMN", requires = "queries")]
+    #[arg(long, value_name = "COLUMN")]
     query_id_column: Option<String>,
 
     /// Take only the queries that meet a condition, as --where does for POINTS
-    #[arg(long, value_name = "EXPR", requires = "queries", allow_hyphen_values = true)]
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     query_where: Option<String>,
+
+    /// Whether the queries go without `--columns` unless they have their own.
+    #[arg(skip)]
+    has_own_columns: bool,
 }
 
 impl QueryOptions {
@@ -55,6 +58,49 @@ impl QueryOptions {
         Ok((index, queries))
     }
 
+    /// Makes the last of the files of `source` the queries.
+    pub(crate) fn search_from_last_file(&mut self, source: &mut Source) -> Result {
+        self.check_has_no_file()?;
+        self.queries = Some(source.points.split_last("query-", "SOURCE and TARGET")?.into());
+        Ok(())
+    }
+
+    /// Makes the last of the files of `source` the points that are searched, with these columns and
+    /// this condition, and the others the queries.
+    pub(crate) fn search_last_file(
+        &mut self,
+        source: &mut Source,
+        (columns, filter): (Option<Vec<String>>, Option<String>),
+    ) -> Result {
+        let last = source.points.split_last("reference-", "POINTS and REFERENCE")?;
+        self.queries = Some(std::mem::replace(&mut source.points, last).into());
+        self.query_id_column = source.id_column.take();
+        self.query_where = std::mem::replace(&mut source.reading.filter, filter);
+        if columns.is_some() {
+            self.query_columns = std::mem::replace(&mut source.reading.columns, columns);
+            self.has_own_columns = true;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check_has_no_file(&self) -> Result {
+        let refusal = || Err(Failure::Call("--queries does not apply to this command".into()));
+        self.queries.as_ref().map_or(Ok(()), |_| refusal())
+    }
+
+    /// Refuses a flag for queries where there are none.
+    pub(crate) fn check_flags(&self) -> Result {
+        let flags = [
+            ("columns", self.query_columns.is_some()),
+            ("id-column", self.query_id_column.is_some()),
+            ("where", self.is_filtered()),
+        ];
+        match flags.iter().find(|(_, is_given)| *is_given && self.queries.is_none()) {
+            Some((flag, _)) => Err(Failure::Call(format!("--query-{flag} needs --queries"))),
+            None => Ok(()),
+        }
+    }
+
     pub(crate) fn is_filtered(&self) -> bool {
         self.query_where.is_some()
     }
@@ -69,6 +115,7 @@ impl QueryOptions {
 
     pub(crate) fn reading(&self, source: &Source) -> Reading {
         let mut reading = source.reading.with_columns(self.query_columns.as_deref());
+        reading.columns.take_if(|_| self.has_own_columns && self.query_columns.is_none());
         reading.filter.clone_from(&self.query_where);
         reading
     }
@@ -84,16 +131,12 @@ impl QueryOptions {
             let cause = "an index file keeps the columns that it was built with, and no fields";
             return Err(Failure::Call(format!("{name}: {cause}")));
         }
-        let [own, theirs] = [index, other].map(|index| scaled_columns::parse(&index.columns()).1);
-        let cause = index.mismatch(&other.columns(), false);
-        if cause.is_none() && own != theirs {
-            warn(format_args!("{name}: the index was built with another --scale than POINTS has"));
-        }
-        cause.map_or(Ok(()), |cause| Err(Failure::Data(format!("{name}: {cause}"))))
+        index.check_matches(other, name)
     }
 
     /// Finds the mistakes that need no reading, before any time is spent on POINTS.
     pub(crate) fn check(&self, source: &Source, destination: &Destination, shape: Shape) -> Result {
+        self.check_flags()?;
         let Some(queries) = self.files() else {
             return destination.prepare(shape, &[source.input()]);
         };
@@ -190,18 +233,21 @@ impl Queries {
         kept(rows, self.skipped())
     }
 
-    /// The ids of the valid ones of `rows`, and their `values`, of which every row has one.
+    /// The ids of the valid ones of `rows`, and their `values`, of which every row has `width`.
     pub(crate) fn without_skipped<'a>(
         &'a self,
         rows: Range<usize>,
         values: &'a [u64],
+        width: usize,
     ) -> (Cow<'a, [u64]>, Cow<'a, [u64]>) {
         if self.skipped().is_empty() {
-            return (self.ids(rows.clone()), values[rows].into());
+            return (self.ids(rows.clone()), values[rows.start * width..rows.end * width].into());
         }
-        let (ids, values): (Vec<_>, Vec<_>) =
-            self.valid_rows(rows).map(|row| (row as u64, values[row])).unzip();
-        (ids.into(), values.into())
+        let own = |row: usize| values[row * width..][..width].iter().copied();
+        (
+            self.valid_rows(rows.clone()).map(|row| row as u64).collect(),
+            self.valid_rows(rows).flat_map(own).collect(),
+        )
     }
 
     /// The `k` nearest neighbors of some `rows`, of which there is at least one.

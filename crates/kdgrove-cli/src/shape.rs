@@ -1,4 +1,4 @@
-//! What the commands for hulls, balls and triangulations share: their files, and their tables.
+//! What the commands for hulls, balls, triangulations and thinning share: their files, and their tables.
 
 use std::ops::RangeInclusive;
 
@@ -10,7 +10,7 @@ use crate::cloud;
 use crate::console::{Console, listed};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
-use crate::options::Source;
+use crate::options::{Distance, Source};
 use crate::output::{BATCH, Destination, PointTable, Shape, Table, integers, ranges};
 
 /// Points that are ready for their shape to be found. The library names them by position.
@@ -27,12 +27,12 @@ pub(crate) type Written<'a> = PointTable<'a>;
 impl<'a> ShapeContext<'a> {
     pub(crate) fn load(
         source: &'a Source,
-        destination: &'a Destination,
-        shape: Shape,
+        distance: Option<&Distance>,
+        (destination, shape): (&'a Destination, Shape),
         console: &'a Console,
     ) -> Result<Self> {
         destination.prepare(shape, &[source.input()])?;
-        Ok(Self { input: Input::load(source, None, console)?, source, destination, console })
+        Ok(Self { input: Input::load(source, distance, console)?, source, destination, console })
     }
 
     /// Refuses points whose dimension is not among those that `shape` is found in.

@@ -89,7 +89,7 @@ impl Target {
         let column = &self.column;
         match column.to_lowercase().trim_start_matches("scalar_") {
             "rgb" | "rgba" => warn(format_args!(
-                "{column} is a packed colour, whose mean is no colour; predict red, green and blue in turn, or --classify takes the most common"
+                "{column} is a packed colour, whose mean is no colour; `kdgrove transfer` averages each channel, and --classify takes the most common"
             )),
             name if CODES.contains(&name) => warn(format_args!(
                 "{column} seems to hold codes, but they are averaged; --classify takes the most common"

@@ -50,7 +50,8 @@ mod header;
 mod las;
 mod points;
 mod read;
-mod value;
+#[doc(hidden)]
+pub mod value;
 mod write;
 
 pub use crs::Crs;

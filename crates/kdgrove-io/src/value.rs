@@ -1,14 +1,21 @@
-//! One value of a field, whatever the Arrow type of its array.
+//! One value of a field, whatever the Arrow type of its array. This is for the command, and no stable
+//! interface.
+
+#![allow(missing_docs, reason = "the variants are their types")]
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrowPrimitiveType};
+use arrow_array::{
+    Array, ArrayRef, ArrowPrimitiveType, BooleanArray, Float32Array, Float64Array, PrimitiveArray,
+    StringArray, new_null_array,
+};
 use arrow_schema::{DataType, TimeUnit};
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Value<'a> {
+pub enum Value<'a> {
     Missing,
     /// Also a truth value, as 0 or 1.
     Integer(i128),
@@ -21,7 +28,7 @@ pub(crate) enum Value<'a> {
 
 /// The kinds of values that can be compared with each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub enum Kind {
     Number,
     Text,
     Time,
@@ -29,7 +36,7 @@ pub(crate) enum Kind {
 
 impl Kind {
     /// `None` for a type whose values cannot be compared, such as a list.
-    pub(crate) fn of(data_type: &DataType) -> Option<Self> {
+    pub fn of(data_type: &DataType) -> Option<Self> {
         match data_type {
             DataType::Dictionary(_, values) => Self::of(values),
             DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => Some(Self::Text),
@@ -42,10 +49,10 @@ impl Kind {
 }
 
 /// Gives the value of a row.
-pub(crate) type Getter<'a> = Box<dyn Fn(usize) -> Value<'a> + 'a>;
+pub type Getter<'a> = Box<dyn Fn(usize) -> Value<'a> + 'a>;
 
 /// The values of `array`, all of which are missing unless its type has a [`Kind`].
-pub(crate) fn getter(array: &dyn Array) -> Getter<'_> {
+pub fn getter(array: &dyn Array) -> Getter<'_> {
     fn each<'a, T: ArrowPrimitiveType>(
         array: &'a dyn Array,
         value: impl Fn(T::Native) -> Value<'a> + 'a,
@@ -117,9 +124,56 @@ pub(crate) fn getter(array: &dyn Array) -> Getter<'_> {
     }
 }
 
+/// An array of numbers, truth values or text. A value that the type does not hold is missing.
+pub fn array(data_type: &DataType, values: &mut dyn Iterator<Item = Value>) -> ArrayRef {
+    fn whole<T: ArrowPrimitiveType<Native: TryFrom<i128>>>(
+        values: &mut dyn Iterator<Item = Value>,
+    ) -> ArrayRef {
+        Arc::new(PrimitiveArray::<T>::from_iter(
+            values.map(|value| value.integer()?.try_into().ok()),
+        ))
+    }
+    match data_type {
+        DataType::Int8 => whole::<Int8Type>(values),
+        DataType::Int16 => whole::<Int16Type>(values),
+        DataType::Int32 => whole::<Int32Type>(values),
+        DataType::Int64 => whole::<Int64Type>(values),
+        DataType::UInt8 => whole::<UInt8Type>(values),
+        DataType::UInt16 => whole::<UInt16Type>(values),
+        DataType::UInt32 => whole::<UInt32Type>(values),
+        DataType::UInt64 => whole::<UInt64Type>(values),
+        DataType::Boolean => {
+            Arc::new(BooleanArray::from_iter(values.map(|value| Some(value.integer()? != 0))))
+        }
+        DataType::Float32 => {
+            Arc::new(Float32Array::from_iter(values.map(|value| Some(value.number()? as f32))))
+        }
+        DataType::Float64 => Arc::new(Float64Array::from_iter(values.map(Value::number))),
+        DataType::Utf8 => Arc::new(StringArray::from_iter(values.map(Value::text))),
+        other => new_null_array(other, values.count()),
+    }
+}
+
 impl Value<'_> {
+    /// The number, if it is whole.
+    fn integer(self) -> Option<i128> {
+        let whole =
+            || self.number().filter(|value| value.fract() == 0.0).map(|value| value as i128);
+        if let Self::Integer(value) = self { Some(value) } else { whole() }
+    }
+
+    /// Text, or a number as text.
+    pub fn text(self) -> Option<String> {
+        match self {
+            Self::Text(text) => Some(text.to_owned()),
+            Self::Integer(value) => Some(value.to_string()),
+            Self::Single(value) => Some(value.to_string()),
+            other => other.number().map(|value| value.to_string()),
+        }
+    }
+
     /// The nearest f64, if this is a number.
-    pub(crate) fn number(self) -> Option<f64> {
+    pub fn number(self) -> Option<f64> {
         match self {
             Self::Integer(value) => Some(value as f64),
             Self::Single(value) => Some(value.into()),

@@ -43,7 +43,7 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let shape = if self.support { Shape::Vertices } else { Shape::Summary };
-        let context = ShapeContext::load(&self.source, &self.destination, shape, console)?;
+        let context = ShapeContext::load(&self.source, None, (&self.destination, shape), console)?;
         let count = context.input.points()?.len();
         if count == 0 {
             let name = &self.source.points;

@@ -1,8 +1,5 @@
 //! `kdgrove cluster`.
 
-use std::sync::Arc;
-
-use arrow_array::UInt8Array;
 use kdgrove::cluster::{Selection, SelectionMethod};
 use kdgrove_io::{Column, ColumnType};
 
@@ -108,14 +105,8 @@ impl Dbscan {
             options.dbscan(points, self.eps, self.min_samples)
         })?;
         let core: Vec<i64> = found.core.iter().map(|&core| core.into()).collect();
-        let compact = UInt8Array::from_iter_values(found.core.iter().map(|&core| core.into()));
         let column = (("core", ColumnType::I64), Column::I64(&core));
-        context.report_clusters(
-            "DBSCAN",
-            (&found.labels, found.cluster_count),
-            column,
-            Some(Arc::new(compact)),
-        )
+        context.report_clusters("DBSCAN", (&found.labels, found.cluster_count), column)
     }
 }
 
@@ -135,6 +126,6 @@ impl Hdbscan {
             options.hdbscan_with(points, min_samples, selection)
         })?;
         let column = (("probability", ColumnType::F64), Column::F64(found.probabilities()));
-        context.report_clusters("HDBSCAN", (found.labels(), found.cluster_count()), column, None)
+        context.report_clusters("HDBSCAN", (found.labels(), found.cluster_count()), column)
     }
 }

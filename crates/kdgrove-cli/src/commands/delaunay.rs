@@ -29,7 +29,8 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
-        let context = ShapeContext::load(&self.source, &self.destination, Shape::Links, console)?;
+        let context =
+            ShapeContext::load(&self.source, None, (&self.destination, Shape::Links), console)?;
         context.check_dim("a triangulation", 2..=2)?;
         let mesh = context.find(|options, points| options.delaunay(points))?;
         let count = context.input.points()?.len();

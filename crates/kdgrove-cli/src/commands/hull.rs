@@ -46,7 +46,7 @@ impl Args {
             (_, true) => Shape::Summary,
             _ => Shape::Vertices,
         };
-        let context = ShapeContext::load(&self.source, &self.destination, shape, console)?;
+        let context = ShapeContext::load(&self.source, None, (&self.destination, shape), console)?;
         context.check_dim("a hull", 2..=3)?;
         let hull =
             context.find(|options, points| options.hull_method(self.method).convex_hull(points))?;

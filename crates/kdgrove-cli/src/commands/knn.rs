@@ -4,7 +4,7 @@ use kdgrove_io::OutputFormat;
 
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
-use crate::knn::{KnnArgs, Loading};
+use crate::knn::{KnnArgs, Loading, Question};
 use crate::options::value;
 use crate::output::{NeighborWriter, Shape};
 use crate::plot::{Paint, SearchPlot};
@@ -51,8 +51,8 @@ impl Args {
             Loading { any_kind, ..Loading::default() },
             console,
         )?;
-        let (limits, mut other) = ((self.k, self.max_distance.unwrap_or(f64::INFINITY)), None);
-        let mut results = searcher.search(limits, &mut other, console)?;
+        let (reach, mut other) = (self.max_distance.unwrap_or(f64::INFINITY), None);
+        let mut results = searcher.search(Question::Nearest(self.k), reach, &mut other, console)?;
         let (index, points) = (&searcher.index, searcher.len());
         let types = [
             (results.query_type(), queries.subject(source)),
@@ -78,7 +78,7 @@ impl Args {
             // With --method or --device, the picture has no links.
             Some(queries) => {
                 let values = queries.valid_rows(0..plot.values.len()).map(|row| plot.values[row]);
-                results.draw(title, Paint::Values(LEGEND, values.collect()))?;
+                results.draw(title, Paint::Values(LEGEND.into(), values.collect()))?;
             }
             None => {}
         }

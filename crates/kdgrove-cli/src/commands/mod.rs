@@ -10,16 +10,21 @@ mod convert;
 mod delaunay;
 mod demo;
 mod devices;
+mod distance;
 mod emst;
+mod features;
 mod generate;
 mod graph;
 mod hull;
 mod info;
 mod insert;
 mod knn;
+mod m3c2;
 mod outliers;
 mod predict;
 mod remove;
+mod thin;
+mod transfer;
 mod within;
 
 use clap::{Parser, Subcommand};
@@ -72,8 +77,18 @@ enum Command {
     ClosestPair(closest_pair::Args),
     /// Predict a column from the nearest neighbors, by regression or classification
     Predict(predict::Args),
-    /// Score each point by the mean distance to its nearest neighbors
+    /// Score, mark, reclassify or drop the points that lie apart
     Outliers(outliers::Args),
+    /// Find normals, and features of shape such as planarity
+    Features(features::Args),
+    /// Keep fewer points: by spacing, by voxel, or the farthest
+    Thin(thin::Args),
+    /// Measure from each point to the nearest of a reference cloud
+    Distance(distance::Args),
+    /// Measure the change between two scans along the surface's normal
+    M3c2(m3c2::Args),
+    /// Carry fields from one cloud to the points of another
+    Transfer(transfer::Args),
     /// Build an index file, which later commands open at once
     Build(build::Args),
     /// Add points to an index file
@@ -118,6 +133,11 @@ impl Cli {
             Command::ClosestPair(args) => args.run(console),
             Command::Predict(args) => args.run(console),
             Command::Outliers(args) => args.run(console),
+            Command::Features(args) => args.run(console),
+            Command::Thin(args) => args.run(console),
+            Command::Distance(args) => args.run(console),
+            Command::M3c2(args) => args.run(console),
+            Command::Transfer(args) => args.run(console),
             Command::Build(args) => args.run(console),
             Command::Insert(args) => args.run(console),
             Command::Remove(args) => args.run(console),

@@ -5,15 +5,14 @@ use std::sync::Arc;
 
 use arrow_array::Int32Array;
 use arrow_schema::{DataType, Field};
-use clap::ValueEnum;
 use kdgrove::Neighbor;
 use kdgrove::learn::Weights;
 use kdgrove_io::{Column, ColumnType};
 
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
-use crate::knn::{KnnArgs, Loading, Searcher};
-use crate::options::value;
+use crate::knn::{KnnArgs, Loading, Question, Searcher};
+use crate::options::{WeightsName, value};
 use crate::output::{BATCH, Shape, Table};
 use crate::plot::Paint;
 use crate::queries::rank;
@@ -54,14 +53,6 @@ pub(super) struct Args {
 
     #[command(flatten)]
     search: KnnArgs,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum WeightsName {
-    /// All alike
-    Uniform,
-    /// By the inverse of its distance
-    Distance,
 }
 
 /// The decoded targets of some points.
@@ -117,7 +108,8 @@ impl Args {
         if searcher.len() <= usize::from(own) {
             return Err(self.complaint("there are no points to predict from"));
         }
-        let mut results = searcher.search((self.k, f64::INFINITY), &mut other, console)?;
+        let mut results =
+            searcher.search(Question::Nearest(self.k), f64::INFINITY, &mut other, console)?;
         // The keys of these queries are their targets, which name nothing.
         results.keyed &= !own;
         if target.kind.is_none() {
@@ -145,8 +137,9 @@ impl Args {
         let (drawn, mut values, mut labels, mut numbers) =
             (self.search.destination.plot.is_wanted(), vec![], vec![], HashMap::new());
         results.reduce(
+            1,
             |ids| Targets::decode(&searcher, ids()?, classes),
-            |targets, neighbors| self.predict(&searcher, targets, neighbors),
+            |targets, neighbors, emit| self.predict(&searcher, targets, neighbors).map(emit),
             |targets, queries, predicted| {
                 if !classes {
                     let predicted: &[f64] = bytemuck::cast_slice(predicted);
@@ -166,8 +159,14 @@ impl Args {
                 table.write(&[queries], &[Column::Text(&predicted)])
             },
         )?;
-        let paint =
-            if classes { Paint::Labels(labels) } else { Paint::Values("prediction", values) };
+        let mut names = Vec::from_iter(numbers);
+        names.sort_unstable_by_key(|&(_, label)| label);
+        let names = names.into_iter().map(|(name, _)| name).collect();
+        let paint = if classes {
+            Paint::Classes(labels, names)
+        } else {
+            Paint::Values("prediction".into(), values)
+        };
         results.draw(format!("{} from {}", self.target, counted(self.k, "neighbor")), paint)?;
         table.finish()?;
         let what = if classes { "class" } else { "value" };
@@ -186,10 +185,7 @@ impl Args {
         targets: &Targets,
         neighbors: &[Neighbor],
     ) -> Result<u64> {
-        let weights = match self.weights {
-            WeightsName::Uniform => Weights::Uniform,
-            WeightsName::Distance => Weights::Distance,
-        };
+        let weights = Weights::from(self.weights);
         let values =
             neighbors.iter().map(|neighbor| targets.values[rank(&targets.ids, neighbor.id)]);
         if !targets.classes.is_empty() {

@@ -38,7 +38,7 @@ pub(super) struct Args {
     ids: Option<PathBuf>,
 
     /// Remove, for each of these points, the equal point with the smallest id
-    #[arg(long, value_name = "FILE", value_parser = Dataset::parser(false))]
+    #[arg(long, value_name = "FILE", value_parser = Dataset::parser(""))]
     points: Option<Arc<Dataset>>,
 
     #[command(flatten)]

@@ -79,7 +79,7 @@ impl Args {
             counts.iter_mut().for_each(|count| *count = count.saturating_sub(1));
         }
         for rows in ranges(0..counts.len(), BATCH) {
-            let (ids, counts) = queries.without_skipped(rows, &counts);
+            let (ids, counts) = queries.without_skipped(rows, &counts, 1);
             table.write(&[(queries.names(), &ids)], &[integers(&counts)])?;
         }
         self.draw(|| SearchPlot::of_counts(&counts), index, queries, console)?;

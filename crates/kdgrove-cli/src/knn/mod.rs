@@ -1,8 +1,9 @@
-//! The kNN pipeline, on which `knn`, `outliers` and `predict` sit.
+//! The kNN pipeline, on which `knn` and the jobs on neighborhoods sit.
 //!
 //! ```text
 //! KnnArgs::load -> Searcher::search -> Results::for_each_block   tables of neighbors
-//!                                   -> Results::reduce           one value a query
+//!                                   -> Results::for_each_batch   the rows of one of the library's jobs
+//!                                   -> Results::reduce           values that need those of the points
 //! ```
 
 mod results;
@@ -22,6 +23,7 @@ use crate::plot::{Place, Projection};
 use crate::queries::QueryOptions;
 use crate::streamed_build::StreamedBuild;
 use crate::target::Target;
+pub(crate) use results::{Question, Results};
 
 /// The flags of a command that finds nearest neighbors.
 #[derive(clap::Args)]
@@ -36,6 +38,12 @@ pub(crate) struct KnnArgs {
     pub(crate) destination: Destination,
     #[command(flatten)]
     pub(crate) source: Source,
+}
+
+/// For a command that takes its queries in another way, or none.
+pub(crate) fn hide_query_flags(flag: clap::Arg) -> clap::Arg {
+    let id = flag.get_id().as_str();
+    if id.starts_with("quer") || id == "kind" { flag.hide(true) } else { flag }
 }
 
 /// How a command wants its POINTS loaded.
@@ -119,6 +127,10 @@ impl KnnArgs {
         index.metric = distance.metric()?.unwrap_or(index.metric);
         let tree = tree.temp_dir(scratch).devices(gpus);
         Ok(Searcher { args: self, tree, index, streamed, places })
+    }
+
+    pub(crate) fn check_has_no_queries(&self) -> Result {
+        self.queries.check_has_no_file().and(self.queries.check_flags())
     }
 
     /// Tells the readers and the writer where temporary files go, and the writer its budget.

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use kdgrove::buffer::{self, Answers};
+use kdgrove::neighborhood::Job;
 use kdgrove::{BufferTree, Neighbor, Search};
 use kdgrove_io::ColumnType;
 use rayon::prelude::*;
@@ -21,14 +22,23 @@ pub(crate) struct Results<'a> {
     searcher: &'a Searcher<'a>,
     console: &'a Console,
     k: usize,
+    job: Option<Job>,
     max_distance: f64,
     source: Source<'a>,
     /// The number of valid queries, and of rows with the skipped ones of a point file.
-    valid: usize,
+    pub(crate) valid: usize,
     pub(crate) rows: usize,
     /// Whether the queries go by keys.
     pub(crate) keyed: bool,
 }
+
+/// What is asked about each query.
+pub(crate) enum Question {
+    Nearest(usize),
+    Job(Job),
+}
+
+type Reduce<'a> = dyn Fn(&[Neighbor], &mut dyn FnMut(u64)) -> Result + Sync + 'a;
 
 enum Source<'a> {
     /// Searched for when their results are asked for.
@@ -41,17 +51,34 @@ impl Searcher<'_> {
     /// Reads the queries. `other` gets them if they are an index file that is read within a budget.
     pub(crate) fn search<'a>(
         &'a self,
-        (k, max_distance): (usize, f64),
+        question: Question,
+        max_distance: f64,
         other: &'a mut Option<BufferTree>,
         console: &'a Console,
     ) -> Result<Results<'a>> {
         let (KnnArgs { queries, resources, source, .. }, index) = (self.args, &self.index);
         let own = queries.files().is_none();
+        let (k, job) = match question {
+            Question::Nearest(k) => (k, None),
+            Question::Job(job @ Job::MeanDistance(k)) => (k, Some(job)),
+            Question::Job(job) => (1, Some(job)),
+        };
         if resources.wants_gpus() && !self.options().uses_devices(k.saturating_add(own.into())) {
             console.note("the processor searches instead: a GPU serves no period, Minkowski exponent or k above 255");
         }
         let results = |source, valid, rows, keyed| {
-            Ok(Results { searcher: self, console, k, max_distance, source, valid, rows, keyed })
+            let job = job.clone();
+            Ok(Results {
+                searcher: self,
+                console,
+                k,
+                job,
+                max_distance,
+                source,
+                valid,
+                rows,
+                keyed,
+            })
         };
         if let Some(search) = self.options().in_memory() {
             let all = queries.read(index, &search, source, console)?;
@@ -62,7 +89,8 @@ impl Searcher<'_> {
         // The bar of the search appears when that of reading has gone.
         let stage = Arc::new(OnceLock::<Stage>::new());
         let (shown, start) = (stage.clone(), || drop(stage.set(console.stage("searching"))));
-        let search = self.options().max_distance(max_distance).progress(move |progress| {
+        let search = job.iter().cloned().fold(self.options(), buffer::BufferSearch::job);
+        let search = search.max_distance(max_distance).progress(move |progress| {
             shown.get().map_or_else(Stage::hidden, Stage::clone).hook()(progress)
         });
         *other = queries.files().map_or(Ok(None), |files| self.args.open_within_budget(files))?;
@@ -179,14 +207,34 @@ impl<'a> Results<'a> {
         }
     }
 
-    /// Reduces the neighbors of each valid query to a `value`, and visits queries and values in batches.
+    /// Visits the valid queries in batches, with their rows of the job.
+    pub(crate) fn for_each_batch(
+        &mut self,
+        mut visit: impl FnMut((Names, &[u64]), &[f64]) -> Result,
+    ) -> Result {
+        let (Source::InMemory(queries), Some(job)) = (&self.source, &self.job) else {
+            let keyed = self.keyed;
+            return self.stream(|answers, buffer::Block { queries, values, .. }| {
+                with_query_names(answers, keyed, queries, |names| visit((names, queries), values))
+            });
+        };
+        let points = (!queries.are_own()).then(|| queries.points(0..self.rows)).transpose()?;
+        let values = self.search(self.console.stage("searching")).run_job(job, points)?;
+        self.visit_rows(queries, (bytemuck::cast_slice(&values), job.width()), |queries, bits| {
+            visit(queries, bytemuck::cast_slice(bits))
+        })
+    }
+
+    /// Has `value` emit `width` words from the neighbors of each valid query, and visits queries and
+    /// words in batches.
     ///
     /// `prepare` makes what `value` needs to know of the points. It can ask for their ascending ids:
     /// all of them once, or under `--memory` those of each block. In memory, no table is made.
     pub(crate) fn reduce<T: Sync>(
         &mut self,
+        width: usize,
         prepare: impl Fn(&dyn Fn() -> Result<Vec<u64>>) -> Result<T>,
-        value: impl Fn(&T, &[Neighbor]) -> Result<u64> + Sync,
+        value: impl Fn(&T, &[Neighbor], &mut dyn FnMut(u64)) -> Result + Sync,
         mut visit: impl FnMut(&T, (Names, &[u64]), &[u64]) -> Result,
     ) -> Result {
         let Source::InMemory(queries) = &self.source else {
@@ -198,35 +246,46 @@ impl<'a> Results<'a> {
                     ids.dedup();
                     Ok(ids)
                 })?;
-                let values = found.iter().map(|row| value(&known, &Vec::from_iter(row)));
-                let values = values.collect::<Result<Vec<_>>>()?;
+                let mut values = Vec::new();
+                for row in found.iter() {
+                    value(&known, &Vec::from_iter(row), &mut |word| values.push(word))?;
+                }
                 with_query_names(answers, keyed, queries, |names| {
                     visit(&known, (names, queries), &values)
                 })
             });
         };
         let known = prepare(&|| Ok(self.search(Stage::hidden()).ids()?))?;
-        let values = self.values(queries, &|neighbors| value(&known, neighbors))?;
+        let values =
+            self.values(queries, width, &|neighbors, emit| value(&known, neighbors, emit))?;
+        self.visit_rows(queries, (&values, width), |queries, values| visit(&known, queries, values))
+    }
+
+    /// Visits the valid `queries` in batches, given so many `values` for each of them all.
+    fn visit_rows(
+        &self,
+        queries: &Queries,
+        (values, width): (&[u64], usize),
+        mut visit: impl FnMut((Names, &[u64]), &[u64]) -> Result,
+    ) -> Result {
         let stage = self.searcher.args.destination.stage("writing", self.console);
-        for rows in ranges(0..values.len(), 4 * BATCH) {
-            stage.reach(rows.start as f64 / values.len() as f64);
-            let (ids, values) = queries.without_skipped(rows, &values);
-            self.with_query_names(&ids, |names| visit(&known, (names, &ids), &values))?;
+        for rows in ranges(0..self.rows, BATCH * (4 / width).max(1)) {
+            stage.reach(rows.start as f64 / self.rows as f64);
+            let (ids, values) = queries.without_skipped(rows, values, width);
+            self.with_query_names(&ids, |names| visit((names, &ids), &values))?;
         }
         Ok(())
     }
 
-    /// The `value` of each row, or the failure of the first row that has one.
-    fn values(
-        &self,
-        queries: &Queries,
-        value: &(dyn Fn(&[Neighbor]) -> Result<u64> + Sync),
-    ) -> Result<Vec<u64>> {
-        let values: Vec<_> = (0..self.rows).into_par_iter().map(|_| AtomicU64::new(0)).collect();
+    /// The words of each row, or the failure of the first row that has one.
+    fn values(&self, queries: &Queries, width: usize, value: &Reduce) -> Result<Vec<u64>> {
+        let values: Vec<_> =
+            (0..self.rows * width).into_par_iter().map(|_| AtomicU64::new(0)).collect();
         let (failed, stage) = (Mutex::new(None), self.console.stage("searching"));
-        let store = |row: usize, neighbors: &[Neighbor]| match value(neighbors) {
-            Ok(value) => values[row].store(value, Relaxed),
-            Err(failure) => {
+        let store = |row: usize, neighbors: &[Neighbor]| {
+            let mut words = values[row * width..][..width].iter();
+            let emit = &mut |word| words.next().into_iter().for_each(|to| to.store(word, Relaxed));
+            if let Err(failure) = value(neighbors, emit) {
                 let mut failed = failed.lock().unwrap_or_else(PoisonError::into_inner);
                 failed.take_if(|(first, _)| row < *first);
                 failed.get_or_insert((row, failure));

@@ -7,7 +7,7 @@ use kdgrove_io::Frame;
 use super::value::{self, Numbers};
 use crate::failure::{Failure, Result};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 #[command(next_help_heading = "Distance")]
 pub(crate) struct Distance {
     /// How to measure distance [default: euclidean, or that of an index file]

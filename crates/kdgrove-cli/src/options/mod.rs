@@ -6,9 +6,11 @@ mod indexing;
 mod reading;
 mod resources;
 pub(crate) mod value;
+mod weights;
 
 pub(crate) use corners::Corners;
 pub(crate) use distance::{Distance, doubt, metric_name};
 pub(crate) use indexing::Indexing;
 pub(crate) use reading::{Reading, Source, is_position};
 pub(crate) use resources::{Budget, Resources};
+pub(crate) use weights::WeightsName;

@@ -39,14 +39,22 @@ pub(crate) fn exponent(text: &str) -> Parsed<f64> {
 }
 
 pub(crate) fn beta(text: &str) -> Parsed<f64> {
-    finite(at_least(1.0, text)?)
+    bounded(at_least(1.0, text)?)
 }
 
 pub(crate) fn stretch(text: &str) -> Parsed<f64> {
-    finite(Some(number(text)?).filter(|&value| value > 1.0).ok_or("must be more than 1")?)
+    bounded(Some(number(text)?).filter(|&value| value > 1.0).ok_or("must be more than 1")?)
 }
 
-fn finite(value: f64) -> Parsed<f64> {
+pub(crate) fn finite(text: &str) -> Parsed<f64> {
+    bounded(number(text)?)
+}
+
+pub(crate) fn length(text: &str) -> Parsed<f64> {
+    bounded(Some(number(text)?).filter(|&value| value > 0.0).ok_or("must be more than 0")?)
+}
+
+fn bounded(value: f64) -> Parsed<f64> {
     if value.is_finite() { Ok(value) } else { Err("must be finite".into()) }
 }
 

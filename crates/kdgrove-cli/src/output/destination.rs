@@ -88,6 +88,11 @@ impl Destination {
         Ok(())
     }
 
+    /// Checks that no output would replace one of further input `files`.
+    pub(crate) fn check_spares(&self, files: &Dataset) -> Result {
+        self.plot.check(files.paths()?).and(check_target(&self.output, files.paths()?))
+    }
+
     /// As [`check`](Self::check), for a command that reads its inputs again to write their fields.
     pub(crate) fn prepare(&self, shape: Shape, inputs: &[(&Dataset, &Reading)]) -> Result {
         self.check(shape, inputs)?;

@@ -11,6 +11,7 @@ mod table;
 
 use std::ops::Range;
 
+pub(crate) use annotated::Edit;
 pub(crate) use copy::CopyWriter;
 pub(crate) use destination::{Destination, Shape, check_target};
 pub(crate) use neighbors::NeighborWriter;

@@ -2,20 +2,21 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::Arc;
 
-use arrow_array::ArrayRef;
-use arrow_schema::{Field, Schema};
+use arrow_array::{ArrayRef, Int32Array};
+use arrow_schema::{DataType, Field, Schema};
 use kdgrove::AnyIndex;
 use kdgrove::Labels;
 use kdgrove::prelude::*;
 use kdgrove_io::{Column, ColumnType, Keys, TableWriter};
 
 use super::Destination;
-use super::annotated::AnnotatedCloud;
+use super::annotated::{AnnotatedCloud, Edit};
 use super::copy::configured;
 use super::joined::JoinedTable;
 use crate::dataset::{Dataset, Part};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 
 /// What stands for a point in the output.
 #[derive(Clone, Copy)]
@@ -74,6 +75,8 @@ pub(crate) struct Table<'a> {
     named: Vec<IdColumn<'a>>,
     /// The columns after those that are `named`.
     values: Vec<Field>,
+    /// What happens to the points of a cloud that the table names.
+    edit: Edit,
     /// The part that `file` is for, and those that are still to come.
     parts: VecDeque<Part>,
     file: Option<File<'a>>,
@@ -92,7 +95,13 @@ impl<'a> Table<'a> {
         values: &[(&str, ColumnType)],
     ) -> Result<Self> {
         if !destination.is_plain() {
-            let values = values.iter().map(|&(name, kind)| Field::new(name, kind.into(), false));
+            let field = |&(name, kind): &(&str, ColumnType)| match kind {
+                ColumnType::I64 if destination.is_cloud() => {
+                    Field::new(name, DataType::Int32, false)
+                }
+                _ => Field::new(name, kind.into(), false),
+            };
+            let values = values.iter().map(field);
             return Self::create_typed(destination, named, values.collect());
         }
         let named = named.iter().map(|&(name, kind, _)| (name, kind));
@@ -101,7 +110,14 @@ impl<'a> Table<'a> {
             &Vec::from_iter(named.chain(values.iter().copied())),
         )?;
         let file = Some(File::Plain(configured(destination, writer)));
-        Ok(Self { destination, named: Vec::new(), values: Vec::new(), parts: [None].into(), file })
+        Ok(Self {
+            destination,
+            named: Vec::new(),
+            values: Vec::new(),
+            edit: Edit::Annotate,
+            parts: [None].into(),
+            file,
+        })
     }
 
     /// Starts a result that is written by [`write_arrays`](Self::write_arrays).
@@ -111,17 +127,38 @@ impl<'a> Table<'a> {
         values: Vec<Field>,
     ) -> Result<Self> {
         let parts = destination.parts(named[0].2)?.into();
-        let mut table = Self { destination, named: named.into(), values, parts, file: None };
+        let mut table = Self {
+            destination,
+            named: named.into(),
+            values,
+            edit: Edit::Annotate,
+            parts,
+            file: None,
+        };
+        table.start_file().map(|()| table)
+    }
+
+    /// Starts a copy of a cloud in which the points that are written, with no columns, get an `edit`.
+    pub(crate) fn edit(
+        destination: &'a Destination,
+        named: IdColumn<'a>,
+        edit: Edit,
+    ) -> Result<Self> {
+        let parts = destination.parts(named.2)?.into();
+        let mut table =
+            Self { destination, named: vec![named], values: Vec::new(), edit, parts, file: None };
         table.start_file().map(|()| table)
     }
 
     fn start_file(&mut self) -> Result {
-        let Self { destination, named, values, .. } = self;
+        let Self { destination, named, values, edit, .. } = self;
         let Some(&part) = self.parts.front() else { return Ok(()) };
         self.file = Some(if destination.is_cloud() {
             let added = values.iter().map(|field| field.clone().with_nullable(true));
             let added = Schema::new(Vec::from_iter(added));
-            File::Cloud(AnnotatedCloud::create(destination, (named[0].2, part), &added)?.into())
+            File::Cloud(
+                AnnotatedCloud::create(destination, (named[0].2, part), &added, *edit)?.into(),
+            )
         } else {
             let ids = named.iter().map(|&(name, kind, _)| Field::new(name, kind.into(), false));
             let columns = ids.chain(values.iter().cloned()).collect();
@@ -164,12 +201,14 @@ impl<'a> Table<'a> {
 
     /// Appends rows, given as the `ids` of the columns that name points, and then all `columns`.
     pub(super) fn write_columns(&mut self, ids: &[&[u64]], columns: &[Column]) -> Result {
-        let unnamed = match &mut self.file {
+        let arrays = match &mut self.file {
             Some(File::Plain(writer)) => return Ok(writer.write(columns)?),
-            Some(File::Cloud(_)) => &columns[ids.len()..],
-            _ => columns,
+            Some(File::Cloud(_)) => {
+                columns[ids.len()..].iter().map(narrowed).collect::<Result<_>>()?
+            }
+            _ => Vec::from_iter(columns.iter().map(|&column| column.into())),
         };
-        self.write_arrays(ids, &Vec::from_iter(unnamed.iter().map(|&column| column.into())))
+        self.write_arrays(ids, &arrays)
     }
 
     /// As [`write_columns`](Self::write_columns), but a cloud takes only the `columns` of values.
@@ -201,6 +240,19 @@ impl<'a> Table<'a> {
             self.next_file()?;
         }
         Ok(())
+    }
+}
+
+/// A column for a cloud, from which few programs read integers of 64 bits.
+fn narrowed(column: &Column) -> Result<ArrayRef> {
+    let Column::I64(values) = *column else { return Ok((*column).into()) };
+    match values.iter().find(|&&value| i32::try_from(value).is_err()) {
+        Some(value) => Err(Failure::Data(format!(
+            "the result {value} is too large for a cloud; write a table"
+        ))),
+        None => {
+            Ok(Arc::new(Int32Array::from_iter_values(values.iter().map(|&value| value as i32))))
+        }
     }
 }
 

@@ -51,7 +51,8 @@ impl<'a> Frame<'a> {
     /// The size of the whole picture, which is wide enough for a title of ordinary length.
     pub(super) fn size(&self) -> (u32, u32) {
         let (right, bottom) = self.corners[1];
-        let width = right + if self.legend.is_some() { LEGEND } else { NO_LEGEND };
+        let width = right
+            + if self.legend.is_some() || !self.plot.key.is_empty() { LEGEND } else { NO_LEGEND };
         (width.max(760) as u32, (bottom + BELOW) as u32)
     }
 
@@ -79,7 +80,7 @@ impl<'a> Frame<'a> {
             (left.midpoint(right), bottom + 44),
         )?;
         area.draw_text(&up, &upright(), (20, top.midpoint(bottom)))?;
-        self.legend.map_or(Ok(()), |shades| self.draw_legend(shades, area))
+        self.legend.map_or_else(|| self.draw_key(area), |shades| self.draw_legend(shades, area))
     }
 
     fn title(&self) -> String {
@@ -91,6 +92,36 @@ impl<'a> Frame<'a> {
                 counted(hidden, "far point")
             ),
         }
+    }
+
+    /// Lists the classes, as far as there is room.
+    fn draw_key<B: DrawingBackend<ErrorType: 'static>>(
+        &self,
+        area: &DrawingArea<B, Shift>,
+    ) -> Drawn {
+        const LINE: i32 = 24;
+        /// The characters of a name that fit beside its color.
+        const NAME: usize = 14;
+        let ([(_, top), (right, bottom)], key) = (self.corners, &self.plot.key);
+        let room = ((bottom + BELOW - top) / LINE).max(2) as usize;
+        let shown = if key.len() > room { room - 1 } else { key.len() };
+        let at = |line: usize| top + LINE / 2 + line as i32 * LINE;
+        for (line, (color, name)) in key[..shown].iter().enumerate() {
+            area.draw(&Rectangle::new(
+                [(right + 16, at(line) - 7), (right + 30, at(line) + 7)],
+                color.filled(),
+            ))?;
+            let cut = name.char_indices().nth(NAME).map(|(end, _)| format!("{}…", &name[..end]));
+            area.draw_text(
+                &printable(cut.as_ref().unwrap_or(name)),
+                &style(TEXT_SIZE, HPos::Left),
+                (right + 38, at(line)),
+            )?;
+        }
+        let rest = (shown < key.len()).then(|| format!("and {} more", key.len() - shown));
+        Ok(rest.map_or(Ok(()), |rest| {
+            area.draw_text(&rest, &style(TEXT_SIZE, HPos::Left), (right + 16, at(shown)))
+        })?)
     }
 
     fn draw_legend<B: DrawingBackend<ErrorType: 'static>>(
@@ -111,7 +142,11 @@ impl<'a> Frame<'a> {
             let y = bottom - (share * f64::from(BANDS * BAND)) as i32;
             area.draw_text(&label, &style(TEXT_SIZE, HPos::Left), (right + 8, y))?;
         }
-        Ok(area.draw_text(shades.name, &upright(), (left - 16, top.midpoint(bottom)))?)
+        Ok(area.draw_text(
+            &printable(&shades.name),
+            &upright(),
+            (left - 16, top.midpoint(bottom)),
+        )?)
     }
 }
 

@@ -63,6 +63,7 @@ impl Marks {
         match paint {
             Paint::Solid(color) => self.add_solid(dots.flatten(), *color),
             Paint::Density => self.add_solid(dots.flatten(), Color::Subject),
+            Paint::Classes(..) | Paint::Marked(..) => unreachable!("a plot takes these apart"),
             Paint::Values(name, values) => self.add_shaded(dots, name, values),
             Paint::Labels(labels) => {
                 let dots = dots.zip(labels).filter_map(|(dot, &label)| Some((dot?, label)));
@@ -90,6 +91,7 @@ impl Marks {
             |value: fn(&Tally) -> f64| filled().map(|(_, tally)| value(tally)).collect::<Vec<_>>();
         match paint {
             Paint::Solid(color) => self.add_solid(tiles, *color),
+            Paint::Classes(..) | Paint::Marked(..) => unreachable!("a plot takes these apart"),
             Paint::Density => {
                 self.add_shaded(tiles.map(Some), "points in a dot", &each(|tally| tally.points))
             }
@@ -130,7 +132,7 @@ impl Marks {
     fn add_shaded(
         &mut self,
         marks: impl Iterator<Item = Option<Mark>>,
-        name: &'static str,
+        name: &str,
         values: &[f64],
     ) {
         let Some(shades) = Shades::fit(name, values) else {

@@ -16,6 +16,7 @@ use std::path::PathBuf;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use kdgrove::Points;
 use kdgrove_io::Frame;
+use plotters::style::RGBColor;
 
 pub(crate) use search::{SearchPlot, stays_in_front};
 
@@ -100,9 +101,13 @@ pub(crate) enum Paint {
     /// By how many points crowd together, if they are too many to tell apart.
     Density,
     /// By a value for each point, with a legend of this name. NaN is the background color.
-    Values(&'static str, Vec<f64>),
+    Values(String, Vec<f64>),
     /// By the group of each point. A negative one is the background color.
     Labels(Vec<i64>),
+    /// The same, with a legend that has the name of each group.
+    Classes(Vec<i64>, Vec<String>),
+    /// The marked points over the others, with a legend of what the others and these are called.
+    Marked(Vec<bool>, [&'static str; 2]),
 }
 
 enum Layer {
@@ -117,11 +122,19 @@ pub(crate) struct Plot {
     layers: Vec<Layer>,
     /// Places that are in view, however far they are from the bulk of the dots.
     landmarks: Vec<Place>,
+    /// What the colors stand for, unless they are a scale.
+    key: Vec<(RGBColor, String)>,
 }
 
 impl Plot {
     pub(crate) fn new(title: String, projection: Projection) -> Self {
-        Self { title, axes: projection.names, layers: Vec::new(), landmarks: Vec::new() }
+        Self {
+            title,
+            axes: projection.names,
+            layers: Vec::new(),
+            landmarks: Vec::new(),
+            key: Vec::new(),
+        }
     }
 
     /// A picture of nothing but the points of `source`.
@@ -136,7 +149,25 @@ impl Plot {
 
     /// Places that are not finite are left out.
     pub(crate) fn dots(mut self, places: Vec<Place>, paint: Paint) -> Self {
-        self.layers.push(Layer::Dots(places, paint));
+        match paint {
+            Paint::Marked(marks, names) => {
+                for (color, is_marked) in [(Color::Background, false), (Color::Accent, true)] {
+                    let own = places.iter().zip(&marks).filter(|&(_, &mark)| mark == is_marked);
+                    self.layers.push(Layer::Dots(
+                        own.map(|(&place, _)| place).collect(),
+                        Paint::Solid(color),
+                    ));
+                    self.key.push((color.rgb(), names[usize::from(is_marked)].into()));
+                }
+            }
+            Paint::Classes(labels, names) => {
+                self.key.extend((0..).map(shades::of_label).zip(names));
+                self.key
+                    .extend(labels.contains(&-1).then(|| (shades::of_label(-1), "none".into())));
+                self.layers.push(Layer::Dots(places, Paint::Labels(labels)));
+            }
+            paint => self.layers.push(Layer::Dots(places, paint)),
+        }
         self
     }
 

@@ -63,7 +63,7 @@ impl SearchPlot {
         if !queries.are_own() {
             plot = plot.dots(index.places()?, Paint::Solid(Color::Background));
         }
-        Ok(plot.lines(links, Color::Link).dots(places, Paint::Values(legend, self.values)))
+        Ok(plot.lines(links, Color::Link).dots(places, Paint::Values(legend.into(), self.values)))
     }
 }
 

@@ -38,7 +38,7 @@ pub(super) fn of_crossings(color: Color, lines: u32) -> RGBColor {
 
 /// A scale of colors over the bulk of some values, so that a few extremes do not flatten it.
 pub(super) struct Shades {
-    pub(super) name: &'static str,
+    pub(super) name: String,
     low: f64,
     high: f64,
     logarithmic: bool,
@@ -47,7 +47,7 @@ pub(super) struct Shades {
 }
 
 impl Shades {
-    pub(super) fn fit(name: &'static str, values: &[f64]) -> Option<Self> {
+    pub(super) fn fit(name: &str, values: &[f64]) -> Option<Self> {
         let sample = values
             .iter()
             .copied()
@@ -57,7 +57,7 @@ impl Shades {
             .filter(|&(low, high)| high > LINEAR_RATIO * low);
         let (low, high) = wide.or_else(|| bulk(sample.collect()))?;
         Some(Self {
-            name,
+            name: name.into(),
             low,
             high,
             logarithmic: wide.is_some(),

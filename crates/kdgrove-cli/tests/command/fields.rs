@@ -109,15 +109,21 @@ fn a_cloud_gets_every_row_and_field_and_the_results_of_those_that_took_part() {
     let folder = scan();
     folder.out("convert p.csv -o p.las");
     for cloud in ["out.las", "out.laz", "out.ply", "out.pcd"] {
-        folder.out(&format!(
-            "cluster dbscan p.las --where classification!=2 --eps 1 --min-samples 2 -o {cloud}"
-        ));
+        let call = "cluster dbscan p.las --where classification!=2 --eps 1 --min-samples 2";
+        let clustered = folder.run(&format!("{call} -o {cloud}")).succeeds();
         assert_eq!(
             folder.values(cloud, "x,classification"),
             [0., 5., 1., 5., 2., 2., 3., 6., 4., 6., 9., 1.]
         );
         let mut labels = folder.values(cloud, "label");
-        assert!(![-1.0, 0.0, 1.0].contains(&labels.remove(2)), "{cloud}");
+        // Only LAS can mark an integer as missing.
+        let passed = labels.remove(2);
+        if cloud.contains(".la") {
+            assert!(passed.is_nan(), "{cloud}: {passed}");
+        } else {
+            assert_eq!(passed, -1.0);
+            clustered.says("has -1 for its missing values");
+        }
         assert_eq!(labels, [0.0, 0.0, 1.0, 1.0, -1.0]);
 
         folder.out(&format!("outliers p.las -k 1 --top 2 -o {cloud}"));

@@ -2,6 +2,7 @@
 
 mod budgets;
 mod calls;
+mod clouds;
 mod devices;
 #[cfg(unix)]
 mod endings;

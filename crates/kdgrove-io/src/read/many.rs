@@ -5,14 +5,14 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, Int64Array, StringArray, new_null_array};
+use arrow_array::{ArrayRef, new_null_array};
 use arrow_schema::{DataType, Field, Schema};
 use rayon::prelude::*;
 
 use super::warnings::Warnings;
 use super::{Frame, ReadOptions, Reader};
 use crate::error::{Attempt, Fault};
-use crate::value::{Kind, Value, getter};
+use crate::value::{self, Kind, Value, getter};
 use crate::{Crs, Header, Points, Result};
 
 /// The headers that are read at once, each from an open file.
@@ -230,32 +230,19 @@ fn conform(mut chunk: Points, own: &Header, common: &Header) -> Attempt<Points> 
 
 /// The same values in the [`common_type`].
 fn convert(array: &ArrayRef, to: &DataType) -> Attempt<ArrayRef> {
+    if array.data_type() == to {
+        return Ok(array.clone());
+    }
     let get = getter(array);
-    let values = (0..array.len()).map(&get);
-    let lossy =
-        |value| Fault::data(format!("{value} does not fit in {to}, which other files need"));
-    Ok(match to {
-        _ if array.data_type() == to => array.clone(),
-        DataType::Int64 => {
-            let whole = |value| match value {
-                Value::Integer(value) => i64::try_from(value).map(Some).map_err(|_| lossy(value)),
-                _ => Ok(None),
-            };
-            Arc::new(values.map(whole).collect::<Attempt<Int64Array>>()?)
+    for value in (0..array.len()).map(&get) {
+        if let Value::Integer(value) = value
+            && (*to == DataType::Int64 && i64::try_from(value).is_err()
+                || to.is_floating() && value as f64 as i128 != value)
+        {
+            return Err(Fault::data(format!(
+                "{value} does not fit in {to}, which other files need"
+            )));
         }
-        DataType::Float64 => {
-            let number = |value| match value {
-                Value::Integer(value) if value as f64 as i128 != value => Err(lossy(value)),
-                other => Ok(other.number()),
-            };
-            Arc::new(values.map(number).collect::<Attempt<Float64Array>>()?)
-        }
-        DataType::Utf8 => Arc::new(StringArray::from_iter(values.map(|value| match value {
-            Value::Text(text) => Some(text.to_owned()),
-            Value::Integer(value) => Some(value.to_string()),
-            Value::Single(value) => Some(value.to_string()),
-            other => other.number().map(|value| value.to_string()),
-        }))),
-        _ => new_null_array(to, array.len()),
-    })
+    }
+    Ok(value::array(to, &mut (0..array.len()).map(&get)))
 }
