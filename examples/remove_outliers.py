@@ -13,13 +13,6 @@ from numpy.typing import NDArray
 import kdgrove as kg
 
 
-def inliers(points: NDArray[np.floating], k: int = 8, sigmas: float = 3) -> NDArray[np.bool_]:
-    """Mark the points whose mean distance to their `k` nearest is not unusually large."""
-    distances, _ = kg.Index(points).knn_graph(k)
-    spacing = distances.mean(axis=1)
-    return spacing <= spacing.mean() + sigmas * spacing.std()
-
-
 def dusty_surface(count: int = 200_000, dust: int = 200) -> NDArray[np.float64]:
     """Return `count` points of a surface of 100 by 100 metres, and then `dust` above it."""
     random = np.random.default_rng(0)
@@ -31,6 +24,6 @@ def dusty_surface(count: int = 200_000, dust: int = 200) -> NDArray[np.float64]:
 
 if __name__ == "__main__":
     scan = kg.read(sys.argv[1]) if len(sys.argv) > 1 else dusty_surface()
-    kept = inliers(scan)
+    kept = ~kg.outliers(scan, k=8, sigma=3).mask
     np.save("clean.npy", scan[kept])
     print(f"removed {np.count_nonzero(~kept):,} of {len(scan):,} points")

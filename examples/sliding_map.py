@@ -1,11 +1,12 @@
-"""Track a moving scanner: match each scan to a map of the last few, and then add it to that map.
+"""Track a moving scanner: match each scan to a map of its surroundings, and add it to that map.
 
-    python examples/sliding_map.py
+    python examples/sliding_map.py [SCAN ...]
 
-The map is one index that gains the newest scan and loses the oldest, and is never rebuilt.
+The map is one index that gains the new points of each scan and loses those that fall behind, and is
+never rebuilt. Without files, it follows a generated drive.
 """
 
-from collections import deque
+import sys
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -16,33 +17,51 @@ import kdgrove as kg
 Floats = NDArray[np.float64]
 
 
-def align(index: kg.Index, scan: Floats, pose: Floats, reach: float) -> Floats:
-    """Improve a 4 by 4 `pose` by iterative closest points, matching only within `reach`."""
-    for _ in range(20):
-        placed = scan @ pose[:3, :3].T + pose[:3, 3]
-        ids = index.knn(placed, 1, max_distance=reach)[1][:, 0]
-        ours, theirs = placed[ids >= 0], index.points(ids[ids >= 0])
-        # Kabsch's rotation is the one that best takes the one set to the other.
-        u, _, vt = np.linalg.svd((theirs - theirs.mean(axis=0)).T @ (ours - ours.mean(axis=0)))
-        step = np.eye(4)
-        step[:3, :3] = u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
-        step[:3, 3] = theirs.mean(axis=0) - step[:3, :3] @ ours.mean(axis=0)
-        pose = step @ pose
-        if np.allclose(step, np.eye(4), atol=1e-4):
+def moved(points: Floats, pose: Floats) -> Floats:
+    """Apply a 4 by 4 `pose`."""
+    return points @ pose[:3, :3].T + pose[:3, 3]
+
+
+def motion(turn: Floats, shift: Floats) -> Floats:
+    """Return the pose for a small rotation, given as a vector, by Cayley's formula."""
+    half, pose = np.cross(np.eye(3), turn / 2), np.eye(4)
+    pose[:3, :3], pose[:3, 3] = np.linalg.solve(np.eye(3) - half, np.eye(3) + half), shift
+    return pose
+
+
+def align(index: kg.Index, scan: Floats, pose: Floats, reach: float, noise: float) -> Floats:
+    """Improve `pose` until the points of `scan` lie on the planes of their nearest in the map."""
+    map_ids, map_normals = index.ids, np.nan_to_num(kg.normals(index))
+    for step in range(40):
+        placed = moved(scan, pose)
+        _, ids, nearest = index.knn(placed, 1, max_distance=reach, return_points=True)
+        found = ids[:, 0] >= 0
+        normals = map_normals[np.searchsorted(map_ids, ids[found, 0])]
+        gaps = np.sum(normals * (nearest[found, 0] - placed[found]), axis=1)
+        # Pairs that stay far from their plane are probably false, and count for less and less.
+        scale = max(noise, reach * 0.7**step)
+        weights = 1 / (1 + (gaps / scale) ** 2)
+        # The scanner turns about its own place, in its own axes.
+        normals = normals @ pose[:3, :3]
+        slopes = np.hstack([np.cross(scan[found], normals), normals]) * weights[:, None]
+        change = np.linalg.lstsq(slopes, gaps * weights, rcond=None)[0]
+        pose = pose @ motion(change[:3], change[3:])
+        if scale == noise and np.abs(change).max() < 1e-5:
             break
     return pose
 
 
-def track(scans: Iterable[Floats], window: int = 5, reach: float = 0.5) -> Iterator[Floats]:
+def track(
+    scans: Iterable[Floats], spacing: float = 0.1, reach: float = 1, horizon: float = 25
+) -> Iterator[Floats]:
     """Yield the pose of each scan in the frame of the first."""
     index, pose = kg.Index(np.empty((0, 3))), np.eye(4)
-    held: deque[NDArray[np.int64]] = deque()
     for scan in scans:
-        if held:
-            pose = align(index, scan, pose, reach)
-        held.append(index.insert(scan @ pose[:3, :3].T + pose[:3, 3]))
-        if len(held) > window:
-            index.remove(held.popleft())
+        # Without thinning, the dense rings near the scanner would outweigh all else.
+        if len(index):
+            pose = align(index, scan[kg.thin(scan, voxel=spacing)], pose, reach, spacing)
+        index.insert(moved(scan, pose), spacing=spacing)
+        index.remove_outside(pose[:3, 3], horizon)
         yield pose
 
 
@@ -61,7 +80,11 @@ def drive(steps: int = 40) -> tuple[list[Floats], Floats]:
     return scans, path
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and len(sys.argv) > 1:
+    poses = list(track(map(kg.read, sys.argv[1:])))
+    for name, pose in zip(sys.argv[1:], poses, strict=True):
+        print(f"{name} was taken at {pose[:3, 3].round(3)}")
+elif __name__ == "__main__":
     scans, path = drive()
     found = np.array([pose[:3, 3] for pose in track(scans)])
     drift = np.linalg.norm(found[-1] - path[-1])

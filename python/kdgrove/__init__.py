@@ -2,9 +2,9 @@
 
 `Index` is kdgrove's own interface, with updates and every metric. `KDTree` and `cKDTree`
 stand in for the classes of `scipy.spatial`, and `kdgrove.sklearn` for scikit-learn's. `BufferIndex`
-searches within a memory budget or on a GPU, and `kdgrove.dask` on many machines. Hulls, graphs and
-clusters are functions of points, which `read` and `generate` supply. `read_table` gives a `Table`,
-which has the points' fields too and writes them back.
+searches within a memory budget or on a GPU, and `kdgrove.dask` on many machines. Normals, outliers,
+thinning, hulls, graphs and clusters are functions of points, which `read` and `generate` supply.
+`read_table` gives a `Table`, which has the points' fields too and writes them back.
 
 >>> import kdgrove as kg
 >>> index = kg.Index([[0, 0], [3, 4], [6, 8]])
@@ -38,8 +38,20 @@ from kdgrove._index import Index, load
 from kdgrove._kdtree import KDTree, cKDTree
 from kdgrove._morton import morton_order
 from kdgrove._native import VERSION as _VERSION
+from kdgrove._neighborhoods import (
+    Changes,
+    Distances,
+    Outliers,
+    cloud_distance,
+    features,
+    m3c2,
+    normals,
+    outliers,
+    thin,
+)
 from kdgrove._sources import generate, read, read_table
 from kdgrove._table import Table
+from kdgrove._transfer import transfer
 
 __all__ = ["Index", "KDTree", "cKDTree", "generate", "load", "morton_order", "read"]
 __all__ += ["Graph", "beta_skeleton", "delaunay_graph", "emst", "gabriel_graph", "knn_graph"]
@@ -47,10 +59,12 @@ __all__ += ["Dbscan", "Hdbscan", "Wspd", "dbscan", "hdbscan", "spanner", "wspd"]
 __all__ += ["Ball", "Hull", "Triangulation"]
 __all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
 __all__ += ["BufferIndex", "Table", "read_table"]
+__all__ += ["cloud_distance", "features", "m3c2", "normals", "outliers", "thin", "transfer"]
+__all__ += ["Changes", "Distances", "Outliers"]
 __version__: str = _VERSION
 
 # Pickles name a class by its module, and must outlive any move among the private ones.
 Index.__module__ = KDTree.__module__ = cKDTree.__module__ = __name__
 Dbscan.__module__ = Graph.__module__ = Hdbscan.__module__ = Wspd.__module__ = __name__
 BufferIndex.__module__ = Ball.__module__ = Hull.__module__ = Triangulation.__module__ = __name__
-Table.__module__ = __name__
+Changes.__module__ = Distances.__module__ = Outliers.__module__ = Table.__module__ = __name__

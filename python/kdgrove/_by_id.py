@@ -15,6 +15,8 @@ from kdgrove._warnings import warn
 
 # An array that is indexed by id, or ascending ids and the value of each.
 ById: TypeAlias = NDArray[Any] | tuple[Integers, NDArray[Any]]
+# A mask, the sorted ids to exclude, and whether to skip invalid queries.
+Rules: TypeAlias = tuple[ById | None, Integers | None, bool]
 
 
 class IdOrigin(NamedTuple):

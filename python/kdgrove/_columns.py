@@ -21,18 +21,19 @@ _NOT_DEGREES = re.compile(r"[\W_](rad|radians?|h|hrs?|hours?)[\])]?$", re.IGNORE
 
 def names_of(values: Any) -> Names:
     """Return the names of a frame's columns or of a series' entries, and none for anything else."""
-    return tuple(map(str, _keys(values)))
+    return tuple(map(str, keys(values)))
 
 
 def select(values: Any, positions: Sequence[int]) -> Any:
     """Return the columns of a frame, or the entries of a series, at `positions`."""
     if hasattr(type(values), "column_names"):
         return values.select(positions)
-    keys = _keys(values)
-    return values[[keys[position] for position in positions]]
+    labels = keys(values)
+    return values[[labels[position] for position in positions]]
 
 
-def _keys(values: Any) -> list[Any]:
+def keys(values: Any) -> list[Any]:
+    """Return what a frame's columns or a series' entries go by."""
     # Asking the type, and not the object, since a frame has an attribute for each of its columns.
     if hasattr(type(values), "column_names"):
         return list(values.column_names)

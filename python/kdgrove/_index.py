@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from typing import Any, Self, cast
+from typing import Any, Literal, Self, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +16,7 @@ from kdgrove._arguments import (
     Floats,
     Integers,
     Path,
+    as_array,
     as_count,
     as_exponent,
     as_floats,
@@ -24,7 +25,7 @@ from kdgrove._arguments import (
     as_workers,
 )
 from kdgrove._axes import Axes, as_points
-from kdgrove._by_id import ById, IdOrigin, as_mask, as_weights, look_up
+from kdgrove._by_id import ById, IdOrigin, Rules, as_mask, as_weights, look_up
 from kdgrove._keys import as_keys, keys_of, look_up_keys
 from kdgrove._labels import check_row_order, row_labels
 from kdgrove._native import Tree
@@ -154,10 +155,18 @@ class Index:
     def points(self, ids: ArrayLike, *, workers: int | None = None) -> Coordinates:
         """Return the coordinates of the points `ids`, as they were given.
 
+        The (m, k) ids of `knn` give shape (m, k, d), with NaN where they are -1.
+
         >>> kg.Index([[0, 0], [3, 4]], ids=[70, 71]).points([71])
         array([[3., 4.]])
         """
-        return look_up(self._tree.current(), as_ids("ids", ids), as_workers(workers))
+        tree, threads = self._tree.current(), as_workers(workers)
+        if isinstance(ids, set | frozenset) or (table := as_array("ids", ids)).ndim < 2:
+            return look_up(tree, as_ids("ids", ids), threads)
+        flat = as_ids("ids", table.reshape(-1), negative=True)
+        points = np.full((len(flat), self._dim), np.nan, F32 if tree.is_f32 else F64)
+        points[flat != -1] = look_up(tree, as_ids("ids", flat[flat != -1]), threads)
+        return points.reshape(*table.shape, self._dim)
 
     @property
     def key_column(self) -> str | None:
@@ -187,6 +196,34 @@ class Index:
         given = as_keys(keys, len(own))
         self._tree.update(own.size, lambda tree: given.give(tree, own, check=True))
 
+    @overload
+    def knn(
+        self,
+        queries: ArrayLike,
+        k: int,
+        *,
+        max_distance: Distance = ...,
+        mask: ArrayLike | None = ...,
+        exclude: ArrayLike | None = ...,
+        approx: float = ...,
+        return_points: Literal[False] = ...,
+        skip_invalid: bool = ...,
+        workers: int | None = ...,
+    ) -> Table: ...
+    @overload
+    def knn(
+        self,
+        queries: ArrayLike,
+        k: int,
+        *,
+        max_distance: Distance = ...,
+        mask: ArrayLike | None = ...,
+        exclude: ArrayLike | None = ...,
+        approx: float = ...,
+        return_points: Literal[True],
+        skip_invalid: bool = ...,
+        workers: int | None = ...,
+    ) -> tuple[Floats, Integers, Coordinates]: ...
     def knn(
         self,
         queries: ArrayLike,
@@ -196,62 +233,105 @@ class Index:
         mask: ArrayLike | None = None,
         exclude: ArrayLike | None = None,
         approx: float = 0,
+        return_points: bool = False,
+        skip_invalid: bool = False,
         workers: int | None = None,
-    ) -> Table:
+    ) -> Table | tuple[Floats, Integers, Coordinates]:
         """Return the `distances, ids` of the `k` points nearest to each query, of shape (m, k).
 
         Short rows are padded with inf and -1. A point is eligible if it is within `max_distance`,
         true in `mask`, which is indexed by id, and not among the ids in `exclude`. With `approx`,
         the i-th neighbor may be up to `1 + approx` times as far as the true one.
 
+        `return_points` adds their coordinates, of shape (m, k, d) and padded with NaN. With
+        `skip_invalid`, a query with a missing or infinite coordinate finds nothing.
+
         >>> kg.Index([[0, 0], [3, 4], [6, 8]]).knn([[0, 0]], 3, exclude=[0])
         (array([[ 5., 10., inf]]), array([[ 1,  2, -1]]))
         """
         tree, k = self._tree.current(), as_count("k", k)
-        table = tree.knn(
+        is_plain = mask is None and exclude is None and not skip_invalid
+        table, points = tree.knn(
             self._axes.rows("queries", queries, self._dim),
             k,
             None,
             self._axes.distance("max_distance", max_distance),
             as_number("approx", approx),
+            as_workers(workers),
+            None if is_plain else self._rules(tree, mask, exclude, skip_invalid),
+            bool(return_points),
+        )
+        if points is None:
+            return padded(table, k, -1)
+        found = points.reshape(*table[1].shape, self._dim).astype(
+            F32 if tree.is_f32 else F64, copy=False
+        )
+        if (short := k - found.shape[1]) > 0:
+            found = np.pad(found, [(0, 0), (0, short), (0, 0)], constant_values=np.nan)
+        return *padded(table, k, -1), found
+
+    def _rules(
+        self, tree: Tree, mask: ArrayLike | None, exclude: ArrayLike | None, skip_invalid: bool
+    ) -> Rules:
+        return (
             None if mask is None else as_mask(mask, tree, self._origin),
             None if exclude is None else np.sort(as_ids("exclude", exclude, negative=True)),
-            as_workers(workers),
+            bool(skip_invalid),
         )
-        return padded(table, k, -1)
 
-    def knn_graph(self, k: int, *, workers: int | None = None) -> Table:
+    def knn_graph(
+        self, k: int, *, max_distance: Distance = math.inf, workers: int | None = None
+    ) -> Table:
         """Like `knn` for every point, itself left out. Row `i` belongs to `self.ids[i]`.
 
         >>> kg.Index([[0], [1], [3]]).knn_graph(1)[1].ravel()
         array([1, 0, 1])
         """
-        k = as_count("k", k)
-        return padded(self._tree.current().knn_graph(k, as_workers(workers)), k, -1)
+        k, reach = as_count("k", k), self._axes.distance("max_distance", max_distance)
+        return padded(self._tree.current().knn_graph(k, reach, as_workers(workers)), k, -1)
 
     def within(
-        self, queries: ArrayLike, radius: ArrayLike, *, workers: int | None = None
+        self,
+        queries: ArrayLike,
+        radius: ArrayLike,
+        *,
+        mask: ArrayLike | None = None,
+        exclude: ArrayLike | None = None,
+        skip_invalid: bool = False,
+        workers: int | None = None,
     ) -> tuple[NDArray[np.intp], Floats, Integers]:
         """Return the `offsets, distances, ids` of the points within `radius` of each query.
 
-        Row `i` is `[offsets[i]:offsets[i + 1]]`. There is one radius, or one for each query.
+        Row `i` is `[offsets[i]:offsets[i + 1]]`. There is one radius, or one for each query. The
+        other arguments are as for `knn`.
 
         >>> kg.Index([[0], [1], [3]]).within([[0], [3]], [1, 0])
         (array([0, 2, 3]), array([0., 1., 0.]), array([0, 1, 2]))
         """
-        balls = self._balls(queries, radius)
-        return self._tree.current().within(*balls, None, as_workers(workers))
+        tree, balls = self._tree.current(), self._balls(queries, radius)
+        return tree.within(
+            *balls, None, as_workers(workers), self._rules(tree, mask, exclude, skip_invalid)
+        )
 
     def count_within(
-        self, queries: ArrayLike, radius: ArrayLike, *, workers: int | None = None
+        self,
+        queries: ArrayLike,
+        radius: ArrayLike,
+        *,
+        mask: ArrayLike | None = None,
+        exclude: ArrayLike | None = None,
+        skip_invalid: bool = False,
+        workers: int | None = None,
     ) -> Integers:
         """Count what `within` would find, without visiting whole subtrees inside the radius.
 
         >>> kg.Index([[0], [1], [3]]).count_within([[0], [3]], 1)
         array([2, 1])
         """
-        balls = self._balls(queries, radius)
-        return self._tree.current().count_within(*balls, None, as_workers(workers))
+        tree, balls = self._tree.current(), self._balls(queries, radius)
+        return tree.count_within(
+            *balls, None, as_workers(workers), self._rules(tree, mask, exclude, skip_invalid)
+        )
 
     def _balls(self, queries: ArrayLike, radius: ArrayLike) -> tuple[Coordinates, float | Floats]:
         return self._axes.rows("queries", queries, self._dim), self._axes.radius(radius, queries)
@@ -362,12 +442,17 @@ class Index:
         *,
         ids: ArrayLike | None = None,
         keys: ArrayLike | None = None,
+        spacing: Distance | None = None,
+        skip_invalid: bool = False,
         workers: int | None = None,
     ) -> Integers:
         """Add `points` and return their ids, which count on above every id used so far.
 
         `ids` gives them others, which must not be in use. `keys` are as in the constructor, and
         cost as in `set_keys`. A refused batch changes nothing.
+
+        A point gets -1 and stays out if it is closer than `spacing` to one in the index or to an
+        earlier one that goes in, or with `skip_invalid` if it has a missing or infinite coordinate.
 
         >>> kg.Index([[0, 0]], ids=[70]).insert([[1, 1], [2, 2]])
         array([71, 72])
@@ -381,14 +466,27 @@ class Index:
             check_row_order("ids", ids, row_labels(points))
             new, was_empty = as_ids("ids", ids).copy(), not self._origin.own and not len(self)
 
-        def change(tree: Tree) -> None:
-            if ids is None:
-                np.add(new, tree.insert(rows, threads), out=new)
-            else:
-                tree.insert_with_ids(rows, new, threads)
-            if given is not None:
-                given.give(tree, new)
+        least = 0.0 if spacing is None else self._axes.distance("spacing", spacing)
 
+        def change(tree: Tree) -> None:
+            kept: slice | NDArray[np.bool_] = slice(None)
+            if spacing is not None or skip_invalid:
+                # Under the caller's ids, a snapshot only tells which points go in.
+                target = tree if ids is None else tree.snapshot()
+                counted = target.insert_spaced(rows, least, bool(skip_invalid), threads)
+                kept = counted >= 0
+                np.copyto(new, counted, where=True if ids is None else ~kept)
+            elif ids is None:
+                np.add(new, tree.insert(rows, threads), out=new)
+            if ids is not None:
+                tree.insert_with_ids(rows[kept], new[kept], threads)
+            if given is not None:
+                given._replace(text=np.array(given.text, object)[kept].tolist()).give(
+                    tree, new[kept]
+                )
+
+        if ids is not None and len(new) != len(rows):
+            raise ValueError(f"ids: {len(new)} ids for {len(rows)} points")
         self._tree.add(rows, change, steps=given is not None)
         if ids is not None and not self._origin.own and len(new):
             self._origin = _OWN_IDS if was_empty else _UNKNOWN_IDS
@@ -423,6 +521,31 @@ class Index:
         inside = int(self._tree.current().count_in_box(*boxes, threads).sum())
         work = inside * self._dim + boxes[0].size
         return self._tree.update(work, lambda tree: tree.remove_in_box(*boxes, threads))
+
+    def remove_outside(
+        self, center: ArrayLike, radius: Distance, *, workers: int | None = None
+    ) -> Integers:
+        """Remove the points that are farther than `radius` from `center`, and return their ids.
+
+        >>> kg.Index([[0], [1], [3]]).remove_outside([3], 2)
+        array([0])
+        """
+        rows, reach = (
+            self._axes.rows("center", center, self._dim),
+            self._axes.distance("radius", radius),
+        )
+        if len(rows) != 1:
+            raise ValueError(f"center: must be one point, not {len(rows)}")
+        tree, threads = self._tree.current(), as_workers(workers)
+        is_valid = np.isfinite(rows).all()
+        outside = (
+            len(tree) - int(tree.count_within(rows, reach, None, threads)[0]) if is_valid else 0
+        )
+        del tree
+        place = rows[0].tolist()
+        return self._tree.update(
+            outside * self._dim, lambda tree: tree.remove_outside(place, reach, threads)
+        )
 
     def move_points(self, ids: ArrayLike, points: ArrayLike, *, workers: int | None = None) -> None:
         """Give the points `ids` new coordinates.

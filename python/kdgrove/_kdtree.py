@@ -86,7 +86,7 @@ class cKDTree(StaticTree):
         limit = bound if bound == math.inf else math.nextafter(bound, 0)
         width = min(k, self.n) if bound else 0
         approx = eps if eps < math.inf else math.nextafter(eps, 0)
-        table = self._native.knn(queries, width, p, limit, approx, None, None, workers)
+        table, _ = self._native.knn(queries, width, p, limit, approx, workers)
         if bound < math.inf:
             # Read as unsigned, the -1 that pads a row is above every row.
             rows = table[1].view(np.uint64)

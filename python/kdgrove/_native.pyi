@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kdgrove._arguments import Coordinates, Floats, Integers
-from kdgrove._by_id import ById
+from kdgrove._by_id import ById, Rules
 from kdgrove._graphs import Job
 from kdgrove._reading import Reading
 
@@ -27,9 +27,42 @@ __all__ += ["Clustering", "dbscan", "regress", "vote", "vote_shares"]
 __all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
 __all__ += ["Column", "Memory", "Metadata", "schema_capsule", "stream_capsule"]
 __all__ += ["read_table", "take", "write_table"]
+__all__ += ["cloud_distance", "features", "holds_classes", "m3c2", "outliers", "shape_features"]
+__all__ += ["thin", "thin_by_voxel", "transfer"]
 
 VERSION: str
 
+_Settings: TypeAlias = tuple[int | None, bool]
+
+def features(
+    tree: Tree,
+    extent: tuple[int | None, float],
+    names: list[str],
+    orient: tuple[bool, list[float] | None],
+    settings: _Settings,
+) -> Floats: ...
+def shape_features() -> list[str]: ...
+def outliers(
+    tree: Tree, by_radius: bool, rule: tuple[int, float], settings: _Settings
+) -> tuple[NDArray[np.bool_], Floats, float]: ...
+def thin(
+    tree: Tree, ways: tuple[float | None, float | None, int], settings: _Settings
+) -> Integers: ...
+def thin_by_voxel(points: Coordinates, size: float, workers: int | None) -> Integers: ...
+def cloud_distance(
+    reference: Tree, points: Coordinates, signed: bool, max_distance: float, settings: _Settings
+) -> tuple[Floats, Integers, float, float]: ...
+def m3c2(
+    before: Tree, after: Tree, cores: Coordinates | None, sizes: list[float], settings: _Settings
+) -> tuple[Floats, Floats, NDArray[np.bool_], Floats]: ...
+def transfer(
+    tree: Tree,
+    values: tuple[Floats, list[bool]],
+    queries: Coordinates,
+    rule: tuple[int, float, bool],
+    settings: _Settings,
+) -> Floats: ...
+def holds_classes(name: str, is_whole: bool) -> bool: ...
 def command(arguments: list[str]) -> int: ...
 def convex_hull(
     points: Coordinates, method: str, options: tuple[bool, int | None]
@@ -149,16 +182,34 @@ class Tree:
         p: float | None,
         max_distance: float,
         approx: float,
-        mask: ById | None,
-        exclude: Integers | None,
         workers: int | None,
+        rules: Rules | None = None,
+        points: bool = False,
+    ) -> tuple[tuple[Floats, Integers], Floats | None]: ...
+    def knn_graph(
+        self, k: int, max_distance: float, workers: int | None
     ) -> tuple[Floats, Integers]: ...
-    def knn_graph(self, k: int, workers: int | None) -> tuple[Floats, Integers]: ...
     def within(
-        self, queries: Coordinates, radius: float | Floats, p: float | None, workers: int | None
+        self,
+        queries: Coordinates,
+        radius: float | Floats,
+        p: float | None,
+        workers: int | None,
+        rules: Rules | None = None,
     ) -> tuple[NDArray[np.intp], Floats, Integers]: ...
     def count_within(
-        self, queries: Coordinates, radius: float | Floats, p: float | None, workers: int | None
+        self,
+        queries: Coordinates,
+        radius: float | Floats,
+        p: float | None,
+        workers: int | None,
+        rules: Rules | None = None,
+    ) -> Integers: ...
+    def insert_spaced(
+        self, points: Coordinates, spacing: float, skip_invalid: bool, workers: int | None
+    ) -> Integers: ...
+    def remove_outside(
+        self, center: list[float], radius: float, workers: int | None
     ) -> Integers: ...
     def in_box(
         self, lo: Coordinates, hi: Coordinates, workers: int | None

@@ -15,7 +15,7 @@ from support import ROOT
 PAGES = [ROOT / "README.md", ROOT / "docs" / "python.md"]
 PAGES += [ROOT / "docs" / "graphs-and-clustering.md"]
 PAGES += [ROOT / "docs" / "geometry.md"]
-PAGES += [ROOT / "docs" / "large-data.md"]
+PAGES += [ROOT / "docs" / "large-data.md", ROOT / "docs" / "point-clouds.md"]
 
 
 @pytest.fixture(autouse=True)

@@ -36,6 +36,26 @@ def test_the_scanner_is_tracked_to_a_centimetre(run):
     assert np.abs(result["found"] - result["path"]).max() < 0.01
 
 
+def test_a_real_pair_of_scans_is_aligned_to_two_centimetres(run):
+    folder = EXAMPLES.parents[1] / "shared" / "field-data"
+    if not folder.exists():
+        pytest.skip("there is no ../shared/field-data")
+    scans = [str(folder / f"scan_{name}.ply") for name in ("target", "source")]
+    pose, reference = (
+        run("sliding_map.py", *scans)["poses"][1],
+        np.loadtxt(folder / "scan_transform.txt"),
+    )
+    assert np.linalg.norm(pose[:3, 3] - reference[:3, 3]) < 0.02
+    assert np.abs(pose[:3, :3] - reference[:3, :3]).max() < 0.005
+
+
+def test_the_survey_has_a_landslide_between_its_scans(run):
+    run("survey.py")
+    cores, sizes = [[70, 17, 7], [54, 17, 5], [40, 10, 3.3]], {"radius": 0.5, "half_length": 3}
+    change = kg.m3c2(kg.read("2020.laz"), kg.read("2025.laz"), cores, normal_radius=1, **sizes)
+    assert change.distances.round(1) == pytest.approx([-1.5, 1.5, 0], abs=0.15)
+
+
 def test_the_shared_stars_match_and_others_only_by_chance(run):
     result = run("cross_match.py")
     pairs = kg.read("matches.csv").astype(int)

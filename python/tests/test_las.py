@@ -15,9 +15,9 @@ COMMAND = Path(sysconfig.get_path("scripts")) / "kdgrove"
 SAMPLES = sorted((Path(__file__).parents[3] / "shared").glob("**/*.la[sz]"))
 
 
-def convert(source, target):
+def convert(source, target, *flags):
     """Return the warnings and notes."""
-    arguments = [COMMAND, "convert", source, "-o", target]
+    arguments = [COMMAND, "convert", source, "-o", target, *flags]
     return subprocess.run(arguments, capture_output=True, text=True, check=True).stderr
 
 
@@ -62,7 +62,7 @@ def test_real_files_come_through_record_for_record(source, extension, tmp_path):
 @pytest.mark.parametrize("point_format", range(11))
 def test_every_field_has_laspys_name_type_and_value(point_format, extension, rng, tmp_path):
     random_scan(rng, point_format).write(tmp_path / f"scan.{extension}")
-    convert(tmp_path / f"scan.{extension}", tmp_path / "fields.npz")
+    convert(tmp_path / f"scan.{extension}", tmp_path / "fields.npz", "--with", "all")
     scan, fields = laspy.read(tmp_path / f"scan.{extension}"), np.load(tmp_path / "fields.npz")
     names = ["x", "y", "z", *list(scan.point_format.dimension_names)[3:-1]]
     expected = {name: np.asarray(scan[name]) for name in names}

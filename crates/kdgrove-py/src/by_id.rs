@@ -51,3 +51,34 @@ impl<'a, T: Element + Copy> Lookup<'a, T> {
         self.values.get(position).copied()
     }
 }
+
+/// A mask, the sorted ids to exclude, and whether to skip invalid queries.
+pub(crate) type Rules<'py> = (Option<ById<'py, u8>>, Option<Ids<'py>>, bool);
+
+/// [`Rules`] in a form that can leave the GIL behind.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Restrictions<'a> {
+    mask: Option<Lookup<'a, u8>>,
+    exclude: Option<&'a [i64]>,
+    skip_invalid: bool,
+}
+
+impl<'a> Restrictions<'a> {
+    pub(crate) fn new(rules: &'a Option<Rules<'_>>) -> PyResult<Self> {
+        let Some((mask, exclude, skip_invalid)) = rules else { return Ok(Self::default()) };
+        Ok(Self {
+            mask: Lookup::new(mask)?,
+            exclude: crate::arrays::optional(exclude)?,
+            skip_invalid: *skip_invalid,
+        })
+    }
+
+    pub(crate) fn apply(self, search: kdgrove::Search<'a>) -> kdgrove::Search<'a> {
+        let (Self { mask, exclude, .. }, search) = (self, search.skip_invalid(self.skip_invalid));
+        let eligible = move |id: u64| {
+            mask.is_none_or(|mask| mask.get(id).is_some_and(|flag| flag != 0))
+                && exclude.is_none_or(|ids| ids.binary_search(&id.cast_signed()).is_err())
+        };
+        if mask.is_some() || exclude.is_some() { search.filter(eligible) } else { search }
+    }
+}

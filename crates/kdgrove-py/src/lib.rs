@@ -15,6 +15,7 @@ mod graph;
 mod keys;
 mod learn;
 mod metric;
+mod neighborhood;
 mod pool;
 mod read;
 mod run;
@@ -46,6 +47,11 @@ mod _native {
 
     #[pymodule_export]
     use crate::learn::{regress, vote, vote_shares};
+    #[pymodule_export]
+    use crate::neighborhood::{
+        cloud_distance, features, holds_classes, m3c2, outliers, shape_features, thin,
+        thin_by_voxel, transfer,
+    };
     #[pymodule_export]
     use crate::read::{read, read_table};
     #[pymodule_export]

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
@@ -22,6 +22,8 @@ pub(crate) enum Executor {
     Here,
     /// On a pool, while the calling thread runs Python's signal handlers.
     Pool(Workers),
+    /// The same, and that thread shows the progress on standard error.
+    Shown(Workers),
 }
 
 impl Executor {
@@ -31,9 +33,9 @@ impl Executor {
     }
 }
 
-/// Tells work that a signal handler has raised an exception.
+/// Tells work that a signal handler has raised an exception, and hears the percent that is done.
 #[derive(Default)]
-pub(crate) struct Interrupt(AtomicBool);
+pub(crate) struct Interrupt(AtomicBool, AtomicU64);
 
 impl Interrupt {
     pub(crate) fn is_raised(&self) -> bool {
@@ -46,9 +48,9 @@ impl Interrupt {
     }
 
     pub(crate) fn hook(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync {
-        |_| match self.is_raised() {
-            true => ControlFlow::Break(()),
-            false => ControlFlow::Continue(()),
+        |Progress { done, total, .. }| {
+            self.1.store(100 * done / total.max(1), Relaxed);
+            if self.is_raised() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         }
     }
 }
@@ -64,18 +66,33 @@ pub(crate) fn run<T: Send, E: Into<Failure>>(
         Err(payload) => Err(Failure::from_panic(&*payload)),
     };
     // Where memory is short, no thread may be had.
-    let pool =
-        if let Executor::Pool(workers) = executor { Pool::borrow(py, workers) } else { None };
+    let pool = match executor {
+        Executor::Pool(workers) | Executor::Shown(workers) => Pool::borrow(py, workers),
+        Executor::Here => None,
+    };
+    let show = |percent: u64, end: &str| {
+        if let Executor::Shown(_) = executor {
+            // Progress that cannot be shown is no reason to stop.
+            let _ = write_error(py, &format!("\rkdgrove: {:3}%{end}", percent.min(100)));
+        }
+    };
     let Some(pool) = pool else {
         return Ok(py.detach(|| kdgrove::on_this_thread(guarded))?);
     };
     let (sender, receiver) = mpsc::sync_channel(1);
     let result = pool.threads.in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(guarded())));
-        wait(py, receiver, &interrupt)
+        wait(py, receiver, &interrupt, &|percent| show(percent, ""))
     });
+    show(if result.is_ok() { 100 } else { interrupt.1.load(Relaxed) }, "\n");
     pool.give_back(py);
     result
+}
+
+/// Writes to Python's own standard error, which a notebook shows.
+fn write_error(py: Python<'_>, text: &str) -> PyResult<()> {
+    let stream = py.import("sys")?.getattr("stderr")?;
+    stream.call_method1("write", (text,)).and_then(|_| stream.call_method0("flush")).map(drop)
 }
 
 /// Returns only once the work has ended, because it borrows the caller's arrays.
@@ -83,6 +100,7 @@ fn wait<T: Send>(
     py: Python<'_>,
     mut receiver: Receiver<Outcome<T>>,
     interrupt: &Interrupt,
+    show: &dyn Fn(u64),
 ) -> PyResult<T> {
     loop {
         // A receiver is not `Sync`, so only a unique borrow of it may leave the GIL behind.
@@ -95,5 +113,6 @@ fn wait<T: Send>(
             py.detach(move || drop(receiver.recv()));
             return Err(exception);
         }
+        show(interrupt.1.load(Relaxed));
     }
 }

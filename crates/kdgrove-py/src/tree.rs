@@ -14,7 +14,7 @@ use pyo3::pybacked::PyBackedStr;
 
 use crate::arrays::{Array, Floats, Ids, Radii, Rows, Table};
 use crate::arrays::{as_ids, coordinates, integers, matrix, offsets, optional, table};
-use crate::by_id::{ById, Lookup};
+use crate::by_id::{ById, Lookup, Restrictions, Rules};
 use crate::error::Failure;
 use crate::keys;
 use crate::metric::{metric_named, name_of};
@@ -171,7 +171,8 @@ impl Tree {
         coordinates(py, run(py, Executor::Pool(workers), |_| self.0.points(ids))?)
     }
 
-    /// `exclude` is sorted.
+    /// With `points`, the neighbors' coordinates follow their distances and ids, row after row.
+    #[pyo3(signature = (queries, k, p, max_distance, approx, workers, rules = None, points = false))]
     fn knn<'py>(
         &self,
         py: Python<'py>,
@@ -180,32 +181,39 @@ impl Tree {
         p: Option<f64>,
         max_distance: f64,
         approx: f64,
-        mask: Option<ById<'_, u8>>,
-        exclude: Option<Ids<'_>>,
+        workers: Workers,
+        rules: Option<Rules<'_>>,
+        points: bool,
+    ) -> PyResult<(Table<'py>, Option<Array<'py, f64>>)> {
+        let (queries, restrict) = (queries.points()?, Restrictions::new(&rules)?);
+        let (found, points) = run(py, self.executor(&queries, workers), |interrupt| {
+            let search =
+                restrict.apply(self.search(p, interrupt)).max_distance(max_distance).approx(approx);
+            if points {
+                search
+                    .knn_with_points(&queries, k)
+                    .map(|(found, points)| (found, Some(points.into_f64())))
+            } else {
+                search.knn(&queries, k).map(|found| (found, None))
+            }
+        })?;
+        Ok((table(py, found)?, points.map(|points| points.into_pyarray(py))))
+    }
+
+    fn knn_graph<'py>(
+        &self,
+        py: Python<'py>,
+        k: usize,
+        max_distance: f64,
         workers: Workers,
     ) -> PyResult<Table<'py>> {
-        let (queries, mask, exclude) =
-            (queries.points()?, Lookup::new(&mask)?, optional(&exclude)?);
-        let eligible = move |id: u64| {
-            mask.is_none_or(|mask| mask.get(id).is_some_and(|flag| flag != 0))
-                && exclude.is_none_or(|ids| ids.binary_search(&id.cast_signed()).is_err())
-        };
-        let found = run(py, self.executor(&queries, workers), |interrupt| {
-            let mut search = self.search(p, interrupt);
-            if mask.is_some() || exclude.is_some() {
-                search = search.filter(eligible);
-            }
-            let search = search.max_distance(max_distance).approx(approx);
-            search.knn(&queries, k)
+        let found = self.ask(py, Executor::Pool(workers), None, |search| {
+            search.max_distance(max_distance).knn_graph(k)
         })?;
         table(py, found)
     }
 
-    fn knn_graph<'py>(&self, py: Python<'py>, k: usize, workers: Workers) -> PyResult<Table<'py>> {
-        let found = self.ask(py, Executor::Pool(workers), None, |search| search.knn_graph(k))?;
-        table(py, found)
-    }
-
+    #[pyo3(signature = (queries, radius, p, workers, rules = None))]
     fn within<'py>(
         &self,
         py: Python<'py>,
@@ -213,14 +221,18 @@ impl Tree {
         radius: Radii<'_>,
         p: Option<f64>,
         workers: Workers,
+        rules: Option<Rules<'_>>,
     ) -> PyResult<(Array<'py, isize>, Array<'py, f64>, Array<'py, i64>)> {
-        let (queries, radius) = (queries.points()?, radius.radius()?);
-        let executor = self.executor(&queries, workers);
-        let found = self.ask(py, executor, p, |search| search.within(&queries, radius))?;
+        let (queries, radius, restrict) =
+            (queries.points()?, radius.radius()?, Restrictions::new(&rules)?);
+        let found = run(py, self.executor(&queries, workers), |interrupt| {
+            restrict.apply(self.search(p, interrupt)).within(&queries, radius)
+        })?;
         let (distances, ids) = (found.distances.into_pyarray(py), integers(py, found.ids));
         Ok((offsets(py, found.offsets), distances, ids))
     }
 
+    #[pyo3(signature = (queries, radius, p, workers, rules = None))]
     fn count_within<'py>(
         &self,
         py: Python<'py>,
@@ -228,10 +240,13 @@ impl Tree {
         radius: Radii<'_>,
         p: Option<f64>,
         workers: Workers,
+        rules: Option<Rules<'_>>,
     ) -> PyResult<Array<'py, i64>> {
-        let (queries, radius) = (queries.points()?, radius.radius()?);
-        let executor = self.executor(&queries, workers);
-        let counts = self.ask(py, executor, p, |search| search.count_within(&queries, radius))?;
+        let (queries, radius, restrict) =
+            (queries.points()?, radius.radius()?, Restrictions::new(&rules)?);
+        let counts = run(py, self.executor(&queries, workers), |interrupt| {
+            restrict.apply(self.search(p, interrupt)).count_within(&queries, radius)
+        })?;
         Ok(integers(py, counts))
     }
 
@@ -324,6 +339,22 @@ impl Tree {
         Ok(self.update(py, workers, |tree| tree.insert(points))?.start)
     }
 
+    /// Returns -1 for each point that is left out.
+    fn insert_spaced<'py>(
+        &mut self,
+        py: Python<'py>,
+        points: Rows<'_>,
+        spacing: f64,
+        skip_invalid: bool,
+        workers: Workers,
+    ) -> PyResult<Array<'py, i64>> {
+        let points = points.points()?;
+        Ok(integers(
+            py,
+            self.update(py, workers, |tree| tree.insert_spaced(points, spacing, skip_invalid))?,
+        ))
+    }
+
     fn insert_with_ids(
         &mut self,
         py: Python<'_>,
@@ -361,6 +392,16 @@ impl Tree {
         self.update(py, workers, |tree| tree.remove_in_box(lo, hi))
     }
 
+    fn remove_outside<'py>(
+        &mut self,
+        py: Python<'py>,
+        center: Vec<f64>,
+        radius: f64,
+        workers: Workers,
+    ) -> PyResult<Array<'py, i64>> {
+        Ok(integers(py, self.update(py, workers, |tree| tree.remove_outside(&center, radius))?))
+    }
+
     fn move_points(
         &mut self,
         py: Python<'_>,
@@ -381,10 +422,15 @@ impl From<AnyIndex> for Tree {
 
 impl Tree {
     /// Other threads cannot help with a single query. A few others are short only in a small tree,
-    /// since any of them may read all of it. Reading a coordinate costs at most half as much as indexing it.
+    /// since any of them may read all of it. Reading a coordinate costs at most half as much as
+    /// indexing it.
     fn executor(&self, queries: &Points<'_>, workers: Workers) -> Executor {
         let reads = self.0.dim() * (self.0.len() + 100 * queries.len());
         if queries.len() <= 1 { Executor::Here } else { Executor::for_size(reads / 2, workers) }
+    }
+
+    pub(crate) fn index(&self) -> &AnyIndex {
+        &self.0
     }
 
     pub(crate) fn search<'a>(&'a self, p: Option<f64>, interrupt: &'a Interrupt) -> Search<'a> {
