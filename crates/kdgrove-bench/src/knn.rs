@@ -30,14 +30,22 @@ pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()>
         kiddo.query_batch(queries).with_executor(&executors[usize::from(parallel)])
     };
 
-    let one = |parallel| batch(others, parallel).nearest_one::<Squared>().execute();
-    let (ours, theirs) = peer::contest(arena, "k = 1", || tree.knn(others, 1), one);
-    agree(ours?.iter().map(|row| row.distances), theirs.iter().map(|found| [found.distance]))?;
+    // Real queries often come in order, which helps kiddo much more than us.
+    let ordered: Vec<_> =
+        kdgrove::morton_order(others)?.iter().map(|&row| others[row as usize]).collect();
+    for (work, queries) in [("k = 1", &others[..]), ("ordered, k = 1", &ordered)] {
+        let one = |parallel| batch(queries, parallel).nearest_one::<Squared>().execute();
+        let (ours, theirs) = peer::contest(arena, work, || tree.knn(queries, 1), one);
+        agree(ours?.iter().map(|row| row.distances), theirs.iter().map(|found| [found.distance]))?;
+    }
 
-    for (k, queries) in [(TEN, &others[..]), (HUNDRED, &others[..others.len().min(FEW)])] {
+    let some = &others[..others.len().min(FEW)];
+    for (order, k, queries) in
+        [("", TEN, &others[..]), ("ordered, ", TEN, &ordered), ("", HUNDRED, some)]
+    {
         let (ours, theirs) = peer::contest(
             arena,
-            &format!("k = {k}"),
+            &format!("{order}k = {k}"),
             || tree.knn(queries, k.get()),
             |parallel| batch(queries, parallel).nearest_n::<Squared>(k).execute(),
         );
@@ -63,6 +71,20 @@ pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()>
     let base = ("queries far outside", "as many inside");
     let (outside, inside) = referee.contest(base, || tree.knn(&far, 10), || tree.knn(few, 10));
     Ok(outside.and(inside).map(drop)?)
+}
+
+/// Only k = 10, for the dimensions in which kiddo's other work takes long.
+pub(crate) fn ten<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()> {
+    let (tree, kiddo, queries) =
+        (KdTree::build(&set.points)?, peer::build(&set.points), &set.others);
+    let executor = Executor::parallel().with_default_static_chunking();
+    let theirs =
+        || kiddo.query_batch(queries).with_executor(&executor).nearest_n::<Squared>(TEN).execute();
+    let (ours, theirs) = referee.contest(("k = 10", "kiddo"), || tree.knn(queries, 10), theirs);
+    agree(
+        ours?.iter().map(|row| row.distances),
+        theirs.iter().map(|row| row.iter().map(|found| found.distance)),
+    )
 }
 
 /// A point about a thousand units from `query`, in a direction that varies with `index`.

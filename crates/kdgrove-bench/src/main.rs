@@ -14,6 +14,8 @@ mod never_rebuilt;
 mod papers;
 mod peer;
 mod range;
+mod regimes;
+mod span;
 mod timing;
 mod update;
 
@@ -36,6 +38,8 @@ enum Suite {
     Memory,
     /// Radius and box queries.
     Range,
+    /// Periods, other norms and masks, beside our plain search.
+    Regimes,
     /// Batch updates.
     Update,
     /// One point an update.
@@ -58,6 +62,8 @@ enum Suite {
     Geometry,
     /// The papers' experiments, which run only alone; see scripts/papers.
     Papers,
+    /// Work and span, and the speed-up that they predict for 64 cores. It runs only alone.
+    Span,
 }
 
 #[derive(Parser)]
@@ -65,7 +71,7 @@ enum Suite {
 struct Options {
     /// The suites to run; by default, all.
     suites: Vec<Suite>,
-    /// The points of a generated set; the 5D and 7D sets have a tenth as many.
+    /// The points of a generated set; the sets above 3D have a tenth as many.
     #[arg(short, default_value_t = 10_000_000)]
     n: usize,
     /// How many times the two sides take turns.
@@ -122,6 +128,10 @@ fn main() -> Result<()> {
         ensure!(n >= 10_000, "the papers' experiments need -n of at least 10000");
         return papers::run(papers::Scale { n, rounds: options.rounds.max(1) }, &options.set);
     }
+    if options.suites.contains(&Suite::Span) {
+        ensure!(options.suites.len() == 1, "the suite `span` runs only alone");
+        return span::run(n);
+    }
     println!("{threads} threads, {} kernels\n", kdgrove::simd_name()?);
     Referee::print_header();
 
@@ -129,7 +139,8 @@ fn main() -> Result<()> {
         geometry::run(n, options.rounds.max(1), &options.set)?;
     }
 
-    let changing: [(Suite, Run<3>); 8] = [
+    let changing: [(Suite, Run<3>); 9] = [
+        (Suite::Regimes, regimes::run),
         (Suite::Limits, limits::run),
         (Suite::Alone, limits::alone),
         (Suite::Zd, kinds::zd),
@@ -143,7 +154,12 @@ fn main() -> Result<()> {
     options.run("uniform 2D", || Set::<2>::generated(Uniform, n), &generated_suites())?;
     options.run("uniform 3D", || Set::generated(Uniform, n), &all)?;
     options.run("clustered 3D", || Set::generated(Varden, n), &all)?;
-    let five = [(Suite::Kinds, kinds::run as Run<5>)];
+    options.run(
+        "uniform 4D",
+        || Set::<4>::generated(Uniform, n / 10),
+        &[(Suite::Knn, knn::ten)],
+    )?;
+    let five = [(Suite::Kinds, kinds::run as Run<5>), (Suite::Knn, knn::ten)];
     options.run("uniform 5D", || Set::generated(Uniform, n / 10), &five)?;
     options.run("uniform 7D", || Set::<7>::generated(Uniform, n / 10), &generated_suites())?;
     for (name, n) in [("1,000 points", 1000), ("100,000 points", 100_000)] {
@@ -153,5 +169,6 @@ fn main() -> Result<()> {
         eprintln!("skipped the scan: there is no {}", options.scan.display());
         return Ok(());
     }
-    options.run("scan", || Set::<3>::read(&options.scan), &common_suites())
+    let suites = [&common_suites()[..], &[(Suite::Update, update::slide)]].concat();
+    options.run("scan", || Set::<3>::read(&options.scan), &suites)
 }

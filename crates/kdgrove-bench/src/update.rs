@@ -33,13 +33,14 @@ pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()>
         // A file has no more points to draw, so a third of it is held back for the inserts.
         None => (set.points.len() * 2 / 3, shuffled(set.points.clone())),
     };
-    let mut rebuild = Times::default();
+    let (mut rebuild, mut own_rebuild) = (Times::default(), Times::default());
     for percent in [1, 10] {
         let size = n * percent / 100;
         let [mut inserts, mut removals, mut by_id, mut id_map] =
             std::array::from_fn(|_| Times::default());
         for with_ids in [false, true] {
             rebuild.turn(|| peer::build(&stream[..n]));
+            own_rebuild.turn(|| KdTree::build(&stream[..n]))?;
             // Ids in random order, so that the id map is not read in sequence.
             let ids = shuffled((0..n as u64).collect());
             let mut tree = KdTree::builder().ids(&ids).build(&stream[..n])?;
@@ -59,6 +60,8 @@ pub(crate) fn run<const D: usize>(set: &Set<D>, referee: &Referee) -> Result<()>
         }
         referee.report((&format!("insert {percent}%"), "kiddo's rebuild"), &inserts, &rebuild);
         referee.report((&format!("remove {percent}%"), "kiddo's rebuild"), &removals, &rebuild);
+        referee.report((&format!("inserting {percent}%"), "our rebuild"), &inserts, &own_rebuild);
+        referee.report((&format!("removing {percent}%"), "our rebuild"), &removals, &own_rebuild);
         referee.report((&format!("remove {percent}% by id"), "by coordinates"), &by_id, &removals);
         referee.report(("first removal by id", "kiddo's rebuild"), &id_map, &rebuild);
     }
@@ -91,6 +94,29 @@ pub(crate) fn singly(set: &Set<3>, referee: &Referee) -> Result<()> {
     check(&tree, &rstar.iter().map(|entry| *entry.geom()).collect::<Vec<_>>(), &set.others)?;
     referee.report(("single inserts", "rstar"), &inserts, &their_inserts);
     referee.report(("single removals", "rstar"), &removals, &their_removals);
+    Ok(())
+}
+
+/// Slides a window of a million points along copies of a scan that lie end to end.
+pub(crate) fn slide(set: &Set<3>, referee: &Referee) -> Result<()> {
+    const WINDOW: usize = 1_000_000;
+    const STEP: usize = 20_000;
+    let mut scan = set.points.clone();
+    scan.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let length = scan[scan.len() - 1][0] - scan[0][0];
+    let copy = |at: i32| scan.iter().map(move |&[x, y, z]| [x + f64::from(at) * length, y, z]);
+    let track: Vec<_> = (0..).flat_map(copy).take(WINDOW + 300 * STEP).collect();
+    let (mut tree, ids) = (KdTree::build(&track[..WINDOW])?, Vec::from_iter(0..track.len() as u64));
+    let mut steps = Times::default();
+    tree.remove(&[])?;
+    for (new, old) in track[WINDOW..].chunks(STEP).zip(ids.chunks(STEP)) {
+        steps.0.push(elapsed(|| tree.insert(new).and_then(|_| tree.remove(old)))?);
+    }
+    let last = &track[track.len() - WINDOW..];
+    check(&tree, last, last)?;
+    steps.0.sort_by(f64::total_cmp);
+    let slow = Times(vec![steps.0[steps.0.len() * 99 / 100]]);
+    referee.report(("median step of a sliding window", "99th percentile"), &steps, &slow);
     Ok(())
 }
 

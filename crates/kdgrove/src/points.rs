@@ -47,7 +47,7 @@ mod sealed {
 }
 
 /// One of two things, by the precision of its coordinates.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[allow(unreachable_pub, reason = "named by the sealed trait")]
 pub enum Typed<Single, Double> {
     F32(Single),

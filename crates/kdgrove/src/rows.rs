@@ -1,11 +1,12 @@
 //! The door: callers' points and ids are checked here, into [`Rows`], and never again.
 
 use std::borrow::Cow;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::error::{Error, Result};
-use crate::kernel::memory::prefetch_line;
+use crate::kernel::memory::{prefetch_line, shared};
 use crate::kernel::{Scalar, greater, lesser};
-use crate::memory::{CheckedCollect, CheckedVec, copied, zeroed};
+use crate::memory::{CheckedCollect, copied, zeroed};
 use crate::metric::Space;
 use crate::parallel::{self, fill_chunks, sort};
 use crate::points::{MAX_COORDINATE, Points, Typed, typed};
@@ -144,13 +145,23 @@ impl<'a, T: Scalar> Rows<'a, T> {
     }
 
     /// The rows that `keep` accepts, with the ids that they have now.
-    pub(crate) fn filter(&self, keep: impl Fn(&[T]) -> bool) -> Rows<'static, T> {
-        let (mut values, mut ids) = (Vec::new(), Vec::new());
-        for row in (0..self.len()).filter(|&row| keep(self.row(row))) {
-            values.checked_extend_from_slice(self.row(row));
-            ids.checked_push(self.ids.get(row));
-        }
-        Rows::listed(values, self.width, ids)
+    pub(crate) fn filter(&self, keep: impl Fn(&[T]) -> bool + Sync) -> Rows<'static, T> {
+        let runs = || parallel::ranges(self.len(), GRAIN / self.width);
+        let counts = parallel::map(runs(), |run| run.filter(|&row| keep(self.row(row))).count());
+        let (count, width) = (counts.iter().sum::<usize>(), self.width);
+        let (mut values, mut ids) = (zeroed(count * width), zeroed(count));
+        let places = parallel::split(&mut values, counts.iter().map(|count| count * width))
+            .zip(parallel::split(&mut ids, counts.iter().copied()));
+        parallel::for_each(runs().zip(places), |(mut run, (values, ids))| {
+            // Each row is written, and then written over unless it is kept, which needs no branch.
+            let mut kept = 0;
+            narrow!(width, width => while let Some(row) = run.next().filter(|_| kept < ids.len()) {
+                values[kept * width..][..width].copy_from_slice(&self.row(row)[..width]);
+                ids[kept] = self.ids.get(row);
+                kept += usize::from(keep(self.row(row)));
+            });
+        });
+        Rows::listed(values, width, ids)
     }
 
     /// The first row that `test` accepts. `likely` may rule out a run of rows faster.
@@ -282,11 +293,21 @@ pub(crate) fn check_ids(ids: &[u64], rows: usize) -> Result<u64> {
     if ids.len() != rows {
         return Err(Error::argument("ids", format!("{} ids for {rows} points", ids.len())));
     }
-    if let Some(row) = ids.iter().position(|&id| id >= ID_LIMIT) {
+    let survey = |run: std::ops::Range<usize>| {
+        let run = &ids[run.start.saturating_sub(1)..run.end];
+        let (least, most) =
+            run.iter().fold((u64::MAX, 0), |(lo, hi), &id| (lo.min(id), hi.max(id)));
+        (least, most, run.is_sorted_by(|a, b| a < b))
+    };
+    let (least, most, ascend) =
+        parallel::reduce(rows, GRAIN, survey, |a, b| (a.0.min(b.0), a.1.max(b.1), a.2 && b.2));
+    if let Some(row) =
+        (most >= ID_LIMIT).then(|| ids.iter().position(|&id| id >= ID_LIMIT)).flatten()
+    {
         return Err(Error::Id { row, id: ids[row], reason: "is not below 2^63" });
     }
-    if ids.is_sorted_by(|a, b| a < b) {
-        return Ok(ids.last().map_or(0, |last| last + 1));
+    if ascend || (most - least) / 64 < rows as u64 && are_distinct(ids, least..=most) {
+        return Ok(if rows == 0 { 0 } else { most + 1 });
     }
     let mut sorted = copied(ids);
     sort(&mut sorted);
@@ -295,4 +316,20 @@ pub(crate) fn check_ids(ids: &[u64], rows: usize) -> Result<u64> {
         Some(row) => Err(Error::Id { row, id: ids[row], reason: "is given twice" }),
         None => Ok(sorted[rows - 1] + 1),
     }
+}
+
+/// Whether no two of `ids`, which lie in `range`, are equal: all threads mark them in one bit set.
+fn are_distinct(ids: &[u64], range: std::ops::RangeInclusive<u64>) -> bool {
+    /// How many ids ahead their words are fetched.
+    const LEAD: usize = 16;
+    let mut words = zeroed::<u64>(((range.end() - range.start()) / 64 + 1) as usize);
+    let (words, word) = (shared(&mut words), |id: u64| ((id - range.start()) / 64) as usize);
+    let are_new = |run: std::ops::Range<usize>| {
+        run.into_iter().all(|row| {
+            ids.get(row + LEAD).into_iter().for_each(|&ahead| prefetch_line(words, word(ahead)));
+            let bit = 1 << ((ids[row] - range.start()) % 64);
+            words[word(ids[row])].fetch_or(bit, Relaxed) & bit == 0
+        })
+    };
+    parallel::reduce(ids.len(), GRAIN, are_new, |a, b| a && b)
 }

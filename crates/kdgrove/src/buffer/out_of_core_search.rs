@@ -5,7 +5,7 @@
 //! written.
 
 use std::fmt;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::Mutex;
 
 use super::external_sort::{Sorted, Sorter};
 use super::paged::{Deliver, PagedSearch};
@@ -14,7 +14,7 @@ use super::{BufferTree, Storage};
 use crate::error::{Error, Result};
 use crate::memory::{self, CheckedVec, with_capacity};
 use crate::neighborhood::Job;
-use crate::parallel::{into_inner, lock};
+use crate::parallel::{Locked, into_inner, lock};
 use crate::progress::Meter;
 use crate::rows::check_dimension;
 use crate::search::buffered::{Batch, CellLoader, Goal, LazySearch};
@@ -180,7 +180,7 @@ impl Sink for SorterSink<'_> {
     }
 }
 
-impl Receiver for (MutexGuard<'_, Sorter>, usize, Option<&Job>) {
+impl Receiver for (Locked<'_, Sorter>, usize, Option<&Job>) {
     fn accept(&mut self, found: Neighborhood<'_>) -> Result<()> {
         let record = self.0.push(found.tag)?;
         if let Some(job) = self.2 {

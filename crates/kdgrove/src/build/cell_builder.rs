@@ -10,7 +10,7 @@ use super::divider::{Divider, PointSet};
 use crate::kernel::partition::{Span, count_up_to, extent, partition, select, survey};
 use crate::kernel::{Kernels, PADDING, Scalar, vectorized};
 use crate::memory::{CheckedVec, copied, zeroed};
-use crate::rows::Rows;
+use crate::rows::{Rows, narrow};
 use crate::tree::{Cell, MAX_DEPTH, Node, Shape, Slots, Split, VACANT};
 
 /// Where splits go.
@@ -109,15 +109,14 @@ impl<T: Scalar> CellBuilder<T> {
 
     pub(crate) fn add_rows(&mut self, rows: &Rows<'_, T>) {
         let (at, count) = (self.ids.len(), rows.len());
-        for (column, values) in
-            self.table.chunks_exact_mut(self.stride).take(rows.width).enumerate()
-        {
-            let points = rows.values.chunks_exact(rows.width);
-            values[at..at + count]
-                .iter_mut()
-                .zip(points)
-                .for_each(|(value, point)| *value = point[column]);
-        }
+        let (table, stride) = (&mut self.table[at..], self.stride);
+        // A run of rows stays in the first-level cache while each of its columns is copied.
+        narrow!(rows.width, width => for (run, points) in rows.values.chunks(256 * width).enumerate() {
+            for column in 0..width {
+                let (values, points) = (&mut table[column * stride + 256 * run..], points.chunks_exact(width));
+                values.iter_mut().zip(points).for_each(|(value, point)| *value = point[column]);
+            }
+        });
         self.ids.extend((0..count).map(|row| rows.ids.get(row)));
     }
 

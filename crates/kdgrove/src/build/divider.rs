@@ -1,7 +1,7 @@
 //! The median split, which no input can defeat.
 
-use super::balance::{is_nearly_even, widest};
-use crate::kernel::Scalar;
+use super::balance::{is_even, is_nearly_even, widest};
+use crate::kernel::{Scalar, greater, lesser};
 use crate::memory::CheckedCollect;
 use crate::rows::Rows;
 use crate::tree::Split;
@@ -74,10 +74,13 @@ impl Divider {
         })
     }
 
-    /// A nearly even split that keeps equal values together, or else the median that prevents one.
+    /// An even split that keeps equal values together, or else the median that prevents one.
     fn at_median(set: &impl PointSet, axis: usize) -> Result<Self, f64> {
         let count = set.len();
         let mut values = (0..count).map(|point| set.value(point, axis)).checked_collect();
+        if let Some(value) = middle_of_gap(&values) {
+            return Ok(Self::plain(axis, value));
+        }
         let median = *values.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1;
         let nearly_even = |left: usize| is_nearly_even(left, count - left);
         let below = || values.iter().copied().filter(|&value| value < median);
@@ -111,6 +114,19 @@ impl Divider {
             value > self.split.value
         }
     }
+}
+
+/// The middle of a gap that is nearly all of the range of `values`, if it divides them evenly.
+///
+/// A median beside such a gap would leave a few points among far ones, such as no-data values. No later
+/// split could be both even and between them, so they would stretch the boxes of many leaves.
+fn middle_of_gap(values: &[f64]) -> Option<f64> {
+    let ends = |(lo, hi), &value: &f64| (lesser(lo, value), greater(hi, value));
+    let (lo, hi) = values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), ends);
+    let (middle, margin) = (lo.midpoint(hi), (hi - lo) / 64.0);
+    let left = values.iter().filter(|&&value| value <= middle).count();
+    let is_gap = || values.iter().all(|&value| value - lo <= margin || hi - value <= margin);
+    (is_even(left, values.len() - left) && is_gap()).then_some(middle)
 }
 
 /// The spread of a sample on `axis`, without an eighth of it at each end.

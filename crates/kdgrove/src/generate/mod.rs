@@ -46,6 +46,11 @@ pub enum Distribution {
     /// The [seed spreader](Self::SeedSpreader) with clusters of varying density, as the Pkd-tree
     /// paper uses it: each jump takes the next of ten radii, from 0.001 to 0.01.
     Varden,
+    /// Uniform between the radii 0.8 and 1: a sphere that is a tenth of its diameter thick, as in
+    /// ParGeo.
+    SphereShell,
+    /// Uniform in the unit cube, within 0.1 of its surface.
+    CubeShell,
 }
 
 impl Distribution {
@@ -59,6 +64,8 @@ impl Distribution {
         Self::Kuzmin,
         Self::SeedSpreader,
         Self::Varden,
+        Self::SphereShell,
+        Self::CubeShell,
     ];
 
     /// The name that it displays as.
@@ -72,6 +79,8 @@ impl Distribution {
             Self::Kuzmin => "kuzmin",
             Self::SeedSpreader => "seed-spreader",
             Self::Varden => "varden",
+            Self::SphereShell => "sphere-shell",
+            Self::CubeShell => "cube-shell",
         }
     }
 
@@ -104,6 +113,8 @@ impl Distribution {
                         Self::InSphere => random.in_ball(point),
                         Self::OnSphere => random.on_sphere(point),
                         Self::OnCube => random.on_cube(point),
+                        Self::SphereShell => random.in_sphere_shell(point),
+                        Self::CubeShell => random.in_cube_shell(point),
                         Self::Plummer => random.radial(point, plummer_radius),
                         Self::Kuzmin => random.radial(point, kuzmin_radius),
                         Self::SeedSpreader | Self::Varden => {
@@ -218,6 +229,20 @@ impl Random {
         }
         let length = point.iter().map(|value| value * value).sum::<f64>().sqrt();
         point.iter_mut().for_each(|value| *value /= length);
+    }
+
+    fn in_sphere_shell(&mut self, point: &mut [f64]) {
+        self.in_ball(point);
+        while point.iter().map(|value| value * value).sum::<f64>() < 0.8 * 0.8 {
+            self.in_ball(point);
+        }
+    }
+
+    fn in_cube_shell(&mut self, point: &mut [f64]) {
+        self.in_cube(point);
+        while point.iter().all(|value| (0.1..0.9).contains(value)) {
+            self.in_cube(point);
+        }
     }
 
     fn on_cube(&mut self, point: &mut [f64]) {

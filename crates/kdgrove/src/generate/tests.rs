@@ -56,6 +56,14 @@ fn directions_are_uniform() {
 }
 
 #[test]
+fn shells_are_filled_evenly_to_a_tenth_of_the_diameter() {
+    let share = |radius: f64| (radius.powi(3) - 0.512) / 0.488;
+    assert_follows(draw(SphereShell, 3).iter().map(|point| length(point)), share);
+    let most = |point: &Vec<f64>| point.iter().map(|v| (2.0 * v - 1.0).abs()).fold(0.0, f64::max);
+    assert_follows(draw(CubeShell, 3).iter().map(most), share);
+}
+
+#[test]
 fn the_cube_and_each_of_its_faces_are_filled_evenly() {
     let (inside, surface) = (draw(Uniform, 3), draw(OnCube, 3));
     let on_a_face = |value: &f64| *value == 0.0 || *value == 1.0;
@@ -113,6 +121,8 @@ fn a_seed_gives_the_same_points_in_every_release() {
         0x840d24ae6214415f,
         0x46f9554747b0354c,
         0x1428b2d90ed73753,
+        0x093287f3621ef8ec,
+        0x75daff67a22b3c50,
     ];
     assert_eq!(found, released);
 }

@@ -1,8 +1,9 @@
 //! Convex hulls, smallest enclosing balls, Delaunay triangulations and closest pairs.
 //!
-//! Results name points by id, which is their row in the input. There is no tolerance and no jitter:
-//! every decision is exact for every accepted coordinate. Of equal points, the smallest id stands
-//! for all. Results are the same for any number of threads.
+//! Results name points by id, which is their row in the input. In hulls and triangulations, every
+//! decision is exact for every accepted coordinate. A ball contains all the points, and is the
+//! smallest but for rounding. Of equal points, the smallest id stands for all.
+//! Results are the same for any number of threads.
 //!
 //! The functions use the default options, and [`Options`] has the same ones with options.
 

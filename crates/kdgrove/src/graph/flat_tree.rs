@@ -26,7 +26,7 @@ use crate::{KdTree, SpatialIndex};
 pub(crate) const LEAF: usize = u64::BITS as usize;
 
 /// The leaves in one task of a pass that reads each point once.
-pub(super) const LEAF_GRAIN: usize = 64;
+pub(crate) const LEAF_GRAIN: usize = 64;
 
 pub(crate) struct FlatTree<'a> {
     base: FlatNodes<'a>,

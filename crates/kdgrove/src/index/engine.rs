@@ -38,7 +38,7 @@ impl Clone for Engine {
             structure: Arc::clone(&self.structure),
             labels: Arc::clone(&self.labels),
             origin: self.origin.clone(),
-            maps: Maps::default(),
+            maps: self.maps.shared(),
             ..*self
         }
     }

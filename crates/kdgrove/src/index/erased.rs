@@ -25,7 +25,7 @@ pub(crate) enum Change<'a> {
     RemoveOccupants(Vec<(usize, (usize, u64))>),
 }
 
-/// What is derived from a tree when it is first needed. Snapshots do not share it.
+/// What is derived from a tree when it is first needed.
 #[derive(Default)]
 pub(crate) struct Maps {
     pub(super) ids: OnceLock<IdMap>,
@@ -119,6 +119,11 @@ impl<S: Structure> AnyStructure for S {
 }
 
 impl Maps {
+    /// Those of a snapshot, which shares the id map.
+    pub(super) fn shared(&self) -> Self {
+        Self { ids: self.ids.clone(), parents: None }
+    }
+
     fn writer<'a, T: Scalar, S: Structure>(
         &'a mut self,
         structure: &'a mut S,

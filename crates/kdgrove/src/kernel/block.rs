@@ -7,12 +7,13 @@ use std::fs::File;
 use std::io;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use memmap2::{Mmap, MmapMut, MmapRaw};
 
 use super::memory::{Advice, CACHE_LINE, HUGE_PAGE, advise};
 use crate::memory::{self, copied, zeroed};
+use crate::parallel::lock;
 
 /// Large enough that few huge pages are lost at the ends, small enough to be given up early.
 const SLAB: usize = 16 * HUGE_PAGE;
@@ -62,7 +63,7 @@ impl Arena {
 
     fn carve(&self, len: usize) -> Option<Block> {
         let bytes = (len * size_of::<u64>()).next_multiple_of(CACHE_LINE);
-        let mut current = self.current.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut current = lock(self.current.as_ref()?);
         if current.as_ref().is_none_or(|(slab, taken)| taken + bytes > slab.len()) {
             let slab = MmapRaw::from(MmapMut::map_anon(SLAB.max(bytes)).ok()?);
             memory::count_unchecked(slab.len());

@@ -57,8 +57,13 @@ impl<'a, T: Scalar> Leaf<'a, T> {
     #[inline(always)]
     pub(crate) fn prefetch_columns(&self, columns: usize) {
         for column in 0..columns {
-            prefetch_usual(self.values, column * self.stride, self.len);
+            self.prefetch_column(column);
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch_column(&self, column: usize) {
+        prefetch_usual(self.values, column * self.stride, self.len);
     }
 
     #[inline(always)]
@@ -98,6 +103,12 @@ impl<'a, T: Scalar> Leaf<'a, T> {
         assert!(column < self.width && start < self.len);
         // SAFETY: `new` checked that the padding fits at any point of any column.
         unsafe { &*self.values.as_ptr().add(column * self.stride + start).cast() }
+    }
+
+    /// The ids from the point `start` on, which may lie past the leaf.
+    #[inline(always)]
+    pub(crate) fn padded_ids(&self, start: usize) -> &'a [u64] {
+        &self.ids[start..start + PADDING]
     }
 
     /// The first `D` values of a point, and its id.

@@ -52,7 +52,7 @@ pub fn return_freed_memory() {
 
 /// Asks for huge pages for a large vector that has yet to be written to.
 pub(crate) fn on_huge_pages<T>(mut values: Vec<T>) -> Vec<T> {
-    let bytes = size_of_val(values.as_slice());
+    let bytes = values.capacity() * size_of::<T>();
     if bytes >= 2 * HUGE_PAGE {
         // SAFETY: the range is the vector's own.
         unsafe { advise(values.as_mut_ptr().cast(), bytes, Advice::HugePages) };

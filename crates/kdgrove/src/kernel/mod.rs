@@ -26,6 +26,9 @@ use crate::points::Coordinate;
 /// store a whole vector at any position.
 pub(crate) const PADDING: usize = 16;
 
+/// 2^64 over the golden ratio. The high bits of a product with it spread any run of ids evenly.
+pub(crate) const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// A stored coordinate.
 pub(crate) trait Scalar:
     Coordinate + SimdFloatElement + bytemuck::Pod + PartialOrd + Debug

@@ -7,34 +7,40 @@ use crate::memory::{CheckedCollect, with_capacity, zeroed};
 use crate::parallel;
 
 /// Shorter lists sort faster by comparisons.
-const MIN_LEN: usize = 192;
+const MIN_LEN: usize = 128;
 
 const DIGIT_BITS: u32 = 8;
 
 /// Sorts `ids`, with `spare` as working memory.
-pub(crate) fn sort_ids(ids: &mut [u64], spare: &mut Vec<u64>) {
+pub(crate) fn sort_ids(ids: &mut [u64], spare: &mut Vec<u32>) {
     let Some(&first) = ids.first() else { return };
     let varying = ids.iter().fold(0, |bits, &id| bits | (id ^ first));
-    let digits = (u64::BITS - varying.leading_zeros()).div_ceil(DIGIT_BITS);
-    spare.clear();
-    if ids.len() < MIN_LEN || digits > 4 || spare.try_reserve(ids.len()).is_err() {
+    let missing = (2 * ids.len()).saturating_sub(spare.len());
+    if ids.len() < MIN_LEN || varying > u32::MAX.into() || spare.try_reserve(missing).is_err() {
         return ids.sort_unstable();
     }
-    spare.extend_from_slice(ids);
-    // With an odd number of passes, the first reads the copy, so that the last writes to `ids`.
-    let (mut from, mut to) =
-        if digits % 2 == 1 { (&mut spare[..], ids) } else { (ids, &mut spare[..]) };
-    for shift in (0..digits).map(|digit| digit * DIGIT_BITS) {
-        let digit = |id: u64| usize::from((id >> shift) as u8);
-        let (mut next, mut start) = ([0; 1 << DIGIT_BITS], 0);
-        from.iter().for_each(|&id| next[digit(id)] += 1);
-        next.iter_mut().for_each(|next| start += std::mem::replace(next, start));
-        for &id in from.iter() {
-            to[next[digit(id)]] = id;
-            next[digit(id)] += 1;
+    // Only the low halves differ, so only they move. One pass counts all their digits.
+    spare.resize(spare.len() + missing, 0);
+    let (mut from, mut to) = spare[..2 * ids.len()].split_at_mut(ids.len());
+    let mut counts = [[0_u32; 1 << DIGIT_BITS]; 4];
+    let counts = &mut counts[..(u64::BITS - varying.leading_zeros()).div_ceil(DIGIT_BITS) as usize];
+    for (low, &id) in from.iter_mut().zip(&*ids) {
+        *low = id as u32;
+        counts
+            .iter_mut()
+            .zip(low.to_le_bytes())
+            .for_each(|(own, byte)| own[usize::from(byte)] += 1);
+    }
+    for (next, shift) in counts.iter_mut().zip((0..).step_by(DIGIT_BITS as usize)) {
+        next.iter_mut().fold(0, |start, next| start + std::mem::replace(next, start));
+        for &low in from.iter() {
+            let next = &mut next[usize::from((low >> shift) as u8)];
+            to[*next as usize] = low;
+            *next += 1;
         }
         std::mem::swap(&mut from, &mut to);
     }
+    ids.iter_mut().zip(from).for_each(|(id, low)| *id = first >> 32 << 32 | u64::from(*low));
 }
 
 /// A key, and where it came from.

@@ -135,6 +135,9 @@ impl<const D: usize> DistanceKernel for Squares<D> {
 /// more than the rounding of 1,024 terms.
 const POWER_SLACK: f64 = 1e-11;
 
+/// Up to this whole exponent, multiplying is faster than `pow`.
+const MAX_WHOLE_POWER: f64 = 16.0;
+
 impl RuntimeMetric<'_> {
     #[inline(always)]
     fn length(&self, axis: usize) -> f64 {
@@ -154,6 +157,26 @@ impl RuntimeMetric<'_> {
                 max => max * libm::pow(differences().map(|d| libm::pow(d / max, p)).sum(), 1.0 / p),
             },
         }
+    }
+
+    /// The key between two points if space were open, under any norm but a general one.
+    #[inline(always)]
+    pub(crate) fn open_key<const D: usize>(&self, a: &[f64; D], b: &[f64; D]) -> f64 {
+        let differences = a.iter().zip(b).map(|(a, b)| a - b);
+        match self.norm {
+            Norm::Squares => differences.map(|d| d * d).sum(),
+            Norm::Sum => differences.map(f64::abs).sum(),
+            Norm::Max | Norm::Power(_) => differences.map(f64::abs).fold(0.0, greater),
+        }
+    }
+
+    /// A lower bound on the key of any way from `query` across the border of the period.
+    #[inline]
+    pub(crate) fn across_border(&self, query: &[f64]) -> f64 {
+        let periodic = query.iter().zip(self.period).filter(|(_, length)| length.is_finite());
+        let gaps = periodic.map(|(&value, &length)| length - greater(value, length - value));
+        let gap = gaps.fold(f64::INFINITY, lesser);
+        if self.norm == Norm::Squares { gap * gap } else { gap }
     }
 
     /// Lower and upper bounds on the key between two boxes, each given by its interval on an axis.
@@ -224,8 +247,24 @@ impl DistanceKernel for RuntimeMetric<'_> {
             let difference = direct.min(S::f64s::splat(simd, self.length(axis)) - direct);
             keys = self.add::<S>(keys, difference);
         }
-        // No norm is below the largest difference, so powers are only taken where that passes.
-        if let Norm::Power(_) = self.norm {
+        // No norm is below the largest difference, nor below the norm of the next whole exponent, which
+        // takes only products. Powers are taken where both pass.
+        if let Norm::Power(p) = self.norm {
+            if p <= MAX_WHOLE_POWER && (f64::MIN_POSITIVE..f64::INFINITY).contains(&bound) {
+                let mut sum = S::f64s::splat(simd, 0.0);
+                for (axis, &value) in query.iter().enumerate() {
+                    let direct = (run.column(simd, axis) - value).abs();
+                    let around = S::f64s::splat(simd, self.length(axis)) - direct;
+                    let share = direct.min(around) * (1.0 / bound);
+                    let mut power = share;
+                    for _ in 1..p.ceil() as u32 {
+                        power *= share;
+                    }
+                    sum += power;
+                }
+                let far = S::f64s::splat(simd, f64::INFINITY);
+                keys = sum.simd_gt(1.0 + MAX_WHOLE_POWER * POWER_SLACK).select(far, keys);
+            }
             for (lane, key) in keys.as_mut_slice().iter_mut().enumerate() {
                 if *key <= bound {
                     *key = self.power_key(query, &run, lane);
@@ -245,7 +284,16 @@ impl DistanceKernel for RuntimeMetric<'_> {
 
     #[inline]
     fn nearest<T: Scalar>(self, query: &[f64], lo: &[T], hi: &[T]) -> f64 {
-        self.apart((query, query), (lo, hi))
+        match self.norm {
+            Norm::Squares if self.period.is_empty() => match query.len() {
+                3 => Squares::<3>.nearest(query, lo, hi),
+                _ => Squares::<0>.nearest(query, lo, hi),
+            },
+            Norm::Power(p) if p <= MAX_WHOLE_POWER && p.fract() == 0.0 && lo != hi => {
+                self.nearest_by_products(query, (lo, hi), p)
+            }
+            _ => self.apart((query, query), (lo, hi)),
+        }
     }
 }
 
@@ -260,8 +308,24 @@ impl RuntimeMetric<'_> {
         }
     }
 
+    /// A lower bound on the key from `query` to a box, under a norm of the whole exponent `p`.
+    fn nearest_by_products<T: Scalar>(&self, query: &[f64], (lo, hi): (&[T], &[T]), p: f64) -> f64 {
+        let gaps = query.iter().enumerate().map(|(axis, &value)| {
+            let (below, above) = (lo[axis].wide() - value, hi[axis].wide() - value);
+            lesser(greater(greater(below, -above), 0.0), self.length(axis) - greater(above, -below))
+        });
+        let max = gaps.clone().fold(0.0, greater);
+        if max == 0.0 || max == f64::INFINITY {
+            return max;
+        }
+        let sum: f64 = gaps.map(|gap| (gap / max).powi(p as i32)).sum();
+        (1.0 - POWER_SLACK) * if sum == 1.0 { max } else { max * libm::pow(sum, 1.0 / p) }
+    }
+
     #[inline(never)]
     fn power_key<T: Scalar>(&self, query: &[f64], run: &Run<'_, T>, lane: usize) -> f64 {
+        #[cfg(test)]
+        crate::tests::work::record(|work| work.powers += 1);
         self.key(query.len(), |axis| {
             let direct = (run.value(axis, lane) - query[axis]).abs();
             lesser(direct, self.length(axis) - direct)

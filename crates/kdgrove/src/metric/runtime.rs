@@ -25,6 +25,8 @@ pub(crate) struct RuntimeMetric<'a> {
 }
 
 impl<'a> RuntimeMetric<'a> {
+    pub(crate) const EUCLIDEAN: Self = Self { norm: Norm::Squares, period: &[], radian: None };
+
     #[inline(always)]
     pub(super) fn new(metric: Metric, period: &'a [f64]) -> Result<Self> {
         let (norm, radian) = match metric {

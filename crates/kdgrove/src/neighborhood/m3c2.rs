@@ -13,11 +13,11 @@ use super::covariance::{Vector, dot, minus};
 use super::job::{Batch, Extent};
 use crate::error::{Error, Result};
 use crate::kernel::memory::shared;
-use crate::kernel::{Scalar, vectorized};
+use crate::kernel::{Scalar, ones, vectorized};
 use crate::memory::{self, CheckedCollect};
 use crate::points::{MAX_COORDINATE, Points, typed};
 use crate::search::{Queries, Search};
-use crate::tree::{Branch, MAX_DEPTH, Tree};
+use crate::tree::{Branch, MAX_DEPTH, Split, Tree};
 use crate::{KdTree, SpatialIndex};
 
 /// The standard errors within which 95% of a normal distribution lies.
@@ -179,7 +179,14 @@ impl Region {
         let (mut pending, mut steps) = (ArrayVec::<_, { 2 * MAX_DEPTH }>::new(), [0.0; RUN]);
         pending.extend((tree.len() > 0 && !axis[0].is_nan()).then(|| Branch::root(tree)));
         let scale = STEPS / half_length;
-        vectorized!(tree.shape.isa, _simd => while let Some(branch) = pending.pop() {
+        vectorized!(tree.shape.isa, _simd => while let Some(mut branch) = pending.pop() {
+            while !branch.node().is_leaf() && !branch.node().is_join() {
+                let Split { axis, value, .. } = branch.node().split();
+                if (value - core[axis]).abs() <= self.reach[axis] {
+                    break;
+                }
+                branch = branch.child(core[axis] > value);
+            }
             if !self.meets(branch.corners()) {
                 continue;
             } else if !branch.node().is_leaf() {
@@ -195,10 +202,10 @@ impl Region {
                     let is_inside = (height.abs() <= half_length) & (dot(across, across) <= radius * radius);
                     *step = if is_inside { height * scale } else { f64::NAN };
                 }
-                for step in &steps[..x.len()] {
-                    // NaN becomes 0, which adds nothing.
-                    let whole = i128::from(*step as i64);
-                    (count, sum, squares) = (count + i128::from(!step.is_nan()), sum + whole, squares + whole * whole);
+                let inside = steps.iter().enumerate().fold(0, |bits, (at, step)| bits | u64::from(!step.is_nan()) << at);
+                for at in ones(inside & u64::MAX >> (RUN - x.len())) {
+                    let whole = i128::from(steps[at] as i64);
+                    (count, sum, squares) = (count + 1, sum + whole, squares + whole * whole);
                 }
             }
         });

@@ -4,10 +4,12 @@
 //! once. Callers say how large a task is, and the primitives never merge or split tasks, so no
 //! result depends on the threads. A single task runs on the calling thread and wakes no pool.
 
+#[cfg(feature = "experiments")]
+pub(crate) mod measure;
 mod sort;
 
 use std::cell::Cell;
-use std::ops::Range;
+use std::ops::{Deref, DerefMut, Range};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -38,13 +40,17 @@ pub fn on_this_thread<R>(work: impl FnOnce() -> R) -> R {
 
 /// The threads that tasks are shared among.
 pub(crate) fn threads() -> usize {
+    #[cfg(feature = "experiments")]
+    if let Some(threads) = measure::threads() {
+        return threads;
+    }
     if ALONE.get() { 1 } else { rayon::current_num_threads() }
 }
 
 /// Runs `work` on at most `most` threads.
 pub(crate) fn with_threads<R: Send>(most: usize, work: impl FnOnce() -> R + Send) -> R {
     let build = || rayon::ThreadPoolBuilder::new().num_threads(most).build().ok();
-    match (most < threads()).then(build).flatten() {
+    match (!ALONE.get() && most < threads()).then(build).flatten() {
         Some(pool) => pool.install(work),
         None => work(),
     }
@@ -52,8 +58,13 @@ pub(crate) fn with_threads<R: Send>(most: usize, work: impl FnOnce() -> R + Send
 
 fn fork(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
     if ALONE.get() {
-        a();
-        b();
+        #[cfg(feature = "experiments")]
+        measure::fork(a, b);
+        #[cfg(not(feature = "experiments"))]
+        {
+            a();
+            b();
+        }
     } else {
         rayon::join(a, b);
     }
@@ -90,9 +101,38 @@ fn try_tasks(count: usize, run: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result
     into_inner(first).1
 }
 
-/// Locks a mutex whose contents no panic leaves half changed.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+/// Locks a mutex that tasks share, and whose contents no panic leaves half changed.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> Locked<'_, T> {
+    Locked {
+        guard: lock_own(mutex),
+        #[cfg(feature = "experiments")]
+        _held: measure::Held::new(),
+    }
+}
+
+/// Like [`lock`], for a mutex that no other task wants meanwhile.
+pub(crate) fn lock_own<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(crate) struct Locked<'a, T> {
+    guard: MutexGuard<'a, T>,
+    #[cfg(feature = "experiments")]
+    _held: measure::Held,
+}
+
+impl<T> Deref for Locked<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.guard
+    }
+}
+
+impl<T> DerefMut for Locked<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.guard
+    }
 }
 
 pub(crate) fn into_inner<T>(mutex: Mutex<T>) -> T {
@@ -125,7 +165,7 @@ pub(crate) fn try_map<I: Send, R: Send>(
 ) -> Result<Vec<R>> {
     let slots = items.into_iter().map(|item| Mutex::new((Some(item), None))).checked_collect();
     try_tasks(slots.len(), &|task| {
-        let (item, result) = &mut *lock(&slots[task]);
+        let (item, result) = &mut *lock_own(&slots[task]);
         *result = item.take().map(&work).transpose()?;
         Ok(())
     })?;
@@ -207,6 +247,23 @@ pub(crate) fn reduce<R: Send>(
     map(ranges(len, grain), work).into_iter().reduce(combine).expect("there are several ranges")
 }
 
+/// Replaces each of `counts` by the sum of those before it, and returns the sum of all.
+pub(crate) fn scan(counts: &mut [usize]) -> usize {
+    const GRAIN: usize = 1 << 16;
+    let from = |start: usize, counts: &mut [usize]| {
+        counts.iter_mut().fold(start, |sum, count| sum + std::mem::replace(count, sum))
+    };
+    if counts.len() <= GRAIN {
+        return from(0, counts);
+    }
+    let mut starts = map(counts.chunks(GRAIN), |counts| counts.iter().sum());
+    let total = from(0, &mut starts);
+    for_each(starts.into_iter().zip(counts.chunks_mut(GRAIN)), |(start, counts)| {
+        from(start, counts);
+    });
+    total
+}
+
 /// The `parts` end to end. After a [`map`] that keeps some of each range, this is a parallel
 /// filter.
 pub(crate) fn concat<T: Zeroable + Copy + Send + Sync>(mut parts: Vec<Vec<T>>) -> Vec<T> {
@@ -229,6 +286,39 @@ pub(crate) fn filter_map<T: Zeroable + Copy + Send + Sync>(
     keep: impl Fn(usize) -> Option<T> + Sync,
 ) -> Vec<T> {
     concat(map(ranges(len, grain), |range| range.filter_map(&keep).checked_collect()))
+}
+
+/// `items` in the order of their `group`, which is below `groups`, and else as they were; and the
+/// `groups + 1` positions at which the groups start and end.
+pub(crate) fn group_by<T: Zeroable + Copy + Send + Sync>(
+    items: &[T],
+    groups: usize,
+    group: impl Fn(&T) -> usize + Sync,
+) -> (Vec<T>, Vec<usize>) {
+    // Each stripe sorts itself, and then each group collects its part of every stripe.
+    let stripe = items.len().div_ceil(4 * threads()).max(8 * groups).max(1 << 11);
+    let stripes = map(items.chunks(stripe), |items| {
+        let (mut sorted, mut ends) = (zeroed(items.len()), zeroed(groups + 1));
+        items.iter().for_each(|item| ends[group(item) + 1] += 1);
+        scan(&mut ends[1..]);
+        for item in items {
+            let end = &mut ends[group(item) + 1];
+            (sorted[*end], *end) = (*item, *end + 1);
+        }
+        (sorted, ends)
+    });
+    let parts =
+        |at: usize| stripes.iter().map(move |(sorted, ends)| &sorted[ends[at]..ends[at + 1]]);
+    let size = |at: usize| if at < groups { parts(at).map(<[T]>::len).sum() } else { 0 };
+    let (mut ends, mut grouped) = (tabulate(groups + 1, 16, size), zeroed(items.len()));
+    scan(&mut ends);
+    let places = split(&mut grouped, ends.windows(2).map(|ends| ends[1] - ends[0]));
+    for_each(places.enumerate(), |(at, place)| {
+        split(place, parts(at).map(<[T]>::len))
+            .zip(parts(at))
+            .for_each(|(to, from)| to.copy_from_slice(from));
+    });
+    (grouped, ends)
 }
 
 /// Cuts the start of `values` into consecutive parts of these `lengths`, one for each task.
@@ -274,6 +364,14 @@ mod tests {
             assert_eq!(filter_map(len, 3, |at| (at % 2 == 1).then_some(at)), odd(0..len));
             assert_eq!(reduce(len, 9999, odd, |a, b| [a, b].concat()), odd(0..len));
             assert_eq!(tabulate(len / 2, 3, |at| 2 * at + 1), odd(0..len));
+
+            let mut sums = vec![2; len];
+            assert_eq!(scan(&mut sums), 2 * len);
+            assert!(sums.iter().copied().eq((0..2 * len).step_by(2)));
+            let (grouped, ends) = group_by(&sums, 3, |sum| sum % 3);
+            sums.sort_by_key(|sum| sum % 3);
+            let end = |group| sums.partition_point(|sum| sum % 3 < group);
+            assert_eq!((&grouped, ends), (&sums, (0..=3).map(end).collect()));
         }
     }
 

@@ -14,7 +14,7 @@ use crate::parallel::{self, ranges};
 use crate::points::{Typed, typed};
 use crate::progress::{Hook, Meter, Pacer};
 use crate::rows::{Rows, narrow};
-use crate::tree::sieve::{Grouped, route};
+use crate::tree::sieve::{ABREAST, Grouped, route};
 use crate::tree::{AnyTree, Cell, Grove, Node, Shape, Tree};
 
 /// The most queries in a task: long enough to learn from, short enough to share out evenly.
@@ -248,10 +248,18 @@ fn feed_given(
     visit: &mut Visit<'_>,
 ) -> Result<()> {
     let first = grouped.groups.partition_point(|(_, rows)| rows.end <= range.start);
-    let mut order = Vec::new();
-    for (leaf, rows) in
-        grouped.groups[first..].iter().take_while(|(_, rows)| rows.start < range.end)
-    {
+    let groups = &grouped.groups[first..];
+    let (groups, mut order) =
+        (&groups[..groups.partition_point(|(_, rows)| rows.start < range.end)], Vec::new());
+    // Boxes have more values than there are axes.
+    let is_sparse = range.len() <= 4 * groups.len() && grouped.rows.width == grove.shape().axes;
+    for (at, (leaf, rows)) in groups.iter().enumerate() {
+        if is_sparse && at % ABREAST == 0 && range.len() > 1 {
+            let next = groups[at..].iter().take(ABREAST);
+            let next = next
+                .flat_map(|(leaf, rows)| rows.clone().map(|row| (*leaf, grouped.rows.row(row))));
+            typed!(&grove.tree, tree => tree.warm_all(next));
+        }
         let rows = grouped.rows.slice(rows.start.max(range.start)..rows.end.min(range.end));
         order.resize(rows.len(), 0);
         let cell = typed!(&grove.tree, tree => tree.canopy[*leaf].link());

@@ -54,8 +54,8 @@ impl Search<'_> {
                     Ok(())
                 },
             )?;
-            let found = ragged.arrange(rows, self.hook.as_ref())?;
-            Ok(BoxMatches { ids: found.column(|&id| [id])?, offsets: found.offsets })
+            let (offsets, [ids]) = ragged.arrange(rows, self.hook.as_ref(), |&id| [[id]])?;
+            Ok(BoxMatches { ids: ids.into_flattened(), offsets })
         })
     }
 
@@ -148,14 +148,12 @@ impl Search<'_> {
         task: &Task<'_>,
         mut visit: impl FnMut(usize, &[u64]) -> Result<()>,
     ) -> Result<()> {
-        let (mut list, mut ids, mut spare) = (Shortlist::new(), Vec::new(), Vec::new());
+        let (mut ids, mut spare) = (Vec::new(), Vec::new());
         task.for_each(|corners, row| {
-            ids.clear();
-            let mut add = |found: &[u64]| {
-                ids.checked_reserve(found.len());
-                ids.extend(found.iter().filter(|&&id| self.accepts(id)));
-            };
-            typed!(&self.grove.tree, tree => self.aabb(corners).report(tree, &mut list, &mut add));
+            typed!(&self.grove.tree, tree => self.aabb(corners).list(tree, &mut ids));
+            if let Some(filter) = &self.filter {
+                ids.retain(|&id| filter(id));
+            }
             self.grove.intact()?;
             sort_ids(&mut ids, &mut spare);
             visit(row as usize, &ids)

@@ -148,6 +148,8 @@ impl<'a> Search<'a> {
 
     /// Finds only points whose id `filter` accepts. It is applied during the search, so k eligible
     /// neighbors are found however many others are nearer. With several filters, all must accept.
+    ///
+    /// A batch for which it rejects many points goes on in a temporary tree of the others.
     pub fn filter(mut self, filter: impl Fn(u64) -> bool + Send + Sync + 'a) -> Self {
         self.filter = Some(match self.filter {
             Some(earlier) => Box::new(move |id| earlier(id) && filter(id)),

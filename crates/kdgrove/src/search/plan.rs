@@ -6,7 +6,7 @@
 use super::Search;
 use super::batch::QueryGroup;
 use super::knn::buffered;
-use crate::metric::RuntimeMetric;
+use crate::metric::{Norm, RuntimeMetric};
 
 /// Buffering needs this many axes. With fewer, a query reads so few leaves that waiting for others
 /// costs more than it saves.
@@ -18,6 +18,8 @@ const BUFFERED_MAX_SPACING: usize = 500;
 /// a query enters hold a neighbor.
 pub(super) const PREFILTER_MIN_AXES: usize = 6;
 
+/// With more axes, the queries of a packet want too few of the same points.
+pub(super) const PACKET_MAX_AXES: usize = 5;
 /// Ranking a point in a packet costs time in proportion to k, so beyond this a walk is faster.
 pub(super) const PACKET_MAX_K: usize = 48;
 /// A packet costs about as much as walks for this many queries.
@@ -39,6 +41,15 @@ fn leaf_list_max_spacing(k: usize) -> usize {
 /// boxes must also stay in the second-level cache.
 pub(super) fn leaf_list_max_leaves(queries: usize, axes: usize) -> usize {
     (queries << axes.clamp(3, 12)).min((1 << 15) / axes)
+}
+
+/// Under a filter, a walk for `k` neighbors may meet so many candidates before they count as waste.
+pub(super) fn filter_allowance(k: usize) -> usize {
+    256 + 16 * k
+}
+/// Wasting so many candidates takes as long as indexing the eligible ones among all `points`.
+pub(super) fn filter_budget(points: usize, eligible: usize) -> usize {
+    points / 16 + 2 * eligible
 }
 
 /// Beyond this k, the quadratic sort of a shortlist loses to a heap.
@@ -102,8 +113,9 @@ impl Plan {
         let can_answer = |engine: &Engine| match engine {
             Engine::Buffered | Engine::Brute => is_exact && search.filter.is_none(),
             Engine::Packet => {
-                let is_low = matches!(shape.axes, 2 | 3) && metric.is_open_euclidean();
-                is_exact && is_low && shape.isa.has_vectors() && (1..=PACKET_MAX_K).contains(&k)
+                let is_low = (2..=PACKET_MAX_AXES).contains(&shape.axes);
+                let is_plain = is_exact && !matches!(metric.norm, Norm::Power(_));
+                is_plain && is_low && shape.isa.has_vectors() && (1..=PACKET_MAX_K).contains(&k)
             }
             Engine::LeafList => is_exact,
             Engine::DepthFirst | Engine::FromRoot | Engine::FromLeaf | Engine::DualTree => true,
@@ -111,7 +123,10 @@ impl Plan {
         // No other engine reads a file within a budget, or uses a device.
         let must_buffer =
             resources.file.is_some() || !buffered::devices_for(resources, metric, k).is_empty();
+        let is_dense = grove.len() / queries.max(1) <= packet_max_spacing(k);
+        let packets_pay = is_dense && can_answer(&Engine::Packet);
         let buffering_pays = !grove.is_forest()
+            && !packets_pay
             && shape.axes >= BUFFERED_MIN_AXES
             && k > 0
             && queries >= (grove.len() / BUFFERED_MAX_SPACING).max(BUFFERED_MIN_QUERIES);
@@ -123,7 +138,6 @@ impl Plan {
             _ => &[Engine::Packet, Engine::LeafList],
         };
         let engine = preferred.iter().copied().find(can_answer).unwrap_or(Engine::DepthFirst);
-        let is_dense = grove.len() / queries.max(1) <= packet_max_spacing(k);
         let min_task = if engine == Engine::Packet && is_dense { PACKET_MIN_TASK } else { 1 };
         Self { engine, forced: matches!(search.choice, Choice::Only(_)), k, min_task }
     }

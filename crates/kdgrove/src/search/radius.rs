@@ -5,18 +5,19 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::batch::{Queries, Task};
 use super::plan::leaf_list_pays;
 use super::ragged::Ragged;
-use super::results::{Matches, Neighbor};
+use super::results::{BoxMatches, Matches, Neighbor};
 use super::sink::{Callback, Sink};
 use super::traverse::bound::{Bound, Collector, Rules};
 use super::traverse::depth_first::walk;
 use super::traverse::leaf_list::LeafList;
 use super::traverse::range::{Ball, Region};
-use super::{Filter, Scratch, Search, check_distance};
+use super::{Scratch, Search, check_distance};
 use crate::error::{Error, Result};
 use crate::kernel::memory::shared;
+use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
 use crate::kernel::sort::Sorter;
-use crate::memory::{self, try_reserve, try_zeroed};
+use crate::memory::{self, CheckedVec, try_reserve, try_zeroed};
 use crate::metric::RuntimeMetric;
 use crate::points::{Coordinate, Points, typed};
 use crate::tree::Grove;
@@ -96,11 +97,63 @@ impl Search<'_> {
             };
             let ragged = Ragged::new(queries.len(), &count);
             self.run_within(Queries::Given(queries.slice(0..queries.len())), &key, &ragged)?;
-            let found = ragged.arrange(rows, self.hook.as_ref())?;
-            let ids = found.column(|neighbor| [neighbor.id])?;
-            let distances = found.column(|neighbor| [neighbor.distance.to_bits()])?;
-            Ok(Matches { offsets: found.offsets, ids, distances })
+            let fields = |neighbor: &Neighbor| [[neighbor.id], [neighbor.distance.to_bits()]];
+            let (offsets, [ids, distances]) = ragged.arrange(rows, self.hook.as_ref(), fields)?;
+            let (ids, distances) = (ids.into_flattened(), distances.into_flattened());
+            Ok(Matches { offsets, ids, distances: bytemuck::cast_vec(distances) })
         })
+    }
+
+    /// The ids that [`within`](Self::within) finds, ascending in each row.
+    ///
+    /// For long rows this is several times as fast, since subtrees inside the radius are listed
+    /// without being measured.
+    ///
+    /// ```
+    /// use kdgrove::prelude::*;
+    ///
+    /// let tree = KdTree::build(&[[0.0], [1.0], [3.0]])?;
+    /// assert_eq!(tree.search().ids_within(&[[2.5]], 2.0)?.ids, [1, 2]);
+    /// # Ok::<(), kdgrove::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for `within`.
+    pub fn ids_within<'q>(
+        &self,
+        queries: impl Into<Points<'q>>,
+        radius: impl Into<Radius<'q>>,
+    ) -> Result<BoxMatches> {
+        memory::catch(|| self.report_ids(queries.into(), radius.into()))
+    }
+
+    fn report_ids(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<BoxMatches> {
+        let (grove, metric, rows) = (self.grove, self.runtime_metric()?, queries.len());
+        let (key, queries) = (radius.keys(metric, rows)?, self.admit(queries)?);
+        let count = |at: usize| {
+            let (center, key) = (queries.row(at), key(queries.ids.get(at)));
+            self.count_in(&Ball { metric, center, key }) as f64
+        };
+        let (ragged, hook) = (Ragged::new(queries.len(), &count), self.hook.as_ref());
+        Queries::Given(queries.slice(0..queries.len())).run(grove, 1, hook, &|task| {
+            let (mut writer, mut list) = (ragged.writer(), Shortlist::new());
+            let (mut ids, mut spare) = (Vec::new(), Vec::new());
+            task.for_each(|center, row| {
+                ids.clear();
+                let add = |found: &[u64]| ids.checked_extend_from_slice(found);
+                let ball = Ball { metric, center, key: key(row) };
+                typed!(&grove.tree, tree => ball.report(tree, &mut list, add));
+                if let Some(filter) = &self.filter {
+                    ids.retain(|&id| filter(id));
+                }
+                sort_ids(&mut ids, &mut spare);
+                writer.push(row as usize, ids.iter().copied())
+            })?;
+            writer.finish();
+            Ok(())
+        })?;
+        let (offsets, [ids]) = ragged.arrange(rows, hook, |&id| [[id]])?;
+        Ok(BoxMatches { ids: ids.into_flattened(), offsets })
     }
 
     /// Hands `sink` the points within the `key` of each of `queries`.
@@ -203,13 +256,8 @@ impl Search<'_> {
             let mut list = Shortlist::new();
             for_each_ball(grove, metric, task, key, |ball, tag, leaves| {
                 // Where few leaves are near, hardly any subtree lies inside.
-                let count = if ball.key <= leaves.reach {
-                    let (mut count, bound) = (
-                        Count { filter, total: 0 },
-                        &mut Bound::within(ball.key, Shortlist::BACKLOG),
-                    );
-                    walk(grove, metric, Some(leaves), ball.center, &mut list, bound, &mut count);
-                    count.total
+                let count = if ball.key <= leaves.reach && filter.is_none() {
+                    leaves.count(ball.center, ball.key)
                 } else {
                     typed!(&grove.tree, tree => ball.count(tree, filter, &mut list))
                 };
@@ -287,21 +335,6 @@ impl Collector for All<'_> {
             Ok(()) => self.found.extend(Neighbor::listed(list)),
             Err(error) => (self.outcome, *bound) = (Err(error), Bound::within(-1.0, 1)),
         }
-        list.truncate(0);
-    }
-}
-
-/// Counts the candidates.
-struct Count<'a> {
-    filter: Option<&'a Filter<'a>>,
-    total: usize,
-}
-
-impl Collector for Count<'_> {
-    fn absorb(&mut self, list: &mut Shortlist, _: &mut Bound) {
-        self.total += self
-            .filter
-            .map_or(list.len(), |filter| list.ids().iter().filter(|&&id| filter(id)).count());
         list.truncate(0);
     }
 }

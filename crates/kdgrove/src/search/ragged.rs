@@ -1,29 +1,39 @@
 //! Putting rows of any length, found in any order, into flat arrays with offsets.
 
+use std::mem::{replace, take};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
-use bytemuck::Pod;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::results::Neighbor;
 use super::sink::{Neighborhood, Receiver, Sink};
 use super::size_guard::SizeGuard;
 use crate::error::Result;
-use crate::kernel::memory::{prefetch, shared};
-use crate::memory::{CheckedVec, try_reserve, try_zeroed};
-use crate::parallel::{self, into_inner, lock};
+use crate::kernel::memory::{on_huge_pages, prefetch, shared};
+use crate::memory::{CheckedCollect, CheckedVec, try_reserve, try_zeroed};
+use crate::parallel::{self, into_inner, lock, ranges};
 use crate::progress::{Hook, Meter};
 
 /// A task tells the guard of its entries when it has this many more.
 const UNREPORTED: usize = 1 << 12;
 
+/// Parts double in size up to this many bytes, of which nearly all are on huge pages.
+const MAX_PART: usize = 32 << 20;
+
+/// The entries that one thread moves to the output at a time.
+const GRAIN: usize = 1 << 15;
+
+/// `N` words for each entry of all rows.
+type Column<const N: usize> = Vec<[u64; N]>;
+
 /// The rows that the tasks of a batch have found so far.
 pub(super) struct Ragged<'a, E> {
-    parts: Mutex<Vec<Part<E>>>,
+    full: Mutex<Vec<Part<E>>>,
+    /// The parts that tasks have left with room for the next.
+    open: Mutex<Vec<Part<E>>>,
     guard: SizeGuard<'a>,
 }
 
-/// The rows of one task.
+/// Some rows, in a buffer that never grows.
 struct Part<E> {
     entries: Vec<E>,
     /// Each row's number, and where it ends in `entries`.
@@ -33,9 +43,12 @@ struct Part<E> {
 impl<E> Part<E> {
     const EMPTY: Self = Self { entries: Vec::new(), ends: Vec::new() };
 
-    fn rows(&self) -> impl Iterator<Item = (usize, &[E])> {
-        let starts = [0].into_iter().chain(self.ends.iter().map(|&(_, end)| end));
-        self.ends.iter().zip(starts).map(|(&(row, end), start)| (row, &self.entries[start..end]))
+    /// The number and the entries of the row `at` a position.
+    #[inline]
+    fn row(&self, at: usize) -> (usize, &[E]) {
+        let (start, (row, end)) =
+            (at.checked_sub(1).map_or(0, |at| self.ends[at].1), self.ends[at]);
+        (row, &self.entries[start..end])
     }
 }
 
@@ -43,7 +56,7 @@ impl<E> Part<E> {
 pub(super) struct RowWriter<'a, E> {
     ragged: &'a Ragged<'a, E>,
     part: Part<E>,
-    reported: usize,
+    unreported: usize,
 }
 
 impl<E> RowWriter<'_, E> {
@@ -53,18 +66,30 @@ impl<E> RowWriter<'_, E> {
         row: usize,
         entries: impl ExactSizeIterator<Item = E>,
     ) -> Result<()> {
-        try_reserve(&mut self.part.entries, entries.len())?;
+        let len = entries.len();
+        if len > self.part.entries.capacity() - self.part.entries.len() {
+            self.start_part(len)?;
+        }
         self.part.entries.extend(entries);
-        let len = self.part.entries.len();
-        self.part.ends.checked_push((row, len));
-        if len - self.reported < UNREPORTED {
+        self.part.ends.checked_push((row, self.part.entries.len()));
+        self.unreported += len;
+        if self.unreported < UNREPORTED {
             return Ok(());
         }
-        self.ragged.guard.add(len - std::mem::replace(&mut self.reported, len))
+        self.ragged.guard.add(take(&mut self.unreported))
+    }
+
+    #[cold]
+    fn start_part(&mut self, least: usize) -> Result<()> {
+        let (doubled, mut entries) = (2 * self.part.entries.capacity(), Vec::new());
+        try_reserve(&mut entries, doubled.clamp(256, MAX_PART / size_of::<E>()).max(least))?;
+        let part = Part { entries: on_huge_pages(entries), ends: Vec::new() };
+        lock(&self.ragged.full).checked_push(replace(&mut self.part, part));
+        Ok(())
     }
 
     pub(super) fn finish(&mut self) {
-        lock(&self.ragged.parts).checked_push(std::mem::replace(&mut self.part, Part::EMPTY));
+        lock(&self.ragged.open).checked_push(replace(&mut self.part, Part::EMPTY));
     }
 }
 
@@ -84,65 +109,70 @@ impl Receiver for RowWriter<'_, Neighbor> {
     }
 }
 
-impl<'a, E> Ragged<'a, E> {
+impl<'a, E: Sync> Ragged<'a, E> {
     /// For so many `queries`, of which `count` can tell the entries of any by its position.
     pub(super) fn new(queries: usize, count: &'a (dyn Fn(usize) -> f64 + Sync)) -> Self {
-        Self { parts: Mutex::default(), guard: SizeGuard::new(queries, size_of::<E>(), count) }
+        let guard = SizeGuard::new(queries, size_of::<E>(), count);
+        Self { full: Mutex::default(), open: Mutex::default(), guard }
     }
 
     pub(super) fn writer(&self) -> RowWriter<'_, E> {
-        RowWriter { ragged: self, part: Part::EMPTY, reported: 0 }
+        let part = lock(&self.open).pop().unwrap_or(Part::EMPTY);
+        RowWriter { ragged: self, part, unreported: 0 }
     }
 
-    /// Gives each of `rows` its place in the output.
-    pub(super) fn arrange<'h>(
+    /// The offsets of all `rows`, and `C` columns with `N` words of each entry, row after row.
+    pub(super) fn arrange<const C: usize, const N: usize>(
         self,
         rows: usize,
-        hook: Option<&'h Hook<'h>>,
-    ) -> Result<Arranged<'h, E>> {
-        let (parts, mut offsets) = (into_inner(self.parts), try_zeroed::<usize>(rows + 1, 1)?);
-        for (row, entries) in parts.iter().flat_map(Part::rows) {
-            offsets[row + 1] = entries.len();
-        }
-        (0..rows).for_each(|row| offsets[row + 1] += offsets[row]);
-        Ok(Arranged { parts, meter: Meter::finished(hook, rows), offsets })
-    }
-}
-
-/// All the rows of a batch, with their places in the output.
-pub(super) struct Arranged<'a, E> {
-    parts: Vec<Part<E>>,
-    meter: Meter<'a>,
-    pub(super) offsets: Vec<usize>,
-}
-
-impl<E: Sync> Arranged<'_, E> {
-    /// One field of every entry, row after row. The field is `N` words of 64 bits.
-    pub(super) fn column<F: Pod, const N: usize>(
-        &self,
-        field: impl Fn(&E) -> [u64; N] + Sync,
-    ) -> Result<Vec<F>> {
+        hook: Option<&Hook<'_>>,
+        fields: impl Fn(&E) -> [[u64; N]; C] + Sync,
+    ) -> Result<(Vec<usize>, [Column<N>; C])>
+    where
+        [u64; N]: bytemuck::Pod,
+    {
         /// How many rows ahead the output is fetched.
         const LEAD: usize = 8;
-        let mut column = try_zeroed(self.offsets[self.offsets.len() - 1], 1)?;
-        let words: &[AtomicU64] = shared(&mut column);
-        let place = |row: usize| &words[N * self.offsets[row]..N * self.offsets[row + 1]];
-        parallel::try_for_each(&self.parts, |part| {
-            for (at, (row, entries)) in part.rows().enumerate() {
+        let (full, open) = (into_inner(self.full), into_inner(self.open));
+        let tasks = full.iter().chain(&open).flat_map(|part| {
+            let tasks = (part.entries.len() + part.ends.len()).div_ceil(GRAIN).max(1);
+            ranges(part.ends.len(), part.ends.len() / tasks + 1).map(move |rows| (part, rows))
+        });
+        let (tasks, mut offsets) = (tasks.checked_collect(), try_zeroed::<usize>(rows + 1, 1)?);
+        let entries: usize = full.iter().chain(&open).map(|part| part.entries.len()).sum();
+        let (lengths, is_large) = (shared(&mut offsets), entries + rows > GRAIN);
+        parallel::map_if(is_large, &tasks, |(part, rows)| {
+            for (row, entries) in rows.clone().map(|at| part.row(at)) {
+                lengths[row].store(entries.len() as u64, Relaxed);
+            }
+        });
+        parallel::scan(&mut offsets);
+
+        let mut columns = [const { Vec::new() }; C];
+        for column in &mut columns {
+            *column = try_zeroed(entries, 1)?;
+        }
+        let (words, meter) =
+            (columns.each_mut().map(|column| shared(column)), Meter::finished(hook, rows));
+        let places = |row: usize| words.map(|words| &words[N * offsets[row]..N * offsets[row + 1]]);
+        let moved = parallel::map_if(is_large, &tasks, |(part, rows)| {
+            meter.advance(0)?;
+            for at in rows.clone() {
                 if let Some(&[(soon, _), .., (later, _)]) = part.ends.get(at + LEAD..=at + 2 * LEAD)
                 {
-                    prefetch(&self.offsets[later..later + 2]);
-                    prefetch(&place(soon)[..place(soon).len().min(32)]);
+                    prefetch(&offsets[later..later + 2]);
+                    places(soon).iter().for_each(|place| prefetch(&place[..place.len().min(32)]));
                 }
-                for (words, entry) in place(row).as_chunks::<N>().0.iter().zip(entries) {
-                    words
-                        .iter()
-                        .zip(field(entry))
-                        .for_each(|(word, value)| word.store(value, Relaxed));
+                let (row, entries) = part.row(at);
+                for (column, place) in places(row).into_iter().enumerate() {
+                    for (words, entry) in place.as_chunks::<N>().0.iter().zip(entries) {
+                        let values = fields(entry)[column];
+                        words.iter().zip(values).for_each(|(to, from)| to.store(from, Relaxed));
+                    }
                 }
             }
-            self.meter.advance(0)
-        })?;
-        Ok(column)
+            Ok(())
+        });
+        moved.into_iter().collect::<Result<()>>().map(|()| (offsets, columns))
     }
 }

@@ -47,6 +47,12 @@ pub(crate) trait Sink: Sync {
 pub(crate) trait Receiver {
     fn accept(&mut self, found: Neighborhood<'_>) -> Result<()>;
 
+    /// A shortcut for [`accept`](Self::accept) that saves a copy: takes what was `found` with squares for
+    /// distances, and leaves out the point `own`. Returns false if it has no such shortcut.
+    fn accept_squares(&mut self, _tag: u64, _found: &[Neighbor], _own: u64) -> bool {
+        false
+    }
+
     /// Announces the queries of a group, so that it can start to find their pages.
     fn expect_group(&self, _tags: &[u64]) {}
 
@@ -115,6 +121,23 @@ impl Outlet<'_> {
         let len = copy_others(found, own, f64::sqrt, &mut self.neighbors).min(width);
         grove.intact()?;
         self.receiver.accept(Neighborhood { tag, neighbors: &self.neighbors[..len], points: &[] })
+    }
+
+    /// Like [`deliver`](Self::deliver), for neighbors that lie side by side.
+    #[inline]
+    pub(super) fn deliver_row(
+        &mut self,
+        tag: u64,
+        query: &[f64],
+        found: &[Neighbor],
+    ) -> Result<()> {
+        let Output { metric, keyed, own, .. } = &self.output;
+        let own = if *own { tag } else { Neighbors::MISSING };
+        let is_plain = !keyed && self.points.is_none() && metric.takes_roots();
+        if is_plain && self.receiver.accept_squares(tag, found, own) {
+            return Ok(());
+        }
+        self.deliver(tag, query, found.iter().copied())
     }
 
     /// Whether it takes [`deliver_with_points`](Self::deliver_with_points), which spares it a search
@@ -249,6 +272,18 @@ impl Receiver for TableSink<'_> {
             row.iter().zip(points).for_each(|(to, from)| to.store(from.to_bits(), Relaxed));
         }
         Ok(())
+    }
+
+    fn accept_squares(&mut self, tag: u64, found: &[Neighbor], own: u64) -> bool {
+        let start = self.start(tag);
+        let mut others = found.iter().filter(|neighbor| neighbor.id != own);
+        for (id, distance) in self.ids[start..][..self.width].iter().zip(&self.distances[start..]) {
+            let none = (Neighbors::MISSING, f64::INFINITY);
+            let next = others.next().map_or(none, |next| (next.id, next.distance.sqrt()));
+            id.store(next.0, Relaxed);
+            distance.store(next.1.to_bits(), Relaxed);
+        }
+        true
     }
 
     fn expect_group(&self, tags: &[u64]) {

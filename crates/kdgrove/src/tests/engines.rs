@@ -65,10 +65,10 @@ fn check_graphs(search: &Search<'_>, oracle: &Oracle, k: usize) {
 }
 
 proptest! {
-    #![proptest_config(seeded(40))]
+    #![proptest_config(seeded(56))]
 
     #[test]
-    fn every_engine_equals_brute_force_through_every_sink(seed: u64, dim in prop::sample::select(&[1, 2, 3, 3, 7][..])) {
+    fn every_engine_equals_brute_force_through_every_sink(seed: u64, dim in prop::sample::select(&[1, 2, 3, 3, 4, 5, 7][..])) {
         let mut sampler = Sampler::new(seed, dim, seed.is_multiple_of(2));
         let (_, isa) = sampler.random.choice(Isa::available().collect::<Vec<_>>()).unwrap();
         let (mut oracle, kind) = (sampler.space(), KINDS[sampler.random.usize(..3)]);
@@ -111,14 +111,15 @@ fn packets_and_leaf_lists_run_when_forced_even_where_they_do_not_pay() {
 #[test]
 fn the_plan_goes_by_dimension_density_k_metric_and_filter() {
     type Options = fn(Search<'_>) -> Search<'_>;
-    let (plain, manhattan): (Options, Options) =
-        (|search| search, |search| search.metric(Metric::Manhattan));
+    let (plain, general): (Options, Options) =
+        (|search| search, |search| search.metric(Metric::Minkowski(3.0)));
     let dense = if Isa::selected().unwrap().1.has_vectors() { Packet } else { LeafList };
-    let cases: [(usize, usize, usize, Options, Engine); 8] = [
+    let cases: [(usize, usize, usize, Options, Engine); 9] = [
         (3, 4000, 10, plain, dense),
         (3, 8, 10, plain, DepthFirst),
         (3, 4000, 60, plain, LeafList),
-        (3, 4000, 10, manhattan, LeafList),
+        (3, 4000, 10, |search| search.metric(Metric::Manhattan), dense),
+        (3, 4000, 10, general, LeafList),
         (3, 4000, 10, |search| search.approx(0.1), DepthFirst),
         (6, 4000, 10, plain, Buffered),
         (6, 20, 10, plain, DepthFirst),

@@ -3,6 +3,7 @@
 
 pub(crate) mod allocator;
 mod buffer;
+mod cliffs;
 mod engines;
 mod files;
 mod forged;

@@ -16,6 +16,10 @@ pub(crate) struct Work {
     pub(crate) in_packets: usize,
     /// Between points or boxes of the flat trees that graphs are built on.
     pub(crate) in_graphs: usize,
+    /// Those that took `pow`.
+    pub(crate) powers: usize,
+    /// The points that were built into new cells to restore the balance.
+    pub(crate) rebuilt: usize,
     /// A bit for each `Engine` that has answered a query.
     pub(crate) engines: u8,
 }
@@ -93,4 +97,21 @@ fn crowds_of_copies_make_stars_in_linear_time() {
         // There are 40 times the points. Comparing all copies would take 1,600 times the work.
         assert!(few >= 4999 && many < 80 * few, "{method:?}: {few}, {many}");
     }
+}
+
+#[cfg(feature = "experiments")]
+#[test]
+fn the_tasks_of_many_threads_give_the_answers_of_few() {
+    use crate::experiments::measure;
+    let (points, batch) = (uniform(40_000, 2, 1), uniform(300_000, 2, 2));
+    let isa = crate::kernel::Isa::selected().unwrap().1;
+    let ids = Vec::from_iter((0..40_000).map(|row| row * 7919 % 40_000));
+    let job = || {
+        let mut tree = super::tuned(16, 100, isa).ids(&ids).build(&points).unwrap();
+        let nearest = tree.knn(&batch, 1).unwrap();
+        tree.remove(&ids[..30_000]).unwrap();
+        super::invariants::check(&tree);
+        (nearest, tree.ids().unwrap())
+    };
+    assert!(measure(64, job).1 == job());
 }

@@ -1,7 +1,5 @@
 //! Taking points out of a tree, to build with them again.
 
-use std::ops::RangeInclusive;
-
 use super::{Cell, Tree};
 use crate::kernel::Scalar;
 use crate::memory::{CheckedCollect, CheckedVec, zeroed};
@@ -46,14 +44,22 @@ impl<T: Scalar> Part<'_, T> {
 }
 
 impl<T: Scalar> Tree<T> {
-    pub(super) fn projected_rows(&self, ids: &RangeInclusive<u64>) -> Rows<'static, f64> {
-        let (axes, mut values, mut found) = (self.shape.axes, Vec::new(), Vec::new());
+    /// The first `columns` of the points whose id `keep` accepts.
+    pub(crate) fn select<U: Scalar>(
+        &self,
+        columns: usize,
+        keep: &(dyn Fn(u64) -> bool + Sync + '_),
+    ) -> Rows<'static, U> {
+        let (mut values, mut found) = (Vec::new(), Vec::new());
         let of_cells = parallel::map(self.cells_under(0), |number| {
             let (cell, mut values, mut found) = (self.cell(number), Vec::new(), Vec::new());
-            for slot in cell.runs(0).flatten().filter(|&slot| ids.contains(&cell.slots.ids()[slot]))
-            {
-                values.checked_extend(cell.slots.point(slot, 0..axes).map(Scalar::wide));
-                found.checked_push(cell.slots.ids()[slot]);
+            for run in cell.runs(0) {
+                let occupants = run.clone().zip(&cell.slots.ids()[run]);
+                for (slot, &id) in occupants.filter(|&(_, &id)| keep(id)) {
+                    let point = cell.slots.point(slot, 0..columns);
+                    values.checked_extend(point.map(|value| U::narrow(value.wide())));
+                    found.checked_push(id);
+                }
             }
             (values, found)
         });
@@ -61,7 +67,7 @@ impl<T: Scalar> Tree<T> {
             values.checked_push(of_cell.0);
             found.checked_push(of_cell.1);
         }
-        Rows::listed(parallel::concat(values), axes, parallel::concat(found))
+        Rows::listed(parallel::concat(values), columns, parallel::concat(found))
     }
 
     /// The points under the `nodes` of the canopy and then the `incoming` ones, as rows.

@@ -35,7 +35,7 @@ pub(crate) use slots::{Slots, VACANT};
 
 use crate::error::Result;
 use crate::kernel::leaf::Leaf;
-use crate::kernel::memory::{prefetch, shared, stream_in};
+use crate::kernel::memory::{prefetch, prefetch_line, shared, stream_in};
 use crate::kernel::partition::extent;
 use crate::kernel::{Isa, Scalar, vectorized};
 use crate::memory::{CheckedCollect, try_zeroed};
@@ -164,6 +164,34 @@ impl<T: Scalar> Tree<T> {
         }
     }
 
+    /// Like [`warm`](Self::warm), for the first few `points`, each with its leaf of the canopy. They
+    /// descend level by level, so that they wait for memory together.
+    pub(crate) fn warm_all<'p>(&self, points: impl Iterator<Item = (usize, &'p [f64])>) {
+        /// The loads that a processor keeps under way.
+        const MOST: usize = 24;
+        /// The points of a subtree whose nodes and boxes a search near it is likely to read.
+        const NEAR: usize = 512;
+        let start = |(leaf, point): (usize, _)| (self.cell(self.canopy[leaf].link()), 0, point);
+        let points = points.take(if self.is_large() { MOST } else { 0 });
+        let mut ways: arrayvec::ArrayVec<_, MOST> = points.map(start).collect();
+        while !ways.is_empty() {
+            ways.retain(|(cell, at, point)| {
+                let node = &cell.nodes[*at];
+                if node.is_leaf() {
+                    cell.leaf(node).prefetch();
+                    return false;
+                }
+                let right = point[node.split().axis] > node.split().value;
+                *at = node.link() + usize::from(right);
+                prefetch_line(&cell.nodes, *at);
+                if node.count() <= NEAR {
+                    node.children().into_iter().for_each(|child| cell.nodes.prefetch_box(child));
+                }
+                true
+            });
+        }
+    }
+
     /// Takes over the cells of the archive, which must all be loaded and intact.
     pub(crate) fn unarchive(&mut self) {
         if let Some(archive) = &self.archive {
@@ -265,7 +293,7 @@ impl Grove {
 
     /// The projected coordinates of the points with these `ids`, whose cells must be intact.
     pub(crate) fn projected_rows(&self, ids: &RangeInclusive<u64>) -> Rows<'static, f64> {
-        typed!(&self.tree, tree => tree.projected_rows(ids))
+        typed!(&self.tree, tree => tree.select(tree.shape.axes, &|id| ids.contains(&id)))
     }
 
     /// The projected coordinates of all points, by ascending id.

@@ -14,7 +14,7 @@ use crate::kernel::memory::prefetch_line;
 use crate::memory::{CheckedCollect, CheckedVec, with_capacity, zeroed};
 use crate::parallel;
 use crate::progress::Meter;
-use crate::rows::{Rows, narrow};
+use crate::rows::{Ids, Rows, narrow};
 
 /// Points that descend together, so that their loads overlap.
 pub(crate) const ABREAST: usize = 8;
@@ -24,6 +24,16 @@ const MIN_STRIPE: usize = 1 << 13;
 
 /// The most rows between two chances to cancel.
 const MAX_STRIPE: usize = 1 << 22;
+
+/// One thread shares out every bucket among the stripes. With more stripes than this, a canopy is
+/// sieved a few levels at a time, so that it has few nodes, or this many rows for each such share.
+const FEW_STRIPES: usize = 32;
+const FEW_NODES: usize = 127;
+const ROWS_PER_SHARE: usize = 256;
+
+fn stripe_for(rows: usize) -> usize {
+    rows.div_ceil(4 * parallel::threads()).clamp(MIN_STRIPE, MAX_STRIPE)
+}
 
 /// The bucket of every row.
 pub(crate) struct Sieve {
@@ -41,8 +51,7 @@ impl Sieve {
         meter: &Meter<'_>,
         label: impl Fn(&Rows<'_, T>, &mut [u32]) + Sync,
     ) -> Result<Self> {
-        let stripe = rows.len().div_ceil(4 * parallel::threads()).clamp(MIN_STRIPE, MAX_STRIPE);
-        let mut labels = zeroed(rows.len());
+        let (stripe, mut labels) = (stripe_for(rows.len()), zeroed(rows.len()));
         let tallies =
             parallel::try_map(labels.chunks_mut(stripe).enumerate(), |(index, labels)| {
                 meter.advance(0)?;
@@ -167,6 +176,22 @@ fn route_abreast<T: Scalar, const N: usize>(
     leaves
 }
 
+/// The first nodes under `root`, level by level and up to about the `most`, as a tree of their own.
+/// Each of its leaves links to the node that it stands for.
+fn excerpt(nodes: &[Node], root: usize, most: usize) -> Vec<Node> {
+    let (mut top, mut at) = (vec![Node::leaf(root, 0, 0)], 0);
+    while at < top.len() && top.len() < most {
+        let (node, link) = (nodes[top[at].link()], top.len());
+        if !node.is_leaf() {
+            top.checked_extend(node.children().map(|child| Node::leaf(child, 0, 0)));
+            top[at] = node;
+            top[at].set_link(link);
+        }
+        at += 1;
+    }
+    top
+}
+
 /// Rows grouped by the leaf of a canopy that they belong in.
 pub(crate) struct Grouped<'a, T: Clone> {
     pub(crate) rows: Rows<'a, T>,
@@ -211,7 +236,60 @@ impl<'a, T: Scalar> Grouped<'a, T> {
         if rows.len() < canopy.len() {
             return Ok(Self::by_sorting(canopy, root, &rows));
         }
-        let sieve = Sieve::new(&rows, canopy.len(), meter, |rows, leaves| {
+        if rows.len() <= FEW_STRIPES * stripe_for(rows.len()) {
+            return Self::by_sieve(canopy, root, &rows, meter);
+        }
+        Self::by_levels(canopy, root, &rows, meter)
+    }
+
+    /// Sieves the top of the subtree `root`, and then each of its buckets by itself.
+    fn by_levels(
+        canopy: &[Node],
+        root: usize,
+        rows: &Rows<'_, T>,
+        meter: &Meter<'_>,
+    ) -> Result<Self> {
+        let stripes = rows.len().div_ceil(stripe_for(rows.len()));
+        let most =
+            if stripes <= FEW_STRIPES { usize::MAX } else { rows.len() / stripes / ROWS_PER_SHARE };
+        let top = excerpt(canopy, root, most.max(FEW_NODES));
+        let Self { mut rows, mut groups } = Self::by_sieve(&top, 0, rows, meter)?;
+        groups.iter_mut().for_each(|(node, _)| *node = top[*node].link());
+        if groups.iter().all(|&(node, _)| canopy[node].is_leaf()) {
+            return Ok(Self { rows, groups });
+        }
+        let (Ids::Listed(ids), width) = (&mut rows.ids, rows.width) else {
+            unreachable!("a sieve lists ids")
+        };
+        let lengths = || groups.iter().map(|(_, range)| range.len());
+        let buckets = parallel::split(rows.values.to_mut(), lengths().map(|len| len * width))
+            .zip(parallel::split(ids.to_mut(), lengths()));
+        let below =
+            parallel::try_map(groups.iter().zip(buckets), |((node, range), (values, ids))| {
+                let bucket = Rows::listed(&*values, width, &*ids);
+                let Grouped { rows, mut groups } =
+                    Grouped::by_levels(canopy, *node, &bucket, meter)?;
+                let sorted = (
+                    rows.values.into_owned(),
+                    (0..range.len()).map(|row| rows.ids.get(row)).checked_collect(),
+                );
+                values.copy_from_slice(&sorted.0);
+                ids.copy_from_slice(&sorted.1);
+                groups
+                    .iter_mut()
+                    .for_each(|(_, own)| *own = range.start + own.start..range.start + own.end);
+                Ok(groups)
+            })?;
+        Ok(Self { rows, groups: below.into_iter().flatten().checked_collect() })
+    }
+
+    fn by_sieve(
+        canopy: &[Node],
+        root: usize,
+        rows: &Rows<'_, T>,
+        meter: &Meter<'_>,
+    ) -> Result<Self> {
+        let sieve = Sieve::new(rows, canopy.len(), meter, |rows, leaves| {
             route_from(canopy, root, rows, leaves)
         })?;
         let (mut values, mut ids) = (zeroed(rows.values.len()), zeroed(rows.len()));
@@ -227,7 +305,7 @@ impl<'a, T: Scalar> Grouped<'a, T> {
             groups.extend((count > 0).then_some((leaf, start..start + count)));
             start += count;
         }
-        sieve.scatter(&rows, buckets.into_iter(), meter)?;
+        sieve.scatter(rows, buckets.into_iter(), meter)?;
         Ok(Self { rows: Rows::listed(values, rows.width, ids), groups })
     }
 }

@@ -23,13 +23,9 @@ pub(crate) enum CanopyEdit<T> {
 
 impl<T: Scalar> CanopyEdit<T> {
     /// The subtree `node` of `canopy`, with `subtrees` in place of some of its nodes.
-    fn replacing(
-        canopy: &Nodes<T>,
-        node: usize,
-        subtrees: &mut BTreeMap<usize, DetachedSubtree<T>>,
-    ) -> Self {
+    fn replacing(canopy: &Nodes<T>, node: usize, subtrees: &mut BTreeMap<usize, Self>) -> Self {
         match subtrees.remove(&node) {
-            Some(subtree) => Self::New(subtree),
+            Some(subtree) => subtree,
             None if canopy[node].is_leaf() || subtrees.is_empty() => Self::Old(node),
             None => {
                 let sides =
@@ -89,7 +85,7 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
 
     /// The subtrees that must be rebuilt above `leaves`, for
     /// [`rebuild_subtrees`](Self::rebuild_subtrees).
-    pub(crate) fn broken_above(&self, leaves: &[usize]) -> BTreeMap<usize, Vec<Rows<'static, T>>> {
+    pub(crate) fn broken_above<I>(&self, leaves: &[usize]) -> BTreeMap<usize, Vec<I>> {
         let mut broken = BTreeMap::new();
         broken.extend(leaves.iter().filter_map(|&leaf| Some((self.highest_broken(leaf)?, vec![]))));
         broken
@@ -106,9 +102,15 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         let gathered = parallel::map(subtrees, gather);
         let count: usize = gathered.iter().map(|(_, rows)| rows.len()).sum();
         let arena = Arena::new(count * Shape::row_bytes::<T>(self.tree.shape.width));
-        let mut grown = BTreeMap::new();
-        grown.extend(parallel::map(gathered, |(node, rows)| (node, grow(&rows, &arena))));
-        let edit = CanopyEdit::replacing(&self.tree.canopy, 0, &mut grown);
+        let grown = |(node, rows)| (node, CanopyEdit::New(grow(&rows, &arena)));
+        self.replace_subtrees(parallel::map(gathered, grown));
+    }
+
+    /// Puts `subtrees` in place of disjoint nodes of the canopy.
+    pub(crate) fn replace_subtrees(&mut self, subtrees: Vec<(usize, CanopyEdit<T>)>) {
+        let mut by_node = BTreeMap::new();
+        by_node.extend(subtrees);
+        let edit = CanopyEdit::replacing(&self.tree.canopy, 0, &mut by_node);
         self.replace_canopy(edit, Nodes::compacted);
     }
 
@@ -135,12 +137,12 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         self.journal.steps.push(Step::Replaced(Box::new(old)));
         *self.parents = parents;
 
-        let (tree, new) = (&*self.tree, new.iter().copied());
-        // All threads make a new map faster than one corrects much of the old.
-        if 4 * new.clone().map(|cell| tree.cell(cell).len()).sum::<usize>() > tree.len() {
+        // Making a new map is faster than correcting much of the old.
+        let tree = &*self.tree;
+        if 2 * new.iter().map(|&cell| tree.cell(cell).len()).sum::<usize>() > tree.len() {
             self.id_map.take();
         } else if let Some(id_map) = self.id_map.get_mut() {
-            new.for_each(|cell| id_map.register(cell, tree.cell(cell)));
+            id_map.register(tree, &new);
         }
     }
 }

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::editor::{Editor, Effects};
+use super::id_map::entries;
 use super::journal::Step;
 use super::{Place, Structure, Writer};
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
 use crate::memory::{self, CheckedVec, Reserve};
 use crate::parallel::{self, ScratchPool};
-use crate::tree::{Cell, Shape, Tree, VACANT};
+use crate::tree::{Cell, Shape, Tree};
 
 /// Smaller batches are not worth waking threads for.
 pub(crate) const GRAIN: usize = 256;
@@ -38,7 +39,7 @@ impl<T, W> CellEdit<T, W> {
 impl<T: Scalar, S: Structure> Writer<'_, T, S> {
     /// Applies `change` to distinct cells, or to none if the memory for that cannot be had. It gets
     /// the shared cell, so that it copies it only if it must.
-    pub(crate) fn edit<W: Send>(
+    pub(crate) fn edit<W: Send + Sync>(
         &mut self,
         edits: &mut [CellEdit<T, W>],
         change: impl Fn(&mut Editor<'_, T, S>, &mut Arc<Cell<T>>, &mut W) + Sync,
@@ -98,22 +99,30 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
 
     /// Tells the id map of the points that are new or have moved. It can be made again, so it is
     /// dropped if there is no memory for that.
-    fn update_id_map<W>(&mut self, edits: &[CellEdit<T, W>]) {
+    fn update_id_map<W: Sync>(&mut self, edits: &[CellEdit<T, W>]) {
         let Some(id_map) = self.id_map.get_mut() else { return };
-        let update = |CellEdit { number, effects, .. }: &CellEdit<T, W>| {
-            let ids = self.tree.cell(*number).slots.ids();
-            let rebuilt = effects.rebuilt.iter().cloned().flatten().map(|slot| (slot, ids[slot]));
-            for (slot, id) in effects.appended.iter().copied().chain(rebuilt) {
-                if id != VACANT {
-                    id_map.set(id, Place::new(*number, slot, ids.len()));
+        let tree = &*self.tree;
+        let of_edits = |edits: &[CellEdit<T, W>]| {
+            let mut changed = Vec::new();
+            for CellEdit { number, effects, .. } in edits {
+                let cell = tree.cell(*number);
+                let place = |slot| Place::new(*number, slot, cell.slots.len());
+                changed
+                    .checked_extend(effects.appended.iter().map(|&(slot, id)| (id, place(slot))));
+                for slots in &effects.rebuilt {
+                    changed.checked_extend(entries(*number, cell, slots.clone()));
                 }
             }
+            changed
         };
         let outcome = memory::catch(|| {
-            edits.iter().for_each(update);
+            match edits {
+                [_] => id_map.set_all(&of_edits(edits)),
+                _ => id_map.set_all(&parallel::concat(parallel::map(edits.chunks(32), of_edits))),
+            }
             Ok(())
         });
-        if outcome.is_err() {
+        if outcome.is_err() || id_map.is_outgrown(tree.len()) {
             self.id_map.take();
         }
     }

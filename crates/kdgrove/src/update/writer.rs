@@ -8,8 +8,9 @@ use super::journal::Journal;
 use super::{CellEdit, GRAIN, IdMap, ParentLinks, Place, Structure, locate};
 use crate::kernel::Scalar;
 use crate::kernel::memory::prefetch;
+use crate::kernel::radix::{Keyed, sort_keyed};
 use crate::kernel::scan::Shortlist;
-use crate::memory::{CheckedCollect, CheckedVec, with_capacity};
+use crate::memory::{CheckedCollect, CheckedVec};
 use crate::parallel::{self, sort, sort_by};
 use crate::progress::Meter;
 use crate::rows::Rows;
@@ -27,6 +28,15 @@ pub(crate) struct Writer<'a, T, S> {
     pub(crate) parents: &'a mut ParentLinks,
     pub(super) id_map: &'a mut OnceLock<IdMap>,
     pub(super) journal: Journal<T>,
+}
+
+/// Like `partition_point`, in time that grows with the answer and not with the slice.
+fn gallop<E>(entries: &[E], test: impl Fn(&E) -> bool) -> usize {
+    let mut end = 1;
+    while entries.get(end).is_some_and(&test) {
+        end *= 2;
+    }
+    entries[..end.min(entries.len())].partition_point(test)
 }
 
 impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
@@ -53,17 +63,19 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
         /// How many ids ahead their slots are fetched.
         const LEAD: usize = 8;
         let id_map = self.id_map.get_mut().expect("the caller builds the id map");
-        let mut places: Vec<(Place, u64)> = with_capacity(ids.len());
-        places.extend(ids.iter().filter_map(|&id| Some((id_map.take(id)?, id))));
-        sort(&mut places);
-        let mut edits = places
-            .chunk_by(|a, b| a.0.cell() == b.0.cell())
-            .map(|places| CellEdit::removing(places[0].0.cell(), places.len(), places))
-            .checked_collect();
+        let mut places = id_map.take_all(ids);
+        sort_keyed(&mut places);
+        let (mut edits, mut rest) = (Vec::new(), &places[..]);
+        while let Some(cell) = rest.first().map(|first| Place::of(first).cell()) {
+            let own;
+            (own, rest) = rest.split_at(gallop(rest, |entry| Place::of(entry).cell() == cell));
+            edits.checked_push(CellEdit::removing(cell, own.len(), own));
+        }
         self.edit(&mut edits, |editor, cell, places| {
             cell.warm(places.len());
-            let find = |(at, &(place, id)): (usize, &(Place, u64))| {
-                if let Some((ahead, _)) = places.get(at + LEAD) {
+            let find = |(at, entry): (usize, &Keyed)| {
+                let (place, id) = (Place::of(entry), entry.place);
+                if let Some(ahead) = places.get(at + LEAD).map(Place::of) {
                     prefetch(&cell.slots.ids()[ahead.window(cell)]);
                 }
                 let slot = place.slot(cell, id);
@@ -171,7 +183,7 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
 
     fn forget<'o>(&mut self, removed: impl Iterator<Item = &'o Occupant>) {
         if let Some(id_map) = self.id_map.get_mut() {
-            removed.for_each(|&(_, id)| _ = id_map.take(id));
+            id_map.take_all(&removed.map(|&(_, id)| id).checked_collect());
         }
     }
 

@@ -7,13 +7,16 @@
 mod cores;
 mod links;
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::{NOISE, check_at_least, count_named, renumber};
 use crate::SpatialIndex;
 use crate::error::{Error, Result};
-use crate::graph::flat_tree::FlatTree;
+use crate::graph::flat_tree::{FlatTree, LEAF_GRAIN};
 use crate::graph::{GRAIN, Options};
+use crate::kernel::memory::shared;
 use crate::kernel::ones;
-use crate::memory::{self, CheckedCollect, filled, with_capacity};
+use crate::memory::{self, zeroed};
 use crate::parallel;
 use crate::points::{Points, typed};
 use crate::progress::Meter;
@@ -83,12 +86,16 @@ impl Options<'_> {
         let cores = CoreTest::new(&flat, key, min_samples, weights).cores(&meters[0])?;
         let sets = links::connect(&flat, &cores, key, &meters[1])?;
 
-        let mut labels = filled(points.len(), NOISE);
-        for &leaf in &flat.leaves {
-            for place in ones(cores[leaf]).map(|at| flat.nodes[leaf].start + at as u32) {
-                labels[flat.ids[place as usize] as usize] = sets.find(place).into();
+        let mut labels = parallel::tabulate(points.len(), GRAIN, |_| NOISE);
+        let words = shared(&mut labels);
+        parallel::for_each(flat.leaves.chunks(LEAF_GRAIN), |leaves| {
+            for &leaf in leaves {
+                for place in ones(cores[leaf]).map(|at| flat.nodes[leaf].start + at as u32) {
+                    words[flat.ids[place as usize] as usize]
+                        .store(sets.find(place).into(), Relaxed);
+                }
             }
-        }
+        });
         drop((flat, sets));
         let core = parallel::tabulate(labels.len(), GRAIN, |id| labels[id] != NOISE);
         self.attach_borders(points, &core, eps, &mut labels)?;
@@ -108,8 +115,9 @@ impl Options<'_> {
             return Ok(());
         }
         let subset = |wanted: bool| {
-            let ids =
-                (0..core.len() as u32).filter(|&id| core[id as usize] == wanted).checked_collect();
+            let ids = parallel::filter_map(core.len(), GRAIN, |id| {
+                (core[id] == wanted).then_some(id as u32)
+            });
             (select(points, &ids), ids)
         };
         let ((cores, core_ids), (others, other_ids)) =
@@ -118,11 +126,18 @@ impl Options<'_> {
         drop(cores);
         let nearest =
             tree.search().max_distance(eps).progress(self.stage(80..100)).knn(others, 1)?;
-        for (&id, &row) in other_ids.iter().zip(&nearest.ids) {
-            if row != Neighbors::MISSING {
-                labels[id as usize] = labels[core_ids[row as usize] as usize];
-            }
-        }
+        let words = shared(labels);
+        parallel::for_each(
+            other_ids.chunks(GRAIN).zip(nearest.ids.chunks(GRAIN)),
+            |(ids, rows)| {
+                for (&id, &row) in
+                    ids.iter().zip(rows).filter(|&(_, &row)| row != Neighbors::MISSING)
+                {
+                    let label = words[core_ids[row as usize] as usize].load(Relaxed);
+                    words[id as usize].store(label, Relaxed);
+                }
+            },
+        );
         Ok(())
     }
 }
@@ -131,8 +146,12 @@ impl Options<'_> {
 fn select(points: &Points<'_>, ids: &[u32]) -> Points<'static> {
     let dim = points.dim();
     typed!(&points.values, values => {
-        let mut rows = with_capacity(ids.len() * dim);
-        ids.iter().for_each(|&id| rows.extend_from_slice(&values[id as usize * dim..][..dim]));
+        let mut rows = zeroed(ids.len() * dim);
+        parallel::for_each(rows.chunks_mut(GRAIN * dim).zip(ids.chunks(GRAIN)), |(rows, ids)| {
+            for (row, &id) in rows.chunks_exact_mut(dim).zip(ids) {
+                row.copy_from_slice(&values[id as usize * dim..][..dim]);
+            }
+        });
         Points::new(rows.into(), dim)
     })
 }

@@ -8,6 +8,7 @@
 //! No invalid point passes for an inner one, so only the others have to be checked.
 
 use super::GRAIN;
+use super::shear::Shear;
 use crate::error::Result;
 use crate::geometry::sample::{is_valid, valid_sample};
 use crate::geometry::{Options, concat_rows, from_fn};
@@ -52,9 +53,29 @@ fn sift<T: Scalar, const D: usize>(
     if sample.len() < MIN_SAMPLE {
         return Ok(None);
     }
-    let columns = Columns::<D>::new(sample.values.as_chunks().0);
+    let mut sample = sample.values.into_owned();
+    let shear = (D == 3).then(|| Shear::fit(sample.as_chunks().0)).flatten();
+    if let Some(shear) = &shear {
+        sample.as_chunks_mut().0.iter_mut().for_each(|point| *point = shear.apply(*point));
+    }
+    let mut columns = Columns::<D>::new(sample.as_chunks().0);
+    if let Some(shear) = &shear {
+        for [low, high] in &mut columns.cores {
+            let margin = shear.margin(greater(low.abs(), high.abs()));
+            (*low, *high) = (*low + margin, *high - margin);
+        }
+    }
     let of_run = |(run, points): (usize, &[[T; D]])| {
-        let kept = vectorized!(isa, _simd => columns.outer(points));
+        let kept = vectorized!(isa, _simd => match &shear {
+            None => columns.outer(points),
+            Some(shear) => {
+                let mut level = zeroed::<[f64; D]>(points.len());
+                for (to, from) in level.iter_mut().zip(points) {
+                    to.copy_from_slice(&shear.apply(from_fn(|axis| from[axis % D].wide()))[..D]);
+                }
+                columns.outer(&level)
+            }
+        });
         meter.advance(points.len())?;
         let values = kept.iter().map(|&k| points[k as usize].map(Scalar::wide)).checked_collect();
         let ids = kept.iter().map(|&k| (run * GRAIN) as u64 + u64::from(k)).checked_collect();
@@ -160,22 +181,34 @@ mod tests {
     use crate::generate::Distribution;
     use crate::geometry::HullMethod;
 
-    fn keeps_the_vertices_and_little_else<const D: usize>(shape: Distribution) {
-        let points = shape.generate(100_000, D, 1).unwrap();
+    fn keeps_the_vertices_and_little_else<const D: usize>(points: Points<'_>) {
         let hull = Options::new().hull_method(HullMethod::Quickhull).convex_hull(&points).unwrap();
         for (name, isa) in Isa::available() {
             let rows = sift::<_, D>(&points.to_f64(), isa, &Meter::silent()).unwrap().unwrap();
             let kept = Vec::from_iter((0..rows.len()).map(|row| rows.ids.get(row)));
             assert!(hull.vertices.iter().all(|id| kept.binary_search(id).is_ok()), "{name}");
-            assert!(kept.len() < points.len() / 3, "{shape}, {name}: {}", kept.len());
+            assert!(kept.len() < points.len() / 3, "{name}: {}", kept.len());
         }
     }
 
     #[test]
     fn every_kernel_keeps_the_vertices_and_little_else() {
         for shape in [Distribution::Uniform, Distribution::Kuzmin] {
-            keeps_the_vertices_and_little_else::<2>(shape);
-            keeps_the_vertices_and_little_else::<3>(shape);
+            keeps_the_vertices_and_little_else::<2>(shape.generate(100_000, 2, 1).unwrap());
+            keeps_the_vertices_and_little_else::<3>(shape.generate(100_000, 3, 1).unwrap());
+        }
+    }
+
+    #[test]
+    fn so_it_does_on_a_tilted_plane_where_only_rounding_makes_vertices() {
+        let flat = Distribution::Uniform.generate(60_000, 2, 1).unwrap().into_f64();
+        type Lift = fn(&[f64]) -> [f64; 3];
+        let planes: [Lift; 2] =
+            [|p| [p[0], p[1], 0.3 * p[0] + 0.7 * p[1]], |p| [5e6 - p[0] / 3.0, p[0], p[1]]];
+        for plane in planes {
+            let mut points = Vec::from_iter(flat.chunks(2).map(plane));
+            points.push([0.5, 0.5, 5.0]);
+            keeps_the_vertices_and_little_else::<3>((&points).into());
         }
     }
 }

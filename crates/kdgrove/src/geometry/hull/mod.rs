@@ -12,6 +12,7 @@ mod filter;
 mod outside;
 mod polygon;
 mod reservation;
+mod shear;
 mod simplex;
 mod slots;
 mod summary;

@@ -138,6 +138,6 @@ impl<const D: usize> Slots<D> {
     }
 
     fn others(&self, slot: u32) -> MutexGuard<'_, Box<[u32]>> {
-        parallel::lock(&self.others[slot as usize])
+        parallel::lock_own(&self.others[slot as usize])
     }
 }

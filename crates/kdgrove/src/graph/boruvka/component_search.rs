@@ -56,10 +56,17 @@ impl<'a> ComponentSearch<'a> {
         while let Some(first) = ones(unproven).next() {
             let component = components[first];
             let members = filter_mask(unproven, |at| components[at] == component);
-            let (reached, leaves) = self.search(Group { leaf, component, members }, candidates);
+            unproven &= !members;
+            if round.has_given_up(component) {
+                continue;
+            }
+            let group = Group { leaf, component, members };
+            let Some((reached, leaves)) = self.search(group, candidates) else {
+                round.give_up(component);
+                continue;
+            };
             ones(members)
                 .for_each(|at| candidates.floors[at] = greater(candidates.floors[at], reached));
-            unproven &= !members;
             // In many dimensions one search can read most of the points.
             if leaves >= TRUSTED_LEAVES {
                 meter.advance(0)?;
@@ -69,8 +76,9 @@ impl<'a> ComponentSearch<'a> {
     }
 
     /// Enters the best edge of `group` in `candidates`, unless its component has a lighter one.
-    /// Returns a key that none of its edges is below, and how many leaves it took.
-    fn search(&mut self, group: Group, candidates: &mut Candidates<'_>) -> (f64, usize) {
+    /// Returns a key that none of its edges is below, and how many leaves it took, unless it has run out
+    /// of patience.
+    fn search(&mut self, group: Group, candidates: &mut Candidates<'_>) -> Option<(f64, usize)> {
         let (round, Group { leaf, component, members }) = (self.round, group);
         let (flat, cores) = (round.flat, &round.lists.cores);
         let first = candidates.first;
@@ -92,11 +100,12 @@ impl<'a> ComponentSearch<'a> {
                 });
         }
 
-        let mut leaves = 0;
+        let (mut leaves, mut visits) = (0, 0);
         flat.explore(leaf, (lo, hi), |node, near| {
-            if near > best.key() || round.labels[node] == component {
+            if near > best.key() || round.labels[node] == component || visits > round.patience {
                 return false;
             }
+            visits += 1;
             let (subtree, least) =
                 (&flat.nodes[node], greater(least_core, round.least_cores[node]));
             if Edge::new(greater(near, least), least_id, subtree.min_id) >= best {
@@ -113,7 +122,10 @@ impl<'a> ComponentSearch<'a> {
             }
             leaves += 1;
             best = best.min(Edge::after(round.bound(component)));
-            let matched = flat.find_near((leaf, members), node, best.key(), &mut self.masks);
+            // Where edges that are as long as the best would lose by their ids, only shorter ones matter.
+            let may_tie = Edge::new(best.key(), least_id, subtree.min_id) < best;
+            let bound = if may_tie { best.key() } else { best.key().next_down() };
+            let matched = flat.find_near((leaf, members), node, bound, &mut self.masks);
             if matched == 0 {
                 return false;
             }
@@ -134,6 +146,6 @@ impl<'a> ComponentSearch<'a> {
             }
             false
         });
-        (best.key(), leaves)
+        (visits <= round.patience).then_some((best.key(), leaves))
     }
 }

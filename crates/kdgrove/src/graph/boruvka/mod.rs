@@ -5,6 +5,10 @@
 //! the nearest neighbors comes first. Its lists supply most edges, and prove that most points have
 //! none lighter. Only the other points go back to the tree, those of a leaf together, bounded by
 //! the best edge of their component and skipping the subtrees that lie wholly in it.
+//!
+//! The last edges may be far easier to find from one end than from the other, as between a ring and its
+//! center. So once components are few, one whose search takes long gives up for the round, and waits
+//! to be joined. If too many do, the next round has more patience.
 
 mod component_search;
 mod lists;
@@ -26,6 +30,10 @@ use crate::{KdTree, SpatialIndex};
 use component_search::ComponentSearch;
 use lists::Lists;
 use round::{Candidates, Round};
+
+/// With no more components than this, a search gives up after so many nodes at first.
+const FEW_COMPONENTS: usize = 1024;
+const PATIENCE: usize = 256;
 
 /// A minimum spanning tree, with keys for lengths.
 pub(crate) struct Spanning {
@@ -78,16 +86,17 @@ fn grow(flat: &FlatTree<'_>, lists: &mut Lists, meter: &Meter<'_>) -> Result<Vec
     let (mut edges, mut words) = (try_zeroed::<Edge>(len, 1)?, try_zeroed::<u64>(len, 2)?);
     let (sets, slots) = (UnionFind::new(len), shared(&mut edges));
     let (mut round, mut components) = (Round::new(flat, lists, shared(&mut words)), len);
+    let mut patience = PATIENCE;
     while components > 1 {
         round.regroup(&sets);
+        round.patience = if components <= FEW_COMPONENTS { patience } else { usize::MAX };
         parallel::for_each(leaves.chunks_mut(LEAF_GRAIN), |leaves| {
             leaves.iter_mut().for_each(|candidates| round.renew(candidates));
         });
         parallel::try_for_each(leaves.chunks_mut(flat.search_grain()), |leaves| {
             let mut search = ComponentSearch::new(&round);
-            leaves.iter_mut().try_for_each(|candidates| {
-                search.improve(candidates, meter).and_then(|()| meter.advance(1))
-            })
+            leaves.iter_mut().try_for_each(|candidates| search.improve(candidates, meter))?;
+            meter.advance(leaves.len())
         })?;
         parallel::for_each(leaves.chunks_mut(LEAF_GRAIN), |leaves| {
             leaves.iter_mut().for_each(|candidates| round.break_ties(candidates));
@@ -95,7 +104,11 @@ fn grow(flat: &FlatTree<'_>, lists: &mut Lists, meter: &Meter<'_>) -> Result<Vec
         let joins = parallel::map(leaves.chunks(LEAF_GRAIN), |leaves| {
             leaves.iter().map(|candidates| round.join(candidates, &sets, slots)).sum::<usize>()
         });
-        components -= joins.iter().sum::<usize>();
+        let joins: usize = joins.iter().sum();
+        if 4 * joins < components {
+            patience = patience.saturating_mul(8);
+        }
+        components -= joins;
     }
     edges.swap_remove(0);
     Ok(edges)

@@ -74,9 +74,12 @@ pub(super) struct Round<'a> {
     pub(super) labels: Vec<u32>,
     /// The least core key under each node.
     pub(super) least_cores: Vec<f64>,
+    /// The nodes that one search may visit.
+    pub(super) patience: usize,
     /// For each component, the bits of the least key of its candidates.
     bounds: &'a [AtomicU64],
-    /// For each component, the least pair of ids among its candidates of that key.
+    /// For each component, the least pair of ids among its candidates of that key. It is 0, which is no
+    /// pair, if the component has given up.
     ties: &'a [AtomicU64],
 }
 
@@ -88,7 +91,7 @@ impl<'a> Round<'a> {
         let components = parallel::tabulate(flat.len(), GRAIN, |place| place as u32);
         let (labels, (bounds, ties)) =
             (filled(flat.nodes.len(), MIXED), words.split_at(flat.len()));
-        Self { flat, lists, components, labels, least_cores, bounds, ties }
+        Self { flat, lists, components, labels, least_cores, patience: usize::MAX, bounds, ties }
     }
 
     #[inline(always)]
@@ -99,6 +102,15 @@ impl<'a> Round<'a> {
     #[inline(always)]
     pub(super) fn lower_bound(&self, component: u32, key: f64) {
         lower(&self.bounds[component as usize], key.to_bits());
+    }
+
+    /// Lets `component` take no edge in this round.
+    pub(super) fn give_up(&self, component: u32) {
+        self.ties[component as usize].store(0, Relaxed);
+    }
+
+    pub(super) fn has_given_up(&self, component: u32) -> bool {
+        self.patience < usize::MAX && self.ties[component as usize].load(Relaxed) == 0
     }
 
     /// Starts a round whose components are `sets`.

@@ -2,13 +2,16 @@
 //! packets, from a list of leaves, or by walks that start from a bound that the last queries
 //! suggest.
 
+use std::mem::take;
+
+use super::filter_budget::{Deferred, FilterBudget};
 use super::packet::{CellLeaves, LANES, Packet};
 use super::radius_estimate::RadiusEstimate;
 use super::single::KnnQuery;
 use crate::error::Result;
 use crate::kernel::PADDING;
-use crate::memory::filled;
-use crate::progress::Hook;
+use crate::memory::{CheckedVec, filled};
+use crate::progress::{Hook, Pacer};
 use crate::search::Scratch;
 use crate::search::backoff::Backoff;
 use crate::search::batch::{Queries, QueryGroup};
@@ -30,7 +33,9 @@ pub(super) fn search(
     let cell_leaves = CellLeaves::default();
     queries.run(query.grove, plan.min_task, hook, &|task| {
         let mut searcher = BatchSearcher::new(query, plan, &cell_leaves, output.k());
-        output.task(|outlet| task.for_each_group(&mut |group| searcher.answer(group, outlet)))
+        output.task(|outlet| task.for_each_group(&mut |group| searcher.answer(group, outlet)))?;
+        query.budget.into_iter().for_each(|budget| budget.defer(take(&mut searcher.deferred)));
+        Ok(())
     })
 }
 
@@ -39,8 +44,8 @@ struct BatchSearcher<'a> {
     query: &'a KnnQuery<'a>,
     plan: Plan,
     cell_leaves: &'a CellLeaves,
-    /// Made when it is first needed.
-    packet: Option<Box<Packet<'a>>>,
+    /// None until it is first needed, and then one.
+    packet: Vec<Packet<'a>>,
     /// Passes over packets while they leave most of their queries to the walk.
     backoff: Backoff,
     estimate: RadiusEstimate,
@@ -51,6 +56,7 @@ struct BatchSearcher<'a> {
     best: Vec<Neighbor>,
     /// The last query, and how much of `best` is its answer.
     last: (Vec<f64>, usize),
+    deferred: Deferred,
 }
 
 impl<'a> BatchSearcher<'a> {
@@ -59,7 +65,7 @@ impl<'a> BatchSearcher<'a> {
             query,
             plan,
             cell_leaves,
-            packet: None,
+            packet: Vec::new(),
             backoff: Backoff::default(),
             estimate: RadiusEstimate::new(k),
             leaves: LeafList::new(query.grove, query.metric),
@@ -67,10 +73,14 @@ impl<'a> BatchSearcher<'a> {
             scratch: Scratch::new(),
             best: filled(k, Neighbor::default()),
             last: (Vec::new(), 0),
+            deferred: Deferred::default(),
         }
     }
 
     fn answer(&mut self, group: &mut QueryGroup<'_>, outlet: &mut Outlet<'_>) -> Result<()> {
+        if self.defers(&group.points, &group.tags) {
+            return Ok(());
+        }
         outlet.receiver.expect_group(&group.tags);
         let packed = self.plan.uses_packets(group) && (self.plan.forced || self.backoff.is_due());
         (group.fetches, self.is_dense) = (packed, !packed && self.plan.lists_leaves(group));
@@ -80,7 +90,20 @@ impl<'a> BatchSearcher<'a> {
             return self.answer_in_packets(group, outlet);
         }
         group.tags.iter().for_each(|&tag| outlet.receiver.expect(tag));
-        group.for_each(|query, tag| outlet.deliver(tag, query, self.find(query).iter().copied()))
+        let QueryGroup { points, tags, width, pacer, .. } = group;
+        let mut queries = points.chunks_exact(*width).zip(&*tags);
+        queries.try_for_each(|(query, &tag)| self.answer_by_walk(query, tag, outlet, pacer))
+    }
+
+    /// Sets `queries` aside if the filter has used up its budget.
+    #[inline]
+    fn defers(&mut self, queries: &[f64], tags: &[u64]) -> bool {
+        let is_spent = self.query.budget.is_some_and(FilterBudget::is_spent);
+        if is_spent {
+            self.deferred.0.checked_extend_from_slice(queries);
+            self.deferred.1.checked_extend_from_slice(tags);
+        }
+        is_spent
     }
 
     fn answer_in_packets(
@@ -88,9 +111,12 @@ impl<'a> BatchSearcher<'a> {
         QueryGroup { points, tags, width, pacer, .. }: &mut QueryGroup<'_>,
         outlet: &mut Outlet<'_>,
     ) -> Result<()> {
-        let new = || Box::new(Packet::new(self.query, self.cell_leaves, self.best.len()));
-        let mut packet = self.packet.take().unwrap_or_else(new);
-        let with_points = outlet.takes_points();
+        let mut kept = take(&mut self.packet);
+        if kept.is_empty() {
+            kept.checked_reserve_exact(1);
+            kept.push(Packet::new(self.query, self.cell_leaves, self.best.len()));
+        }
+        let (packet, with_points) = (&mut kept[0], outlet.takes_points());
         if with_points {
             packet.keep_points();
         }
@@ -101,33 +127,44 @@ impl<'a> BatchSearcher<'a> {
             tags.iter().take(LEAD).for_each(|&tag| outlet.receiver.expect(tag));
             packet.search(queries, &mut |lane, settled| {
                 tags.get(lane + LEAD).into_iter().for_each(|&tag| outlet.receiver.expect(tag));
-                walked += usize::from(settled.is_none());
-                settled.inspect(|_| Engine::Packet.has_answered());
                 let query = &queries[lane * *width..][..*width];
-                if let Some((found, points)) = settled.filter(|_| with_points) {
+                let Some((found, points)) = settled else {
+                    walked += 1;
+                    return self.answer_by_walk(query, tags[lane], outlet, pacer);
+                };
+                Engine::Packet.has_answered();
+                if with_points {
                     outlet.deliver_with_points(tags[lane], found, points)?;
                 } else {
-                    let found = settled.map_or_else(|| self.find(query), |(found, _)| found);
-                    outlet.deliver(tags[lane], query, found.iter().copied())?;
+                    outlet.deliver_row(tags[lane], query, found)?;
                 }
                 pacer.step()
             })?;
             self.backoff.record(2 * walked <= tags.len());
         }
-        self.packet = Some(packet);
+        self.packet = kept;
         Ok(())
     }
 
-    /// The nearest points to a query of the group, with keys for distances.
     #[inline(never)]
-    fn find(&mut self, query: &[f64]) -> &[Neighbor] {
+    fn answer_by_walk(
+        &mut self,
+        query: &[f64],
+        tag: u64,
+        outlet: &mut Outlet<'_>,
+        pacer: &mut Pacer<'_>,
+    ) -> Result<()> {
         // Copies of a point follow each other in the order of the tree.
         if self.last.0 != query {
             self.last.0.resize(query.len(), 0.0);
             self.last.0.iter_mut().zip(query).for_each(|(to, from)| *to = *from);
             self.last.1 = self.walk(query);
         }
-        &self.best[..self.last.1]
+        if self.defers(query, &[tag]) {
+            return Ok(());
+        }
+        outlet.deliver_row(tag, query, &self.best[..self.last.1])?;
+        pacer.step()
     }
 
     /// Fills `best`, and returns how much of it.

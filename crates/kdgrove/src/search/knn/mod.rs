@@ -8,6 +8,7 @@
 
 pub(crate) mod buffered;
 mod dual_tree;
+mod filter_budget;
 mod grouped;
 mod packet;
 mod radius_estimate;
@@ -16,6 +17,7 @@ mod top_k;
 
 use std::ops::RangeInclusive;
 
+use filter_budget::FilterBudget;
 use single::KnnQuery;
 
 use super::batch::Queries;
@@ -220,7 +222,16 @@ impl Search<'_> {
             match plan.engine {
                 Engine::Buffered | Engine::Brute => buffered::search(self, queries, output),
                 Engine::DualTree => dual_tree::search(&query, queries, hook, output),
-                _ => grouped::search(&query, plan, queries, hook, output),
+                _ => {
+                    // An approximate answer would depend on which tree gave it.
+                    let filter = self.filter.as_deref().filter(|_| queries.len() > 1);
+                    let filter = filter.filter(|_| self.approx == 0.0);
+                    let budget = filter.map(|filter| FilterBudget::new(self.grove, filter));
+                    let (query, total) =
+                        (KnnQuery { budget: budget.as_ref(), ..query }, queries.len());
+                    grouped::search(&query, plan, queries, hook, output)?;
+                    budget.map_or(Ok(()), |budget| budget.finish(self, output, total))
+                }
             }
         })
     }

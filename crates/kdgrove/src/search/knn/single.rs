@@ -1,5 +1,6 @@
 //! Finding the k nearest points of one query.
 
+use super::filter_budget::FilterBudget;
 use super::top_k::{HeapTopK, SortedTopK};
 use crate::error::{Error, Result};
 use crate::metric::{Norm, RuntimeMetric};
@@ -14,11 +15,13 @@ use crate::tree::Grove;
 /// A search with its options checked and turned into keys.
 pub(super) struct KnnQuery<'a> {
     pub(super) grove: &'a Grove,
-    choice: Choice,
+    pub(super) choice: Choice,
     pub(super) metric: RuntimeMetric<'a>,
     pub(super) rules: Rules<'a>,
     /// The key of `max_distance`.
     pub(super) limit: f64,
+    /// For a batch with a filter.
+    pub(super) budget: Option<&'a FilterBudget<'a>>,
 }
 
 impl<'a> KnnQuery<'a> {
@@ -44,7 +47,7 @@ impl<'a> KnnQuery<'a> {
             rules.shrink =
                 1.0 / if metric.norm == Norm::Squares { factor * factor } else { factor };
         }
-        Ok(Self { grove: search.grove, choice: search.choice, metric, rules, limit })
+        Ok(Self { grove: search.grove, choice: search.choice, metric, rules, limit, budget: None })
     }
 
     /// Fills `best` with the nearest points whose key is at most `guess`, and returns their number.
@@ -63,6 +66,14 @@ impl<'a> KnnQuery<'a> {
         }
         let Self { grove, metric, .. } = *self;
         let mut walk = |list: &mut _, bound: &mut _, collector: &mut dyn Collector| {
+            let mut watched;
+            let collector: &mut dyn Collector = match self.budget {
+                Some(budget) => {
+                    watched = budget.watch(collector, k);
+                    &mut watched
+                }
+                None => collector,
+            };
             let start = match self.choice {
                 Choice::Only(Engine::FromRoot) if leaves.is_some() => None,
                 Choice::Only(Engine::FromLeaf) => {

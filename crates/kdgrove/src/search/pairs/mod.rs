@@ -93,7 +93,8 @@ impl<'a> Pairs<'a> {
                 writer.finish();
                 Ok(())
             })?;
-            ragged.arrange(self.search.grove.len(), self.search.hook.as_ref())?.column(|&pair| pair)
+            let (rows, hook) = (self.search.grove.len(), self.search.hook.as_ref());
+            ragged.arrange(rows, hook, |&pair| [pair]).map(|(_, [pairs])| pairs)
         })
     }
 

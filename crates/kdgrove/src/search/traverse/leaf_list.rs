@@ -12,7 +12,7 @@ use super::depth_first::QueryKernel;
 use super::leaf_boxes::{LeafBoxes, keys_to_boxes};
 use crate::kernel::leaf::Leaf;
 use crate::kernel::scan::Shortlist;
-use crate::kernel::{Scalar, greater, lesser};
+use crate::kernel::{Scalar, greater, lesser, ones};
 use crate::memory::CheckedVec;
 use crate::metric::RuntimeMetric;
 use crate::metric::kernels::{DistanceKernel, measure, with_kernel};
@@ -112,6 +112,13 @@ impl<'a> LeafList<'a> {
         }));
         collector.absorb(list, bound);
     }
+
+    /// The number of points within `key`, which is within `reach`, of a query of the group.
+    pub(crate) fn count(&self, query: &[f64], key: f64) -> usize {
+        typed!(&self.list, near => measure!(near.tree.shape.isa, self.metric, query.len(), |simd, kernel| {
+            near.count(simd, kernel, query, key)
+        }))
+    }
 }
 
 /// Everything within a key of a box.
@@ -183,6 +190,38 @@ impl<T: Scalar> List<'_, T> {
                 (self.leaves.len() <= most).then_some(())
             })
         })
+    }
+
+    #[inline(always)]
+    fn count<S: Simd, G: DistanceKernel>(
+        &self,
+        simd: S,
+        kernel: G,
+        query: &[f64],
+        key: f64,
+    ) -> usize {
+        let (lanes, axes, mut count) = (S::f64s::LEN, G::axes(query).len(), 0);
+        for (leaves, boxes) in
+            self.leaves.chunks(ROUND).zip(self.boxes.ends().chunks(ROUND / TILE * axes))
+        {
+            let mut near = 0;
+            for (tile, first) in boxes.chunks_exact(axes).zip((0..ROUND).step_by(TILE)) {
+                for lane in (0..TILE).step_by(lanes) {
+                    let found = keys_to_boxes(simd, kernel, query, tile, lane);
+                    near |= found.simd_le(key).to_bitmask() << (first + lane);
+                }
+            }
+            for at in ones(near & u64::MAX >> (ROUND - leaves.len())) {
+                let (leaf, mut start, mut hits) = (leaves[at].0, 0, 0);
+                while start < leaf.len() {
+                    count += u64::count_ones(hits);
+                    let keys = kernel.points(simd, query, leaf.run(start), key);
+                    (hits, start) = (keys.simd_le(key).to_bitmask(), start + lanes);
+                }
+                count += (hits & ((1 << (leaf.len() + lanes - start)) - 1)).count_ones();
+            }
+        }
+        count as usize
     }
 
     #[inline(always)]

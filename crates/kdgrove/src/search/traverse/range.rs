@@ -9,7 +9,8 @@ use fearless_simd::prelude::*;
 use super::bound::Bound;
 use crate::kernel::leaf::Leaf;
 use crate::kernel::scan::Shortlist;
-use crate::kernel::{Isa, Scalar, pack, vectorized};
+use crate::kernel::{Isa, Kernels, PADDING, SCATTER, Scalar, ones, vectorized};
+use crate::memory::{CheckedVec, zeroed};
 use crate::metric::RuntimeMetric;
 use crate::metric::kernels::{DistanceKernel, measure};
 use crate::search::{Filter, Neighbor};
@@ -31,6 +32,18 @@ pub(crate) trait Region {
     /// Replaces `list` with the points of `leaf` that are in the region.
     fn scan<T: Scalar>(&self, isa: Isa, leaf: Leaf<'_, T>, list: &mut Shortlist);
 
+    /// The highest subtree of `branch` whose split the region may cross, or else a leaf.
+    #[inline(always)]
+    fn descend<'a, T: Scalar>(&self, mut branch: Branch<'a, T>) -> Branch<'a, T> {
+        while !branch.node().is_leaf() && !branch.node().is_join() {
+            match self.sides(branch.node().split()) {
+                (true, true) => break,
+                (_, right) => branch = branch.child(right),
+            }
+        }
+        branch
+    }
+
     /// Visits the subtrees that lie inside, with `true`, and the leaves that straddle the boundary.
     #[inline]
     fn traverse<'a, T: Scalar>(
@@ -40,13 +53,7 @@ pub(crate) trait Region {
     ) {
         let mut pending = ArrayVec::<Branch<'a, T>, { 2 * MAX_DEPTH }>::new();
         pending.extend((tree.len() > 0).then(|| Branch::root(tree)));
-        while let Some(mut branch) = pending.pop() {
-            while !branch.node().is_leaf() && !branch.node().is_join() {
-                match self.sides(branch.node().split()) {
-                    (true, true) => break,
-                    (_, right) => branch = branch.child(right),
-                }
-            }
+        while let Some(branch) = pending.pop().map(|branch| self.descend(branch)) {
             match self.overlap(branch) {
                 Overlap::Outside => {}
                 Overlap::Inside => visit(branch, true),
@@ -158,8 +165,18 @@ impl Region for Ball<'_> {
 
     #[inline]
     fn overlap<T: Scalar>(&self, branch: Branch<'_, T>) -> Overlap {
-        let center = |axis: usize| (self.center[axis], self.center[axis]);
-        match self.metric.between(self.center.len(), center, branch.intervals()) {
+        let bounds = match *self.center {
+            // With the norm and the dimension known, this compiles to straight code.
+            [x, y, z] if self.metric.is_open_euclidean() => {
+                let center = |axis: usize| ([x, y, z][axis], [x, y, z][axis]);
+                RuntimeMetric::EUCLIDEAN.between(3, center, branch.intervals())
+            }
+            _ => {
+                let center = |axis: usize| (self.center[axis], self.center[axis]);
+                self.metric.between(self.center.len(), center, branch.intervals())
+            }
+        };
+        match bounds {
             (near, _) if near > self.key => Overlap::Outside,
             (_, far) if far <= self.key => Overlap::Inside,
             _ => Overlap::Partly,
@@ -193,8 +210,17 @@ pub(crate) fn coordinates_of<T: Scalar>(
     let Some(last) = neighbors.last() else { return };
     let (ball, mut list) = (Ball { metric, center: query, key: last.distance }, Shortlist::new());
     let bound = Bound { id: last.id, ..Bound::within(last.distance, 1) };
+    // An open hash table from ids to 1 + their positions, which is at most a quarter full.
+    let mut table: Vec<usize> = zeroed((4 * neighbors.len()).next_power_of_two());
+    let (shift, mask) = (u64::BITS - table.len().ilog2(), table.len() - 1);
+    let probes =
+        |id: u64| ((id.wrapping_mul(SCATTER) >> shift) as usize..).map(move |at| at & mask);
+    for (at, neighbor) in neighbors.iter().enumerate() {
+        let vacant = probes(neighbor.id).find(|&entry| table[entry] == 0);
+        vacant.into_iter().for_each(|entry| table[entry] = at + 1);
+    }
     let mut pending = ArrayVec::<_, { 2 * MAX_DEPTH }>::from_iter([Branch::root(tree)]);
-    while let Some(branch) = pending.pop() {
+    while let Some(branch) = pending.pop().map(|branch| ball.descend(branch)) {
         let (node, (lo, hi)) = (branch.node(), branch.corners());
         if bound.excludes(metric.nearest(query, lo, hi), node.min_id()) {
             continue;
@@ -204,11 +230,10 @@ pub(crate) fn coordinates_of<T: Scalar>(
         }
         let slots = &branch.home().1.slots;
         ball.scan(tree.shape.isa, slots.leaf(node.start(), node.count()).numbered(), &mut list);
-        for (&key, &position) in list.keys().iter().zip(list.ids()) {
-            let slot = node.start() + position as usize;
-            if let Ok(at) =
-                neighbors.binary_search_by_key(&pack(key, slots.ids()[slot]), Neighbor::order)
-            {
+        for slot in list.ids().iter().map(|&position| node.start() + position as usize) {
+            let id = slots.ids()[slot];
+            let mut listed = probes(id).map_while(|entry| table[entry].checked_sub(1));
+            if let Some(at) = listed.find(|&at| neighbors[at].id == id) {
                 let point = points[at * columns.len()..].iter_mut();
                 point
                     .zip(slots.point(slot, columns.clone()))
@@ -269,7 +294,73 @@ impl Region for Aabb<'_> {
     }
 }
 
+/// A leaf that a box meets, and a bit for each of its first 64 columns on which the box cuts it.
+type CutLeaf<'a, T> = (Leaf<'a, T>, u64);
+
 impl Aabb<'_> {
+    /// Replaces `ids` with those in the box, in no order.
+    pub(crate) fn list<T: Scalar>(&self, tree: &Tree<T>, ids: &mut Vec<u64>) {
+        /// The leaves that are found before any is read, so that they load side by side.
+        const ABREAST: usize = 16;
+        let (mut leaves, mut len) = (ArrayVec::<CutLeaf<'_, T>, ABREAST>::new(), 0);
+        let mut read = |leaves: &mut ArrayVec<CutLeaf<'_, T>, ABREAST>| {
+            let room = len + leaves.iter().map(|(leaf, _)| leaf.len()).sum::<usize>() + PADDING;
+            ids.checked_resize(room.max(ids.len()), 0);
+            len += vectorized!(tree.shape.isa, simd => self.select(simd, leaves, &mut ids[len..]));
+            leaves.clear();
+        };
+        self.traverse(tree, |branch, inside| {
+            let (interval, mut cut) = (branch.intervals(), 0);
+            for (bit, (column, (&lo, &hi))) in self.limits().enumerate().filter(|_| !inside) {
+                let (least, most) = interval(column);
+                cut |= u64::from((least < lo) | (hi < most)) << bit.min(63);
+            }
+            branch.for_each_leaf(|_, cell, node| {
+                let leaf = cell.leaf(node);
+                ones(cut).take(4).for_each(|bit| leaf.prefetch_column(self.first + bit));
+                leaf.prefetch_ids();
+                leaves.push((leaf, cut));
+                if leaves.is_full() {
+                    read(&mut leaves);
+                }
+            });
+        });
+        read(&mut leaves);
+        ids.truncate(len);
+    }
+
+    /// Puts the ids of the points of `leaves` that are in the box at the start of `ids`, and returns
+    /// their number. Only the columns that are cut are read.
+    #[inline(always)]
+    fn select<S: Kernels, T: Scalar>(
+        &self,
+        simd: S,
+        leaves: &[CutLeaf<'_, T>],
+        ids: &mut [u64],
+    ) -> usize {
+        let (lanes, mut len) = (S::f64s::LEN, 0);
+        let positions = S::f64s::from_fn(
+            simd,
+            #[inline(always)]
+            |lane| lane as f64,
+        );
+        for &(leaf, cut) in leaves {
+            // The last bit stands for all further columns too.
+            let further = 64..if cut >> 63 == 1 { self.lo.len() } else { 64 };
+            for start in (0..leaf.len()).step_by(lanes) {
+                let mut inside = positions.simd_lt((leaf.len() - start) as f64);
+                for bit in ones(cut).chain(further.clone()) {
+                    let values = leaf.run(start).column(simd, self.first + bit);
+                    inside &= values.simd_ge(self.lo[bit]) & values.simd_le(self.hi[bit]);
+                }
+                let own = S::u64s::from_slice(simd, &leaf.padded_ids(start)[..lanes]);
+                S::store_selected(own, inside, &mut ids[len..len + lanes]);
+                len += inside.to_bitmask().count_ones() as usize;
+            }
+        }
+        len
+    }
+
     /// The key is how far a point sticks out; a difference never rounds across zero.
     #[inline(always)]
     fn scan_with<S: Simd, T: Scalar>(&self, simd: S, leaf: Leaf<'_, T>, list: &mut Shortlist) {

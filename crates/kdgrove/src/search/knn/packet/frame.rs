@@ -1,14 +1,17 @@
 //! The queries of a packet and the points of one leaf, in `f32`.
 //!
 //! Both are rounded as offsets from one of the queries, so map coordinates lose nothing. Boxes and
-//! planes are rounded the same way, and so are never farther than a point beyond them.
+//! planes are rounded the same way, and so are never farther than a point beyond them. A rounded key
+//! is the square of a distance under every norm.
 
 use fearless_simd::prelude::*;
 
 use super::cell_leaves::TILE;
 use super::lanes::{LANES, LaneGroup, Lanes, first_bits};
 use crate::kernel::leaf::Leaf;
-use crate::kernel::{Scalar, ones};
+use crate::kernel::{PADDING, Scalar, ones};
+use crate::metric::Norm;
+use crate::search::plan::PACKET_MAX_AXES;
 use crate::search::traverse::leaf_boxes::Ends;
 use crate::tree::Split;
 
@@ -22,7 +25,49 @@ const ABREAST: usize = 4;
 type Corners<const D: usize> = [[f32; 2]; D];
 
 pub(super) struct F32Frame {
-    axes: [Axis; 3],
+    axes: [Axis; PACKET_MAX_AXES],
+    norm: Norm,
+}
+
+/// The norms that packets serve, as constants for the inner loops.
+const SQUARES: u8 = 0;
+const SUM: u8 = 1;
+const MAX: u8 = 2;
+
+/// Evaluates `$body` with the constant `$name` for `$norm`.
+macro_rules! with_norm {
+    ($norm:expr, $name:ident => $body:expr) => {
+        match $norm {
+            Norm::Squares => {
+                const $name: u8 = SQUARES;
+                $body
+            }
+            Norm::Sum => {
+                const $name: u8 = SUM;
+                $body
+            }
+            Norm::Max | Norm::Power(_) => {
+                const $name: u8 = MAX;
+                $body
+            }
+        }
+    };
+}
+
+/// `total` with the `differences` on one more axis.
+#[inline(always)]
+fn add_axis<S: Simd, const NORM: u8>(total: S::f32s, differences: S::f32s) -> S::f32s {
+    match NORM {
+        SQUARES => differences.mul_add(differences, total),
+        SUM => total + differences.abs(),
+        _ => total.max(differences.abs()),
+    }
+}
+
+/// The keys that belong to a `total` over all axes.
+#[inline(always)]
+fn to_keys<S: Simd, const NORM: u8>(total: S::f32s) -> S::f32s {
+    if NORM == SQUARES { total } else { total * total }
 }
 
 #[derive(Clone, Copy)]
@@ -50,23 +95,24 @@ impl Axis {
 }
 
 impl F32Frame {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(norm: Norm) -> Self {
         let (queries, points) = (Lanes([0.0; _]), Points([f32::INFINITY; _]));
-        Self { axes: [Axis { queries, points, origin: 0.0 }; _] }
+        Self { axes: [Axis { queries, points, origin: 0.0 }; _], norm }
     }
 
-    /// Rounds `queries`, and returns the square of each one's offset, unless they lie too far
+    /// Rounds `queries`, and returns a bound on the key of each one's offset, unless they lie too far
     /// apart. Lanes without a query lie at the origin.
     #[inline(always)]
     pub(super) fn aim<const D: usize>(&mut self, queries: &[[f64; D]]) -> Option<Lanes<f32>> {
-        let mut squares = Lanes([0.0; LANES]);
+        let (mut squares, stretch) =
+            (Lanes([0.0; LANES]), if self.norm == Norm::Sum { D as f32 } else { 1.0 });
         for (column, axis) in self.axes[..D].iter_mut().enumerate() {
             (axis.origin, axis.queries) = (queries[queries.len() / 2][column], Lanes([0.0; _]));
             for (offset, query) in axis.queries.0.iter_mut().zip(queries) {
                 *offset = (query[column] - axis.origin) as f32;
             }
             for (square, offset) in squares.0.iter_mut().zip(&axis.queries.0) {
-                *square += offset * offset;
+                *square += stretch * offset * offset;
             }
         }
         squares
@@ -84,12 +130,14 @@ impl F32Frame {
         leaf: Leaf<'_, T>,
         first: usize,
     ) -> u64 {
-        let (lanes, last) = (S::f32s::LEN, leaf.len() - 1);
-        for (column, axis) in self.axes[..D].iter_mut().enumerate() {
-            for start in (0..LANES).step_by(lanes) {
-                // Rounding the last points again costs less than a branch on their number.
-                let values = leaf.padded(column, (first + start).min(last));
-                axis.round(simd, values).store_slice(&mut axis.points.0[start..start + lanes]);
+        let lanes = S::f32s::LEN;
+        for start in (0..(leaf.len() - first).min(LANES)).step_by(PADDING) {
+            for (column, axis) in self.axes[..D].iter_mut().enumerate() {
+                let values = leaf.padded(column, first + start);
+                for at in (0..PADDING).step_by(lanes) {
+                    let points = axis.round(simd, &values[at..]);
+                    points.store_slice(&mut axis.points.0[start % LANES + at..][..lanes]);
+                }
             }
         }
         first_bits((leaf.len() - first).min(LANES))
@@ -161,16 +209,15 @@ impl F32Frame {
         bounds: &Lanes<f32>,
     ) -> u64 {
         let mut near = 0;
-        for lane_group in LaneGroup::every::<S>() {
+        with_norm!(self.norm, NORM => for lane_group in LaneGroup::every::<S>() {
             let mut keys = S::f32s::splat(simd, 0.0);
             for (&[lo, hi], axis) in corners.iter().zip(&self.axes) {
                 let queries: S::f32s = lane_group.load(simd, &axis.queries);
-                let gaps = queries.max(lo).min(hi) - queries;
-                keys = gaps.mul_add(gaps, keys);
+                keys = add_axis::<S, NORM>(keys, queries.max(lo).min(hi) - queries);
             }
-            near |= keys.simd_le(lane_group.load::<S, S::f32s>(simd, bounds)).to_bitmask()
-                << lane_group.first;
-        }
+            let bounds: S::f32s = lane_group.load(simd, bounds);
+            near |= to_keys::<S, NORM>(keys).simd_le(bounds).to_bitmask() << lane_group.first;
+        });
         near
     }
 
@@ -193,22 +240,36 @@ impl F32Frame {
         lanes: u64,
         bounds: &Lanes<f32>,
     ) -> u64 {
+        with_norm!(self.norm, NORM => self.wanted_under::<S, D, NORM>(simd, lanes, bounds))
+    }
+
+    #[inline(always)]
+    fn wanted_under<S: Simd, const D: usize, const NORM: u8>(
+        &self,
+        simd: S,
+        lanes: u64,
+        bounds: &Lanes<f32>,
+    ) -> u64 {
         let (width, mut wanted) = (S::f32s::LEN, 0);
         for block in 0..LANES / width / ABREAST {
             let start = |at: usize| (block * ABREAST + at) * width;
             let mut least = [S::f32s::splat(simd, 1.0); ABREAST];
             for lane in ones(lanes) {
-                let mut excess = [S::f32s::splat(simd, -bounds.0[lane]); ABREAST];
+                // A sum of squares can start from the bound, which saves a subtraction.
+                let (before, zero) =
+                    (S::f32s::splat(simd, -bounds.0[lane]), S::f32s::splat(simd, 0.0));
+                let mut excess = [if NORM == SQUARES { before } else { zero }; ABREAST];
                 for axis in &self.axes[..D] {
                     for (at, excess) in excess.iter_mut().enumerate() {
                         let points =
                             S::f32s::from_slice(simd, &axis.points.0[start(at)..][..width]);
-                        let differences = points - axis.queries.0[lane];
-                        *excess = differences.mul_add(differences, *excess);
+                        *excess = add_axis::<S, NORM>(*excess, points - axis.queries.0[lane]);
                     }
                 }
                 for at in 0..ABREAST {
-                    least[at] = least[at].min(excess[at]);
+                    let total = excess[at];
+                    let excess = if NORM == SQUARES { total } else { total.mul_add(total, before) };
+                    least[at] = least[at].min(excess);
                 }
             }
             for (at, least) in least.into_iter().enumerate() {
@@ -227,13 +288,17 @@ impl F32Frame {
         points: [usize; N],
     ) -> [S::f32s; N] {
         let mut keys = [S::f32s::splat(simd, 0.0); N];
-        for axis in &self.axes[..D] {
-            let queries: S::f32s = lane_group.load(simd, &axis.queries);
-            for at in 0..N {
-                let differences = queries - axis.points.0[points[at]];
-                keys[at] = differences.mul_add(differences, keys[at]);
+        with_norm!(self.norm, NORM => {
+            for axis in &self.axes[..D] {
+                let queries: S::f32s = lane_group.load(simd, &axis.queries);
+                for at in 0..N {
+                    keys[at] = add_axis::<S, NORM>(keys[at], queries - axis.points.0[points[at]]);
+                }
             }
-        }
+            for keys in &mut keys {
+                *keys = to_keys::<S, NORM>(*keys);
+            }
+        });
         keys
     }
 }

@@ -1,4 +1,4 @@
-//! The packet search: up to 64 close queries in 2D or 3D take one way through the tree, a lane
+//! The packet search: up to 64 close queries in 2 to 5 dimensions take one way through the tree, a lane
 //! each.
 //!
 //! A walk for one query spends most of its time on branches that it cannot predict. A packet shares
@@ -6,7 +6,8 @@
 //! queries at once, which rank it without a branch.
 //!
 //! All that is done in `f32`, and only discards. What a lane keeps is measured again in `f64`. A
-//! lane that cannot prove that it kept every neighbor, as among many ties, is left to the walk.
+//! lane that cannot prove that it kept every neighbor, as among many ties, is left to the walk. So is
+//! one that reaches the border of a period, since packets see space as open.
 
 mod cell_leaves;
 mod frame;
@@ -27,9 +28,9 @@ use super::single::KnnQuery;
 use crate::error::Result;
 use crate::kernel::leaf::Leaf;
 use crate::kernel::{Scalar, vectorized};
+use crate::metric::{Norm, RuntimeMetric};
 use crate::points::typed;
 use crate::search::Neighbor;
-use crate::tree::Tree;
 
 /// Takes the neighbors of each lane in turn, with keys for distances, or none if it is unsettled.
 /// Their coordinates follow if they are kept.
@@ -55,7 +56,7 @@ impl<'a> Packet<'a> {
         Self {
             knn,
             cell_leaves,
-            frame: F32Frame::new(),
+            frame: F32Frame::new(knn.metric.norm),
             ranking,
             seen: Vec::new(),
             row,
@@ -65,45 +66,62 @@ impl<'a> Packet<'a> {
 
     /// Keeps the coordinates of the neighbors too.
     pub(super) fn keep_points(&mut self) {
-        self.points.resize(3 * self.row.len(), 0.0);
+        self.points.resize(self.knn.grove.shape().axes * self.row.len(), 0.0);
     }
 
     /// Searches for up to [`LANES`] projected `queries`.
     pub(super) fn search(&mut self, queries: &[f64], deliver: &mut Deliver<'_>) -> Result<()> {
-        typed!(&self.knn.grove.tree, tree => match tree.shape.axes {
-            2 => self.run::<_, 2>(tree, queries.as_chunks().0, deliver),
-            _ => self.run::<_, 3>(tree, queries.as_chunks().0, deliver),
-        })
+        match self.knn.grove.shape().axes {
+            2 => self.run::<2>(queries.as_chunks().0, deliver),
+            3 => self.run::<3>(queries.as_chunks().0, deliver),
+            4 => self.run::<4>(queries.as_chunks().0, deliver),
+            _ => self.run::<5>(queries.as_chunks().0, deliver),
+        }
     }
 
-    fn run<T: Scalar, const D: usize>(
+    /// The square of `max_distance`.
+    fn squared_limit(&self) -> f64 {
+        let KnnQuery { metric, limit, .. } = *self.knn;
+        if metric.norm == Norm::Squares { limit } else { limit * limit }
+    }
+
+    fn run<const D: usize>(
         &mut self,
-        tree: &Tree<T>,
         queries: &[[f64; D]],
         deliver: &mut Deliver<'_>,
     ) -> Result<()> {
-        let leaves = vectorized!(tree.shape.isa, simd => Traversal::run(simd, self, tree, queries), else None);
-        for (lane, query) in queries.iter().enumerate() {
-            deliver(lane, leaves.as_ref().and_then(|leaves| self.settle(lane, query, leaves)))?;
-        }
-        Ok(())
+        let leaves =
+            vectorized!(self.knn.rules.isa, simd => Traversal::run(simd, self, queries), else None);
+        let Some(leaves) = leaves else {
+            return (0..queries.len()).try_for_each(|lane| deliver(lane, None));
+        };
+        let is_plain = self.knn.metric.norm == Norm::Squares && self.points.is_empty();
+        typed!(&leaves, leaves => queries.iter().enumerate().try_for_each(|(lane, query)| {
+            if is_plain {
+                deliver(lane, self.settle::<_, D, true>(lane, query, leaves))
+            } else {
+                deliver(lane, self.settle::<_, D, false>(lane, query, leaves))
+            }
+        }))
     }
 
     /// Measures what `lane` has kept and puts it in order, if that is sure to hold its neighbors.
+    /// `PLAIN` says that the norm is Euclidean and no coordinates are kept.
     #[inline(always)]
-    fn settle<T: Scalar, const D: usize>(
+    fn settle<T: Scalar, const D: usize, const PLAIN: bool>(
         &mut self,
         lane: usize,
         query: &[f64; D],
         leaves: &[Leaf<'_, T>],
     ) -> Option<(&[Neighbor], &[f64])> {
         let (mut len, mut last, mut is_ordered) = (0, -1.0, true);
-        let points = self.points.as_chunks_mut::<D>().0;
+        let (points, metric) = (self.points.as_chunks_mut::<D>().0, &self.knn.metric);
         for ((leaf, position), neighbor) in self.ranking.kept(lane)?.zip(&mut self.row) {
             let (point, id) = leaves[leaf].point::<D>(position);
-            let key = point.iter().zip(query).map(|(a, b)| (a - b) * (a - b)).sum();
+            let key =
+                if PLAIN { &RuntimeMetric::EUCLIDEAN } else { metric }.open_key(&point, query);
             (*neighbor, is_ordered) = (Neighbor { id, distance: key }, is_ordered & (last < key));
-            if let Some(kept) = points.get_mut(len) {
+            if !PLAIN && let Some(kept) = points.get_mut(len) {
                 *kept = point;
             }
             (len, last) = (len + 1, key);
@@ -119,6 +137,11 @@ impl<'a> Packet<'a> {
         len = len.min(self.ranking.k());
         while len > 0 && self.row[len - 1].distance > self.knn.limit {
             len -= 1;
+        }
+        let reach =
+            if len == self.ranking.k() { self.row[len - 1].distance } else { self.knn.limit };
+        if !metric.period.is_empty() && reach >= metric.across_border(query) {
+            return None;
         }
         Some((&self.row[..len], self.points.get(..D * len).unwrap_or_default()))
     }

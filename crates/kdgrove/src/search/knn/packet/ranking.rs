@@ -7,7 +7,7 @@
 //! Allowing twice for the error in [`f32_bounds`](crate::search::traverse::f32_bounds) turns the
 //! k-th entry into a bound that the rounded key of every true neighbor is within.
 
-use crate::memory::CheckedVec;
+use crate::memory::{CheckedVec, filled};
 use crate::search::traverse::f32_bounds::{MAX_KEY, key_slack};
 use fearless_simd::prelude::*;
 
@@ -24,7 +24,7 @@ const SORT: [(usize, usize); 5] = [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)];
 const MERGE: [(usize, usize); 9] =
     [(0, 4), (1, 5), (2, 6), (3, 7), (2, 4), (3, 5), (1, 2), (3, 4), (5, 6)];
 
-/// The share of a key that is allowed for rounding, which covers a sum of three squares many times
+/// The share of a key that is allowed for rounding, which covers a sum of five squares many times
 /// over.
 const MARGIN: f32 = 1.0 / 16384.0;
 
@@ -57,7 +57,7 @@ impl Ranking {
         // tell apart. They get more frequent with k too.
         let capacity = (1024 + 48 * k).next_power_of_two();
         let depth = if k == 1 { 2 } else { (k + 1 + k / 16).next_multiple_of(BLOCK) };
-        let ranks = vec![Lanes([NOTHING; _]); depth];
+        let ranks = filled(depth, Lanes([NOTHING; _]));
         let (bounds, slacks) = (Lanes([0.0; _]), Lanes([0.0; _]));
         Self {
             k,
@@ -86,7 +86,7 @@ impl Ranking {
         &self.bounds
     }
 
-    /// Starts `count` lanes, with offsets of these `squares`, that want no key beyond `limit`.
+    /// Starts `count` lanes, with offsets of these `squares`, that want no rounded key beyond `limit`.
     #[inline(always)]
     pub(super) fn start<S: Simd>(&mut self, squares: &Lanes<f32>, count: usize, limit: f64) {
         self.lane_group = S::f32s::LEN;

@@ -5,13 +5,13 @@ use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::Packet;
-use super::cell_leaves::{Entry, TILE};
+use super::cell_leaves::{Entry, Leaves, TILE};
 use super::lanes::{LANES, LaneGroup, first_bits};
-use crate::kernel::{Scalar, ones};
-
 use crate::kernel::leaf::Leaf;
-use crate::search::Filter;
-use crate::tree::{Cell, MAX_DEPTH, Tree};
+use crate::kernel::ones;
+use crate::memory::{CheckedVec, with_capacity};
+use crate::points::{Typed, typed};
+use crate::tree::{AnyTree, Cell, MAX_DEPTH, Node};
 
 /// A packet that comes near more cells than this is far from the data, and gives up.
 const MAX_CELLS: usize = 96;
@@ -19,34 +19,63 @@ const MAX_CELLS: usize = 96;
 /// How many leaves ahead their points are fetched.
 const LEAD: usize = 4;
 
-pub(super) struct Traversal<'a, 'p, 't, S, T, const D: usize> {
-    simd: S,
-    packet: &'a mut Packet<'p>,
-    tree: &'t Tree<T>,
-    /// Those that were visited, in the order that numbers them.
-    leaves: Vec<Leaf<'t, T>>,
+/// A leaf of either precision. Only the rounding of its points depends on which, so the traversal is
+/// compiled once for both.
+type AnyLeaf<'t> = Typed<Leaf<'t, f32>, Leaf<'t, f64>>;
+type AnyLeaves<'t> = Typed<Vec<Leaf<'t, f32>>, Vec<Leaf<'t, f64>>>;
+
+/// A cell, and its list of leaves.
+#[derive(Clone, Copy)]
+struct Listed<'t> {
+    cell: Typed<&'t Cell<f32>, &'t Cell<f64>>,
+    list: &'t Leaves,
 }
 
-impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Traversal<'a, 'p, 't, S, T, D> {
+impl<'t> Listed<'t> {
+    #[inline(always)]
+    fn leaf(self, entry: Entry) -> AnyLeaf<'t> {
+        let (start, count) = (entry.start.into(), entry.count.into());
+        match self.cell {
+            Typed::F32(cell) => Typed::F32(cell.slots.leaf(start, count)),
+            Typed::F64(cell) => Typed::F64(cell.slots.leaf(start, count)),
+        }
+    }
+}
+
+pub(super) struct Traversal<'a, 't, S, const D: usize> {
+    simd: S,
+    packet: &'a mut Packet<'t>,
+    tree: &'t AnyTree,
+    canopy: &'t [Node],
+    /// Those that were visited, in the order that numbers them.
+    leaves: AnyLeaves<'t>,
+}
+
+impl<'a, 't, S: Simd, const D: usize> Traversal<'a, 't, S, D> {
     /// Ranks the points that `queries` may want, and lists their leaves, unless it gives up.
     #[inline(always)]
     pub(super) fn run(
         simd: S,
-        packet: &'a mut Packet<'p>,
-        tree: &'t Tree<T>,
+        packet: &'a mut Packet<'t>,
         queries: &[[f64; D]],
-    ) -> Option<Vec<Leaf<'t, T>>> {
-        let squares = packet.frame.aim(queries)?;
-        packet.ranking.start::<S>(&squares, queries.len(), packet.knn.limit);
-        let home = tree.canopy.leaf_of(&queries[queries.len() / 2]).link();
-        let mut traversal = Self { simd, packet, tree, leaves: Vec::with_capacity(LANES) };
-        traversal.start_at_home(tree.cell(home), first_bits(queries.len()))?;
+    ) -> Option<AnyLeaves<'t>> {
+        let (squares, tree) = (packet.frame.aim(queries)?, &packet.knn.grove.tree);
+        packet.ranking.start::<S>(&squares, queries.len(), packet.squared_limit());
+        let (canopy, home) = typed!(tree, tree => {
+            (&tree.canopy[..], tree.canopy.leaf_of(&queries[queries.len() / 2]).link())
+        });
+        let leaves = match tree {
+            Typed::F32(_) => Typed::F32(with_capacity(LANES)),
+            Typed::F64(_) => Typed::F64(with_capacity(LANES)),
+        };
+        let mut traversal = Self { simd, packet, tree, canopy, leaves };
+        traversal.start_at_home(traversal.listed(home), first_bits(queries.len()))?;
 
         let mut cells = ArrayVec::<usize, MAX_CELLS>::new();
         cells.push(home);
         let mut next = 0;
         while let Some(&cell) = cells.get(next) {
-            traversal.search_cell(cell, next == 0)?;
+            traversal.search_cell(traversal.listed(cell), next == 0)?;
             if next == 0 {
                 traversal.list_cells(&mut cells)?;
             }
@@ -55,21 +84,43 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Traversal<'a, 'p, 't, S, T,
         Some(traversal.leaves)
     }
 
+    #[inline(always)]
+    fn listed(&self, number: usize) -> Listed<'t> {
+        let cell = match self.tree {
+            Typed::F32(tree) => Typed::F32(tree.cell(number)),
+            Typed::F64(tree) => Typed::F64(tree.cell(number)),
+        };
+        let Packet { cell_leaves, knn, .. } = *self.packet;
+        Listed { cell, list: cell_leaves.of(self.tree, number, knn.rules.filter.is_some()) }
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, leaf: AnyLeaf<'t>) {
+        typed!(leaf, leaf => {
+            leaf.prefetch_columns(D);
+            if self.packet.knn.rules.filter.is_some() {
+                leaf.prefetch_ids();
+            }
+        });
+    }
+
     /// Shows each lane group the leaves that its own `lanes` lie in, or for a large k the subtrees,
     /// which gives each a bound.
     #[inline(always)]
-    fn start_at_home(&mut self, cell: &'t Cell<T>, lanes: u64) -> Option<()> {
+    fn start_at_home(&mut self, cell: Listed<'t>, lanes: u64) -> Option<()> {
+        let nodes = typed!(cell.cell, cell => &cell.nodes[..]);
         self.packet.seen.clear();
-        self.packet.seen.resize(cell.nodes.len(), 0);
+        self.packet.seen.checked_resize(nodes.len(), 0);
         let mut pending = ArrayVec::<(usize, u64), MAX_DEPTH>::new();
         let mut homes = ArrayVec::<_, { 4 * LANES }>::new();
         pending.push((0, lanes));
         while let Some((at, lanes)) = pending.pop() {
-            let node = &cell.nodes[at];
+            let node = &nodes[at];
             if node.is_leaf() {
                 self.packet.seen[at] = LaneGroup::widen::<S>(lanes);
-                cell.leaf(node).prefetch_columns(D);
-                homes.try_push((node, lanes)).ok()?;
+                let entry = Entry::new(nodes, at);
+                self.prefetch(cell.leaf(entry));
+                homes.try_push((entry, lanes)).ok()?;
                 continue;
             }
             let right = self.packet.frame.right_of(self.simd, node.split());
@@ -80,8 +131,8 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Traversal<'a, 'p, 't, S, T,
                 pending.truncate(pending.len() - usize::from(lanes == 0));
             }
         }
-        for &(node, lanes) in &homes {
-            self.visit(cell.leaf(node), lanes, true)?;
+        for &(entry, lanes) in &homes {
+            self.visit(cell, entry, lanes, true)?;
         }
         Some(())
     }
@@ -90,8 +141,7 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Traversal<'a, 'p, 't, S, T,
     #[inline(always)]
     fn list_cells(&self, cells: &mut ArrayVec<usize, MAX_CELLS>) -> Option<()> {
         let Packet { frame, ranking, .. } = &*self.packet;
-        let (canopy, expanded) =
-            (&self.tree.canopy, frame.expanded::<S, D>(self.simd, ranking.bounds()));
+        let (canopy, expanded) = (self.canopy, frame.expanded::<S, D>(self.simd, ranking.bounds()));
         let (mut pending, mut chances) = (ArrayVec::<usize, MAX_DEPTH>::new(), 0..4 * MAX_CELLS);
         pending.push(0);
         while let Some(at) = pending.pop() {
@@ -103,7 +153,8 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Traversal<'a, 'p, 't, S, T,
                 pending.extend((lo <= plane).then_some(left));
             } else if node.link() != cells[0] {
                 chances.next()?;
-                let corners = frame.corners::<T, D>(canopy.corners(at));
+                let corners =
+                    typed!(self.tree, tree => frame.corners::<_, D>(tree.canopy.corners(at)));
                 if frame.reaching(self.simd, corners, ranking.bounds()) != 0 {
                     cells.try_push(node.link()).ok()?;
                 }
@@ -114,9 +165,8 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Traversal<'a, 'p, 't, S, T,
 
     /// Visits the leaves of a cell that lanes reach and, if it is their `home`, have not seen.
     #[inline(always)]
-    fn search_cell(&mut self, number: usize, home: bool) -> Option<()> {
-        let (simd, cell) = (self.simd, self.tree.cell(number));
-        let list = self.packet.cell_leaves.of(self.tree, number);
+    fn search_cell(&mut self, cell: Listed<'t>, home: bool) -> Option<()> {
+        let (simd, list) = (self.simd, cell.list);
         let expanded = self.packet.frame.expanded::<S, D>(simd, self.packet.ranking.bounds());
         let tiles = list.boxes.ends().as_chunks::<D>().0;
         // Leaves are listed before any is visited, so that their points can be fetched ahead.
@@ -133,61 +183,60 @@ impl<'a, 'p, 't, S: Simd, T: Scalar, const D: usize> Traversal<'a, 'p, 't, S, T,
                     listed.truncate(listed.len() - usize::from(near == 0));
                 }
             }
-            let leaf = |entry: Entry| cell.slots.leaf(entry.start.into(), entry.count.into());
-
             for at in 0..listed.len() + LEAD {
                 if let Some(&(ahead, _)) = listed.get(at) {
-                    leaf(ahead).prefetch_columns(D);
+                    self.prefetch(cell.leaf(ahead));
                 }
                 if let Some(&(entry, near)) = listed.get(at.wrapping_sub(LEAD)) {
-                    self.visit(leaf(entry), near, false)?;
+                    self.visit(cell, entry, near, false)?;
                 }
             }
         }
         Some(())
     }
 
-    /// Shows `leaf` to the lane groups of the lanes `near`: `all` of it, or what those lanes may
+    /// Shows a leaf to the lane groups of the lanes `near`: `all` of it, or what those lanes may
     /// want.
     #[inline(always)]
-    fn visit(&mut self, leaf: Leaf<'t, T>, near: u64, all: bool) -> Option<()> {
+    fn visit(&mut self, cell: Listed<'t>, entry: Entry, near: u64, all: bool) -> Option<()> {
+        let (leaf, len) = (cell.leaf(entry), usize::from(entry.count));
         #[cfg(test)]
-        crate::tests::work::record(|work| {
-            work.in_packets += leaf.len() * near.count_ones() as usize
-        });
+        crate::tests::work::record(|work| work.in_packets += len * near.count_ones() as usize);
         let (simd, Packet { frame, ranking, knn, .. }) = (self.simd, &mut *self.packet);
+        let eligible = knn.rules.filter.map_or(u128::MAX, |filter| {
+            cell.list.eligible(entry.node as usize, typed!(leaf, leaf => leaf.ids()), filter)
+        });
         let mut first = 0;
-        while first < leaf.len() {
-            let present = frame.draw::<S, T, D>(simd, leaf, first);
+        while first < len && eligible != 0 {
+            let present = typed!(leaf, leaf => frame.draw::<S, _, D>(simd, leaf, first));
+            let (present, mut is_wanted) = (present & (eligible >> first) as u64, false);
             for lane_group in LaneGroup::all_in::<S>(near) {
                 let mut points = present;
                 if !all {
                     points &=
                         frame.wanted::<S, D>(simd, near & lane_group.mask::<S>(), ranking.bounds());
                 }
-                if let Some(filter) = knn.rules.filter {
-                    points = eligible(points, &leaf.ids()[first..], filter);
-                }
                 if points != 0 {
-                    leaf.prefetch_ids();
+                    is_wanted = true;
                     ranking.admit::<S, D>(
                         simd,
                         lane_group,
                         frame,
                         points,
-                        (self.leaves.len(), first),
+                        (typed!(&self.leaves, leaves => leaves.len()), first),
                     )?;
                 }
             }
+            if is_wanted {
+                typed!(leaf, leaf => leaf.prefetch_ids());
+            }
             first += LANES;
         }
-        self.leaves.push(leaf);
+        match (&mut self.leaves, leaf) {
+            (Typed::F32(leaves), Typed::F32(leaf)) => leaves.checked_push(leaf),
+            (Typed::F64(leaves), Typed::F64(leaf)) => leaves.checked_push(leaf),
+            _ => unreachable!("a tree has one precision"),
+        }
         Some(())
     }
-}
-
-/// Those of `points`, which are positions in `ids`, that `filter` accepts.
-#[inline(never)]
-fn eligible(points: u64, ids: &[u64], filter: &Filter<'_>) -> u64 {
-    ones(points).filter(|&point| filter(ids[point])).fold(0, |mask, point| mask | 1 << point)
 }

@@ -3,10 +3,14 @@
 //! It is built by the sieve, in [`crate::build`]. A batch is sieved down the canopy, and each cell
 //! that it reaches is changed by one thread. Whatever loses its weight balance is rebuilt.
 
+mod rebalance;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::build::{DetachedSubtree, build};
+use rebalance::rebalance;
+
+use crate::build::build;
 use crate::error::Result;
 use crate::index::{Builder, Engine, index_type};
 use crate::kernel::Scalar;
@@ -76,7 +80,7 @@ impl Structure for Balanced {
         for (leaf, range) in groups {
             let (cell, rows) = (writer.tree.canopy[leaf].link(), rows.slice(range));
             match writer.highest_broken(leaf) {
-                Some(node) => broken.entry(node).or_default().checked_push(rows),
+                Some(node) => broken.entry(node).or_default().checked_push((leaf, rows)),
                 None => edits.push(CellEdit::inserting(cell, rows.len(), rows)),
             }
         }
@@ -86,17 +90,5 @@ impl Structure for Balanced {
 
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
         rebalance(writer, writer.broken_above(leaves));
-    }
-}
-
-fn rebalance<T: Scalar>(
-    writer: &mut Writer<'_, T, Balanced>,
-    broken: BTreeMap<usize, Vec<Rows<'_, T>>>,
-) {
-    let shape = writer.tree.shape;
-    if !broken.is_empty() {
-        writer.rebuild_subtrees(broken, |rows, arena| {
-            DetachedSubtree::grow(rows, shape, arena, &Meter::silent()).expect("nothing cancels")
-        });
     }
 }
