@@ -135,7 +135,7 @@ impl<'a> Frame<'a> {
         let (left, right, bottom) = (right + 48, right + 66, top + BANDS * BAND);
         for band in 0..BANDS {
             let (y, color) =
-                (bottom - band * BAND, Shades::at(f64::from(band) / f64::from(BANDS - 1)));
+                (bottom - band * BAND, shades.at(f64::from(band) / f64::from(BANDS - 1)));
             area.draw(&Rectangle::new([(left, y - BAND), (right, y)], color.filled()))?;
         }
         for (share, label) in shades.ticks() {

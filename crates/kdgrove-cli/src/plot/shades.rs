@@ -42,6 +42,8 @@ pub(super) struct Shades {
     low: f64,
     high: f64,
     logarithmic: bool,
+    /// Whether zero is in the middle, between two hues for the two signs.
+    diverging: bool,
     /// Whether any value lies below `low`, and any above `high`.
     beyond: [bool; 2],
 }
@@ -53,14 +55,17 @@ impl Shades {
             .copied()
             .step_by(values.len() / SAMPLE + 1)
             .filter(|value| value.is_finite());
-        let wide = bulk(sample.clone().filter(|&value| value > 0.0).collect())
-            .filter(|&(low, high)| high > LINEAR_RATIO * low);
-        let (low, high) = wide.or_else(|| bulk(sample.collect()))?;
+        let (low, high) = bulk(sample.clone().collect())?;
+        let (diverging, size) = (low < 0.0 && high > 0.0, high.max(-low));
+        let wide = bulk(sample.filter(|&value| value > 0.0).collect())
+            .filter(|&(least, most)| low >= 0.0 && most > LINEAR_RATIO * least);
+        let (low, high) = wide.unwrap_or(if diverging { (-size, size) } else { (low, high) });
         Some(Self {
             name: name.into(),
             low,
             high,
             logarithmic: wide.is_some(),
+            diverging,
             beyond: [
                 values.iter().any(|&value| value < low),
                 values.iter().any(|&value| value > high),
@@ -72,7 +77,7 @@ impl Shades {
         if value.is_nan() {
             return Color::Background.rgb();
         }
-        Self::at(match value {
+        self.at(match value {
             _ if value <= self.low => 0.0,
             _ if value >= self.high => 1.0,
             _ if self.logarithmic => {
@@ -83,8 +88,12 @@ impl Shades {
     }
 
     /// The color at `share` of the scale. The palest yellow would vanish on white.
-    pub(super) fn at(share: f64) -> RGBColor {
-        let color = colorous::VIRIDIS.eval_continuous(0.93 * share);
+    pub(super) fn at(&self, share: f64) -> RGBColor {
+        let color = if self.diverging {
+            colorous::RED_YELLOW_BLUE.eval_continuous(1.0 - share)
+        } else {
+            colorous::VIRIDIS.eval_continuous(0.93 * share)
+        };
         RGBColor(color.r, color.g, color.b)
     }
 
@@ -108,5 +117,18 @@ impl Shades {
             };
             (share, format!("{sign}{}", label(value, place)))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_of_both_signs_get_an_even_scale_about_zero() {
+        let values = Vec::from_iter((-500..1000).map(|value| f64::from(value).powi(3)));
+        let shades = Shades::fit("distance", &values).unwrap();
+        assert_eq!(shades.ticks().nth(2), Some((0.5, "0".into())));
+        assert_ne!(shades.color(-1e8), shades.color(0.0));
     }
 }

@@ -14,7 +14,7 @@ fn survey(count: usize) -> (Folder, Vec<[f64; 3]>, Vec<[f64; 3]>) {
     let mut scan = |count: usize| {
         let point = |row: usize| {
             let (x, y) = (30.0 * (row as f64 + random.f64()) / count as f64, 10.0 * random.f64());
-            [x, y, (x / 3.0).sin() + random.f64() * if row % 97 == 0 { 5.0 } else { 0.01 }]
+            [x, y, (x / 3.0).sin() + random.f64() * if row.is_multiple_of(97) { 5.0 } else { 0.01 }]
         };
         Vec::from_iter((0..count).map(point))
     };

@@ -85,6 +85,10 @@ pub struct Points {
     pub(crate) records: Option<LasRecords>,
 }
 
+// Arrow's arrays never change, but as trait objects they do not say so.
+impl std::panic::RefUnwindSafe for Points {}
+impl std::panic::UnwindSafe for Points {}
+
 /// The `row` from which on the points are from this file.
 #[derive(Clone, Debug)]
 struct FileStart {
