@@ -11,7 +11,7 @@ import sys
 from typing import Any, SupportsFloat, SupportsIndex, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Coordinates: TypeAlias = NDArray[np.floating[Any]]
 # One distance: a number, a quantity with a unit, or text such as "5 km".
@@ -95,6 +95,17 @@ def as_matrix(name: str, values: ArrayLike) -> Coordinates:
     if array.ndim != 2:
         raise ValueError(f"{name}: must have shape (n, d), not {array.shape}")
     return array
+
+
+def in_precision(rows: Coordinates, dtype: DTypeLike) -> Coordinates:
+    """Return the same coordinates as float32 or float64."""
+    if (wanted := np.dtype(dtype)) not in (F32, F64):
+        raise ValueError(f"dtype: must be float32 or float64, not {wanted}")
+    with np.errstate(over="ignore"):
+        converted: Coordinates = rows.astype(wanted, copy=False)
+    if wanted.itemsize < rows.itemsize and not np.array_equal(converted, rows, equal_nan=True):
+        raise ValueError("dtype: float32 would change the points; round them with astype first")
+    return converted
 
 
 def as_rows(name: str, values: ArrayLike, dim: int) -> Coordinates:

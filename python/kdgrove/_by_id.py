@@ -44,6 +44,17 @@ def as_mask(mask: ArrayLike, tree: Tree, origin: IdOrigin) -> ById:
     return _match("mask", mask, np.ascontiguousarray(flags).view(np.uint8), tree, origin)
 
 
+def as_rules(mask: ById | None, exclude: Integers | None, tree: Tree, skip_invalid: bool) -> Rules:
+    """Return the rules of a search. Many ids to exclude become a mask, which is faster to ask."""
+    if exclude is None or isinstance(mask, tuple) or 256 * len(exclude) < tree.next_id:
+        return mask, None if exclude is None else np.sort(exclude), skip_invalid
+    flags = np.ones(tree.next_id, np.uint8) if mask is None else mask.copy()
+    # Read as unsigned, a negative id is beyond all.
+    known = exclude.view(np.uint64) < len(flags)
+    flags[exclude if known.all() else exclude[known]] = 0
+    return flags, None, skip_invalid
+
+
 def as_weights(weights: ArrayLike | None, tree: Tree, origin: IdOrigin) -> ById | None:
     """Return one weight for each id of `tree`, or None if there are none."""
     if weights is None:

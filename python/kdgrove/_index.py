@@ -6,7 +6,7 @@ import warnings
 from typing import Any, Literal, Self, cast, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from kdgrove._arguments import (
     F32,
@@ -23,9 +23,10 @@ from kdgrove._arguments import (
     as_ids,
     as_number,
     as_workers,
+    in_precision,
 )
 from kdgrove._axes import Axes, as_points
-from kdgrove._by_id import ById, IdOrigin, Rules, as_mask, as_weights, look_up
+from kdgrove._by_id import ById, IdOrigin, Rules, as_mask, as_rules, as_weights, look_up
 from kdgrove._keys import as_keys, keys_of, look_up_keys
 from kdgrove._labels import check_row_order, row_labels
 from kdgrove._native import Tree
@@ -55,6 +56,9 @@ class Index:
     distance may be text such as "5 km" or "30 arcsec". The columns of a data frame go by their
     names. If `ids` are given, a series of masks or weights goes by its labels.
 
+    Points in float32 are stored so, until one is added that needs float64, which rebuilds the
+    index. `dtype=np.float64` stores them so from the start.
+
     `kind` is the structure: "kd", or "bdl" or "zd" (up to 8 dimensions) from the papers of those
     names. All give the same answers, and "kd" is the fastest on nearly all work.
 
@@ -81,10 +85,12 @@ class Index:
         metric: str = "euclidean",
         p: float | None = None,
         period: ArrayLike | None = None,
+        dtype: DTypeLike | None = None,
         skip_invalid: bool = False,
         workers: int | None = None,
     ) -> None:
         rows, axes = as_points(points, metric)
+        rows = rows if dtype is None else in_precision(rows, dtype)
         origin = _ROW_NUMBERS if ids is None else _OWN_IDS
         if axes.names and (labels := row_labels(points)) is not None:
             check_row_order("ids", ids, labels)
@@ -263,7 +269,7 @@ class Index:
         )
         if points is None:
             return padded(table, k, -1)
-        found = points.reshape(*table[1].shape, self._dim).astype(
+        found: Coordinates = points.reshape(*table[1].shape, self._dim).astype(
             F32 if tree.is_f32 else F64, copy=False
         )
         if (short := k - found.shape[1]) > 0:
@@ -273,11 +279,9 @@ class Index:
     def _rules(
         self, tree: Tree, mask: ArrayLike | None, exclude: ArrayLike | None, skip_invalid: bool
     ) -> Rules:
-        return (
-            None if mask is None else as_mask(mask, tree, self._origin),
-            None if exclude is None else np.sort(as_ids("exclude", exclude, negative=True)),
-            bool(skip_invalid),
-        )
+        flags = None if mask is None else as_mask(mask, tree, self._origin)
+        ids = None if exclude is None else as_ids("exclude", exclude, negative=True)
+        return as_rules(flags, ids, tree, bool(skip_invalid))
 
     def knn_graph(
         self, k: int, *, max_distance: Distance = math.inf, workers: int | None = None

@@ -133,13 +133,15 @@ class cKDTree(StaticTree):
         try:
             if return_length:
                 return self._native.count_within(*balls, *options).reshape(shape)[()]
-            offsets, _, rows = self._native.within(*balls, *options)
+            if bool(shape) if return_sorted is None else return_sorted:
+                offsets, rows = self._native.ids_within(*balls, *options)
+            else:
+                offsets, _, rows = self._native.within(*balls, *options)
         except ValueError as error:
             raise _conventions.reworded(error, "'x'", queries) from None
         if not shape:
-            return (np.sort(rows) if return_sorted else rows).tolist()
-        found = lists(offsets, rows, sort=return_sorted is None or bool(return_sorted))
-        return np.fromiter(found, object, len(queries)).reshape(shape)
+            return rows.tolist()
+        return np.fromiter(lists(offsets, rows, self.n), object, len(queries)).reshape(shape)
 
     def query_ball_tree(
         self, other: "cKDTree", r: float, p: float = 2.0, eps: float = 0.0
@@ -151,7 +153,7 @@ class cKDTree(StaticTree):
         """
         pairs = self._pairs(self._partner(other), r, p, eps)
         offsets = np.searchsorted(pairs[:, 0], np.arange(self.n + 1))
-        return list(lists(offsets, pairs[:, 1], sort=False))
+        return list(lists(offsets, pairs[:, 1], other.n))
 
     def query_pairs(
         self, r: float, p: float = 2.0, eps: float = 0.0, output_type: str = "set"

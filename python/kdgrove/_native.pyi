@@ -197,6 +197,9 @@ class Tree:
         workers: int | None,
         rules: Rules | None = None,
     ) -> tuple[NDArray[np.intp], Floats, Integers]: ...
+    def ids_within(
+        self, queries: Coordinates, radius: float | Floats, p: float | None, workers: int | None
+    ) -> tuple[NDArray[np.intp], Integers]: ...
     def count_within(
         self,
         queries: Coordinates,

@@ -41,10 +41,11 @@ def items(array: NDArray[Any]) -> Iterator[Any]:
     return itertools.chain.from_iterable(blocks)
 
 
-def lists(offsets: NDArray[np.intp], ids: Integers, *, sort: bool) -> Iterator[list[int]]:
-    """Cut `ids` into one list a row."""
-    for start, end in itertools.pairwise(items(offsets)):
-        row = ids[start:end]
-        if sort:
-            row.sort()
-        yield row.tolist()
+def lists(offsets: NDArray[np.intp], ids: Integers, count: int) -> Iterator[list[int]]:
+    """Cut `ids`, which are below `count`, into one list a row."""
+    rows = (ids[start:end] for start, end in itertools.pairwise(items(offsets)))
+    if len(ids) < 8 * max(count, 4 * len(offsets)):
+        return (row.tolist() for row in rows)
+    # Long lists hold each id many times, and can share one object for it.
+    numbers = np.fromiter(range(count), object, count)
+    return (numbers.take(row).tolist() for row in rows)

@@ -78,6 +78,7 @@ def generate(
     `distribution` is "uniform" or "on-cube" (the unit cube, or its surface), "in-sphere" or
     "on-sphere" (the unit ball, or its surface), "plummer" or "kuzmin" (a star cluster, a galactic
     disk), or "seed-spreader" or "varden" (clusters of similar or of varying density).
+    "cube-shell" and "sphere-shell" are surfaces that are a tenth of their diameter thick.
 
     >>> kg.generate("uniform", 1000, 3, seed=7).shape
     (1000, 3)

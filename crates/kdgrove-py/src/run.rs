@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use kdgrove::Progress;
 use pyo3::prelude::*;
@@ -14,6 +14,9 @@ use crate::pool::{Pool, Workers};
 
 /// Short enough to feel instant, long enough not to compete for the GIL.
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
+
+/// Work that was expected to be brief, and is not, moves to a pool after this long.
+const BRIEF: Duration = Duration::from_millis(2);
 
 /// Where work runs.
 #[derive(Clone, Copy)]
@@ -35,11 +38,16 @@ impl Executor {
 
 /// Tells work that a signal handler has raised an exception, and hears the percent that is done.
 #[derive(Default)]
-pub(crate) struct Interrupt(AtomicBool, AtomicU64);
+pub(crate) struct Interrupt {
+    raised: AtomicBool,
+    percent: AtomicU64,
+    /// When work that is tried on the calling thread gives up.
+    deadline: Option<Instant>,
+}
 
 impl Interrupt {
     pub(crate) fn is_raised(&self) -> bool {
-        self.0.load(Relaxed)
+        self.raised.load(Relaxed)
     }
 
     /// Ends a loop of the bindings' own. The caller gets the handler's exception, not this failure.
@@ -49,9 +57,26 @@ impl Interrupt {
 
     pub(crate) fn hook(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync {
         |Progress { done, total, .. }| {
-            self.1.store(100 * done / total.max(1), Relaxed);
+            self.percent.store(100 * done / total.max(1), Relaxed);
+            if done < total && self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+                self.raised.store(true, Relaxed);
+            }
             if self.is_raised() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         }
+    }
+}
+
+/// Runs work that most likely takes less time than waking a thread on the calling one. If it takes
+/// long after all, it starts again on a pool, where it can be interrupted.
+pub(crate) fn run_briefly<T: Send, E: Into<Failure>>(
+    py: Python<'_>,
+    workers: Workers,
+    work: impl Fn(&Interrupt) -> Result<T, E> + Sync,
+) -> PyResult<T> {
+    let trial = Interrupt { deadline: Some(Instant::now() + BRIEF), ..Interrupt::default() };
+    match run_with(py, Executor::Here, &trial, &work) {
+        Err(_) if trial.is_raised() => run(py, Executor::Pool(workers), &work),
+        outcome => outcome,
     }
 }
 
@@ -60,8 +85,16 @@ pub(crate) fn run<T: Send, E: Into<Failure>>(
     executor: Executor,
     work: impl FnOnce(&Interrupt) -> Result<T, E> + Send,
 ) -> PyResult<T> {
-    let interrupt = Interrupt::default();
-    let guarded = || match catch_unwind(AssertUnwindSafe(|| work(&interrupt))) {
+    run_with(py, executor, &Interrupt::default(), work)
+}
+
+fn run_with<T: Send, E: Into<Failure>>(
+    py: Python<'_>,
+    executor: Executor,
+    interrupt: &Interrupt,
+    work: impl FnOnce(&Interrupt) -> Result<T, E> + Send,
+) -> PyResult<T> {
+    let guarded = || match catch_unwind(AssertUnwindSafe(|| work(interrupt))) {
         Ok(result) => result.map_err(Into::into),
         Err(payload) => Err(Failure::from_panic(&*payload)),
     };
@@ -82,9 +115,9 @@ pub(crate) fn run<T: Send, E: Into<Failure>>(
     let (sender, receiver) = mpsc::sync_channel(1);
     let result = pool.threads.in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(guarded())));
-        wait(py, receiver, &interrupt, &|percent| show(percent, ""))
+        wait(py, receiver, interrupt, &|percent| show(percent, ""))
     });
-    show(if result.is_ok() { 100 } else { interrupt.1.load(Relaxed) }, "\n");
+    show(if result.is_ok() { 100 } else { interrupt.percent.load(Relaxed) }, "\n");
     pool.give_back(py);
     result
 }
@@ -109,10 +142,10 @@ fn wait<T: Send>(
             return Ok(outcome?);
         }
         if let Err(exception) = py.check_signals() {
-            interrupt.0.store(true, Relaxed);
+            interrupt.raised.store(true, Relaxed);
             py.detach(move || drop(receiver.recv()));
             return Err(exception);
         }
-        show(interrupt.1.load(Relaxed));
+        show(interrupt.percent.load(Relaxed));
     }
 }

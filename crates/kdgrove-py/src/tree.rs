@@ -19,7 +19,7 @@ use crate::error::Failure;
 use crate::keys;
 use crate::metric::{metric_named, name_of};
 use crate::pool::Workers;
-use crate::run::{Executor, Interrupt, run};
+use crate::run::{Executor, Interrupt, run, run_briefly};
 
 /// A handle on a tree. Only one thread may update through it; readers take a `share` of their own.
 #[pyclass(module = "kdgrove._native")]
@@ -82,12 +82,11 @@ impl Tree {
         Ok(run(py, Executor::Pool(None), |_| self.0.to_bytes())?.into_pyarray(py))
     }
 
-    /// For one query: unlike a snapshot, it shares the map from ids to places.
+    /// For one query: it costs less than a snapshot, and an id map that it builds serves the original too.
     fn share(&self) -> Self {
         Self(Arc::clone(&self.0))
     }
 
-    /// For keeping: unlike a share, it does not cost the original its map at the next update.
     fn snapshot(&self) -> Self {
         self.0.snapshot().into()
     }
@@ -186,7 +185,7 @@ impl Tree {
         points: bool,
     ) -> PyResult<(Table<'py>, Option<Array<'py, f64>>)> {
         let (queries, restrict) = (queries.points()?, Restrictions::new(&rules)?);
-        let (found, points) = run(py, self.executor(&queries, workers), |interrupt| {
+        let (found, points) = self.answer(py, &queries, workers, |interrupt| {
             let search =
                 restrict.apply(self.search(p, interrupt)).max_distance(max_distance).approx(approx);
             if points {
@@ -225,11 +224,26 @@ impl Tree {
     ) -> PyResult<(Array<'py, isize>, Array<'py, f64>, Array<'py, i64>)> {
         let (queries, radius, restrict) =
             (queries.points()?, radius.radius()?, Restrictions::new(&rules)?);
-        let found = run(py, self.executor(&queries, workers), |interrupt| {
+        let found = self.answer(py, &queries, workers, |interrupt| {
             restrict.apply(self.search(p, interrupt)).within(&queries, radius)
         })?;
         let (distances, ids) = (found.distances.into_pyarray(py), integers(py, found.ids));
         Ok((offsets(py, found.offsets), distances, ids))
+    }
+
+    fn ids_within<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Rows<'_>,
+        radius: Radii<'_>,
+        p: Option<f64>,
+        workers: Workers,
+    ) -> PyResult<(Array<'py, isize>, Array<'py, i64>)> {
+        let (queries, radius) = (queries.points()?, radius.radius()?);
+        let found = self.answer(py, &queries, workers, |interrupt| {
+            self.search(p, interrupt).ids_within(&queries, radius)
+        })?;
+        Ok((offsets(py, found.offsets), integers(py, found.ids)))
     }
 
     #[pyo3(signature = (queries, radius, p, workers, rules = None))]
@@ -244,7 +258,7 @@ impl Tree {
     ) -> PyResult<Array<'py, i64>> {
         let (queries, radius, restrict) =
             (queries.points()?, radius.radius()?, Restrictions::new(&rules)?);
-        let counts = run(py, self.executor(&queries, workers), |interrupt| {
+        let counts = self.answer(py, &queries, workers, |interrupt| {
             restrict.apply(self.search(p, interrupt)).count_within(&queries, radius)
         })?;
         Ok(integers(py, counts))
@@ -421,12 +435,23 @@ impl From<AnyIndex> for Tree {
 }
 
 impl Tree {
-    /// Other threads cannot help with a single query. A few others are short only in a small tree,
-    /// since any of them may read all of it. Reading a coordinate costs at most half as much as
-    /// indexing it.
-    fn executor(&self, queries: &Points<'_>, workers: Workers) -> Executor {
-        let reads = self.0.dim() * (self.0.len() + 100 * queries.len());
-        if queries.len() <= 1 { Executor::Here } else { Executor::for_size(reads / 2, workers) }
+    /// Runs `work` for `queries` where it is done soonest. Other threads cannot help with one query.
+    fn answer<T: Send>(
+        &self,
+        py: Python<'_>,
+        queries: &Points<'_>,
+        workers: Workers,
+        work: impl Fn(&Interrupt) -> kdgrove::Result<T> + Sync,
+    ) -> PyResult<T> {
+        /// So many queries take about as long as waking a pool, in a tree that fits in the cache and in
+        /// one that does not.
+        const FEW: [usize; 2] = [160, 40];
+        let is_large = self.0.len() * self.0.dim() > 1 << 20;
+        match queries.len() {
+            0 | 1 => run(py, Executor::Here, &work),
+            count if count <= FEW[usize::from(is_large)] => run_briefly(py, workers, work),
+            _ => run(py, Executor::Pool(workers), &work),
+        }
     }
 
     pub(crate) fn index(&self) -> &AnyIndex {
