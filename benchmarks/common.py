@@ -4,6 +4,9 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 
 def fastest(calls: Iterable[Callable[[], Any]], budget: float = float("inf")) -> tuple[float, Any]:
     """Return the least time of `calls` and the last result. None starts after `budget` seconds."""
@@ -23,3 +26,13 @@ def row(*cells: object) -> None:
     """Print a Markdown row."""
     text = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
     print("|", " | ".join(text), "|", flush=True)
+
+
+def sample(distribution: str, n: int, m: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return points and other points of the same clusters, both in random order."""
+    # Some benchmarks time only the command, and run without the package.
+    import kdgrove as kg
+
+    both = kg.generate(distribution, n + m, 3)
+    both = both[np.random.default_rng(0).permutation(n + m)]
+    return both[:n], both[n:]

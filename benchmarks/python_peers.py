@@ -17,7 +17,7 @@ from typing import Any
 import napf
 import numpy as np
 import scipy.spatial
-from common import fastest, row
+from common import fastest, row, sample
 from numpy.testing import assert_allclose, assert_array_equal
 from numpy.typing import NDArray
 from pykdtree.kdtree import KDTree as PyKDTree
@@ -134,13 +134,6 @@ def small(points: Points, queries: Points) -> None:
     ours = kg.cKDTree(points)
     assert [ours.query(x)[1] for x in singles] == [tree.query(x)[1] for x in singles]
     board.show("uniform", "µs", 1e6)
-
-
-def sample(distribution: str, n: int, m: int) -> tuple[Points, Points]:
-    """Return points and other points of the same clusters, both in random order."""
-    both = kg.generate(distribution, n + m, 3)
-    both = both[np.random.default_rng(0).permutation(n + m)]
-    return both[:n], both[n:]
 
 
 def main() -> None:
