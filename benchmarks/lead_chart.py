@@ -24,10 +24,10 @@ def main() -> None:
         if "(" in cells[0]
     }
     pyplot.rcParams.update(STYLE)
-    figure, axes = pyplot.subplots(figsize=(8, 2.6), layout="constrained")
+    figure, axes = pyplot.subplots(figsize=(9, 3), layout="constrained")
     draw_bars(axes, leads)
     for bars in axes.containers:
-        axes.bar_label(bars, fmt="%.1f", fontsize=7)
+        axes.bar_label(bars, fmt="%.1f", fontsize=6)
     axes.axhline(1, color="black", linewidth=0.8, linestyle="--", label="kiddo")
     axes.set(ylabel="times as fast as kiddo", ylim=(0, 1.25 * axes.get_ylim()[1]))
     axes.spines[["top", "right"]].set_visible(False)
