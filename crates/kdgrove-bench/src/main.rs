@@ -64,6 +64,8 @@ enum Suite {
     Papers,
     /// Work and span, and the speed-up that they predict for 64 cores. It runs only alone.
     Span,
+    /// The operations of `span` on real threads, beside what it predicts. It runs only alone.
+    Threads,
 }
 
 #[derive(Parser)]
@@ -77,9 +79,12 @@ struct Options {
     /// How many times the two sides take turns.
     #[arg(long, default_value_t = 2)]
     rounds: usize,
-    /// Run only the sets, or the papers, whose name contains this.
+    /// Run only the sets, papers or rows of `span` whose name contains this.
     #[arg(long, default_value = "")]
     set: String,
+    /// How many of the largest parts of each span to name.
+    #[arg(long, default_value_t = 1)]
+    parts: usize,
     /// A 3D point file to run beside the generated sets.
     #[arg(long, default_value = "../shared/data/laz/lone-star.copc.laz")]
     scan: PathBuf,
@@ -128,9 +133,12 @@ fn main() -> Result<()> {
         ensure!(n >= 10_000, "the papers' experiments need -n of at least 10000");
         return papers::run(papers::Scale { n, rounds: options.rounds.max(1) }, &options.set);
     }
-    if options.suites.contains(&Suite::Span) {
-        ensure!(options.suites.len() == 1, "the suite `span` runs only alone");
-        return span::run(n);
+    let by_span = span::Method::Span { parts: options.parts };
+    for (suite, method) in [(Suite::Span, by_span), (Suite::Threads, span::Method::Threads)] {
+        if options.suites.contains(&suite) {
+            ensure!(options.suites.len() == 1, "the suites `span` and `threads` run only alone");
+            return Ok(span::run(n, &options.set, method)?);
+        }
     }
     println!("{threads} threads, {} kernels\n", kdgrove::simd_name()?);
     Referee::print_header();

@@ -1,6 +1,6 @@
 //! What only the papers' experiments in `kdgrove-bench` need. None of it is a stable interface.
 
-pub use crate::parallel::measure::{Cost, measure};
+pub use crate::parallel::measure::{Cost, Part, measure};
 pub use crate::tree::Knobs;
 use crate::{KdTree, Points, Result, Search};
 

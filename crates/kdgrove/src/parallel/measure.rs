@@ -4,46 +4,105 @@
 //! the longest chain of steps that must follow each other is the *span*. By Brent's bound, P cores then
 //! need at most work / P + span, if memory keeps up with them.
 
-use std::cell::Cell;
+use std::cell::RefCell;
+use std::panic::Location;
 use std::time::Duration;
 
+#[cfg(not(test))]
+use super::clock::now;
+#[cfg(test)]
+use tests::now;
+
+type Site = &'static Location<'static>;
+
+/// Shorter steps count towards the span, but are not listed.
+const LISTED: Duration = Duration::from_micros(5);
+
 /// What a job costs.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Cost {
     /// The seconds of all its steps.
     pub work: f64,
     /// The seconds of its longest chain of steps, and of all that it does under shared locks.
     pub span: f64,
+    /// What the span consists of, the longest part first.
+    pub parts: Vec<Part>,
 }
 
 impl Cost {
     /// How many times as fast as one core so many `cores` are.
-    pub fn speedup(self, cores: usize) -> f64 {
+    pub fn speedup(&self, cores: usize) -> f64 {
         self.work / (self.work / cores as f64 + self.span)
     }
 }
 
-#[derive(Clone, Copy)]
+/// Sequential code between two calls of the parallel layer. A task of a loop, or the time under a
+/// lock, starts and ends at the same call.
+#[derive(Clone, Copy, Debug)]
+pub struct Part {
+    /// The call before it.
+    pub from: Site,
+    /// The call after it.
+    pub to: Site,
+    /// The seconds of all its runs within the span.
+    pub seconds: f64,
+}
+
+/// Steps that follow each other.
+#[derive(Default)]
+struct Chain {
+    time: Duration,
+    parts: Vec<Part>,
+}
+
+impl Chain {
+    fn step(&mut self, from: Site, to: Site, time: Duration, listed: bool) {
+        self.time += time;
+        if listed {
+            self.list(Part { from, to, seconds: time.as_secs_f64() });
+        }
+    }
+
+    fn list(&mut self, new: Part) {
+        match self.parts.iter_mut().find(|part| (part.from, part.to) == (new.from, new.to)) {
+            Some(part) => part.seconds += new.seconds,
+            None => self.parts.push(new),
+        }
+    }
+
+    fn append(&mut self, other: Self) {
+        self.time += other.time;
+        other.parts.into_iter().for_each(|part| self.list(part));
+    }
+}
+
 struct State {
     threads: usize,
-    /// When the running chain would have begun, had nothing that is parallel to it run first.
-    start: Duration,
-    locked: Duration,
+    /// The running branch, since it was forked.
+    branch: Chain,
+    locked: Chain,
+    /// Where and when the running step began.
+    site: Site,
+    since: Duration,
 }
 
-thread_local!(static STATE: Cell<Option<State>> = const { Cell::new(None) });
-
-#[cfg(not(test))]
-fn now() -> Duration {
-    use std::time::Instant;
-    thread_local!(static EPOCH: Instant = Instant::now());
-    EPOCH.with(Instant::elapsed)
+impl State {
+    /// Ends the running step at `site`, and begins the next.
+    fn reach(&mut self, site: Site) {
+        let (time, from) = (now() - self.since, std::mem::replace(&mut self.site, site));
+        self.branch.step(from, site, time, time >= LISTED);
+        self.since += time;
+    }
 }
 
-#[cfg(test)]
-use tests::now;
+thread_local!(static STATE: RefCell<Option<State>> = const { RefCell::new(None) });
+
+fn with_state<R>(change: impl FnOnce(&mut State) -> R) -> Option<R> {
+    STATE.with_borrow_mut(|state| state.as_mut().map(change))
+}
 
 /// Runs `job` on this thread, in the tasks that it makes for so many `threads`.
+#[track_caller]
 pub fn measure<R>(threads: usize, job: impl FnOnce() -> R) -> (Cost, R) {
     struct Stop;
     impl Drop for Stop {
@@ -51,61 +110,65 @@ pub fn measure<R>(threads: usize, job: impl FnOnce() -> R) -> (Cost, R) {
             STATE.set(None);
         }
     }
-    let (begin, _stop) = (now(), Stop);
-    STATE.set(Some(State { threads, start: begin, locked: Duration::ZERO }));
+    let (begin, site, _stop) = (now(), Location::caller(), Stop);
+    let (branch, locked) = Default::default();
+    STATE.set(Some(State { threads, branch, locked, site, since: begin }));
     let result = super::on_this_thread(job);
-    let (end, State { start, locked, .. }) = (now(), STATE.get().expect("no job measures itself"));
-    (Cost { work: (end - begin).as_secs_f64(), span: (end - start + locked).as_secs_f64() }, result)
+    let mut state = STATE.take().expect("no job measures itself");
+    state.reach(site);
+    state.branch.append(state.locked);
+    let Chain { time, mut parts } = state.branch;
+    parts.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
+    (Cost { work: (state.since - begin).as_secs_f64(), span: time.as_secs_f64(), parts }, result)
 }
 
 /// The threads that are pretended, if a job is being measured.
 pub(super) fn threads() -> Option<usize> {
-    STATE.get().map(|state| state.threads)
+    with_state(|state| state.threads)
 }
 
 /// Runs `a` and then `b`, and lets the chain go on from the one that would have ended later.
-pub(super) fn fork(a: &mut dyn FnMut(), b: &mut dyn FnMut()) {
-    let Some(State { start, .. }) = STATE.get() else {
-        a();
-        return b();
+pub(super) fn fork(site: Site, a: &mut dyn FnMut(), b: &mut dyn FnMut()) {
+    let cut = || {
+        with_state(|state| {
+            state.reach(site);
+            std::mem::take(&mut state.branch)
+        })
     };
-    let set_start = |start| STATE.set(STATE.get().map(|state| State { start, ..state }));
-    let chain = |end: Duration| STATE.get().map_or(Duration::ZERO, |state| end - state.start);
-    let before = now() - start;
+    let before = cut();
     a();
-    let middle = now();
-    let with_a = chain(middle);
-    set_start(middle - before);
+    let of_a = cut();
     b();
-    let end = now();
-    set_start(end - with_a.max(chain(end)));
+    if let (Some(mut chain), Some(of_a), Some(of_b)) = (before, of_a, cut()) {
+        chain.append(if of_a.time > of_b.time { of_a } else { of_b });
+        with_state(|state| state.branch = chain);
+    }
 }
 
 /// Counts the time until it is dropped as sequential.
-pub(super) struct Held(Option<Duration>);
+pub(super) struct Held(Option<(Site, Duration)>);
 
 impl Held {
-    pub(super) fn new() -> Self {
-        Self(STATE.get().map(|_| now()))
+    pub(super) fn new(site: Site) -> Self {
+        Self(with_state(|_| (site, now())))
     }
 }
 
 impl Drop for Held {
     fn drop(&mut self) {
-        if let Some((since, state)) = self.0.zip(STATE.get()) {
+        let Some((site, since)) = self.0 else { return };
+        with_state(|state| {
             // It moves from its own chain to the sum that all chains wait for.
-            let time = now() - since;
-            STATE.set(Some(State {
-                start: state.start + time,
-                locked: state.locked + time,
-                ..state
-            }));
-        }
+            let time = now() - since.max(state.since);
+            state.since += time;
+            state.locked.step(site, site, time, true);
+        });
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::cell::Cell;
     use std::sync::Mutex;
 
     use super::*;
@@ -123,7 +186,7 @@ mod tests {
     }
 
     fn cost(job: impl FnOnce()) -> (f64, f64) {
-        let Cost { work, span } = measure(64, job).0;
+        let Cost { work, span, .. } = measure(64, job).0;
         (work, span)
     }
 
@@ -140,7 +203,20 @@ mod tests {
         }
         assert_eq!(cost(|| halve(16)), (80.0, 31.0));
         assert_eq!(measure(64, crate::parallel::threads).1, 64);
-        assert_eq!(Cost { work: 64.0, span: 1.0 }.speedup(64), 32.0);
+        assert_eq!(Cost { work: 64.0, span: 1.0, parts: vec![] }.speedup(64), 32.0);
+    }
+
+    #[test]
+    fn the_parts_of_the_span_are_named_by_their_lines() {
+        let line = line!();
+        let job = || {
+            for_each([2, 7, 1], take);
+            take(9);
+            join(|| take(3), || take(4));
+        };
+        let lines = |part: &Part| (part.from.line() - line, part.to.line() - line, part.seconds);
+        let parts = Vec::from_iter(measure(64, job).0.parts.iter().map(lines));
+        assert_eq!(parts, [(2, 4, 9.0), (2, 2, 7.0), (4, 4, 4.0)]);
     }
 
     #[test]

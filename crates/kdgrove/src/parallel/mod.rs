@@ -3,14 +3,17 @@
 //! They all come down to [`fork`], whose bodies are `dyn`, so `rayon`'s generic code is compiled
 //! once. Callers say how large a task is, and the primitives never merge or split tasks, so no
 //! result depends on the threads. A single task runs on the calling thread and wakes no pool.
+//! They track their caller, so that a measurement of the span can name the lines that it is made of.
 
+#[cfg(all(feature = "experiments", not(test)))]
+mod clock;
 #[cfg(feature = "experiments")]
 pub(crate) mod measure;
 mod sort;
 
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut, Range};
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::panic::{AssertUnwindSafe, Location, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -56,10 +59,13 @@ pub(crate) fn with_threads<R: Send>(most: usize, work: impl FnOnce() -> R + Send
     }
 }
 
-fn fork(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
+type Site = &'static Location<'static>;
+
+#[cfg_attr(not(feature = "experiments"), expect(unused_variables))]
+fn fork(site: Site, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
     if ALONE.get() {
         #[cfg(feature = "experiments")]
-        measure::fork(a, b);
+        measure::fork(site, a, b);
         #[cfg(not(feature = "experiments"))]
         {
             a();
@@ -70,18 +76,22 @@ fn fork(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
     }
 }
 
-fn run_tasks(tasks: Range<usize>, run: &(dyn Fn(usize) + Sync)) {
+fn run_tasks(site: Site, tasks: Range<usize>, run: &(dyn Fn(usize) + Sync)) {
     if tasks.len() <= 1 {
         return tasks.for_each(run);
     }
     let middle = tasks.start.midpoint(tasks.end);
-    fork(&mut || run_tasks(tasks.start..middle, run), &mut || run_tasks(middle..tasks.end, run));
+    let (first, second) = (tasks.start..middle, middle..tasks.end);
+    fork(site, &mut || run_tasks(site, first.clone(), run), &mut || {
+        run_tasks(site, second.clone(), run)
+    });
 }
 
 /// Like [`run_tasks`], but starts no task after one has failed. Returns the first error in order.
+#[track_caller]
 fn try_tasks(count: usize, run: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
     let (failed, first) = (AtomicBool::new(false), Mutex::new((count, Ok(()))));
-    run_tasks(0..count, &|task| {
+    run_tasks(Location::caller(), 0..count, &|task| {
         if failed.load(Relaxed) {
             return;
         }
@@ -102,11 +112,12 @@ fn try_tasks(count: usize, run: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result
 }
 
 /// Locks a mutex that tasks share, and whose contents no panic leaves half changed.
+#[track_caller]
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> Locked<'_, T> {
     Locked {
         guard: lock_own(mutex),
         #[cfg(feature = "experiments")]
-        _held: measure::Held::new(),
+        _held: measure::Held::new(Location::caller()),
     }
 }
 
@@ -140,16 +151,20 @@ pub(crate) fn into_inner<T>(mutex: Mutex<T>) -> T {
 }
 
 /// Runs both side by side.
+#[track_caller]
 pub(crate) fn join<A: Send, B: Send>(
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
     let (mut a, mut b, mut of_a, mut of_b) = (Some(a), Some(b), None, None);
-    fork(&mut || of_a = a.take().map(|a| a()), &mut || of_b = b.take().map(|b| b()));
+    fork(Location::caller(), &mut || of_a = a.take().map(|a| a()), &mut || {
+        of_b = b.take().map(|b| b())
+    });
     of_a.zip(of_b).expect("both have run")
 }
 
 /// Runs both, side by side if `parallel`.
+#[track_caller]
 pub(crate) fn join_if<A: Send, B: Send>(
     parallel: bool,
     a: impl FnOnce() -> A + Send,
@@ -159,6 +174,7 @@ pub(crate) fn join_if<A: Send, B: Send>(
 }
 
 /// What `work` makes of each item, in order. Each item is a task.
+#[track_caller]
 pub(crate) fn try_map<I: Send, R: Send>(
     items: impl IntoIterator<Item = I>,
     work: impl Fn(I) -> Result<R> + Sync,
@@ -174,6 +190,7 @@ pub(crate) fn try_map<I: Send, R: Send>(
 }
 
 /// Like [`try_map`], for work that cannot fail.
+#[track_caller]
 pub(crate) fn map<I: Send, R: Send>(
     items: impl IntoIterator<Item = I>,
     work: impl Fn(I) -> R + Sync,
@@ -182,6 +199,7 @@ pub(crate) fn map<I: Send, R: Send>(
 }
 
 /// Like [`map`], on the calling thread unless `parallel`.
+#[track_caller]
 pub(crate) fn map_if<I: Send, R: Send>(
     parallel: bool,
     items: impl IntoIterator<Item = I>,
@@ -191,11 +209,13 @@ pub(crate) fn map_if<I: Send, R: Send>(
 }
 
 /// Runs `work` on each item, which is a task. Pass `chunks_mut` and its like to write to slices.
+#[track_caller]
 pub(crate) fn for_each<I: Send>(items: impl IntoIterator<Item = I>, work: impl Fn(I) + Sync) {
     map(items, work);
 }
 
 /// Like [`for_each`], for work that can fail.
+#[track_caller]
 pub(crate) fn try_for_each<I: Send>(
     items: impl IntoIterator<Item = I>,
     work: impl Fn(I) -> Result<()> + Sync,
@@ -209,6 +229,7 @@ pub(crate) fn ranges(len: usize, grain: usize) -> impl ExactSizeIterator<Item = 
 }
 
 /// Calls `fill` on each chunk of `grain` values, with the position of its first.
+#[track_caller]
 pub(crate) fn fill_chunks<T: Send>(
     values: &mut [T],
     grain: usize,
@@ -221,6 +242,7 @@ pub(crate) fn fill_chunks<T: Send>(
 }
 
 /// The `value` of each position below `len`.
+#[track_caller]
 pub(crate) fn tabulate<T: Zeroable + Send>(
     len: usize,
     grain: usize,
@@ -235,6 +257,7 @@ pub(crate) fn tabulate<T: Zeroable + Send>(
 
 /// Combines, from left to right, what `work` makes of each range of `grain` positions below `len`.
 /// If there are none, that is one empty range.
+#[track_caller]
 pub(crate) fn reduce<R: Send>(
     len: usize,
     grain: usize,
@@ -248,6 +271,7 @@ pub(crate) fn reduce<R: Send>(
 }
 
 /// Replaces each of `counts` by the sum of those before it, and returns the sum of all.
+#[track_caller]
 pub(crate) fn scan(counts: &mut [usize]) -> usize {
     const GRAIN: usize = 1 << 16;
     let from = |start: usize, counts: &mut [usize]| {
@@ -266,6 +290,7 @@ pub(crate) fn scan(counts: &mut [usize]) -> usize {
 
 /// The `parts` end to end. After a [`map`] that keeps some of each range, this is a parallel
 /// filter.
+#[track_caller]
 pub(crate) fn concat<T: Zeroable + Copy + Send + Sync>(mut parts: Vec<Vec<T>>) -> Vec<T> {
     /// Copying fewer bytes takes no longer than waking a thread.
     const MIN_BYTES: usize = 1 << 17;
@@ -280,6 +305,7 @@ pub(crate) fn concat<T: Zeroable + Copy + Send + Sync>(mut parts: Vec<Vec<T>>) -
 }
 
 /// The values that `keep` gives for the positions below `len`, in order.
+#[track_caller]
 pub(crate) fn filter_map<T: Zeroable + Copy + Send + Sync>(
     len: usize,
     grain: usize,
@@ -290,6 +316,7 @@ pub(crate) fn filter_map<T: Zeroable + Copy + Send + Sync>(
 
 /// `items` in the order of their `group`, which is below `groups`, and else as they were; and the
 /// `groups + 1` positions at which the groups start and end.
+#[track_caller]
 pub(crate) fn group_by<T: Zeroable + Copy + Send + Sync>(
     items: &[T],
     groups: usize,
