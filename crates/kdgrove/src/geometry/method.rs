@@ -53,7 +53,7 @@ methods! {
         /// 2D, or in spatial order to quickhull in 3D.
         #[default]
         Auto = "auto",
-        /// Adds the farthest point above each facet, in parallel by reservations.
+        /// Adds the farthest point above each facet: by recursion in 2D, by reservations in 3D.
         Quickhull = "quickhull",
         /// Adds the points in random order, in parallel by reservations.
         Incremental = "incremental",
@@ -76,7 +76,8 @@ methods! {
         Sampling = "sampling",
         /// Grows the ball to the farthest outlier of each orthant, pass after pass.
         Orthant = "orthant",
-        /// Welzl's recursion with move-to-front and pivoting, in up to 24 dimensions.
+        /// Welzl's algorithm on doubling prefixes, with move-to-front and pivoting, in
+        /// up to 24 dimensions.
         Welzl = "welzl",
     }
 }

@@ -36,9 +36,6 @@ use crate::rows::{AnyRows, Ids, Rows};
 use crate::search::Pair;
 use small::{WORD, from_fn, length};
 
-/// The most points in a triangulation or on the way to a hull, whose parts are numbered in 32 bits.
-const MAX_POINTS: usize = 700_000_000;
-
 /// The convex hull of points in 2 or 3 dimensions; see [`Options::convex_hull`].
 ///
 /// ```
@@ -151,7 +148,7 @@ impl<'a> Options<'a> {
     /// hull of lower [`rank`](Hull::rank).
     ///
     /// # Errors
-    /// If a point is invalid, the dimension is another, over 700 million points may be on the hull,
+    /// If a point is invalid, the dimension is another, over 2 billion points may be on the hull,
     /// or the hook cancels.
     pub fn convex_hull<'p>(&self, points: impl Into<Points<'p>>) -> Result<Hull> {
         memory::catch(|| hull::find(self, points.into()))
@@ -235,9 +232,10 @@ fn concat_rows(mut parts: Vec<(Vec<f64>, Vec<u64>)>, width: usize) -> Rows<'stat
     Rows::listed(parallel::concat(values), width, parallel::concat(ids))
 }
 
-fn check_count(count: usize) -> Result<()> {
-    if count <= MAX_POINTS {
+fn check_count(count: usize, limit: usize, result: &str) -> Result<()> {
+    if count <= limit {
         return Ok(());
     }
-    Err(Error::argument("points", format!("{count} are more than the limit of {MAX_POINTS}")))
+    let reason = format!("{result} takes at most {limit} points, and this one needs {count}");
+    Err(Error::argument("points", reason))
 }

@@ -8,8 +8,9 @@
 //! ```
 //!
 //! The id of a point is its row. The functions use the default [`Options`], whose methods of the
-//! same names say more. All run on the current `rayon` pool, take fewer than 2^31 points, and give
-//! the same result for any number of threads and any processor.
+//! same names say more. All run on the current `rayon` pool, take fewer than 2^31 points (700
+//! million where they need a Delaunay triangulation), and give the same result for any number of
+//! threads and any processor.
 
 pub(crate) mod boruvka;
 mod decomposition;

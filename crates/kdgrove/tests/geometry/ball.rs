@@ -115,6 +115,13 @@ fn a_sampled_ball_is_confirmed_on_any_threads() {
 }
 
 #[test]
+fn the_first_copy_supports_a_ball_that_samples_have_settled() {
+    let corners = [[0.0, 0.0], [4.0, 0.0], [2.0, 3.0], [2.0, 1.0], [1.0, 1.0]];
+    let points = [vec![[2.0, 2.0]; 7], corners.repeat(10_000)].concat();
+    validate("copies", &points).iter().for_each(|ball| assert_eq!(ball.support, [7, 8, 9]));
+}
+
+#[test]
 fn hard_cases() {
     let check = |balls: Vec<Ball>, center: &[f64], radius: f64| {
         balls.iter().for_each(|ball| assert_eq!((&ball.center[..], ball.radius), (center, radius)));

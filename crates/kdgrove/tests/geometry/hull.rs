@@ -190,6 +190,15 @@ fn many_reservations_at_once_give_the_hull_of_one_thread() {
 }
 
 #[test]
+fn chains_of_many_runs_are_joined_across_dents_and_copies() {
+    // Each run of the sorted points is convex, and a few low points hide long stretches of them.
+    let depth = |x: i32| if x % 11_000 == 5000 { 4e7 } else { 0.0 };
+    let arc = (0..30_000).map(|x| [f64::from(x), f64::from(x * x) - depth(x)]);
+    let points = Vec::from_iter(arc.chain(std::iter::repeat_n([0.0, 0.0], 9000)));
+    on_threads(3, || validate("dented parabola", &points));
+}
+
+#[test]
 fn hard_cases() {
     let summary = |hull: Hull| (hull.vertices, hull.rank, hull.volume);
     let square = [grid::<2>(3), vec![[0.0, 0.0]]].concat();

@@ -9,14 +9,15 @@ mod scan;
 mod support;
 mod welzl;
 
-use super::sample::{is_valid, scattered, valid_sample};
+use super::sample::{is_valid, valid_sample};
 use super::{BallMethod, Options, length};
 use crate::error::{Error, Result};
 use crate::memory::CheckedCollect;
+use crate::parallel;
 use crate::points::{Points, Typed, check_dim, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, Ids, Rows};
-use scan::Point;
+use scan::{Origin, Point, Scan};
 use support::Support;
 
 /// A smallest enclosing ball.
@@ -56,24 +57,24 @@ pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Ball> {
     if typed!(&rows, rows => rows.len()) == 0 {
         return Err(Error::argument("points", "a ball needs at least one"));
     }
-    let mut support = match method {
-        BallMethod::Sampling => by_samples(&rows, meter)?,
-        BallMethod::Welzl => Support::of(welzl::support(&rows, meter)?, meter)?,
-        _ => head_start.unwrap_or_else(|| Support::new(Point::of(&rows, 0))),
+    let (mut support, origin) = match method {
+        BallMethod::Sampling => (by_samples(&rows, meter)?, Origin::Samples),
+        BallMethod::Welzl => (Support::of(welzl::support(&rows, meter)?, meter)?, Origin::Samples),
+        _ => (head_start.unwrap_or_else(|| Support::new(Point::of(&rows, 0))), Origin::Passes),
     };
-    let mut ball = by_orthants(&rows, &mut support, meter)?;
-    if method == BallMethod::Sampling {
-        ball.support = scan::first_copies(&rows, support.points());
-    }
-    Ok(ball)
+    by_orthants(&rows, &mut support, origin, meter)
 }
 
 /// The orthant scan of Larsson et al. (2016): grows `support` until it encloses `rows`.
-fn by_orthants(rows: &AnyRows<'_>, support: &mut Support, meter: &Meter<'_>) -> Result<Ball> {
+fn by_orthants(
+    rows: &AnyRows<'_>,
+    support: &mut Support,
+    origin: Origin,
+    meter: &Meter<'_>,
+) -> Result<Ball> {
     loop {
-        let (center, outliers, key) = scan::outliers(rows, support, meter)?;
+        let Scan { center, outliers, key, mut ids } = scan::orthants(rows, support, origin, meter)?;
         if !support.enclose(outliers, meter)? {
-            let mut ids: Vec<_> = support.points().map(|member| member.id).collect();
             ids.sort_unstable();
             return Ok(Ball { center, radius: key.sqrt(), support: ids });
         }
@@ -83,12 +84,9 @@ fn by_orthants(rows: &AnyRows<'_>, support: &mut Support, meter: &Meter<'_>) -> 
 /// Scans one sample after another, until one has no outlier or they add up to all the points.
 fn by_samples(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Support> {
     let (mut support, len) = (Support::new(Point::of(rows, 0)), typed!(rows, rows => rows.len()));
-    for first in (0..len).step_by(BATCH) {
-        let draws = (first..len.min(first + BATCH)).map(|draw| scattered(draw, len));
-        let draws = draws.checked_collect();
-        let sample = Typed::F64(typed!(rows, rows => rows.select(&draws, |&row| row).cast()));
-        let (_, outliers, _) = scan::outliers(&sample, &support, meter)?;
-        if !support.enclose(outliers, meter)? {
+    for draws in parallel::ranges(len, BATCH) {
+        let scan = scan::orthants(&scan::drawn(rows, draws), &support, Origin::Passes, meter)?;
+        if !support.enclose(scan.outliers, meter)? {
             break;
         }
     }
@@ -107,7 +105,7 @@ fn by_shell(
     let solve = |rows: Rows<'_, f64>| {
         let rows = Typed::F64(rows);
         let mut support = Support::new(Point::of(&rows, 0));
-        by_orthants(&rows, &mut support, meter).map(|ball| (support, ball))
+        by_orthants(&rows, &mut support, Origin::Passes, meter).map(|ball| (support, ball))
     };
     let sample = typed!(&points.values, values => valid_sample(values, width, SAMPLE));
     if sample.len() <= SHELL {

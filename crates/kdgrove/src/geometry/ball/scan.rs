@@ -7,11 +7,12 @@ use fearless_simd::prelude::*;
 use super::ORTHANT_AXES;
 use super::support::Support;
 use crate::error::Result;
+use crate::geometry::sample::scattered;
 use crate::geometry::{WORD, concat_rows};
 use crate::kernel::{Isa, Scalar, ones, vectorized};
 use crate::memory::{CheckedCollect, CheckedVec, filled, with_capacity};
 use crate::parallel;
-use crate::points::typed;
+use crate::points::{Typed, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, Rows, narrow};
 
@@ -39,44 +40,103 @@ pub(super) fn key<T: Scalar>(point: &[T], center: &[f64]) -> f64 {
     point.iter().zip(center).map(|(value, middle)| value.wide() - middle).map(|gap| gap * gap).sum()
 }
 
-/// The center of `support`, the farthest point outside its ball in each orthant around that, and
-/// the greatest key of any point.
-pub(super) fn outliers(
-    rows: &AnyRows<'_>,
-    support: &Support,
-    meter: &Meter<'_>,
-) -> Result<(Vec<f64>, Vec<Point>, f64)> {
-    let center = support.center();
-    let bound = support.points().map(|member| key(&member.at, &center)).fold(0.0, f64::max);
-    let found = farthest(rows, &center, bound, ORTHANT_AXES, meter)?;
-    let greatest = found.iter().map(|member| key(&member.at, &center)).fold(bound, f64::max);
-    Ok((center, found, greatest))
+/// What a pass finds out about a ball.
+pub(super) struct Scan {
+    pub(super) center: Vec<f64>,
+    /// The farthest point outside in each orthant around the center.
+    pub(super) outliers: Vec<Point>,
+    /// The greatest key of any point.
+    pub(super) key: f64,
+    /// The ids of the support.
+    pub(super) ids: Vec<u64>,
 }
 
-/// For each orthant of the first `axes` around `center`, the first of the points with the greatest
-/// key, if that is above `bound`.
+/// Where the points of a support come from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Origin {
+    /// From passes in the order of the ids, which find the first of equal points.
+    Passes,
+    /// Also from samples, so a pass must look out for their earlier copies.
+    Samples,
+}
+
+/// One orthant scan of `rows` for the ball of `support`.
+pub(super) fn orthants(
+    rows: &AnyRows<'_>,
+    support: &Support,
+    origin: Origin,
+    meter: &Meter<'_>,
+) -> Result<Scan> {
+    let center = support.center();
+    let members: Vec<_> =
+        support.points().map(|member| (key(&member.at, &center), member)).collect();
+    let bound = members.iter().map(|member| member.0).fold(0.0, f64::max);
+    let sought = if origin == Origin::Samples { &members[..] } else { &[] };
+    let (outliers, copies) = search(rows, &center, bound, ORTHANT_AXES, sought, meter)?;
+    let key = outliers.iter().map(|member| key(&member.at, &center)).fold(bound, f64::max);
+    let ids =
+        if sought.is_empty() { support.points().map(|member| member.id).collect() } else { copies };
+    Ok(Scan { center, outliers, key, ids })
+}
+
+/// The first of the points with the greatest key, if that is above `bound`.
 pub(super) fn farthest(
     rows: &AnyRows<'_>,
     center: &[f64],
     bound: f64,
-    axes: usize,
     meter: &Meter<'_>,
-) -> Result<Vec<Point>> {
+) -> Result<Option<Point>> {
+    Ok(search(rows, center, bound, 0, &[], meter)?.0.pop())
+}
+
+/// For each orthant of the first `axes` around `center`, the first of the points with the greatest
+/// key, if that is above `bound`. And for each of `sought`, which come with their keys, the smallest
+/// id of a copy. Copies have equal keys, so only the points that are as far out are compared.
+fn search(
+    rows: &AnyRows<'_>,
+    center: &[f64],
+    bound: f64,
+    axes: usize,
+    sought: &[(f64, &Point)],
+    meter: &Meter<'_>,
+) -> Result<(Vec<Point>, Vec<u64>)> {
     let orthants = 1 << axes.min(center.len());
-    let none = || filled(orthants, (bound, 0));
-    let runs = typed!(rows, rows => pass(rows, center, bound, meter, none, |best, row| {
-        let key = key(rows.row(row), center);
-        let sides = rows.row(row).iter().zip(center).take(axes);
-        let orthant = sides.fold(0, |bits, (value, &middle)| 2 * bits + usize::from(value.wide() > middle));
-        if key > best[orthant].0 {
-            best[orthant] = (key, row);
+    let inner = sought.iter().map(|(key, _)| key.next_down()).fold(bound, f64::min);
+    let none = || (filled(orthants, (bound, 0)), filled(sought.len(), u64::MAX));
+    let runs = typed!(rows, rows => pass(rows, center, inner, meter, none, |(best, copies), row| {
+        let (values, key) = (rows.row(row), key(rows.row(row), center));
+        if key > bound {
+            let sides = values.iter().zip(center).take(axes);
+            let orthant = sides.fold(0, |bits, (value, &middle)| 2 * bits + usize::from(value.wide() > middle));
+            if key > best[orthant].0 {
+                best[orthant] = (key, row);
+            }
+            return;
+        }
+        for ((_, member), id) in sought.iter().zip(copies) {
+            if member.at.iter().zip(values).all(|(&a, b)| a == b.wide()) {
+                *id = rows.ids.get(row).min(*id);
+            }
         }
     })?);
     let best = |orthant: usize| {
-        runs.iter().map(|best| best[orthant]).fold((bound, 0), |a, b| if b.0 > a.0 { b } else { a })
+        let bests = runs.iter().map(|(best, _)| best[orthant]);
+        bests.fold((bound, 0), |a, b| if b.0 > a.0 { b } else { a })
     };
     let found = (0..orthants).map(best).filter(|&(key, _)| key > bound);
-    Ok(found.map(|(_, row)| Point::of(rows, row)).collect())
+    let first = |k: usize| runs.iter().map(|(_, copies)| copies[k]).fold(sought[k].1.id, u64::min);
+    Ok((
+        found.map(|(_, row)| Point::of(rows, row)).collect(),
+        (0..sought.len()).map(first).collect(),
+    ))
+}
+
+/// The `draws` of a fixed random order of `rows`.
+pub(super) fn drawn(rows: &AnyRows<'_>, draws: Range<usize>) -> AnyRows<'static> {
+    Typed::F64(typed!(rows, rows => {
+        let picks = draws.map(|draw| scattered(draw, rows.len())).checked_collect();
+        rows.select(&picks, |&row| row).cast()
+    }))
 }
 
 /// The rows whose key is above `bound` or not a number.
@@ -94,32 +154,6 @@ pub(super) fn beyond<T: Scalar>(
     Ok(concat_rows(runs, rows.width))
 }
 
-/// The smallest id of a point that equals each of `points`, ascending.
-pub(super) fn first_copies<'s>(
-    rows: &AnyRows<'_>,
-    points: impl Iterator<Item = &'s Point>,
-) -> Vec<u64> {
-    let mut points: Vec<_> = points.collect();
-    points.sort_unstable_by_key(|member| member.id);
-    let least = |a: Vec<u64>, b: Vec<u64>| a.into_iter().zip(b).map(|(a, b)| a.min(b)).collect();
-    let mut ids = typed!(rows, rows => {
-        let of_run = |run: Range<usize>| {
-            let mut ids = points.iter().map(|member| member.id).checked_collect();
-            for row in run {
-                let values = rows.row(row);
-                let equals = |member: &&Point| member.at.iter().zip(values).all(|(&a, b)| a == b.wide());
-                if let Some(member) = points.iter().position(equals) {
-                    ids[member] = ids[member].min(rows.ids.get(row));
-                }
-            }
-            ids
-        };
-        parallel::reduce(rows.len(), GRAIN / rows.width, of_run, least)
-    });
-    ids.sort_unstable();
-    ids
-}
-
 /// Calls `visit` with each row whose key is not within `bound`, in runs that each have a state
 /// from `start`. Returns what became of those, in order.
 fn pass<T: Scalar, S: Send>(
@@ -132,9 +166,11 @@ fn pass<T: Scalar, S: Send>(
 ) -> Result<Vec<S>> {
     let (size, isa) = (GRAIN / rows.width, Isa::selected()?.1);
     let of_run = |(run, values): (usize, &[T])| {
-        let mut state = start();
+        let (mut state, len) = (start(), values.len() / rows.width);
         for (word, bits) in mark(isa, values, center, bound).into_iter().enumerate() {
-            ones(bits).for_each(|bit| visit(&mut state, run * size + word * WORD + bit));
+            // A negative bound also marks the unused bits of the last word.
+            let marked = ones(bits).map(|bit| word * WORD + bit).filter(|&row| row < len);
+            marked.for_each(|row| visit(&mut state, run * size + row));
         }
         meter.advance(0).map(|()| state)
     };

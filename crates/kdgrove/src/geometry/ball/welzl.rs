@@ -1,14 +1,18 @@
-//! Welzl's algorithm (1991) with his move-to-front rule and the pivoting of Gärtner (1999).
+//! Welzl's algorithm (1991) on prefixes of doubling length (as in "ParGeo"), with his
+//! move-to-front rule and the pivoting of Gärtner (1999).
 //!
-//! A parallel pass finds the pivot, which is the farthest point. The recursion then finds the
-//! smallest ball of the old support that has the pivot on its boundary. On degenerate input
-//! rounding can stop it just short of the optimum, so the caller confirms its support like any
-//! other.
+//! Each prefix of a random order is searched in parallel. While it has an outlier, its farthest
+//! point is the pivot, and the recursion finds the smallest ball of the points at the front that has
+//! the pivot on its boundary. On degenerate input rounding can stop that just short of the optimum,
+//! so the caller confirms its support like any other.
 
 use super::boundary::{Boundary, add, distance, minus};
-use super::scan::{Point, farthest};
+use super::scan::{Point, drawn, farthest, key};
 use super::support::is_outside;
 use crate::error::{Error, Result};
+use crate::memory::CheckedVec;
+use crate::parallel;
+use crate::points::typed;
 use crate::progress::Meter;
 use crate::rows::AnyRows;
 
@@ -17,6 +21,9 @@ const MAX_DIM: usize = 24;
 
 /// A point that sticks out of a flat by less than this share of its distance is taken to be in it.
 const FLATNESS: f64 = 1e-10;
+
+/// The points in the first prefix, and in one task of a later one.
+const BLOCK: usize = 2048;
 
 /// The points that determine the smallest ball of `rows`, which are not empty.
 pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Point>> {
@@ -36,21 +43,22 @@ pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Point
         radius: 0.0,
         meter,
     };
-    loop {
-        let (mut center, radius) = (origin.clone(), ball.radius);
-        add(&mut center, 1.0, &ball.center);
-        let Some(pivot) = farthest(rows, &center, radius * radius, 0, meter)?.pop() else { break };
-        let at = minus(&pivot.at, &origin);
-        if !is_outside(distance(&at, &ball.center), radius) {
-            break;
-        }
-        ball.list.truncate(ball.supporting);
-        ball.list.push((pivot, at.clone()));
-        ball.force(ball.list.len() - 1, at)?;
-        if ball.radius <= radius {
-            break;
+    let (len, mut prefix) = (typed!(rows, rows => rows.len()), Vec::new());
+    while 4 * BLOCK * prefix.len().max(1) <= len {
+        let known = prefix.len();
+        let block = |number: usize| {
+            meter.advance(0).map(|()| drawn(rows, number * BLOCK..(number + 1) * BLOCK))
+        };
+        prefix.checked_extend(parallel::try_map(known..(2 * known).max(1), block)?);
+        // The blocks before are inside the ball, until it moves.
+        let mut unchecked = &prefix[known..];
+        while ball.pivot(unchecked, &origin)? {
+            unchecked = &prefix;
         }
     }
+    parallel::for_each(prefix, drop);
+    // The last prefix is all the points, whose order makes no difference to a pivot.
+    while ball.pivot(std::slice::from_ref(rows), &origin)? {}
     Ok(ball.list.into_iter().take(ball.supporting).map(|(member, _)| member).collect())
 }
 
@@ -67,6 +75,27 @@ struct Recursion<'a> {
 }
 
 impl Recursion<'_> {
+    /// Takes the farthest point of `blocks` onto the boundary if it is outside, and returns whether
+    /// the ball grew. The points in `list` are relative to `origin`.
+    fn pivot(&mut self, blocks: &[AnyRows<'_>], origin: &[f64]) -> Result<bool> {
+        let (mut center, radius, meter) = (origin.to_vec(), self.radius, self.meter);
+        add(&mut center, 1.0, &self.center);
+        let found =
+            parallel::try_map(blocks, |block| farthest(block, &center, radius * radius, meter))?;
+        let keyed = found.into_iter().flatten().map(|point| (key(&point.at, &center), point));
+        let Some((_, pivot)) = keyed.reduce(|a, b| if b.0 > a.0 { b } else { a }) else {
+            return Ok(false);
+        };
+        let at = minus(&pivot.at, origin);
+        if !is_outside(distance(&at, &self.center), radius) {
+            return Ok(false);
+        }
+        self.list.truncate(self.supporting);
+        self.list.push((pivot, at.clone()));
+        self.force(self.list.len() - 1, at)?;
+        Ok(self.radius > radius)
+    }
+
     /// Finds the smallest ball of the points before `forced` that has it on its boundary too, and
     /// moves it to the front. `center` is that of the smallest ball with this boundary.
     fn force(&mut self, forced: usize, center: Vec<f64>) -> Result<()> {
@@ -103,7 +132,9 @@ mod tests {
     #[test]
     fn the_recursion_alone_finds_the_support() {
         for (dim, seed) in (1..=12).zip(0..) {
-            let points = Distribution::InSphere.generate(500, dim, seed).unwrap();
+            let points = Distribution::InSphere
+                .generate(if dim % 3 == 0 { 20_000 } else { 500 }, dim, seed)
+                .unwrap();
             let rows = Options::new().admit((&points).into()).unwrap();
             let mut ids = Vec::from_iter(
                 support(&rows, &Meter::silent()).unwrap().iter().map(|member| member.id),

@@ -36,9 +36,10 @@ impl Mesh {
 
         let mut triangles = try_zeroed::<[u64; 3]>(count as usize, 1)?;
         let mut neighbors = try_zeroed::<[u64; 3]>(count as usize, 1)?;
-        let owned =
-            |words: &[u64]| words.iter().map(|bits| bits.count_ones() as usize).sum::<usize>();
-        let lengths = || owners.chunks(GRAIN).map(owned);
+        let start = |word: usize| before.get(word).map_or(count, |&start| start) as usize;
+        let lengths = || {
+            parallel::ranges(owners.len(), GRAIN).map(|words| start(words.end) - start(words.start))
+        };
         let shares = parallel::split(&mut triangles, lengths())
             .zip(parallel::split(&mut neighbors, lengths()));
         let tasks = owners.chunks(GRAIN).enumerate().zip(shares);

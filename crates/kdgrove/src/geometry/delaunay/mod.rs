@@ -65,6 +65,9 @@ struct Half {
 
 const HALVES_PER_SITE: usize = 6;
 
+/// Halves are numbered in 32 bits. Wider numbers would double the memory of every mesh.
+const MAX_POINTS: usize = 700_000_000;
+
 /// The sites or edges in one task of a plain pass.
 const GRAIN: usize = 1 << 13;
 
@@ -88,7 +91,7 @@ pub(crate) struct Edge {
 impl Mesh {
     /// Triangulates `points`, whose coordinates have been checked.
     pub(crate) fn new(points: &[[f64; 2]], hook: Option<&Hook<'_>>) -> Result<Self> {
-        check_count(points.len())?;
+        check_count(points.len(), MAX_POINTS, "a Delaunay triangulation")?;
         let mut sites = parallel::tabulate(points.len(), GRAIN, |row| {
             // Adding zero turns -0 into 0, so that equal points sort as equal.
             Site { at: points[row].map(|x| x + 0.0), row: row as u32, original: row as u32 }

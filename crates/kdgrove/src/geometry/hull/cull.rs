@@ -1,9 +1,10 @@
-//! Two ways to rule out most points in independent pieces of work, before quickhull takes the rest.
+//! Ruling out points in independent pieces of work: divide and conquer, the pseudohull, and the
+//! recursive quickhull of the plane.
 //!
-//! Both return ascending positions, among which are all the extreme points.
+//! All return ascending positions, among which are all the extreme points.
 
-use super::outside::{Choice, Cone, Outside};
-use super::reservation::grow;
+use super::outside::{Choice, Cone, Orphans, Outside, SHORT};
+use super::reservation::{Rounds, grow};
 use super::{at, distinct, simplex};
 use crate::error::Result;
 use crate::geometry::predicates::Plane;
@@ -25,10 +26,12 @@ pub(super) fn by_parts<const D: usize>(points: &[[f64; D]], meter: &Meter<'_>) -
     let size = points.len().div_ceil(PARTS_PER_THREAD * parallel::threads());
     let of_part = |(number, part): (usize, &[[f64; D]])| {
         let (simplex, first) = (simplex::span(part, meter)?, (number * size) as u32);
-        let kept = if simplex.len() > D {
-            let facets = grow(part, &simplex, Choice::Farthest, 1, meter)?;
+        let kept = if simplex.len() > D && D == 2 {
+            by_recursion(part, &simplex, meter)?
+        } else if simplex.len() > D {
+            let facets = grow(part, &simplex, Choice::Farthest, Rounds::Sequential, meter)?;
             let live = facets.iter().filter(|facet| facet.is_live());
-            distinct(live.flat_map(|facet| facet.corners), part.len())
+            distinct(&live.flat_map(|facet| facet.corners).checked_collect(), part.len())
         } else {
             (0..part.len() as u32).checked_collect()
         };
@@ -46,38 +49,71 @@ pub(super) fn by_pseudohull<const D: usize>(
     simplex: &[u32],
     meter: &Meter<'_>,
 ) -> Result<Vec<u32>> {
-    let facets: Vec<_> =
-        simplex::facets(points, simplex).iter().map(|facet| facet.corners).collect();
-    let all = (0..points.len() as u32).checked_collect();
-    let kept = expand(points, &facets, simplex[0], &all, 0, meter)?;
-    Ok(distinct(kept.into_iter().chain(simplex.iter().copied()), points.len()))
+    Recursion { points, few: FEW, meter }.run(simplex)
 }
 
-/// Those of `orphans` that a pseudohull on `facets` does not rule out.
-fn expand<const D: usize>(
+/// Quickhull in the plane, where an edge is split at its farthest point whatever becomes of the
+/// others. Where heights tie or are lost in rounding, it keeps some points that are not extreme.
+pub(super) fn by_recursion<const D: usize>(
     points: &[[f64; D]],
-    facets: &[[u32; D]],
-    tip: u32,
-    orphans: &[u32],
-    depth: usize,
+    simplex: &[u32],
     meter: &Meter<'_>,
 ) -> Result<Vec<u32>> {
-    let planes: Vec<_> = facets.iter().map(|&corners| Plane::new(at(points, corners))).collect();
-    let mut sets = vec![Outside::default(); facets.len()];
-    let cone =
-        Cone { points, planes: &planes, tip: points[tip as usize], choice: Choice::Farthest };
-    cone.distribute(orphans, &mut sets, meter)?;
-    meter.advance(orphans.len() - sets.iter().map(|set| set.points.len()).sum::<usize>())?;
-    let grown = parallel::try_map(sets.into_iter().zip(facets), |(set, &corners)| {
-        if set.points.len() <= FEW || depth == MAX_DEPTH {
-            return Ok(set.points);
+    Recursion { points, few: 1, meter }.run(simplex)
+}
+
+struct Recursion<'a, const D: usize> {
+    points: &'a [[f64; D]],
+    /// So many points above a facet are all kept.
+    few: usize,
+    meter: &'a Meter<'a>,
+}
+
+impl<const D: usize> Recursion<'_, D> {
+    fn run(&self, simplex: &[u32]) -> Result<Vec<u32>> {
+        let facets: Vec<_> =
+            simplex::facets(self.points, simplex).iter().map(|facet| facet.corners).collect();
+        let mut kept = simplex.to_vec();
+        self.expand(&facets, simplex[0], Orphans::all(self.points.len()), 0, &mut kept)?;
+        Ok(distinct(&kept, self.points.len()))
+    }
+
+    /// Adds to `kept` those of `orphans` that cones on `facets` do not rule out.
+    fn expand(
+        &self,
+        facets: &[[u32; D]],
+        tip: u32,
+        mut orphans: Orphans,
+        depth: usize,
+        kept: &mut Vec<u32>,
+    ) -> Result<()> {
+        let (points, is_short) = (self.points, orphans.len() <= SHORT);
+        let planes: Vec<_> =
+            facets.iter().map(|&corners| Plane::new(at(points, corners))).collect();
+        let mut sets = vec![Outside::default(); facets.len()];
+        let cone =
+            Cone { points, planes: &planes, tip: points[tip as usize], choice: Choice::Farthest };
+        self.meter.advance(cone.distribute(&mut orphans, &mut sets, self.meter)?)?;
+        let grow = |(set, &corners): (Outside, &[u32; D]), kept: &mut Vec<u32>| {
+            if set.points.len() <= self.few || depth == MAX_DEPTH {
+                kept.checked_extend_from_slice(&set.points);
+                return Ok(());
+            }
+            let (apex, orphans) = set.into_orphans();
+            let mut cone = [corners; D];
+            (0..D).for_each(|k| cone[k][k] = apex);
+            kept.checked_push(apex);
+            self.expand(&cone, apex, orphans, depth + 1, kept)
+        };
+        let mut tasks = sets.into_iter().zip(facets);
+        if is_short {
+            return tasks.try_for_each(|task| grow(task, kept));
         }
-        let (apex, others) = set.split();
-        let mut cone = [corners; D];
-        (0..D).for_each(|k| cone[k][k] = apex);
-        let mut kept = expand(points, &cone, apex, &others, depth + 1, meter)?;
-        kept.checked_push(apex);
-        Ok(kept)
-    });
-    grown.map(parallel::concat)
+        let parts = parallel::try_map(tasks, |task| {
+            let mut kept = Vec::new();
+            grow(task, &mut kept).map(|()| kept)
+        })?;
+        parts.iter().for_each(|part| kept.checked_extend_from_slice(part));
+        Ok(())
+    }
 }

@@ -2,11 +2,11 @@
 //! smallest id, and only extreme points are corners.
 
 use super::polygon::monotone_chain;
-use super::{Facet, GRAIN, at};
+use super::{FACETS, Facet, GRAIN, at};
 use crate::error::Result;
 use crate::geometry::from_fn;
 use crate::geometry::predicates::{Plane, orient2d};
-use crate::memory::{CheckedVec, with_capacity, zeroed};
+use crate::memory::{CheckedVec, zeroed};
 use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::Ids;
@@ -19,7 +19,7 @@ pub(super) fn triangles(
 ) -> Result<Vec<[u32; 3]>> {
     let mut coplanar = zeroed::<[bool; 3]>(facets.len());
     parallel::try_for_each(
-        coplanar.chunks_mut(GRAIN).zip(facets.chunks(GRAIN)),
+        coplanar.chunks_mut(FACETS).zip(facets.chunks(FACETS)),
         |(coplanar, run)| {
             for (coplanar, facet) in
                 coplanar.iter_mut().zip(run).filter(|(_, facet)| facet.is_live())
@@ -30,14 +30,15 @@ pub(super) fn triangles(
         },
     )?;
 
-    let (mut triangles, mut done) = (with_capacity(facets.len()), zeroed::<bool>(facets.len()));
-    for (first, facet) in facets.iter().enumerate().filter(|(_, facet)| facet.is_live()) {
-        // A corner that is not extreme lies inside an edge or a face, and so is in no lone
-        // triangle.
-        if coplanar[first] == [false; 3] {
-            triangles.checked_push(facet.corners);
-        } else if !std::mem::replace(&mut done[first], true) {
-            let view = View::of(at(points, facet.corners));
+    // A corner that is not extreme lies inside an edge or a face, and so is in no lone triangle.
+    let is_lone = |facet: usize| coplanar[facet] == [false; 3];
+    let mut triangles = parallel::filter_map(facets.len(), GRAIN, |k| {
+        (facets[k].is_live() && is_lone(k)).then_some(facets[k].corners)
+    });
+    let mut done = zeroed::<bool>(facets.len());
+    for first in parallel::filter_map(facets.len(), 4 * GRAIN, |k| (!is_lone(k)).then_some(k)) {
+        if !std::mem::replace(&mut done[first], true) {
+            let view = View::of(at(points, facets[first].corners));
             let (mut pending, mut vertices) = (vec![first], Vec::new());
             while let Some(number) = pending.pop() {
                 let Facet { corners, neighbors } = facets[number];

@@ -104,11 +104,14 @@ impl<const D: usize> Columns<D> {
         // The outer columns rule out nothing, so they get just enough of the sample to serve the
         // others. That also keeps stray points from stretching the grid.
         let (mut low, mut scale, fringe) = ([0.0; D], [0.0; D], sample.len() / (2 * side));
-        for axis in 0..D - 1 {
+        let is_large = sample.len() > GRAIN;
+        let ends = parallel::map_if(is_large, 0..D - 1, |axis| {
             let mut values = sample.iter().map(|point| point[axis]).checked_collect();
-            let mut nth = |n| *values.select_nth_unstable_by(n, f64::total_cmp).1;
-            low[axis] = nth(fringe);
-            scale[axis] = (side - 2) as f64 / (nth(sample.len() - 1 - fringe) - low[axis]).abs();
+            [fringe, sample.len() - 1 - fringe]
+                .map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1)
+        });
+        for (axis, [first, last]) in ends.into_iter().enumerate() {
+            (low[axis], scale[axis]) = (first, (side - 2) as f64 / (last - first).abs());
         }
         let count = side.pow(D as u32 - 1);
         let mut columns = Self { side, low, scale, cores: filled(count, [EMPTY[1], EMPTY[0]]) };
@@ -117,10 +120,13 @@ impl<const D: usize> Columns<D> {
             let span = &mut spans[columns.number(point) as usize];
             *span = union(*span, [point[D - 1]; 2]);
         }
-        for direction in 0..1 << (D - 1) {
+        let swept = parallel::map_if(is_large, 0..1_usize << (D - 1), |direction| {
             let mut beyond = copied(&spans);
             (0..D - 1)
                 .for_each(|axis| columns.sweep(&mut beyond, axis, direction >> axis & 1 == 1));
+            beyond
+        });
+        for beyond in swept {
             for (core, span) in columns.cores.iter_mut().zip(beyond) {
                 *core = [greater(core[0], span[0]), lesser(core[1], span[1])];
             }

@@ -9,6 +9,7 @@
 mod cull;
 mod faces;
 mod filter;
+mod insertion;
 mod outside;
 mod polygon;
 mod reservation;
@@ -19,13 +20,14 @@ mod summary;
 
 use super::{HullMethod, Options, check_count, from_fn};
 use crate::error::{Error, Result};
-use crate::memory::{CheckedCollect, zeroed};
+use crate::memory::{CheckedCollect, copied, zeroed};
 use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 use crate::rows::Rows;
 use crate::zd::morton::Grid;
 use outside::Choice;
+use reservation::Rounds;
 
 /// A convex hull.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,11 +53,17 @@ pub struct Hull {
     pub area: f64,
 }
 
+/// Facets are numbered in 32 bits, and each point can make two.
+const MAX_POINTS: usize = 2_000_000_000;
+
 /// Stands for no point or facet.
 const NONE: u32 = u32::MAX;
 
 /// The points that one thread takes at a time.
 const GRAIN: usize = 1 << 13;
+
+/// The facets that one thread takes at a time.
+const FACETS: usize = 1 << 11;
 
 /// An edge or triangle of a closed surface, with the facet opposite to each corner.
 #[derive(Clone, Copy, bytemuck::Zeroable)]
@@ -80,7 +88,7 @@ pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Hull> {
         HullMethod::Auto => filter::candidates(options, points)?,
         _ => options.admit(points)?.into_f64(),
     };
-    check_count(rows.len())?;
+    check_count(rows.len(), MAX_POINTS, "a convex hull")?;
     let meter = &Meter::finished(hook, rows.len());
     if dim == 2 {
         return summary::of_polygon(&rows, &ring(rows.values.as_chunks().0, method, hook)?, meter);
@@ -96,17 +104,30 @@ pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Hull> {
 /// The extreme points in the plane, counter-clockwise.
 fn ring(points: &[[f64; 2]], method: HullMethod, hook: Option<&Hook<'_>>) -> Result<Vec<u32>> {
     let meter = &Meter::new(hook, points.len());
+    let vertex = |position: u32| (points[position as usize], position);
     if method == HullMethod::Auto {
-        return polygon::monotone_chain(
-            points.iter().copied().zip(0..points.len() as u32).checked_collect(),
-            meter,
-        );
+        let vertices = parallel::tabulate(points.len(), GRAIN, |k| vertex(k as u32));
+        return polygon::monotone_chain(vertices, meter);
     }
     let simplex = simplex::span(points, meter)?;
     if simplex.len() < 3 {
         return Ok(simplex);
     }
-    Ok(polygon::corners(points, &surface(points, &simplex, method, hook)?))
+    let kept = match method {
+        HullMethod::Auto | HullMethod::Quickhull => cull::by_recursion(points, &simplex, meter)?,
+        HullMethod::Incremental => {
+            return Ok(polygon::corners(points, &surface(points, &simplex, method, hook)?));
+        }
+        HullMethod::Divide => cull::by_parts(points, meter)?,
+        HullMethod::Pseudohull => cull::by_pseudohull(points, &simplex, meter)?,
+    };
+    if method == HullMethod::Quickhull {
+        let vertices = parallel::tabulate(kept.len(), GRAIN, |k| vertex(kept[k]));
+        return polygon::monotone_chain(vertices, meter);
+    }
+    let points = parallel::tabulate(kept.len(), GRAIN, |k| points[kept[k] as usize]);
+    let ring = ring(&points, HullMethod::Quickhull, hook)?;
+    Ok(parallel::tabulate(ring.len(), GRAIN, |k| kept[ring[k] as usize]))
 }
 
 fn solid(rows: &Rows<'_, f64>, options: &Options<'_>, meter: &Meter<'_>) -> Result<Hull> {
@@ -134,23 +155,23 @@ fn surface<const D: usize>(
     method: HullMethod,
     hook: Option<&Hook<'_>>,
 ) -> Result<Vec<Facet<D>>> {
-    let (meter, threads) = (&Meter::new(hook, points.len()), parallel::threads());
+    let meter = &Meter::new(hook, points.len());
+    let grow = |choice, rounds| reservation::grow(points, simplex, choice, rounds, meter);
     let kept = match method {
-        HullMethod::Auto | HullMethod::Quickhull => {
-            return reservation::grow(points, simplex, Choice::Farthest, threads, meter);
-        }
-        HullMethod::Incremental => {
-            return reservation::grow(points, simplex, Choice::Random, threads, meter);
-        }
+        HullMethod::Auto => return grow(Choice::Farthest, Rounds::Patches),
+        HullMethod::Quickhull => return grow(Choice::Farthest, Rounds::Priority),
+        HullMethod::Incremental => return grow(Choice::Random, Rounds::Priority),
         HullMethod::Divide => cull::by_parts(points, meter)?,
         HullMethod::Pseudohull => cull::by_pseudohull(points, simplex, meter)?,
     };
     let points = parallel::tabulate(kept.len(), GRAIN, |k| points[kept[k] as usize]);
     let mut facets =
         surface(&points, &simplex::span(&points, meter)?, HullMethod::Quickhull, hook)?;
-    for facet in facets.iter_mut().filter(|facet| facet.is_live()) {
-        facet.corners = facet.corners.map(|corner| kept[corner as usize]);
-    }
+    parallel::fill_chunks(&mut facets, GRAIN, |_, facets| {
+        for facet in facets.iter_mut().filter(|facet| facet.is_live()) {
+            facet.corners = facet.corners.map(|corner| kept[corner as usize]);
+        }
+    });
     Ok(facets)
 }
 
@@ -164,8 +185,19 @@ fn at<const D: usize, const N: usize>(points: &[[f64; D]], positions: [u32; N]) 
 }
 
 /// The positions below `len` that are among `positions`, ascending.
-fn distinct(positions: impl Iterator<Item = u32>, len: usize) -> Vec<u32> {
+fn distinct(positions: &[u32], len: usize) -> Vec<u32> {
+    if is_sparse(positions.len(), len) {
+        let mut sorted = copied(positions);
+        parallel::sort(&mut sorted);
+        sorted.dedup();
+        return sorted;
+    }
     let mut seen = zeroed::<bool>(len);
-    positions.for_each(|position| seen[position as usize] = true);
-    (0..len as u32).filter(|&position| seen[position as usize]).checked_collect()
+    positions.iter().for_each(|&position| seen[position as usize] = true);
+    parallel::filter_map(len, 4 * GRAIN, |position| seen[position].then_some(position as u32))
+}
+
+/// Whether sorting or searching `count` positions is cheaper than a table of all `len`.
+fn is_sparse(count: usize, len: usize) -> bool {
+    count < len / 64
 }

@@ -5,12 +5,18 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use std::mem::take;
+
 use super::{GRAIN, NONE};
 use crate::error::Result;
 use crate::geometry::predicates::Plane;
-use crate::memory::{CheckedVec, filled, with_capacity};
+use crate::memory::{CheckedCollect, CheckedVec, copied, filled, zeroed};
 use crate::parallel;
 use crate::progress::Meter;
+
+/// Up to this many points are copied and tested by one task. The hull takes hundreds of rounds,
+/// and each waits for its longest task.
+pub(super) const SHORT: usize = 1 << 9;
 
 /// Which of the points above a facet is added first.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,26 +42,58 @@ pub(super) struct Outside {
 }
 
 impl Outside {
-    /// The chosen point, or `NONE`, and the others.
+    /// The chosen point, or `NONE`, and the points. Those include it, and are none if it is
+    /// alone.
     #[inline(always)]
-    pub(super) fn split(&self) -> (u32, Box<[u32]>) {
-        match self.points.split_at_checked(self.chosen) {
-            Some((before, [chosen, after @ ..])) => {
-                let mut others = with_capacity(before.len() + after.len());
-                others.extend_from_slice(before);
-                others.extend_from_slice(after);
-                (*chosen, others.into())
-            }
-            _ => (NONE, Box::default()),
+    pub(super) fn take(&mut self) -> (u32, Box<[u32]>) {
+        let apex = if self.points.is_empty() { NONE } else { self.points[self.chosen] };
+        match self.points.len() {
+            0 | 1 => (apex, Box::default()),
+            2..=SHORT => (apex, copied(&self.points).into()),
+            _ => (apex, take(&mut self.points).into()),
         }
     }
 
-    /// Considers the point that will stand `offset` after the present ones.
+    /// The chosen point, which must exist, and all the points.
+    pub(super) fn into_orphans(self) -> (u32, Orphans) {
+        (self.points[self.chosen], Orphans { short: self.points, long: Vec::new() })
+    }
+
+    /// Considers the point that will follow the present ones.
     #[inline(always)]
-    fn consider(&mut self, offset: usize, score: f64) {
+    fn consider(&mut self, score: f64) {
         if self.points.is_empty() || score > self.score {
-            (self.chosen, self.score) = (self.points.len() + offset, score);
+            (self.chosen, self.score) = (self.points.len(), score);
         }
+    }
+}
+
+/// The points of removed facets. Long lists stay where they are, since one thread would copy them.
+#[derive(Default)]
+pub(super) struct Orphans {
+    short: Vec<u32>,
+    long: Vec<Box<[u32]>>,
+}
+
+impl Orphans {
+    pub(super) fn all(len: usize) -> Self {
+        let list = |range: std::ops::Range<usize>| range.map(|k| k as u32).checked_collect().into();
+        Self { short: Vec::new(), long: parallel::map(parallel::ranges(len, GRAIN), list) }
+    }
+
+    /// Adds what [`Outside::take`] gave.
+    #[inline(always)]
+    pub(super) fn adopt(&mut self, apex: u32, points: Box<[u32]>) {
+        match points.len() {
+            0 => self.short.checked_push(apex),
+            1..=SHORT => self.short.checked_extend_from_slice(&points),
+            _ => self.long.checked_push(points),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn len(&self) -> usize {
+        self.short.len() + self.long.iter().map(|list| list.len()).sum::<usize>()
     }
 }
 
@@ -69,32 +107,59 @@ pub(super) struct Cone<'a, const D: usize> {
 }
 
 impl<const D: usize> Cone<'_, D> {
-    /// Puts each of `orphans`, in order, in the set of the first plane that it is above, if any.
-    /// There is a set for each plane, and what it held is dropped.
+    /// Moves each of `orphans`, in order, to the set of the first plane that it is above, and counts
+    /// those that are above none. There is a set for each plane, and what it held is dropped.
     pub(super) fn distribute(
         &self,
-        orphans: &[u32],
+        orphans: &mut Orphans,
+        sets: &mut [Outside],
+        meter: &Meter<'_>,
+    ) -> Result<usize> {
+        sets.iter_mut().for_each(|set| set.points.clear());
+        let len = orphans.len();
+        if len <= SHORT && orphans.long.is_empty() {
+            self.assign(&orphans.short, sets);
+        } else {
+            self.assign_in_parallel(orphans, sets, meter)?;
+        }
+        orphans.short.clear();
+        orphans.long.clear();
+        Ok(len - sets.iter().map(|set| set.points.len()).sum::<usize>())
+    }
+
+    fn assign_in_parallel(
+        &self,
+        orphans: &Orphans,
         sets: &mut [Outside],
         meter: &Meter<'_>,
     ) -> Result<()> {
-        sets.iter_mut().for_each(|set| set.points.clear());
-        if orphans.len() <= GRAIN {
-            self.assign(orphans, sets);
-            return Ok(());
-        }
-        let of_run = |orphans| {
+        let of_run = |orphans: &[u32]| {
             let mut sets = filled(self.planes.len(), Outside::default());
             self.assign(orphans, &mut sets);
             meter.advance(0).map(|()| sets)
         };
-        let runs = parallel::try_map(orphans.chunks(GRAIN / 2), of_run)?;
-        parallel::for_each(sets.iter_mut().enumerate(), |(plane, set)| {
-            for part in runs.iter().map(|sets| &sets[plane]).filter(|part| !part.points.is_empty())
-            {
-                set.consider(part.chosen, part.score);
-                set.points.checked_extend_from_slice(&part.points);
+        let len = orphans.len();
+        let grain = (len / (16 * parallel::threads())).clamp(SHORT, GRAIN / 2);
+        let lists = orphans.long.iter().map(|list| &list[..]).chain([&orphans.short[..]]);
+        let runs = parallel::try_map(lists.flat_map(|list| list.chunks(grain)), of_run)?;
+        let is_large = len > 4 * GRAIN;
+        parallel::map_if(is_large, sets.iter_mut().enumerate(), |(plane, set)| {
+            let parts = runs.iter().map(|sets| &sets[plane]).filter(|part| !part.points.is_empty());
+            let mut count = 0;
+            for part in parts.clone() {
+                if count == 0 || part.score > set.score {
+                    (set.chosen, set.score) = (count + part.chosen, part.score);
+                }
+                count += part.points.len();
             }
+            set.points = zeroed(count);
+            let places =
+                parallel::split(&mut set.points, parts.clone().map(|part| part.points.len()));
+            parallel::map_if(count > 4 * GRAIN, places.zip(parts), |(to, part)| {
+                to.copy_from_slice(&part.points);
+            });
         });
+        parallel::map_if(is_large, runs, drop);
         Ok(())
     }
 
@@ -109,7 +174,7 @@ impl<const D: usize> Cone<'_, D> {
                 if side.is_gt() {
                     // Where rounding hides the heights, a random order is still a good one.
                     let by_height = self.choice == Choice::Farthest && height > 0.0;
-                    set.consider(0, if by_height { height } else { -f64::from(priority(point)) });
+                    set.consider(if by_height { height } else { -f64::from(priority(point)) });
                     set.points.checked_push(orphan);
                     break;
                 }

@@ -12,28 +12,45 @@ use crate::progress::Meter;
 /// A point with its position.
 type Vertex = ([f64; 2], u32);
 
-/// Andrew's monotone chain (1979), which takes any points, in O(n log n) time.
+/// Andrew's monotone chain (1979), which takes any points, in O(n log n) time. Runs of the
+/// sorted points find their chains in parallel, and those are then joined.
 pub(super) fn monotone_chain(mut vertices: Vec<Vertex>, meter: &Meter<'_>) -> Result<Vec<u32>> {
     parallel::sort_by(&mut vertices, |a, b| a.partial_cmp(b).expect("the coordinates are checked"));
-    vertices.dedup_by_key(|vertex| vertex.0);
-    let mut ring: Vec<Vertex> = Vec::new();
+    let mut ring = Vec::new();
     for upper in [false, true] {
-        // The upper chain starts at the last vertex of the lower one.
-        let start = ring.pop().map_or(0, |_| ring.len());
-        for step in 0..vertices.len() {
-            let vertex = vertices[if upper { vertices.len() - 1 - step } else { step }];
-            while matches!(ring[start..], [.., a, b] if orient2d(a.0, b.0, vertex.0).is_le()) {
-                ring.pop();
+        let place = |step: usize| if upper { vertices.len() - 1 - step } else { step };
+        let is_first_copy = |&k: &usize| k == 0 || vertices[k - 1].0 != vertices[k].0;
+        let parts = parallel::try_map(parallel::ranges(vertices.len(), GRAIN), |steps| {
+            let mut chain = Vec::new();
+            for k in steps.map(place).filter(is_first_copy) {
+                push(&mut chain, k as u32, &vertices);
             }
-            ring.checked_push(vertex);
-            if step % GRAIN == 0 {
-                meter.advance(0)?;
-            }
-        }
+            meter.advance(0).map(|()| chain)
+        })?;
+        let chain = parts.into_iter().reduce(|mut chain, part| {
+            // Once an edge of the part is in place, the turns after it are known to be convex.
+            let mut rest = part.iter().enumerate();
+            let joined = rest.position(|(k, &next)| !push(&mut chain, next, &vertices) && k > 0);
+            chain.checked_extend_from_slice(&part[joined.map_or(part.len(), |k| k + 1)..]);
+            chain
+        });
+        // Each chain ends where the other begins, unless it is a single point.
+        let chain = chain.unwrap_or_default();
+        let len = if chain.len() == 1 && !upper { 1 } else { chain.len().saturating_sub(1) };
+        ring.checked_extend_from_slice(&chain[..len]);
     }
-    // It ends where it began.
-    ring.truncate(ring.len().saturating_sub(1).max(1));
-    Ok(ring.into_iter().map(|(_, position)| position).checked_collect())
+    Ok(parallel::tabulate(ring.len(), GRAIN, |k| vertices[ring[k] as usize].1))
+}
+
+/// Extends a convex `chain` to the vertex `next`, and returns whether it had to drop any.
+#[inline(always)]
+fn push(chain: &mut Vec<u32>, next: u32, vertices: &[Vertex]) -> bool {
+    let (len, point) = (chain.len(), |k: u32| vertices[k as usize].0);
+    while matches!(chain[..], [.., a, b] if orient2d(point(a), point(b), point(next)).is_le()) {
+        chain.pop();
+    }
+    chain.checked_push(next);
+    chain.len() <= len
 }
 
 /// The vertices at which a closed chain of `edges` turns.

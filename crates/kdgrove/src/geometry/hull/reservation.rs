@@ -1,27 +1,28 @@
 //! Quickhull and the randomized incremental hull, in parallel by reservations (Wang et al.,
 //! "ParGeo", 2022).
 //!
-//! Each point outside the hull is kept with one facet that it is above. To be added, a point must
-//! reserve all the facets that it sees, or else wait for the next round. Unlike the paper's
-//! pseudocode, it also reserves those just across its horizon: it rewires them, and its new facets
-//! are convex against them only as long as they stay.
+//! To be added, a point must reserve all the facets that it sees, or else wait for a later round.
+//! Unlike the paper's pseudocode, it also reserves those just across its horizon: it rewires them,
+//! and its new facets are convex against them only as long as they stay.
 //!
-//! The paper's rounds add one point for each reservation, which costs more in waiting and in cache
-//! misses than the additions do. Here a round deals the waiting points out to workers, in runs that
-//! are patches of the hull. A facet goes to the first worker that asks, which keeps it for the
-//! round. No worker waits for another, so one that fails only leaves its facets reserved until the
-//! round ends.
+//! A *priority round* is the paper's. Each point of a batch writes its ticket to its facets, where
+//! the greatest stays, and then the points that hold all of theirs are added. The greatest ticket
+//! of the batch cannot lose, so every round makes progress.
+//!
+//! Those points lie all over the hull, which costs cache misses where the hull is large. A *patch
+//! round* gives each worker neighboring points instead. A facet goes to the first worker that asks,
+//! which keeps it for the round. Workers can block each other, so priority rounds follow if most
+//! points fail.
 
-use std::ops::Range;
+use std::mem::{swap, take};
 
-use foldhash::HashSet;
-
-use super::outside::{Choice, Cone, Outside, priority};
+use super::insertion::{Growth, Insertion, Ridge, SLOT_BATCH, Scratch};
+use super::outside::Choice;
 use super::slots::{Slots, Ticket};
-use super::{Facet, NONE, at, simplex};
+use super::{Facet, GRAIN};
 use crate::error::Result;
-use crate::geometry::predicates::Plane;
-use crate::memory::{self, CheckedCollect, CheckedVec};
+use crate::geometry::sample::scattered;
+use crate::memory::CheckedVec;
 use crate::parallel;
 use crate::progress::Meter;
 
@@ -31,288 +32,218 @@ const WORKERS_PER_THREAD: usize = 4;
 /// The patch of a shorter run would be mostly border, where reservations fail.
 const MIN_RUN: usize = 64;
 
-/// A worker takes this many insertions at a time, and then those that come of them, for some
-/// generations while their facets are in the cache.
+/// A worker takes this many insertions at a time. In a patch round it goes on with those that come
+/// of them, for some generations while their facets are in the cache.
 const BLOCK: usize = 256;
 const GENERATIONS: usize = 4;
 
-/// The new slots that a worker takes at a time.
-const SLOT_BATCH: u32 = 256;
+/// A priority round tries one waiting point in this many, so that few of them meet, but at least
+/// `MIN_SHARE` for each worker, so that the rounds are few.
+const SPARSITY: usize = 32;
+const MIN_SHARE: usize = 8;
 
-/// Up to this many facets, searching a list is faster than hashing.
-const SHORT_LIST: usize = 24;
+/// How the points are shared among threads.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rounds {
+    /// One worker adds them all, and so never fails to reserve.
+    Sequential,
+    Priority,
+    /// Patch rounds wherever enough points wait.
+    Patches,
+}
 
-/// Grows the full `simplex` to the hull of `points`, with work for so many `threads`.
+/// Grows the full `simplex` to the hull of `points`.
 pub(super) fn grow<const D: usize>(
     points: &[[f64; D]],
     simplex: &[u32],
     choice: Choice,
-    threads: usize,
+    rounds: Rounds,
     meter: &Meter<'_>,
 ) -> Result<Vec<Facet<D>>> {
     let mut hull = Growth { points, choice, meter, slots: Slots::default(), due: 0 };
     hull.start(simplex)?;
-    let most = if threads > 1 { threads * WORKERS_PER_THREAD } else { 1 };
-    let (mut workers, mut first_of_round, mut jammed) = (Vec::<Worker<D>>::new(), 1, false);
+    let alone = rounds == Rounds::Sequential || parallel::threads() == 1;
+    let most = if alone { 1 } else { parallel::threads() * WORKERS_PER_THREAD };
+    let mut workers = vec![Worker::<D>::default()];
+    // The points that priority rounds are to try before the next patch round, and the last gain.
+    let (mut blocked, mut added) = (0_usize, 0);
     // The random order is followed in prefixes of doubling length.
     let prefixes = if choice == Choice::Random { points.len().ilog2() } else { 0 };
     for halvings in (0..=prefixes).rev() {
         hull.due = u32::MAX >> halvings;
-        let mut waiting =
-            (0..hull.slots.used()).filter_map(|slot| hull.insertion(slot)).checked_collect();
-        while !waiting.is_empty() {
-            let count = if jammed { 1 } else { (waiting.len() / MIN_RUN).clamp(1, most) };
-            workers.resize_with(workers.len().max(count), Worker::default);
-            // A worker that finds no more room puts off its insertions.
-            let possible = ((D - 1) * points.len()).saturating_sub(hull.slots.used() as usize);
-            hull.slots.make_room(
-                possible.min(waiting.len() << (GENERATIONS + 1)) + count * SLOT_BATCH as usize,
-            );
-            let runs = waiting.chunks(waiting.len().div_ceil(count)).zip(&mut workers).enumerate();
-            parallel::try_for_each(runs, |(number, (run, worker))| {
-                hull.run(
-                    worker,
-                    run,
-                    Ticket { number: first_of_round + number as u32, first_of_round },
-                )
-            })?;
-            first_of_round += count as u32;
-            // Points that see much of the hull can block each other for good. One worker cannot
-            // fail.
-            let blocked: usize =
-                workers.iter_mut().map(|worker| std::mem::take(&mut worker.blocked)).sum();
-            jammed = 2 * blocked > waiting.len();
-            waiting.clear();
-            workers.iter_mut().for_each(|worker| waiting.checked_extend(worker.later.drain(..)));
+        workers.iter_mut().for_each(|worker| worker.waiting.clear());
+        let used = hull.slots.used() as usize;
+        workers[0].waiting = parallel::filter_map(used, GRAIN, |slot| hull.insertion(slot as u32));
+        // The last few of a prefix would take many rounds, so they join the next.
+        let rest = if halvings == 0 { 0 } else { workers[0].waiting.len() / 4 };
+        loop {
+            let lengths = workers.iter().map(|worker| worker.waiting.len());
+            let (waiting, longest) = (lengths.clone().sum::<usize>(), lengths.max().unwrap_or(0));
+            if waiting <= rest {
+                break;
+            } else if alone || rounds == Rounds::Patches && waiting >= 2 * MIN_RUN && blocked == 0 {
+                let count = (waiting / MIN_RUN).clamp(1, most);
+                deal(&mut workers, count);
+                let failed = hull.patch_round(&mut workers[..count], waiting)?;
+                blocked = if 2 * failed > waiting { failed } else { 0 };
+            } else {
+                let count = waiting.min(most);
+                if longest > 2 * waiting.div_ceil(count) {
+                    deal(&mut workers, count);
+                }
+                // Where points see much of the hull, few succeed however many try.
+                let share = ((waiting / SPARSITY).min(8 * added) / count).clamp(MIN_SHARE, BLOCK);
+                added = hull.priority_round(&mut workers, share)?;
+                blocked = blocked.saturating_sub(share * count);
+            }
         }
     }
     Ok(hull.slots.into_facets())
 }
 
-/// A point that waits to be added. It is stale if it is no longer the apex of that slot.
-#[derive(Clone, Copy)]
-struct Insertion {
-    slot: u32,
-    apex: u32,
+/// Shares the waiting insertions evenly among the first `count` workers, and keeps their order.
+fn deal<const D: usize>(workers: &mut Vec<Worker<D>>, count: usize) {
+    let all =
+        parallel::concat(workers.iter_mut().map(|worker| take(&mut worker.waiting)).collect());
+    workers.resize_with(workers.len().max(count), Worker::default);
+    let runs = all.chunks(all.len().div_ceil(count)).zip(workers);
+    parallel::map_if(all.len() > GRAIN, runs, |(run, worker)| {
+        worker.waiting.checked_extend_from_slice(run);
+    });
 }
 
-/// A part of a horizon, with the facet that will join it to the new point.
-struct Ridge<const D: usize> {
-    corners: [u32; D],
-    /// Which of the corners is the new point.
-    tip: usize,
-    /// The facet that stays, and which of its sides the ridge is.
-    across: u32,
-    across_side: usize,
-}
-
-/// The state of one thread's work. It has its own cache lines, since it changes all the time.
+/// The state of one task's work. It has its own cache lines, since it changes all the time.
 #[derive(Default)]
 #[repr(align(128))]
 struct Worker<const D: usize> {
-    /// The insertions of the next round, and how many of them failed to reserve in this one.
-    later: Vec<Insertion>,
-    blocked: usize,
-    /// The insertions of new facets.
-    spawned: Vec<Insertion>,
-    free_slots: Range<u32>,
-    /// The points that were added or found to be inside, and not reported yet.
-    settled: usize,
-    /// The facets that the current point sees. The set holds those beyond `SHORT_LIST`.
+    waiting: Vec<Insertion>,
+    scratch: Scratch<D>,
+    /// The insertions that it is trying.
+    batch: Vec<Insertion>,
+    /// Those that have written their ticket to all their facets, which follow end to end.
+    claims: Vec<Claim>,
     visible: Vec<u32>,
-    more_visible: HashSet<u32>,
-    /// In order around the visible facets.
-    horizon: Vec<Ridge<D>>,
-    /// Working memory.
-    sides: Vec<(u32, usize)>,
-    planes: Vec<Plane<D>>,
-    orphans: Vec<u32>,
-    sets: Vec<Outside>,
+    horizons: Vec<Ridge<D>>,
 }
 
-impl<const D: usize> Worker<D> {
-    /// Adds `slot` to the visible facets.
-    #[inline(always)]
-    fn see(&mut self, slot: u32) {
-        if self.visible.len() >= SHORT_LIST {
-            let set = &mut self.more_visible;
-            if set.len() == set.capacity() {
-                memory::allocate(2 * set.len() * size_of::<u32>(), || set.try_reserve(1).is_ok());
-            }
-            set.insert(slot);
-        }
-        self.visible.checked_push(slot);
-    }
-
-    #[inline(always)]
-    fn sees(&self, slot: u32) -> bool {
-        self.visible.iter().take(SHORT_LIST).any(|&seen| seen == slot)
-            || self.visible.len() > SHORT_LIST && self.more_visible.contains(&slot)
-    }
-}
-
-struct Growth<'a, const D: usize> {
-    points: &'a [[f64; D]],
-    choice: Choice,
-    meter: &'a Meter<'a>,
-    slots: Slots<D>,
-    /// In random order, the last priority that may be added for now.
-    due: u32,
+struct Claim {
+    insertion: Insertion,
+    ticket: u32,
+    /// The numbers of its visible facets and of the ridges around them.
+    facets: usize,
+    ridges: usize,
 }
 
 impl<const D: usize> Growth<'_, D> {
-    fn start(&mut self, simplex: &[u32]) -> Result<()> {
-        let (points, facets) = (self.points, simplex::facets(self.points, simplex));
-        let planes: Vec<_> =
-            facets.iter().map(|facet| Plane::new(at(points, facet.corners))).collect();
-        let (all, mut sets) =
-            ((0..points.len() as u32).checked_collect(), vec![Outside::default(); D + 1]);
-        let cone =
-            Cone { points, planes: &planes, tip: points[simplex[0] as usize], choice: self.choice };
-        cone.distribute(&all, &mut sets, self.meter)?;
-        self.slots.make_room(D + 1);
-        for ((slot, facet), set) in
-            self.slots.take(D as u32 + 1).into_iter().flatten().zip(facets).zip(&sets)
-        {
-            self.slots.fill(slot, facet, set, 0);
+    /// Tries up to `share` insertions of each worker, and returns how many succeeded.
+    fn priority_round(&mut self, workers: &mut [Worker<D>], share: usize) -> Result<usize> {
+        self.slots.make_room(workers.len() * ((D - 1) * share + SLOT_BATCH as usize));
+        let tickets = (workers.len() * share).next_power_of_two() as u32;
+        let first = self.slots.issue_tickets(tickets);
+        // An odd factor permutes the tickets, so that no worker's points always win.
+        let ticket = |k: usize| first + (k as u32).wrapping_mul(0x9E37_79B9) % tickets;
+        let busy = workers.iter_mut().filter(|worker| !worker.waiting.is_empty());
+        parallel::for_each(busy.enumerate(), |(number, worker)| {
+            self.claim(worker, share, |k| ticket(number * share + k));
+        });
+        let claiming = workers.iter_mut().filter(|worker| !worker.claims.is_empty());
+        Ok(parallel::try_map(claiming, |worker| self.commit(worker))?.into_iter().sum())
+    }
+
+    /// The first phase of a priority round, in which only tickets change.
+    fn claim(&self, worker: &mut Worker<D>, share: usize, ticket: impl Fn(usize) -> u32) {
+        let Worker { waiting, scratch, batch, claims, visible, horizons } = worker;
+        for draw in 0..share.min(waiting.len()) {
+            let insertion = waiting.swap_remove(scattered(draw, waiting.len()));
+            self.slots.prefetch(insertion.slot);
+            batch.checked_push(insertion);
         }
-        self.meter.advance(all.len() - sets.iter().map(|set| set.points.len()).sum::<usize>())
+        batch.retain(|insertion| self.slots.apex(insertion.slot) == insertion.apex);
+        batch.iter().for_each(|insertion| self.slots.prefetch_around(insertion.slot));
+        visible.clear();
+        horizons.clear();
+        for (k, insertion) in batch.drain(..).enumerate() {
+            let ticket = ticket(k);
+            // A point that meets a greater ticket has lost already, and claims nothing more.
+            if self.explore(scratch, insertion, |slot| self.slots.write_max(slot, ticket)) {
+                let (facets, ridges) = (scratch.visible.len(), scratch.horizon.len());
+                claims.checked_push(Claim { insertion, ticket, facets, ridges });
+                visible.checked_extend_from_slice(&scratch.visible);
+                horizons.checked_extend_from_slice(&scratch.horizon);
+            } else {
+                waiting.checked_push(insertion);
+            }
+        }
     }
 
-    /// The insertion of the apex of `slot`, if it has one that is due.
-    #[inline(always)]
-    fn insertion(&self, slot: u32) -> Option<Insertion> {
-        let apex = self.slots.apex(slot);
-        let is_due = || self.due == u32::MAX || priority(self.points[apex as usize]) <= self.due;
-        (apex != NONE && is_due()).then_some(Insertion { slot, apex })
+    /// The second phase: adds the points whose tickets have stayed, and counts them. A facet keeps
+    /// its ticket when it is replaced, so others can check theirs meanwhile.
+    fn commit(&self, worker: &mut Worker<D>) -> Result<usize> {
+        let Worker { waiting, scratch, claims, .. } = worker;
+        let (mut visible, mut horizons, mut added) = (&worker.visible[..], &worker.horizons[..], 0);
+        for Claim { insertion, ticket, facets, ridges } in claims.drain(..) {
+            let (seen, horizon) = (&visible[..facets], &horizons[..ridges]);
+            (visible, horizons) = (&visible[facets..], &horizons[ridges..]);
+            let mut needed = seen.iter().copied().chain(horizon.iter().map(|ridge| ridge.across));
+            if needed.all(|slot| self.slots.holds(slot, ticket)) && self.find_room(scratch) {
+                scratch.visible.clear();
+                scratch.visible.checked_extend_from_slice(seen);
+                scratch.horizon.clear();
+                scratch.horizon.checked_extend_from_slice(horizon);
+                self.add(scratch, insertion.apex, ticket)?;
+                added += 1;
+            } else {
+                waiting.checked_push(insertion);
+            }
+        }
+        waiting.checked_extend(scratch.spawned.drain(..));
+        self.meter.advance(take(&mut scratch.settled)).map(|()| added)
     }
 
-    /// The share of `worker` in one round.
-    fn run(&self, worker: &mut Worker<D>, run: &[Insertion], ticket: Ticket) -> Result<()> {
-        let mut insertions: Vec<Insertion> = Vec::new();
+    /// Tries all the `waiting` insertions of `workers`, and returns how many failed to reserve.
+    fn patch_round(&mut self, workers: &mut [Worker<D>], waiting: usize) -> Result<usize> {
+        // A worker that finds no more room puts off its insertions.
+        let possible = ((D - 1) * self.points.len()).saturating_sub(self.slots.used() as usize);
+        let room = possible.min(waiting << (GENERATIONS + 1));
+        self.slots.make_room(room + workers.len() * SLOT_BATCH as usize);
+        let first_of_round = self.slots.issue_tickets(workers.len() as u32);
+        let failed =
+            parallel::try_map(workers.iter_mut().zip(first_of_round..), |(worker, number)| {
+                self.patch(worker, Ticket { number, first_of_round })
+            });
+        Ok(failed?.into_iter().sum())
+    }
+
+    fn patch(&self, worker: &mut Worker<D>, ticket: Ticket) -> Result<usize> {
+        let Worker { waiting, scratch, batch, .. } = worker;
+        let (run, mut failed) = (take(waiting), 0);
         for block in run.chunks(BLOCK) {
-            insertions.checked_extend_from_slice(block);
+            batch.checked_extend_from_slice(block);
             // Until there is work for other workers, a round is one generation.
             for _ in 0..if run.len() < 2 * BLOCK { 1 } else { GENERATIONS } {
-                for (k, &insertion) in insertions.iter().enumerate() {
-                    insertions.get(k + 8).inspect(|insertion| self.slots.prefetch(insertion.slot));
-                    insertions
-                        .get(k + 4)
-                        .inspect(|insertion| self.slots.prefetch_around(insertion.slot));
-                    self.take(worker, insertion, ticket)?;
+                for (k, &insertion) in batch.iter().enumerate() {
+                    batch.get(k + 8).inspect(|later| self.slots.prefetch(later.slot));
+                    batch.get(k + 4).inspect(|later| self.slots.prefetch_around(later.slot));
+                    // Another worker may be changing the slot. If so, it makes a new insertion for
+                    // any apex of it.
+                    if self.slots.apex(insertion.slot) != insertion.apex {
+                        continue;
+                    }
+                    let (has_room, reserve) =
+                        (self.find_room(scratch), |slot| self.slots.reserve(slot, ticket));
+                    if has_room && self.explore(scratch, insertion, reserve) {
+                        self.add(scratch, insertion.apex, ticket.number)?;
+                    } else {
+                        failed += usize::from(has_room);
+                        waiting.checked_push(insertion);
+                    }
                 }
-                insertions.clear();
-                std::mem::swap(&mut insertions, &mut worker.spawned);
+                batch.clear();
+                swap(batch, &mut scratch.spawned);
             }
-            worker.later.checked_extend(insertions.drain(..));
-            self.meter.advance(std::mem::take(&mut worker.settled))?;
+            waiting.checked_extend(batch.drain(..));
+            self.meter.advance(take(&mut scratch.settled))?;
         }
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn take(&self, worker: &mut Worker<D>, insertion: Insertion, ticket: Ticket) -> Result<()> {
-        // Another worker may be changing the slot. If so, it makes a new insertion for any apex of
-        // it.
-        if self.slots.apex(insertion.slot) != insertion.apex {
-            return Ok(());
-        }
-        // A new point makes at most `D - 1` more facets than it ends.
-        if worker.free_slots.len() < D - 1 {
-            worker.free_slots = self.slots.take(SLOT_BATCH).unwrap_or_default();
-        }
-        if !worker.free_slots.is_empty() && self.explore(worker, insertion, ticket) {
-            return self.add(worker, insertion.apex, ticket);
-        }
-        worker.blocked += usize::from(!worker.free_slots.is_empty());
-        worker.later.checked_push(insertion);
-        Ok(())
-    }
-
-    /// Finds and reserves what the point of an insertion sees, and returns whether it got all. A
-    /// search that is depth first, and leaves each facet by its sides in order, meets the horizon
-    /// in order.
-    fn explore(
-        &self,
-        worker: &mut Worker<D>,
-        Insertion { slot, apex }: Insertion,
-        ticket: Ticket,
-    ) -> bool {
-        if !self.slots.reserve(slot, ticket) {
-            return false;
-        }
-        let point = self.points[apex as usize];
-        worker.more_visible.clear();
-        worker.horizon.clear();
-        worker.visible.clear();
-        worker.see(slot);
-        worker.sides.clear();
-        worker.sides.checked_extend((0..D).rev().map(|side| (slot, side)));
-        while let Some((from, side)) = worker.sides.pop() {
-            let Facet { mut corners, neighbors } = self.slots.facet(from);
-            let across = neighbors[side];
-            if worker.sees(across) {
-                continue;
-            } else if !self.slots.reserve(across, ticket) {
-                return false;
-            }
-            let facet = self.slots.facet(across);
-            let across_side = (1..D).map(|k| k * usize::from(facet.neighbors[k] == from)).sum();
-            if Plane::new(at(self.points, facet.corners)).side(point).is_gt() {
-                self.slots.prefetch_around(across);
-                worker.see(across);
-                worker
-                    .sides
-                    .checked_extend((1..D).rev().map(|step| (across, (across_side + step) % D)));
-            } else {
-                corners[side] = apex;
-                worker.horizon.checked_push(Ridge { corners, tip: side, across, across_side });
-            }
-        }
-        true
-    }
-
-    /// Replaces the facets that `apex` sees by a cone from it to their horizon.
-    fn add(&self, worker: &mut Worker<D>, apex: u32, ticket: Ticket) -> Result<()> {
-        let Worker {
-            visible: slots,
-            horizon,
-            planes,
-            orphans,
-            sets,
-            spawned,
-            free_slots,
-            settled,
-            ..
-        } = worker;
-        let (points, count) = (self.points, horizon.len());
-        orphans.clear();
-        slots.iter().for_each(|&slot| self.slots.vacate(slot, orphans));
-        planes.clear();
-        if orphans.len() > 1 {
-            planes
-                .checked_extend(horizon.iter().map(|ridge| Plane::new(at(points, ridge.corners))));
-        }
-        sets.checked_extend((sets.len()..count).map(|_| Outside::default()));
-        let cone = Cone { points, planes, tip: points[apex as usize], choice: self.choice };
-        cone.distribute(orphans, &mut sets[..count], self.meter)?;
-
-        slots.checked_extend(free_slots.take(count.saturating_sub(slots.len())));
-        *settled += orphans.len();
-        for (k, (ridge, set)) in horizon.iter().zip(sets).enumerate() {
-            let mut neighbors = [ridge.across; D];
-            neighbors[(ridge.tip + 1) % D] = slots[if k + 1 == count { 0 } else { k + 1 }];
-            neighbors[(ridge.tip + D - 1) % D] = slots[k.checked_sub(1).unwrap_or(count - 1)];
-            self.slots.fill(
-                slots[k],
-                Facet { corners: ridge.corners, neighbors },
-                set,
-                ticket.number,
-            );
-            self.slots.link(ridge.across, ridge.across_side, slots[k]);
-            spawned.checked_extend(self.insertion(slots[k]));
-            *settled -= set.points.len();
-        }
-        Ok(())
+        Ok(failed)
     }
 }

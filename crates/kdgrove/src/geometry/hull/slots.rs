@@ -1,14 +1,14 @@
 //! The facets of a growing hull, which threads share and reserve.
 //!
-//! In a round, a facet is read and written only by the one that holds its ticket, and rounds end by
-//! joining their threads. So relaxed access is enough.
+//! While facets change, each is read and written only by the one that holds its ticket, and rounds
+//! and their phases end by joining their threads. So relaxed access is enough.
 
 use std::iter::repeat_with;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard};
 
-use super::outside::Outside;
+use super::outside::{Orphans, Outside};
 use super::{Facet, GRAIN, NONE};
 use crate::kernel::memory::prefetch_line;
 use crate::memory::CheckedVec;
@@ -24,7 +24,7 @@ struct Slot<const D: usize> {
     ticket: AtomicU32,
 }
 
-/// The right to reserve facets for one round.
+/// The right to reserve facets for one patch round.
 #[derive(Clone, Copy)]
 pub(super) struct Ticket {
     pub(super) number: u32,
@@ -35,9 +35,10 @@ pub(super) struct Ticket {
 #[derive(Default)]
 pub(super) struct Slots<const D: usize> {
     slots: Vec<Slot<D>>,
-    /// The points that each facet keeps besides its apex.
+    /// The points that each facet keeps, as [`Outside::take`] gives them.
     others: Vec<Mutex<Box<[u32]>>>,
     used: AtomicU32,
+    last_ticket: u32,
 }
 
 impl<const D: usize> Slots<D> {
@@ -61,6 +62,28 @@ impl<const D: usize> Slots<D> {
     pub(super) fn take(&self, count: u32) -> Option<std::ops::Range<u32>> {
         let after = |used: u32| Some(used + count).filter(|&end| end as usize <= self.slots.len());
         self.used.fetch_update(Relaxed, Relaxed, after).ok().map(|first| first..first + count)
+    }
+
+    /// The first of `count` tickets that are greater than any on a facet.
+    pub(super) fn issue_tickets(&mut self, count: u32) -> u32 {
+        if self.last_ticket >= u32::MAX - count - 1 {
+            self.slots.iter_mut().for_each(|slot| *slot.ticket.get_mut() = 0);
+            self.last_ticket = 0;
+        }
+        self.last_ticket += count;
+        self.last_ticket - count + 1
+    }
+
+    /// A priority write: the facet keeps the greater ticket. Returns whether that is this one.
+    #[inline(always)]
+    pub(super) fn write_max(&self, slot: u32, ticket: u32) -> bool {
+        let holder = &self.slots[slot as usize].ticket;
+        holder.load(Relaxed) <= ticket && holder.fetch_max(ticket, Relaxed) <= ticket
+    }
+
+    #[inline(always)]
+    pub(super) fn holds(&self, slot: u32, ticket: u32) -> bool {
+        self.slots[slot as usize].ticket.load(Relaxed) == ticket
     }
 
     /// Whether `ticket` has the facet for the rest of the round. It gets any that nobody has yet.
@@ -103,8 +126,8 @@ impl<const D: usize> Slots<D> {
 
     /// Puts a facet in a vacant slot, reserved for the ticket `holder`.
     #[inline(always)]
-    pub(super) fn fill(&self, number: u32, facet: Facet<D>, outside: &Outside, holder: u32) {
-        let (slot, (apex, others)) = (&self.slots[number as usize], outside.split());
+    pub(super) fn fill(&self, number: u32, facet: Facet<D>, outside: &mut Outside, holder: u32) {
+        let (slot, (apex, others)) = (&self.slots[number as usize], outside.take());
         for k in 0..D {
             slot.corners[k].store(facet.corners[k], Relaxed);
             slot.neighbors[k].store(facet.neighbors[k], Relaxed);
@@ -123,13 +146,12 @@ impl<const D: usize> Slots<D> {
 
     /// Ends a facet, and appends its points to `orphans`.
     #[inline(always)]
-    pub(super) fn vacate(&self, number: u32, orphans: &mut Vec<u32>) {
+    pub(super) fn vacate(&self, number: u32, orphans: &mut Orphans) {
         let (slot, apex) = (&self.slots[number as usize], self.apex(number));
         slot.corners[0].store(NONE, Relaxed);
         if apex != NONE {
             slot.apex.store(NONE, Relaxed);
-            orphans.checked_push(apex);
-            orphans.checked_extend_from_slice(&std::mem::take(&mut *self.others(number)));
+            orphans.adopt(apex, std::mem::take(&mut *self.others(number)));
         }
     }
 
@@ -139,5 +161,22 @@ impl<const D: usize> Slots<D> {
 
     fn others(&self, slot: u32) -> MutexGuard<'_, Box<[u32]>> {
         parallel::lock_own(&self.others[slot as usize])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_greatest_ticket_wins_in_any_order_also_when_the_numbers_run_out() {
+        let mut slots = Slots::<3> { last_ticket: u32::MAX - 10, ..Slots::default() };
+        slots.make_room(1);
+        for order in [[0, 1, 2], [2, 1, 0], [1, 2, 0]].repeat(3) {
+            let first = slots.issue_tickets(3);
+            let won = order.map(|k| slots.write_max(0, first + k));
+            assert_eq!(won, [true, order[1] > order[0], order[2] == 2]);
+            assert!(slots.holds(0, first + 2));
+        }
     }
 }

@@ -4,12 +4,12 @@
 //! it is as good however thin the hull is. Sums are in fixed point, which makes their order moot.
 
 use super::faces::start_at_smallest;
-use super::{GRAIN, Hull, NONE, at, distinct};
+use super::{FACETS, GRAIN, Hull, at, distinct, is_sparse};
 use crate::error::Result;
 use crate::geometry::exact::value;
 use crate::geometry::{from_fn, length};
 use crate::kernel::radix::{Keyed, sort_keyed};
-use crate::memory::{CheckedCollect, filled, zeroed};
+use crate::memory::{CheckedCollect, zeroed};
 use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::{Ids, Rows};
@@ -22,7 +22,7 @@ pub(super) fn of_polygon(rows: &Rows<'_, f64>, ring: &[u32], meter: &Meter<'_>) 
     start_at_smallest(&mut ring, ids);
     let count = if ring.len() > 2 { ring.len() } else { ring.len() / 2 };
     let edges =
-        (0..count).map(|k| [ring[k], *ring.get(k + 1).unwrap_or(&ring[0])]).checked_collect();
+        parallel::tabulate(count, GRAIN, |k| [ring[k], *ring.get(k + 1).unwrap_or(&ring[0])]);
     let [volume, area] = total(&edges, meter, |&[a, b]| {
         let [a, b, apex] = at(points, [a, b, ring[0]]);
         [triangle_area([a, b, apex], 0, 1), length((0..2).map(|axis| b[axis] - a[axis]))]
@@ -40,18 +40,25 @@ pub(super) fn of_polyhedron(
     meter: &Meter<'_>,
 ) -> Result<Hull> {
     let corners = if triangles.is_empty() { simplex } else { triangles.as_flattened() };
-    let mut order = distinct(corners.iter().copied(), points.len());
+    let mut order = distinct(corners, points.len());
     parallel::sort_by(&mut order, |&a, &b| ids.get(a as usize).cmp(&ids.get(b as usize)));
     // From here on, a vertex is known by its place in that order.
-    let mut places = filled(points.len(), NONE);
-    (0..).zip(&order).for_each(|(place, &position)| places[position as usize] = place);
     let vertices = ids_of(&order, ids);
+    let places = (!is_sparse(corners.len(), points.len())).then(|| {
+        let mut places = zeroed::<u32>(points.len());
+        (0..).zip(&order).for_each(|(place, &position)| places[position as usize] = place);
+        places
+    });
+    let place = |position: usize| match &places {
+        Some(places) => u64::from(places[position]),
+        None => vertices.partition_point(|&id| id < ids.get(position)) as u64,
+    };
     let mut keyed: Vec<Keyed> = zeroed(triangles.len());
-    let tasks = triangles.chunks_mut(GRAIN).zip(keyed.chunks_mut(GRAIN));
+    let tasks = triangles.chunks_mut(FACETS).zip(keyed.chunks_mut(FACETS));
     parallel::for_each(tasks, |(triangles, keyed)| {
         for (triangle, keyed) in triangles.iter_mut().zip(keyed) {
             start_at_smallest(triangle, ids);
-            let [a, b, c] = from_fn(|k| u64::from(places[triangle[k] as usize]));
+            let [a, b, c] = from_fn(|k| place(triangle[k] as usize));
             *keyed = Keyed { key: a << 32 | b, place: c };
         }
     });
@@ -89,7 +96,7 @@ fn total<F: Sync>(
     measure: impl Fn(&F) -> [f64; 2] + Sync,
 ) -> Result<[f64; 2]> {
     let of_run = |run: &[F]| meter.advance(0).map(|()| run.iter().map(&measure).checked_collect());
-    let runs = parallel::try_map(facets.chunks(GRAIN), of_run)?;
+    let runs = parallel::try_map(facets.chunks(FACETS), of_run)?;
     Ok([0, 1].map(|which| {
         let largest_of =
             |run: &Vec<[f64; 2]>| run.iter().map(|terms| terms[which]).fold(0.0, f64::max);
