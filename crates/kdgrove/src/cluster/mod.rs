@@ -19,10 +19,15 @@ mod hdbscan;
 pub use dbscan::Dbscan;
 pub use hdbscan::{Departure, Hdbscan, Hierarchy, Membership, Selection, SelectionMethod};
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use crate::error::{Error, Result};
+use crate::graph::GRAIN;
 #[doc(no_inline)]
 pub use crate::graph::Options;
-use crate::memory::filled;
+use crate::kernel::memory::shared_u32;
+use crate::memory::zeroed;
+use crate::parallel;
 use crate::points::Points;
 
 /// The label of a point that is in no cluster.
@@ -39,23 +44,37 @@ pub fn hdbscan<'p>(points: impl Into<Points<'p>>, min_cluster_size: usize) -> Re
     Options::new().hdbscan(points, min_cluster_size)
 }
 
-/// Renames `labels` that are below `groups` by the first id that has each. Returns the new name of
-/// each old one, or [`NOISE`] if none had it.
-fn renumber(labels: &mut [i64], groups: usize) -> Vec<i64> {
-    let (mut names, mut count) = (filled(groups, NOISE), 0);
-    for label in labels.iter_mut().filter(|label| **label != NOISE) {
-        let name = &mut names[*label as usize];
-        if *name == NOISE {
-            (*name, count) = (count, count + 1);
+/// Renames `labels` that are below `groups` by the first id that has each. Returns the old name of
+/// each new one.
+fn renumber(labels: &mut [i64], groups: usize) -> Vec<u32> {
+    // A group's word is first the complement of its smallest id, or 0, and then its new name.
+    let mut words = zeroed(groups);
+    let words = shared_u32(&mut words);
+    parallel::fill_chunks(labels, GRAIN, |first, labels| {
+        for (id, &label) in (first as u32..).zip(&*labels) {
+            if let Some(word) = words.get(label as usize)
+                && word.load(Relaxed) < !id
+            {
+                word.fetch_max(!id, Relaxed);
+            }
         }
-        *label = *name;
-    }
-    names
-}
-
-/// The number of clusters, given the `names` that [`renumber`] returned.
-fn count_named(names: &[i64]) -> usize {
-    names.iter().filter(|&&name| name != NOISE).count()
+    });
+    let mut firsts = parallel::filter_map(groups, GRAIN, |group| {
+        let word = words[group].load(Relaxed);
+        (word != 0).then_some(u64::from(!word) << 32 | group as u64)
+    });
+    parallel::sort(&mut firsts);
+    let old_names = parallel::tabulate(firsts.len(), GRAIN, |name| {
+        let group = firsts[name] as u32;
+        words[group as usize].store(name as u32, Relaxed);
+        group
+    });
+    parallel::fill_chunks(labels, GRAIN, |_, labels| {
+        for label in labels {
+            *label = words.get(*label as usize).map_or(NOISE, |name| name.load(Relaxed).into());
+        }
+    });
+    old_names
 }
 
 fn check_at_least(name: &'static str, value: usize, least: usize) -> Result<()> {

@@ -57,15 +57,27 @@ impl Edge {
 /// Puts `edges` in order: by the digits of their keys, and then each run of ties by comparisons.
 pub(crate) fn sorted(mut edges: Vec<Edge>) -> Vec<Edge> {
     sort_keyed(bytemuck::cast_slice_mut(&mut edges));
+    for_each_run(&mut edges, |a, b| a.bits == b.bits, parallel::sort);
+    edges
+}
+
+/// Calls `work` on each run of two or more `edges` that are `alike`. No run may be interrupted by
+/// other edges.
+pub(crate) fn for_each_run(
+    mut edges: &mut [Edge],
+    alike: impl Fn(&Edge, &Edge) -> bool + Sync,
+    work: impl Fn(&mut [Edge]) + Sync,
+) {
     // A task extends to the end of its last run.
-    let mut rest = &mut edges[..];
     let tasks = std::iter::from_fn(|| {
-        let last = rest.get(GRAIN).or(rest.last())?.bits;
-        rest.split_off_mut(..rest.partition_point(|edge| edge.bits <= last))
+        let last = GRAIN.min(edges.len().checked_sub(1)?);
+        let is_in_run = |edge: &Edge| alike(edge, &edges[last]);
+        let near = &edges[last..edges.len().min(last + 16)];
+        let rest = if near.iter().all(is_in_run) { &edges[last..] } else { near };
+        let end = last + rest.partition_point(is_in_run);
+        edges.split_off_mut(..end)
     });
     parallel::for_each(tasks, |edges| {
-        let runs = edges.chunk_by_mut(|a, b| a.bits == b.bits);
-        runs.filter(|run| run.len() > 1).for_each(parallel::sort);
+        edges.chunk_by_mut(&alike).filter(|run| run.len() > 1).for_each(&work);
     });
-    edges
 }

@@ -6,12 +6,13 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use super::edge::Pair;
 use super::flat_nodes::{FlatNode, FlatNodes};
 use crate::error::Result;
 use crate::kernel::{greater, lesser};
-use crate::memory::{CheckedCollect, CheckedVec, copied, try_zeroed};
+use crate::memory::{CheckedCollect, CheckedVec, try_zeroed};
 use crate::metric::Space;
 use crate::parallel;
 use crate::progress::Meter;
@@ -23,6 +24,10 @@ const FAIR_DEPTH: usize = 128;
 /// The fewest points that are worth a thread.
 const GRAIN: usize = 4096;
 
+/// A node with more points than this is measured and partitioned in parallel, in stripes.
+const LARGE: usize = 1 << 17;
+const STRIPE: usize = 1 << 14;
+
 /// The tree of the projected `rows`, and those rows in the order of their places. Equal points are
 /// never parted before they are alone in a subtree.
 pub(super) fn fair_split<'a>(
@@ -31,13 +36,13 @@ pub(super) fn fair_split<'a>(
     meter: &Meter<'_>,
 ) -> Result<(FlatNodes<'a>, Vec<f64>)> {
     let mut rows = match rows {
-        Cow::Borrowed(rows) => copied(rows),
+        Cow::Borrowed(rows) => parallel::tabulate(rows.len(), STRIPE, |at| rows[at]),
         Cow::Owned(rows) => rows,
     };
     let (axes, len) = (space.axes(), rows.len() / space.axes());
     let count = (2 * len).saturating_sub(1);
     let (mut nodes, mut boxes) = (try_zeroed(count, 1)?, try_zeroed(count, 2 * axes)?);
-    let mut ids: Vec<u32> = (0..len as u32).checked_collect();
+    let mut ids = parallel::tabulate(len, STRIPE, |id| id as u32);
     if len > 0 {
         let root =
             Subtree { axes, rows: &mut rows, ids: &mut ids, nodes: &mut nodes, boxes: &mut boxes };
@@ -48,17 +53,17 @@ pub(super) fn fair_split<'a>(
 
 /// For each point that equals an earlier one, itself and the first of them.
 pub(super) fn copies(tree: &FlatNodes<'_>) -> Vec<Pair> {
-    let (mut pairs, mut node) = (Vec::new(), 0);
-    while let Some(subtree) = tree.nodes.get(node) {
-        if subtree.is_leaf() || !tree.is_point(node) {
-            node += 1;
-            continue;
+    parallel::concat(parallel::map(parallel::ranges(tree.nodes.len(), STRIPE), |nodes| {
+        let mut pairs = Vec::new();
+        for node in nodes.filter(|&node| !tree.nodes[node].is_leaf() && tree.is_point(node)) {
+            let subtree = &tree.nodes[node];
+            if node == 0 || !tree.is_point(subtree.parent as usize) {
+                let later = tree.ids[subtree.places()].iter().filter(|&&id| id != subtree.min_id);
+                pairs.checked_extend(later.map(|&id| Pair::new(subtree.min_id, id)));
+            }
         }
-        let later = tree.ids[subtree.places()].iter().filter(|&&id| id != subtree.min_id);
-        pairs.checked_extend(later.map(|&id| Pair::new(subtree.min_id, id)));
-        node += 2 * subtree.places().len() - 1;
-    }
-    pairs
+        pairs
+    }))
 }
 
 /// The points of a subtree, and the room for its nodes.
@@ -131,11 +136,19 @@ impl Subtree<'_> {
         let (lo, hi) = self.boxes[..2 * self.axes].split_at_mut(self.axes);
         let mut longest = 0;
         for axis in 0..self.axes {
-            let values = self.rows.chunks_exact(self.axes).map(|row| row[axis]);
-            (lo[axis], hi[axis]) = values
-                .fold((f64::INFINITY, f64::NEG_INFINITY), |(lo, hi), value| {
-                    (lesser(lo, value), greater(hi, value))
-                });
+            let (rows, axes) = (&*self.rows, self.axes);
+            let union = |a: (f64, f64), b: (f64, f64)| (lesser(a.0, b.0), greater(a.1, b.1));
+            let extent = |places: Range<usize>| {
+                let rows = rows[places.start * axes..places.end * axes].chunks_exact(axes);
+                rows.map(|row| (row[axis], row[axis]))
+                    .fold((f64::INFINITY, f64::NEG_INFINITY), union)
+            };
+            let len = self.ids.len();
+            (lo[axis], hi[axis]) = if len > LARGE {
+                parallel::reduce(len, STRIPE, extent, union)
+            } else {
+                extent(0..len)
+            };
             if hi[axis] - lo[axis] > hi[longest] - lo[longest] {
                 longest = axis;
             }
@@ -143,17 +156,18 @@ impl Subtree<'_> {
         (longest, lo[longest], hi[longest])
     }
 
-    /// Moves the points that pass `test` to the front, without a branch, and returns their number.
+    /// Moves the points that pass `test` to the front, and returns their number.
     #[inline]
-    fn partition(&mut self, test: impl Fn(&[f64]) -> bool) -> usize {
-        let (axes, mut front) = (self.axes, 0);
-        for at in 0..self.ids.len() {
-            let passes = test(&self.rows[at * axes..][..axes]);
-            (0..axes).for_each(|axis| self.rows.swap(front * axes + axis, at * axes + axis));
-            self.ids.swap(front, at);
-            front += usize::from(passes);
+    fn partition(&mut self, test: impl Fn(&[f64]) -> bool + Sync) -> usize {
+        let (axes, len) = (self.axes, self.ids.len());
+        if len <= LARGE {
+            return partition_stripe(self.rows, self.ids, axes, &test);
         }
-        front
+        let stripes = self.rows.chunks_mut(STRIPE * axes).zip(self.ids.chunks_mut(STRIPE));
+        let fronts = parallel::map(stripes, |(rows, ids)| partition_stripe(rows, ids, axes, &test));
+        exchange(self.rows, axes, &fronts);
+        exchange(self.ids, 1, &fronts);
+        fronts.iter().sum()
     }
 
     /// Partitions points that are not all equal near their median on `axis`.
@@ -169,4 +183,42 @@ impl Subtree<'_> {
         let last = if joins_left { Ordering::Equal } else { Ordering::Less };
         self.partition(|row| order(row, &median) <= last)
     }
+}
+
+/// Moves the points that pass `test` to the front, without a branch, and returns their number.
+#[inline]
+fn partition_stripe(
+    rows: &mut [f64],
+    ids: &mut [u32],
+    axes: usize,
+    test: &impl Fn(&[f64]) -> bool,
+) -> usize {
+    let mut front = 0;
+    for at in 0..ids.len() {
+        let passes = test(&rows[at * axes..][..axes]);
+        (0..axes).for_each(|axis| rows.swap(front * axes + axis, at * axes + axis));
+        ids.swap(front, at);
+        front += usize::from(passes);
+    }
+    front
+}
+
+/// Finishes the partition of rows of `width` values, in which each stripe is partitioned at its
+/// entry of `fronts`, by swapping the runs that are on the wrong side.
+fn exchange<T: Send>(values: &mut [T], width: usize, fronts: &[usize]) {
+    let (middle, mut early, mut late) = (fronts.iter().sum::<usize>(), Vec::new(), Vec::new());
+    for (number, (stripe, &front)) in values.chunks_mut(STRIPE * width).zip(fronts).enumerate() {
+        let cut = (middle.saturating_sub(number * STRIPE) * width).min(stripe.len());
+        let front = front * width;
+        let side = if front < cut { &mut early } else { &mut late };
+        side.checked_push(&mut stripe[front.min(cut)..front.max(cut)]);
+    }
+    let swaps = std::iter::from_fn(|| {
+        while early.pop_if(|run| run.is_empty()).is_some() {}
+        while late.pop_if(|run| run.is_empty()).is_some() {}
+        let (a, b) = (early.last_mut()?, late.last_mut()?);
+        let len = a.len().min(b.len());
+        a.split_off_mut(..len).zip(b.split_off_mut(..len))
+    });
+    parallel::for_each(swaps, |(a, b)| a.swap_with_slice(b));
 }

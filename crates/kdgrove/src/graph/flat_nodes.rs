@@ -7,8 +7,10 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 
+use super::GRAIN;
 use crate::metric::RuntimeMetric;
 use crate::metric::kernels::{DistanceKernel, with_kernel};
+use crate::parallel;
 use crate::tree::MAX_DEPTH;
 
 /// The label of a subtree whose points are not all in one set.
@@ -133,10 +135,34 @@ impl FlatNodes<'_> {
     }
 
     /// Works out `values` for all nodes from those of the leaves.
-    pub(crate) fn fold_up<T: Copy>(&self, values: &mut [T], combine: impl Fn(T, T) -> T) {
-        for node in (0..self.nodes.len()).rev().filter(|&node| !self.nodes[node].is_leaf()) {
+    pub(crate) fn fold_up<T: Copy + Send>(
+        &self,
+        values: &mut [T],
+        combine: impl Fn(T, T) -> T + Sync,
+    ) {
+        self.fold_subtree(0, values, &combine);
+    }
+
+    /// The `values` are those of the subtree of `root`.
+    fn fold_subtree<T: Copy + Send>(
+        &self,
+        root: usize,
+        values: &mut [T],
+        combine: &(impl Fn(T, T) -> T + Sync),
+    ) {
+        let mut unfolded = values.len();
+        if unfolded > GRAIN {
+            let [left, right] = self.children(root);
+            let (first, second) = values[1..].split_at_mut(right - left);
+            parallel::join(
+                || self.fold_subtree(left, first, combine),
+                || self.fold_subtree(right, second, combine),
+            );
+            unfolded = 1;
+        }
+        for node in (root..root + unfolded).rev().filter(|&node| !self.nodes[node].is_leaf()) {
             let [left, right] = self.children(node);
-            values[node] = combine(values[left], values[right]);
+            values[node - root] = combine(values[left - root], values[right - root]);
         }
     }
 }

@@ -9,12 +9,13 @@ use bytemuck::Zeroable;
 use fearless_simd::prelude::*;
 
 use super::GRAIN;
+use super::flat_copy::{Copier, Part, size};
 use super::flat_nodes::{Corners, FlatNode, FlatNodes};
 use crate::error::Result;
 use crate::kernel::leaf::{Leaf, MAX_LEAF};
 use crate::kernel::memory::{shared, shared_u32};
 use crate::kernel::{Isa, PADDING, Scalar, ones, vectorized};
-use crate::memory::{CheckedVec, try_zeroed};
+use crate::memory::{copied, try_zeroed, zeroed};
 use crate::metric::kernels::{DistanceKernel, with_kernel};
 use crate::metric::{Norm, Space};
 use crate::parallel;
@@ -74,53 +75,39 @@ impl<'a> FlatTree<'a> {
     }
 
     fn copy<T: Scalar>(&mut self, tree: &Tree<T>) {
-        let mut branches = Vec::new();
-        self.copy_nodes(Branch::root(tree), 0, 0, &mut branches);
-        let (mut ids, mut columns) =
-            (std::mem::take(&mut self.base.ids), std::mem::take(&mut self.columns));
-        let (id_words, words) = (shared_u32(&mut ids), shared(&mut columns));
-        let copy_leaf = |(&leaf, branch): (&usize, &Branch<'_, T>)| {
-            let (slots, from) = (&branch.home().1.slots, branch.node().slots());
-            let places = self.nodes[leaf].places();
-            for (to, &id) in id_words[places.clone()].iter().zip(&slots.ids()[from.clone()]) {
-                to.store(id as u32, Relaxed);
-            }
-            for (axis, column) in words.chunks(self.stride).enumerate() {
-                let values = &slots.column(axis)[from.clone()];
-                for (to, value) in column[places.clone()].iter().zip(values) {
-                    to.store(value.wide().to_bits(), Relaxed);
+        let mut parts = Vec::new();
+        Part::list(Branch::root(tree), 0, 0, &mut parts);
+        let sizes =
+            parallel::map(&parts, |part| if part.is_whole() { size(part.branch) } else { 1 });
+        let mut firsts = copied(&sizes);
+        let (count, axes) = (parallel::scan(&mut firsts), self.axes);
+        let (mut nodes, mut boxes) = (zeroed(count), zeroed(2 * axes * count));
+        let (ids, columns) = (shared_u32(&mut self.base.ids), shared(&mut self.columns));
+        let rooms = parallel::split(&mut nodes, sizes.iter().copied())
+            .zip(parallel::split(&mut boxes, sizes.iter().map(|size| 2 * axes * size)));
+        let stride = self.stride;
+        let leaves = parallel::map(
+            parts.iter().zip(&firsts).zip(rooms),
+            |((part, &first), (nodes, boxes))| {
+                let mut copier = Copier {
+                    axes,
+                    stride,
+                    first,
+                    next: first,
+                    nodes,
+                    boxes,
+                    ids,
+                    columns,
+                    leaves: Vec::new(),
+                };
+                copier.copy(part.branch, part.start, firsts[part.parent] as u32);
+                if !part.is_whole() {
+                    copier.nodes[0].right = firsts[part.right] as u32;
                 }
-            }
-        };
-        let tasks = self.leaves.chunks(LEAF_GRAIN).zip(branches.chunks(LEAF_GRAIN));
-        parallel::for_each(tasks, |(leaves, branches)| {
-            leaves.iter().zip(branches).for_each(copy_leaf)
-        });
-        (self.base.ids, self.columns) = (ids, columns);
-    }
-
-    /// Appends the nodes of `branch`, whose points start at the place `start`, and lists its
-    /// leaves.
-    fn copy_nodes<'t, T: Scalar>(
-        &mut self,
-        branch: Branch<'t, T>,
-        start: u32,
-        parent: u32,
-        branches: &mut Vec<Branch<'t, T>>,
-    ) {
-        let (node, axes, (lo, hi)) = (self.nodes.len(), self.axes, branch.corners());
-        let (count, min_id) = (branch.node().count() as u32, branch.node().min_id() as u32);
-        self.base.nodes.checked_push(FlatNode { start, count, right: 0, parent, min_id });
-        self.base.boxes.checked_extend(lo[..axes].iter().chain(&hi[..axes]).map(|end| end.wide()));
-        if branch.node().is_leaf() {
-            assert!((1..=LEAF).contains(&branch.node().count()), "a new leaf fits a mask");
-            self.leaves.checked_push(node);
-            return branches.checked_push(branch);
-        }
-        self.copy_nodes(branch.child(false), start, node as u32, branches);
-        self.base.nodes[node].right = self.nodes.len() as u32;
-        let middle = start + self.nodes[node + 1].count;
-        self.copy_nodes(branch.child(true), middle, node as u32, branches);
+                copier.leaves
+            },
+        );
+        (self.base.nodes, self.base.boxes, self.leaves) = (nodes, boxes, parallel::concat(leaves));
     }
 
     /// Cuts `values`, one for each place, into the shares of consecutive groups of `size` leaves.
@@ -155,7 +142,7 @@ impl<'a> FlatTree<'a> {
     pub(crate) fn summarize<T: Copy + Zeroable + Send>(
         &self,
         of_leaf: impl Fn(&FlatNode) -> T + Sync,
-        combine: impl Fn(T, T) -> T,
+        combine: impl Fn(T, T) -> T + Sync,
     ) -> Vec<T> {
         let value =
             |subtree: &FlatNode| if subtree.is_leaf() { of_leaf(subtree) } else { T::zeroed() };

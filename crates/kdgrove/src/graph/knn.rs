@@ -4,7 +4,7 @@ use super::edge::Pair;
 use super::{GRAIN, Graph, Options};
 use crate::SpatialIndex;
 use crate::error::Result;
-use crate::memory::{self, try_zeroed};
+use crate::memory::{self, CheckedCollect, try_zeroed};
 use crate::parallel;
 use crate::points::Points;
 use crate::search::Neighbors;
@@ -43,7 +43,7 @@ impl Options<'_> {
         let table = self.tree(points, 0..10)?.search().progress(self.stage(10..80)).knn_graph(k)?;
         match mode {
             KnnMode::Directed => directed(table),
-            _ => undirected(&table, mode),
+            _ => undirected(table, mode),
         }
     }
 }
@@ -59,13 +59,20 @@ fn directed(table: Neighbors) -> Result<Graph> {
 }
 
 /// Sorting brings the two directions of an edge together.
-fn undirected(table: &Neighbors, mode: KnnMode) -> Result<Graph> {
+fn undirected(table: Neighbors, mode: KnnMode) -> Result<Graph> {
     let mut arcs = parallel::tabulate(table.ids.len(), GRAIN, |at| {
         let pair = Pair::new((at / table.width) as u32, table.ids[at] as u32);
         [pair.0, table.distances[at].to_bits()]
     });
+    let len = table.len();
+    drop(table);
     parallel::sort_by(&mut arcs, |a, b| a[0].cmp(&b[0]));
-    let mut last = None;
-    arcs.retain(|&[pair, _]| (last.replace(pair) == Some(pair)) == (mode == KnnMode::Mutual));
-    Graph::collect(table.len(), &arcs, |&[pair, length]| (Pair(pair), f64::from_bits(length)))
+    let is_kept =
+        |at: usize| (at > 0 && arcs[at - 1][0] == arcs[at][0]) == (mode == KnnMode::Mutual);
+    let kept = parallel::map(parallel::ranges(arcs.len(), GRAIN), |range| {
+        range.filter(|&at| is_kept(at)).map(|at| arcs[at]).checked_collect()
+    });
+    drop(arcs);
+    let kept = parallel::concat(kept);
+    Graph::collect(len, &kept, |&[pair, length]| (Pair(pair), f64::from_bits(length)))
 }

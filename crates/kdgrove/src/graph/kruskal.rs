@@ -5,88 +5,153 @@
 //! If two sets are farther apart than either is wide, only their closest points can be joined. The
 //! pairs are never stored. Each round finds them anew, up to a limit on the length, and passes by
 //! those that earlier rounds have connected.
+//!
+//! Under mutual reachability, "apart" and "wide" are meant in that distance, which takes in the
+//! paper's mutually unreachable pairs. The comparison is strict, so that ties go by ids here too.
 
-use std::sync::Mutex;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::decomposition::{CancelCheck, Decomposition, Rule, Verdict};
-use super::edge::Edge;
+use super::edge::{Edge, sorted};
 use super::fair_split::{copies, fair_split};
 use super::flat_nodes::{FlatNodes, MIXED, common};
+use super::forest::forest;
 use super::union_find::UnionFind;
 use super::{GRAIN, Options};
 use crate::error::Result;
+use crate::kernel::{greater, lesser};
 use crate::memory::{CheckedCollect, CheckedVec};
 use crate::metric::Space;
 use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 
-/// The edges that a thread gathers before it adds them to the shared list.
-const BATCH: usize = 1 << 14;
+/// The fewest edges that a task gathers before it drops those that close cycles.
+const BATCH: usize = 1 << 15;
 
-/// The edges of the tree in order, unless distinct points are so close that their key rounds to
-/// zero. No pair of their subtrees is then separated, and Borůvka's algorithm must sort out the
-/// ties.
+/// The limit of a round is the median of about this many gaps.
+const SAMPLE: usize = 1 << 12;
+
+/// The edges of the tree in order, as this `percent` of the work. With `cores`, an edge weighs no
+/// less than the entry of either id.
+///
+/// Gives none if distinct points are so close that their key rounds to zero. No pair of their
+/// subtrees is then separated, and Borůvka's algorithm must sort out the ties.
 pub(super) fn span(
     options: &Options<'_>,
-    points: &Points<'_>,
-    space: &Space,
+    (points, space): (&Points<'_>, &Space),
+    cores: Option<&[f64]>,
+    percent: Range<u64>,
 ) -> Result<Option<Vec<Edge>>> {
-    let (len, hook) = (points.len(), options.stage(0..10));
+    let mut done = percent.start + (percent.end - percent.start) / 10;
+    let (len, hook) = (points.len(), options.stage(percent.start..done));
     let tree = fair_split(Options::rows(points, space)?, space, &Meter::new(Some(&hook), len))?.0;
-    let widths = parallel::tabulate(tree.nodes.len(), GRAIN, |at| tree.far(at, at));
-    let sets = UnionFind::new(len);
-    let join = |edge: &Edge| sets.join(edge.pair.ids()[0], edge.pair.ids()[1]);
-    let zeros = copies(&tree).into_iter().map(|pair| Edge::new(0.0, pair.ids()[0], pair.ids()[1]));
-    let mut edges: Vec<Edge> = zeros.filter(join).checked_collect();
-    parallel::sort(&mut edges);
-    let copies = edges.len();
+    let (weights, sets) = (Weights::new(&tree, cores), UnionFind::new(len));
+    let copies = copies(&tree);
+    let zeros = sorted(parallel::filter_map(copies.len(), GRAIN, |at| {
+        let [a, b] = copies[at].ids();
+        let is_zero = cores.is_none_or(|cores| cores[a as usize] == 0.0);
+        (is_zero && sets.join(a, b)).then(|| Edge::new(0.0, a, b))
+    }));
 
-    let (mut gaps, mut percent) = (path(&tree), 10);
-    while edges.len() + 1 < len {
+    let (mut gaps, mut components, mut rounds) = (weights.path(), len - zeros.len(), vec![zeros]);
+    while components > 1 {
         let is_open = |gap: &Edge| !sets.are_joined(gap.pair.ids()[0], gap.pair.ids()[1]);
         gaps = parallel::filter_map(gaps.len(), GRAIN, |at| Some(gaps[at]).filter(is_open));
         // The round closes every gap up to its limit, so with the median the rounds are few.
-        let half = (gaps.len() - 1) / 2;
-        let limit = gaps.select_nth_unstable(half).1.key();
+        let mut sample = gaps.iter().step_by((gaps.len() / SAMPLE) | 1).checked_collect();
+        let half = (sample.len() - 1) / 2;
+        let limit = sample.select_nth_unstable(half).1.key();
         let mut labels = parallel::tabulate(tree.nodes.len(), GRAIN, |node| {
             let subtree = &tree.nodes[node];
             if subtree.is_leaf() { sets.find(subtree.min_id) } else { MIXED }
         });
         tree.fold_up(&mut labels, common);
 
-        let round = Round { tree: &tree, widths: &widths, labels, limit };
-        let next = percent + (100 - percent) / 3;
-        let mut found = round.candidates(&sets, &options.stage(percent..next))?;
-        parallel::sort(&mut found);
-        edges.checked_extend(found.into_iter().filter(join));
-        if edges.get(copies).is_some_and(|edge| edge.key() == 0.0) {
+        let round = Round { tree: &tree, weights: &weights, labels, limit };
+        let next = done + (percent.end - done) / 3;
+        let edges = forest(&round.candidates(&sets, &options.stage(done..next))?, &sets, |id| id);
+        if edges.first().is_some_and(|edge| edge.key() == 0.0) {
             return Ok(None);
         }
-        percent = next;
+        (components, done) = (components - edges.len(), next);
+        rounds.checked_push(edges);
     }
-    Ok(Some(edges))
+    Ok(Some(parallel::concat(rounds)))
 }
 
-/// The edges between points in consecutive places.
-fn path(tree: &FlatNodes<'_>) -> Vec<Edge> {
-    let leaves = (0..tree.nodes.len()).filter(|&at| tree.nodes[at].is_leaf()).checked_collect();
-    parallel::tabulate(leaves.len().saturating_sub(1), GRAIN, |at| {
-        least_edge(tree, leaves[at], leaves[at + 1])
-    })
+/// Bounds on the weights of edges, by node.
+struct Weights<'a> {
+    tree: &'a FlatNodes<'a>,
+    /// No edge inside a node weighs more.
+    widths: Vec<f64>,
+    /// The least core key under each node, unless there are none.
+    least_cores: Option<Vec<f64>>,
 }
 
-/// A lower bound on the edges between two subtrees. Between copies of two points, it is the least.
-#[inline]
-fn least_edge(tree: &FlatNodes<'_>, a: usize, b: usize) -> Edge {
-    Edge::new(tree.near(tree.corners(a), b), tree.nodes[a].min_id, tree.nodes[b].min_id)
+impl<'a> Weights<'a> {
+    fn new(tree: &'a FlatNodes<'a>, cores: Option<&[f64]>) -> Self {
+        let fold = |combine: fn(f64, f64) -> f64| {
+            let cores = cores?;
+            let mut values = parallel::tabulate(tree.nodes.len(), GRAIN, |node| {
+                let subtree = &tree.nodes[node];
+                if subtree.is_leaf() { cores[subtree.min_id as usize] } else { 0.0 }
+            });
+            tree.fold_up(&mut values, combine);
+            Some(values)
+        };
+        let most_cores = fold(greater);
+        let widths = parallel::tabulate(tree.nodes.len(), GRAIN, |node| match &most_cores {
+            _ if tree.nodes[node].is_leaf() => 0.0,
+            Some(cores) => greater(tree.far(node, node), cores[node]),
+            None => tree.far(node, node),
+        });
+        drop(most_cores);
+        Self { tree, widths, least_cores: fold(lesser) }
+    }
+
+    /// A lower bound on the edges between two subtrees whose key is at least `near`. If neither has
+    /// a width, it is the least.
+    #[inline(always)]
+    fn least_edge(&self, [a, b]: [usize; 2], near: f64) -> Edge {
+        let [first, second] = [a, b].map(|node| self.tree.nodes[node].min_id);
+        Edge::new(self.least([a, b], near), first, second)
+    }
+
+    /// The weight of [`least_edge`](Self::least_edge).
+    #[inline(always)]
+    fn least(&self, [a, b]: [usize; 2], near: f64) -> f64 {
+        self.least_cores.as_ref().map_or(near, |cores| greater(near, greater(cores[a], cores[b])))
+    }
+
+    #[inline(always)]
+    fn between(&self, a: usize, b: usize) -> Edge {
+        self.least_edge([a, b], self.tree.near(self.tree.corners(a), b))
+    }
+
+    /// The wider of two nodes, and its width.
+    #[inline(always)]
+    fn wider(&self, a: usize, b: usize) -> (usize, f64) {
+        let wider = if self.widths[a] < self.widths[b] { b } else { a };
+        (wider, self.widths[wider])
+    }
+
+    /// The edges between points in consecutive places.
+    fn path(&self) -> Vec<Edge> {
+        let nodes = &self.tree.nodes;
+        let leaf = |node: usize| nodes[node].is_leaf().then_some(node as u32);
+        let leaves = parallel::filter_map(nodes.len(), GRAIN, leaf);
+        parallel::tabulate(leaves.len().saturating_sub(1), GRAIN, |at| {
+            self.between(leaves[at] as usize, leaves[at + 1] as usize)
+        })
+    }
 }
 
-/// Keeps the separated pairs that may join two components by a key of at most `limit`.
+/// Keeps the separated pairs that may join two components by a weight of at most `limit`.
 struct Round<'a> {
     tree: &'a FlatNodes<'a>,
-    /// An upper bound on the keys inside each node.
-    widths: &'a [f64],
+    weights: &'a Weights<'a>,
     /// The component of each node, or [`MIXED`].
     labels: Vec<u32>,
     limit: f64,
@@ -102,10 +167,11 @@ impl Rule for Round<'_> {
         if common(self.labels[a], self.labels[b]) != MIXED {
             return Verdict::Drop;
         }
-        let (near, wider) = (self.tree.near(self.tree.corners(a), b), self.wider(a, b));
-        if near > self.limit {
+        let least = self.weights.least([a, b], self.tree.near(self.tree.corners(a), b));
+        let (wider, width) = self.weights.wider(a, b);
+        if least > self.limit {
             Verdict::Drop
-        } else if self.widths[wider] < near || self.widths[wider] == 0.0 {
+        } else if width < least || width == 0.0 {
             Verdict::Keep
         } else {
             Verdict::Open(wider)
@@ -114,45 +180,43 @@ impl Rule for Round<'_> {
 }
 
 impl Round<'_> {
-    #[inline(always)]
-    fn wider(&self, a: usize, b: usize) -> usize {
-        if self.widths[a] < self.widths[b] { b } else { a }
-    }
-
-    /// A superset of the tree's edges up to the limit, in memory linear in the points.
+    /// A sorted superset of the tree's edges up to the limit, in memory linear in the points.
+    ///
+    /// When the edges get too many, only their own spanning forest is kept: what closes a cycle
+    /// among some edges would close it among more.
     fn candidates(&self, sets: &UnionFind, hook: &Hook<'_>) -> Result<Vec<Edge>> {
-        let (pairs, all) = (Decomposition::new(self.tree, self), Mutex::new(Vec::new()));
+        let (pairs, len) = (Decomposition::new(self.tree, self), self.tree.len());
         let meter = Meter::new(Some(hook), pairs.tasks.len());
-        let flush = |batch: &mut Vec<Edge>| {
-            // Nothing under this lock may fork: a waiting thread could take up a task that locks
-            // it.
-            let mut all = parallel::lock(&all);
-            all.checked_extend(batch.drain(..));
-            if all.len() > 4 * self.tree.len() {
-                // What closes a cycle among these edges would close it among more.
-                let trial = UnionFind::new(self.tree.len());
-                all.sort_unstable();
-                all.retain(|edge| {
-                    let [a, b] = edge.pair.ids().map(|id| sets.find(id));
-                    trial.join(a, b)
-                });
-            }
-        };
-        parallel::try_for_each(&pairs.tasks, |&task| {
-            let mut batch = Vec::new();
-            pairs.run(task, &meter, |a, b, check| {
-                let mut best = Edge::after(self.limit);
-                self.closest([a, b], least_edge(self.tree, a, b), &mut best, check)?;
-                batch.checked_extend((best < Edge::after(self.limit)).then_some(best));
-                if batch.len() == BATCH {
-                    flush(&mut batch);
+        let (mut tasks, mut kept) = (pairs.tasks.iter().checked_collect(), Vec::new());
+        loop {
+            let count = AtomicUsize::new(kept.len());
+            let found = parallel::try_map(&tasks, |&&task| {
+                if count.load(Relaxed) > 4 * len {
+                    return Ok(None);
                 }
-                Ok(())
+                let (mut edges, mut most) = (Vec::new(), BATCH.max(len / 16));
+                pairs.run(task, &meter, |a, b, check| {
+                    let mut best = Edge::after(self.limit);
+                    self.closest([a, b], self.weights.between(a, b), &mut best, check)?;
+                    edges.checked_extend((best < Edge::after(self.limit)).then_some(best));
+                    if edges.len() == most {
+                        edges = forest_of_few(std::mem::take(&mut edges), sets);
+                        most = most.max(2 * edges.len());
+                    }
+                    Ok(())
+                })?;
+                count.fetch_add(edges.len(), Relaxed);
+                Ok(Some(edges))
             })?;
-            flush(&mut batch);
-            Ok(())
-        })?;
-        Ok(std::mem::take(&mut parallel::lock(&all)))
+            let mut outcomes = found.iter();
+            tasks.retain(|_| outcomes.next().is_some_and(Option::is_none));
+            let parts = found.into_iter().flatten().chain([kept]).checked_collect();
+            let edges = sorted(parallel::concat(parts));
+            if tasks.is_empty() {
+                return Ok(edges);
+            }
+            kept = forest(&edges, &UnionFind::new(len), |id| sets.find(id));
+        }
     }
 
     /// Lowers `best` to the bichromatic closest pair of two subtrees, which is no less than
@@ -164,17 +228,32 @@ impl Round<'_> {
         best: &mut Edge,
         check: &mut CancelCheck<'_>,
     ) -> Result<()> {
-        let wider = self.wider(a, b);
-        if least >= *best || self.widths[wider] == 0.0 {
+        let (wider, width) = self.weights.wider(a, b);
+        if least >= *best || width == 0.0 {
             *best = least.min(*best);
             return Ok(());
         }
         check.step()?;
         let (tree, other) = (self.tree, a + b - wider);
         for (side, near) in tree.nearer_first(tree.corners(other), wider) {
-            let least = Edge::new(near, tree.nodes[side].min_id, tree.nodes[other].min_id);
+            let least = self.weights.least_edge([side, other], near);
             self.closest([side, other], least, best, check)?;
         }
         Ok(())
     }
+}
+
+/// The spanning forest of `edges` between `sets`, in memory that does not grow with all the points.
+#[cold]
+fn forest_of_few(mut edges: Vec<Edge>, sets: &UnionFind) -> Vec<Edge> {
+    let ids = edges.iter().flat_map(|edge| edge.pair.ids());
+    let mut roots = ids.map(|id| sets.find(id)).checked_collect();
+    roots.sort_unstable();
+    roots.dedup();
+    edges.sort_unstable();
+    let member = |id| {
+        let root = sets.find(id);
+        roots.partition_point(|&other| other < root) as u32
+    };
+    forest(&edges, &UnionFind::new(roots.len()), member)
 }

@@ -12,19 +12,21 @@
 //! million where they need a Delaunay triangulation), and give the same result for any number of
 //! threads and any processor.
 
-pub(crate) mod boruvka;
+mod boruvka;
 mod decomposition;
 pub(crate) mod edge;
 mod fair_split;
+mod flat_copy;
 pub(crate) mod flat_nodes;
 pub(crate) mod flat_tree;
+mod forest;
 mod knn;
 mod kruskal;
 mod lune;
 mod options;
 mod planar;
 mod spanner;
-mod spanning;
+pub(crate) mod spanning;
 pub(crate) mod union_find;
 mod wspd;
 

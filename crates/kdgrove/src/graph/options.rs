@@ -65,7 +65,8 @@ impl<'a> Options<'a> {
         Self { period: Some(period), ..self }
     }
 
-    /// Chooses how [`emst`](Self::emst) works, which changes only its speed.
+    /// Chooses how [`emst`](Self::emst) and HDBSCAN find their spanning tree, which changes only
+    /// their speed.
     pub fn emst_method(self, emst_method: EmstMethod) -> Self {
         Self { emst_method, ..self }
     }

@@ -6,8 +6,9 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use crate::kernel::memory::prefetch_line;
-use crate::memory::CheckedCollect;
+use super::GRAIN;
+use crate::kernel::memory::{into_atomic, prefetch_line};
+use crate::parallel;
 
 pub(crate) struct UnionFind {
     parents: Vec<AtomicU32>,
@@ -16,7 +17,11 @@ pub(crate) struct UnionFind {
 impl UnionFind {
     /// A set for each number below `len`.
     pub(crate) fn new(len: usize) -> Self {
-        Self { parents: (0..len as u32).map(AtomicU32::new).checked_collect() }
+        Self { parents: into_atomic(parallel::tabulate(len, GRAIN, |member| member as u32)) }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.parents.len()
     }
 
     /// The root of the set of `member`.
@@ -48,7 +53,7 @@ impl UnionFind {
 
     /// Like [`join`](Self::join), but returns the root that became a child.
     #[inline]
-    pub(super) fn absorb(&self, mut a: u32, mut b: u32) -> Option<u32> {
+    pub(crate) fn absorb(&self, mut a: u32, mut b: u32) -> Option<u32> {
         loop {
             (a, b) = (self.find(a), self.find(b));
             let (root, other) = (a.min(b), a.max(b));

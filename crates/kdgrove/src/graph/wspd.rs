@@ -5,7 +5,7 @@ use super::fair_split::fair_split;
 use super::flat_nodes::FlatNodes;
 use super::{GRAIN, MARGIN, Options, sum_of_squares};
 use crate::error::{Error, Result};
-use crate::memory::{self, CheckedCollect};
+use crate::memory;
 use crate::parallel;
 use crate::points::Points;
 use crate::progress::Meter;
@@ -85,8 +85,10 @@ impl Options<'_> {
         let pair = |a, b| [a as u32, b as u32];
         Ok(Wspd {
             pairs: Decomposition::new(&tree, &rule).collect(&self.stage(20..100), pair, &[])?,
-            ids: tree.ids.iter().map(|&id| id.into()).checked_collect(),
-            sets: tree.nodes.iter().map(|subtree| [subtree.start, subtree.count]).checked_collect(),
+            ids: parallel::tabulate(tree.len(), GRAIN, |place| tree.ids[place].into()),
+            sets: parallel::tabulate(tree.nodes.len(), GRAIN, |node| {
+                [tree.nodes[node].start, tree.nodes[node].count]
+            }),
         })
     }
 }

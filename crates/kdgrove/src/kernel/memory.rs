@@ -76,6 +76,11 @@ pub(crate) fn shared_u32(words: &mut [u32]) -> &[AtomicU32] {
     unsafe { std::slice::from_raw_parts(words.as_mut_ptr().cast(), words.len()) }
 }
 
+/// Like [`shared_u32`], for good. The standard library reuses the allocation.
+pub(crate) fn into_atomic(words: Vec<u32>) -> Vec<AtomicU32> {
+    words.into_iter().map(AtomicU32::new).collect()
+}
+
 /// Starts loading `values` into the cache.
 #[inline(always)]
 pub(crate) fn prefetch<T>(values: &[T]) {

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use kdgrove::cluster::{Options, Selection, SelectionMethod, hdbscan};
 use kdgrove::generate::Distribution;
+use kdgrove::graph::EmstMethod;
 use kdgrove::{Metric, Points};
 
 use crate::samples::{
@@ -33,11 +34,40 @@ fn core_distances_and_the_spanning_tree_follow_the_definition() {
         let lengths =
             |keys: Vec<f64>| Vec::from_iter(keys.into_iter().map(|key| sample.length(key)));
 
-        let hierarchy = sample.options().hierarchy(sample.points(), min_samples).unwrap();
-        assert!(hierarchy.core_distances() == lengths(cores), "{name}");
-        assert!(ends(hierarchy.spanning_tree()) == edges, "{name}");
-        assert!(hierarchy.spanning_tree().lengths == lengths(keys), "{name}");
-        assert!(hierarchy.points().unwrap() == sample.points(), "{name}");
+        let (cores, keys) = (lengths(cores), lengths(keys));
+        for method in [EmstMethod::Boruvka, EmstMethod::Wspd] {
+            let options = sample.options().emst_method(method);
+            let hierarchy = options.hierarchy(sample.points(), min_samples).unwrap();
+            assert!(hierarchy.core_distances() == cores, "{name}, {method:?}");
+            assert!(ends(hierarchy.spanning_tree()) == edges, "{name}, {method:?}");
+            assert!(hierarchy.spanning_tree().lengths == keys, "{name}, {method:?}");
+            assert!(hierarchy.points().unwrap() == sample.points(), "{name}");
+        }
+    }
+}
+
+#[test]
+fn the_methods_agree_among_ties_and_copies_for_any_number_of_threads() {
+    let mut random = fastrand::Rng::with_seed(8);
+    for (count, side, min_samples) in
+        [(140_000, 500, 4), (30_000, 60, 7), (3000, 900, 150), (9000, 99, 1)]
+    {
+        let values = (0..2 * count).map(|_| f64::from(random.u32(..side)));
+        let sample = Sample::new("lattice with holes and copies", 2, values);
+        let cluster = |method, threads| {
+            let options = Options::new().emst_method(method);
+            on_threads(threads, || {
+                options.hdbscan_with(sample.points(), min_samples, Selection::new(9))
+            })
+            .unwrap()
+        };
+        let expected = cluster(EmstMethod::Boruvka, 1);
+        for found in [cluster(EmstMethod::Wspd, 2), cluster(EmstMethod::Wspd, 7)] {
+            assert!(found.hierarchy().spanning_tree() == expected.hierarchy().spanning_tree());
+            assert!(found.condensed_tree() == expected.condensed_tree());
+            assert!(found.labels() == expected.labels());
+            assert!(found.probabilities() == expected.probabilities());
+        }
     }
 }
 

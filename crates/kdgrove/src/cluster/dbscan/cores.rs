@@ -7,7 +7,7 @@ use crate::graph::flat_tree::{FlatTree, LEAF, NearMasks};
 use crate::kernel::ones;
 use crate::memory::{CheckedVec, zeroed};
 use crate::parallel;
-use crate::progress::Meter;
+use crate::progress::{Meter, Pacer};
 
 /// What makes a core point. Weights are integers, so that their sums do not depend on the order.
 pub(super) struct CoreTest<'a> {
@@ -55,12 +55,12 @@ impl<'a> CoreTest<'a> {
         let mut cores = zeroed(flat.nodes.len());
         parallel::try_for_each(cores.chunks_mut(grain).enumerate(), |(task, cores)| {
             scratch.with(|(masks, waiting)| {
-                let nodes = (task * grain..).zip(cores);
+                let (nodes, mut pacer) = ((task * grain..).zip(cores), Pacer::new(meter));
                 for (leaf, mask) in nodes.filter(|&(node, _)| flat.nodes[node].is_leaf()) {
-                    meter.advance(1)?;
+                    pacer.step()?;
                     *mask = self.cores_of(leaf, masks, waiting);
                 }
-                Ok(())
+                pacer.report()
             })
         })?;
         Ok(cores)

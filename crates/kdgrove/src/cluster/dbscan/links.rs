@@ -9,8 +9,8 @@ use crate::error::Result;
 use crate::graph::flat_nodes::MIXED;
 use crate::graph::flat_tree::{FlatTree, NearMasks};
 use crate::graph::union_find::UnionFind;
+use crate::kernel::memory::into_atomic;
 use crate::kernel::ones;
-use crate::memory::CheckedCollect;
 use crate::parallel;
 use crate::progress::Meter;
 
@@ -20,6 +20,9 @@ const EMPTY: u32 = MIXED - 1;
 /// Subtrees with fewer points than this are left to one thread.
 const GRAIN: u32 = 2048;
 
+/// Progress is counted in subtrees of up to this many points, since all threads share the count.
+const REPORTED: u32 = 512;
+
 /// The sets of the places that are marked in `cores`, joined where their key is at most `key`.
 pub(super) fn connect(
     flat: &FlatTree<'_>,
@@ -27,7 +30,7 @@ pub(super) fn connect(
     key: f64,
     meter: &Meter<'_>,
 ) -> Result<UnionFind> {
-    let states = flat.nodes.iter().map(|_| AtomicU32::new(MIXED)).checked_collect();
+    let states = into_atomic(parallel::tabulate(flat.nodes.len(), crate::graph::GRAIN, |_| MIXED));
     let linker = Linker { flat, cores, key, sets: UnionFind::new(flat.len()), states, meter };
     if flat.len() > 0 {
         linker.connect(0, &mut NearMasks::new(flat))?;
@@ -73,11 +76,15 @@ impl Linker<'_> {
         let (flat, subtree) = (self.flat, &self.flat.nodes[node]);
         if subtree.is_leaf() {
             self.connect_leaf(node, masks);
-            self.meter.advance(1)?;
         } else {
             let [left, right] = flat.children(node);
             let connect = |side, masks: &mut NearMasks| self.connect(side, masks);
             self.both(subtree.count > GRAIN, [left, right], masks, connect)?;
+            if subtree.count > REPORTED {
+                let sides = [left, right].map(|side| flat.nodes[side].count);
+                self.meter
+                    .advance(sides.iter().filter(|&&side| side <= REPORTED).sum::<u32>() as usize)?;
+            }
             self.link([left, right], flat.near(flat.corners(left), right), masks)?;
         }
         self.settle(node);
@@ -155,7 +162,9 @@ impl Linker<'_> {
             ones(self.cores[node]).map(|at| subtree.start + at as u32).try_fold(EMPTY, add)
         } else {
             let [left, right] = self.flat.children(node);
-            add(self.settle(left), self.settle(right))
+            let is_large = subtree.count > 16 * GRAIN;
+            let sides = parallel::join_if(is_large, || self.settle(left), || self.settle(right));
+            add(sides.0, sides.1)
         };
         state.inspect(|&state| self.states[node].store(state, Relaxed)).unwrap_or(MIXED)
     }

@@ -7,9 +7,10 @@
 mod cores;
 mod links;
 
+use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{NOISE, check_at_least, count_named, renumber};
+use super::{NOISE, check_at_least, renumber};
 use crate::SpatialIndex;
 use crate::error::{Error, Result};
 use crate::graph::flat_tree::{FlatTree, LEAF_GRAIN};
@@ -82,9 +83,9 @@ impl Options<'_> {
         weights.map_or(Ok(()), |weights| check_weights(weights, points.len()))?;
         let flat = FlatTree::new(&self.tree(points, 0..15)?, &space)?;
         let (key, hooks) = (flat.metric.key_within(eps), [15..45, 45..75].map(|at| self.stage(at)));
-        let meters = hooks.each_ref().map(|hook| Meter::new(Some(hook), flat.leaves.len()));
-        let cores = CoreTest::new(&flat, key, min_samples, weights).cores(&meters[0])?;
-        let sets = links::connect(&flat, &cores, key, &meters[1])?;
+        let cores = CoreTest::new(&flat, key, min_samples, weights)
+            .cores(&Meter::new(Some(&hooks[0]), flat.leaves.len()))?;
+        let sets = links::connect(&flat, &cores, key, &Meter::new(Some(&hooks[1]), flat.len()))?;
 
         let mut labels = parallel::tabulate(points.len(), GRAIN, |_| NOISE);
         let words = shared(&mut labels);
@@ -99,7 +100,7 @@ impl Options<'_> {
         drop((flat, sets));
         let core = parallel::tabulate(labels.len(), GRAIN, |id| labels[id] != NOISE);
         self.attach_borders(points, &core, eps, &mut labels)?;
-        let clusters = count_named(&renumber(&mut labels, points.len()));
+        let clusters = renumber(&mut labels, points.len()).len();
         Ok(Dbscan { labels, core, cluster_count: clusters })
     }
 
@@ -111,7 +112,8 @@ impl Options<'_> {
         eps: f64,
         labels: &mut [i64],
     ) -> Result<()> {
-        if !core.contains(&true) || !core.contains(&false) {
+        let count = |ids: Range<usize>| core[ids].iter().filter(|&&is_core| is_core).count();
+        if [0, core.len()].contains(&parallel::reduce(core.len(), 8 * GRAIN, count, |a, b| a + b)) {
             return Ok(());
         }
         let subset = |wanted: bool| {

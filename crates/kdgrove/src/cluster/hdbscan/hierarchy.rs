@@ -4,14 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::copies;
+use super::dendrogram::{Merge, link};
 use crate::cluster::check_at_least;
 use crate::error::Result;
-use crate::graph::boruvka::{Spanning, span};
 use crate::graph::edge::Edge;
-use crate::graph::union_find::UnionFind;
+use crate::graph::spanning::Spanning;
 use crate::graph::{GRAIN, Graph, Options};
-use crate::kernel::memory::prefetch_line;
-use crate::memory::{self, CheckedCollect, filled, try_zeroed};
+use crate::memory::{self, CheckedCollect, filled};
 use crate::parallel;
 use crate::points::Points;
 use crate::rows::Rows;
@@ -32,16 +31,6 @@ pub(super) struct Levels {
     pub(super) entries: Vec<u32>,
 }
 
-/// Two groups of points that become one.
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-pub(super) struct Merge {
-    /// The next merge of that group, if there is one.
-    pub(super) next: u32,
-    /// The points in the smaller and in the larger of the two.
-    pub(super) sizes: [u32; 2],
-}
-
 impl fmt::Debug for Hierarchy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Hierarchy")
@@ -55,7 +44,8 @@ impl Options<'_> {
     /// The hierarchy that HDBSCAN selects its clusters from.
     ///
     /// The core distance of a point is that to its `min_samples`-th nearest, itself being the
-    /// first. With fewer points than that it is infinite, and all are noise.
+    /// first. With fewer points than that it is infinite, and all are noise. The spanning tree
+    /// is found by the [`emst_method`](Self::emst_method).
     ///
     /// # Errors
     /// If a point or an option is invalid, `min_samples` is 0, or the hook cancels.
@@ -75,7 +65,7 @@ impl Options<'_> {
             (filled(len, f64::INFINITY), Graph::collect(len, &star, |&pair| (pair, f64::INFINITY))?)
         } else {
             let Spanning { mut edges, mut cores } =
-                span(self, (&tree, &space), min_samples, 5..90)?;
+                self.span_by_reachability((points, &space), &tree, min_samples, 5..90)?;
             let rows = Rows::admit_projected("points", points.into(), &space, false)?;
             copies::keep_together(&mut edges, &rows.values, space.axes());
             let metric = space.runtime_metric(space.metric)?;
@@ -114,36 +104,4 @@ impl Hierarchy {
     pub(super) fn len(&self) -> usize {
         self.0.cores.len()
     }
-}
-
-/// The merges that the edges of `tree` make, and the first merge of each point.
-fn link(tree: &Graph) -> Result<(Vec<Merge>, Vec<u32>)> {
-    /// The ends of edges are scattered in memory, so they are prefetched this many edges ahead.
-    const AHEAD: usize = 16;
-    let (mut merges, mut entries): (Vec<Merge>, Vec<u32>) =
-        (try_zeroed(tree.edges.len(), 1)?, try_zeroed(tree.vertex_count, 1)?);
-    // For the root of each set, its last merge and its size, which is 0 for a lone point.
-    let (sets, mut groups) =
-        (UnionFind::new(tree.vertex_count), try_zeroed::<[u32; 2]>(tree.vertex_count, 1)?);
-    for (merge, ends) in tree.edges.iter().enumerate() {
-        for &id in tree.edges.get(merge + AHEAD).into_iter().flatten() {
-            sets.prefetch(id as u32);
-            prefetch_line(&groups, id as usize);
-        }
-        let roots = ends.map(|id| sets.find(id as u32));
-        let [a, b] = roots.map(|root| match groups[root as usize] {
-            [_, 0] => {
-                entries[root as usize] = merge as u32;
-                1
-            }
-            [last, size] => {
-                merges[last as usize].next = merge as u32;
-                size
-            }
-        });
-        merges[merge].sizes = [a.min(b), a.max(b)];
-        sets.join(roots[0], roots[1]);
-        groups[sets.find(roots[0]) as usize] = [merge as u32, a + b];
-    }
-    Ok((merges, entries))
 }

@@ -7,6 +7,7 @@
 
 mod condensed;
 mod copies;
+mod dendrogram;
 mod hierarchy;
 mod predict;
 mod selection;
@@ -17,10 +18,10 @@ pub use selection::{Selection, SelectionMethod};
 
 use std::ops::Range;
 
-use super::{NOISE, count_named, renumber};
+use super::{NOISE, renumber};
 use crate::error::Result;
 use crate::graph::Options;
-use crate::memory::{self, try_zeroed};
+use crate::memory::{self, filled, try_zeroed};
 use crate::parallel;
 use crate::points::Points;
 use condensed::Condensed;
@@ -43,6 +44,7 @@ pub struct Hdbscan {
     choice: Choice,
     /// The label of each cluster of the condensed tree that was chosen.
     names: Vec<i64>,
+    cluster_count: usize,
     membership: Membership,
 }
 
@@ -130,8 +132,18 @@ impl Hierarchy {
                 |id| condensed.exit(self, id).map_or((NOISE, 0.0), |exit| choice.place(exit));
             let mut membership = Membership::zeroed(self.len())?;
             membership.fill(0..self.len(), place);
-            let names = renumber(&mut membership.labels, condensed.clusters.len());
-            Ok(Hdbscan { hierarchy: self.clone(), condensed, choice, names, membership })
+            let chosen = renumber(&mut membership.labels, condensed.clusters.len());
+            let (mut names, cluster_count) =
+                (filled(condensed.clusters.len(), NOISE), chosen.len());
+            (0..).zip(chosen).for_each(|(name, cluster)| names[cluster as usize] = name);
+            Ok(Hdbscan {
+                hierarchy: self.clone(),
+                condensed,
+                choice,
+                names,
+                cluster_count,
+                membership,
+            })
         })
     }
 }
@@ -150,7 +162,7 @@ impl Hdbscan {
 
     /// The number of clusters.
     pub fn cluster_count(&self) -> usize {
-        count_named(&self.names)
+        self.cluster_count
     }
 
     /// The hierarchy that the clusters were selected from, to select others.

@@ -15,9 +15,11 @@ mod lists;
 mod round;
 
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::edge::{Edge, sorted};
 use super::flat_tree::{FlatTree, LEAF_GRAIN};
+use super::spanning::Spanning;
 use super::union_find::UnionFind;
 use super::{GRAIN, Options};
 use crate::error::Result;
@@ -35,19 +37,11 @@ use round::{Candidates, Round};
 const FEW_COMPONENTS: usize = 1024;
 const PATIENCE: usize = 256;
 
-/// A minimum spanning tree, with keys for lengths.
-pub(crate) struct Spanning {
-    /// In order.
-    pub(crate) edges: Vec<Edge>,
-    /// The key of the core distance of each id.
-    pub(crate) cores: Vec<f64>,
-}
-
 /// Spans a `tree` of at least `min_samples` points, as this `percent` of the work.
 ///
 /// An edge weighs its key, or that from either end to its `min_samples`-th nearest point if that is
 /// more. A point is its own nearest, so 1 gives the plain tree.
-pub(crate) fn span(
+pub(super) fn span(
     options: &Options<'_>,
     (tree, space): (&KdTree, &Space),
     min_samples: usize,
@@ -64,7 +58,12 @@ pub(crate) fn span(
 
     let mut cores = try_zeroed(flat.len(), 1)?;
     if !lists.is_plain {
-        flat.ids.iter().zip(lists.cores).for_each(|(&id, core)| cores[id as usize] = core);
+        let words = shared(&mut cores);
+        parallel::for_each(parallel::ranges(flat.len(), GRAIN), |places| {
+            for place in places {
+                words[flat.ids[place] as usize].store(lists.cores[place].to_bits(), Relaxed);
+            }
+        });
     }
     Ok(Spanning { edges, cores })
 }
