@@ -89,7 +89,7 @@ mod update;
 mod zd;
 
 pub use any::AnyIndex;
-pub use bdl::{BdlTree, SplitRule};
+pub use bdl::{BdlTree, Construction, SplitRule};
 pub use buffer::BufferTree;
 pub use error::{Error, Flaw, Result};
 pub use index::{Builder, SpatialIndex};

@@ -117,6 +117,27 @@ impl<'a, T: Scalar> Rows<'a, T> {
         Rows::listed(values, width, ids)
     }
 
+    /// Like [`select`](Self::select), for many `picks`.
+    pub(crate) fn select_in_parallel<P: Sync>(
+        &self,
+        picks: &[P],
+        row: impl Fn(&P) -> usize + Sync,
+    ) -> Rows<'static, T> {
+        /// Each pick is likely to miss the cache.
+        const PICKS: usize = 1 << 11;
+        if picks.len() <= PICKS {
+            return self.select(picks, row);
+        }
+        let (mut values, mut ids) = (zeroed(picks.len() * self.width), zeroed(picks.len()));
+        let places = values.chunks_mut(PICKS * self.width).zip(ids.chunks_mut(PICKS));
+        parallel::for_each(picks.chunks(PICKS).zip(places), |(picks, (values, ids))| {
+            let part = self.select(picks, &row);
+            values.copy_from_slice(&part.values);
+            ids.iter_mut().enumerate().for_each(|(at, id)| *id = part.ids.get(at));
+        });
+        Rows::listed(values, self.width, ids)
+    }
+
     /// One row from each of `count` equal strata: never the same twice, and fair to sorted input.
     pub(crate) fn sample(&self, count: usize) -> Rows<'static, T> {
         let mut random = fastrand::Rng::with_seed(self.len() as u64);

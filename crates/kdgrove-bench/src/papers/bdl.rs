@@ -1,9 +1,9 @@
-//! The BDL-tree: its mixed workload beside its baselines, by split rule and by search.
+//! The BDL-tree: its mixed workload beside its baselines, by split rule, construction and search.
 
 use anyhow::Result;
 use kdgrove::generate::Distribution::{Uniform, Varden};
 use kdgrove::prelude::*;
-use kdgrove::{BdlTree, SplitRule};
+use kdgrove::{BdlTree, Construction, SplitRule};
 
 use super::Scale;
 use crate::data::Set;
@@ -15,6 +15,7 @@ pub(super) fn run(scale: Scale) -> Result<()> {
     let updates = scale.panel(PAPER, "Mixed workload: updates", ["", "seconds"]);
     let queries = scale.panel(PAPER, "Mixed workload: queries", ["", "seconds"]);
     let searches = scale.panel(PAPER, "Queries by search, k = 10", ["", "seconds"]);
+    let builds = scale.panel(PAPER, "Build by construction", ["", "seconds"]);
     for (name, distribution) in [("uniform 3D", Uniform), ("clustered 3D", Varden)] {
         let set = Set::generated(distribution, scale.n)?;
         let object = mixed::once(&set, SplitRule::ObjectMedian)?;
@@ -30,10 +31,22 @@ pub(super) fn run(scale: Scale) -> Result<()> {
         }
         updates.plot("always rebuilding", name, object.always.updates);
 
+        for (series, construction) in [
+            ("depth first", Construction::DepthFirst),
+            ("van Emde Boas order", Construction::VanEmdeBoas),
+        ] {
+            let build = || BdlTree::builder().construction(construction).build(&set.points);
+            builds.time(series, name, build)?;
+        }
+
         let tree = BdlTree::build(&set.points)?;
         let (plain, dual) =
             (|| tree.knn(&set.others, 10), || tree.dual_tree_search().knn(&set.others, 10));
-        searches.race(name, &[("query by query", &plain), ("dual-tree", &dual)])?;
+        let by_tree = || tree.tree_by_tree_search().knn(&set.others, 10);
+        searches.race(
+            name,
+            &[("all trees at once", &plain), ("tree by tree", &by_tree), ("dual-tree", &dual)],
+        )?;
     }
     Ok(())
 }

@@ -7,16 +7,18 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use super::filter::{Filter, fingerprints};
 use super::halve::Table;
-use super::{SplitRule, static_tree};
+use super::static_tree::TreeBuilder;
+use super::{Construction, SplitRule};
 use crate::build::{CellBuilder, Cut};
 use crate::error::Result;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
 use crate::kind::Recipe;
-use crate::memory::{CheckedCollect, CheckedVec, zeroed};
+use crate::memory::CheckedCollect;
 use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::Rows;
@@ -32,6 +34,7 @@ const BUFFER: usize = 1024;
 #[derive(Clone)]
 pub(crate) struct Forest {
     rule: SplitRule,
+    construction: Construction,
     /// The trees that have points, in the order of the canopy: largest first, and the buffer last.
     members: Vec<Member>,
 }
@@ -48,16 +51,13 @@ fn buffer_size(shape: &Shape) -> usize {
     BUFFER.min(shape.cell)
 }
 
-/// The root of each tree in `canopy`.
-fn roots<T: Scalar>(canopy: &Nodes<T>) -> impl Iterator<Item = usize> {
-    let rest = |&node: &usize| canopy[node].is_join().then(|| canopy[node].link() + 1);
-    std::iter::successors(Some(0), rest)
-        .map(|node| if canopy[node].is_join() { canopy[node].link() } else { node })
-}
-
 impl Forest {
     pub(crate) fn new(recipe: Recipe) -> Self {
-        Self { rule: SplitRule::from_recipe(recipe), members: Vec::new() }
+        Self {
+            rule: SplitRule::from_recipe(recipe),
+            construction: Construction::from_recipe(recipe),
+            members: Vec::new(),
+        }
     }
 
     fn cut(&self) -> Cut {
@@ -76,7 +76,7 @@ impl Forest {
     ) -> Result<()> {
         let (canopy, shape) = (&writer.tree.canopy, writer.tree.shape);
         let (unit, members) = (buffer_size(&shape), std::mem::take(&mut writer.structure.members));
-        let members: Vec<_> = members.into_iter().zip(roots(canopy)).collect();
+        let members: Vec<_> = members.into_iter().zip(canopy.roots()).collect();
 
         let (mut mask, mut loose) = (0, incoming.iter().map(Rows::len).sum::<usize>());
         for (member, root) in &members {
@@ -95,12 +95,17 @@ impl Forest {
             kept.into_iter().map(|(member, root)| (member, CanopyEdit::Old(root))).collect();
         let arena = Arena::new(pool.len() * Shape::row_bytes::<T>(shape.width));
         let mut pool = Table::new(&mut pool);
+        let (mut bits, mut tables) = (Vec::new(), Vec::new());
         for (bit, count) in shares(next & !mask, pool.len(), loose % unit) {
             let (share, rest) = pool.split_at(count);
-            let subtree = static_tree::grow(share, writer.structure.cut(), shape, &arena, meter)?;
-            trees.push((Member { bit, filter: Filter::default() }, CanopyEdit::New(subtree)));
+            bits.push(bit);
+            tables.push(share);
             pool = rest;
         }
+        let (builder, forest) = (TreeBuilder { shape, arena: &arena, meter }, &writer.structure);
+        let grown = builder.grow_all(tables, forest.cut(), forest.construction)?;
+        let members = bits.into_iter().map(|bit| Member { bit, filter: Filter::default() });
+        trees.extend(members.zip(grown.into_iter().map(CanopyEdit::New)));
         trees.sort_by_key(|(member, _)| std::cmp::Reverse(member.bit));
 
         let (members, grafts): (Vec<_>, Vec<_>) = trees.into_iter().unzip();
@@ -153,7 +158,7 @@ impl Structure for Forest {
 
     fn insert<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, T>) {
         let Tree { canopy, shape, .. } = &*writer.tree;
-        let last = writer.structure.members.iter().zip(roots(canopy)).last();
+        let last = writer.structure.members.iter().zip(canopy.roots()).last();
         match last.map(|(member, root)| (member.bit, canopy[root])) {
             _ if rows.len() == 0 => {}
             Some((0, buffer)) if buffer.count() + rows.len() < buffer_size(shape) => {
@@ -170,31 +175,28 @@ impl Structure for Forest {
     /// answer, that settles it.
     fn remove_points<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, f64>) {
         let (tree, prints) = (&*writer.tree, fingerprints(&rows));
-        let mut searches = Vec::new();
-        for (member, root) in writer.structure.members.iter_mut().zip(roots(&tree.canopy)) {
+        let (is_large, answers) = (rows.len() >= GRAIN, Answers::new(rows.len()));
+        let members = writer.structure.members.iter_mut().zip(tree.canopy.roots());
+        let of_trees = parallel::map_if(is_large, members, |(member, root)| {
             let passed =
                 if member.bit == 0 { None } else { member.filter.pass(tree, root, &prints) };
-            let suspects =
-                passed.map_or(rows.slice(0..rows.len()), |passed| rows.select(&passed, |&row| row));
-            searches.checked_extend(search(tree, root, suspects));
-        }
+            let suspects = passed.map_or(rows.slice(0..rows.len()), |passed| {
+                rows.select_in_parallel(&passed, |&row| row)
+            });
+            search(tree, root, suspects, &answers)
+        });
 
-        // A row that is in doubt counts as if it had two answers.
-        let mut answers = zeroed::<u8>(rows.len());
-        for CellSearch { found, doubtful, .. } in &searches {
-            found
-                .iter()
-                .for_each(|found| answers[found.row] = answers[found.row].saturating_add(1));
-            doubtful.iter().for_each(|&row| answers[row] = u8::MAX);
-        }
-        let settled = |search: CellSearch| {
-            let settled = search.found.iter().filter(|found| answers[found.row] == 1);
-            Some((search.cell, settled.map(Found::occupant).checked_collect()))
-                .filter(|(_, leaving)| !leaving.is_empty())
+        let settled = |found: Vec<(usize, Vec<Found>)>| {
+            let of_cell = |(cell, found): (usize, Vec<Found>)| {
+                let settled = found.iter().filter(|found| answers.is_settled(found.row));
+                (cell, settled.map(Found::occupant).checked_collect())
+            };
+            parallel::map_if(is_large, found, of_cell)
         };
-        writer.remove_from_cells(searches.into_iter().filter_map(settled));
-        let doubtful = (0..rows.len()).filter(|&row| answers[row] > 1);
-        writer.remove_doubtful(doubtful.map(|row| rows.row(row)).checked_collect());
+        let leaving = parallel::map_if(is_large, of_trees, settled).into_iter().flatten();
+        writer.remove_from_cells(leaving.filter(|(_, leaving)| !leaving.is_empty()));
+        let doubtful = answers.doubtful();
+        writer.remove_doubtful(doubtful.into_iter().map(|row| rows.row(row)).checked_collect());
     }
 
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
@@ -203,7 +205,7 @@ impl Structure for Forest {
             2 * canopy[root].count() < member.bit * buffer_size(shape)
         };
         if leaves.iter().any(|&leaf| canopy[leaf].count() == 0)
-            || writer.structure.members.iter().zip(roots(canopy)).any(is_depleted)
+            || writer.structure.members.iter().zip(canopy.roots()).any(is_depleted)
         {
             Self::merge(writer, &[], &Meter::silent()).expect("nothing cancels");
         }
@@ -229,23 +231,71 @@ impl Structure for Forest {
     }
 }
 
-/// What one cell has to say about the rows of a removal, which it names by their ids.
-struct CellSearch {
-    cell: usize,
-    found: Vec<Found>,
-    doubtful: Vec<usize>,
+/// For each row of a removal, what the trees have found of it.
+struct Answers(Vec<AtomicU8>);
+
+impl Answers {
+    const FOUND: u8 = 1;
+    /// It was found twice, or one tree could not tell.
+    const DOUBTFUL: u8 = 2;
+
+    fn new(rows: usize) -> Self {
+        Self((0..rows).map(|_| AtomicU8::new(0)).checked_collect())
+    }
+
+    fn record(&self, row: usize, answer: u8) {
+        if self.0[row].fetch_or(answer, Relaxed) != 0 {
+            self.0[row].fetch_or(Self::DOUBTFUL, Relaxed);
+        }
+    }
+
+    fn is_settled(&self, row: usize) -> bool {
+        self.0[row].load(Relaxed) == Self::FOUND
+    }
+
+    fn doubtful(&self) -> Vec<usize> {
+        let is_doubtful = |row: usize| self.0[row].load(Relaxed) & Self::DOUBTFUL != 0;
+        parallel::filter_map(self.0.len(), 1 << 14, |row| is_doubtful(row).then_some(row))
+    }
 }
 
-fn search<T: Scalar>(tree: &Tree<T>, root: usize, rows: Rows<'_, f64>) -> Vec<CellSearch> {
+/// What each cell under `root` holds of `rows`, which it names by their ids.
+fn search<T: Scalar>(
+    tree: &Tree<T>,
+    root: usize,
+    rows: Rows<'_, f64>,
+    answers: &Answers,
+) -> Vec<(usize, Vec<Found>)> {
+    /// The most rows that one thread looks up in a cell, since a small tree may get them all.
+    const LOOKUPS: usize = 1 << 11;
     let Grouped { rows, groups } =
         Grouped::under(&tree.canopy, root, rows, &Meter::silent()).expect("nothing cancels");
     let in_cell = |(leaf, range): (usize, Range<usize>)| {
         let (cell, rows) = (tree.canopy[leaf].link(), rows.slice(range));
-        let (mut found, mut doubtful) =
-            locate::in_cell(tree.shape.isa, (&tree.canopy, root), tree.cell(cell), &rows);
-        let named = found.iter_mut().map(|found| &mut found.row).chain(&mut doubtful);
-        named.for_each(|row| *row = rows.ids.get(*row) as usize);
-        CellSearch { cell, found, doubtful }
+        let in_part = |part: Range<usize>| {
+            let rows = rows.slice(part);
+            let (mut found, doubtful) =
+                locate::in_cell(tree.shape.isa, (&tree.canopy, root), tree.cell(cell), &rows);
+            let name = |row: usize| rows.ids.get(row) as usize;
+            found.iter_mut().for_each(|found| found.row = name(found.row));
+            found.iter().for_each(|found| answers.record(found.row, Answers::FOUND));
+            doubtful.into_iter().for_each(|row| answers.record(name(row), Answers::DOUBTFUL));
+            found
+        };
+        if rows.len() <= LOOKUPS {
+            return (cell, in_part(0..rows.len()));
+        }
+        let parts = parallel::map(parallel::ranges(rows.len(), LOOKUPS), in_part);
+        let mut found = parts.into_iter().flatten().checked_collect();
+        found.sort_unstable_by_key(|found| (found.occupant(), found.row));
+        found.dedup_by(|later, first| {
+            let repeats = later.occupant() == first.occupant();
+            if repeats {
+                answers.record(later.row, Answers::DOUBTFUL);
+            }
+            repeats
+        });
+        (cell, found)
     };
     parallel::map_if(rows.len() >= GRAIN, groups, in_cell)
 }
@@ -258,7 +308,7 @@ mod tests {
 
     fn sizes(tree: &BdlTree) -> Vec<usize> {
         let Typed::F64(tree) = &tree.search().grove.tree else { panic!("the points are f64") };
-        roots(&tree.canopy).map(|root| tree.canopy[root].count()).collect()
+        tree.canopy.roots().map(|root| tree.canopy[root].count()).collect()
     }
 
     fn line(ids: Range<usize>) -> Vec<[f64; 1]> {

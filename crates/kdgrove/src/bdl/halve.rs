@@ -11,8 +11,17 @@ use crate::parallel::{self, fill_chunks, join_if};
 use crate::rows::{Ids, Rows, narrow};
 use crate::tree::Split;
 
-/// The rows that one thread takes at a time: a multiple of 64.
+/// The fewest and the most rows that one thread takes at a time.
+const MIN_GRAIN: usize = 1 << 13;
 const GRAIN: usize = 1 << 17;
+
+/// The rows that one thread takes at a time, of `len` in all: a multiple of 64.
+fn grain(len: usize) -> usize {
+    if len <= MIN_GRAIN {
+        return MIN_GRAIN;
+    }
+    (len / parallel::threads()).clamp(MIN_GRAIN, GRAIN).next_multiple_of(64)
+}
 
 /// Rows that may be reordered.
 pub(super) struct Table<'a, T> {
@@ -63,7 +72,7 @@ pub(super) fn halve<T: Scalar>(table: &mut Table<'_, T>, axes: usize, cut: Cut) 
         (split, sides) = (divider.split, Sides::new(len, |row| divider.sends_right(&set, row)));
     }
     let strays = join_if(
-        len > GRAIN,
+        len > grain(len),
         || sides.rows_on(true, 0..sides.lefts),
         || sides.rows_on(false, sides.lefts..len),
     );
@@ -94,7 +103,7 @@ fn median<T: Scalar>(rows: &Rows<'_, T>, axes: usize) -> (usize, f64) {
     let bracket = (select(&mut values, center - margin), select(&mut values, center + margin));
 
     let within = |(lo, hi): (f64, f64)| {
-        let runs = parallel::ranges(rows.len(), GRAIN);
+        let runs = parallel::ranges(rows.len(), grain(rows.len()));
         let runs = parallel::map(runs, |run| sift(&rows.slice(run), axis, lo, hi));
         let rank = ((rows.len() - 1) / 2).checked_sub(runs.iter().map(|run| run.0).sum())?;
         let mut between = parallel::concat(runs.into_iter().map(|run| run.1).checked_collect());
@@ -133,7 +142,7 @@ struct Sides {
 impl Sides {
     fn new(len: usize, goes_right: impl Fn(usize) -> bool + Sync) -> Self {
         let mut words = zeroed::<u64>(len.div_ceil(64));
-        fill_chunks(&mut words, GRAIN / 64, |first, words| {
+        fill_chunks(&mut words, grain(len) / 64, |first, words| {
             for (start, word) in (64 * first..).step_by(64).zip(words) {
                 *word = (start..len.min(start + 64))
                     .fold(0, |word, row| word | u64::from(goes_right(row)) << (row % 64));
@@ -145,6 +154,17 @@ impl Sides {
 
     /// The rows of `range` that go right, or else left.
     fn rows_on(&self, right: bool, range: Range<usize>) -> Vec<usize> {
+        if range.len() <= MIN_GRAIN {
+            return self.rows_of_run(right, range);
+        }
+        // The two sides are listed at once, so each has half the threads.
+        let size = (2 * range.len()).div_ceil(parallel::threads()).max(MIN_GRAIN);
+        let runs = parallel::ranges(range.len(), size);
+        let runs = runs.map(|run| range.start + run.start..range.start + run.end);
+        parallel::concat(parallel::map(runs, |run| self.rows_of_run(right, run)))
+    }
+
+    fn rows_of_run(&self, right: bool, range: Range<usize>) -> Vec<usize> {
         let mut rows = with_capacity(range.len() / 2);
         for start in (range.start / 64 * 64..range.end).step_by(64) {
             let mut word = if right { self.words[start / 64] } else { !self.words[start / 64] };
@@ -165,7 +185,7 @@ type Strays<'a, T> = (Table<'a, T>, usize, &'a [usize]);
 
 fn exchange<T: Scalar>(left: Strays<'_, T>, right: Strays<'_, T>) {
     let count = left.2.len();
-    if count > GRAIN / 4 {
+    if count > MIN_GRAIN / 2 {
         let (left, right) = (cut_in_two(left), cut_in_two(right));
         parallel::join(|| exchange(left.0, right.0), || exchange(left.1, right.1));
         return;

@@ -8,6 +8,7 @@ mod filter;
 mod forest;
 mod halve;
 mod static_tree;
+mod van_emde_boas;
 
 use std::sync::Arc;
 
@@ -48,6 +49,12 @@ impl BdlTree {
     pub fn dual_tree_search(&self) -> Search<'_> {
         self.search().engine(search::Engine::DualTree)
     }
+
+    /// Like [`search`](SpatialIndex::search), but a batch takes all its queries for nearest
+    /// neighbors through one static tree before the next, largest first. The answers are the same.
+    pub fn tree_by_tree_search(&self) -> Search<'_> {
+        self.search().engine(search::Engine::TreeByTree)
+    }
 }
 
 /// Where a static tree of a [`BdlTree`] divides its points, on their widest axis.
@@ -64,7 +71,7 @@ pub enum SplitRule {
 
 impl SplitRule {
     fn from_recipe(recipe: Recipe) -> Self {
-        match recipe.variant_for(IndexKind::Bdl) {
+        match recipe.variant_for(IndexKind::Bdl) & !Construction::BIT {
             1 => Self::SpatialMedian,
             _ => Self::ObjectMedian,
         }
@@ -75,9 +82,45 @@ impl SplitRule {
     }
 }
 
+/// The order in which the nodes of a static tree of a [`BdlTree`] are made. Either way they end up
+/// in van Emde Boas order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Construction {
+    /// Each subtree is finished while its points are in the cache, and its nodes are then moved.
+    /// This is the faster.
+    #[default]
+    DepthFirst,
+    /// The upper half of the levels, and then each subtree below them, as in the thesis.
+    VanEmdeBoas,
+}
+
+impl Construction {
+    /// The bit of a builder's recipe that stands for [`Self::VanEmdeBoas`]. No file has it.
+    const BIT: u64 = 2;
+
+    fn from_recipe(recipe: Recipe) -> Self {
+        match recipe.variant_for(IndexKind::Bdl) & Self::BIT {
+            0 => Self::DepthFirst,
+            _ => Self::VanEmdeBoas,
+        }
+    }
+}
+
 impl Builder<'_, BdlTree> {
     /// Splits by `rule`, in this build and in every later update.
     pub fn split_rule(self, rule: SplitRule) -> Self {
-        self.recipe(rule.recipe())
+        let construction = Construction::from_recipe(self.recipe);
+        self.recipe(rule.recipe()).construction(construction)
+    }
+
+    /// Makes static trees by `construction`, in this build and in later updates. A saved index does
+    /// not keep the choice.
+    pub fn construction(self, construction: Construction) -> Self {
+        let mut recipe = SplitRule::from_recipe(self.recipe).recipe();
+        if construction == Construction::VanEmdeBoas {
+            recipe.variant |= Construction::BIT;
+        }
+        self.recipe(recipe)
     }
 }

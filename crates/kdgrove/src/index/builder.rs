@@ -37,7 +37,7 @@ use crate::tree::{Grove, Knobs, Shape};
 #[must_use]
 pub struct Builder<'a, I> {
     pub(crate) options: Options<'a>,
-    recipe: Recipe,
+    pub(crate) recipe: Recipe,
     index: PhantomData<fn() -> I>,
 }
 

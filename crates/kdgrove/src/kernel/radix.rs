@@ -54,8 +54,12 @@ pub(crate) struct Keyed {
 /// More buckets than this digit gives thrash the cache with their write positions.
 const WIDEST_DIGIT: u32 = 11;
 
-/// The items that one thread counts and moves at a time.
-const STRIPE: usize = 1 << 16;
+/// The most items that are left to one thread, and the fewest that it counts and moves at a time.
+const STRIPE: usize = 1 << 15;
+const MIN_STRIPE: usize = 1 << 12;
+
+/// One thread shares out the buckets among the stripes, so each share has about this many items.
+const SHARE: usize = 64;
 
 /// The most items that are left to insertion.
 const FEW: usize = 16;
@@ -76,7 +80,9 @@ fn sort_by_digit(items: &mut [Keyed], spare: &mut [Keyed]) {
     let varying =
         parallel::reduce(items.len(), STRIPE, |range| varying(&items[range]), |a, b| a | b);
     let Some(top) = varying.checked_ilog2() else { return };
-    let bits = items.len().ilog2().min(WIDEST_DIGIT).min(top + 1);
+    // Where one more digit finishes the buckets anyway, fewer of them allow shorter stripes.
+    let bits = items.len().ilog2() - if items.len() > STRIPE { WIDEST_DIGIT } else { 0 };
+    let bits = bits.min(WIDEST_DIGIT).min(top + 1);
     let digit = |item: &Keyed| (item.key >> (top + 1 - bits)) as usize & ((1 << bits) - 1);
     let tally = |stripe: &[Keyed]| {
         let mut tally: Vec<usize> = zeroed(1 << bits);
@@ -103,7 +109,7 @@ fn sort_by_digit(items: &mut [Keyed], spare: &mut [Keyed]) {
         return insertion_sort(items);
     }
 
-    let stripe = items.len().div_ceil(4 * parallel::threads()).max(STRIPE);
+    let stripe = items.len().div_ceil(4 * parallel::threads()).max(MIN_STRIPE).max(SHARE << bits);
     let tallies = parallel::map(items.chunks(stripe), tally);
     let mut parts = tallies.iter().map(|_| with_capacity(1 << bits)).checked_collect();
     let mut free = &mut *spare;
@@ -150,7 +156,7 @@ mod tests {
     fn keys_of_any_spread_sort_stably() {
         let mut random = fastrand::Rng::with_seed(5);
         for (len, shifts) in
-            (0..100).chain([3000, 3 * STRIPE as u64]).flat_map(|len| [(len, 1), (len, 64)])
+            (0..100).chain([3000, 6 * STRIPE as u64]).flat_map(|len| [(len, 1), (len, 64)])
         {
             let keyed = |place| Keyed { key: random.u64(..) >> random.u32(..shifts), place };
             let mut items: Vec<Keyed> = (0..len).map(keyed).collect();

@@ -60,7 +60,7 @@ pub(super) const SORTED_MAX_K: usize = 128;
 pub(crate) enum Engine {
     /// Each query walks the tree depth first, from the subtree of its group.
     DepthFirst,
-    /// The same from the root, as in the zd-tree's paper.
+    /// The same from the root, nearer center first, as in the zd-tree's paper.
     FromRoot,
     /// The same from the query's leaf upward, as in that paper too.
     FromLeaf,
@@ -74,6 +74,8 @@ pub(crate) enum Engine {
     Brute,
     /// A tree of the queries is traversed together with the index, as in the BDL-tree's paper.
     DualTree,
+    /// All queries walk one tree of a forest before the next, as in that paper too.
+    TreeByTree,
 }
 
 /// What a caller, an experiment or a test asks of the plan.
@@ -118,7 +120,11 @@ impl Plan {
                 is_plain && is_low && shape.isa.has_vectors() && (1..=PACKET_MAX_K).contains(&k)
             }
             Engine::LeafList => is_exact,
-            Engine::DepthFirst | Engine::FromRoot | Engine::FromLeaf | Engine::DualTree => true,
+            Engine::DepthFirst
+            | Engine::FromRoot
+            | Engine::FromLeaf
+            | Engine::DualTree
+            | Engine::TreeByTree => true,
         };
         // No other engine reads a file within a budget, or uses a device.
         let must_buffer =

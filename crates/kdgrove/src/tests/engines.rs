@@ -13,8 +13,8 @@ use crate::kernel::Isa;
 use crate::search::Engine::{self, *};
 use crate::{AnyIndex, IndexKind, KdTree, Metric, Neighbor, Points, Search, SpatialIndex};
 
-const ENGINES: [Engine; 8] =
-    [DepthFirst, FromRoot, FromLeaf, LeafList, Packet, Buffered, Brute, DualTree];
+const ENGINES: [Engine; 9] =
+    [DepthFirst, FromRoot, FromLeaf, LeafList, Packet, Buffered, Brute, DualTree, TreeByTree];
 
 /// The engines that answer a query of `job`.
 fn engines_of(job: impl FnOnce() + Send) -> Vec<Engine> {

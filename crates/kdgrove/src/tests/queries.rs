@@ -16,7 +16,7 @@ use crate::{AnyIndex, IndexKind, Neighbor, Points, Search, SpatialIndex};
 fn search(tree: &AnyIndex, choice: usize) -> Search<'_> {
     let engines: &[_] = match tree.kind() {
         IndexKind::Kd => &[Engine::Packet, Engine::LeafList],
-        IndexKind::Bdl => &[Engine::DualTree],
+        IndexKind::Bdl => &[Engine::DualTree, Engine::TreeByTree],
         IndexKind::Zd => &[Engine::FromRoot, Engine::FromLeaf],
     };
     engines

@@ -21,7 +21,7 @@ pub(crate) struct Work {
     /// The points that were built into new cells to restore the balance.
     pub(crate) rebuilt: usize,
     /// A bit for each `Engine` that has answered a query.
-    pub(crate) engines: u8,
+    pub(crate) engines: u16,
 }
 
 thread_local!(static WORK: RefCell<Work> = RefCell::default());

@@ -27,6 +27,7 @@ use std::sync::atomic::Ordering::Relaxed;
 pub(crate) use archive::{Archive, CellSource};
 pub(crate) use branch::Branch;
 pub(crate) use nodes::{Node, Nodes, Split};
+pub(crate) use order::lower_levels;
 pub(crate) use ranks::Ranks;
 #[cfg_attr(not(feature = "experiments"), allow(unreachable_pub))]
 pub use shape::Knobs;

@@ -10,7 +10,19 @@ use crate::memory::CheckedVec;
 /// A node, and its place in the copy that is being made.
 type Twins = (usize, usize);
 
+/// How many of so many `levels` make the lower half in van Emde Boas order: a power of two.
+pub(crate) fn lower_levels(levels: usize) -> usize {
+    levels.div_ceil(2).next_power_of_two()
+}
+
 impl<T: Scalar> Nodes<T> {
+    /// The root of each tree of a forest, largest first.
+    pub(crate) fn roots(&self) -> impl Iterator<Item = usize> {
+        let rest = |&node: &usize| self[node].is_join().then(|| self[node].link() + 1);
+        std::iter::successors(Some(0), rest)
+            .map(|node| if self[node].is_join() { self[node].link() } else { node })
+    }
+
     /// The same tree without dead nodes or spare room, and with every [`BLOCK_LEVELS`] levels of a
     /// subtree side by side, so that they can be fetched together.
     pub(crate) fn compacted(&self) -> Self {
@@ -48,7 +60,7 @@ impl<T: Scalar> Nodes<T> {
         if levels <= 1 || self[root.0].is_leaf() {
             return fringe.checked_extend(self.copy_children(copy, root).into_iter().flatten());
         }
-        let (lower, start) = (levels.div_ceil(2).next_power_of_two(), fringe.len());
+        let (lower, start) = (lower_levels(levels), fringe.len());
         self.copy_levels(copy, root, levels - lower, fringe);
         let middle = start..fringe.len();
         middle.clone().for_each(|at| self.copy_levels(copy, fringe[at], lower, fringe));

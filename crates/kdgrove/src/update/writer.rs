@@ -91,10 +91,14 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
 
     /// Removes, for each of `rows`, the equal point with the smallest id, from a single tree.
     pub(crate) fn remove_points(&mut self, rows: Rows<'_, f64>) {
+        self.remove_grouped(self.group(rows));
+    }
+
+    /// Like [`remove_points`](Self::remove_points), for rows that have come down the canopy.
+    pub(crate) fn remove_grouped(&mut self, Grouped { rows, groups }: Grouped<'_, f64>) {
         /// The rows that lead to a cell, the points that they have found there, and those in doubt.
         type Share = (Range<usize>, Vec<Occupant>, Vec<usize>);
         let (isa, tracking) = (self.tree.shape.isa, self.id_map.get().is_some());
-        let Grouped { rows, groups } = self.group(rows);
         let edit = |(leaf, range): (usize, Range<usize>)| -> CellEdit<T, Share> {
             CellEdit::removing(self.tree.canopy[leaf].link(), range.len(), (range, vec![], vec![]))
         };

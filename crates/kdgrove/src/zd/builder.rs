@@ -28,6 +28,19 @@ pub(super) fn lacking(bit: u32, sorted: &[Keyed]) -> usize {
     sorted.partition_point(|coded| coded.key >> bit & 1 == 0)
 }
 
+/// Puts first those of `batch`, which share a code, that `split` sends left, and counts them.
+pub(super) fn lefts_of_plane<T: Scalar>(
+    split: Split,
+    rows: &Rows<'_, T>,
+    batch: &mut [Keyed],
+) -> usize {
+    let goes_right =
+        |coded: &Keyed| rows.row(coded.place as usize)[split.axis].wide() > split.value;
+    // The sides stay in the order of their codes.
+    batch.sort_unstable_by_key(|coded| (goes_right(coded), *coded));
+    batch.partition_point(|coded| !goes_right(coded))
+}
+
 impl<T: Scalar> MortonBuilder<'_, T> {
     pub(super) fn select(&self, sorted: &[Keyed]) -> Rows<'static, T> {
         self.rows.select(sorted, |coded| coded.place as usize)

@@ -3,6 +3,7 @@
 
 mod builder;
 pub(crate) mod morton;
+mod removal;
 mod trie;
 
 use std::sync::Arc;
@@ -57,7 +58,7 @@ impl ZdTree {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SearchStart {
-    /// At the root, from which it goes down.
+    /// At the root, from which it goes down, first into the child whose center is nearer.
     Root,
     /// At the leaf that the query's bits lead to, from which it climbs while its ball sticks out.
     Leaf,

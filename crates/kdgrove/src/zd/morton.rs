@@ -159,7 +159,7 @@ impl Grid {
     /// The code and the number of each of `rows`, in Morton order.
     pub(crate) fn sort<T: Scalar>(&self, rows: &Rows<'_, T>) -> Vec<Keyed> {
         let mut coded: Vec<Keyed> = zeroed(rows.len());
-        fill_chunks(&mut coded, 1 << 14, |first, coded| {
+        fill_chunks(&mut coded, 1 << 12, |first, coded| {
             for (row, coded) in (first..).zip(coded) {
                 *coded = Keyed { key: self.code(rows.row(row)), place: row as u64 };
             }

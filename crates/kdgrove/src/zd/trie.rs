@@ -6,9 +6,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::builder::{MortonBuilder, lacking};
+use super::builder::{MortonBuilder, lacking, lefts_of_plane};
 use super::morton::{Grid, parting};
-
+use super::removal;
 use crate::build::{CellBuilder, DetachedSubtree};
 use crate::error::Result;
 use crate::kernel::Scalar;
@@ -114,6 +114,14 @@ impl Structure for Trie {
         });
     }
 
+    fn remove_points<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, f64>) {
+        // One point has no order, and its leaf is fetched while it goes down by the planes.
+        if rows.len() == 1 {
+            return writer.remove_points(rows);
+        }
+        writer.remove_grouped(removal::group(&writer.structure.grid, &writer.tree.canopy, &rows));
+    }
+
     fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
         let (trie, shape) = (*writer.structure, writer.tree.shape);
         let broken = writer.broken_above(leaves);
@@ -213,14 +221,10 @@ impl<T: Scalar> Descent<'_, T> {
         }
 
         let (split, [left, right]) = (own.split(), own.children());
-        let lefts = highest.map(|bit| lacking(bit, batch)).unwrap_or_else(|| {
-            let goes_right = |coded: &Keyed| {
-                self.builder.rows.row(coded.place as usize)[split.axis].wide() > split.value
-            };
-            // The sides stay in the order of their codes.
-            batch.sort_unstable_by_key(|coded| (goes_right(coded), *coded));
-            batch.partition_point(|coded| !goes_right(coded))
-        });
+        let lefts = match highest {
+            Some(bit) => lacking(bit, batch),
+            None => lefts_of_plane(split, self.builder.rows, batch),
+        };
         let counts = (canopy[left].count() + lefts, canopy[right].count() + batch.len() - lefts);
         if highest.is_none() && !self.tree.shape.knobs.is_balanced(counts) {
             return self.rebuild_subtrees(node, batch);

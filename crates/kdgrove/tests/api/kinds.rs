@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use kdgrove::generate::Distribution;
 use kdgrove::prelude::*;
-use kdgrove::{BdlTree, IndexKind, SearchStart, SplitRule, ZdTree, morton_order};
+use kdgrove::{BdlTree, Construction, IndexKind, SearchStart, SplitRule, ZdTree, morton_order};
 
 use crate::kd::support::grid;
 
@@ -22,9 +22,12 @@ fn every_kind_and_option_gives_the_answers_of_the_kd_tree() {
     let queries = Distribution::Varden.generate(5000, 3, 1).unwrap();
     let expected = changed(KdTree::build(&points), &more).knn(&queries, 4).unwrap();
     for rule in [SplitRule::ObjectMedian, SplitRule::SpatialMedian] {
-        let bdl = changed(BdlTree::builder().split_rule(rule).build(&points), &more);
-        for search in [bdl.search(), bdl.dual_tree_search()] {
-            assert!(search.knn(&queries, 4).unwrap() == expected, "{rule:?}");
+        for construction in [Construction::DepthFirst, Construction::VanEmdeBoas] {
+            let builder = BdlTree::builder().construction(construction).split_rule(rule);
+            let bdl = changed(builder.build(&points), &more);
+            for search in [bdl.search(), bdl.dual_tree_search(), bdl.tree_by_tree_search()] {
+                assert!(search.knn(&queries, 4).unwrap() == expected, "{rule:?} {construction:?}");
+            }
         }
     }
     let zd = changed(ZdTree::builder().seed(3).build(&points), &more);
@@ -32,6 +35,38 @@ fn every_kind_and_option_gives_the_answers_of_the_kd_tree() {
         [zd.search(), zd.search_from(SearchStart::Root), zd.search_from(SearchStart::Leaf)]
     {
         assert!(search.knn(&queries, 4).unwrap() == expected);
+    }
+}
+
+#[test]
+fn a_large_removal_of_copies_strangers_and_repeats_leaves_what_counting_does() {
+    fn check(mut index: impl SpatialIndex, batch: &[[f64; 2]], expected: &[u64]) {
+        index.remove_points(batch).unwrap();
+        assert!(index.search().ids().unwrap() == expected);
+    }
+    let mut random = fastrand::Rng::with_seed(2);
+    // Half of the points are so close that they share a Morton code.
+    let mut draw = |count, reach: i32| {
+        let point = |_| {
+            let scale = if random.bool() { 1.0 } else { 1e-13 };
+            [(); 2].map(|()| f64::from(random.i32(-reach..reach)) * scale)
+        };
+        Vec::from_iter((0..count).map(point))
+    };
+    let (points, mut batch) = (draw(100_000, 100), draw(60_000, 120));
+    batch.extend([[1e100, 0.0], [0.0, -1e100]]);
+    let mut wanted = std::collections::HashMap::<_, i32>::new();
+    batch.iter().for_each(|point| *wanted.entry(point.map(f64::to_bits)).or_default() += 1);
+    let stays = |&id: &u64| {
+        let count = wanted.entry(points[id as usize].map(f64::to_bits)).or_default();
+        *count -= 1;
+        *count < 0
+    };
+    let expected = Vec::from_iter((0..points.len() as u64).filter(stays));
+    check(ZdTree::build(&points).unwrap(), &batch, &expected);
+    for construction in [Construction::DepthFirst, Construction::VanEmdeBoas] {
+        let builder = BdlTree::builder().construction(construction);
+        check(builder.build(&points).unwrap(), &batch, &expected);
     }
 }
 

@@ -14,6 +14,7 @@ mod packet;
 mod radius_estimate;
 mod single;
 mod top_k;
+mod tree_by_tree;
 
 use std::ops::RangeInclusive;
 
@@ -221,6 +222,7 @@ impl Search<'_> {
                 (Plan::new(self, query.metric, queries.len(), output.k()), self.hook.as_ref());
             match plan.engine {
                 Engine::Buffered | Engine::Brute => buffered::search(self, queries, output),
+                Engine::TreeByTree => tree_by_tree::search(&query, queries, hook, output),
                 Engine::DualTree => dual_tree::search(&query, queries, hook, output),
                 _ => {
                     // An approximate answer would depend on which tree gave it.

@@ -7,7 +7,8 @@ use crate::metric::{Norm, RuntimeMetric};
 use crate::points::typed;
 use crate::search::plan::{Choice, Engine, SORTED_MAX_K};
 use crate::search::traverse::bound::{Bound, Collector, Rules};
-use crate::search::traverse::depth_first::{PrefetchHints, walk, walk_from};
+use crate::search::traverse::by_centers::walk_by_centers;
+use crate::search::traverse::depth_first::{Origin, PrefetchHints, walk, walk_from};
 use crate::search::traverse::leaf_list::LeafList;
 use crate::search::{Neighbor, Scratch, Search};
 use crate::tree::Grove;
@@ -22,6 +23,8 @@ pub(super) struct KnnQuery<'a> {
     pub(super) limit: f64,
     /// For a batch with a filter.
     pub(super) budget: Option<&'a FilterBudget<'a>>,
+    /// The node of the canopy that [`Engine::TreeByTree`] searches under.
+    pub(super) root: usize,
 }
 
 impl<'a> KnnQuery<'a> {
@@ -47,7 +50,15 @@ impl<'a> KnnQuery<'a> {
             rules.shrink =
                 1.0 / if metric.norm == Norm::Squares { factor * factor } else { factor };
         }
-        Ok(Self { grove: search.grove, choice: search.choice, metric, rules, limit, budget: None })
+        Ok(Self {
+            grove: search.grove,
+            choice: search.choice,
+            metric,
+            rules,
+            limit,
+            budget: None,
+            root: 0,
+        })
     }
 
     /// Fills `best` with the nearest points whose key is at most `guess`, and returns their number.
@@ -74,23 +85,22 @@ impl<'a> KnnQuery<'a> {
                 }
                 None => collector,
             };
-            let start = match self.choice {
-                Choice::Only(Engine::FromRoot) if leaves.is_some() => None,
+            let origin = match self.choice {
+                Choice::Only(Engine::FromRoot) => {
+                    return walk_by_centers(grove, metric, query, list, bound, collector);
+                }
                 Choice::Only(Engine::FromLeaf) => {
-                    Some(typed!(&grove.tree, tree => path.follow(tree, query)))
+                    Engine::FromLeaf.has_answered();
+                    Origin::Below(typed!(&grove.tree, tree => path.follow(tree, query)))
+                }
+                Choice::Only(Engine::TreeByTree) => {
+                    Engine::TreeByTree.has_answered();
+                    Origin::Root(self.root)
                 }
                 _ => return walk(grove, metric, leaves, query, list, bound, collector),
             };
-            if start.is_some() { Engine::FromLeaf } else { Engine::FromRoot }.has_answered();
-            walk_from(
-                grove,
-                metric,
-                (start, PrefetchHints::default()),
-                query,
-                list,
-                bound,
-                collector,
-            );
+            let hints = PrefetchHints::default();
+            walk_from(grove, metric, (origin, hints), query, list, bound, collector);
         };
         if k <= SORTED_MAX_K {
             let quota = if guess.is_finite() { SortedTopK::quota(k).max(12) } else { k };

@@ -45,7 +45,17 @@ pub(crate) fn walk(
         cell: *cell,
         nodes: &nodes[usize::from(nodes[1] == 0)..],
     });
-    walk_from(grove, metric, (start, PrefetchHints { cold, lone }), query, list, bound, collector);
+    let origin = start.map_or(Origin::Root(0), Origin::Below);
+    walk_from(grove, metric, (origin, PrefetchHints { cold, lone }), query, list, bound, collector);
+}
+
+/// Where a walk begins.
+#[derive(Clone, Copy)]
+pub(crate) enum Origin<'a> {
+    /// At a node of the canopy, below which it stays.
+    Root(usize),
+    /// Within a single tree, all of which it searches.
+    Below(Start<'a>),
 }
 
 /// A subtree of a cell to search first, and the ancestors to climb through from there.
@@ -58,12 +68,12 @@ pub(crate) struct Start<'a> {
     pub(crate) nodes: &'a [usize],
 }
 
-/// Like [`walk`], from a `start` in a single tree or else from the root.
+/// Like [`walk`], from `origin`.
 #[inline(never)]
 pub(crate) fn walk_from(
     grove: &Grove,
     metric: RuntimeMetric<'_>,
-    (start, hints): (Option<Start<'_>>, PrefetchHints),
+    (origin, hints): (Origin<'_>, PrefetchHints),
     query: &[f64],
     list: &mut Shortlist,
     bound: &mut Bound,
@@ -72,7 +82,7 @@ pub(crate) fn walk_from(
     list.truncate(0);
     let mut state = State { bound, leaves: 0, hints };
     typed!(&grove.tree, tree => measure!(tree.shape.isa, metric, query.len(), |simd, kernel| {
-                    walk_tree(QueryKernel { simd, kernel, query }, tree, start, &mut state, list, collector);
+        walk_tree(QueryKernel { simd, kernel, query }, tree, origin, &mut state, list, collector);
     }));
     collector.absorb(list, state.bound);
 }
@@ -81,12 +91,16 @@ pub(crate) fn walk_from(
 fn walk_tree<S: Simd, G: DistanceKernel, T: Scalar>(
     from: QueryKernel<'_, S, G>,
     tree: &Tree<T>,
-    start: Option<Start<'_>>,
+    origin: Origin<'_>,
     state: &mut State<'_>,
     list: &mut Shortlist,
     collector: &mut dyn Collector,
 ) {
     let QueryKernel { kernel, query, .. } = from;
+    let (start, path) = match &origin {
+        Origin::Root(root) => (None, std::slice::from_ref(root)),
+        Origin::Below(start) => (Some(*start), start.canopy),
+    };
     // A query climbs from its start only while its ball sticks out of what it has searched.
     if let Some(Start { cell, nodes, .. }) = start {
         let cell = tree.cell(cell);
@@ -98,7 +112,7 @@ fn walk_tree<S: Simd, G: DistanceKernel, T: Scalar>(
         }
     }
     let mut pending = Pending::new();
-    for part in Part::upward(start.map_or(&[0], |start| start.canopy)) {
+    for part in Part::upward(path) {
         let mut order = LeafOrder::new(kernel, query, (&tree.canopy, part), &mut pending);
         while let Some(leaf) = order.next_leaf(state) {
             if start.is_none_or(|start| start.cell != leaf.link()) {
@@ -109,7 +123,7 @@ fn walk_tree<S: Simd, G: DistanceKernel, T: Scalar>(
                 walk_cell(from, (cell, Part::WHOLE), state, list, collector);
             }
         }
-        if part.root == 0
+        if part.root == path[0]
             || state.bound.reach < kernel.clearance(query, tree.canopy.corners(part.root))
         {
             return;
@@ -159,7 +173,7 @@ pub(crate) struct QueryKernel<'a, S, G> {
 impl<S: Simd, G: DistanceKernel> QueryKernel<'_, S, G> {
     /// Gives a search for a few points a first bound, so that it need not sort all of `leaf`.
     #[inline(always)]
-    fn seed<T: Scalar>(self, leaf: Leaf<'_, T>, bound: &mut Bound) {
+    pub(super) fn seed<T: Scalar>(self, leaf: Leaf<'_, T>, bound: &mut Bound) {
         let Self { simd, kernel, query } = self;
         if bound.key == f64::INFINITY && (2..=GROUPS).contains(&bound.wanted) {
             bound.key = ceiling(

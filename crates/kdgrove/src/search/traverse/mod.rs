@@ -1,6 +1,7 @@
 //! The ways through a tree, each written once. What they keep of the points is up to their callers.
 
 pub(super) mod bound;
+pub(super) mod by_centers;
 pub(super) mod depth_first;
 pub(super) mod dual;
 pub(super) mod f32_bounds;
