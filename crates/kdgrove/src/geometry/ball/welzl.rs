@@ -7,12 +7,13 @@
 //! so the caller confirms its support like any other.
 
 use super::boundary::{Boundary, add, distance, minus};
-use super::scan::{Point, drawn, farthest, key};
+use super::scan::{Point, farthest, key};
 use super::support::is_outside;
 use crate::error::{Error, Result};
+use crate::geometry::sample::scattered;
 use crate::memory::CheckedVec;
 use crate::parallel;
-use crate::points::typed;
+use crate::points::{Typed, typed};
 use crate::progress::Meter;
 use crate::rows::AnyRows;
 
@@ -44,19 +45,23 @@ pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Point
         meter,
     };
     let (len, mut prefix) = (typed!(rows, rows => rows.len()), Vec::new());
+    // The order is one of whole blocks, so that no point has to be copied.
+    let block = |draw: usize| {
+        let first = scattered(draw, len / BLOCK) * BLOCK;
+        match rows {
+            Typed::F32(rows) => Typed::F32(rows.slice(first..first + BLOCK)),
+            Typed::F64(rows) => Typed::F64(rows.slice(first..first + BLOCK)),
+        }
+    };
     while 4 * BLOCK * prefix.len().max(1) <= len {
         let known = prefix.len();
-        let block = |number: usize| {
-            meter.advance(0).map(|()| drawn(rows, number * BLOCK..(number + 1) * BLOCK))
-        };
-        prefix.checked_extend(parallel::try_map(known..(2 * known).max(1), block)?);
+        prefix.checked_extend((known..(2 * known).max(1)).map(block));
         // The blocks before are inside the ball, until it moves.
         let mut unchecked = &prefix[known..];
         while ball.pivot(unchecked, &origin)? {
             unchecked = &prefix;
         }
     }
-    parallel::for_each(prefix, drop);
     // The last prefix is all the points, whose order makes no difference to a pivot.
     while ball.pivot(std::slice::from_ref(rows), &origin)? {}
     Ok(ball.list.into_iter().take(ball.supporting).map(|(member, _)| member).collect())
