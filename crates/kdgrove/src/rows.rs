@@ -102,18 +102,30 @@ impl<'a, T: Scalar> Rows<'a, T> {
     }
 
     /// A copy of the row that `row` names for each of `picks`.
-    pub(crate) fn select<P>(&self, picks: &[P], row: impl Fn(&P) -> usize) -> Rows<'static, T> {
+    pub(crate) fn select<P: Sync>(
+        &self,
+        picks: &[P],
+        row: impl Fn(&P) -> usize + Sync,
+    ) -> Rows<'static, T> {
         /// How many rows ahead they are fetched.
         const LEAD: usize = 24;
-        let (mut values, width) = (zeroed(picks.len() * self.width), self.width);
-        for (at, to) in values.chunks_exact_mut(width).enumerate() {
-            if let Some(ahead) = picks.get(at + LEAD).map(&row) {
-                prefetch_line(&self.values, ahead * width);
-                prefetch_line(&self.values, ahead * width + width - 1);
+        /// The rows of one task, each of which is likely to miss the cache.
+        const PICKS: usize = 1 << 13;
+        let (mut values, mut ids, width) =
+            (zeroed(picks.len() * self.width), zeroed(picks.len()), self.width);
+        let copy = |((picks, values), ids): ((&[P], &mut [T]), &mut [u64])| {
+            for (at, to) in values.chunks_exact_mut(width).enumerate() {
+                if let Some(ahead) = picks.get(at + LEAD).map(&row) {
+                    prefetch_line(&self.values, ahead * width);
+                    prefetch_line(&self.values, ahead * width + width - 1);
+                }
+                narrow!(width, width => to[..width].copy_from_slice(&self.row(row(&picks[at]))[..width]));
             }
-            narrow!(width, width => to[..width].copy_from_slice(&self.row(row(&picks[at]))[..width]));
-        }
-        let ids = picks.iter().map(|pick| self.ids.get(row(pick))).checked_collect();
+            ids.iter_mut().zip(picks).for_each(|(id, pick)| *id = self.ids.get(row(pick)));
+        };
+        let tasks =
+            picks.chunks(PICKS).zip(values.chunks_mut(PICKS * width)).zip(ids.chunks_mut(PICKS));
+        parallel::map_if(picks.len() > 4 * PICKS, tasks, copy);
         Rows::listed(values, width, ids)
     }
 

@@ -70,16 +70,20 @@ impl Structure for Balanced {
 
     fn insert<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, T>) {
         let Grouped { rows, groups } = writer.group(rows);
+        let canopy = &mut writer.tree.canopy;
         for (leaf, range) in &groups {
-            for node in writer.parents.path(*leaf) {
-                let count = writer.tree.canopy[node].count();
-                writer.tree.canopy[node].set_count(count + range.len());
-            }
+            let count = canopy[*leaf].count();
+            canopy[*leaf].set_count(count + range.len());
         }
+        writer.parents.for_each_above(groups.iter().map(|&(leaf, _)| leaf), |node| {
+            let count = canopy[node].children().map(|child| canopy[child].count()).iter().sum();
+            canopy[node].set_count(count);
+        });
+        let highest = writer.highest_broken(groups.len(), |at| groups[at].0);
         let (mut edits, mut broken) = (with_capacity(groups.len()), BTreeMap::<_, Vec<_>>::new());
-        for (leaf, range) in groups {
+        for ((leaf, range), highest) in groups.into_iter().zip(highest) {
             let (cell, rows) = (writer.tree.canopy[leaf].link(), rows.slice(range));
-            match writer.highest_broken(leaf) {
+            match highest {
                 Some(node) => broken.entry(node).or_default().checked_push((leaf, rows)),
                 None => edits.push(CellEdit::inserting(cell, rows.len(), rows)),
             }

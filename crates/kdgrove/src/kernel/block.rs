@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Once};
 
 use memmap2::{Mmap, MmapMut, MmapRaw};
 
@@ -42,7 +42,13 @@ pub(crate) struct Arena {
 }
 
 /// The slab in use, and the bytes taken from it.
-type OpenSlab = (Arc<MmapRaw>, usize);
+type OpenSlab = (Arc<Slab>, usize);
+
+struct Slab {
+    pages: MmapRaw,
+    /// The switch to small pages, which locks the process's whole memory map.
+    holed: Once,
+}
 
 impl Arena {
     /// An arena for an operation that is likely to need about `bytes`.
@@ -64,15 +70,15 @@ impl Arena {
     fn carve(&self, len: usize) -> Option<Block> {
         let bytes = (len * size_of::<u64>()).next_multiple_of(CACHE_LINE);
         let mut current = lock(self.current.as_ref()?);
-        if current.as_ref().is_none_or(|(slab, taken)| taken + bytes > slab.len()) {
+        if current.as_ref().is_none_or(|(slab, taken)| taken + bytes > slab.pages.len()) {
             let slab = MmapRaw::from(MmapMut::map_anon(SLAB.max(bytes)).ok()?);
             memory::count_unchecked(slab.len());
             // SAFETY: the slab is new.
             unsafe { advise(slab.as_mut_ptr(), slab.len(), Advice::HugePages) };
-            *current = Some((Arc::new(slab), 0));
+            *current = Some((Arc::new(Slab { pages: slab, holed: Once::new() }), 0));
         }
         let (slab, taken) = current.as_mut()?;
-        let start = NonNull::new(slab.as_mut_ptr().wrapping_add(*taken))?;
+        let start = NonNull::new(slab.pages.as_mut_ptr().wrapping_add(*taken))?;
         *taken += bytes;
         Some(Block {
             words: NonNull::slice_from_raw_parts(start.cast(), len),
@@ -89,7 +95,7 @@ pub(crate) struct Block {
 
 enum Owner {
     Heap,
-    Slab(Arc<MmapRaw>),
+    Slab(Arc<Slab>),
     File { _mapping: Arc<Mmap> },
 }
 
@@ -160,7 +166,8 @@ impl Drop for Block {
             // Without the first advice the system would fill the hole to make a huge page again.
             // SAFETY: only the block's own words are discarded, and they are never carved again.
             Owner::Slab(slab) => unsafe {
-                advise(slab.as_mut_ptr(), slab.len(), Advice::SmallPages);
+                let Slab { pages, holed } = &**slab;
+                holed.call_once(|| advise(pages.as_mut_ptr(), pages.len(), Advice::SmallPages));
                 advise(self.words.as_ptr().cast(), size_of_val(&**self), Advice::Discard);
             },
         }

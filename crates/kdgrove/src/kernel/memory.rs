@@ -3,9 +3,11 @@
 //! Faulting memory in 4 KiB at a time costs as much as building the tree that fills it, so whatever
 //! is large asks for huge pages.
 
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use bytemuck::Pod;
+
+use crate::parallel;
 
 pub(super) const CACHE_LINE: usize = 64;
 pub(super) const HUGE_PAGE: usize = 2 << 20;
@@ -60,9 +62,30 @@ pub(crate) fn on_huge_pages<T>(mut values: Vec<T>) -> Vec<T> {
     values
 }
 
+/// Whether so many `bytes`, which all threads will write all over, are to be [faulted in](fault_in)
+/// first. Each thread would otherwise wait for every page in turn, while one of them clears it.
+pub(crate) fn pays_to_fault_in(bytes: usize) -> bool {
+    bytes >= 2 * HUGE_PAGE && parallel::threads() > 4
+}
+
+/// Has the system provide the pages of `values`, on all threads. No value changes.
+pub(crate) fn fault_in<T: Pod>(values: &mut [T]) {
+    const SMALLEST_PAGE: usize = 4096;
+    parallel::fill_chunks(bytemuck::cast_slice_mut::<T, u8>(values), HUGE_PAGE, |_, bytes| {
+        for byte in bytes.iter_mut().step_by(SMALLEST_PAGE) {
+            // A write that no compiler removes. A read would only map the shared page of zeros.
+            // SAFETY: the byte is borrowed exclusively.
+            _ = unsafe { AtomicU8::from_ptr(byte) }.compare_exchange(0, 0, Relaxed, Relaxed);
+        }
+    });
+}
+
 /// Lets several threads write to rows of `values` that only they can tell are distinct.
 pub(crate) fn shared<T: Pod>(values: &mut [T]) -> &[AtomicU64] {
     let words: &mut [u64] = bytemuck::cast_slice_mut(values);
+    if pays_to_fault_in(size_of_val(words)) {
+        fault_in(words);
+    }
     assert!(words.as_ptr().cast::<AtomicU64>().is_aligned());
     // SAFETY: `AtomicU64` has the size and validity of `u64`, the alignment was just checked, and
     // the exclusive borrow lasts as long as the result.
@@ -71,6 +94,9 @@ pub(crate) fn shared<T: Pod>(values: &mut [T]) -> &[AtomicU64] {
 
 /// Like [`shared`], for words of 32 bits.
 pub(crate) fn shared_u32(words: &mut [u32]) -> &[AtomicU32] {
+    if pays_to_fault_in(size_of_val(words)) {
+        fault_in(words);
+    }
     assert!(words.as_ptr().cast::<AtomicU32>().is_aligned());
     // SAFETY: as in `shared`.
     unsafe { std::slice::from_raw_parts(words.as_mut_ptr().cast(), words.len()) }

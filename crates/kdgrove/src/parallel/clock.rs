@@ -20,10 +20,11 @@ thread_local! {
 pub(super) fn now() -> Duration {
     let ((then, shown), instant) = (LAST.get(), Instant::now());
     let step = instant - then;
-    let mut time = shown + step;
+    let mut last = (instant, shown + step);
     if step >= LONG_STEP {
-        time = ThreadTime::now().as_duration().clamp(shown, time);
+        let time = ThreadTime::now().as_duration().clamp(shown, shown + step);
+        last = (Instant::now(), time);
     }
-    LAST.set((instant, time));
-    time
+    LAST.set(last);
+    last.1
 }

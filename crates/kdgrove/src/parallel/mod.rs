@@ -311,6 +311,9 @@ pub(crate) fn filter_map<T: Zeroable + Copy + Send + Sync>(
     grain: usize,
     keep: impl Fn(usize) -> Option<T> + Sync,
 ) -> Vec<T> {
+    if len <= grain {
+        return (0..len).filter_map(keep).checked_collect();
+    }
     concat(map(ranges(len, grain), |range| range.filter_map(&keep).checked_collect()))
 }
 

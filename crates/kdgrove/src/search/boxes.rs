@@ -4,14 +4,13 @@ use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Search;
-use super::batch::{Queries, Task};
-use super::ragged::Ragged;
+use super::batch::Queries;
+use super::report::Ranges;
 use super::results::BoxMatches;
 use super::traverse::range::{Aabb, Region};
 use crate::error::{Error, Flaw, Result};
 use crate::kernel::Scalar;
 use crate::kernel::memory::shared;
-use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
 use crate::memory::{self, CheckedCollect, CheckedVec, try_zeroed};
 use crate::metric::Space;
@@ -40,22 +39,7 @@ impl Search<'_> {
     fn report_boxes(&self, lo: &Points<'_>, hi: &Points<'_>) -> Result<BoxMatches> {
         memory::catch(|| {
             let boxes = admit_boxes(&self.grove.space, lo, hi)?;
-            let (rows, count) =
-                (boxes.len(), |row| self.count_in(&self.aabb(boxes.row(row))) as f64);
-            let ragged = Ragged::new(rows, &count);
-            Queries::Given(boxes.slice(0..rows)).run(
-                self.grove,
-                1,
-                self.hook.as_ref(),
-                &|task| {
-                    let mut writer = ragged.writer();
-                    self.list_boxes(task, |row, ids| writer.push(row, ids.iter().copied()))?;
-                    writer.finish();
-                    Ok(())
-                },
-            )?;
-            let (offsets, [ids]) = ragged.arrange(rows, self.hook.as_ref(), |&id| [[id]])?;
-            Ok(BoxMatches { ids: ids.into_flattened(), offsets })
+            self.report_ids(&Boxes(self), &boxes, boxes.len())
         })
     }
 
@@ -102,8 +86,9 @@ impl Search<'_> {
     ) -> Result<()> {
         memory::catch(|| {
             let boxes = admit_boxes(&self.grove.space, &lo.into(), &hi.into())?;
+            let total = boxes.len();
             Queries::Given(boxes).run(self.grove, 1, self.hook.as_ref(), &|task| {
-                self.list_boxes(task, |row, ids| {
+                self.list_ids(&Boxes(self), task, total, |row, ids| {
                     visit(row, ids);
                     Ok(())
                 })
@@ -131,37 +116,29 @@ impl Search<'_> {
             let mut counts = try_zeroed(boxes.len(), 1)?;
             let (words, filter) = (shared(&mut counts), self.filter.as_deref());
             Queries::Given(boxes).run(self.grove, 1, self.hook.as_ref(), &|task| {
-            let mut list = Shortlist::new();
-            task.for_each(|corners, row| {
-                let count = typed!(&self.grove.tree, tree => self.aabb(corners).count(tree, filter, &mut list));
-                words[row as usize].store(count as u64, Relaxed);
-                Ok(())
-            })
-        })?;
+                let mut list = Shortlist::new();
+                task.for_each(|corners, row| {
+                    let (aabb, tree) = (self.aabb(corners), &self.grove.tree);
+                    let count = typed!(tree, tree => aabb.count(tree, filter, &mut list));
+                    words[row as usize].store(count as u64, Relaxed);
+                    Ok(())
+                })
+            })?;
             Ok(counts)
-        })
-    }
-
-    /// Calls `visit` with the row of each box of `task`, and the ids in it, ascending.
-    fn list_boxes(
-        &self,
-        task: &Task<'_>,
-        mut visit: impl FnMut(usize, &[u64]) -> Result<()>,
-    ) -> Result<()> {
-        let (mut ids, mut spare) = (Vec::new(), Vec::new());
-        task.for_each(|corners, row| {
-            typed!(&self.grove.tree, tree => self.aabb(corners).list(tree, &mut ids));
-            if let Some(filter) = &self.filter {
-                ids.retain(|&id| filter(id));
-            }
-            self.grove.intact()?;
-            sort_ids(&mut ids, &mut spare);
-            visit(row as usize, &ids)
         })
     }
 
     fn aabb<'c>(&self, corners: &'c [f64]) -> Aabb<'c> {
         Aabb::new(corners, self.grove.given_columns())
+    }
+}
+
+/// Rows of the low corner and then the high one.
+struct Boxes<'a>(&'a Search<'a>);
+
+impl Ranges for Boxes<'_> {
+    fn region<'a>(&'a self, corners: &'a [f64], _: u64) -> impl Region + Sync {
+        self.0.aabb(corners)
     }
 }
 

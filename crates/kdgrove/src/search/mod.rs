@@ -12,6 +12,7 @@ mod pairs;
 mod plan;
 mod radius;
 mod ragged;
+mod report;
 mod results;
 pub(crate) mod sink;
 mod size_guard;

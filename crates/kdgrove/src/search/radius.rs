@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::batch::{Queries, Task};
 use super::plan::leaf_list_pays;
 use super::ragged::Ragged;
+use super::report::Ranges;
 use super::results::{BoxMatches, Matches, Neighbor};
 use super::sink::{Callback, Sink};
 use super::traverse::bound::{Bound, Collector, Rules};
@@ -14,10 +15,9 @@ use super::traverse::range::{Ball, Region};
 use super::{Scratch, Search, check_distance};
 use crate::error::{Error, Result};
 use crate::kernel::memory::shared;
-use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
 use crate::kernel::sort::Sorter;
-use crate::memory::{self, CheckedVec, try_reserve, try_zeroed};
+use crate::memory::{self, try_reserve, try_zeroed};
 use crate::metric::RuntimeMetric;
 use crate::points::{Coordinate, Points, typed};
 use crate::tree::Grove;
@@ -124,36 +124,15 @@ impl Search<'_> {
         queries: impl Into<Points<'q>>,
         radius: impl Into<Radius<'q>>,
     ) -> Result<BoxMatches> {
-        memory::catch(|| self.report_ids(queries.into(), radius.into()))
+        self.report_ids_within(queries.into(), radius.into())
     }
 
-    fn report_ids(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<BoxMatches> {
-        let (grove, metric, rows) = (self.grove, self.runtime_metric()?, queries.len());
-        let (key, queries) = (radius.keys(metric, rows)?, self.admit(queries)?);
-        let count = |at: usize| {
-            let (center, key) = (queries.row(at), key(queries.ids.get(at)));
-            self.count_in(&Ball { metric, center, key }) as f64
-        };
-        let (ragged, hook) = (Ragged::new(queries.len(), &count), self.hook.as_ref());
-        Queries::Given(queries.slice(0..queries.len())).run(grove, 1, hook, &|task| {
-            let (mut writer, mut list) = (ragged.writer(), Shortlist::new());
-            let (mut ids, mut spare) = (Vec::new(), Vec::new());
-            task.for_each(|center, row| {
-                ids.clear();
-                let add = |found: &[u64]| ids.checked_extend_from_slice(found);
-                let ball = Ball { metric, center, key: key(row) };
-                typed!(&grove.tree, tree => ball.report(tree, &mut list, add));
-                if let Some(filter) = &self.filter {
-                    ids.retain(|&id| filter(id));
-                }
-                sort_ids(&mut ids, &mut spare);
-                writer.push(row as usize, ids.iter().copied())
-            })?;
-            writer.finish();
-            Ok(())
-        })?;
-        let (offsets, [ids]) = ragged.arrange(rows, hook, |&id| [[id]])?;
-        Ok(BoxMatches { ids: ids.into_flattened(), offsets })
+    fn report_ids_within(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<BoxMatches> {
+        memory::catch(|| {
+            let (metric, rows) = (self.runtime_metric()?, queries.len());
+            let balls = Balls { metric, key: &radius.keys(metric, rows)? };
+            self.report_ids(&balls, &self.admit(queries)?, rows)
+        })
     }
 
     /// Hands `sink` the points within the `key` of each of `queries`.
@@ -270,6 +249,18 @@ impl Search<'_> {
 
 /// The key of the radius of each row.
 type Keys<'a> = dyn Fn(u64) -> f64 + Sync + 'a;
+
+/// Rows of centers.
+struct Balls<'a> {
+    metric: RuntimeMetric<'a>,
+    key: &'a Keys<'a>,
+}
+
+impl Ranges for Balls<'_> {
+    fn region<'a>(&'a self, center: &'a [f64], row: u64) -> impl Region + Sync {
+        Ball { metric: self.metric, center, key: (self.key)(row) }
+    }
+}
 
 /// Calls `visit` with the ball and the row of each query of `task`, and the leaves near it.
 fn for_each_ball(

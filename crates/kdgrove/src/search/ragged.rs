@@ -2,7 +2,7 @@
 
 use std::mem::{replace, take};
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::results::Neighbor;
 use super::sink::{Neighborhood, Receiver, Sink};
@@ -79,6 +79,13 @@ impl<E> RowWriter<'_, E> {
         self.ragged.guard.add(take(&mut self.unreported))
     }
 
+    /// Like [`push`](Self::push), for a row that is too long to be copied by one thread.
+    pub(super) fn push_long(&mut self, row: usize, entries: Vec<E>) -> Result<()> {
+        let len = entries.len();
+        lock(&self.ragged.full).checked_push(Part { entries, ends: vec![(row, len)] });
+        self.ragged.guard.add(len)
+    }
+
     #[cold]
     fn start_part(&mut self, least: usize) -> Result<()> {
         let (doubled, mut entries) = (2 * self.part.entries.capacity(), Vec::new());
@@ -109,7 +116,7 @@ impl Receiver for RowWriter<'_, Neighbor> {
     }
 }
 
-impl<'a, E: Sync> Ragged<'a, E> {
+impl<'a, E: Send + Sync> Ragged<'a, E> {
     /// For so many `queries`, of which `count` can tell the entries of any by its position.
     pub(super) fn new(queries: usize, count: &'a (dyn Fn(usize) -> f64 + Sync)) -> Self {
         let guard = SizeGuard::new(queries, size_of::<E>(), count);
@@ -164,15 +171,33 @@ impl<'a, E: Sync> Ragged<'a, E> {
                     places(soon).iter().for_each(|place| prefetch(&place[..place.len().min(32)]));
                 }
                 let (row, entries) = part.row(at);
-                for (column, place) in places(row).into_iter().enumerate() {
-                    for (words, entry) in place.as_chunks::<N>().0.iter().zip(entries) {
-                        let values = fields(entry)[column];
-                        words.iter().zip(values).for_each(|(to, from)| to.store(from, Relaxed));
-                    }
+                if entries.len() <= 4 * GRAIN {
+                    store(places(row), entries, &fields);
+                    continue;
                 }
+                parallel::for_each(ranges(entries.len(), GRAIN), |run| {
+                    store(places(row).map(|place| &place[N * run.start..]), &entries[run], &fields);
+                });
             }
             Ok(())
         });
+        // Giving pages back takes time too.
+        parallel::map_if(is_large, full.into_iter().chain(open), drop);
         moved.into_iter().collect::<Result<()>>().map(|()| (offsets, columns))
+    }
+}
+
+/// Writes the `fields` of `entries` to the start of each column's `places`.
+#[inline(always)]
+fn store<E, const C: usize, const N: usize>(
+    places: [&[AtomicU64]; C],
+    entries: &[E],
+    fields: impl Fn(&E) -> [[u64; N]; C],
+) {
+    for (column, place) in places.into_iter().enumerate() {
+        for (words, entry) in place.as_chunks::<N>().0.iter().zip(entries) {
+            let values = fields(entry)[column];
+            words.iter().zip(values).for_each(|(to, from)| to.store(from, Relaxed));
+        }
     }
 }

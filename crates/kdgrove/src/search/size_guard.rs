@@ -26,8 +26,10 @@ pub(super) struct SizeGuard<'a> {
     /// The number of entries of a query, by its position.
     count: &'a (dyn Fn(usize) -> f64 + Sync),
     held: AtomicUsize,
-    /// The bytes at which the next check is due, or the estimate that has been refused.
-    verdict: Mutex<Result<usize, u128>>,
+    /// The bytes at which the next check is due.
+    due: AtomicUsize,
+    /// The estimate that has been refused.
+    refused: Mutex<Option<u128>>,
 }
 
 impl<'a> SizeGuard<'a> {
@@ -36,22 +38,23 @@ impl<'a> SizeGuard<'a> {
         entry_bytes: usize,
         count: &'a (dyn Fn(usize) -> f64 + Sync),
     ) -> Self {
-        let (held, verdict) = (AtomicUsize::new(0), Mutex::new(Ok(FIRST_CHECK)));
-        Self { queries, entry_bytes, count, held, verdict }
+        let (held, due) = (AtomicUsize::new(0), AtomicUsize::new(FIRST_CHECK));
+        Self { queries, entry_bytes, count, held, due, refused: Mutex::default() }
     }
 
     /// Notes more `entries`. Other threads wait here for the one that checks.
     pub(super) fn add(&self, entries: usize) -> Result<()> {
         let bytes = entries * self.entry_bytes;
         let held = self.held.fetch_add(bytes, Relaxed) + bytes;
-        if held < FIRST_CHECK {
+        if held < self.due.load(Relaxed) {
             return Ok(());
         }
-        let mut verdict = lock(&self.verdict);
-        if verdict.is_ok_and(|due| held >= due) {
-            *verdict = self.oversize(held).map_or(Ok(2 * held), Err);
+        let mut refused = lock(&self.refused);
+        if refused.is_none() && held >= self.due.load(Relaxed) {
+            *refused = self.oversize(held);
+            self.due.store(if refused.is_none() { 2 * held } else { 0 }, Relaxed);
         }
-        verdict.map(drop).map_err(|bytes| Error::OutOfMemory { bytes })
+        refused.map_or(Ok(()), |bytes| Err(Error::OutOfMemory { bytes }))
     }
 
     /// About the bytes of the whole report, if it will not fit.

@@ -281,7 +281,19 @@ impl<'a> Sink<'a> {
     }
 
     pub(super) fn put(&mut self, bytes: &[u8]) -> Result<Section> {
-        self.put_pieces(|put| put(bytes))
+        self.put_summed(bytes, xxh3_64(bytes))
+    }
+
+    /// Like [`put`](Self::put), where another thread has computed the checksum.
+    pub(super) fn put_summed(&mut self, bytes: &[u8], checksum: u64) -> Result<Section> {
+        let offset = self.align()?;
+        self.write(bytes).map(|()| Section { offset, len: bytes.len() as u64, checksum })
+    }
+
+    /// Pads the file up to the start of the next section, and returns that.
+    fn align(&mut self) -> Result<u64> {
+        let offset = self.written.next_multiple_of(ALIGNMENT as u64);
+        self.write(&[0; ALIGNMENT][..(offset - self.written) as usize]).map(|()| offset)
     }
 
     /// Writes a section whose bytes `pieces` gives one piece after another.
@@ -289,8 +301,7 @@ impl<'a> Sink<'a> {
         &mut self,
         pieces: impl FnOnce(&mut Put<'_>) -> Result<()>,
     ) -> Result<Section> {
-        let (offset, mut hash) = (self.written.next_multiple_of(ALIGNMENT as u64), Xxh3::new());
-        self.write(&[0; ALIGNMENT][..(offset - self.written) as usize])?;
+        let (offset, mut hash) = (self.align()?, Xxh3::new());
         pieces(&mut |bytes| {
             hash.update(bytes);
             self.write(bytes)

@@ -3,16 +3,19 @@
 use std::io::{self, Write};
 use std::path::Path;
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use super::directory::{CellEntry, Directory, name};
 use super::section::{Put, Section, Sink};
 use super::{LAYOUT, Labels};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kind::Recipe;
-use crate::memory::try_reserve;
+use crate::memory::{CheckedCollect, try_reserve};
 use crate::metric::Space;
+use crate::parallel;
 use crate::points::typed;
-use crate::tree::{Cell, Grove, Nodes, Ranks, Shape, Tree};
+use crate::tree::{Cell, Grove, Nodes, Ranks, Shape, Slots, Tree};
 
 /// An index that is ready to be written: whatever of it came from a file has been verified.
 pub(crate) struct Contents<'a> {
@@ -61,9 +64,12 @@ impl<'a> Contents<'a> {
 
     fn write_tree<T: Scalar>(&self, tree: &Tree<T>, mut writer: Writer<'_>) -> Result<Section> {
         let mut canopy = tree.canopy.scrubbed();
-        for leaf in canopy.leaves(0).collect::<Vec<_>>() {
-            let number = writer.cell(tree.cell(canopy[leaf].link()))?;
-            canopy[leaf].set_link(number);
+        // All threads encode a few cells, and then this one writes them.
+        for leaves in canopy.leaves(0).checked_collect().chunks(2 * parallel::threads()) {
+            let encode = |&leaf: &usize| EncodedCell::new(tree.cell(canopy[leaf].link()));
+            for (&leaf, cell) in leaves.iter().zip(parallel::map(leaves, encode)) {
+                canopy[leaf].set_link(writer.encoded(&cell)?);
+            }
         }
         let heading = Heading {
             recipe: self.recipe,
@@ -83,6 +89,25 @@ pub(crate) struct Heading<'a> {
     pub(crate) labels: &'a Labels,
 }
 
+/// A cell as a file has it, with nothing left of removed points.
+struct EncodedCell<T> {
+    slots: Slots<T>,
+    nodes: Vec<u8>,
+    /// Those of the slots and of the nodes.
+    checksums: [u64; 2],
+}
+
+impl<T: Scalar> EncodedCell<T> {
+    fn new(cell: &Cell<T>) -> Self {
+        let (slots, nodes) = (cell.slots.scrubbed(), cell.nodes.scrubbed().to_bytes());
+        Self {
+            checksums: [bytemuck::cast_slice(slots.words()), &nodes[..]].map(xxh3_64),
+            slots,
+            nodes,
+        }
+    }
+}
+
 /// Writes a tree one cell at a time, from left to right.
 pub(crate) struct Writer<'a> {
     sink: Sink<'a>,
@@ -97,8 +122,13 @@ impl<'a> Writer<'a> {
 
     /// Returns the number that the cell has in the file.
     pub(crate) fn cell<T: Scalar>(&mut self, cell: &Cell<T>) -> Result<usize> {
-        let points = self.sink.put(bytemuck::cast_slice(cell.slots.scrubbed().words()))?;
-        let nodes = self.sink.put(&cell.nodes.scrubbed().to_bytes())?;
+        self.encoded(&EncodedCell::new(cell))
+    }
+
+    fn encoded<T: Scalar>(&mut self, cell: &EncodedCell<T>) -> Result<usize> {
+        let points = bytemuck::cast_slice(cell.slots.words());
+        let points = self.sink.put_summed(points, cell.checksums[0])?;
+        let nodes = self.sink.put_summed(&cell.nodes, cell.checksums[1])?;
         self.cells.push(CellEntry { slots: cell.slots.len(), points, nodes });
         Ok(self.cells.len() - 1)
     }

@@ -14,6 +14,7 @@ mod out_of_memory;
 mod out_of_memory_graphs;
 mod queries;
 mod samples;
+mod threads;
 pub(crate) mod work;
 
 use proptest::test_runner::{Config, RngSeed};

@@ -1,7 +1,7 @@
 //! One view of a subtree, whether it starts in the canopy or in a cell.
 
 use super::{Cell, Node, Nodes, Tree};
-use crate::kernel::Scalar;
+use crate::kernel::{Isa, Scalar};
 
 /// A subtree. A leaf of the canopy is never one: it stands for the root of its cell.
 #[derive(Clone, Copy)]
@@ -25,6 +25,11 @@ impl<'a, T: Scalar> Branch<'a, T> {
         }
         let cell = self.nodes[index].link();
         Self { nodes: &self.tree.cell(cell).nodes, cell: Some(cell), index: 0, ..self }
+    }
+
+    #[inline(always)]
+    pub(crate) fn isa(&self) -> Isa {
+        self.tree.shape.isa
     }
 
     #[inline(always)]

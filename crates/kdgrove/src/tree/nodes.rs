@@ -195,6 +195,15 @@ impl<T: Scalar> Nodes<T> {
         [link, link + 1]
     }
 
+    /// A copy with room for `more` nodes.
+    pub(crate) fn with_room(&self, more: usize) -> Self {
+        let mut copy = Self { nodes: Vec::new(), boxes: Vec::new(), ..*self };
+        copy.reserve(self.len() + more);
+        copy.nodes.extend_from_slice(&self.nodes);
+        copy.boxes.extend_from_slice(&self.boxes);
+        copy
+    }
+
     pub(crate) fn reserve(&mut self, nodes: usize) {
         self.nodes.checked_reserve_exact(nodes);
         self.boxes.checked_reserve_exact(2 * self.width * nodes);

@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::Node;
 use crate::error::Result;
 use crate::kernel::Scalar;
-use crate::kernel::memory::prefetch_line;
+use crate::kernel::memory::{fault_in, pays_to_fault_in, prefetch_line};
 use crate::memory::{CheckedCollect, CheckedVec, with_capacity, zeroed};
 use crate::parallel;
 use crate::progress::Meter;
@@ -25,14 +25,26 @@ const MIN_STRIPE: usize = 1 << 13;
 /// The most rows between two chances to cancel.
 const MAX_STRIPE: usize = 1 << 22;
 
-/// One thread shares out every bucket among the stripes. With more stripes than this, a canopy is
-/// sieved a few levels at a time, so that it has few nodes, or this many rows for each such share.
-const FEW_STRIPES: usize = 32;
+/// A canopy is sieved a few levels at a time where one sieve would have too few stripes. Those levels
+/// have at least this many nodes.
 const FEW_NODES: usize = 127;
-const ROWS_PER_SHARE: usize = 256;
 
-fn stripe_for(rows: usize) -> usize {
-    rows.div_ceil(4 * parallel::threads()).clamp(MIN_STRIPE, MAX_STRIPE)
+/// Stripes that are many for each thread, so that none waits long for the last.
+fn shortest_stripe(rows: usize) -> usize {
+    rows.div_ceil(16 * parallel::threads()).clamp(MIN_STRIPE, MAX_STRIPE)
+}
+
+/// One thread shares out every bucket among the stripes, which takes about as long as one stripe
+/// where that has `sqrt(rows * buckets)` rows. Shorter ones gain nothing.
+fn stripe_for(rows: usize, buckets: usize) -> usize {
+    let balanced =
+        rows.saturating_mul(buckets).isqrt().min(rows.div_ceil(4 * parallel::threads().min(4)));
+    shortest_stripe(rows).max(balanced).min(MAX_STRIPE)
+}
+
+/// Whether one sieve into so many `buckets` has enough stripes for the threads.
+fn is_one_sieve_enough(rows: usize, buckets: usize) -> bool {
+    parallel::threads() <= 4 || rows * buckets <= shortest_stripe(rows).pow(2)
 }
 
 /// The bucket of every row.
@@ -51,7 +63,7 @@ impl Sieve {
         meter: &Meter<'_>,
         label: impl Fn(&Rows<'_, T>, &mut [u32]) + Sync,
     ) -> Result<Self> {
-        let (stripe, mut labels) = (stripe_for(rows.len()), zeroed(rows.len()));
+        let (stripe, mut labels) = (stripe_for(rows.len(), buckets), zeroed(rows.len()));
         let tallies =
             parallel::try_map(labels.chunks_mut(stripe).enumerate(), |(index, labels)| {
                 meter.advance(0)?;
@@ -77,7 +89,20 @@ impl Sieve {
     ) -> Result<()> {
         let mut stripes: Vec<Vec<Part<'_, T>>> =
             self.tallies.iter().map(|tally| with_capacity(tally.len())).checked_collect();
-        for (bucket, (mut values, mut ids)) in buckets.enumerate() {
+        let mut buckets = buckets.enumerate().checked_collect();
+        if pays_to_fault_in(size_of_val(&rows.values[..])) {
+            let grain = buckets.len().div_ceil(4 * parallel::threads());
+            parallel::for_each(buckets.chunks_mut(grain), |buckets| {
+                for (bucket, (values, ids)) in buckets {
+                    let count = self.count(*bucket);
+                    parallel::join(
+                        || fault_in(&mut values[..count * rows.width]),
+                        || fault_in(&mut ids[..count]),
+                    );
+                }
+            });
+        }
+        for (bucket, (mut values, mut ids)) in buckets {
             for (parts, tally) in stripes.iter_mut().zip(&self.tallies) {
                 let values = values.split_off_mut(..tally[bucket] * rows.width);
                 let (values, ids) =
@@ -233,10 +258,10 @@ impl<'a, T: Scalar> Grouped<'a, T> {
             route_from(canopy, root, &rows.slice(0..1), &mut leaf);
             return Ok(Self { groups: vec![(leaf[0] as usize, 0..rows.len())], rows });
         }
-        if rows.len() < canopy.len() {
+        if rows.len() < canopy.len().min(2 * MIN_STRIPE) {
             return Ok(Self::by_sorting(canopy, root, &rows));
         }
-        if rows.len() <= FEW_STRIPES * stripe_for(rows.len()) {
+        if rows.len() >= canopy.len() && is_one_sieve_enough(rows.len(), canopy.len()) {
             return Self::by_sieve(canopy, root, &rows, meter);
         }
         Self::by_levels(canopy, root, &rows, meter)
@@ -249,9 +274,7 @@ impl<'a, T: Scalar> Grouped<'a, T> {
         rows: &Rows<'_, T>,
         meter: &Meter<'_>,
     ) -> Result<Self> {
-        let stripes = rows.len().div_ceil(stripe_for(rows.len()));
-        let most =
-            if stripes <= FEW_STRIPES { usize::MAX } else { rows.len() / stripes / ROWS_PER_SHARE };
+        let most = shortest_stripe(rows.len()).pow(2) / rows.len();
         let top = excerpt(canopy, root, most.max(FEW_NODES));
         let Self { mut rows, mut groups } = Self::by_sieve(&top, 0, rows, meter)?;
         groups.iter_mut().for_each(|(node, _)| *node = top[*node].link());

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use smallvec::{SmallVec, smallvec};
+
 use super::journal::Step;
 use super::{ParentLinks, Structure, Writer};
 use crate::build::DetachedSubtree;
@@ -11,6 +13,9 @@ use crate::memory::{CheckedCollect, CheckedVec, filled};
 use crate::parallel;
 use crate::rows::Rows;
 use crate::tree::{Nodes, Shape, Split, Tree};
+
+/// The paths to the root that one thread walks at a time.
+const PATHS: usize = 1024;
 
 /// A canopy made of parts of the present one and of new subtrees.
 pub(crate) enum CanopyEdit<T> {
@@ -67,8 +72,13 @@ impl<T: Scalar> CanopyEdit<T> {
 }
 
 impl<T: Scalar, S: Structure> Writer<'_, T, S> {
-    /// The highest node on the path from `leaf` that must be rebuilt, going by the counts.
-    pub(crate) fn highest_broken(&self, leaf: usize) -> Option<usize> {
+    /// For each `leaf` at a position below `count`, the highest node on its path that must be
+    /// rebuilt, going by the counts.
+    pub(crate) fn highest_broken(
+        &self,
+        count: usize,
+        leaf: impl Fn(usize) -> usize + Sync,
+    ) -> SmallVec<[Option<usize>; 1]> {
         let Tree { canopy, shape, .. } = &*self.tree;
         let is_broken = |&node: &usize| {
             let count = canopy[node].count();
@@ -80,14 +90,23 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
                 || !(shape.knobs.is_balanced((left, right))
                     || self.structure.tolerates(canopy, node))
         };
-        self.parents.path(leaf).filter(is_broken).last()
+        let highest = |at| self.parents.path(leaf(at)).filter(is_broken).last();
+        if count == 1 {
+            return smallvec![highest(0)];
+        }
+        let mut all = filled(count, None);
+        parallel::fill_chunks(&mut all, PATHS, |first, all| {
+            (first..).zip(all).for_each(|(at, own)| *own = highest(at));
+        });
+        all.into()
     }
 
     /// The subtrees that must be rebuilt above `leaves`, for
     /// [`rebuild_subtrees`](Self::rebuild_subtrees).
     pub(crate) fn broken_above<I>(&self, leaves: &[usize]) -> BTreeMap<usize, Vec<I>> {
         let mut broken = BTreeMap::new();
-        broken.extend(leaves.iter().filter_map(|&leaf| Some((self.highest_broken(leaf)?, vec![]))));
+        let highest = self.highest_broken(leaves.len(), |at| leaves[at]);
+        broken.extend(highest.into_iter().flatten().map(|node| (node, vec![])));
         broken
     }
 
@@ -108,10 +127,25 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
 
     /// Puts `subtrees` in place of disjoint nodes of the canopy.
     pub(crate) fn replace_subtrees(&mut self, subtrees: Vec<(usize, CanopyEdit<T>)>) {
-        let mut by_node = BTreeMap::new();
-        by_node.extend(subtrees);
-        let edit = CanopyEdit::replacing(&self.tree.canopy, 0, &mut by_node);
-        self.replace_canopy(edit, Nodes::compacted);
+        let old = &self.tree.canopy;
+        // A subtree without points takes its parent with it.
+        let shrinks = old.iter().any(|node| node.count() == 0)
+            || subtrees.iter().any(|(_, edit)| edit.is_empty(old));
+        if shrinks || old.is_littered() || subtrees.iter().any(|&(node, _)| node == 0) {
+            let mut by_node = BTreeMap::new();
+            by_node.extend(subtrees);
+            let edit = CanopyEdit::replacing(old, 0, &mut by_node);
+            return self.replace_canopy(edit, Nodes::compacted);
+        }
+        // The other nodes keep their places, and the new ones follow them.
+        let (mut tree, mut free) = self.successor(old.with_room(old.len() / 16));
+        let roots = subtrees.iter().map(|&(node, _)| node).checked_collect();
+        for (node, edit) in subtrees {
+            tree.canopy.prune(node);
+            edit.attach(old, &mut tree, node, &mut free);
+        }
+        self.parents.for_each_above(roots.into_iter(), |node| tree.canopy.refit(node));
+        self.adopt(tree);
     }
 
     /// Makes `edit` the canopy, with its nodes in the order that `arrange` gives them. The cells
@@ -121,12 +155,24 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         edit: CanopyEdit<T>,
         arrange: fn(&Nodes<T>) -> Nodes<T>,
     ) {
-        let old = &*self.tree;
-        let mut tree = Tree { cells: filled(old.cells.len(), None), ..Tree::bare(old.shape) };
-        let numbers = (0..old.cells.len()).rev();
-        let mut free = numbers.filter(|&number| old.cells[number].is_none()).checked_collect();
-        edit.attach(&old.canopy, &mut tree, 0, &mut free);
+        let (mut tree, mut free) = self.successor(Nodes::new(self.tree.shape.width));
+        edit.attach(&self.tree.canopy, &mut tree, 0, &mut free);
         tree.canopy = arrange(&tree.canopy);
+        self.adopt(tree);
+    }
+
+    /// A tree of `canopy` with no cells yet, and the numbers that its new cells may take.
+    fn successor(&self, canopy: Nodes<T>) -> (Tree<T>, Vec<usize>) {
+        let Tree { cells, shape, .. } = &*self.tree;
+        let free = (0..cells.len()).rev().filter(|&number| cells[number].is_none());
+        (
+            Tree { canopy, cells: filled(cells.len(), None), ..Tree::bare(*shape) },
+            free.checked_collect(),
+        )
+    }
+
+    /// Makes a [successor](Self::successor), which has only its new cells, the tree.
+    fn adopt(&mut self, mut tree: Tree<T>) {
         tree.cells.truncate(tree.cells_under(0).max().map_or(0, |last| last + 1));
         let new = (0..tree.cells.len()).filter(|&number| tree.cells[number].is_some());
         let (new, parents) = (new.checked_collect(), ParentLinks::new(&tree));

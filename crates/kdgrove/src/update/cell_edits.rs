@@ -1,14 +1,18 @@
 //! Editing many cells at once, in place, with the memory for it set aside first.
 
+use std::ops::Range;
 use std::sync::Arc;
+
+use smallvec::{SmallVec, smallvec};
 
 use super::editor::{Editor, Effects};
 use super::id_map::entries;
 use super::journal::Step;
-use super::{Place, Structure, Writer};
+use super::{Structure, Writer};
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
-use crate::memory::{self, CheckedVec, Reserve};
+use crate::kernel::memory::{prefetch, prefetch_line};
+use crate::memory::{self, CheckedVec, Reserve, copied};
 use crate::parallel::{self, ScratchPool};
 use crate::tree::{Cell, Shape, Tree};
 
@@ -23,12 +27,11 @@ pub(crate) struct CellEdit<T, W> {
     pub(super) work: W,
     /// The cell, while it is out of the tree.
     cell: Option<Arc<Cell<T>>>,
-    effects: Effects,
 }
 
 impl<T, W> CellEdit<T, W> {
     pub(crate) fn inserting(number: usize, count: usize, work: W) -> Self {
-        Self { number, change: count as isize, work, cell: None, effects: Effects::default() }
+        Self { number, change: count as isize, work, cell: None }
     }
 
     pub(crate) fn removing(number: usize, most: usize, work: W) -> Self {
@@ -53,72 +56,85 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         };
         // A batch resizes cells that hold several times its own points.
         let arena = Arena::new(4 * size * Shape::row_bytes::<T>(shape.width));
-        let bytes = edits.iter().map(growth).sum::<usize>()
+        let growth = |range: Range<usize>| edits[range].iter().map(growth).sum::<usize>();
+        let bytes = parallel::reduce(edits.len(), GRAIN, growth, |a, b| a + b)
             + threads * Editor::<T, S>::scratch(&shape)
             + arena.most_unused();
-        self.journal.steps.checked_reserve(edits.iter().filter(|edit| edit.change < 0).count());
+        let grain = if threads <= 1 { usize::MAX } else { edits.len() / (8 * threads).max(64) + 1 };
+        self.journal.steps.checked_reserve(edits.len().div_ceil(grain));
 
-        Reserve::with(bytes, |reserve| {
+        let mut effects: SmallVec<[Effects; 1]> = Reserve::with(bytes, |reserve| {
             self.journal.editing = true;
             let Tree { canopy, cells, .. } = &mut *self.tree;
             edits.iter_mut().for_each(|edit| edit.cell = cells[edit.number].take());
             let editor = || Editor::new(&*self.structure, shape, &arena, canopy, tracking);
-            let run = |editor: &mut Editor<'_, T, S>, edit: &mut CellEdit<T, W>| {
-                let cell = edit.cell.as_mut().expect("each cell is edited once");
-                change(editor, cell, &mut edit.work);
-                edit.effects = std::mem::take(&mut editor.effects);
+            let run = |editor: &mut Editor<'_, T, S>, edits: &mut [CellEdit<T, W>]| {
+                let leaving = edits.iter().map(|edit| edit.change.min(0).unsigned_abs());
+                editor
+                    .effects
+                    .removed
+                    .checked_reserve_exact(leaving.sum::<usize>() * (2 + shape.width));
+                for CellEdit { number, cell, work, .. } in edits {
+                    editor.number = *number;
+                    change(editor, cell.as_mut().expect("each cell is edited once"), work);
+                }
+                std::mem::take(&mut editor.effects)
             };
             reserve.cover(|| {
                 if threads <= 1 {
-                    let mut editor = editor();
-                    return edits.iter_mut().for_each(|edit| run(&mut editor, edit));
+                    return smallvec![run(&mut editor(), edits)];
                 }
-                let (editors, grain) = (ScratchPool::new(editor), edits.len() / (32 * threads) + 1);
-                parallel::for_each(edits.chunks_mut(grain), |edits| {
-                    let run_all =
-                        |editor: &mut _| edits.iter_mut().for_each(|edit| run(editor, edit));
-                    reserve.cover(|| editors.with(run_all));
-                });
-            });
+                let editors = ScratchPool::new(editor);
+                let task = |edits| reserve.cover(|| editors.with(|editor| run(editor, edits)));
+                parallel::map(edits.chunks_mut(grain), task).into()
+            })
         });
-        edits.iter_mut().for_each(|edit| self.put_back(edit));
+        self.put_back(edits);
+        let removed = effects.iter_mut().map(|effects| std::mem::take(&mut effects.removed));
+        self.journal.steps.extend(removed.filter(|points| !points.is_empty()).map(Step::Removed));
         self.journal.editing = false;
-        self.update_id_map(edits);
+        self.update_id_map(&effects);
     }
 
-    fn put_back<W>(&mut self, edit: &mut CellEdit<T, W>) {
-        let (leaf, cell) = (self.parents.homes[edit.number], edit.cell.take());
-        cell.iter().for_each(|cell| self.tree.canopy.adopt(leaf, &cell.nodes, 0));
-        self.tree.cells[edit.number] = cell;
-        self.parents.refit_above(self.tree, leaf);
-        let points = std::mem::take(&mut edit.effects.removed);
-        if !points.is_empty() {
-            self.journal.steps.push(Step::Removed { cell: edit.number, points });
+    /// Returns the cells to the tree, and makes the canopy agree with them.
+    fn put_back<W>(&mut self, edits: &mut [CellEdit<T, W>]) {
+        /// How many cells ahead their roots are fetched.
+        const LEAD: usize = 8;
+        for at in 0..edits.len() {
+            let ahead = |lead: usize| edits.get(at + lead).and_then(|edit| edit.cell.as_deref());
+            ahead(2 * LEAD).into_iter().for_each(|cell| prefetch(std::slice::from_ref(cell)));
+            if let Some(cell) = ahead(LEAD) {
+                prefetch_line(&cell.nodes, 0);
+                cell.nodes.prefetch_box(0);
+            }
+            let (number, cell) = (edits[at].number, edits[at].cell.take());
+            cell.iter().for_each(|cell| {
+                self.tree.canopy.adopt(self.parents.homes[number], &cell.nodes, 0)
+            });
+            self.tree.cells[number] = cell;
         }
+        let homes = std::mem::take(&mut self.parents.homes);
+        let leaves = edits.iter().map(|edit| homes[edit.number]);
+        self.parents.for_each_above(leaves, |node| self.tree.canopy.refit(node));
+        self.parents.homes = homes;
     }
 
     /// Tells the id map of the points that are new or have moved. It can be made again, so it is
     /// dropped if there is no memory for that.
-    fn update_id_map<W: Sync>(&mut self, edits: &[CellEdit<T, W>]) {
+    fn update_id_map(&mut self, effects: &[Effects]) {
         let Some(id_map) = self.id_map.get_mut() else { return };
         let tree = &*self.tree;
-        let of_edits = |edits: &[CellEdit<T, W>]| {
-            let mut changed = Vec::new();
-            for CellEdit { number, effects, .. } in edits {
-                let cell = tree.cell(*number);
-                let place = |slot| Place::new(*number, slot, cell.slots.len());
-                changed
-                    .checked_extend(effects.appended.iter().map(|&(slot, id)| (id, place(slot))));
-                for slots in &effects.rebuilt {
-                    changed.checked_extend(entries(*number, cell, slots.clone()));
-                }
+        let changed = |Effects { appended, rebuilt, .. }: &Effects| {
+            let mut changed = copied(appended);
+            for (number, slots) in rebuilt {
+                changed.checked_extend(entries(*number, tree.cell(*number), slots.clone()));
             }
             changed
         };
         let outcome = memory::catch(|| {
-            match edits {
-                [_] => id_map.set_all(&of_edits(edits)),
-                _ => id_map.set_all(&parallel::concat(parallel::map(edits.chunks(32), of_edits))),
+            match effects {
+                [only] if only.rebuilt.is_empty() => id_map.set_all(&only.appended),
+                _ => id_map.set_all(&parallel::concat(parallel::map(effects, changed))),
             }
             Ok(())
         });

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::Structure;
+use super::{Place, Structure};
 use crate::build::CellBuilder;
 use crate::build::balance::share;
 use crate::kernel::block::Arena;
@@ -40,13 +40,13 @@ fn is_sparse(count: usize, slots: usize) -> bool {
     4 * resized(count) < 3 * slots
 }
 
-/// What an edit has done to the points of its cell.
+/// What edits have done to the points of their cells.
 #[derive(Default)]
 pub(super) struct Effects {
-    /// The points that were added to leaves, if there is an id map to tell.
-    pub(super) appended: Vec<Occupant>,
-    /// Likewise, the slots of the subtrees that were built anew.
-    pub(super) rebuilt: Vec<Range<usize>>,
+    /// The ids that were added to leaves, if there is an id map to tell.
+    pub(super) appended: Vec<(u64, Place)>,
+    /// Likewise, the cells and the slots of the subtrees that were built anew.
+    pub(super) rebuilt: Vec<(usize, Range<usize>)>,
     /// The points that were removed, as the journal keeps them.
     pub(super) removed: Vec<u64>,
 }
@@ -64,6 +64,8 @@ pub(crate) struct Editor<'a, T, S> {
     stale: SmallVec<[usize; 16]>,
     /// Whether there is an id map to tell.
     tracking: bool,
+    /// The number of the cell that is being edited.
+    pub(super) number: usize,
     pub(super) effects: Effects,
 }
 
@@ -90,6 +92,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
             builder: CellBuilder::new(shape),
             stale: SmallVec::new(),
             tracking,
+            number: 0,
             effects: Effects::default(),
         }
     }
@@ -148,7 +151,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
 
     /// Removes the `leaving` points, which are distinct and in the order of their slots.
     pub(crate) fn remove(&mut self, cell: &mut Cell<T>, leaving: &[Occupant]) {
-        self.effects.removed.checked_reserve(leaving.len() * (1 + self.shape.width));
+        self.effects.removed.checked_reserve(leaving.len() * (2 + self.shape.width));
         leaving.iter().for_each(|&(slot, _)| cell.slots.ids_mut()[slot] = VACANT);
         self.remove_at(cell, 0, 0..cell.slots.len(), leaving);
         for node in self.stale.drain(..) {
@@ -168,7 +171,8 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
             self.resize(cell, &Rows::listed(&[][..], self.shape.width, &[][..]), &mut []);
             // Sharing out the slots keeps each point about as far along them as it was.
             let rescale = |slot: usize| slot * cell.slots.len() / old;
-            for range in &mut self.effects.rebuilt {
+            let rebuilt = self.effects.rebuilt.iter_mut().rev();
+            for (_, range) in rebuilt.take_while(|(number, _)| *number == self.number) {
                 *range = rescale(range.start)..rescale(range.end);
             }
         }
@@ -265,7 +269,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
             let id = rows.ids.get(row);
             (ids[slot], min_id) = (id, min_id.min(id));
             if self.tracking {
-                self.effects.appended.checked_push((slot, id));
+                self.effects.appended.checked_push((id, Place::new(self.number, slot, stride)));
             }
         }
         cell.nodes[leaf].set_count(own.count() + batch.len());
@@ -297,7 +301,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
         cell.nodes.prune(node);
         self.structure.rebuild(&mut self.builder, cell, node, range.clone());
         if self.tracking {
-            self.effects.rebuilt.checked_push(range);
+            self.effects.rebuilt.checked_push((self.number, range));
         }
     }
 
@@ -307,7 +311,7 @@ impl<'a, T: Scalar, S: Structure> Editor<'a, T, S> {
     fn record(&mut self, cell: &Cell<T>, leaving: &[Occupant]) {
         for &(slot, id) in leaving {
             let values = cell.slots.point(slot, 0..self.shape.width);
-            self.effects.removed.push(id);
+            self.effects.removed.extend([self.number as u64, id]);
             self.effects.removed.extend(values.map(|value| value.wide().to_bits()));
         }
     }

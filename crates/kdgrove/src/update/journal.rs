@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
 use crate::memory::{self, CheckedCollect, Reserve};
+use crate::parallel;
 use crate::rows::Rows;
 use crate::tree::Tree;
 
@@ -25,10 +26,25 @@ pub(super) struct Journal<T> {
 }
 
 pub(super) enum Step<T> {
-    /// Points have left this cell. Each is its id and then the bits of its values as `f64`.
-    Removed { cell: usize, points: Vec<u64> },
+    /// Points have left, cell by cell. Each is its cell, its id and the bits of its values as `f64`.
+    Removed(Vec<u64>),
     /// This tree was replaced. It lacks the cells that went on to its successor.
     Replaced(Box<Tree<T>>),
+}
+
+impl<T: Scalar> Journal<T> {
+    /// Frees the cells that were replaced on all threads, since each takes a system call.
+    fn discard(self) {
+        for step in self.steps {
+            let Step::Replaced(old) = step else { continue };
+            let cells = old.cells.into_iter().flatten();
+            // Without the memory for tasks, this thread frees them.
+            _ = memory::catch(|| {
+                let cells = cells.checked_collect();
+                Ok(parallel::map_if(cells.len() > 8, cells, drop))
+            });
+        }
+    }
 }
 
 impl<T: Scalar, S: Structure> Writer<'_, T, S> {
@@ -43,7 +59,10 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
             change(&mut self);
             Ok(())
         });
-        let Err(error) = outcome else { return Ok(()) };
+        let Err(error) = outcome else {
+            self.journal.discard();
+            return Ok(());
+        };
         *self.structure = structure;
         let undo = || Ok(Reserve::with(0, |reserve| reserve.cover(|| self.undo())));
         Err(if memory::catch(undo).is_ok_and(|undone| undone) { error } else { Error::Poisoned })
@@ -58,9 +77,16 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
         let mut editor = Editor::new(&*self.structure, tree.shape, &arena, &[], false);
         while let Some(step) = self.journal.steps.pop() {
             match step {
-                Step::Removed { cell, points } => {
-                    let cell = tree.cells[cell].as_mut().expect("the cell is live again");
-                    editor.rebuild_all(Arc::make_mut(cell), &decode(&points, tree.shape.width));
+                Step::Removed(points) => {
+                    let (width, mut rest) = (tree.shape.width, &points[..]);
+                    while let Some(&number) = rest.first() {
+                        let count =
+                            rest.iter().step_by(2 + width).take_while(|&&cell| cell == number);
+                        let own;
+                        (own, rest) = rest.split_at(count.count() * (2 + width));
+                        let cell = tree.cells[number as usize].as_mut().expect("it is live again");
+                        editor.rebuild_all(Arc::make_mut(cell), &decode(own, width));
+                    }
                 }
                 Step::Replaced(old) => {
                     let mut new = std::mem::replace(tree, *old);
@@ -74,10 +100,10 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
 }
 
 fn decode<T: Scalar>(points: &[u64], width: usize) -> Rows<'static, T> {
-    let points = || points.chunks_exact(1 + width);
+    let points = || points.chunks_exact(2 + width);
     let values =
-        points().flat_map(|point| &point[1..]).map(|&bits| T::narrow(f64::from_bits(bits)));
-    Rows::listed(values.checked_collect(), width, points().map(|point| point[0]).checked_collect())
+        points().flat_map(|point| &point[2..]).map(|&bits| T::narrow(f64::from_bits(bits)));
+    Rows::listed(values.checked_collect(), width, points().map(|point| point[1]).checked_collect())
 }
 
 /// Makes the canopy under `node` agree with its cells.

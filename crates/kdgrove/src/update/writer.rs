@@ -30,15 +30,6 @@ pub(crate) struct Writer<'a, T, S> {
     pub(super) journal: Journal<T>,
 }
 
-/// Like `partition_point`, in time that grows with the answer and not with the slice.
-fn gallop<E>(entries: &[E], test: impl Fn(&E) -> bool) -> usize {
-    let mut end = 1;
-    while entries.get(end).is_some_and(&test) {
-        end *= 2;
-    }
-    entries[..end.min(entries.len())].partition_point(test)
-}
-
 impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
     pub(crate) fn new(
         structure: &'a mut S,
@@ -65,12 +56,17 @@ impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
         let id_map = self.id_map.get_mut().expect("the caller builds the id map");
         let mut places = id_map.take_all(ids);
         sort_keyed(&mut places);
-        let (mut edits, mut rest) = (Vec::new(), &places[..]);
-        while let Some(cell) = rest.first().map(|first| Place::of(first).cell()) {
-            let own;
-            (own, rest) = rest.split_at(gallop(rest, |entry| Place::of(entry).cell() == cell));
-            edits.checked_push(CellEdit::removing(cell, own.len(), own));
-        }
+        let cell = |at: usize| Place::of(&places[at]).cell();
+        let is_last = |at: usize| at + 1 == places.len() || cell(at) != cell(at + 1);
+        let ends = parallel::filter_map(places.len(), 1 << 14, |at| {
+            is_last(at).then(|| (cell(at), at + 1))
+        });
+        let mut start = 0;
+        let edit = |(cell, end): (usize, usize)| {
+            let own = &places[std::mem::replace(&mut start, end)..end];
+            CellEdit::removing(cell, own.len(), own)
+        };
+        let mut edits = ends.into_iter().map(edit).checked_collect();
         self.edit(&mut edits, |editor, cell, places| {
             cell.warm(places.len());
             let find = |(at, entry): (usize, &Keyed)| {

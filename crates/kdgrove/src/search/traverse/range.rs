@@ -48,11 +48,11 @@ pub(crate) trait Region {
     #[inline]
     fn traverse<'a, T: Scalar>(
         &self,
-        tree: &'a Tree<T>,
+        root: Branch<'a, T>,
         mut visit: impl FnMut(Branch<'a, T>, bool),
     ) {
         let mut pending = ArrayVec::<Branch<'a, T>, { 2 * MAX_DEPTH }>::new();
-        pending.extend((tree.len() > 0).then(|| Branch::root(tree)));
+        pending.extend((root.node().count() > 0).then_some(root));
         while let Some(branch) = pending.pop().map(|branch| self.descend(branch)) {
             match self.overlap(branch) {
                 Overlap::Outside => {}
@@ -63,19 +63,41 @@ pub(crate) trait Region {
         }
     }
 
-    /// Visits the ids in the region, a run at a time.
+    /// Visits the highest subtrees of cells that the region meets.
+    fn for_each_cell<'a, T: Scalar>(
+        &self,
+        branch: Branch<'a, T>,
+        visit: &mut impl FnMut(Branch<'a, T>),
+    ) {
+        let branch = self.descend(branch);
+        match (self.overlap(branch), branch.cell) {
+            (Overlap::Outside, _) => {}
+            (_, Some(_)) => visit(branch),
+            (_, None) => [false, true]
+                .into_iter()
+                .for_each(|side| self.for_each_cell(branch.child(side), visit)),
+        }
+    }
+
+    /// Replaces `ids` with those under `root` that are in the region, in no order.
+    fn list<T: Scalar>(&self, root: Branch<'_, T>, list: &mut Shortlist, ids: &mut Vec<u64>) {
+        ids.clear();
+        self.report(root, list, |found| ids.checked_extend_from_slice(found));
+    }
+
+    /// Visits the ids under `root` that are in the region, a run at a time.
     #[inline]
     fn report<T: Scalar>(
         &self,
-        tree: &Tree<T>,
+        root: Branch<'_, T>,
         list: &mut Shortlist,
         mut visit: impl FnMut(&[u64]),
     ) {
-        self.traverse(tree, |branch, inside| {
+        self.traverse(root, |branch, inside| {
             if inside {
                 branch.for_each_leaf(|_, cell, leaf| visit(&cell.slots.ids()[leaf.slots()]));
             } else {
-                self.scan(tree.shape.isa, branch.home().1.leaf(branch.node()), list);
+                self.scan(root.isa(), branch.home().1.leaf(branch.node()), list);
                 visit(list.ids());
             }
         });
@@ -84,7 +106,7 @@ pub(crate) trait Region {
     /// Visits the points in the region, each as its cell, its slot and its id.
     fn locate<T: Scalar>(&self, tree: &Tree<T>, mut visit: impl FnMut(usize, usize, u64)) {
         let mut list = Shortlist::new();
-        self.traverse(tree, |branch, _| {
+        self.traverse(Branch::root(tree), |branch, _| {
             branch.for_each_leaf(|number, cell, leaf| {
                 self.scan(tree.shape.isa, cell.leaf(leaf).numbered(), &mut list);
                 for slot in list.ids().iter().map(|&position| leaf.start() + position as usize) {
@@ -103,10 +125,12 @@ pub(crate) trait Region {
     ) -> usize {
         let mut count = 0;
         if let Some(filter) = filter {
-            self.report(tree, list, |ids| count += ids.iter().filter(|&&id| filter(id)).count());
+            self.report(Branch::root(tree), list, |ids| {
+                count += ids.iter().filter(|&&id| filter(id)).count()
+            });
             return count;
         }
-        self.traverse(tree, |branch, inside| {
+        self.traverse(Branch::root(tree), |branch, inside| {
             if !inside {
                 self.scan(tree.shape.isa, branch.home().1.leaf(branch.node()).numbered(), list);
             }
@@ -292,24 +316,18 @@ impl Region for Aabb<'_> {
         list.truncate(0);
         vectorized!(isa, simd => self.scan_with(simd, leaf, list));
     }
-}
 
-/// A leaf that a box meets, and a bit for each of its first 64 columns on which the box cuts it.
-type CutLeaf<'a, T> = (Leaf<'a, T>, u64);
-
-impl Aabb<'_> {
-    /// Replaces `ids` with those in the box, in no order.
-    pub(crate) fn list<T: Scalar>(&self, tree: &Tree<T>, ids: &mut Vec<u64>) {
+    fn list<T: Scalar>(&self, root: Branch<'_, T>, _: &mut Shortlist, ids: &mut Vec<u64>) {
         /// The leaves that are found before any is read, so that they load side by side.
         const ABREAST: usize = 16;
         let (mut leaves, mut len) = (ArrayVec::<CutLeaf<'_, T>, ABREAST>::new(), 0);
         let mut read = |leaves: &mut ArrayVec<CutLeaf<'_, T>, ABREAST>| {
             let room = len + leaves.iter().map(|(leaf, _)| leaf.len()).sum::<usize>() + PADDING;
             ids.checked_resize(room.max(ids.len()), 0);
-            len += vectorized!(tree.shape.isa, simd => self.select(simd, leaves, &mut ids[len..]));
+            len += vectorized!(root.isa(), simd => self.select(simd, leaves, &mut ids[len..]));
             leaves.clear();
         };
-        self.traverse(tree, |branch, inside| {
+        self.traverse(root, |branch, inside| {
             let (interval, mut cut) = (branch.intervals(), 0);
             for (bit, (column, (&lo, &hi))) in self.limits().enumerate().filter(|_| !inside) {
                 let (least, most) = interval(column);
@@ -328,7 +346,12 @@ impl Aabb<'_> {
         read(&mut leaves);
         ids.truncate(len);
     }
+}
 
+/// A leaf that a box meets, and a bit for each of its first 64 columns on which the box cuts it.
+type CutLeaf<'a, T> = (Leaf<'a, T>, u64);
+
+impl Aabb<'_> {
     /// Puts the ids of the points of `leaves` that are in the box at the start of `ids`, and returns
     /// their number. Only the columns that are cut are read.
     #[inline(always)]
