@@ -8,9 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use bytemuck::Zeroable;
 use fearless_simd::prelude::*;
 
+use super::GRAIN;
 use super::flat_copy::{Copier, Part, size};
 use super::flat_nodes::{Corners, FlatNode, FlatNodes};
-use super::{GRAIN, paged_in};
 use crate::error::Result;
 use crate::kernel::leaf::{Leaf, MAX_LEAF};
 use crate::kernel::memory::{shared, shared_u32};
@@ -129,13 +129,13 @@ impl<'a> FlatTree<'a> {
     }
 
     /// The place of each id.
-    pub(super) fn places(&self) -> Vec<u32> {
-        let mut places = paged_in(self.len());
+    pub(super) fn places(&self) -> Result<Vec<u32>> {
+        let mut places = try_zeroed(self.len(), 1)?;
         let words = shared_u32(&mut places);
         parallel::for_each(parallel::ranges(self.len(), GRAIN), |range| {
             range.for_each(|place| words[self.ids[place] as usize].store(place as u32, Relaxed));
         });
-        places
+        Ok(places)
     }
 
     /// A value for each node, from one `of_leaf` for each leaf.

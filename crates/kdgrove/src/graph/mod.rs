@@ -90,12 +90,6 @@ impl Graph {
     }
 }
 
-/// Zeros whose pages are faulted in by many tasks. Otherwise the first task that writes to
-/// scattered places would wait for all of them.
-pub(crate) fn paged_in(len: usize) -> Vec<u32> {
-    parallel::tabulate(len, 8 * GRAIN, |_| 0)
-}
-
 /// The Euclidean key between two points.
 #[inline]
 fn sum_of_squares(a: &[f64], b: &[f64]) -> f64 {

@@ -77,7 +77,7 @@ impl Options<'_> {
 
         if let Some(beta) = beta.filter(|&beta| beta > 1.0) {
             let flat = FlatTree::new(&self.tree(points, 70..75)?, &space)?;
-            let (places, hook) = (flat.places(), self.stage(75..95));
+            let (places, hook) = (flat.places()?, self.stage(75..95));
             let meter = Meter::new(Some(&hook), pairs.len());
             let keep_empty = |pairs: &[Pair]| -> Result<Vec<Pair>> {
                 let mut masks = NearMasks::new(&flat);

@@ -103,7 +103,8 @@ pub(crate) fn shared_u32(words: &mut [u32]) -> &[AtomicU32] {
 }
 
 /// Like [`shared_u32`], for good. The standard library reuses the allocation.
-pub(crate) fn into_atomic(words: Vec<u32>) -> Vec<AtomicU32> {
+pub(crate) fn into_atomic(mut words: Vec<u32>) -> Vec<AtomicU32> {
+    shared_u32(&mut words);
     words.into_iter().map(AtomicU32::new).collect()
 }
 

@@ -9,8 +9,8 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use crate::error::Result;
+use crate::graph::Graph;
 use crate::graph::union_find::UnionFind;
-use crate::graph::{Graph, paged_in};
 use crate::kernel::memory::{prefetch_line, shared_u32};
 use crate::memory::try_zeroed;
 use crate::parallel;
@@ -47,7 +47,7 @@ pub(super) fn link(tree: &Graph) -> Result<(Vec<Merge>, Vec<u32>)> {
 fn link_in_blocks(tree: &Graph, block: usize) -> Result<(Vec<Merge>, Vec<u32>)> {
     let (points, len) = (tree.vertex_count, tree.edges.len());
     let nodes = if len > block { points + len } else { points };
-    let mut groups = paged_in(2 * nodes);
+    let mut groups = try_zeroed(nodes, 2)?;
     let groups: &[Group] = shared_u32(&mut groups).as_chunks().0;
     let contracted = (len > block).then(|| contract(tree, block, groups)).transpose()?;
     let ends = |merge: usize| match &contracted {
@@ -55,7 +55,7 @@ fn link_in_blocks(tree: &Graph, block: usize) -> Result<(Vec<Merge>, Vec<u32>)> 
         None => tree.edges[merge].map(|id| id as u32),
     };
 
-    let (mut merges, mut entries) = (try_zeroed::<Merge>(len, 1)?, paged_in(points));
+    let (mut merges, mut entries) = (try_zeroed::<Merge>(len, 1)?, try_zeroed(points, 1)?);
     let fields: &[[AtomicU32; 3]] = shared_u32(bytemuck::cast_slice_mut(&mut merges)).as_chunks().0;
     let (firsts, sets) = (shared_u32(&mut entries), UnionFind::new(nodes));
     // A node is merged only once, so no two blocks touch the same set.
@@ -86,7 +86,7 @@ fn link_in_blocks(tree: &Graph, block: usize) -> Result<(Vec<Merge>, Vec<u32>)> 
 /// For each edge, the topmost nodes above its ends when its block begins. Sets their `groups`.
 fn contract(tree: &Graph, block: usize, groups: &[Group]) -> Result<Vec<[u32; 2]>> {
     let points = tree.vertex_count;
-    let (mut nodes, mut by_root) = (try_zeroed(tree.edges.len(), 1)?, paged_in(2 * points));
+    let (mut nodes, mut by_root) = (try_zeroed(tree.edges.len(), 1)?, try_zeroed(points, 2)?);
     let by_root: &[Group] = shared_u32(&mut by_root).as_chunks().0;
     let (sets, mut absorbed) = (UnionFind::new(points), try_zeroed::<u32>(block, 1)?);
     for (number, (edges, nodes)) in

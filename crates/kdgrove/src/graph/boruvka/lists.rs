@@ -38,7 +38,7 @@ impl Lists {
         let len = flat.len();
         let width = (min_samples + 3).clamp(plain, MAX_WIDTH).min(len - 1);
 
-        let place_of = flat.places();
+        let place_of = flat.places()?;
 
         let (mut places, mut floors, mut cores) =
             (try_zeroed(len, width)?, try_zeroed(len, 1)?, try_zeroed(len, 1)?);
