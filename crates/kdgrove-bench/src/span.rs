@@ -59,6 +59,7 @@ impl Table<'_> {
         let on_threads = |threads| -> Result<_> {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
             let (pool, mut subject) = (pool.expect("threads can be started"), prepare()?);
+            pool.broadcast(|_| ());
             let (clock, processor) = (Instant::now(), ProcessTime::now());
             let _result = pool.install(|| job(&mut subject))?;
             Ok((clock.elapsed().as_secs_f64(), processor.elapsed().as_secs_f64()))
@@ -74,9 +75,16 @@ impl Table<'_> {
             }
             Method::Threads => {
                 let threads = rayon::current_num_threads();
-                let cost = measured(threads)?;
-                let ((clock, few), (_, many)) = (on_threads(threads)?, on_threads(CORES)?);
-                format!("{:.3} | {clock:.3} | {:.2}", cost.work / cost.speedup(threads), many / few)
+                // The better of two turns, since the first waits for memory that is new to it.
+                let mut best = [f64::INFINITY; 4];
+                for _ in 0..2 {
+                    let ((_, many), (clock, few)) = (on_threads(CORES)?, on_threads(threads)?);
+                    let cost = measured(threads)?;
+                    let turn = [cost.work / cost.speedup(threads), clock, few, many];
+                    best = std::array::from_fn(|at| best[at].min(turn[at]));
+                }
+                let [predicted, clock, few, many] = best;
+                format!("{predicted:.3} | {clock:.3} | {:.2}", many / few)
             }
         };
         println!("| {name} | {points} | {cells} |");
