@@ -38,6 +38,7 @@ from kdgrove._index import Index, load
 from kdgrove._kdtree import KDTree, cKDTree
 from kdgrove._morton import morton_order
 from kdgrove._native import VERSION as _VERSION
+from kdgrove._neighbor_list import NeighborList, neighbor_list
 from kdgrove._neighborhoods import (
     Changes,
     Distances,
@@ -61,10 +62,12 @@ __all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
 __all__ += ["BufferIndex", "Table", "read_table"]
 __all__ += ["cloud_distance", "features", "m3c2", "normals", "outliers", "thin", "transfer"]
 __all__ += ["Changes", "Distances", "Outliers"]
+__all__ += ["NeighborList", "neighbor_list"]
 __version__: str = _VERSION
 
 # Pickles name a class by its module, and must outlive any move among the private ones.
 Index.__module__ = KDTree.__module__ = cKDTree.__module__ = __name__
 Dbscan.__module__ = Graph.__module__ = Hdbscan.__module__ = Wspd.__module__ = __name__
 BufferIndex.__module__ = Ball.__module__ = Hull.__module__ = Triangulation.__module__ = __name__
+NeighborList.__module__ = __name__
 Changes.__module__ = Distances.__module__ = Outliers.__module__ = Table.__module__ = __name__

@@ -29,6 +29,7 @@ __all__ += ["Column", "Memory", "Metadata", "schema_capsule", "stream_capsule"]
 __all__ += ["read_table", "take", "write_table"]
 __all__ += ["cloud_distance", "features", "holds_classes", "m3c2", "outliers", "shape_features"]
 __all__ += ["thin", "thin_by_voxel", "transfer"]
+__all__ += ["join", "neighbor_list", "separations"]
 
 VERSION: str
 
@@ -339,3 +340,27 @@ class Metadata:
     @property
     def crs(self) -> tuple[str, str | None] | None: ...
     def without_grid(self) -> Metadata: ...
+
+def join(
+    left: Coordinates,
+    right: Coordinates | Tree,
+    space: tuple[str, float | None, Floats | None],
+    rule: tuple[str, int, str],
+    reach: tuple[float | None, str | None],
+    settings: _Settings,
+) -> tuple[Integers, Integers, Floats, Integers]: ...
+def neighbor_list(
+    points: Coordinates,
+    cutoff: float,
+    cell: list[list[float]],
+    periodic: list[bool],
+    half: bool,
+    settings: _Settings,
+) -> tuple[Integers, Integers, NDArray[np.int32]]: ...
+def separations(
+    points: Coordinates,
+    list: tuple[Integers, Integers, NDArray[np.int32]],
+    cell: list[list[float]],
+    lengths: bool,
+    workers: int | None,
+) -> Floats: ...

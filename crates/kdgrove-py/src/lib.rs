@@ -12,9 +12,11 @@ mod distributed;
 mod error;
 mod geometry;
 mod graph;
+mod join;
 mod keys;
 mod learn;
 mod metric;
+mod neighbor_list;
 mod neighborhood;
 mod pool;
 mod read;
@@ -46,7 +48,11 @@ mod _native {
     use crate::graph::{Decomposition, beta_skeleton, delaunay_graph, emst, knn_graph, spanner};
 
     #[pymodule_export]
+    use crate::join::join;
+    #[pymodule_export]
     use crate::learn::{regress, vote, vote_shares};
+    #[pymodule_export]
+    use crate::neighbor_list::{neighbor_list, separations};
     #[pymodule_export]
     use crate::neighborhood::{
         cloud_distance, features, holds_classes, m3c2, outliers, shape_features, thin,

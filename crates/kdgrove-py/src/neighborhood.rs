@@ -11,20 +11,16 @@ use pyo3::prelude::*;
 use crate::arrays::{Array, Floats, Rows, integers};
 use crate::error::Failure;
 use crate::pool::Workers;
-use crate::run::{Executor, run};
+use crate::run::{Executor, Settings, run};
 use crate::tree::Tree;
-
-/// The threads, and whether to show the progress.
-type Settings = (Workers, bool);
 
 fn on_tree<T: Send>(
     py: Python<'_>,
     tree: &Tree,
-    (workers, shown): Settings,
+    settings: Settings,
     work: impl FnOnce(Search<'_>) -> kdgrove::Result<T> + Send,
 ) -> PyResult<T> {
-    let executor = if shown { Executor::Shown(workers) } else { Executor::Pool(workers) };
-    run(py, executor, |interrupt| work(tree.search(None, interrupt)))
+    run(py, Executor::of(settings), |interrupt| work(tree.search(None, interrupt)))
 }
 
 /// Returns the rows one after another. Normals face the `viewpoint`, if there is one.

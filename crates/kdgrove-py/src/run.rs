@@ -29,7 +29,14 @@ pub(crate) enum Executor {
     Shown(Workers),
 }
 
+/// The threads, and whether to show the progress.
+pub(crate) type Settings = (Workers, bool);
+
 impl Executor {
+    pub(crate) fn of((workers, shown): Settings) -> Self {
+        if shown { Self::Shown(workers) } else { Self::Pool(workers) }
+    }
+
     /// For work that reads at most so many `coordinates`. Few take less time than waking a thread.
     pub(crate) fn for_size(coordinates: usize, workers: Workers) -> Self {
         if coordinates <= 1 << 14 { Self::Here } else { Self::Pool(workers) }
@@ -106,7 +113,7 @@ fn run_with<T: Send, E: Into<Failure>>(
     let show = |percent: u64, end: &str| {
         if let Executor::Shown(_) = executor {
             // Progress that cannot be shown is no reason to stop.
-            let _ = write_error(py, &format!("\rkdgrove: {:3}%{end}", percent.min(100)));
+            let _ = write_error(py, &format!("\rkdgrove: {}{end}", bar(percent.min(100))));
         }
     };
     let Some(pool) = pool else {
@@ -120,6 +127,12 @@ fn run_with<T: Send, E: Into<Failure>>(
     show(if result.is_ok() { 100 } else { interrupt.percent.load(Relaxed) }, "\n");
     pool.give_back(py);
     result
+}
+
+/// Plain characters, which any terminal and any notebook can draw.
+fn bar(percent: u64) -> String {
+    const WIDTH: usize = 40;
+    format!("[{:.<WIDTH$}] {percent:3}%", "#".repeat(WIDTH * percent as usize / 100))
 }
 
 /// Writes to Python's own standard error, which a notebook shows.

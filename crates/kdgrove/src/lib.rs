@@ -24,6 +24,8 @@
 //! | Find nearest neighbors, or the points in a ball or a box | [`SpatialIndex`] |
 //! | Filter, limit, approximate, stream or cancel a query | [`Search`] |
 //! | List or count close pairs | [`Pairs`] |
+//! | Match the rows of two tables by distance | [`join`] |
+//! | List neighbors in a periodic cell, with their shifts | [`neighbor_list`] |
 //! | Insert, remove and move points, and take snapshots | [`SpatialIndex`] |
 //! | Build once and open at once | [`SpatialIndex::save`], [`KdTree::open`], [`KdTree::edit`] |
 //! | Find a convex hull, an enclosing ball, a triangulation or a closest pair | [`geometry`] |
@@ -69,12 +71,14 @@ pub mod generate;
 pub mod geometry;
 pub mod graph;
 mod index;
+pub mod join;
 mod kd;
 mod kernel;
 mod kind;
 pub mod learn;
 mod memory;
 mod metric;
+pub mod neighbor_list;
 pub mod neighborhood;
 mod parallel;
 mod points;
@@ -96,7 +100,7 @@ pub use index::{Builder, SpatialIndex};
 pub use kd::{KdTree, KdTreeBuilder};
 pub use kernel::simd_name;
 pub use kind::IndexKind;
-pub use metric::Metric;
+pub use metric::{Metric, Unit};
 #[doc(hidden)]
 pub use parallel::on_this_thread;
 pub use points::{Coordinate, MAX_COORDINATE, MAX_DIM, Points, Precision};

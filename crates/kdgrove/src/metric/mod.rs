@@ -9,10 +9,12 @@ mod runtime;
 mod scaler;
 mod space;
 mod sphere;
+mod unit;
 
 pub(crate) use runtime::{Norm, RuntimeMetric};
 pub(crate) use scaler::Scaler;
 pub(crate) use space::Space;
+pub use unit::Unit;
 
 use crate::error::Flaw;
 use crate::points::MAX_COORDINATE;

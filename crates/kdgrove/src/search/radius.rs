@@ -15,11 +15,13 @@ use super::traverse::range::{Ball, Region};
 use super::{Scratch, Search, check_distance};
 use crate::error::{Error, Result};
 use crate::kernel::memory::shared;
+use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
 use crate::kernel::sort::Sorter;
 use crate::memory::{self, try_reserve, try_zeroed};
 use crate::metric::RuntimeMetric;
 use crate::points::{Coordinate, Points, typed};
+use crate::rows::Rows;
 use crate::tree::Grove;
 
 /// One radius for all queries, from an `f64`, or one for each, from a reference to several.
@@ -133,6 +135,36 @@ impl Search<'_> {
             let balls = Balls { metric, key: &radius.keys(metric, rows)? };
             self.report_ids(&balls, &self.admit(queries)?, rows)
         })
+    }
+
+    /// For each of `queries`, the ids that `choose` picks from the points within `radius`, ascending.
+    pub(crate) fn choose_within(
+        &self,
+        queries: &Rows<'_, f64>,
+        radius: f64,
+        choose: &Choose<'_>,
+    ) -> Result<BoxMatches> {
+        let (grove, metric, rows) = (self.grove, self.runtime_metric()?, queries.len());
+        let key = metric.key_within(radius);
+        let count =
+            |row: usize| self.count_in(&Ball { metric, center: queries.row(row), key }) as f64;
+        let (ragged, hook) = (Ragged::new(rows, &count), self.hook.as_ref());
+        Queries::Given(queries.slice(0..rows)).run(grove, 1, hook, &|task| {
+            let (mut writer, mut list, mut spare) = (ragged.writer(), Shortlist::new(), Vec::new());
+            let mut chosen = Chosen { choose, row: 0, ids: Vec::new() };
+            for_each_ball(grove, metric, task, &|_| key, |ball, row, leaves| {
+                chosen.row = row as usize;
+                chosen.ids.clear();
+                let bound = &mut Bound::within(key, Shortlist::BACKLOG);
+                walk(grove, metric, Some(leaves), ball.center, &mut list, bound, &mut chosen);
+                sort_ids(&mut chosen.ids, &mut spare);
+                writer.push(chosen.row, chosen.ids.iter().copied())
+            })?;
+            writer.finish();
+            Ok(())
+        })?;
+        let (offsets, [ids]) = ragged.arrange(rows, hook, |&id| [[id]])?;
+        Ok(BoxMatches { ids: ids.into_flattened(), offsets })
     }
 
     /// Hands `sink` the points within the `key` of each of `queries`.
@@ -249,6 +281,22 @@ impl Search<'_> {
 
 /// The key of the radius of each row.
 type Keys<'a> = dyn Fn(u64) -> f64 + Sync + 'a;
+
+/// Takes a query's row and the keys and ids of some candidates, and appends the ids that it wants.
+type Choose<'a> = dyn Fn(usize, &[f64], &[u64], &mut Vec<u64>) + Sync + 'a;
+
+struct Chosen<'a> {
+    choose: &'a Choose<'a>,
+    row: usize,
+    ids: Vec<u64>,
+}
+
+impl Collector for Chosen<'_> {
+    fn absorb(&mut self, list: &mut Shortlist, _: &mut Bound) {
+        (self.choose)(self.row, list.keys(), list.ids(), &mut self.ids);
+        list.truncate(0);
+    }
+}
 
 /// Rows of centers.
 struct Balls<'a> {
