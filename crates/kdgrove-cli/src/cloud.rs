@@ -198,14 +198,14 @@ fn note_keyless(console: &Console, name: &str, rows: usize) {
     }
 }
 
-fn show_progress(reader: &Reader, stage: &Stage) {
+pub(crate) fn show_progress(reader: &Reader, stage: &Stage) {
     if let Some(share) = reader.progress() {
         stage.reach(share);
     }
 }
 
 /// Some of the rows that were read, as the library takes them.
-fn view(points: &kdgrove_io::Points, rows: Range<usize>) -> Result<Points<'_>> {
+pub(crate) fn view(points: &kdgrove_io::Points, rows: Range<usize>) -> Result<Points<'_>> {
     let dim = points.dim();
     let range = rows.start * dim..rows.end * dim;
     Ok(match points.values() {

@@ -1,7 +1,7 @@
 //! What the commands for graphs and clusters share: their files, and the way to the library and back.
 
 use kdgrove::graph::{Graph, Options};
-use kdgrove::{Error, Points};
+use kdgrove::{Error, Metric, Points};
 use kdgrove_io::{Column, ColumnType};
 
 use crate::console::{Console, counted, listed};
@@ -48,6 +48,10 @@ impl Files {
 }
 
 impl Context<'_> {
+    pub(crate) fn metric(&self) -> Metric {
+        self.input.metric
+    }
+
     /// Runs `work` under a progress bar of this name.
     pub(crate) fn run<T>(
         &self,

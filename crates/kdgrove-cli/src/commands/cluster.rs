@@ -6,7 +6,7 @@ use kdgrove_io::{Column, ColumnType};
 use crate::console::Console;
 use crate::context::Files;
 use crate::failure::Result;
-use crate::options::{Distance, value};
+use crate::options::{Distance, Length, value};
 use crate::output::Shape;
 
 #[derive(clap::Subcommand)]
@@ -30,9 +30,9 @@ Examples:
   kdgrove cluster dbscan scan.laz --where 'classification != 2' --eps 2 -o objects.laz
   kdgrove cluster dbscan stops.csv --metric earth --eps 150 --plot stops.png")]
 pub(super) struct Dbscan {
-    /// The radius of a neighborhood, in the unit of the metric
+    /// The radius of a neighborhood, in the unit of the metric or such as 150m
     #[arg(long, value_name = "R", value_parser = value::distance, allow_negative_numbers = true)]
-    eps: f64,
+    eps: Length,
 
     /// The points that a core point has within --eps, itself included
     #[arg(long, value_name = "N", default_value = "5", value_parser = value::neighbors, allow_negative_numbers = true)]
@@ -65,7 +65,7 @@ pub(super) struct Hdbscan {
 
     /// Undo the splits at distances below this
     #[arg(long, value_name = "D", default_value = "0", value_parser = value::distance, allow_negative_numbers = true)]
-    cluster_selection_epsilon: f64,
+    cluster_selection_epsilon: Length,
 
     /// The most points in a cluster that eom selects
     #[arg(long, value_name = "N", value_parser = value::neighbors, allow_negative_numbers = true)]
@@ -101,9 +101,9 @@ impl Method {
 impl Dbscan {
     fn run(self, console: &Console) -> Result {
         let context = self.files.load(Shape::Values, Some(&self.distance), console)?;
-        let found = context.run("grouping", |options, points| {
-            options.dbscan(points, self.eps, self.min_samples)
-        })?;
+        let eps = self.eps.under(context.metric(), "--eps")?;
+        let found = context
+            .run("grouping", |options, points| options.dbscan(points, eps, self.min_samples))?;
         let core: Vec<i64> = found.core.iter().map(|&core| core.into()).collect();
         let column = (("core", ColumnType::I64), Column::I64(&core));
         context.report_clusters("DBSCAN", (&found.labels, found.cluster_count), column)
@@ -112,16 +112,19 @@ impl Dbscan {
 
 impl Hdbscan {
     fn run(self, console: &Console) -> Result {
+        let context = self.files.load(Shape::Values, Some(&self.distance), console)?;
+        let epsilon = self
+            .cluster_selection_epsilon
+            .under(context.metric(), "--cluster-selection-epsilon")?;
         let selection = Selection::new(self.min_cluster_size)
             .max_cluster_size(self.max_cluster_size.unwrap_or(usize::MAX))
-            .epsilon(self.cluster_selection_epsilon)
+            .epsilon(epsilon)
             .allow_single_cluster(self.allow_single_cluster)
             .method(match self.cluster_selection_method {
                 Choice::Eom => SelectionMethod::ExcessOfMass,
                 Choice::Leaf => SelectionMethod::Leaf,
             });
         let min_samples = self.min_samples.unwrap_or(self.min_cluster_size);
-        let context = self.files.load(Shape::Values, Some(&self.distance), console)?;
         let found = context.run("grouping", |options, points| {
             options.hdbscan_with(points, min_samples, selection)
         })?;

@@ -6,7 +6,7 @@ use kdgrove_io::{Column, ColumnType};
 use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::knn::{KnnArgs, Loading, Question};
-use crate::options::value;
+use crate::options::{Length, value};
 use crate::output::{Shape, Table};
 use crate::plot::Paint;
 
@@ -28,7 +28,7 @@ pub(super) struct Args {
 
     /// Give a point with no reference this near an infinite distance, and the neighbor -1
     #[arg(long, value_name = "D", value_parser = value::distance, allow_negative_numbers = true)]
-    max_distance: Option<f64>,
+    max_distance: Option<Length>,
 
     /// The coordinates of REFERENCE, where they differ from --columns
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
@@ -55,7 +55,7 @@ impl Args {
             searcher.index.check_is_3d("--signed needs")?;
         }
         let (job, reach) =
-            (Job::Distance { signed: self.signed }, self.max_distance.unwrap_or(f64::INFINITY));
+            (Job::Distance { signed: self.signed }, searcher.reach(self.max_distance)?);
         let mut results = searcher.search(Question::Job(job), reach, &mut other, console)?;
         let (schema, is_cloud) = (
             [("distance", ColumnType::F64), ("neighbor", ColumnType::I64)],

@@ -26,7 +26,7 @@ pub(super) struct Args {
     k: Option<usize>,
 
     /// Take only the points within this distance
-    #[arg(short, long, value_name = "R", value_parser = value::distance, allow_negative_numbers = true)]
+    #[arg(short, long, value_name = "R", value_parser = value::flat_distance, allow_negative_numbers = true)]
     radius: Option<f64>,
 
     /// Some of normal, linearity, planarity, sphericity, anisotropy, curvature, omnivariance,

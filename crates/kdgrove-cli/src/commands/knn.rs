@@ -5,7 +5,7 @@ use kdgrove_io::OutputFormat;
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::knn::{KnnArgs, Loading, Question};
-use crate::options::value;
+use crate::options::{Length, value};
 use crate::output::{NeighborWriter, Shape};
 use crate::plot::{Paint, SearchPlot};
 
@@ -25,9 +25,9 @@ pub(super) struct Args {
     #[arg(short, default_value = "10", value_parser = value::neighbors, allow_negative_numbers = true)]
     k: usize,
 
-    /// Leave out neighbors that are farther than this
+    /// Leave out neighbors that are farther than this, such as 0.5 or 5km
     #[arg(long, value_name = "D", value_parser = value::distance, allow_negative_numbers = true)]
-    max_distance: Option<f64>,
+    max_distance: Option<Length>,
 
     #[command(flatten)]
     search: KnnArgs,
@@ -51,7 +51,7 @@ impl Args {
             Loading { any_kind, ..Loading::default() },
             console,
         )?;
-        let (reach, mut other) = (self.max_distance.unwrap_or(f64::INFINITY), None);
+        let (reach, mut other) = (searcher.reach(self.max_distance)?, None);
         let mut results = searcher.search(Question::Nearest(self.k), reach, &mut other, console)?;
         let (index, points) = (&searcher.index, searcher.len());
         let types = [

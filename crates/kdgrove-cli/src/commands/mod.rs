@@ -18,6 +18,7 @@ mod graph;
 mod hull;
 mod info;
 mod insert;
+mod join;
 mod knn;
 mod m3c2;
 mod outliers;
@@ -67,6 +68,8 @@ enum Command {
     Within(within::Args),
     /// Find or count the points in a box
     Box(boxes::Args),
+    /// Join two tables by distance, with all their columns
+    Join(join::Args),
     /// Find the convex hull, in 2 or 3 dimensions
     Hull(hull::Args),
     /// Find the smallest ball that contains the points
@@ -127,6 +130,7 @@ impl Cli {
             Command::Knn(args) => args.run(console),
             Command::Within(args) => args.run(console),
             Command::Box(args) => args.run(console),
+            Command::Join(args) => args.run(console),
             Command::Hull(args) => args.run(console),
             Command::Ball(args) => args.run(console),
             Command::Delaunay(args) => args.run(console),

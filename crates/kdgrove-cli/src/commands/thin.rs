@@ -7,7 +7,7 @@ use kdgrove::prelude::*;
 use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::input::Input;
-use crate::options::{Distance, Source, value};
+use crate::options::{Distance, Length, Source, value};
 use crate::output::{Destination, Shape};
 use crate::plot::{Paint, Plot};
 use crate::shape::ShapeContext;
@@ -19,13 +19,13 @@ use crate::shape::ShapeContext;
 
 Examples:
   kdgrove thin scan.laz --spacing 0.05 -o thinned.laz
-  kdgrove thin track.gpx --metric earth --spacing 25
+  kdgrove thin track.gpx --metric earth --spacing 25m
   kdgrove thin statue.ply --count 2048 -o sample.npy"
 )]
 pub(super) struct Args {
     /// Keep, in the order of the rows, each point unless a kept one is closer than this
     #[arg(long, value_name = "D", value_parser = value::distance, allow_negative_numbers = true)]
-    spacing: Option<f64>,
+    spacing: Option<Length>,
 
     /// Keep the point nearest to the center of each cube of this size
     #[arg(long, value_name = "D", value_parser = value::length, allow_negative_numbers = true)]
@@ -80,9 +80,8 @@ impl Args {
                 return Ok(neighborhood::thin(points, Thinning::Voxel(size))?);
             }
             (Some(size), _) => Thinning::Voxel(size),
-            (None, spacing) => {
-                spacing.map_or(Thinning::Count(self.count.unwrap_or(0)), Thinning::Spacing)
-            }
+            (None, Some(spacing)) => Thinning::Spacing(spacing.under(input.metric, "--spacing")?),
+            (None, None) => Thinning::Count(self.count.unwrap_or(0)),
         };
         let builder = KdTree::builder().metric(input.metric);
         let tree = input

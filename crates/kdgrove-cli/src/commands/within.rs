@@ -7,7 +7,7 @@ use crate::blocks;
 use crate::console::{Console, counted};
 use crate::failure::Result;
 use crate::index::Index;
-use crate::options::{Distance, Source, value};
+use crate::options::{Distance, Length, Source, value};
 use crate::output::{BATCH, Destination, NeighborWriter, Shape, Table, integers, ranges};
 use crate::plot::SearchPlot;
 use crate::queries::{Queries, QueryOptions, describe};
@@ -18,12 +18,12 @@ use crate::queries::{Queries, QueryOptions, describe};
 
 Examples:
   kdgrove within scan.laz -r 0.5 --count -o density.parquet
-  kdgrove within stars.csv --queries sources.csv -r 0.001 --metric sky"
+  kdgrove within stars.csv --queries sources.csv -r 3arcsec --metric sky"
 )]
 pub(super) struct Args {
-    /// The radius; a point at exactly this distance is within it
+    /// The radius, such as 0.5 or 5km; a point at exactly this distance is within it
     #[arg(short, long, value_name = "R", value_parser = value::distance, allow_negative_numbers = true)]
-    radius: f64,
+    radius: Length,
 
     /// Write only the number of points for each query
     #[arg(long)]
@@ -43,24 +43,31 @@ impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let output = (&self.destination, if self.count { Shape::Values } else { Shape::Neighbors });
         let (index, queries) = self.queries.load(&self.source, &self.distance, output, console)?;
+        let radius = self.radius.under(index.metric, "--radius")?;
         let found = if self.count {
-            self.count(&index, &queries, console)?
+            self.count(&index, &queries, radius, console)?
         } else {
-            self.report(&index, &queries, console)?
+            self.report(&index, &queries, radius, console)?
         };
         let search = describe((!queries.are_own()).then(|| queries.valid()), index.tree.len());
         console.summary(format_args!("found {} of {search}", counted(found, "neighbor")));
         Ok(())
     }
 
-    fn report(&self, index: &Index, queries: &Queries, console: &Console) -> Result<usize> {
+    fn report(
+        &self,
+        index: &Index,
+        queries: &Queries,
+        radius: f64,
+        console: &Console,
+    ) -> Result<usize> {
         let types = [
             (queries.names().column_type(), self.queries.subject(&self.source)),
             (index.names().column_type(), &self.source.points),
         ];
         let mut writer = NeighborWriter::create(&self.destination, types, None)?;
         let (mut plot, stage) = (SearchPlot::new(), self.destination.stage("searching", console));
-        blocks::within(index, queries, (self.radius, blocks::HELD), stage, |block| {
+        blocks::within(index, queries, (radius, blocks::HELD), stage, |block| {
             if self.destination.plot.is_wanted() {
                 plot.add(block, |neighbors| neighbors.len() as f64);
             }
@@ -70,11 +77,17 @@ impl Args {
         writer.finish()
     }
 
-    fn count(&self, index: &Index, queries: &Queries, console: &Console) -> Result<usize> {
+    fn count(
+        &self,
+        index: &Index,
+        queries: &Queries,
+        radius: f64,
+        console: &Console,
+    ) -> Result<usize> {
         let named = [("query", queries.names().column_type(), self.queries.subject(&self.source))];
         let mut table = Table::create(&self.destination, &named, &[("count", ColumnType::I64)])?
             .rows(queries.valid());
-        let mut counts = blocks::count(index, queries, self.radius, &console.stage("counting"))?;
+        let mut counts = blocks::count(index, queries, radius, &console.stage("counting"))?;
         if queries.are_own() {
             counts.iter_mut().for_each(|count| *count = count.saturating_sub(1));
         }
@@ -95,7 +108,7 @@ impl Args {
         console: &Console,
     ) -> Result {
         let title = format!(
-            "Neighbors within {:?} among {}",
+            "Neighbors within {} among {}",
             self.radius,
             counted(index.tree.len(), "point")
         );

@@ -17,7 +17,7 @@ use crate::console::Console;
 use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::index::{self, Index};
-use crate::options::{Distance, Resources, Source};
+use crate::options::{Distance, Length, Resources, Source};
 use crate::output::{Destination, Names, Shape};
 use crate::plot::{Place, Projection};
 use crate::queries::QueryOptions;
@@ -162,6 +162,12 @@ fn empty_index_like(tree: &BufferTree) -> Result<Index> {
 impl Searcher<'_> {
     pub(crate) fn len(&self) -> usize {
         self.tree.len()
+    }
+
+    /// The value of `--max-distance` as the metric measures, or infinity.
+    pub(crate) fn reach(&self, max_distance: Option<Length>) -> Result<f64> {
+        max_distance
+            .map_or(Ok(f64::INFINITY), |most| most.under(self.index.metric, "--max-distance"))
     }
 
     /// Calls `work` with the names of the points `ids`. Keys are copied only from a streamed tree.

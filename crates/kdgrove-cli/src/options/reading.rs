@@ -95,6 +95,10 @@ pub(crate) struct Reading {
     #[arg(long, value_name = "WHAT", value_parser = PossibleValuesParser::new(["skip", "keep"]).map(|what| what == "keep"))]
     empty_rows: Option<bool>,
 
+    /// Whether every column is wanted as a field.
+    #[arg(skip)]
+    pub(crate) all_columns: bool,
+
     #[arg(skip)]
     frame: Option<Frame>,
 
@@ -149,7 +153,7 @@ impl Reading {
         set(&mut options, id_column, ReadOptions::id_column);
         set(&mut options, self.filter.as_ref(), ReadOptions::filter);
         set(&mut options, self.scale.as_ref().map(|scale| &scale.0[..]), ReadOptions::scale);
-        options
+        if self.all_columns { options.all_columns() } else { options }
     }
 
     /// The options for all rows as they stand in the files.

@@ -4,7 +4,9 @@ use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use kdgrove::MAX_DIM;
+use kdgrove::{MAX_DIM, Unit};
+
+use super::Length;
 
 type Parsed<T> = Result<T, String>;
 
@@ -30,8 +32,33 @@ fn at_least(least: f64, text: &str) -> Parsed<f64> {
         .ok_or_else(|| format!("must be {least} or more"))
 }
 
-pub(crate) fn distance(text: &str) -> Parsed<f64> {
-    at_least(0.0, text)
+/// A distance by any metric, such as `0.5`, `5km` or `30 arcsec`.
+pub(crate) fn distance(text: &str) -> Parsed<Length> {
+    let (digits, unit) = split_unit(text);
+    let parse = |name: &str| {
+        let names = Vec::from_iter(Unit::ALL.iter().map(|unit| unit.name())).join(", ");
+        name.parse().map_err(|_| format!("the unit must be one of {names}"))
+    };
+    Ok(Length { number: at_least(0.0, digits)?, unit: unit.map(parse).transpose()? })
+}
+
+/// A distance for work that is Euclidean by its definition.
+pub(crate) fn flat_distance(text: &str) -> Parsed<f64> {
+    at_least(0.0, without_unit(text)?)
+}
+
+/// The number, and the word after it if there is one.
+fn split_unit(text: &str) -> (&str, Option<&str>) {
+    let text = text.trim();
+    let (digits, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
+    if unit.is_empty() || number(digits).is_err() { (text, None) } else { (digits, Some(unit)) }
+}
+
+fn without_unit(text: &str) -> Parsed<&str> {
+    match split_unit(text) {
+        (digits, None) => Ok(digits),
+        _ => Err("this distance is always Euclidean; give a plain number, in the unit of the coordinates".into()),
+    }
 }
 
 pub(crate) fn exponent(text: &str) -> Parsed<f64> {
@@ -50,8 +77,13 @@ pub(crate) fn finite(text: &str) -> Parsed<f64> {
     bounded(number(text)?)
 }
 
+/// As [`flat_distance`], but neither 0 nor infinite.
 pub(crate) fn length(text: &str) -> Parsed<f64> {
-    bounded(Some(number(text)?).filter(|&value| value > 0.0).ok_or("must be more than 0")?)
+    bounded(
+        Some(number(without_unit(text)?)?)
+            .filter(|&value| value > 0.0)
+            .ok_or("must be more than 0")?,
+    )
 }
 
 fn bounded(value: f64) -> Parsed<f64> {

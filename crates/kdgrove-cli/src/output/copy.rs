@@ -135,7 +135,7 @@ pub(super) fn cloud_writer(
     Ok(if destination.spreadsheet { writer.for_spreadsheet() } else { writer })
 }
 
-pub(super) fn table_writer(
+pub(crate) fn table_writer(
     destination: &Destination,
     path: &Path,
     columns: Vec<Field>,
@@ -149,7 +149,7 @@ pub(super) fn configured(destination: &Destination, writer: TableWriter) -> Tabl
     if destination.spreadsheet { writer.for_spreadsheet() } else { writer }
 }
 
-pub(super) fn finish_table(path: &Path, table: TableWriter) -> Result {
+pub(crate) fn finish_table(path: &Path, table: TableWriter) -> Result {
     pass_warnings(path, table.warnings());
     Ok(table.finish()?)
 }

@@ -12,7 +12,7 @@ mod table;
 use std::ops::Range;
 
 pub(crate) use annotated::Edit;
-pub(crate) use copy::CopyWriter;
+pub(crate) use copy::{CopyWriter, finish_table, table_writer};
 pub(crate) use destination::{Destination, Shape, check_target};
 pub(crate) use neighbors::NeighborWriter;
 pub(crate) use points::{PointTable, axis_name};

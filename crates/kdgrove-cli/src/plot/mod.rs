@@ -18,7 +18,7 @@ use kdgrove::Points;
 use kdgrove_io::Frame;
 use plotters::style::RGBColor;
 
-pub(crate) use search::{SearchPlot, stays_in_front};
+pub(crate) use search::{MAX_LINKS, SearchPlot, stays_in_front};
 
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};

@@ -9,7 +9,7 @@ use crate::index::Index;
 use crate::queries::Queries;
 
 /// More links than this would hide the points.
-const MAX_LINKS: usize = 15_000;
+pub(crate) const MAX_LINKS: usize = 15_000;
 
 pub(crate) struct SearchPlot {
     pub(crate) values: Vec<f64>,

@@ -12,6 +12,7 @@ mod file_systems;
 mod geometry;
 mod graphs;
 mod index_files;
+mod joins;
 mod learning;
 #[cfg(unix)]
 mod links;
@@ -23,3 +24,4 @@ mod real_data;
 mod searches;
 mod support;
 mod tiles;
+mod units;

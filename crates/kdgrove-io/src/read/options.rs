@@ -41,6 +41,8 @@ pub struct ReadOptions {
     pub(super) temp_dir: Option<PathBuf>,
     pub(super) fields: Vec<String>,
     pub(super) all_fields: bool,
+    /// Whether all fields include the columns that the coordinates come from.
+    pub(super) with_axes: bool,
     pub(super) las_records: bool,
     pub(super) filter: Option<String>,
     pub(super) scale: Option<Vec<f64>>,
@@ -79,6 +81,13 @@ impl ReadOptions {
     pub fn all_fields(mut self) -> Self {
         self.all_fields = true;
         self
+    }
+
+    /// Decodes every column as a [field](crate::Points::fields), in the file's order. That includes
+    /// the coordinates, with the type and the values that they have in the file.
+    pub fn all_columns(mut self) -> Self {
+        self.with_axes = true;
+        self.all_fields()
     }
 
     /// Keeps all that a [`CloudWriter`](crate::CloudWriter) needs to copy the points to `format`: the

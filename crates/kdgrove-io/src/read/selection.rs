@@ -35,7 +35,7 @@ impl Selection {
             let is_shown = |column: &usize| {
                 let is_axis = header.columns.contains(schema.field(*column).name());
                 !filter.columns.contains(column)
-                    || options.all_fields && !is_axis
+                    || options.all_fields && (options.with_axes || !is_axis)
                     || named.contains(&Some(*column))
                     // A position or a list's name may stand for any field.
                     || named.contains(&None)

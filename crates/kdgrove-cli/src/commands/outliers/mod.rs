@@ -6,13 +6,14 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use clap::ArgGroup;
+use kdgrove::Metric;
 use kdgrove::neighborhood::{Job, Moments, OutlierRule};
 use kdgrove_io::{Column, ColumnType};
 
 use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::knn::{KnnArgs, Loading, Question, Results};
-use crate::options::value;
+use crate::options::{Length, value};
 use crate::output::{Edit, Shape, Table};
 use crate::plot::Paint;
 use scores::Scores;
@@ -43,7 +44,7 @@ pub(super) struct Args {
     /// The score is instead the number of other points within this distance
     #[arg(short, long, value_name = "R", value_parser = value::distance, allow_negative_numbers = true)]
     #[arg(requires = "min_neighbors", conflicts_with_all = ["sigma", "k"])]
-    radius: Option<f64>,
+    radius: Option<Length>,
 
     /// A point is an outlier if it has fewer than this many within --radius
     #[arg(long, value_name = "N", value_parser = value::count, requires = "radius", allow_negative_numbers = true)]
@@ -73,12 +74,13 @@ pub(super) struct Args {
 const PIECE: usize = 1 << 14;
 
 impl Args {
-    fn rule(&self) -> Option<OutlierRule> {
+    fn rule(&self, metric: Metric) -> Result<Option<OutlierRule>> {
         let sigma = self.sigma.or((self.drop || self.set_class.is_some()).then_some(2.0));
-        match self.radius.zip(self.min_neighbors) {
+        let radius = self.radius.map(|radius| radius.under(metric, "--radius")).transpose()?;
+        Ok(match radius.zip(self.min_neighbors) {
             Some((radius, min_neighbors)) => Some(OutlierRule::Radius { radius, min_neighbors }),
             None => sigma.map(|sigma| OutlierRule::Statistical { k: self.k, sigma }),
-        }
+        })
     }
 
     pub(super) fn run(mut self, console: &Console) -> Result {
@@ -90,10 +92,11 @@ impl Args {
         }
         let loading = Loading { standardize: self.standardize, ..Loading::default() };
         let (searcher, mut other) = (self.search.load(Shape::Values, loading, console)?, None);
-        let job = self.rule().map_or(Ok(Job::MeanDistance(self.k)), OutlierRule::job)?;
+        let rule = self.rule(searcher.index.metric)?;
+        let job = rule.map_or(Ok(Job::MeanDistance(self.k)), OutlierRule::job)?;
         let results = searcher.search(Question::Job(job), f64::INFINITY, &mut other, console)?;
         let heading = if self.search.queries.files().is_some() { "query" } else { "id" };
-        match self.rule() {
+        match rule {
             Some(rule) => self.judge(rule, results, heading, console),
             None => self.score(results, heading, console),
         }

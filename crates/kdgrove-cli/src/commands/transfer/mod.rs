@@ -12,7 +12,7 @@ use crate::console::{Console, counted, listed};
 use crate::failure::{Failure, Result};
 use crate::index;
 use crate::knn::{KnnArgs, Loading, Question};
-use crate::options::{WeightsName, value};
+use crate::options::{Length, WeightsName, value};
 use crate::output::{Shape, Table, integers};
 use crate::plot::Paint;
 use fields::{Fields, Rows};
@@ -43,7 +43,7 @@ pub(super) struct Args {
 
     /// Take only neighbors within this distance; without any, values are missing
     #[arg(long, value_name = "D", value_parser = value::distance, allow_negative_numbers = true)]
-    max_distance: Option<f64>,
+    max_distance: Option<Length>,
 
     /// How much each neighbor counts
     #[arg(long, value_name = "NAME", default_value = "uniform", ignore_case = true)]
@@ -78,7 +78,7 @@ impl Args {
         let votes = (self.classify || self.average).then_some(self.classify);
         let fields =
             Fields::read(&source.points, &self.fields, (votes, self.weights.into()), spill)?;
-        let reach = self.max_distance.unwrap_or(f64::INFINITY);
+        let reach = searcher.reach(self.max_distance)?;
         let mut results = searcher.search(Question::Nearest(self.k), reach, &mut other, console)?;
 
         let mut table =

@@ -248,6 +248,7 @@ pub(super) fn wanted_fields(
     axes: &[usize],
     options: &ReadOptions,
 ) -> Attempt<Vec<usize>> {
+    let axes = if options.with_axes { &[] } else { axes };
     let others = (0..fields.len()).filter(|column| options.all_fields && !axes.contains(column));
     let mut wanted: Vec<usize> = others.collect();
     for name in &options.fields {

@@ -105,6 +105,11 @@ impl Table {
         for root in self.roots.iter().filter(|_| options.all_fields) {
             match [&root.columns, &root.ordinates].into_iter().find(|columns| has_axis(columns)) {
                 None => fields.push(root.whole()),
+                Some(_) if options.with_axes => {
+                    fields.push(root.whole());
+                    let ordinates = root.ordinates.clone();
+                    fields.extend(ordinates.filter_map(|column| self.field(file, column)));
+                }
                 Some(columns) => {
                     let others = columns.clone().filter(|column| !choice.axes.contains(column));
                     fields.extend(others.filter_map(|column| self.field(file, column)));

@@ -78,7 +78,9 @@ impl Geometry {
         }
         let mut choice = columns::choose(fields, self.ordinates.convention(), &options)?;
         let by_name = ReadOptions { all_fields: false, ..options.clone() };
-        if !columns::wanted_fields(fields, &[], &by_name)?.contains(&self.column) {
+        if !options.with_axes
+            && !columns::wanted_fields(fields, &[], &by_name)?.contains(&self.column)
+        {
             choice.fields.retain(|&column| column != self.column);
         }
         if options.columns.is_none() {
