@@ -61,7 +61,9 @@ mod _native {
     #[pymodule_export]
     use crate::read::{read, read_table};
     #[pymodule_export]
-    use crate::sources::{generate, latitude_column};
+    use crate::run::show_progress;
+    #[pymodule_export]
+    use crate::sources::{generate, latitude_column, usual_columns};
     #[pymodule_export]
     use crate::table::{
         Column, Memory, Metadata, schema_capsule, stream_capsule, take, write_table,

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float32Array, Float64Array};
-use kdgrove_io::{AngleUnit, Frame, Keys, Points, ReadOptions, Reader, Values, expand_paths};
+use kdgrove_io::{AngleUnit, Keys, Points, ReadOptions, Reader, Values, expand_paths};
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
@@ -14,6 +14,7 @@ use crate::arrays::{Array, integers, matrix};
 use crate::error::Outcome;
 use crate::pool::Workers;
 use crate::run::{Executor, Interrupt, run};
+use crate::sources::frame_of;
 use crate::table::{Column, Metadata, room};
 
 /// The attributes of Python's `Reading`, whose values it has checked as far as it can.
@@ -42,11 +43,7 @@ impl Reading {
             "hours" => AngleUnit::Hours,
             _ => AngleUnit::Degrees,
         };
-        let frame = self.metric.map(|metric| match metric.as_str() {
-            "earth" => Frame::Earth,
-            "sky" => Frame::Sky,
-            _ => Frame::Cartesian,
-        });
+        let frame = self.metric.as_deref().map(frame_of);
         let mut options = match self.fields {
             Some(fields) => ReadOptions::new().fields(fields),
             None => ReadOptions::new().all_fields(),
@@ -86,7 +83,8 @@ pub(crate) fn read(
     let (mut singles, mut doubles) = (Vec::new(), Vec::new());
     let reader = run(py, Executor::Pool(workers), |interrupt| -> Outcome<_> {
         let mut reader = reading.open()?;
-        for chunk in &mut reader {
+        while let Some(chunk) = reader.next() {
+            interrupt.report(reader.progress().unwrap_or(0.0));
             match selection(chunk?).values() {
                 Values::F32(values) => append(&mut singles, values)?,
                 Values::F64(values) => append(&mut doubles, values)?,
@@ -165,7 +163,8 @@ impl Chunks {
         let fields = vec![Vec::new(); reader.header().fields.fields().len()];
         let (mut all, mut bytes) = (Self { fields, ..Self::default() }, 0);
         let width = reader.dim() * if reader.is_f32() { 4 } else { 8 };
-        for chunk in reader {
+        while let Some(chunk) = reader.next() {
+            interrupt.report(reader.progress().unwrap_or(0.0));
             let chunk = chunk?;
             if let Some(selected) = chunk.selected() {
                 all.rows.try_reserve(selected.count_set_bits())?;

@@ -1,5 +1,6 @@
 //! The one way into the library: without the GIL, open to Ctrl-C, and with panics caught.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -17,6 +18,17 @@ const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
 /// Work that was expected to be brief, and is not, moves to a pool after this long.
 const BRIEF: Duration = Duration::from_millis(2);
+
+thread_local! {
+    /// Whether this thread shows the progress of all the work that it hands to a pool.
+    static SHOWN: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Turns the bar on or off for this thread's further calls, and returns how it was.
+#[pyfunction]
+pub(crate) fn show_progress(shown: bool) -> bool {
+    SHOWN.replace(shown)
+}
 
 /// Where work runs.
 #[derive(Clone, Copy)]
@@ -60,6 +72,11 @@ impl Interrupt {
     /// Ends a loop of the bindings' own. The caller gets the handler's exception, not this failure.
     pub(crate) fn check(&self) -> Outcome<()> {
         if self.is_raised() { Err(Failure::interrupted()) } else { Ok(()) }
+    }
+
+    /// Hears the `fraction` that is done, from a loop of the bindings' own.
+    pub(crate) fn report(&self, fraction: f64) {
+        self.percent.store((100.0 * fraction) as u64, Relaxed);
     }
 
     pub(crate) fn hook(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync {
@@ -110,8 +127,9 @@ fn run_with<T: Send, E: Into<Failure>>(
         Executor::Pool(workers) | Executor::Shown(workers) => Pool::borrow(py, workers),
         Executor::Here => None,
     };
+    let is_shown = matches!(executor, Executor::Shown(_)) || SHOWN.get();
     let show = |percent: u64, end: &str| {
-        if let Executor::Shown(_) = executor {
+        if is_shown {
             // Progress that cannot be shown is no reason to stop.
             let _ = write_error(py, &format!("\rkdgrove: {}{end}", bar(percent.min(100))));
         }

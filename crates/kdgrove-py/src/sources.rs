@@ -36,3 +36,21 @@ pub(crate) fn latitude_column(first: String, second: String) -> Option<usize> {
         _ => None,
     }
 }
+
+/// Which columns of the table `table` a file would have its coordinates in, by their `names`.
+#[pyfunction]
+pub(crate) fn usual_columns(
+    table: &str,
+    names: Vec<String>,
+    metric: &str,
+) -> PyResult<Option<Vec<usize>>> {
+    Ok(frame_of(metric).find_columns(table, &names).map_err(Failure::from)?)
+}
+
+pub(crate) fn frame_of(metric: &str) -> Frame {
+    match metric {
+        "earth" => Frame::Earth,
+        "sky" => Frame::Sky,
+        _ => Frame::Cartesian,
+    }
+}

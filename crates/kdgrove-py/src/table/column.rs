@@ -206,11 +206,18 @@ pub(crate) fn take(py: Python<'_>, columns: Vec<Column>, rows: Ids<'_>) -> PyRes
     run(py, Executor::for_size(rows.len() * columns.len(), None), |interrupt| {
         let width = |column: &Column| column.size().div_ceil(column.array.len().max(1));
         room(rows.len().saturating_mul(columns.iter().map(width).sum::<usize>() + 8))?;
-        let rows = Int64Array::from(rows.to_vec());
+        // A negative row, which a join gives for no match, makes a missing value.
+        let present = NullBuffer::new(BooleanBuffer::collect_bool(rows.len(), |at| rows[at] >= 0));
+        let gaps = Some(present).filter(|present| present.null_count() > 0);
+        let rows = Int64Array::new(rows.iter().map(|&row| row.max(0)).collect(), gaps);
         let take = |column: &Column| -> Result<_, Failure> {
             interrupt.check()?;
-            let array = arrow_select::take::take(&column.array, &rows, None)?;
-            Ok(Column::new(column.field.clone(), array))
+            let array = match rows.null_count() == rows.len() {
+                true => arrow_array::new_null_array(column.array.data_type(), rows.len()),
+                false => arrow_select::take::take(&column.array, &rows, None)?,
+            };
+            let nullable = column.field.is_nullable() || rows.null_count() > 0;
+            Ok(Column::new(Field::clone(&column.field).with_nullable(nullable).into(), array))
         };
         match rayon::current_thread_index() {
             Some(_) => columns.par_iter().map(take).collect::<Outcome<Vec<_>>>(),

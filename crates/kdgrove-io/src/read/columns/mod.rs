@@ -48,6 +48,16 @@ impl Frame {
             Self::Cartesian
         }
     }
+
+    /// The positions of the coordinates among the `columns` of a table, if they have usual names.
+    /// The names of this frame come before all others.
+    ///
+    /// # Errors
+    /// If two sets of columns fit equally well. The error calls the table `name`.
+    pub fn find_columns(self, name: &str, columns: &[String]) -> crate::Result<Option<Vec<usize>>> {
+        let fields: Vec<_> = columns.iter().map(|name| Field::named(name, Kind::Double)).collect();
+        by_usual_names(&fields, None, self).map_err(|fault| fault.in_file(name))
+    }
 }
 
 /// What a column holds.
