@@ -58,6 +58,19 @@ def picklable() -> dict[str, Any]:
         "sklearn.KNeighborsClassifier": sklearn.KNeighborsClassifier(1).fit(POINTS, TARGETS),
         "sklearn.KNeighborsRegressor": sklearn.KNeighborsRegressor(3, p=1).fit(POINTS, TARGETS),
         "sklearn.KNeighborsTransformer": sklearn.KNeighborsTransformer(n_neighbors=2).fit(POINTS),
+        "sklearn.NearestNeighbors": sklearn.NearestNeighbors(metric="cosine").fit(POINTS + 100),
+        "sklearn.LocalOutlierFactor": sklearn.LocalOutlierFactor(5, novelty=True).fit(POINTS),
+        "sklearn.RadiusNeighborsClassifier": sklearn.RadiusNeighborsClassifier(40).fit(
+            POINTS, TARGETS
+        ),
+        "sklearn.RadiusNeighborsRegressor": sklearn.RadiusNeighborsRegressor(40).fit(
+            POINTS, TARGETS
+        ),
+        "sklearn.RadiusNeighborsTransformer": sklearn.RadiusNeighborsTransformer(radius=40).fit(
+            POINTS
+        ),
+        "sklearn.KDTree": sklearn.KDTree(POINTS),
+        "sklearn.BallTree": sklearn.BallTree(POINTS, metric="seuclidean", V=[1, 4]),
         "dask.Index": dask.Index(da.from_array(POINTS, chunks=(50, 2)), npartitions=3),
     }
 

@@ -13,7 +13,7 @@ import kdgrove as kg
 from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "docs" / "python.md"]
-PAGES += [ROOT / "docs" / "graphs-and-clustering.md"]
+PAGES += [ROOT / "docs" / "graphs-and-clustering.md", ROOT / "docs" / "scikit-learn.md"]
 PAGES += [ROOT / "docs" / "geometry.md"]
 PAGES += [ROOT / "docs" / "large-data.md", ROOT / "docs" / "point-clouds.md"]
 

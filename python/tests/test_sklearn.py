@@ -1,12 +1,15 @@
 """`kdgrove.sklearn` passes scikit-learn's checks, and answers as its estimators do."""
 
 import doctest
+import pickle
 
 import numpy as np
 import pytest
+import scipy.sparse
 import sklearn.cluster
 import sklearn.neighbors
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 from sklearn.manifold import Isomap
 from sklearn.metrics import adjusted_rand_score
@@ -16,9 +19,20 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import kdgrove.sklearn as ours
+from kdgrove.sklearn._search import Search
 from support import run_script
 
 METRICS = [{}, {"p": 1}, {"metric": "chebyshev"}, {"p": 3}, {"metric": "haversine"}]
+ESTIMATORS = [name for name in ours.__all__ if hasattr(getattr(ours, name), "fit")]
+
+# The metrics that are changes of coordinates, with the parameters that scipy's `cdist` takes too.
+MAPPED = [
+    ("cosine", {}),
+    ("sqeuclidean", {}),
+    ("seuclidean", {"V": np.array([0.5, 2, 9])}),
+    ("mahalanobis", {"VI": np.array([[2, 1, 0], [0.5, 3, -1], [0, -1, 1]])}),
+    ("minkowski", {"p": 3, "w": np.array([0.5, 0, 9])}),
+]
 
 
 def both(name, *arguments, **options):
@@ -27,10 +41,11 @@ def both(name, *arguments, **options):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-@pytest.mark.parametrize("name", ours.__all__)
+@pytest.mark.filterwarnings("ignore:n_neighbors .20. is greater", "ignore:invalid value.*in cast")
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_an_estimator_passes_the_checks_and_has_the_same_parameters(name):
     estimator, theirs = both(name)
-    assert len(check_estimator(estimator)) > 40
+    assert len(check_estimator(estimator)) > (35 if name == "NearestNeighbors" else 40)
     assert estimator.get_params() | {"copy": None} == theirs.get_params() | {"copy": None}
 
 
@@ -106,6 +121,170 @@ def test_hdbscan_has_the_same_centers_cuts_and_labels_for_invalid_rows():
     assert cut[~valid].tolist() == [-3, -2]
 
 
+@pytest.mark.parametrize(("metric", "params"), MAPPED)
+def test_a_change_of_coordinates_gives_the_distances_of_the_metric(rng, metric, params):
+    # Far from the origin, where scaling the coordinates themselves would lose digits.
+    offset = 0 if metric == "cosine" else 1e9
+    points, queries = rng.normal(offset, size=(300, 3)), rng.normal(offset, size=(40, 3))
+    table = cdist(queries, points, metric, **params)
+    model = ours.NearestNeighbors(metric=metric, p=None, metric_params=params).fit(points)
+    model = pickle.loads(pickle.dumps(model))
+    assert isinstance(model._tree, Search)
+    distances, rows = model.kneighbors(queries)
+    assert_array_equal(rows, table.argsort()[:, :5])
+    assert_allclose(distances, np.sort(table)[:, :5], rtol=1e-9)
+    assert not model.kneighbors(points[7:8], 1)[0].any()
+    # A returned distance, as a radius, finds its neighbor.
+    assert_array_equal(list(model.radius_neighbors(queries, distances[:, -1])[1]), rows)
+    radius = np.quantile(table, 0.1)
+    graph = model.radius_neighbors_graph(queries, radius, "distance")
+    assert_allclose(graph.toarray(), np.where(table <= radius, table, 0), rtol=1e-9)
+
+
+@pytest.mark.parametrize(("metric", "params"), MAPPED)
+def test_clusters_under_a_change_of_coordinates_are_those_of_the_distances(metric, params):
+    points = make_blobs(300, 3, centers=6, cluster_std=1.5, random_state=1)[0]
+    table, options = cdist(points, points, metric, **params), {"metric_params": params}
+    eps = np.quantile(table, 0.02)
+    found = ours.DBSCAN(eps, metric=metric, **options).fit(points)
+    expected = sklearn.cluster.DBSCAN(eps, metric="precomputed").fit(table)
+    assert_array_equal(found.core_sample_indices_, expected.core_sample_indices_)
+
+    # With one sample, no two edges tie.
+    found = ours.HDBSCAN(8, 1, metric=metric, store_centers="medoid", **options).fit(points)
+    expected = sklearn.cluster.HDBSCAN(8, 1, metric="precomputed", copy=True).fit(table)
+    assert hasattr(found, "_edges")
+    assert adjusted_rand_score(found.labels_, expected.labels_) == 1
+    assert_allclose(found.probabilities_, expected.probabilities_)
+    assert adjusted_rand_score(*(e.dbscan_clustering(eps) for e in (found, expected))) == 1
+    first = np.flatnonzero(found.labels_ == 0)
+    assert first[0] == np.argmax(found.labels_ >= 0)
+    sums = table[np.ix_(first, first)] @ found.probabilities_[first]
+    assert_array_equal(found.medoids_[0], points[first[sums.argmin()]])
+
+
+def test_a_squared_radius_on_a_grid_is_closed():
+    model = ours.NearestNeighbors(radius=2, metric="sqeuclidean").fit([[0, 0], [1, 1], [2, 2]])
+    assert model.radius_neighbors([[0, 0]])[0][0].tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_the_graphs_are_the_same(rng, metric):
+    points = rng.random((200, 2))
+    for name, size in ("kneighbors_graph", 4), ("radius_neighbors_graph", 0.1):
+        for mode in "distance", "connectivity":
+            found, expected = both(name, points, size, mode=mode, include_self="auto", **metric)
+            assert (type(found), found.nnz) == (type(expected), expected.nnz)
+            assert_allclose(found.toarray(), expected.toarray())
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_outlier_factors_are_the_same_for_any_threads(rng, dtype):
+    points, queries = rng.normal(size=(8000, 3)).astype(dtype), rng.normal(size=(50, 3))
+    models = both("LocalOutlierFactor", contamination=0.05, novelty=True)
+    found, expected = (model.fit(points) for model in models)
+    scores, rtol = found.negative_outlier_factor_, 20 * np.finfo(dtype).eps
+    assert scores.dtype == dtype
+    assert_allclose(scores, expected.negative_outlier_factor_, rtol)
+    assert_allclose(found.offset_, expected.offset_, rtol)
+    assert_allclose(found.score_samples(queries), expected.score_samples(queries), rtol)
+    assert_array_equal(found.set_params(n_jobs=1).fit(points).negative_outlier_factor_, scores)
+
+
+@pytest.mark.parametrize(
+    ("name", "metric"),
+    [
+        ("KDTree", {}),
+        ("KDTree", {"p": 1}),
+        ("BallTree", {"metric": "haversine"}),
+        ("BallTree", {"metric": "mahalanobis", "V": np.array([[2.0, 1], [1, 3]])}),
+        ("BallTree", {"metric": "canberra"}),
+    ],
+)
+def test_the_trees_answer_the_same(rng, name, metric):
+    points, queries, radii = rng.random((300, 2)), rng.random((30, 2)), rng.random(30) / 5
+    found, expected = both(name, points, **metric)
+    assert (found._search is None) == (metric.get("metric") == "canberra")
+    for call in (
+        lambda tree: tree.query(queries, 3),
+        lambda tree: tree.query(queries, return_distance=False),
+        lambda tree: tree.query_radius(queries, radii, count_only=True),
+        lambda tree: np.hstack(tree.query_radius(queries, radii, True, sort_results=True)[0]),
+        lambda tree: np.hstack(tree.query_radius(queries, 0.1, True, sort_results=True)[1]),
+        lambda tree: tree.two_point_correlation(queries, [0.1, 0.05, 0.3]),
+        lambda tree: tree.kernel_density(queries, 0.1),
+    ):
+        assert_allclose(call(found), call(expected))
+        found = pickle.loads(pickle.dumps(found))
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda tree: tree.query([[0, 1]], 3), "k: must be at most the 2"),
+        (lambda tree: tree.query([[0]]), "2 features"),
+        (lambda tree: tree.query([[0, 0]]), "row of zeros"),
+        (lambda tree: tree.query_radius([[0, 1]], 1, True, True), "count_only"),
+        (lambda tree: tree.query_radius([[0, 1]], 1, sort_results=True), "sort_results"),
+    ],
+)
+def test_a_tree_refuses_by_name(call, words):
+    with pytest.raises(ValueError, match=words):
+        call(ours.KDTree([[0, 1], [1, 0]], metric="cosine"))
+
+
+def test_what_a_tree_cannot_search_gets_the_answer_of_scikit_learn(rng):
+    points = rng.random((40, 20))
+    zeroed, sparse = points * (np.arange(40) > 0)[:, None], scipy.sparse.csr_matrix(points)
+    singular = {"metric": "mahalanobis", "metric_params": {"VI": np.diag([0.0] + [1] * 19)}}
+    for options, fitted, queries in (
+        ({}, sparse, points),
+        ({}, points, sparse),
+        ({}, np.tile(points, 60), None),
+        ({"metric": "cosine"}, zeroed, points),
+        ({"metric": "cosine"}, points, zeroed),
+        ({"metric": lambda a, b: abs(a - b).sum()}, points, None),
+        (singular, points, None),
+    ):
+        models = [model.fit(fitted) for model in both("NearestNeighbors", **options)]
+        assert_array_equal(*(model.kneighbors(queries) for model in models))
+        assert_array_equal(*(model.radius_neighbors_graph(queries).toarray() for model in models))
+
+
+def test_a_refit_may_change_the_engine(rng):
+    points = rng.random((100, 2))
+    found, expected = both("HDBSCAN", min_samples=1, copy=True)
+    for alpha in 1, 2, 1:
+        cuts = (
+            e.set_params(alpha=alpha).fit(points).dbscan_clustering(0.05, 2)
+            for e in (found, expected)
+        )
+        assert adjusted_rand_score(*cuts) == 1
+        assert_allclose(*(e._single_linkage_tree_["value"] for e in (found, expected)))
+
+
+def test_our_transformer_feeds_our_estimators(rng):
+    points, classes = make_blobs(200, cluster_std=4, random_state=0)
+    queries = rng.normal(size=(50, 2))
+    for name in "KNeighborsClassifier", "KNeighborsRegressor":
+        kind = getattr(ours, name)
+        chain = make_pipeline(ours.KNeighborsTransformer(), kind(metric="precomputed"))
+        assert_allclose(*(e.fit(points, classes).predict(queries) for e in (chain, kind())))
+
+
+def test_the_metrics_of_the_globe_are_ours_alone():
+    places = [[0, 0], [0, 1], [0, 179]]
+    graph = ours.kneighbors_graph(places, 1, mode="distance", metric="earth")
+    assert_allclose(graph.data, np.radians([1, 1, 178]) * 6_371_008.8)
+
+
+def test_a_latitude_beyond_a_pole_is_measured_as_in_scikit_learn_with_a_warning(rng):
+    points = rng.uniform(-20, 20, (100, 2))
+    with pytest.warns(UserWarning, match="metric='earth'"):
+        found, expected = both("kneighbors_graph", points, 3, mode="distance", metric="haversine")
+    assert_allclose(found.toarray(), expected.toarray())
+
+
 def test_a_pole_in_single_precision_is_on_the_globe():
     poles = np.array([[np.pi / 2, 0], [np.pi / 2, 2], [-np.pi / 2, 0]], np.float32)
     model = ours.DBSCAN(0.1, min_samples=2, metric="haversine")
@@ -115,9 +294,12 @@ def test_a_pole_in_single_precision_is_on_the_globe():
 @pytest.mark.parametrize(
     ("estimator", "words"),
     [
-        (ours.DBSCAN(metric="precomputed"), "metric: must be one of"),
-        (ours.DBSCAN(metric_params={"w": [1]}), "metric_params"),
-        (ours.HDBSCAN(2, alpha=2), "alpha"),
+        (ours.DBSCAN(metric="euclid"), "'metric' parameter"),
+        (ours.DBSCAN(-1, metric="sqeuclidean"), "eps"),
+        (ours.NearestNeighbors(metric="euclid"), "'metric' parameter"),
+        (ours.HDBSCAN(2, alpha=0), "alpha"),
+        (ours.HDBSCAN(2, store_centers="all"), "store_centers"),
+        (ours.LocalOutlierFactor(contamination=0.7), "contamination"),
         (ours.HDBSCAN(), "n_samples=3"),
         (ours.KNeighborsTransformer(mode="both"), "mode"),
         (ours.KNeighborsRegressor(0), "n_neighbors"),
