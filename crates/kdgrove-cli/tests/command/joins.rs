@@ -158,6 +158,7 @@ fn names_imply_the_metric_and_units_convert() {
         ("towns.csv", TOWNS),
         ("pole.csv", "Latitude,Longitude\n90,0\n91,0\n"),
         ("pole.geojson", r#"{"type":"Point","coordinates":[0,90,5]}"#),
+        ("utm.csv", "wkt\nSRID=32633;POINT(1 2)\n"),
         ("plain.csv", "a,b\n90,0\n"),
         ("stars.csv", "RA,Dec\n01:00:00,+89:59:30\n"),
         ("north.csv", "dec,ra\n90,0\n"),
@@ -189,6 +190,8 @@ fn names_imply_the_metric_and_units_convert() {
     );
     outcome.says("pole.csv: 1 row without valid coordinates");
     folder.run("join towns.csv plain.csv -q").says("warning: plain.csv: took column a as latitude");
+    folder.run("join pole.geojson pole.geojson").says("on the globe");
+    folder.run("join towns.csv utm.csv -q").says("the unit of its CRS is the metre");
     folder.run("join towns.csv stars.csv").fails(2, "settle it with --metric");
 }
 

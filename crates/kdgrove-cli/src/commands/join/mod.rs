@@ -21,7 +21,7 @@ const USUAL_MATCHES: usize = 128;
 
 #[derive(clap::Args)]
 #[command(mut_arg("path", |files| files.value_name("FILE").help("The point files of LEFT, and last RIGHT. Either may be a folder, a quoted pattern, or - for standard input")))]
-#[command(mut_arg("metric", |flag| flag.help("How to measure distance [default: earth or sky if the columns are named so, and else euclidean]")))]
+#[command(mut_arg("metric", |flag| flag.help("How to measure distance [default: earth or sky if the columns' names or CRS say so, and else euclidean]")))]
 #[command(mut_arg("output", |flag| flag.help("A table: .csv, .parquet or .npz [default: CSV on standard output]")))]
 #[command(mut_arg("filter", |flag| flag.help("Take only the rows of LEFT that meet a condition, such as \"state = 'NY'\"")))]
 #[command(mut_arg("spreadsheet", |flag| flag.help("Write text so that a spreadsheet keeps it as text")))]
@@ -177,7 +177,6 @@ impl Args {
         }
         writer.write(&joiner.finish()?, (left.no_rows()?.fields(), done))?;
         drop(stage);
-        [&left, &right].iter().for_each(|side| side.finish(console));
 
         let sizes =
             format!("{} with {}", counted(done as usize, "row"), counted(right_rows.len(), "row"));
@@ -187,6 +186,7 @@ impl Args {
             destination.plot.draw(console, plot)?;
         }
         let written = counted(writer.finish()?, "row");
+        [&left, &right].iter().for_each(|side| side.finish(console));
         console.summary(format_args!("joined {sizes}, which gave {written},"));
         Ok(())
     }

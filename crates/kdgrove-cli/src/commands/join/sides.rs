@@ -17,7 +17,7 @@ use crate::plot::Projection;
 /// The files of LEFT and of RIGHT, and how they are read.
 type Inputs<'a> = [(&'a Dataset, &'a Reading); 2];
 
-/// The metric that was `asked` for, or else that which the names of the coordinates imply.
+/// The metric that was `asked` for, or else that which the coordinates imply.
 pub(super) fn metric(inputs: Inputs, asked: Option<Metric>, console: &Console) -> Result<Metric> {
     let [(left, _), (right, _)] = inputs;
     if [left, right].iter().all(|files| files.single().is_some_and(|path| path == "-")) {
@@ -33,12 +33,8 @@ pub(super) fn metric(inputs: Inputs, asked: Option<Metric>, console: &Console) -
     if let Some(metric) = asked {
         return Ok(metric);
     }
-    let [of_left, of_right] = inputs.map(|(files, reading)| {
-        files.keep_stream(None)?;
-        // A fault shows when the files are opened with their columns settled.
-        let reader = files.inspect(None, &reading.unselected()).ok();
-        Result::Ok(reader.and_then(|reader| implied(reader.columns(), reading)))
-    });
+    let [of_left, of_right] =
+        inputs.map(|(files, reading)| files.keep_stream(None).map(|()| implied(files, reading)));
     let (metric, angles, others) = match (of_left?, of_right?) {
         (Some(one), Some(other)) if one != other => {
             let [one, other] = [one, other].map(metric_name);
@@ -58,16 +54,26 @@ pub(super) fn metric(inputs: Inputs, asked: Option<Metric>, console: &Console) -
     Ok(metric)
 }
 
-/// The metric of two angles in either order. A height that the format adds is no obstacle.
-fn implied(columns: &[String], reading: &Reading) -> Option<Metric> {
-    let [a, b, rest @ ..] = columns else { return None };
+/// The metric that one side calls for, by the names of two angles or by a CRS in degrees.
+fn implied(files: &Dataset, reading: &Reading) -> Option<Metric> {
+    // A fault shows when the files are opened with their columns settled.
+    let inspect = |metric| files.inspect(None, &reading.for_metric(metric).unselected()).ok();
+    let reader = inspect(None)?;
+    let [a, b, ..] = reader.columns() else { return None };
     let frames = [[a, b], [b, a]].map(|pair| Frame::of(&pair.map(String::clone)));
-    let metric = frames.into_iter().find_map(|frame| match frame {
-        Frame::Earth => Some(Metric::Earth),
-        Frame::Sky => Some(Metric::Sky),
-        _ => None,
-    });
-    metric.filter(|_| rest.is_empty() || rest.len() == 1 && reading.columns.is_none())
+    let (metric, frame) = if frames.contains(&Frame::Sky) {
+        (Metric::Sky, Frame::Sky)
+    } else if frames.contains(&Frame::Earth) || crs_unit(&reader) == Some("degree") {
+        (Metric::Earth, Frame::Earth)
+    } else {
+        return None;
+    };
+    // The reader knows whether a height may be left aside, and which angle is the latitude.
+    (inspect(Some(metric))?.frame() == frame).then_some(metric)
+}
+
+fn crs_unit(reader: &Reader) -> Option<&str> {
+    reader.header().metadata.crs.as_ref()?.horizontal_unit.as_deref()
 }
 
 /// Opens both sides, with coordinates that go together.
@@ -115,6 +121,14 @@ pub(super) fn open<'a>(
             )),
             Some(doubt) => console.note(format_args!("{name}: {doubt}")),
             None => {}
+        }
+        let is_named = Frame::of(reader.columns()) == Frame::Earth;
+        if let Some(unit) = crs_unit(reader)
+            .filter(|&unit| unit != "degree" && metric == Metric::Earth && !is_named)
+        {
+            warn(format_args!(
+                "{name}: the coordinates are taken as degrees, but the unit of its CRS is the {unit}; reproject it, or choose another --metric"
+            ));
         }
     }
     left_files.compare_crs(right_files);

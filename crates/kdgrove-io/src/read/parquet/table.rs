@@ -107,7 +107,8 @@ impl Table {
                 None => fields.push(root.whole()),
                 Some(_) if options.with_axes => {
                     fields.push(root.whole());
-                    let ordinates = root.ordinates.clone();
+                    let ordinates =
+                        root.ordinates.clone().filter(|column| choice.axes.contains(column));
                     fields.extend(ordinates.filter_map(|column| self.field(file, column)));
                 }
                 Some(columns) => {
