@@ -5,7 +5,7 @@
 The file has latitude and longitude in degrees. Without it this makes a route with five stops.
 """
 
-import sys
+import argparse
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,5 +39,8 @@ def route() -> Fixes:
 
 
 if __name__ == "__main__":
-    for (latitude, longitude), count in stops(kg.read(sys.argv[1]) if sys.argv[1:] else route()):
+    parser = argparse.ArgumentParser(description="Find where a vehicle stops.")
+    parser.add_argument("track", nargs="?", help="a file of fixes; by default a made-up route")
+    track = parser.parse_args().track
+    for (latitude, longitude), count in stops(kg.read(track) if track else route()):
         print(f"{latitude:.5f}, {longitude:.5f}: {count:,} fixes")

@@ -6,7 +6,7 @@ The map is one index that gains the new points of each scan and loses those that
 never rebuilt. Without files, it follows a generated drive.
 """
 
-import sys
+import argparse
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -80,12 +80,15 @@ def drive(steps: int = 40) -> tuple[list[Floats], Floats]:
     return scans, path
 
 
-if __name__ == "__main__" and len(sys.argv) > 1:
-    poses = list(track(map(kg.read, sys.argv[1:])))
-    for name, pose in zip(sys.argv[1:], poses, strict=True):
-        print(f"{name} was taken at {pose[:3, 3].round(3)}")
-elif __name__ == "__main__":
-    scans, path = drive()
-    found = np.array([pose[:3, 3] for pose in track(scans)])
-    drift = np.linalg.norm(found[-1] - path[-1])
-    print(f"tracked {len(scans)} scans over {np.linalg.norm(path[-1]):.1f} m, to {drift:.4f} m")
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Track a moving scanner.")
+    parser.add_argument("scans", nargs="*", help="point files in order; by default a made-up drive")
+    if names := parser.parse_args().scans:
+        poses = list(track(map(kg.read, names)))
+        for name, pose in zip(names, poses, strict=True):
+            print(f"{name} was taken at {pose[:3, 3].round(3)}")
+    else:
+        scans, path = drive()
+        found = np.array([pose[:3, 3] for pose in track(scans)])
+        drift = np.linalg.norm(found[-1] - path[-1])
+        print(f"tracked {len(scans)} scans over {np.linalg.norm(path[-1]):.1f} m, to {drift:.4f} m")

@@ -4,7 +4,8 @@
 stand in for the classes of `scipy.spatial`, and `kdgrove.sklearn` for scikit-learn's. `BufferIndex`
 searches within a memory budget or on a GPU, and `kdgrove.dask` on many machines. Normals, outliers,
 thinning, hulls, graphs and clusters are functions of points, which `read` and `generate` supply.
-`read_table` gives a `Table`, which has the points' fields too and writes them back.
+`read_table` gives a `Table`, which has the points' fields too and writes them back. `join` matches
+the rows of two frames or files by distance.
 
 >>> import kdgrove as kg
 >>> index = kg.Index([[0, 0], [3, 4], [6, 8]])
@@ -35,6 +36,7 @@ from kdgrove._graphs import (
     wspd,
 )
 from kdgrove._index import Index, load
+from kdgrove._join import join
 from kdgrove._kdtree import KDTree, cKDTree
 from kdgrove._morton import morton_order
 from kdgrove._native import VERSION as _VERSION
@@ -59,7 +61,7 @@ __all__ += ["Graph", "beta_skeleton", "delaunay_graph", "emst", "gabriel_graph",
 __all__ += ["Dbscan", "Hdbscan", "Wspd", "dbscan", "hdbscan", "spanner", "wspd"]
 __all__ += ["Ball", "Hull", "Triangulation"]
 __all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
-__all__ += ["BufferIndex", "Table", "read_table"]
+__all__ += ["BufferIndex", "Table", "join", "read_table"]
 __all__ += ["cloud_distance", "features", "m3c2", "normals", "outliers", "thin", "transfer"]
 __all__ += ["Changes", "Distances", "Outliers"]
 __all__ += ["NeighborList", "neighbor_list"]

@@ -8,7 +8,7 @@ import numbers
 import operator
 import os
 import sys
-from typing import Any, SupportsFloat, SupportsIndex, TypeAlias
+from typing import Any, Literal, SupportsFloat, SupportsIndex, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -18,12 +18,38 @@ Coordinates: TypeAlias = NDArray[np.floating[Any]]
 Distance: TypeAlias = SupportsFloat | str
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
+Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev", "minkowski", "earth", "sky"]
 Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 F32, F64 = np.dtype(np.float32), np.dtype(np.float64)
 
 # Up to here, every integer is a float64.
 _EXACT = 2**53
+
+_METRICS: tuple[Metric, ...] = get_args(Metric)
+
+# What to call for the metrics that other libraries have, by their names there.
+_METRIC_HINTS = {
+    ("haversine", "great_circle", "geodesic"): "metric='earth' takes latitude and longitude in "
+    "degrees, and gives metres",
+    ("cosine",): "divide each point by its length and use 'euclidean', or call "
+    "kdgrove.sklearn.NearestNeighbors(metric='cosine')",
+    ("sqeuclidean", "seuclidean", "mahalanobis"): "kdgrove.sklearn.NearestNeighbors has that one",
+    ("l1", "cityblock", "taxicab"): "that one is metric='manhattan'",
+    ("l2",): "that one is metric='euclidean'",
+    ("linf", "infinity", "max"): "that one is metric='chebyshev'",
+}
+
+
+def as_metric(metric: object) -> Metric:
+    """Return the name of a metric. For one of another library, the error says what to call."""
+    if not isinstance(metric, str):
+        raise TypeError(f"metric: must be a name, not {type(metric).__name__}")
+    if metric in _METRICS:
+        return metric
+    listed = f"{', '.join(map(repr, _METRICS[:-1]))} or {_METRICS[-1]!r}"
+    hints = [f"; {hint}" for names, hint in _METRIC_HINTS.items() if metric.lower() in names]
+    raise ValueError(f"metric: must be {listed}, not {metric!r}{''.join(hints)}")
 
 
 def as_array(name: str, values: object) -> NDArray[Any]:
@@ -49,9 +75,14 @@ def as_coordinates(name: str, values: ArrayLike) -> Coordinates:
     """Return the same numbers as float32 if they are no wider, and otherwise as float64."""
     array = as_array(name, values)
     kind = array.dtype.kind
-    if kind == "O":
-        return _from_objects(name, array)
     if kind not in "fiub":
+        if isinstance(values, str | os.PathLike):
+            raise TypeError(
+                f"{name}: must hold real numbers, not a path; kg.read(path) gives a file's points, "
+                "kg.read_table(path) its fields too, and kg.load(path) opens an index file"
+            )
+        if kind == "O":
+            return _from_objects(name, array)
         raise TypeError(f"{name}: must hold real numbers, not {array.dtype}")
     # A list or a data frame may have hidden integers among its floats.
     suspect = kind != "f" or not isinstance(values, np.ndarray)

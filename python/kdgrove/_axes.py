@@ -16,6 +16,7 @@ from kdgrove._arguments import (
     Floats,
     as_floats,
     as_matrix,
+    as_metric,
     as_number,
     as_radius,
     as_rows,
@@ -23,30 +24,34 @@ from kdgrove._arguments import (
 )
 from kdgrove._columns import Names
 from kdgrove._labels import check_row_order, row_labels
+from kdgrove._positions import Positions, check_systems, positions_of
 from kdgrove._table import Table
-from kdgrove._units import in_unit, parse_distance
-
-# Under these metrics, coordinates are in degrees. Under the others, nothing has a unit.
-_DISTANCE_UNITS = {"earth": "m", "sky": "deg"}
+from kdgrove._units import DISTANCE_UNITS, in_unit, parse_distance, size_of
 
 
 class Axes(NamedTuple):
-    """The metric of some points, and the names of their coordinates if those are known."""
+    """The metric of some points, and if they are known, their column names and CRS or sky frame."""
 
     metric: str
     names: Names = ()
+    system: Any = None
 
     def plain(self, name: str, values: Any) -> Any:
         """Return coordinates without units, and with their columns in the order of the axes."""
         if isinstance(values, Table) and self._has_axis_as_field(values):
             return values[list(self.names)]
+        wanted = self.names if self.system is None else ()
+        if type(values) is not list and (found := positions_of(name, values, self.metric, wanted)):
+            check_systems(name, found.system, self.system)
+            order = self.order_of(name, found.names)
+            return found if order is None else _columns.select(found, order)
         if type(values) is not list and (given := _columns.names_of(values)):
             order = self.order_of(name, given)
             if given != self.names:
                 taken = given if order is None else tuple(given[at] for at in order)
                 _columns.check_degrees(name, taken, self.metric)
             return values if order is None else _columns.select(values, order)
-        return in_unit(name, values, "deg" if self.metric in _DISTANCE_UNITS else None)
+        return in_unit(name, values, "deg" if self.metric in DISTANCE_UNITS else None)
 
     def _has_axis_as_field(self, table: Table) -> bool:
         # Numbers are what columns without names are called.
@@ -70,7 +75,7 @@ class Axes(NamedTuple):
         """Return distances as numbers in the unit of the metric."""
         if type(values) is np.ndarray or type(values) is int:
             return values
-        unit = _DISTANCE_UNITS.get(self.metric)
+        unit = DISTANCE_UNITS.get(self.metric)
         if unit and isinstance(values, str):
             return parse_distance(name, values, unit)
         if unit and isinstance(values, list | tuple) and str in set(map(type, values)):
@@ -81,6 +86,18 @@ class Axes(NamedTuple):
         """Return one distance."""
         return value if type(value) is float else as_number(name, self.plain_distances(name, value))
 
+    def distance_in(self, name: str, value: Any, unit: str | None) -> float:
+        """Return one distance in `unit`, which a plain number is in already."""
+        if unit is None or (base := DISTANCE_UNITS.get(self.metric)) is None:
+            return self.distance(name, value)
+        size, own = size_of(unit, base), getattr(value, "unit", getattr(value, "units", None))
+        if isinstance(value, str):
+            return parse_distance(name, value, base, size)
+        # By way of the metric's unit, the number might lose its last digit.
+        if own is None or str(own) == unit:
+            return as_number(name, getattr(value, "value", getattr(value, "magnitude", value)))
+        return self.distance(name, value) / size
+
     def radius(self, values: Any, queries: object) -> float | Floats:
         """Return one radius for all `queries`, or one for each."""
         if type(values) is float:
@@ -90,21 +107,22 @@ class Axes(NamedTuple):
         check_row_order("radius", values, row_labels(queries))
         return as_radius("radius", self.plain_distances("radius", values))
 
-    def period(self, lengths: ArrayLike | None) -> Floats | None:
-        """Return the length of each axis, if space wraps around."""
+    def period(self, lengths: ArrayLike | None, dim: int) -> Floats | None:
+        """Return the length of each of `dim` axes, if space wraps around. One number is for all."""
         if lengths is None:
             return None
-        return as_floats("period", self.plain("period", lengths)).reshape(-1)
+        each = as_floats("period", self.plain("period", lengths))
+        return each if each.ndim else np.full(dim, each)
 
 
 def axes_of(points: Any, metric: str) -> tuple[Any, Axes]:
     """Return `points` without units and in the order that `metric` needs, and their axes."""
-    if not isinstance(metric, str):
-        raise TypeError(f"metric: must be a name, not {type(metric).__name__}")
+    as_metric(metric)
     if type(points) is np.ndarray:
         return points, Axes(metric)
     points = Axes(metric).plain("points", points)
-    return points, Axes(metric, _columns.names_of(points))
+    system = points.system if isinstance(points, Positions) else None
+    return points, Axes(metric, _columns.names_of(points), system)
 
 
 def as_points(points: ArrayLike, metric: str = "euclidean") -> tuple[Coordinates, Axes]:
@@ -115,4 +133,4 @@ def as_points(points: ArrayLike, metric: str = "euclidean") -> tuple[Coordinates
 
 def _bare(values: Any) -> Any:
     """Return a table's points, which unlike a frame need no search for integers beyond 2^53."""
-    return values.points if isinstance(values, Table) else values
+    return values.points if isinstance(values, Table | Positions) else values

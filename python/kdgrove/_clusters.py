@@ -1,9 +1,11 @@
 """Clustering by density. Clusters are numbered by their first row, and noise is -1."""
 
+from __future__ import annotations
+
 import sys
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +15,7 @@ from kdgrove._arguments import (
     Distance,
     Floats,
     Integers,
+    Metric,
     as_count,
     as_floats,
     as_workers,
@@ -21,6 +24,7 @@ from kdgrove._axes import Axes
 from kdgrove._columns import Names
 from kdgrove._graphs import Graph, Job, as_job_and_axes
 from kdgrove._labels import check_row_order, row_labels
+from kdgrove._progress import with_bar
 from kdgrove._units import in_unit
 
 
@@ -58,17 +62,29 @@ def dbscan(
     eps: Distance,
     *,
     min_samples: int = 5,
-    metric: str = "euclidean",
+    metric: Metric = "euclidean",
     p: float | None = None,
     period: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     workers: int | None = None,
+    progress: bool = False,
 ) -> Dbscan:
     """Cluster by DBSCAN, in memory linear in the points however large `eps` is.
 
     A core point has at least `min_samples` points within `eps`, itself included, or that sum of
     their `weights`. Core points within `eps` of each other are in one cluster, and any other point
-    joins its nearest core point within `eps`. `metric`, `p` and `period` are as in `Index`.
+    joins its nearest core point within `eps`.
+
+    Args:
+        points: coordinates of shape (n, d).
+        eps: the distance within which points are neighbors.
+        min_samples: the fewest neighbors of a core point.
+        metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
+        p: the exponent of "minkowski".
+        period: makes space wrap around: one length, or one for each axis with 0 for an open one.
+        weights: what each point counts for.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> found = kg.dbscan([[0], [1], [2], [10]], 1, min_samples=3)
     >>> found.labels, found.core
@@ -79,7 +95,9 @@ def dbscan(
     if weights is not None:
         check_row_order("weights", weights, row_labels(points))
         each = as_floats("weights", in_unit("weights", weights, None)).reshape(-1)
-    return Dbscan(*_native.dbscan(job, reach, as_count("min_samples", min_samples), each))
+    return Dbscan(
+        *with_bar(_native.dbscan, progress)(job, reach, as_count("min_samples", min_samples), each)
+    )
 
 
 class _Selection(NamedTuple):
@@ -192,14 +210,24 @@ class Hdbscan:
         min_cluster_size: int,
         *,
         max_cluster_size: int | None = None,
-        cluster_selection_method: str | None = None,
+        cluster_selection_method: Literal["eom", "leaf"] | None = None,
         cluster_selection_epsilon: Distance | None = None,
         allow_single_cluster: bool | None = None,
         workers: int | None = None,
-    ) -> "Hdbscan":
+        progress: bool = False,
+    ) -> Hdbscan:
         """Select clusters again from the same hierarchy, which takes no search.
 
         `min_samples` stays as it was, and so does each option that is not given.
+
+        Args:
+            min_cluster_size: the fewest points in a cluster.
+            max_cluster_size: the most points in a cluster.
+            cluster_selection_method: "eom" (excess of mass) or "leaf".
+            cluster_selection_epsilon: clusters that split below this distance stay whole.
+            allow_single_cluster: whether all points may be one cluster.
+            workers: the most threads, by default all cores.
+            progress: draw a bar on standard error.
 
         >>> found = kg.hdbscan([[0], [1], [4], [5], [20], [21], [22]], min_cluster_size=2)
         >>> found.labels, found.relabel(3).labels
@@ -213,27 +241,40 @@ class Hdbscan:
             cluster_selection_epsilon,
             allow_single_cluster,
         )
-        found = self._found.select(selection, as_workers(workers))
+        found = with_bar(self._found.select, progress)(selection, as_workers(workers))
         return Hdbscan(found, self._job, self._min_samples, selection, self._axes.names)
 
-    def predict(self, points: ArrayLike, *, workers: int | None = None) -> Integers:
+    def predict(
+        self, points: ArrayLike, *, workers: int | None = None, progress: bool = False
+    ) -> Integers:
         """Return the labels of new points. The clusters stay as they are.
 
         A point hangs from the old one that is closest by mutual reachability, among its
         `2 * min_samples` nearest, and shares its cluster if that exists at their distance.
 
+        Args:
+            points: coordinates of shape (n, d).
+            workers: the most threads, by default all cores.
+            progress: draw a bar on standard error.
+
         >>> found = kg.hdbscan([[0], [1], [2], [20], [21], [22]], min_cluster_size=3)
         >>> found.predict([[21.5], [99]])
         array([ 1, -1])
         """
-        return self.membership(points, workers=workers)[0]
+        return self.membership(points, workers=workers, progress=progress)[0]
 
     def membership(
-        self, points: ArrayLike, *, workers: int | None = None
+        self, points: ArrayLike, *, workers: int | None = None, progress: bool = False
     ) -> tuple[Integers, Floats]:
-        """Like `predict`, but return the `labels, probabilities`."""
+        """Like `predict`, but return the `labels, probabilities`.
+
+        Args:
+            points: coordinates of shape (n, d).
+            workers: the most threads, by default all cores.
+            progress: draw a bar on standard error.
+        """
         rows = self._axes.rows("points", points, self._job[0].shape[1])
-        return self._found.predict(rows, as_workers(workers))
+        return with_bar(self._found.predict, progress)(rows, as_workers(workers))
 
 
 def hdbscan(
@@ -241,20 +282,32 @@ def hdbscan(
     *,
     min_cluster_size: int = 5,
     min_samples: int | None = None,
-    metric: str = "euclidean",
+    metric: Metric = "euclidean",
     p: float | None = None,
     period: ArrayLike | None = None,
-    cluster_selection_method: str = "eom",
+    cluster_selection_method: Literal["eom", "leaf"] = "eom",
     cluster_selection_epsilon: Distance = 0,
     allow_single_cluster: bool = False,
     max_cluster_size: int | None = None,
     workers: int | None = None,
+    progress: bool = False,
 ) -> Hdbscan:
     """Cluster by HDBSCAN. The parameters mean what they mean in scikit-learn.
 
-    `min_samples` counts the point itself, and is `min_cluster_size` unless given; with fewer
-    points than that, all are noise. `cluster_selection_method` is "eom" (excess of mass) or
-    "leaf". `metric`, `p` and `period` are as in `Index`.
+    Args:
+        points: coordinates of shape (n, d).
+        min_cluster_size: the fewest points in a cluster.
+        min_samples: the neighbors that set a core distance, the point itself included; by default
+            `min_cluster_size`. With fewer points than that, all are noise.
+        metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
+        p: the exponent of "minkowski".
+        period: makes space wrap around: one length, or one for each axis with 0 for an open one.
+        cluster_selection_method: "eom" (excess of mass) or "leaf".
+        cluster_selection_epsilon: clusters that split below this distance stay whole.
+        allow_single_cluster: whether all points may be one cluster.
+        max_cluster_size: the most points in a cluster.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> kg.hdbscan([[0], [1], [2], [20], [21], [22], [90]], min_cluster_size=3).labels
     array([ 0,  0,  0,  1,  1,  1, -1])
@@ -269,4 +322,10 @@ def hdbscan(
         allow_single_cluster,
     )
     samples = as_count("min_samples", min_cluster_size if min_samples is None else min_samples)
-    return Hdbscan(_native.Clustering(job, samples, selection), job, samples, selection, axes.names)
+    return Hdbscan(
+        with_bar(_native.Clustering, progress)(job, samples, selection),
+        job,
+        samples,
+        selection,
+        axes.names,
+    )

@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+from kdgrove import _native
 from kdgrove._labels import is_series
 from kdgrove._native import latitude_column
 from kdgrove._warnings import warn
@@ -14,7 +15,7 @@ from kdgrove._warnings import warn
 Names: TypeAlias = tuple[str, ...]
 
 # For each metric on the sphere, the axis of the latitude, and what its axes are called.
-_SPHERES = {"earth": (0, "latitude", "longitude"), "sky": (1, "right ascension", "declination")}
+SPHERES = {"earth": (0, "latitude", "longitude"), "sky": (1, "right ascension", "declination")}
 
 _NOT_DEGREES = re.compile(r"[\W_](rad|radians?|h|hrs?|hours?)[\])]?$", re.IGNORECASE)
 
@@ -42,11 +43,29 @@ def keys(values: Any) -> list[Any]:
     return list(values.index) if is_series(values) else []
 
 
+def usual_positions(
+    name: str, given: Sequence[str], metric: str | None, keyword: str | None = None
+) -> list[int] | None:
+    """Return which columns a file would have its coordinates in, if they have usual names."""
+    try:
+        return _native.usual_columns(name, list(given), metric or "euclidean")
+    except ValueError as error:
+        remedy = f"{keyword}=[...] chooses" if keyword else "pass only those that are meant"
+        raise ValueError(f"{str(error).rpartition(';')[0] or error}; {remedy}") from None
+
+
+def implied_metric(given: Names) -> str | None:
+    """Return "earth" for a latitude and a longitude, and "sky" for ra and dec, in either order."""
+    if len(given) != 2 or (at := latitude_column(*given)) is None:
+        return None
+    return "sky" if latitude_column(given[at], "lon") is None else "earth"
+
+
 def _order_for_metric(name: str, given: Names, metric: str) -> list[int] | None:
     """Return the order that `metric` needs the columns in, or None if they can stay as they are."""
-    if metric not in _SPHERES or len(given) != 2:
+    if metric not in SPHERES or len(given) != 2:
         return None
-    axis, first, second = _SPHERES[metric]
+    axis, first, second = SPHERES[metric]
     if latitude_column(*given) == 1 - axis:
         warn(
             f"{name}: took the columns by their names, as {given[1]}, {given[0]}, but arrays "
@@ -63,7 +82,7 @@ def _order_for_metric(name: str, given: Names, metric: str) -> list[int] | None:
 
 def check_degrees(name: str, given: Names, metric: str) -> None:
     """Warn of a column whose name ends in another unit of angle than the metric takes."""
-    if metric in _SPHERES and (column := next(filter(_NOT_DEGREES.search, given), None)):
+    if metric in SPHERES and (column := next(filter(_NOT_DEGREES.search, given), None)):
         warn(
             f"{name}: column {column} is taken as degrees, although its name says otherwise; "
             "convert it and rename it"

@@ -1,15 +1,19 @@
 """Convex hulls, enclosing balls, Delaunay triangulations and closest pairs."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from kdgrove import _native
 from kdgrove._arguments import Floats, Integers, as_matrix, as_workers
 from kdgrove._axes import as_points
+from kdgrove._progress import with_bar
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Hull:
     """A convex hull, from `convex_hull`.
 
@@ -28,6 +32,10 @@ class Hull:
     area: float
     rank: int
 
+    def __repr__(self) -> str:
+        sizes = f"{len(self.vertices)} vertices and {len(self.facets)} facets"
+        return f"<kdgrove.Hull of {sizes}, volume={self.volume:g}, area={self.area:g}>"
+
 
 @dataclass(frozen=True, eq=False)
 class Ball:
@@ -44,7 +52,7 @@ class Ball:
     support: Integers
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Triangulation:
     """A Delaunay triangulation, from `delaunay`.
 
@@ -58,64 +66,93 @@ class Triangulation:
     triangles: Integers
     neighbors: Integers
 
+    def __repr__(self) -> str:
+        return f"<kdgrove.Triangulation of {len(self.triangles)} triangles>"
+
 
 def convex_hull(
     points: ArrayLike,
     *,
-    method: str = "auto",
+    method: Literal["auto", "quickhull", "incremental", "divide", "pseudohull"] = "auto",
     skip_invalid: bool = False,
     workers: int | None = None,
+    progress: bool = False,
 ) -> Hull:
     """Return the exact convex hull of points in 2 or 3 dimensions.
 
-    `method` is "auto", "quickhull", "incremental", "divide" or "pseudohull", which all give the
-    same result. A flat face is a fan from its smallest id, and the smallest id stands for its
-    copies. A row that is not finite is refused, or left out with `skip_invalid`.
+    A flat face is a fan from its smallest id, and the smallest id stands for its
+    copies.
+
+    Args:
+        points: coordinates of shape (n, d).
+        method: "auto", "quickhull", "incremental", "divide" or "pseudohull", which all give the
+            same result.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> hull = kg.convex_hull([[0, 0], [0, 3], [1, 1], [4, 0]])
     >>> hull.vertices, hull.volume, hull.area
     (array([0, 3, 1]), 6.0, 12.0)
     """
     rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
-    vertices, facets, volume, area, rank = _native.convex_hull(rows, method, options)
+    vertices, facets, volume, area, rank = with_bar(_native.convex_hull, progress)(
+        rows, method, options
+    )
     return Hull(vertices, facets.reshape(-1, rows.shape[1]), volume, area, rank)
 
 
 def enclosing_ball(
     points: ArrayLike,
     *,
-    method: str = "auto",
+    method: Literal["auto", "sampling", "orthant", "welzl"] = "auto",
     skip_invalid: bool = False,
     workers: int | None = None,
+    progress: bool = False,
 ) -> Ball:
     """Return the smallest ball that contains one or more points, in any dimension.
 
     No point is outside it, and its radius is optimal to 1e-12 of the extent of the points, plus
-    the rounding of the center. `method` is "auto", "sampling", "orthant" or, in up to 24
-    dimensions, "welzl". A row that is not finite is refused, or left out with `skip_invalid`.
+    the rounding of the center.
+
+    Args:
+        points: coordinates of shape (n, d).
+        method: "auto", "sampling", "orthant" or, in up to 24 dimensions, "welzl".
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> ball = kg.enclosing_ball([[0, 0], [10, 0], [4, 1]])
     >>> ball.center, ball.radius
     (array([5., 0.]), 5.0)
     """
     rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
-    return Ball(*_native.enclosing_ball(rows, method, options))
+    return Ball(*with_bar(_native.enclosing_ball, progress)(rows, method, options))
 
 
 def delaunay(
-    points: ArrayLike, *, skip_invalid: bool = False, workers: int | None = None
+    points: ArrayLike,
+    *,
+    skip_invalid: bool = False,
+    workers: int | None = None,
+    progress: bool = False,
 ) -> Triangulation:
     """Return the exact Delaunay triangulation of points in the plane.
 
     Points on one empty circle are a fan from their smallest id, and the smallest id stands for its
-    copies. Points that are all on a line have no triangles. A row that is not finite is refused,
-    or left out with `skip_invalid`.
+    copies. Points that are all on a line have no triangles.
+
+    Args:
+        points: coordinates of shape (n, 2).
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> sorted(kg.delaunay([[0, 0], [1, 0], [1, 1], [0, 1]]).triangles.tolist())
     [[0, 1, 2], [0, 2, 3]]
     """
     rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
-    triangles, neighbors = _native.delaunay(rows, options)
+    triangles, neighbors = with_bar(_native.delaunay, progress)(rows, options)
     return Triangulation(triangles.reshape(-1, 3), neighbors.reshape(-1, 3))
 
 
@@ -125,13 +162,21 @@ def closest_pair(
     other: ArrayLike | None = None,
     skip_invalid: bool = False,
     workers: int | None = None,
+    progress: bool = False,
 ) -> tuple[int, int, float]:
     """Return `i, j, distance` for the two closest points, in any dimension.
 
     With `other`, i is a row of `points` and j a row of `other`. Without it i < j, and copies are a
-    pair at distance 0. Ties go to the least i and then the least j. A row that is not finite is
-    refused, or left out with `skip_invalid`. If there is no pair, that is a `ValueError`.
+    pair at distance 0. Ties go to the least i and then the least j.
+    If there is no pair, that is a `ValueError`.
     `Index.closest_pair` has the other metrics.
+
+    Args:
+        points: coordinates of shape (n, d).
+        other: a second set, which has the second point of the pair.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> kg.closest_pair([[0, 0], [9, 0], [3, 4]])
     (0, 2, 5.0)
@@ -140,7 +185,7 @@ def closest_pair(
     """
     (rows, axes), options = as_points(points), (bool(skip_invalid), as_workers(workers))
     others = None if other is None else as_matrix("other", axes.plain("other", other))
-    pair = _native.closest_pair(rows, others, options)
+    pair = with_bar(_native.closest_pair, progress)(rows, others, options)
     if pair is None:
         needs = "at least two points" if other is None else "a point in each of points and other"
         raise ValueError(f"points: a pair needs {needs}")

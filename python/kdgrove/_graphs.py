@@ -1,9 +1,11 @@
 """Graphs on a set of points, whose ids are their rows."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, SupportsIndex, TypeAlias, overload
+from typing import Any, Literal, SupportsIndex, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +15,14 @@ from kdgrove._arguments import (
     Coordinates,
     Floats,
     Integers,
+    Metric,
     as_count,
     as_exponent,
     as_number,
     as_workers,
 )
 from kdgrove._axes import Axes, as_points
+from kdgrove._progress import with_bar
 
 Job: TypeAlias = tuple[Coordinates, str, float | None, Floats | None, int | None]
 Pair: TypeAlias = tuple[Integers, Integers]
@@ -27,7 +31,7 @@ Pair: TypeAlias = tuple[Integers, Integers]
 def as_job(
     points: ArrayLike,
     workers: int | None,
-    metric: str = "euclidean",
+    metric: Metric = "euclidean",
     p: float | None = None,
     period: ArrayLike | None = None,
 ) -> Job:
@@ -40,7 +44,13 @@ def as_job_and_axes(
 ) -> tuple[Job, Axes]:
     """Like `as_job`, for a call that also takes distances or further points."""
     rows, axes = as_points(points, metric)
-    return (rows, metric, as_exponent(p), axes.period(period), as_workers(workers)), axes
+    return (
+        rows,
+        metric,
+        as_exponent(p),
+        axes.period(period, rows.shape[1]),
+        as_workers(workers),
+    ), axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,88 +94,142 @@ class Graph:
 def emst(
     points: ArrayLike,
     *,
-    method: str = "auto",
-    metric: str = "euclidean",
+    method: Literal["auto", "boruvka", "wspd"] = "auto",
+    metric: Metric = "euclidean",
     p: float | None = None,
     period: ArrayLike | None = None,
     workers: int | None = None,
+    progress: bool = False,
 ) -> Graph:
     """Return the minimum spanning tree, its edges ordered by length and then by their ids.
 
-    That order also breaks ties, so every `method` gives the same tree: "boruvka", "wspd", or
-    "auto" for the fastest. `metric`, `p` and `period` are as in `Index`.
+    That order also breaks ties, so every `method` gives the same tree.
+
+    Args:
+        points: coordinates of shape (n, d).
+        method: "boruvka", "wspd", or "auto" for the fastest.
+        metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
+        p: the exponent of "minkowski".
+        period: makes space wrap around: one length, or one for each axis with 0 for an open one.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> tree = kg.emst([[0, 0], [9, 4], [3, 4]])
     >>> tree.edges.tolist(), tree.lengths.tolist()
     ([[0, 2], [1, 2]], [5.0, 6.0])
     """
-    return Graph(*_native.emst(as_job(points, workers, metric, p, period), method))
+    return Graph(
+        *with_bar(_native.emst, progress)(as_job(points, workers, metric, p, period), method)
+    )
 
 
 def knn_graph(
     points: ArrayLike,
     k: int,
     *,
-    mode: str = "directed",
-    metric: str = "euclidean",
+    mode: Literal["directed", "symmetric", "mutual"] = "directed",
+    metric: Metric = "euclidean",
     p: float | None = None,
     period: ArrayLike | None = None,
     workers: int | None = None,
+    progress: bool = False,
 ) -> Graph:
     """Return the graph of the `k` other points nearest to each point.
 
-    In the `mode` "directed", edges lead from each point to its neighbors, nearest first.
-    "symmetric" joins two points if either is a neighbor of the other, and "mutual" if both are.
+    Args:
+        points: coordinates of shape (n, d).
+        k: the number of neighbors.
+        mode: "directed" leads edges from each point to its neighbors, nearest first. "symmetric"
+            joins two points if either is a neighbor of the other, and "mutual" if both are.
+        metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
+        p: the exponent of "minkowski".
+        period: makes space wrap around: one length, or one for each axis with 0 for an open one.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> kg.knn_graph([[0], [1], [3]], 1, mode="symmetric").edges.tolist()
     [[0, 1], [1, 2]]
     """
     job = as_job(points, workers, metric, p, period)
-    return Graph(*_native.knn_graph(job, as_count("k", k), mode))
+    return Graph(*with_bar(_native.knn_graph, progress)(job, as_count("k", k), mode))
 
 
-def delaunay_graph(points: ArrayLike, *, workers: int | None = None) -> Graph:
+def delaunay_graph(
+    points: ArrayLike, *, workers: int | None = None, progress: bool = False
+) -> Graph:
     """Return the edges of the Delaunay triangulation of points in the plane, sorted.
 
     A copy of a point has one edge, of length zero, to the first of its equals.
 
+    Args:
+        points: coordinates of shape (n, 2).
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
+
     >>> kg.delaunay_graph([[0, 0], [4, 0], [2, 1], [4, 0]]).edges.tolist()
     [[0, 1], [0, 2], [1, 2], [1, 3]]
     """
-    return Graph(*_native.delaunay_graph(as_job(points, workers)))
+    return Graph(*with_bar(_native.delaunay_graph, progress)(as_job(points, workers)))
 
 
-def gabriel_graph(points: ArrayLike, *, workers: int | None = None) -> Graph:
+def gabriel_graph(
+    points: ArrayLike, *, workers: int | None = None, progress: bool = False
+) -> Graph:
     """Return the edges of `delaunay_graph` that are diameters of closed discs with no third point.
+
+    Args:
+        points: coordinates of shape (n, 2).
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> kg.gabriel_graph([[0, 0], [4, 0], [2, 2]]).edges.tolist()
     [[0, 2], [1, 2]]
     """
-    return beta_skeleton(points, 1, workers=workers)
+    return beta_skeleton(points, 1, workers=workers, progress=progress)
 
 
-def beta_skeleton(points: ArrayLike, beta: float, *, workers: int | None = None) -> Graph:
+def beta_skeleton(
+    points: ArrayLike, beta: float, *, workers: int | None = None, progress: bool = False
+) -> Graph:
     """Return the edges of `delaunay_graph` whose closed lune holds no third point.
 
     The lune is the overlap of two discs, each with `beta` times the edge for a diameter, which
     starts at one end and runs through the other. `beta` is at least 1.
 
+    Args:
+        points: coordinates of shape (n, 2).
+        beta: the size of the lune.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
+
     >>> kg.beta_skeleton([[0, 0], [4, 0], [2, 3]], 2).edges.tolist()
     [[0, 2], [1, 2]]
     """
-    return Graph(*_native.beta_skeleton(as_job(points, workers), as_number("beta", beta)))
+    return Graph(
+        *with_bar(_native.beta_skeleton, progress)(as_job(points, workers), as_number("beta", beta))
+    )
 
 
-def spanner(points: ArrayLike, stretch: float, *, workers: int | None = None) -> Graph:
+def spanner(
+    points: ArrayLike, stretch: float, *, workers: int | None = None, progress: bool = False
+) -> Graph:
     """Return a graph whose shortest paths are at most `stretch` times the straight lines.
 
     `stretch` is above 1. Edges are sorted, and a copy of a point has one, of length zero, to the
     first of its equals. Their number grows as `1 / (stretch - 1)` to the power of the dimension.
 
+    Args:
+        points: coordinates of shape (n, d).
+        stretch: the greatest ratio of a path to the straight line.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
+
     >>> kg.spanner([[0], [1], [100]], 2).edges.tolist()
     [[0, 1], [0, 2]]
     """
-    return Graph(*_native.spanner(as_job(points, workers), as_number("stretch", stretch)))
+    return Graph(
+        *with_bar(_native.spanner, progress)(as_job(points, workers), as_number("stretch", stretch))
+    )
 
 
 class Wspd(Sequence[Pair]):
@@ -199,13 +263,21 @@ class Wspd(Sequence[Pair]):
         return self._pairs.pair(at % len(self))
 
 
-def wspd(points: ArrayLike, separation: float, *, workers: int | None = None) -> Wspd:
+def wspd(
+    points: ArrayLike, separation: float, *, workers: int | None = None, progress: bool = False
+) -> Wspd:
     """Return pairs of sets, such that any two points are on opposite sides of exactly one pair.
 
     The sets of a pair fit in two balls of one radius `r` that are `separation * r` or more apart.
+
+    Args:
+        points: coordinates of shape (n, d).
+        separation: the least gap between the two balls of a pair, in radii.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> list(kg.wspd([[0], [1], [100]], 2))
     [(array([0]), array([1])), (array([0, 1]), array([2]))]
     """
     job = as_job(points, workers)
-    return Wspd(_native.Decomposition(job, as_number("separation", separation)))
+    return Wspd(with_bar(_native.Decomposition, progress)(job, as_number("separation", separation)))

@@ -3,11 +3,13 @@
 An `Index` may stand for the points that are searched. Rows then belong to its `ids`, ascending.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +28,7 @@ from kdgrove._arguments import (
 from kdgrove._axes import Axes, as_points
 from kdgrove._index import Index
 from kdgrove._native import Tree
+from kdgrove._progress import with_bar
 
 Cloud: TypeAlias = ArrayLike | Index
 
@@ -78,15 +81,23 @@ def normals(
     *,
     k: int | None = _TWENTY,
     radius: Distance | None = None,
-    orient: str | ArrayLike = "up",
+    orient: Literal["up", "consistent"] | ArrayLike = "up",
     workers: int | None = None,
     progress: bool = False,
 ) -> Floats:
     """Return the unit normal at each 3D point, of shape (n, 3), or NaN where there is no plane.
 
     The neighborhood is the `k` nearest points, itself included; with `radius` alone, all within
-    it; and with both, the `k` nearest within it. `orient` is "up" for z >= 0, a viewpoint for the
-    normals to face, or "consistent" for one side of the surface: the outside of a closed one.
+    it; and with both, the `k` nearest within it.
+
+    Args:
+        points: coordinates of shape (n, 3), or an `Index`.
+        k: the most points in a neighborhood.
+        radius: the reach of a neighborhood.
+        orient: "up" for z >= 0, a viewpoint for the normals to face, or "consistent" for one side
+            of the surface: the outside of a closed one.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> kg.normals([[0, 0, 5], [1, 0, 5], [0, 1, 5]], orient=[0, 0, 0])[0]
     array([ 0.,  0., -1.])
@@ -120,6 +131,14 @@ def features(
     linearity (l1-l2)/l1, planarity (l2-l3)/l1, sphericity l3/l1, anisotropy (l1-l3)/l1, curvature
     l3/(l1+l2+l3), omnivariance cbrt(l1 l2 l3), verticality 1-|normal z|, and the number of
     neighbors. "normal_x", "normal_y" and "normal_z" may be named too.
+
+    Args:
+        points: coordinates of shape (n, 3), or an `Index`.
+        k: the most points in a neighborhood.
+        radius: the reach of a neighborhood.
+        names: the features to compute.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> kg.features([[0, 0, 0], [1, 1, 1], [2, 2, 2]], names="linearity")["linearity"].round(9)
     array([1., 1., 1.])
@@ -166,6 +185,15 @@ def outliers(
     above the mean of all scores by more than `sigma` sample deviations. With `radius`, the score is
     the number of others within it, and an outlier has fewer than `min_neighbors`.
 
+    Args:
+        points: coordinates of shape (n, d), or an `Index`.
+        k: the number of neighbors.
+        sigma: how many deviations above the mean the threshold is.
+        radius: count the neighbors within this distance instead.
+        min_neighbors: the fewest that a point needs within `radius`.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
+
     >>> kg.outliers([[0], [1], [2], [3], [30]], k=1, sigma=1).mask
     array([False, False, False, False,  True])
     """
@@ -193,9 +221,16 @@ def thin(
 ) -> Integers:
     """Return the rows of fewer points that stand for all, or the ids of those of an index.
 
-    `spacing` keeps, in row order, each point unless a kept one is closer than that. `voxel` keeps
-    the point nearest to the center of each cube of that size. `count` keeps row 0 and then, each
-    time, the point farthest from those so far; these rows come in that order.
+    Pass one of `spacing`, `voxel` and `count`.
+
+    Args:
+        points: coordinates of shape (n, d), or an `Index`.
+        spacing: keep, in row order, each point unless a kept one is closer than this.
+        voxel: keep the point nearest to the center of each cube of this size.
+        count: keep row 0 and then, each time, the point farthest from those so far, up to this
+            number. These rows come in that order.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> line = [[0], [1], [2], [3], [9]]
     >>> kg.thin(line, spacing=2), kg.thin(line, voxel=2), kg.thin(line, count=3)
@@ -205,7 +240,9 @@ def thin(
         raise ValueError("pass exactly one of spacing, voxel and count")
     if voxel is not None and not isinstance(points, Index):
         rows, axes = as_points(points)
-        return _native.thin_by_voxel(rows, axes.distance("voxel", voxel), as_workers(workers))
+        return with_bar(_native.thin_by_voxel, progress)(
+            rows, axes.distance("voxel", voxel), as_workers(workers)
+        )
     tree, axes = searched("points", points, workers)
     ways = (
         None if spacing is None else axes.distance("spacing", spacing),
@@ -246,7 +283,13 @@ def cloud_distance(
 ) -> Distances:
     """Measure from each of `points` to the nearest point of `reference`, within `max_distance`.
 
-    A `signed` distance is negative behind the upward normal of that point's 20 nearest.
+    Args:
+        points: coordinates of shape (n, d), or an `Index`.
+        reference: the same, for the points that are searched.
+        signed: make a distance negative behind the upward normal of that point's 20 nearest.
+        max_distance: no neighbor is farther than this.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> floor = [[0, 0, 0], [1, 0, 0], [0, 1, 0]]
     >>> kg.cloud_distance([[0, 0, 2], [1, 0, -3]], floor, signed=True).distances
@@ -298,6 +341,16 @@ def m3c2(
 
     The normal is that of `before` within `normal_radius`, upward. The distance is between the mean
     heights of the two scans in a cylinder of `radius` that reaches `half_length` to either side.
+
+    Args:
+        before: the earlier scan: coordinates of shape (n, 3), or an `Index`.
+        after: the later scan.
+        cores: the places at which to measure.
+        normal_radius: the reach of the points that give a normal.
+        radius: that of the cylinder.
+        half_length: half the length of the cylinder.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> floor = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0]])
     >>> kg.m3c2(floor, floor + [0, 0, 0.5], normal_radius=2, radius=1, half_length=1).distances

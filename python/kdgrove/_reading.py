@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kdgrove._arguments import Floats, Path, as_count, as_floats
+from kdgrove._arguments import Floats, Metric, Path, as_count, as_floats, as_metric
 from kdgrove._keywords import warn_respelled
 
 Paths: TypeAlias = Path | Iterable[Path]
@@ -15,7 +15,6 @@ Paths: TypeAlias = Path | Iterable[Path]
 Choice: TypeAlias = str | int | Iterable[str | int]
 
 _DELIMITERS = {"tab": "\t", "space": " "}
-_METRICS = "euclidean", "manhattan", "chebyshev", "minkowski", "earth", "sky"
 
 
 class Options(TypedDict, total=False):
@@ -27,11 +26,11 @@ class Options(TypedDict, total=False):
     encoding: str | None
     header: bool | None
     skip_lines: int | None
-    angle_unit: str | None
-    empty_rows: str | None
+    angle_unit: Literal["hours", "degrees"] | None
+    empty_rows: Literal["keep", "skip"] | None
     id_column: str | int | None
     scale: ArrayLike | None
-    metric: str | None
+    metric: Metric | None
 
 
 class Reading:
@@ -62,7 +61,7 @@ class Reading:
         self.skip_lines = as_count("skip_lines", get("skip_lines") or 0)
         self.angle_unit = _one_of("angle_unit", get("angle_unit"), "hours", "degrees")
         self.empty_rows = _one_of("empty_rows", get("empty_rows"), "keep", "skip")
-        self.metric = _one_of("metric", get("metric"), *_METRICS)
+        self.metric = None if get("metric") is None else as_metric(get("metric"))
         self._scale = _as_scale(get("scale"))
 
     def scale(self, dim: int) -> Floats | None:

@@ -1,5 +1,7 @@
 """`Table`: points with typed fields, from a file and back to one."""
 
+from __future__ import annotations
+
 import os
 import pathlib
 import tempfile
@@ -25,6 +27,7 @@ from kdgrove._fields import Fields, as_columns, of_numbers, read_only, to_numpy
 from kdgrove._keywords import errors_respelled, warn_respelled
 from kdgrove._labels import check_row_order, row_labels
 from kdgrove._native import Column, Metadata
+from kdgrove._progress import with_bar
 from kdgrove._reading import as_file
 from kdgrove._selection import as_positions
 from kdgrove._units import in_unit
@@ -33,13 +36,15 @@ from kdgrove._units import in_unit
 class Table:
     """Points with typed fields. A table never changes, and stands for its points in any call.
 
-    `points` is an array-like of shape (n, d), and `fields` maps names to what `assign` takes. Both
-    are copied. `columns` names the coordinates, which are otherwise those of a data frame, or x, y
-    and z. `crs` is WKT, PROJJSON, a code such as "EPSG:2992", or an object with `to_wkt`.
-
     `table[name]` is a field or a coordinate, as a read-only array. `table[mask_or_rows]` is a table
     of those rows, and `table[[names]]` one with those columns as its coordinates. PyArrow, Polars
     and others take a table by Arrow's stream interface, and share its memory.
+
+    Args:
+        points: an array-like of shape (n, d), which is copied.
+        fields: maps names to what `assign` takes. They are copied too.
+        columns: the names of the coordinates, by default those of a data frame, or x, y and z.
+        crs: WKT, PROJJSON, a code such as "EPSG:2992", or an object with `to_wkt`.
 
     >>> table = kg.Table([[0, 0], [3, 4], [6, 8]], fields={"height": [12, 31, 20]})
     >>> tall = table[table["height"] > 15]
@@ -189,6 +194,9 @@ class Table:
         Each has one value for each row, or one for all: numbers, NumPy's times, or text. Masked
         values and None are missing. A matrix makes the fields `name[0]`, `name[1]`, and so on.
 
+        Args:
+            fields: the values, under the name of their column.
+
         >>> table = kg.Table([[0, 0], [0, 1], [9, 9]])
         >>> table.assign(label=kg.dbscan(table, 2, min_samples=2).labels)["label"]
         array([ 0,  0, -1])
@@ -205,11 +213,16 @@ class Table:
         assigned = self._assigned.union(new)
         return self._with(_coordinates=coordinates, _fields=self._fields | new, _assigned=assigned)
 
-    def write(self, path: Path, *, workers: int | None = None) -> None:
+    def write(self, path: Path, *, workers: int | None = None, progress: bool = False) -> None:
         """Write a LAS, LAZ, PLY, PCD, CSV, Parquet, NPZ or NPY file, by the extension of `path`.
 
         The file appears whole or not at all. A table from LAS keeps its point format, scale and
         records. A `UserWarning` names whatever the format cannot hold.
+
+        Args:
+            path: the file.
+            workers: the most threads, by default all cores.
+            progress: draw a bar on standard error.
 
         >>> kg.Table([[0.5, 1], [3, 4]], fields={"label": [7, None]}).write("labelled.csv")
         >>> kg.read_table("labelled.csv")["label"].tolist()
@@ -218,7 +231,9 @@ class Table:
         added = [item for item in self._fields.items() if item[0] in self._assigned]
         parts = self._axes(), list(self._fields.items()), added, self._metadata
         with errors_respelled():
-            messages = _native.write_table(as_file(path), *parts, as_workers(workers))
+            messages = with_bar(_native.write_table, progress)(
+                as_file(path), *parts, as_workers(workers)
+            )
         warn_respelled(messages)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
@@ -252,7 +267,7 @@ class Table:
         self._metadata = Metadata.from_parts(*state["_metadata"])
 
 
-def from_contents(contents: "_native._Contents", scale: Floats | None, key: str | None) -> Table:
+def from_contents(contents: _native._Contents, scale: Floats | None, key: str | None) -> Table:
     """Return the table of what was read, with the keys as the field `key`."""
     table = object.__new__(Table)
     table._columns, table._coordinates = tuple(contents["columns"]), contents["coordinates"]

@@ -1,8 +1,10 @@
 """Carrying values of any type from the points of one cloud to those of another."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,7 +109,7 @@ def transfer(
     queries: Cloud,
     *,
     k: int = 1,
-    weights: str = "uniform",
+    weights: Literal["uniform", "distance"] = "uniform",
     classify: bool | None = None,
     max_distance: Distance = math.inf,
     workers: int | None = None,
@@ -115,12 +117,21 @@ def transfer(
 ) -> Any:
     """Give each of `queries` the `values` of its `k` nearest `points` within `max_distance`.
 
-    `values` is an array with a row for each point, which gives an array. Or it is a dict or a data
-    frame of such, which gives a dict. If `points` is a `Table`, its fields may just be named.
-
     Text and whole numbers are classes, which are voted on. Other numbers are averaged, and so are
-    colours and intensities, which keep their type. `classify` overrides that. `weights` is
-    "uniform" or "distance". A query without a value gets NaN or None, or else is masked.
+    colours and intensities, which keep their type.
+    A query without a value gets NaN or None, or else is masked.
+
+    Args:
+        points: coordinates of shape (n, d), or an `Index`.
+        values: an array with a row for each point, which gives an array. Or a dict or a data frame
+            of such, which gives a dict. If `points` is a `Table`, its fields may just be named.
+        queries: the points that get values.
+        k: the number of neighbors.
+        weights: "uniform", or "distance" for its inverse.
+        classify: whether to vote on all values or to average all, whatever their type.
+        max_distance: no neighbor is farther than this.
+        workers: the most threads, by default all cores.
+        progress: draw a bar on standard error.
 
     >>> fields = {"classification": [2, 6, 6], "red": [0, 30, 90]}
     >>> kg.transfer([[0], [1], [2]], fields, [[0.1]], k=3)

@@ -14,6 +14,9 @@ import numpy as np
 from kdgrove._arguments import F32, F64
 from kdgrove._warnings import warn
 
+# Under these metrics, coordinates are in degrees. Under the others, nothing has a unit.
+DISTANCE_UNITS = {"earth": "m", "sky": "deg"}
+
 # The units that text may name, each as a multiple of the metric's own.
 _MULTIPLES = {
     "m": {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048},
@@ -51,15 +54,24 @@ def is_quantity(values: object) -> bool:
     return isinstance(values, _quantity_classes())
 
 
-def parse_distance(name: str, text: str, unit: str) -> float:
-    """Read a number and its unit, such as "5 km", as a number of `unit`."""
+def size_of(unit: str, base: str) -> float:
+    """Return how many of `base`, "m" or "deg", make one `unit`."""
+    if unit not in (multiples := _MULTIPLES[base]):
+        raise ValueError(
+            f"unit: must be one of {', '.join(multiples)} under this metric, not {unit!r}"
+        )
+    return multiples[unit]
+
+
+def parse_distance(name: str, text: str, unit: str, size: float = 1) -> float:
+    """Read a number and its unit, such as "5 km", in steps of `size` times `unit`."""
     multiples = _MULTIPLES[unit]
     expected = f"{name}: must be a number, or text with one of the units {', '.join(multiples)}"
     if not (found := _TEXT.fullmatch(text)):
         raise TypeError(f"{expected}, not {text!r}")
     if found[2] not in multiples:
         raise ValueError(f"{expected}, not {text!r}")
-    return float(found[1]) * multiples[found[2]]
+    return float(found[1]) * (multiples[found[2]] / size)
 
 
 def _quantity_classes() -> tuple[type, ...]:

@@ -14,7 +14,7 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "docs" / "python.md"]
 PAGES += [ROOT / "docs" / "graphs-and-clustering.md", ROOT / "docs" / "scikit-learn.md"]
-PAGES += [ROOT / "docs" / "geometry.md"]
+PAGES += [ROOT / "docs" / "geometry.md", ROOT / "docs" / "joins.md"]
 PAGES += [ROOT / "docs" / "large-data.md", ROOT / "docs" / "point-clouds.md"]
 
 
@@ -35,8 +35,10 @@ def test_the_examples_of_a_page_run_in_order(page):
 @pytest.mark.parametrize("name", kg.__all__)
 def test_the_examples_in_docstrings_print_what_they_say(name):
     names, runner = {"kg": kg, "np": np, "pathlib": pathlib}, doctest.DocTestRunner()
-    for example in doctest.DocTestFinder().find(getattr(kg, name), module=False, globs=names):
-        runner.run(example)
+    public = getattr(kg, name)
+    for owner in kg.Index.__mro__[:-1] if public is kg.Index else [public]:
+        for example in doctest.DocTestFinder().find(owner, module=False, globs=names):
+            runner.run(example)
     assert runner.tries
     assert not runner.failures
 

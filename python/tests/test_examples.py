@@ -56,13 +56,34 @@ def test_the_survey_has_a_landslide_between_its_scans(run):
     assert change.distances.round(1) == pytest.approx([-1.5, 1.5, 0], abs=0.15)
 
 
-def test_the_shared_stars_match_and_others_only_by_chance(run):
-    result = run("cross_match.py")
-    pairs = kg.read("matches.csv").astype(int)
-    assert_array_equal(pairs[:50_000], np.arange(50_000).repeat(2).reshape(-1, 2))
-    first, second = result["first"][pairs[:, 0]], result["second"][pairs[:, 1]]
-    east, north = ((second - first + 180) % 360 - 180).T
-    assert np.hypot(east * np.cos(np.radians(first[:, 1])), north).max() <= 1 / 3600
+def test_the_shared_stars_match_and_no_others(run, rng):
+    stars = rng.uniform([0, -60], [360, 60], (2, 2000, 2))
+    stars[1, :500] = stars[0, :500] + rng.normal(0, 0.1 / 3600, (500, 2))
+    for name, survey in zip(("first.csv", "second.csv"), stars, strict=True):
+        kg.Table(survey, columns=["ra", "dec"]).assign(star=np.arange(2000)).write(name)
+    run("cross_match.py", "first.csv", "second.csv")
+    matches = kg.read_table("matches.csv")
+    assert_array_equal(matches["star"], np.arange(500))
+    assert_array_equal(matches["star_right"], np.arange(500))
+    east, north = (stars[1, :500] - stars[0, :500]).T
+    arcseconds = 3600 * np.hypot(east * np.cos(np.radians(stars[0, :500, 1])), north)
+    assert matches["distance"] == pytest.approx(arcseconds, abs=1e-5)
+
+
+def test_a_real_catalogue_is_matched_as_it_is(run):
+    catalogue = EXAMPLES.parents[1] / "shared" / "data" / "csv" / "NGC.csv"
+    if not catalogue.exists():
+        pytest.skip("there is no ../shared/data")
+    matches = run("cross_match.py", str(catalogue), str(catalogue))["matches"]
+    assert len(matches) > 13_000
+    assert_array_equal(matches["Name"], matches["Name_right"])
+
+
+@pytest.mark.parametrize("name", ["cluster_gps.py", "cross_match.py", "sliding_map.py"])
+def test_an_example_explains_itself(run, name, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        run(name, "--help")
+    assert capsys.readouterr().out.startswith("usage:")
 
 
 def test_each_stop_is_found_once_also_on_the_date_line(run):

@@ -65,7 +65,8 @@ class Index:
     ) -> None:
         points, axes = axes_of(points, metric)
         rows = as_collection("points", without_units("points", points, axes.plain))
-        dim, lengths = describe("points", rows)[0], axes.period(period)
+        dim = describe("points", rows)[0]
+        lengths = axes.period(period, dim)
         wrap = None if lengths is None else lengths.tolist()
         space = Space(dim, metric, as_exponent(p), wrap, axes.names)
         space.canopy()

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 import kdgrove
-from kdgrove._arguments import Coordinates, Integers
+from kdgrove._arguments import Coordinates, Integers, as_metric
 from kdgrove._axes import Axes
 from kdgrove._columns import Names
 from kdgrove._native import Canopy, Tree
@@ -63,7 +63,12 @@ class Space:
         """Build the tree of a partition."""
         return Partition(
             kdgrove.Index(
-                points, ids=ids, metric=self.metric, p=self.p, period=self.period, workers=1
+                points,
+                ids=ids,
+                metric=as_metric(self.metric),
+                p=self.p,
+                period=self.period,
+                workers=1,
             )
         )
 
