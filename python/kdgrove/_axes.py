@@ -42,12 +42,13 @@ class Axes(NamedTuple):
             return values[list(self.names)]
         wanted = self.names if self.system is None else ()
         if type(values) is not list and (found := positions_of(name, values, self.metric, wanted)):
-            check_systems(name, found.system, self.system)
+            check_systems(name, found, self)
             order = self.order_of(name, found.names)
             return found if order is None else _columns.select(found, order)
         if type(values) is not list and (given := _columns.names_of(values)):
             order = self.order_of(name, given)
             if given != self.names:
+                check_systems(name, Axes(self.metric, given), self)
                 taken = given if order is None else tuple(given[at] for at in order)
                 _columns.check_degrees(name, taken, self.metric)
             return values if order is None else _columns.select(values, order)

@@ -109,9 +109,8 @@ class BufferIndex:
         """
         k, rows = as_count("k", k), self._axes.rows("queries", queries, self.dim)
         reach = self._axes.distance("max_distance", max_distance)
-        return padded(
-            with_bar(self._tree.knn, progress)(rows, k, reach, method, as_workers(workers)), k, -1
-        )
+        found = with_bar(self._tree.knn, progress)(rows, k, reach, method, as_workers(workers))
+        return padded(found, k, -1)
 
 
 def _as_bytes(memory: int | str) -> int:

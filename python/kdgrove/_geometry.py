@@ -80,8 +80,7 @@ def convex_hull(
 ) -> Hull:
     """Return the exact convex hull of points in 2 or 3 dimensions.
 
-    A flat face is a fan from its smallest id, and the smallest id stands for its
-    copies.
+    A flat face is a fan from its smallest id, and the smallest id stands for its copies.
 
     Args:
         points: coordinates of shape (n, d).
@@ -96,9 +95,8 @@ def convex_hull(
     (array([0, 3, 1]), 6.0, 12.0)
     """
     rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
-    vertices, facets, volume, area, rank = with_bar(_native.convex_hull, progress)(
-        rows, method, options
-    )
+    found = with_bar(_native.convex_hull, progress)(rows, method, options)
+    vertices, facets, volume, area, rank = found
     return Hull(vertices, facets.reshape(-1, rows.shape[1]), volume, area, rank)
 
 
@@ -167,9 +165,8 @@ def closest_pair(
     """Return `i, j, distance` for the two closest points, in any dimension.
 
     With `other`, i is a row of `points` and j a row of `other`. Without it i < j, and copies are a
-    pair at distance 0. Ties go to the least i and then the least j.
-    If there is no pair, that is a `ValueError`.
-    `Index.closest_pair` has the other metrics.
+    pair at distance 0. Ties go to the least i and then the least j. If there is no pair, that is a
+    `ValueError`. `Index.closest_pair` has the other metrics.
 
     Args:
         points: coordinates of shape (n, d).

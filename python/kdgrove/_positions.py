@@ -6,19 +6,19 @@ Neither library is imported here: nobody has such an object before its library i
 import re
 import sys
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from kdgrove._arguments import Coordinates, as_coordinates
-from kdgrove._columns import SPHERES, Names, check_degrees, usual_positions
+from kdgrove._columns import SPHERES, Names, check_degrees, implied_metric, usual_positions
 from kdgrove._units import in_unit, is_quantity
 from kdgrove._warnings import warn
 
-# How WKT, PROJJSON and the usual codes begin for a system of longitudes and latitudes.
-_GEOGRAPHIC = re.compile(
-    r'\s*(GEOGC|(EPSG:(4326|4269|4258)|OGC:CRS84)$|\{[^{]*"type":\s*"GeographicCRS")', re.IGNORECASE
-)
+# What WKT, PROJJSON and the usual codes have for a system of longitudes and latitudes. That of a
+# projection has it too, for the system that it starts from.
+_GEOGRAPHIC = re.compile(r"GEOGC|GeographicCRS|^(EPSG:(4326|4269|4258|4979)|OGC:CRS84)$", re.I)
+_PROJECTED = re.compile(r"PROJC|ProjectedCRS", re.I)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def geometry_of(values: Any) -> Any:
 def is_geographic(crs: Any) -> bool:
     """Tell whether the x and y of a CRS, if there is one, are a longitude and a latitude."""
     if isinstance(crs, str):
-        return _GEOGRAPHIC.match(crs) is not None
+        return bool(_GEOGRAPHIC.search(crs)) and not _PROJECTED.search(crs)
     return crs is not None and bool(crs.is_geographic)
 
 
@@ -155,8 +155,27 @@ def _check_crs(name: str, crs: Any, metric: str) -> None:
         )
 
 
-def check_systems(name: str, given: Any, own: Any) -> None:
-    """Warn if the points `name` have another CRS or sky frame than those they are compared with."""
+class _Described(Protocol):
+    @property
+    def names(self) -> Names: ...
+    @property
+    def system(self) -> Any: ...
+
+
+def check_systems(name: str, points: _Described, others: _Described) -> None:
+    """Warn if the `points` called `name` have another CRS or sky frame than the `others`."""
+    given, own = points.system, others.system
+    for frame, named in (points, others), (others, points):
+        is_equatorial = (
+            named.system is None
+            and frame.system is not None
+            and implied_metric(named.names) == "sky"
+        )
+        if is_equatorial and is_sky(frame.system) and implied_metric(frame.names) != "sky":
+            warn(
+                f"{name}: {' and '.join(named.names)} are compared with positions in the frame "
+                f"{frame.system.name}, and nothing is transformed; use transform_to first"
+            )
     if given is None or own is None or given is own:
         return
     if is_sky(given) and is_sky(own):

@@ -205,6 +205,14 @@ def test_types_survive_the_way_into_pandas_and_a_table():
         assert pa.table(table)["time"].type == pa.timestamp("ns", "Europe/Oslo")
 
 
+def test_pandas_needs_no_pyarrow_for_numbers_and_text(monkeypatch, rng):
+    monkeypatch.setattr("kdgrove._join.frames._has_pyarrow", lambda: False)
+    (first, left), (second, right) = sample(rng, 30), sample(rng, 20)
+    expected = brute_force(distance_table(first, second), "nearest", 1, 1, "outer")
+    for one, other in (pd.DataFrame, as_table), (as_table, pd.DataFrame):
+        assert_rows(kg.join(one(left), other(right), within=1, how="outer"), expected)
+
+
 def test_the_views_of_polars_are_taken_from_in_pyarrow():
     viewed = pa.table(pl.DataFrame({"x": [0.0], "y": [0.0], "text": ["a"]}))
     assert listed(kg.join(viewed, viewed), "text_right") == ["a"]
@@ -229,8 +237,8 @@ def test_astropy_columns_keep_their_classes_and_units():
 
 def test_no_column_is_lost_to_another_of_its_name():
     columns = {"x": [0.0], "y": [0.0], "distance": [7], "rank": [8], "x_right": [9]}
-    names = ["x", "y", "distance_left", "rank_left", "x_right", "x_right_right", "y_right"]
-    names += ["distance_right", "rank_right", "x_right_right_right", "distance", "rank"]
+    names = ["x", "y", "distance", "rank", "x_right", "x_right_right", "y_right"]
+    names += ["distance_right", "rank_right", "x_right_right_right", "distance_join", "rank_join"]
     for make in pd.DataFrame, pl.DataFrame, pa.table, Catalog, as_table:
         result = kg.join(make(columns), make(columns))
         assert [listed(result, name)[0] for name in names] == [0, 0, 7, 8, 9, 0, 0, 7, 8, 9, 0, 1]
@@ -271,9 +279,10 @@ def test_names_and_systems_imply_the_metric(places):
 
     both = named(second, "lat", "lon").assign(x=0, y=0)
     mapped = kg.Table(second[:, ::-1], crs="EPSG:4326")
-    for left in named(first, "Latitude", "Longitude"), geo(first), geo(first).geometry, first:
+    for left in named(first, "Latitude", "Longitude"), geo(first), geo(first).geometry:
         for right in named(second, "stop_lat", "stop_lon"), geo(second), mapped:
             assert_allclose(kg.join(left, right, unit="km")["distance"], least * RADIUS / 1000)
+    assert_allclose(kg.join(first, geo(second), metric="earth")["distance"], least * RADIUS)
     assert_allclose(kg.join(geo(first), both)["distance"], least * RADIUS)
     assert_allclose(
         kg.join(geo(first), kg.Index(geo(second), metric="earth"))["distance"], least * RADIUS
@@ -283,6 +292,19 @@ def test_names_and_systems_imply_the_metric(places):
             assert_allclose(kg.join(left, right, unit="rad")["distance"], least)
     flat = kg.join(named(first, "lat", "lon"), both, on=["lon", "lat"], metric="manhattan")
     assert_allclose(flat["distance"], distance_table(first, second, 1).min(axis=1))
+
+
+def test_a_geometry_column_in_a_file_has_its_longitude_first(places, tmp_path):
+    geo(places[0]).to_parquet(path := tmp_path / "places.parquet")
+    least = angles_between(*places).min(axis=1) * RADIUS
+    for metric in None, "earth":
+        assert_allclose(kg.join(path, geo(places[1]), metric=metric)["distance"], least)
+
+
+def test_a_projected_file_is_measured_in_the_plane(places, tmp_path):
+    geo(places[0], 3857).to_parquet(path := tmp_path / "places.parquet")
+    least = distance_table(*places).min(axis=1)
+    assert_allclose(kg.join(path, geo(places[1], 3857))["distance"], least)
 
 
 def test_a_distance_may_be_given_in_any_way(places):
@@ -316,6 +338,8 @@ def test_systems_that_disagree_or_do_not_suit_warn(places):
         (sky(first, "fk4"), kg.Index(sky(second), metric="sky"), {}, "left: is in the frame <FK4"),
         (geo(first), second, {"metric": "euclidean"}, "left: distances are in degrees"),
         (geo(first, 3857), second, {"metric": "earth"}, "left: x and y are taken as degrees"),
+        (geo(first), second, {}, "right: is taken as latitude and then longitude"),
+        (xy.set_axis(["dec", "ra"], axis=1), sky(second, "galactic"), {}, "frame galactic"),
         (xy, second, {"metric": "earth"}, "left: took column x as latitude"),
         (first, second[:, ::-1], {"metric": "earth"}, "right: .* rows lie beyond a pole"),
         (xy.set_axis(["lat", "lon"], axis=1), kg.Index(second), {}, "metric='earth'"),

@@ -120,7 +120,7 @@ class Pairs(Contents):
         if other is self:
             return tree, tree
         partner, names = other._tree.current(), other._axes.names
-        check_systems("other", other._axes.system, self._axes.system)
+        check_systems("other", other._axes, self._axes)
         both_named = len(names) == len(self._axes.names) > 0
         if both_named and (order := self._axes.order_of("other", names)):
             partner = _with_axes_in(order, partner, as_workers(workers))

@@ -1,6 +1,7 @@
 """`join`: the rows of two frames, side by side where their points are near each other.
 
-The library matches the rows. `sides` finds the coordinates, and `frames` gathers the columns.
+The library matches the rows. `sides` finds the coordinates, `space` makes those of the two sides
+agree, and `frames` gathers the columns.
 """
 
 from __future__ import annotations
@@ -9,12 +10,10 @@ import os
 from collections.abc import Iterable
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from kdgrove import _native
 from kdgrove._arguments import (
-    Coordinates,
     Distance,
     Floats,
     Integers,
@@ -24,15 +23,12 @@ from kdgrove._arguments import (
     as_positive,
     as_workers,
 )
-from kdgrove._axes import Axes
-from kdgrove._columns import SPHERES
 from kdgrove._fields import of_numbers
 from kdgrove._index import Index, load
+from kdgrove._join import space
 from kdgrove._join.frames import Columns, Frame, Rows
-from kdgrove._join.sides import Side, Source, as_labels
-from kdgrove._positions import Positions, check_systems
+from kdgrove._join.sides import Side, as_labels
 from kdgrove._units import DISTANCE_UNITS
-from kdgrove._warnings import warn
 
 
 def join(
@@ -55,8 +51,8 @@ def join(
     """Put the rows of `right` beside the rows of `left` that they are near to.
 
     The result is the left's kind of frame, in its row order. It has the left's columns, the
-    right's, `distance`, and `rank` from 1. A name that is taken gets `_right`, or `_left` if it is
-    one of the last two. A row without valid coordinates matches nothing.
+    right's, `distance`, and `rank` from 1. A name that is taken gets `_right`, or `_join` for the
+    last two. A row without valid coordinates matches nothing.
 
     Args:
         left: a frame of pandas, GeoPandas, Polars, PyArrow or astropy, a `Table`, a `SkyCoord`, an
@@ -94,107 +90,42 @@ def join(
     if isinstance(right, str | bytes | os.PathLike) and os.fsdecode(right).endswith(".kdg"):
         right = load(right)
 
-    searched: Coordinates | _native.Tree
+    second: Side | _native.Tree
     if isinstance(right, Index):
-        if given not in (None, right.metric) or any(at is not None for at in (right_on, p, period)):
+        axes, second = right._axes, right._tree.current()
+        if given not in (None, axes.metric) or any(at is not None for at in (right_on, p, period)):
             raise ValueError(
-                f"right: an Index has its own columns, period and metric ({right.metric})"
+                f"right: an Index has its own columns, period and metric ({axes.metric})"
             )
-        axes, searched = right._axes, right._tree.current()
         named = [name for name in axes.names if not name.isdigit() and axes.system is None]
         first = Side("left", left, labels, axes.metric, preferred=named or None, **options)
-        source = first.source(axes.metric)
-        if source.metric in SPHERES and source.whole is None and axes.metric not in SPHERES:
-            warn(
-                f"left: {' and '.join(source.names)} are taken as plain numbers, since the index "
-                f"is {axes.metric}; build it with metric={source.metric!r}"
-            )
-        queries, dim = first.positions(source, axes.metric), searched.dim
-        check_systems("left", queries.system, axes.system)
-        points, second = queries.points if on else _aligned("left", queries, axes), None
+        inputs, p = space.with_index(first, second, axes), right.p
     else:
         first = Side("left", left, labels, given, **options)
         second = Side("right", right, right_labels, given, preferred=labels, **options)
-        chosen = given or _implied_metric(first, second)
-        queries, others = (side.positions(side.source(chosen), chosen) for side in (first, second))
-        check_systems("right", others.system, queries.system)
-        axes, points = Axes(chosen, queries.names), queries.points
-        searched = others.points if right_on is not None else _aligned("right", others, axes)
-        dim = searched.shape[1]
-        _check_latitudes("right", searched, chosen)
-    if points.shape[1] != dim:
-        raise ValueError(
-            f"left has {points.shape[1]} coordinates, but right has {dim}; "
-            "on=[...] and right_on=[...] choose them"
-        )
-    _check_latitudes("left", points, axes.metric)
+        inputs = space.of_sides(first, second, given)
 
-    exponent = right.p if isinstance(right, Index) else as_exponent(p)
-    space = axes.metric, exponent, axes.period(period, dim)
-    reach = None if within is None else axes.distance_in("within", within, unit_name)
-    rule, settings = (match, count, how), (threads, bool(progress))
-    found = _native.join(points, searched, space, rule, (reach, unit_name), settings)
+    axes = inputs.axes
+    lefts, rights, distances, ranks = _native.join(
+        inputs.left,
+        inputs.right,
+        (axes.metric, as_exponent(p), axes.period(period, inputs.left.shape[1])),
+        (match, count, how),
+        (None if within is None else axes.distance_in("within", within, unit_name), unit_name),
+        (threads, bool(progress)),
+    )
+    del inputs
 
-    frame, rows = first.frame, Rows.of(found[0])
+    frame, rows = first.frame, Rows.of(lefts)
     columns = _taken(frame, frame.columns(), rows)
     if how != "anti":
-        partners = Rows.of(found[1])
-        if second is not None:
-            added = _converted(second.frame, partners, frame)
+        if isinstance(second, Side):
+            added = _converted(second.frame, Rows.of(rights), frame)
         else:
-            assert isinstance(searched, _native.Tree)
-            added = _of_index(searched, partners, frame)
-        measures = _measures(
-            frame, found[2], found[3], unit_name or DISTANCE_UNITS.get(axes.metric)
-        )
-        columns = _named_apart(columns, added, measures)
+            added = _of_index(second, Rows.of(rights), frame)
+        unit_name = unit_name or DISTANCE_UNITS.get(axes.metric)
+        columns = _named_apart(columns, added, _measures(frame, distances, ranks, unit_name))
     return frame.assemble(columns, rows)
-
-
-def _implied_metric(left: Side, right: Side) -> str:
-    """Return the metric that the names or the systems of both sides agree on."""
-    sources = [left.source(None), right.source(None)]
-    metric = next((at.metric for at in sources if at.metric in SPHERES), None)
-    if metric is None:
-        return "euclidean"
-    sources = [left.source(metric), right.source(metric)]
-    if any(_contradicts(source, metric) for source in sources):
-        first, second = (
-            ", ".join(at.names) or f"{at.metric or 'plain'} positions" for at in sources
-        )
-        raise ValueError(
-            f"left has {first}, but right has {second}, which imply different metrics; bring both "
-            "into one system, or choose with on=[...], right_on=[...] and metric="
-        )
-    return metric
-
-
-def _contradicts(source: Source, metric: str) -> bool:
-    if source.metric is not None:
-        return source.metric != metric
-    # These may be degrees, or a projection of them.
-    return [name.lower() for name in source.names[:2]] in (["x", "y"], ["easting", "northing"])
-
-
-def _aligned(name: str, positions: Positions, axes: Axes) -> Coordinates:
-    """Return the coordinates in the order of `axes`. On a sphere, they have that already."""
-    if axes.metric in SPHERES or len(positions.names) != len(axes.names):
-        return positions.points
-    order = axes.order_of(name, positions.names)
-    return positions.points if order is None else positions.points.take(order, axis=1)
-
-
-def _check_latitudes(name: str, points: Coordinates, metric: str) -> None:
-    """Warn of rows that would match nothing although they have numbers."""
-    if metric not in SPHERES or points.shape[1] != 2 or not len(points):
-        return
-    latitudes = points[:, SPHERES[metric][0]]
-    if np.fmax.reduce(latitudes) > 90 or np.fmin.reduce(latitudes) < -90:
-        beyond = np.flatnonzero(abs(latitudes) > 90)
-        warn(
-            f"{name}: {len(beyond)} of {len(points)} rows lie beyond a pole and match nothing, "
-            f"such as row {beyond[0]}; they must be {' and '.join(SPHERES[metric][1:])}, in degrees"
-        )
 
 
 def _taken(frame: Frame, columns: Columns, rows: Rows) -> Columns:
@@ -229,17 +160,16 @@ def _measures(frame: Frame, distances: Floats, ranks: Integers, unit: str | None
 
 
 def _named_apart(left: Columns, right: Columns, measures: Columns) -> Columns:
-    """Return all the columns, with `_left` or `_right` after each name that is taken."""
-    taken = set(dict(measures))
-    # A column that clashes must not take the name of one that does not.
-    given = {name for name, _ in left + right}
-    columns = []
-    for side, suffix in (left, "_left"), (right, "_right"):
-        clashing = set(taken)
-        for name, column in side:
-            if name in clashing:
-                while name in taken or name in given:
-                    name = f"{name}{suffix}"
-            taken.add(name)
-            columns.append((name, column))
-    return columns + measures
+    """Return all the columns. The left's keep their names, and so do the measures if they can."""
+    taken, given = {name for name, _ in left}, {name for name, _ in left + right}
+
+    def renamed(name: Any, suffix: str) -> Any:
+        new = name
+        # A new name must not be that of a column which could keep its own.
+        while new in taken or (new != name and new in given):
+            new = f"{new}{suffix}"
+        taken.add(new)
+        return new
+
+    measures = [(renamed(name, "_join"), column) for name, column in measures]
+    return left + [(renamed(name, "_right"), column) for name, column in right] + measures

@@ -247,10 +247,7 @@ class PyArrow(Frame):
 
     def assemble(self, columns: Columns, rows: Rows) -> Any:
         pa, own = sys.modules["pyarrow"], self.data.schema
-        fields = [
-            field.with_name(name).with_nullable(field.nullable or rows.gaps is not None)
-            for field, (name, _) in zip(own, columns, strict=False)
-        ]
+        fields = [field.with_nullable(field.nullable or rows.gaps is not None) for field in own]
         fields += [pa.field(str(name), column.type) for name, column in columns[len(own) :]]
         # What pandas notes about a table's index and types is not true of the result.
         metadata = {key: value for key, value in (own.metadata or {}).items() if key != b"pandas"}
@@ -354,7 +351,6 @@ class Own(Frame):
         axes = np.stack([as_coordinates(name, to_numpy(axis)) for name, axis in columns[:dim]])
         fields = {str(name): column for name, column in columns[dim:]}
         return table._with(
-            _columns=tuple(name for name, _ in columns[:dim]),
             _coordinates=of_numbers(axes, axes.dtype.name),
             _fields=fields,
             _assigned=table._assigned.union(fields.keys() - table._fields.keys()),

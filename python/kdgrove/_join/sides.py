@@ -1,6 +1,7 @@
 """What may be a side of a join, where its coordinates are, and which metric they imply."""
 
 import os
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -57,6 +58,11 @@ class Source(NamedTuple):
         return tuple(name for name, _ in self.columns)
 
     @property
+    def is_xy(self) -> bool:
+        """Whether the first columns are named as x and y, also if as in `geometry.x`."""
+        return [re.split(r"[\W_]", name.lower())[-1] for name in self.names[:2]] == ["x", "y"]
+
+    @property
     def metric(self) -> str | None:
         """The metric that the names or the CRS imply, if they say anything."""
         if is_sky(self.whole):
@@ -86,6 +92,8 @@ class Side:
     ) -> None:
         self.name, self._keyword = name, "on" if name == "left" else "right_on"
         self._on, self._preferred = on, preferred
+        # The order of columns that the caller has named is not changed to suit the other side.
+        self.has_own_order = on is not None
         # Points without a frame around them.
         self._bare: Any = None
         if _is_path(values):
@@ -95,7 +103,12 @@ class Side:
     def _read(self, paths: Any, metric: Any, workers: int | None, progress: bool) -> Table:
         def read(columns: list[Any] | None) -> Table:
             options: dict[str, Any] = {"metric": metric, "workers": workers, "progress": progress}
-            return read_table(paths, columns=columns, **options)
+            try:
+                return read_table(paths, columns=columns, **options)
+            except ValueError as error:
+                if len(error.args) == 1:
+                    error.args = (str(error).replace("columns=", f"{self._keyword}="),)
+                raise
 
         on, preferred, self._on, self._preferred = self._on, self._preferred, None, None
         if on is None and preferred is not None:
@@ -172,9 +185,12 @@ class Side:
         return Source([named[at] for at in found])
 
     def _has_none(self, metric: str, columns: list[tuple[str, Any]]) -> bool:
-        """Tell whether no `columns` are named as the angles of `metric`."""
+        """Tell whether no one pair of `columns` is named as the angles of `metric`."""
         names = [name for name, _ in columns]
-        found = _columns.usual_positions(self.name, names, metric, self._keyword) or []
+        try:
+            found = _columns.usual_positions(self.name, names, metric) or []
+        except ValueError:
+            return True
         return _columns.implied_metric(tuple(names[at] for at in found)) != metric
 
     def _position(self, label: Any, labels: list[Any]) -> int:
@@ -216,7 +232,7 @@ class Side:
                 f"{self.name}: {' and '.join(names)} are taken as degrees, but its CRS is not "
                 "known to be geographic; reproject it, or measure in the plane"
             )
-        if metric == "earth" and [name.lower() for name in names[:2]] == ["x", "y"]:
+        if metric == "earth" and source.is_xy:
             if is_geographic(source.crs):
                 return [columns[1], columns[0]]
             if self._on is None:

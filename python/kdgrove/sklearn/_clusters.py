@@ -1,7 +1,7 @@
 """DBSCAN and HDBSCAN as estimators. What kdgrove cannot cluster goes to the base class."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import scipy.sparse
@@ -95,7 +95,7 @@ class HDBSCAN(cluster.HDBSCAN, ClusterMixin, BaseEstimator):
         algorithm: str = "auto",
         leaf_size: int = 40,
         n_jobs: int | None = None,
-        cluster_selection_method: str = "eom",
+        cluster_selection_method: Literal["eom", "leaf"] = "eom",
         allow_single_cluster: bool = False,
         store_centers: str | None = None,
         copy: bool = True,
