@@ -251,6 +251,14 @@ def test_what_a_tree_cannot_search_gets_the_answer_of_scikit_learn(rng):
         assert_array_equal(*(model.radius_neighbors_graph(queries).toarray() for model in models))
 
 
+@pytest.mark.parametrize("features", [2, 16])
+def test_sparse_input_has_sparse_core_points(features):
+    points = scipy.sparse.csr_matrix(make_blobs(100, features, cluster_std=0.2, random_state=0)[0])
+    found, expected = (model.fit(points) for model in both("DBSCAN", 1.0))
+    assert expected.components_.nnz
+    assert_array_equal(found.components_.toarray(), expected.components_.toarray())
+
+
 def test_a_refit_may_change_the_engine(rng):
     points = rng.random((100, 2))
     found, expected = both("HDBSCAN", min_samples=1, copy=True)

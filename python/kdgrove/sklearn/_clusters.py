@@ -25,10 +25,19 @@ from kdgrove.sklearn._space import (
 
 _INFINITE, _MISSING = -2, -3
 
+# Sparse input this narrow is cheap to make dense, and then gets the labels of the same dense input.
+# Up to here, scikit-learn too prefers a tree for dense input.
+_FEW_FEATURES = 15
 
-def _may_search(model: Any, X: object) -> bool:
-    is_dense = not scipy.sparse.issparse(X)
-    return is_dense and is_candidate(model.metric, model.metric_params, model.algorithm)
+
+def _may_search(model: Any, X: Any) -> bool:
+    if scipy.sparse.issparse(X) and (X.shape[-1] > _FEW_FEATURES or model.algorithm != "auto"):
+        return False
+    return is_candidate(model.metric, model.metric_params, model.algorithm)
+
+
+def _dense(X: Any) -> Any:
+    return X.toarray() if scipy.sparse.issparse(X) else X
 
 
 class DBSCAN(cluster.DBSCAN, ClusterMixin, BaseEstimator):
@@ -46,7 +55,8 @@ class DBSCAN(cluster.DBSCAN, ClusterMixin, BaseEstimator):
 
     def _cluster(self, X: ArrayLike, sample_weight: ArrayLike | None) -> bool:
         """Cluster with kdgrove, or return False if it cannot."""
-        points = validate_data(self, X, dtype=DTYPES)
+        rows = validate_data(self, X, accept_sparse="csr", dtype=DTYPES)
+        points = _dense(rows)
         if not (space := as_space(self.metric, self.p, self.metric_params, points)):
             return False
         if sample_weight is not None:
@@ -66,7 +76,9 @@ class DBSCAN(cluster.DBSCAN, ClusterMixin, BaseEstimator):
             **space.options,
         )
         self.labels_, self.core_sample_indices_ = found.labels, np.flatnonzero(found.core)
-        self.components_ = points[found.core]
+        self.components_ = (
+            rows[self.core_sample_indices_] if found.core.any() else points[:0].copy()
+        )
         return True
 
     def fit_predict(
@@ -123,7 +135,9 @@ class HDBSCAN(cluster.HDBSCAN, ClusterMixin, BaseEstimator):
                 "store_centers: must be None, 'centroid', 'medoid' or 'both', "
                 f"not {self.store_centers!r}"
             )
-        rows = validate_data(self, X, dtype=DTYPES, ensure_all_finite=False)
+        rows = _dense(
+            validate_data(self, X, accept_sparse="csr", dtype=DTYPES, ensure_all_finite=False)
+        )
         valid = np.isfinite(rows).all(axis=1)
         points = rows if valid.all() else rows[valid]
         if not (space := as_space(self.metric, None, self.metric_params, points)):
