@@ -87,11 +87,15 @@ def positions_of(name: str, values: Any, metric: str, wanted: Names = ()) -> Pos
         return _of_sky(name, sky[0], metric)
     elif metric in SPHERES and len(names) > 2:
         names = [names[at] for at in usual_positions(name, names, metric) or range(len(names))]
-    return Positions(stacked(name, [(at, values[at]) for at in names], metric), tuple(names))
+    return Positions(_stacked(name, [(at, values[at]) for at in names], metric), tuple(names))
 
 
-def stacked(name: str, columns: list[tuple[str, Any]], metric: str) -> Coordinates:
-    """Return named columns of any library as a matrix: in degrees, if they have a unit."""
+def _stacked(name: str, columns: list[tuple[str, Any]], metric: str) -> Coordinates:
+    return np.stack(as_axes(name, columns, metric), axis=1)
+
+
+def as_axes(name: str, columns: list[tuple[str, Any]], metric: str) -> list[Coordinates]:
+    """Return named columns of any library as arrays: in degrees, if they have a unit."""
     axes = []
     for label, column in columns:
         where = f"{name}: column {label}"
@@ -101,7 +105,7 @@ def stacked(name: str, columns: list[tuple[str, Any]], metric: str) -> Coordinat
         if axis.ndim != 1:
             raise ValueError(f"{where}: must hold one number for each row")
         axes.append(axis)
-    return np.stack(axes, axis=1)
+    return axes
 
 
 def sky_angles(coordinates: Any) -> list[tuple[str, Any]]:
@@ -117,7 +121,7 @@ def _of_sky(name: str, coordinates: Any, metric: str) -> Positions:
         warn(f"{name}: the sky coordinates are taken as plain degrees; pass metric='sky'")
     angles, frame = sky_angles(coordinates), getattr(coordinates, "frame", coordinates)
     names = tuple(label for label, _ in angles)
-    return Positions(stacked(name, angles, "sky"), names, frame.replicate_without_data())
+    return Positions(_stacked(name, angles, "sky"), names, frame.replicate_without_data())
 
 
 def _of_geometry(name: str, geometry: Any, metric: str) -> Positions:

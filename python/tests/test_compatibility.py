@@ -135,9 +135,7 @@ def test_only_what_breaks_a_program_is_refused(tmp_path, facts, source, old, new
 
 
 def test_the_check_fails_on_the_real_package_without_a_method():
-    program = (
-        "import kdgrove, runpy; del kdgrove.Index.knn_graph; runpy.run_module('compatibility')"
-    )
+    program = "import kdgrove, runpy; del kdgrove._index.Queries.knn_graph; runpy.run_module('compatibility')"
     command = [sys.executable, "-c", program, "check", "--only", "python"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 1

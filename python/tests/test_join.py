@@ -320,6 +320,12 @@ def test_a_distance_may_be_given_in_any_way(places):
         assert len(kg.join(left, right, match="all", within=within, unit=unit)) == count
 
 
+def test_the_scale_of_a_table_applies_to_the_search_alone(tmp_path):
+    kg.Table([[0, 3], [2, 0]]).write(path := tmp_path / "points.csv")
+    result = kg.join([[0, 0]], kg.read_table(path, scale=[2, 0.5]))
+    assert (listed(result, "y_right"), listed(result, "distance")) == ([3], [1.5])
+
+
 def test_p_and_a_period_apply(rng):
     first, second = rng.random((2, 50, 3))
     least = distance_table(first, second, 3, np.ones(3)).min(axis=1)
@@ -340,6 +346,7 @@ def test_systems_that_disagree_or_do_not_suit_warn(places):
         (geo(first, 3857), second, {"metric": "earth"}, "left: x and y are taken as degrees"),
         (geo(first), second, {}, "right: is taken as latitude and then longitude"),
         (xy.set_axis(["dec", "ra"], axis=1), sky(second, "galactic"), {}, "frame galactic"),
+        (xy.set_axis(["ra", "dec"], axis=1), sky(second), {}, "left: .* rows lie beyond a pole"),
         (xy, second, {"metric": "earth"}, "left: took column x as latitude"),
         (first, second[:, ::-1], {"metric": "earth"}, "right: .* rows lie beyond a pole"),
         (xy.set_axis(["lat", "lon"], axis=1), kg.Index(second), {}, "metric='earth'"),

@@ -15,13 +15,13 @@ from kdgrove._join.frames import Astropy, Frame, Own, Pandas, Polars, PyArrow
 from kdgrove._native import Column, latitude_column
 from kdgrove._positions import (
     Positions,
+    as_axes,
     geometry_of,
     is_geographic,
     is_instance,
     is_sky,
     positions_of,
     sky_angles,
-    stacked,
 )
 from kdgrove._sources import read_table
 from kdgrove._table import Table
@@ -204,22 +204,43 @@ class Side:
     def positions(self, source: Source, metric: str) -> Positions:
         """Return the coordinates of `source`, in the order and the unit that `metric` needs."""
         if source.whole is not None and (found := positions_of(self.name, source.whole, metric)):
+            self._check_latitudes(found.points.T, metric)
             return found
         if self._bare is not None:
             plain = in_unit(self.name, self._bare, "deg" if metric in SPHERES else None)
-            return Positions(as_matrix(self.name, plain), ())
+            points = as_matrix(self.name, plain)
+            self._check_latitudes(points.T, metric)
+            return Positions(points, ())
         columns = self._in_order(source, metric)
         names = tuple(name for name, _ in columns)
         arrays = [(name, to_numpy(at) if isinstance(at, Column) else at) for name, at in columns]
         try:
-            points = stacked(self.name, arrays, metric)
+            axes = as_axes(self.name, arrays, metric)
         except TypeError as error:
             hint = "a file that is given by its path may have angles such as 12:30:45"
             raise TypeError(f"{error}; {hint}" if metric in SPHERES else str(error)) from None
         if isinstance(table := self.frame.data, Table) and table._scale is not None:
             factors = dict(zip(table.columns, table._scale, strict=True))
-            points = points * [factors.get(name, 1.0) for name in names]
-        return Positions(points, names, source.crs)
+            axes = [
+                axis * np.array([factors.get(name, 1.0)])
+                for name, axis in zip(names, axes, strict=True)
+            ]
+        # Before stacking, since a pass over a contiguous column is ten times as fast.
+        self._check_latitudes(axes, metric)
+        return Positions(np.stack(axes, axis=1), names, source.crs)
+
+    def _check_latitudes(self, axes: Any, metric: str) -> None:
+        """Warn of rows that would match nothing although they have numbers."""
+        if metric not in SPHERES or len(axes) != 2:
+            return
+        axis, first, second = SPHERES[metric]
+        latitudes = axes[axis]
+        if np.fmax.reduce(latitudes, initial=0) > 90 or np.fmin.reduce(latitudes, initial=0) < -90:
+            beyond = np.flatnonzero(abs(latitudes) > 90)
+            warn(
+                f"{self.name}: {len(beyond)} of {len(latitudes)} rows lie beyond a pole and match "
+                f"nothing, such as row {beyond[0]}; they must be {first} and {second}, in degrees"
+            )
 
     def _in_order(self, source: Source, metric: str) -> list[tuple[str, Any]]:
         columns, names = source.columns, source.names

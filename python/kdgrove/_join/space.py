@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from kdgrove._arguments import Coordinates
 from kdgrove._axes import Axes
 from kdgrove._columns import SPHERES
@@ -29,8 +27,6 @@ def of_sides(left: Side, right: Side, metric: str | None) -> Inputs:
     axes = Axes(metric, first.names)
     points = second.points if right.has_own_order else _aligned("right", second, axes)
     _check_dimensions(first.points, points.shape[1])
-    _check_latitudes("left", first.points, metric)
-    _check_latitudes("right", points, metric)
     return Inputs(axes, first.points, points)
 
 
@@ -46,7 +42,6 @@ def with_index(left: Side, tree: Tree, axes: Axes) -> Inputs:
     check_systems("left", positions, axes)
     points = positions.points if left.has_own_order else _aligned("left", positions, axes)
     _check_dimensions(points, tree.dim)
-    _check_latitudes("left", points, axes.metric)
     return Inputs(axes, points, tree)
 
 
@@ -84,19 +79,6 @@ def _aligned(name: str, positions: Positions, axes: Axes) -> Coordinates:
         return positions.points
     order = axes.order_of(name, positions.names)
     return positions.points if order is None else positions.points.take(order, axis=1)
-
-
-def _check_latitudes(name: str, points: Coordinates, metric: str) -> None:
-    """Warn of rows that would match nothing although they have numbers."""
-    if metric not in SPHERES or points.shape[1] != 2 or not len(points):
-        return
-    latitudes = points[:, SPHERES[metric][0]]
-    if np.fmax.reduce(latitudes) > 90 or np.fmin.reduce(latitudes) < -90:
-        beyond = np.flatnonzero(abs(latitudes) > 90)
-        warn(
-            f"{name}: {len(beyond)} of {len(points)} rows lie beyond a pole and match nothing, "
-            f"such as row {beyond[0]}; they must be {' and '.join(SPHERES[metric][1:])}, in degrees"
-        )
 
 
 def _check_dimensions(left: Coordinates, dim: int) -> None:
