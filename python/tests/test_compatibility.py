@@ -135,8 +135,8 @@ def test_only_what_breaks_a_program_is_refused(tmp_path, facts, source, old, new
 
 
 def test_the_check_fails_on_the_real_package_without_a_method():
-    program = "import kdgrove, runpy; del kdgrove._index.Queries.knn_graph; runpy.run_module('compatibility')"
+    program = "import kdgrove, runpy; del kdgrove.Index.__copy__; runpy.run_module('compatibility')"
     command = [sys.executable, "-c", program, "check", "--only", "python"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 1
-    assert "no longer true: kdgrove.Index.knn_graph: callable" in done.stdout
+    assert "no longer true: kdgrove.Index.__copy__: callable" in done.stdout
