@@ -31,6 +31,7 @@ __all__ += ["cloud_distance", "features", "holds_classes", "m3c2", "outliers", "
 __all__ += ["thin", "thin_by_voxel", "transfer"]
 __all__ += ["join", "neighbor_list", "separations"]
 __all__ += ["show_progress", "usual_columns"]
+__all__ += ["barycentric_weights", "blend", "delaunay_3d", "interpolate", "locate"]
 
 VERSION: str
 
@@ -366,4 +367,20 @@ def separations(
     cell: list[list[float]],
     lengths: bool,
     workers: int | None,
+) -> Floats: ...
+
+_Mesh: TypeAlias = tuple[Coordinates, tuple[NDArray[Any], NDArray[Any]]]
+
+def delaunay_3d(
+    points: Coordinates, options: tuple[bool, int | None]
+) -> tuple[NDArray[np.int32], NDArray[np.int32]]: ...
+def locate(mesh: _Mesh, queries: Coordinates, workers: int | None) -> Integers: ...
+def barycentric_weights(
+    mesh: _Mesh, queries: Coordinates, workers: int | None
+) -> tuple[Integers, Floats]: ...
+def interpolate(
+    mesh: _Mesh, values: Floats, queries: Coordinates, workers: int | None
+) -> Floats: ...
+def blend(
+    weights: tuple[Integers, Floats, int], values: Floats, points: int, workers: int | None
 ) -> Floats: ...

@@ -1,26 +1,34 @@
-//! Hulls, enclosing balls, triangulations and closest pairs.
+//! Hulls, enclosing balls and closest pairs.
 
+use kdgrove::Points;
 use kdgrove::geometry::Options;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{Array, Rows, integers};
 use crate::pool::Workers;
-use crate::run::{Executor, run};
+use crate::run::{Executor, Interrupt, run, run_briefly};
 
 /// Whether to skip invalid points, and the threads.
-type Settings = (bool, Workers);
+pub(crate) type Settings = (bool, Workers);
 
 type Ids<'py> = Array<'py, i64>;
 
-fn find<T: Send>(
+/// Runs `work` on `points`. A few are done before a thread would wake.
+pub(crate) fn find<T: Send>(
     py: Python<'_>,
+    points: &Points<'_>,
     (skip_invalid, workers): Settings,
-    work: impl FnOnce(Options<'_>) -> kdgrove::Result<T> + Send,
+    work: impl Fn(Options<'_>) -> kdgrove::Result<T> + Sync,
 ) -> PyResult<T> {
-    run(py, Executor::Pool(workers), |interrupt| {
+    let work = |interrupt: &Interrupt| {
         work(Options::new().skip_invalid(skip_invalid).progress(interrupt.hook()))
-    })
+    };
+    if points.len() <= 500 {
+        run_briefly(py, workers, work)
+    } else {
+        run(py, Executor::Pool(workers), work)
+    }
 }
 
 #[pyfunction]
@@ -31,7 +39,8 @@ pub(crate) fn convex_hull<'py>(
     options: Settings,
 ) -> PyResult<(Ids<'py>, Ids<'py>, f64, f64, usize)> {
     let points = points.points()?;
-    let hull = find(py, options, |with| with.hull_method(method.parse()?).convex_hull(points))?;
+    let hull =
+        find(py, &points, options, |with| with.hull_method(method.parse()?).convex_hull(&points))?;
     Ok((integers(py, hull.vertices), integers(py, hull.facets), hull.volume, hull.area, hull.rank))
 }
 
@@ -43,22 +52,10 @@ pub(crate) fn enclosing_ball<'py>(
     options: Settings,
 ) -> PyResult<(Array<'py, f64>, f64, Ids<'py>)> {
     let points = points.points()?;
-    let ball = find(py, options, |with| with.ball_method(method.parse()?).enclosing_ball(points))?;
+    let ball = find(py, &points, options, |with| {
+        with.ball_method(method.parse()?).enclosing_ball(&points)
+    })?;
     Ok((ball.center.into_pyarray(py), ball.radius, integers(py, ball.support)))
-}
-
-#[pyfunction]
-pub(crate) fn delaunay<'py>(
-    py: Python<'py>,
-    points: Rows<'py>,
-    options: Settings,
-) -> PyResult<(Ids<'py>, Ids<'py>)> {
-    let points = points.points()?;
-    let mesh = find(py, options, |with| with.delaunay(points))?;
-    Ok((
-        integers(py, mesh.triangles.into_flattened()),
-        integers(py, mesh.neighbors.into_flattened()),
-    ))
 }
 
 #[pyfunction]
@@ -69,9 +66,9 @@ pub(crate) fn closest_pair<'py>(
     options: Settings,
 ) -> PyResult<Option<(u64, u64, f64)>> {
     let (points, other) = (points.points()?, other.as_ref().map(Rows::points).transpose()?);
-    let pair = find(py, options, |with| match other {
-        Some(other) => with.closest_pair_between(points, other),
-        None => with.closest_pair(points),
+    let pair = find(py, &points, options, |with| match &other {
+        Some(other) => with.closest_pair_between(&points, other),
+        None => with.closest_pair(&points),
     })?;
     Ok(pair.map(|pair| (pair.ids[0], pair.ids[1], pair.distance)))
 }

@@ -15,6 +15,7 @@ mod graph;
 mod join;
 mod keys;
 mod learn;
+mod mesh;
 mod metric;
 mod neighbor_list;
 mod neighborhood;
@@ -43,9 +44,11 @@ mod _native {
     #[pymodule_export]
     use crate::distributed::{Canopy, keyed_knn, merge};
     #[pymodule_export]
-    use crate::geometry::{closest_pair, convex_hull, delaunay, enclosing_ball};
+    use crate::geometry::{closest_pair, convex_hull, enclosing_ball};
     #[pymodule_export]
     use crate::graph::{Decomposition, beta_skeleton, delaunay_graph, emst, knn_graph, spanner};
+    #[pymodule_export]
+    use crate::mesh::{barycentric_weights, blend, delaunay, delaunay_3d, interpolate, locate};
 
     #[pymodule_export]
     use crate::join::join;

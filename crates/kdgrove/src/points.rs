@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::error::{Error, Result};
+use crate::memory::CheckedCollect;
 
 /// The largest dimension that an index accepts.
 pub const MAX_DIM: usize = 1024;
@@ -168,6 +169,16 @@ impl<'a> Points<'a> {
         match self.values {
             Typed::F32(_) => self.to_f64().into_owned(),
             Typed::F64(values) => values.into_owned(),
+        }
+    }
+
+    /// Like [`into_f64`](Self::into_f64), but borrowed `f64` coordinates are not copied either.
+    pub(crate) fn into_f64_cow(self) -> Cow<'a, [f64]> {
+        match self.values {
+            Typed::F32(values) => {
+                values.iter().map(|&value| f64::from(value)).checked_collect().into()
+            }
+            Typed::F64(values) => values,
         }
     }
 

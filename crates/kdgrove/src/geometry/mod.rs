@@ -11,10 +11,12 @@ mod ball;
 pub(crate) mod delaunay;
 pub(crate) mod exact;
 mod hull;
+mod locate;
 mod method;
 pub(crate) mod predicates;
 mod sample;
 mod small;
+mod tetrahedra;
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -22,7 +24,11 @@ use std::ops::ControlFlow;
 pub use ball::Ball;
 pub use delaunay::Triangulation;
 pub use hull::Hull;
+#[doc(hidden)]
+pub use locate::Simplices;
+pub use locate::{Locator, Weights};
 pub use method::{BallMethod, HullMethod};
+pub use tetrahedra::Tetrahedralization;
 
 use crate::error::{Error, Result};
 use crate::index::SpatialIndex;
@@ -86,6 +92,17 @@ pub fn closest_pair_between<'p, 'o>(
 /// ```
 pub fn delaunay<'p>(points: impl Into<Points<'p>>) -> Result<Triangulation> {
     Options::new().delaunay(points)
+}
+
+/// The Delaunay triangulation of points in space; see [`Options::delaunay_3d`].
+///
+/// ```
+/// let corners = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+/// assert_eq!(kdgrove::geometry::delaunay_3d(&corners)?.tetrahedra, [[0, 1, 2, 3]]);
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+pub fn delaunay_3d<'p>(points: impl Into<Points<'p>>) -> Result<Tetrahedralization> {
+    Options::new().delaunay_3d(points)
 }
 
 /// Geometry with options. It runs on the current `rayon` pool.
@@ -201,6 +218,19 @@ impl<'a> Options<'a> {
     /// does not fit in memory, or the hook cancels.
     pub fn delaunay<'p>(&self, points: impl Into<Points<'p>>) -> Result<Triangulation> {
         memory::catch(|| delaunay::triangulate(self, points.into()))
+    }
+
+    /// The Delaunay triangulation of points in 3D. Points that are all in a plane have no tetrahedra.
+    ///
+    /// Among points on one empty sphere, the ids decide, in such a way that no tetrahedron is flat.
+    /// Most sets have about seven tetrahedra a point, and take O(n log n) time. But the result can be
+    /// quadratic in size, as it is for points on two skew lines.
+    ///
+    /// # Errors
+    /// If a point is invalid, the dimension is not 3, there are over 140 million points or 2^30
+    /// tetrahedra, the result does not fit in memory, or the hook cancels.
+    pub fn delaunay_3d<'p>(&self, points: impl Into<Points<'p>>) -> Result<Tetrahedralization> {
+        memory::catch(|| tetrahedra::triangulate(self, points.into()))
     }
 
     fn closest(&self, points: Points<'_>, other: Option<Points<'_>>) -> Result<Option<Pair>> {

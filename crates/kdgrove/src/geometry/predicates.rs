@@ -1,26 +1,29 @@
-//! Orientation and in-circle tests that are exact for all finite coordinates.
+//! Orientation, in-circle and in-sphere tests that are exact for all finite coordinates.
 //!
 //! Each is decided by the first of three stages that can: plain floating point with the error
 //! bounds of Shewchuk ("Adaptive Precision Floating-Point Arithmetic", 1997), the expansions of the
 //! `robust` crate, and big integers where those would overflow or underflow.
 
 use std::cmp::Ordering;
+use std::ops::Add;
 
 use robust::{Coord, Coord3D};
 
 use super::exact::sign;
 use super::from_fn;
+use crate::kernel::greater;
 
 /// Shewchuk's bounds, rounded up, as shares of the sum of the magnitudes of a determinant's terms.
 const ORIENT2D_ERROR: f64 = 2.0 * f64::EPSILON;
 const ORIENT3D_ERROR: f64 = 4.0 * f64::EPSILON;
 const INCIRCLE_ERROR: f64 = 6.0 * f64::EPSILON;
+const INSPHERE_ERROR: f64 = 9.0 * f64::EPSILON;
 
 /// More than a product loses to underflow. It is far more, so that the bounds that it enters stay
 /// clear of subnormal numbers, which are slow.
 const UNDERFLOW: f64 = 1e-250;
 
-/// Expansions of degree 4 are safe for coordinates whose binary exponent is within ± this.
+/// Expansions of degree 5 are safe for coordinates whose binary exponent is within ± this.
 const SAFE_EXPONENT: i32 = 150;
 
 /// `Greater` if `a`, `b`, `c` turn counter-clockwise, and `Equal` if they are on a line.
@@ -102,6 +105,108 @@ impl<const D: usize> Plane<D> {
             orient3d_exactly(from_fn(|k| from_fn(|axis| all(k)[axis])))
         }
     }
+}
+
+/// A tetrahedron in positive order as seen from one point, prepared for tests of that point.
+pub(super) struct Tetrahedron {
+    corners: [[f64; 3]; 4],
+    point: [f64; 3],
+    /// Six times the volume with the point in the place of each corner.
+    volumes: [f64; 4],
+    /// The squared distance from the point to each corner, and the greatest of those.
+    squares: [f64; 4],
+    largest: f64,
+}
+
+impl Tetrahedron {
+    #[inline(always)]
+    pub(super) fn new(corners: [[f64; 3]; 4], point: [f64; 3]) -> Self {
+        let offsets = from_fn(|corner| minus(corners[corner], point));
+        let squares: [f64; 4] = from_fn(|corner| dot(offsets[corner], offsets[corner]));
+        let largest = greater(greater(squares[0], squares[1]), greater(squares[2], squares[3]));
+        Self { corners, point, volumes: volumes(offsets), squares, largest }
+    }
+
+    /// The terms of a determinant add up to at most 1.16 times the product of the lengths of its rows.
+    #[inline(always)]
+    fn volume_error(&self) -> f64 {
+        1.2 * ORIENT3D_ERROR * self.largest * self.largest.sqrt() + UNDERFLOW
+    }
+
+    /// `Greater` if the point is on the same side as `corner` of the facet opposite to that.
+    #[inline(always)]
+    pub(super) fn side(&self, corner: usize) -> Ordering {
+        certain(self.volumes[corner], self.volume_error()).unwrap_or_else(|| {
+            orient3d_exactly(from_fn(|k| if k == corner { self.point } else { self.corners[k] }))
+        })
+    }
+
+    /// A corner whose opposite facet the point lies beyond, unless the tetrahedron holds it.
+    #[inline(always)]
+    pub(super) fn exit(&self) -> Option<usize> {
+        let lower = |a: usize, b: usize| if self.volumes[b] < self.volumes[a] { b } else { a };
+        let least = lower(lower(0, 1), lower(2, 3));
+        // Where a volume has overflowed, so has the bound.
+        match certain(self.volumes[least], 2.0 * self.volume_error()) {
+            Some(side) => side.is_lt().then_some(least),
+            None => (0..4).find(|&corner| self.side(corner).is_lt()),
+        }
+    }
+
+    /// `Greater` if the point is inside the sphere through the corners, and `Equal` if it is on it.
+    #[inline(always)]
+    pub(super) fn insphere(&self) -> Ordering {
+        let Self { volumes: [a, b, c, d], squares: [aa, bb, cc, dd], largest, .. } = *self;
+        let error = 4.8 * INSPHERE_ERROR * largest * largest * largest.sqrt() + UNDERFLOW;
+        certain((aa * a + bb * b) + (cc * c + dd * d), error)
+            .unwrap_or_else(|| insphere_exactly(self.corners, self.point))
+    }
+}
+
+/// Six times the volume of a tetrahedron with the origin in the place of each of its corners.
+#[inline(always)]
+pub(super) fn volumes([a, b, c, d]: [[f64; 3]; 4]) -> [f64; 4] {
+    let area = |p: [f64; 3], q: [f64; 3]| p[0] * q[1] - p[1] * q[0];
+    let [ab, ac, ad, bc, bd, cd] =
+        [area(a, b), area(a, c), area(a, d), area(b, c), area(b, d), area(c, d)];
+    [
+        b[2] * cd - c[2] * bd + d[2] * bc,
+        c[2] * ad - a[2] * cd - d[2] * ac,
+        a[2] * bd - b[2] * ad + d[2] * ab,
+        b[2] * ac - a[2] * bc - c[2] * ab,
+    ]
+}
+
+#[cold]
+fn insphere_exactly([a, b, c, d]: [[f64; 3]; 4], point: [f64; 3]) -> Ordering {
+    // The usual tie is among the corners of a cell of a grid: two values on each axis.
+    let all = [a, b, c, d, point];
+    let has_two_values = |axis: usize| {
+        let other = all.iter().map(|own| own[axis]).find(|&value| value != a[axis]);
+        all.iter().all(|own| own[axis] == a[axis] || Some(own[axis]) == other)
+    };
+    if (0..3).all(has_two_values) {
+        return Ordering::Equal;
+    }
+    if let Some([a, b, c, d, point]) = rescaled(all, |[x, y, z]| Coord3D { x, y, z }) {
+        return sign_of(robust::insphere(a, b, c, d, point)).reverse();
+    }
+    sign!(|n| {
+        let at = |corner: usize, axis: usize| n(all[corner % 4][axis % 3]) - n(point[axis % 3]);
+        let term = |k: usize| {
+            let minor = |x| {
+                (at(k + 1, x + 1) * at(k + 2, x + 2) - at(k + 1, x + 2) * at(k + 2, x + 1))
+                    * at(k + 3, x)
+            };
+            let lifted = (0..3)
+                .map(|x| at(k, x).square())
+                .reduce(Add::add)
+                .zip((0..3).map(minor).reduce(Add::add));
+            let (square, volume) = lifted.expect("there are three axes");
+            if k % 2 == 0 { square * volume } else { -(square * volume) }
+        };
+        (0..4).map(term).sum()
+    })
 }
 
 #[inline(always)]

@@ -37,6 +37,13 @@ pub(crate) fn area(a: &Vector<2>, b: &Vector<2>, c: &Vector<2>) -> BigInt {
     &u[0] * &v[1] - &u[1] * &v[0]
 }
 
+/// Six times the signed volume of a tetrahedron.
+pub(crate) fn volume([a, b, c, d]: [&Vector<3>; 4]) -> BigInt {
+    let [u, v, w] = [b, c, d].map(|corner| minus(corner, a));
+    let term = |x: usize, y: usize, z: usize| (&u[x] * &v[y] - &u[y] * &v[x]) * &w[z];
+    term(0, 1, 2) + term(1, 2, 0) + term(2, 0, 1)
+}
+
 /// The ids of the points that repeat no earlier one.
 pub(crate) fn originals<const D: usize>(points: &[Vector<D>]) -> Vec<u64> {
     let mut seen = HashSet::new();

@@ -7,3 +7,5 @@ mod delaunay;
 mod hull;
 mod inputs;
 mod integers;
+mod locate;
+mod tetrahedra;

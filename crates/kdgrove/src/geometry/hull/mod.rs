@@ -14,7 +14,7 @@ mod outside;
 mod polygon;
 mod reservation;
 mod shear;
-mod simplex;
+pub(super) mod simplex;
 mod slots;
 mod summary;
 

@@ -9,7 +9,10 @@ use crate::parallel;
 use crate::progress::Meter;
 
 /// As many affinely independent points as there are, far apart. Two are the ends of their segment.
-pub(super) fn span<const D: usize>(points: &[[f64; D]], meter: &Meter<'_>) -> Result<Vec<u32>> {
+pub(in crate::geometry) fn span<const D: usize>(
+    points: &[[f64; D]],
+    meter: &Meter<'_>,
+) -> Result<Vec<u32>> {
     let least = greatest(points, meter, |point| Some(point.map(|x| -x)))?;
     let (Some(a), Some(b)) = (least, greatest(points, meter, Some)?) else {
         return Ok(Vec::new());
