@@ -49,7 +49,7 @@ def sky(n: int) -> None:
         ours, theirs = (SkyCoord(side.ra, side.dec, unit="deg") for side in (left, right))
         rows, angles, _ = ours.match_to_catalog_sky(theirs)
         matched = right.take(rows).reset_index(drop=True)
-        return left.join(matched, rsuffix="_right").assign(distance=angles.deg)
+        return pd.concat([left, matched.add_suffix("_right")], axis=1).assign(distance=angles.deg)
 
     work = f"Nearest of {n:,} sky positions in {5 * n:,}"
     ours, theirs = contest(work, partial(kg.join, left, right), "astropy", by_astropy)

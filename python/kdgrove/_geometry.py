@@ -1,4 +1,4 @@
-"""Convex hulls, enclosing balls, Delaunay triangulations and closest pairs."""
+"""Convex hulls, enclosing balls and closest pairs."""
 
 from __future__ import annotations
 
@@ -50,24 +50,6 @@ class Ball:
     center: Floats
     radius: float
     support: Integers
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Triangulation:
-    """A Delaunay triangulation, from `delaunay`.
-
-    Each row of `triangles` has three ids, counter-clockwise from the smallest. As in scipy,
-    `neighbors[t, k]` is the triangle opposite to corner k of triangle t, or -1 on the hull.
-
-    >>> kg.delaunay([[0, 0], [0, 1], [1, 0]]).neighbors
-    array([[-1, -1, -1]])
-    """
-
-    triangles: Integers
-    neighbors: Integers
-
-    def __repr__(self) -> str:
-        return f"<kdgrove.Triangulation of {len(self.triangles)} triangles>"
 
 
 def convex_hull(
@@ -126,32 +108,6 @@ def enclosing_ball(
     """
     rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
     return Ball(*with_bar(_native.enclosing_ball, progress)(rows, method, options))
-
-
-def delaunay(
-    points: ArrayLike,
-    *,
-    skip_invalid: bool = False,
-    workers: int | None = None,
-    progress: bool = False,
-) -> Triangulation:
-    """Return the exact Delaunay triangulation of points in the plane.
-
-    Points on one empty circle are a fan from their smallest id, and the smallest id stands for its
-    copies. Points that are all on a line have no triangles.
-
-    Args:
-        points: coordinates of shape (n, 2).
-        skip_invalid: leave out the rows that are not finite, which are otherwise refused.
-        workers: the most threads, by default all cores.
-        progress: draw a bar on standard error.
-
-    >>> sorted(kg.delaunay([[0, 0], [1, 0], [1, 1], [0, 1]]).triangles.tolist())
-    [[0, 1, 2], [0, 2, 3]]
-    """
-    rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
-    triangles, neighbors = with_bar(_native.delaunay, progress)(rows, options)
-    return Triangulation(triangles.reshape(-1, 3), neighbors.reshape(-1, 3))
 
 
 def closest_pair(

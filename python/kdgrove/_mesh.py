@@ -1,5 +1,7 @@
 """Delaunay triangulations, and locating and interpolating in them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,7 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kdgrove import _native
-from kdgrove._arguments import F64, Coordinates, Floats, Integers, as_array, as_coordinates, as_workers, tidy
+from kdgrove._arguments import (
+    F64,
+    Coordinates,
+    Floats,
+    Integers,
+    as_array,
+    as_coordinates,
+    as_workers,
+    tidy,
+)
 from kdgrove._axes import Axes, as_points
 from kdgrove._fields import read_only
 from kdgrove._labels import check_row_order, row_labels
@@ -72,7 +83,7 @@ class _Mesh:
         kind = "triangles" if self.simplices.shape[1] == 3 else "tetrahedra"
         return f"<kdgrove.{type(self).__name__} of {len(self.simplices)} {kind}>"
 
-    def _ask(self, queries: ArrayLike) -> tuple["_native._Mesh", Coordinates]:
+    def _ask(self, queries: ArrayLike) -> tuple[_native._Mesh, Coordinates]:
         if self.points is None:
             raise ValueError("this triangulation lacks its points; call delaunay on them again")
         mesh = self.points, (self.simplices.ravel(), self.neighbors.ravel())
@@ -103,7 +114,10 @@ class _Mesh:
             progress: draw a bar on standard error.
         """
         weigh = with_bar(_native.barycentric_weights, progress)
-        (vertices, weights), width = weigh(*self._ask(queries), as_workers(workers)), self.simplices.shape[1]
+        (vertices, weights), width = (
+            weigh(*self._ask(queries), as_workers(workers)),
+            self.simplices.shape[1],
+        )
         return Weights(vertices.reshape(-1, width), weights.reshape(-1, width))
 
     def interpolate(

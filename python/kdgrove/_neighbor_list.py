@@ -1,5 +1,7 @@
 """Neighbor lists for simulations, in any periodic cell."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
