@@ -1,4 +1,4 @@
-"""Times joins, neighbor lists and the scikit-learn classes beside their peers, and compares answers.
+"""Times joins, neighbor lists and kdgrove.sklearn beside their peers, and compares the answers.
 
     pip install . astropy geopandas pandas scikit-learn vesin
     python benchmarks/joins.py [sky] [plane] [lists] [sklearn] [--points 1000000]

@@ -113,11 +113,8 @@ class _Mesh:
             workers: the most threads, by default all cores.
             progress: draw a bar on standard error.
         """
-        weigh = with_bar(_native.barycentric_weights, progress)
-        (vertices, weights), width = (
-            weigh(*self._ask(queries), as_workers(workers)),
-            self.simplices.shape[1],
-        )
+        weigh, width = with_bar(_native.barycentric_weights, progress), self.simplices.shape[1]
+        vertices, weights = weigh(*self._ask(queries), as_workers(workers))
         return Weights(vertices.reshape(-1, width), weights.reshape(-1, width))
 
     def interpolate(
@@ -154,7 +151,8 @@ class Triangulation(_Mesh):
     """A Delaunay triangulation in the plane, from `delaunay`.
 
     Attributes:
-        triangles: three ids in each row, counter-clockwise from the smallest. `simplices` is the same.
+        triangles: three ids in each row, counter-clockwise from the smallest.
+            `simplices` is the same.
         neighbors: as in scipy, the triangle opposite to each corner, or -1 on the hull.
         points: a copy of those that were triangulated.
 

@@ -35,35 +35,33 @@ __all__ += ["barycentric_weights", "blend", "delaunay_3d", "interpolate", "locat
 
 VERSION: str
 
-_Settings: TypeAlias = tuple[int | None, bool]
-
 def features(
     tree: Tree,
     extent: tuple[int | None, float],
     names: list[str],
     orient: tuple[bool, list[float] | None],
-    settings: _Settings,
+    workers: int | None,
 ) -> Floats: ...
 def shape_features() -> list[str]: ...
 def outliers(
-    tree: Tree, by_radius: bool, rule: tuple[int, float], settings: _Settings
+    tree: Tree, by_radius: bool, rule: tuple[int, float], workers: int | None
 ) -> tuple[NDArray[np.bool_], Floats, float]: ...
 def thin(
-    tree: Tree, ways: tuple[float | None, float | None, int], settings: _Settings
+    tree: Tree, ways: tuple[float | None, float | None, int], workers: int | None
 ) -> Integers: ...
 def thin_by_voxel(points: Coordinates, size: float, workers: int | None) -> Integers: ...
 def cloud_distance(
-    reference: Tree, points: Coordinates, signed: bool, max_distance: float, settings: _Settings
+    reference: Tree, points: Coordinates, signed: bool, max_distance: float, workers: int | None
 ) -> tuple[Floats, Integers, float, float]: ...
 def m3c2(
-    before: Tree, after: Tree, cores: Coordinates | None, sizes: list[float], settings: _Settings
+    before: Tree, after: Tree, cores: Coordinates | None, sizes: list[float], workers: int | None
 ) -> tuple[Floats, Floats, NDArray[np.bool_], Floats]: ...
 def transfer(
     tree: Tree,
     values: tuple[Floats, list[bool]],
     queries: Coordinates,
     rule: tuple[int, float, bool],
-    settings: _Settings,
+    workers: int | None,
 ) -> Floats: ...
 def holds_classes(name: str, is_whole: bool) -> bool: ...
 def command(arguments: list[str]) -> int: ...
@@ -351,7 +349,7 @@ def join(
     space: tuple[str, float | None, Floats | None],
     rule: tuple[str, int, str],
     reach: tuple[float | None, str | None],
-    settings: _Settings,
+    workers: int | None,
 ) -> tuple[Integers, Integers, Floats, Integers]: ...
 def neighbor_list(
     points: Coordinates,
@@ -359,7 +357,7 @@ def neighbor_list(
     cell: list[list[float]],
     periodic: list[bool],
     half: bool,
-    settings: _Settings,
+    workers: int | None,
 ) -> tuple[Integers, Integers, NDArray[np.int32]]: ...
 def separations(
     points: Coordinates,

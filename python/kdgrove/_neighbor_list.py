@@ -19,6 +19,7 @@ from kdgrove._arguments import (
     as_workers,
 )
 from kdgrove._axes import as_points
+from kdgrove._progress import with_bar
 from kdgrove._units import in_unit
 
 _OPEN = [[0.0] * 3] * 3
@@ -135,6 +136,8 @@ def neighbor_list(
     rows = rows.copy() if dim == 3 else np.pad(rows, [(0, 0), (0, 3 - dim)])
     flags, threads = _as_flags(periodic, dim), as_workers(workers)
     vectors, flags = (_OPEN, [False] * 3) if cell is None else (_as_cell(cell, dim), flags)
-    reach, settings = axes.distance("cutoff", cutoff), (threads, bool(progress))
-    columns = _native.neighbor_list(rows, reach, vectors, flags, bool(half), settings)
+    reach = axes.distance("cutoff", cutoff)
+    columns = with_bar(_native.neighbor_list, progress)(
+        rows, reach, vectors, flags, bool(half), threads
+    )
     return NeighborList(columns, rows, vectors, dim, threads)

@@ -111,9 +111,11 @@ def normals(
         viewpoint = places[0].tolist()
     elif orient not in ("up", "consistent"):
         raise ValueError(f"orient: must be 'up', 'consistent' or a viewpoint, not {orient!r}")
-    names, settings = ["normal_x", "normal_y", "normal_z"], (as_workers(workers), bool(progress))
+    names, threads = ["normal_x", "normal_y", "normal_z"], as_workers(workers)
     side = viewpoint is None and orient == "consistent", viewpoint
-    return _native.features(tree, _extent(k, radius, axes), names, side, settings).reshape(-1, 3)
+    return with_bar(_native.features, progress)(
+        tree, _extent(k, radius, axes), names, side, threads
+    ).reshape(-1, 3)
 
 
 def features(
@@ -145,11 +147,13 @@ def features(
     """
     wanted = [names] if isinstance(names, str) else None if names is None else list(names)
     wanted = _native.shape_features() if wanted is None else wanted
-    (tree, axes), settings = (
+    (tree, axes), threads = (
         searched("points", points, workers),
-        (as_workers(workers), bool(progress)),
+        as_workers(workers),
     )
-    table = _native.features(tree, _extent(k, radius, axes), wanted, (False, None), settings)
+    table = with_bar(_native.features, progress)(
+        tree, _extent(k, radius, axes), wanted, (False, None), threads
+    )
     return dict(zip(wanted, table.reshape(len(tree), len(wanted)).T, strict=True))
 
 
@@ -206,8 +210,8 @@ def outliers(
         rule = as_positive("k", k), as_number("sigma", sigma)
     else:
         rule = as_count("min_neighbors", min_neighbors), axes.distance("radius", radius)
-    settings = as_workers(workers), bool(progress)
-    return Outliers(*_native.outliers(tree, radius is not None, rule, settings))
+    threads = as_workers(workers)
+    return Outliers(*with_bar(_native.outliers, progress)(tree, radius is not None, rule, threads))
 
 
 def thin(
@@ -249,7 +253,7 @@ def thin(
         None if voxel is None else axes.distance("voxel", voxel),
         0 if count is None else as_count("count", count),
     )
-    return _native.thin(tree, ways, (as_workers(workers), bool(progress)))
+    return with_bar(_native.thin, progress)(tree, ways, as_workers(workers))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -300,9 +304,11 @@ def cloud_distance(
         queried("points", points, axes, tree.dim),
         axes.distance("max_distance", max_distance),
     )
-    settings = as_workers(workers), bool(progress)
+    threads = as_workers(workers)
     with _called("points", "queries"):
-        return Distances(*_native.cloud_distance(tree, rows, bool(signed), reach, settings))
+        return Distances(
+            *with_bar(_native.cloud_distance, progress)(tree, rows, bool(signed), reach, threads)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -364,7 +370,9 @@ def m3c2(
     rows = None if cores is None else queried("cores", cores, axes, tree.dim)
     given = {"normal_radius": normal_radius, "radius": radius, "half_length": half_length}
     sizes = [axes.distance(name, size) for name, size in given.items()]
-    later, settings = searched("after", after, workers)[0], (as_workers(workers), bool(progress))
+    later, threads = searched("after", after, workers)[0], as_workers(workers)
     with _called("cores", "queries"):
-        distances, uncertainty, significant, axis = _native.m3c2(tree, later, rows, sizes, settings)
+        distances, uncertainty, significant, axis = with_bar(_native.m3c2, progress)(
+            tree, later, rows, sizes, threads
+        )
     return Changes(distances, uncertainty, significant, axis.reshape(-1, 3))

@@ -14,6 +14,7 @@ from kdgrove._arguments import F64, Distance, Floats, Integers, as_positive, as_
 from kdgrove._fields import is_missing
 from kdgrove._labels import check_row_order, is_series, row_labels
 from kdgrove._neighborhoods import Cloud, queried, searched
+from kdgrove._progress import with_bar
 from kdgrove._table import Table
 
 
@@ -158,8 +159,10 @@ def transfer(
 
     rows = queried("queries", queries, axes, tree.dim)
     rule = as_positive("k", k), axes.distance("max_distance", max_distance), weights == "distance"
-    settings = as_workers(workers), bool(progress)
-    blended = _native.transfer(tree, (table.ravel(), votes), rows, rule, settings)
+    threads = as_workers(workers)
+    blended = with_bar(_native.transfer, progress)(
+        tree, (table.ravel(), votes), rows, rule, threads
+    )
     columns = np.split(blended.reshape(len(rows), len(votes)), np.cumsum(widths, dtype=int), axis=1)
     results = [
         field.decode(part.reshape(len(rows), *field.numbers.shape[1:]))

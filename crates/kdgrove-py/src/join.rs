@@ -8,7 +8,8 @@ use pyo3::prelude::*;
 use crate::arrays::{Array, Floats, Rows, integers, optional};
 use crate::error::Failure;
 use crate::metric::metric_named;
-use crate::run::{Executor, Settings, run};
+use crate::pool::Workers;
+use crate::run::{Executor, run};
 use crate::tree::Tree;
 
 /// The left rows, the right rows, the distances and the ranks.
@@ -54,7 +55,7 @@ pub(crate) fn join<'py>(
     space: (String, Option<f64>, Option<Floats<'_>>),
     rule: (String, usize, String),
     reach: (Option<f64>, Option<String>),
-    settings: Settings,
+    workers: Workers,
 ) -> PyResult<Joined<'py>> {
     let (left, metric, period) =
         (left.points()?, metric_named(&space.0, space.1)?, optional(&space.2)?);
@@ -64,7 +65,7 @@ pub(crate) fn join<'py>(
         Right::Index(tree) => Ok(tree.index()),
         Right::Points(rows) => Err(rows.points()?),
     };
-    let joined = run(py, Executor::of(settings), |interrupt| {
+    let joined = run(py, Executor::Pool(workers), |interrupt| {
         let mut options = Options::new().metric(metric).matching(matching).how(how);
         options = period.into_iter().fold(options, Options::period);
         options = reach.0.into_iter().fold(options, Options::within);

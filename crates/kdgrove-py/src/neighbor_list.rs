@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use crate::arrays::{Array, Ids, Rows, as_ids, integers};
 use crate::pool::Workers;
-use crate::run::{Executor, Interrupt, Settings, run, run_briefly};
+use crate::run::{Executor, Interrupt, run, run_briefly};
 
 type Cell = [[f64; 3]; 3];
 
@@ -22,16 +22,16 @@ pub(crate) fn neighbor_list<'py>(
     cell: Cell,
     periodic: [bool; 3],
     half: bool,
-    settings: Settings,
+    workers: Workers,
 ) -> PyResult<(Array<'py, i64>, Array<'py, i64>, Array<'py, i32>)> {
     let points = points.points()?;
     let work = |interrupt: &Interrupt| {
         let options = Options::new().cell(cell).periodic(periodic).half(half);
         options.progress(interrupt.hook()).neighbor_list(&points, cutoff)
     };
-    let list = match settings {
-        (workers, false) if points.len() < FEW_POINTS => run_briefly(py, workers, work)?,
-        _ => run(py, Executor::of(settings), work)?,
+    let list = match points.len() {
+        ..FEW_POINTS => run_briefly(py, workers, work)?,
+        _ => run(py, Executor::Pool(workers), work)?,
     };
     Ok((integers(py, list.i), integers(py, list.j), list.shifts.into_flattened().into_pyarray(py)))
 }

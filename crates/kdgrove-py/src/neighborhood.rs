@@ -11,16 +11,16 @@ use pyo3::prelude::*;
 use crate::arrays::{Array, Floats, Rows, integers};
 use crate::error::Failure;
 use crate::pool::Workers;
-use crate::run::{Executor, Settings, run};
+use crate::run::{Executor, run};
 use crate::tree::Tree;
 
 fn on_tree<T: Send>(
     py: Python<'_>,
     tree: &Tree,
-    settings: Settings,
+    workers: Workers,
     work: impl FnOnce(Search<'_>) -> kdgrove::Result<T> + Send,
 ) -> PyResult<T> {
-    run(py, Executor::of(settings), |interrupt| work(tree.search(None, interrupt)))
+    run(py, Executor::Pool(workers), |interrupt| work(tree.search(None, interrupt)))
 }
 
 /// Returns the rows one after another. Normals face the `viewpoint`, if there is one.
@@ -31,7 +31,7 @@ pub(crate) fn features<'py>(
     extent: (Option<usize>, f64),
     names: Vec<String>,
     orient: (bool, Option<[f64; 3]>),
-    settings: Settings,
+    workers: Workers,
 ) -> PyResult<Array<'py, f64>> {
     let extent = extent.0.map_or(Extent::Within(extent.1), |k| Extent::NearestWithin(k, extent.1));
     let wanted: kdgrove::Result<Vec<Feature>> = names.iter().map(|name| name.parse()).collect();
@@ -40,7 +40,7 @@ pub(crate) fn features<'py>(
         (false, viewpoint) => viewpoint.map_or(Orientation::Up, Orientation::Toward),
     };
     let job = Job::Features(extent, wanted.map_err(Failure::from)?, orientation);
-    Ok(on_tree(py, tree, settings, |search| search.run_job(&job, None))?.into_pyarray(py))
+    Ok(on_tree(py, tree, workers, |search| search.run_job(&job, None))?.into_pyarray(py))
 }
 
 /// The names of the features that are given where none are asked for.
@@ -56,13 +56,13 @@ pub(crate) fn outliers<'py>(
     tree: &Tree,
     by_radius: bool,
     rule: (usize, f64),
-    settings: Settings,
+    workers: Workers,
 ) -> PyResult<(Array<'py, bool>, Array<'py, f64>, f64)> {
     let rule = match (by_radius, rule) {
         (true, (min_neighbors, radius)) => OutlierRule::Radius { radius, min_neighbors },
         (false, (k, sigma)) => OutlierRule::Statistical { k, sigma },
     };
-    let found = on_tree(py, tree, settings, |search| search.outliers(rule))?;
+    let found = on_tree(py, tree, workers, |search| search.outliers(rule))?;
     Ok((found.mask.into_pyarray(py), found.scores.into_pyarray(py), found.threshold))
 }
 
@@ -72,14 +72,14 @@ pub(crate) fn thin<'py>(
     py: Python<'py>,
     tree: &Tree,
     ways: (Option<f64>, Option<f64>, usize),
-    settings: Settings,
+    workers: Workers,
 ) -> PyResult<Array<'py, i64>> {
     let thinning = ways
         .0
         .map(Thinning::Spacing)
         .or(ways.1.map(Thinning::Voxel))
         .unwrap_or(Thinning::Count(ways.2));
-    Ok(integers(py, on_tree(py, tree, settings, |search| search.thin(thinning))?))
+    Ok(integers(py, on_tree(py, tree, workers, |search| search.thin(thinning))?))
 }
 
 /// Voxels need no tree.
@@ -103,10 +103,10 @@ pub(crate) fn cloud_distance<'py>(
     points: Rows<'_>,
     signed: bool,
     max_distance: f64,
-    settings: Settings,
+    workers: Workers,
 ) -> PyResult<(Array<'py, f64>, Array<'py, i64>, f64, f64)> {
     let points = points.points()?;
-    let found = on_tree(py, reference, settings, |search| {
+    let found = on_tree(py, reference, workers, |search| {
         search.max_distance(max_distance).cloud_distance(points, signed)
     })?;
     Ok((found.distances.into_pyarray(py), integers(py, found.ids), found.mean, found.max))
@@ -122,13 +122,12 @@ pub(crate) fn m3c2<'py>(
     after: &Tree,
     cores: Option<Rows<'_>>,
     sizes: [f64; 3],
-    settings: Settings,
+    workers: Workers,
 ) -> PyResult<Changes<'py>> {
     let ([normal_radius, radius, half_length], cores) =
         (sizes, cores.as_ref().map(Rows::points).transpose()?);
     let cylinder = Cylinder { normal_radius, radius, half_length };
-    let found =
-        on_tree(py, before, settings, |search| search.m3c2(after.index(), cores, cylinder))?;
+    let found = on_tree(py, before, workers, |search| search.m3c2(after.index(), cores, cylinder))?;
     let (distances, uncertainty) =
         (found.distances.into_pyarray(py), found.uncertainty.into_pyarray(py));
     Ok((
@@ -148,14 +147,14 @@ pub(crate) fn transfer<'py>(
     values: (Floats<'_>, Vec<bool>),
     queries: Rows<'_>,
     rule: (usize, f64, bool),
-    settings: Settings,
+    workers: Workers,
 ) -> PyResult<Array<'py, f64>> {
     let ((k, max_distance, by_distance), queries, table) =
         (rule, queries.points()?, values.0.as_slice()?);
     let weights = if by_distance { Weights::Distance } else { Weights::Uniform };
     let blend = |&votes: &bool| if votes { Blend::Vote(weights) } else { Blend::Mean(weights) };
     let blends = Vec::from_iter(values.1.iter().map(blend));
-    let found = on_tree(py, tree, settings, |search| {
+    let found = on_tree(py, tree, workers, |search| {
         search.max_distance(max_distance).transfer(table, queries, k, &blends)
     })?;
     Ok(found.into_pyarray(py))

@@ -37,18 +37,9 @@ pub(crate) enum Executor {
     Here,
     /// On a pool, while the calling thread runs Python's signal handlers.
     Pool(Workers),
-    /// The same, and that thread shows the progress on standard error.
-    Shown(Workers),
 }
 
-/// The threads, and whether to show the progress.
-pub(crate) type Settings = (Workers, bool);
-
 impl Executor {
-    pub(crate) fn of((workers, shown): Settings) -> Self {
-        if shown { Self::Shown(workers) } else { Self::Pool(workers) }
-    }
-
     /// For work that reads at most so many `coordinates`. Few take less time than waking a thread.
     pub(crate) fn for_size(coordinates: usize, workers: Workers) -> Self {
         if coordinates <= 1 << 14 { Self::Here } else { Self::Pool(workers) }
@@ -97,6 +88,9 @@ pub(crate) fn run_briefly<T: Send, E: Into<Failure>>(
     workers: Workers,
     work: impl Fn(&Interrupt) -> Result<T, E> + Sync,
 ) -> PyResult<T> {
+    if SHOWN.get() {
+        return run(py, Executor::Pool(workers), &work);
+    }
     let trial = Interrupt { deadline: Some(Instant::now() + BRIEF), ..Interrupt::default() };
     match run_with(py, Executor::Here, &trial, &work) {
         Err(_) if trial.is_raised() => run(py, Executor::Pool(workers), &work),
@@ -124,10 +118,10 @@ fn run_with<T: Send, E: Into<Failure>>(
     };
     // Where memory is short, no thread may be had.
     let pool = match executor {
-        Executor::Pool(workers) | Executor::Shown(workers) => Pool::borrow(py, workers),
+        Executor::Pool(workers) => Pool::borrow(py, workers),
         Executor::Here => None,
     };
-    let is_shown = matches!(executor, Executor::Shown(_)) || SHOWN.get();
+    let is_shown = SHOWN.get();
     let show = |percent: u64, end: &str| {
         if is_shown {
             // Progress that cannot be shown is no reason to stop.

@@ -28,6 +28,7 @@ from kdgrove._index import Index, load
 from kdgrove._join import space
 from kdgrove._join.frames import Columns, Frame, Rows
 from kdgrove._join.sides import Side, as_labels
+from kdgrove._progress import with_bar
 from kdgrove._units import DISTANCE_UNITS
 
 
@@ -106,13 +107,13 @@ def join(
         inputs = space.of_sides(first, second, given)
 
     axes = inputs.axes
-    lefts, rights, distances, ranks = _native.join(
+    lefts, rights, distances, ranks = with_bar(_native.join, progress)(
         inputs.left,
         inputs.right,
         (axes.metric, as_exponent(p), axes.period(period, inputs.left.shape[1])),
         (match, count, how),
         (None if within is None else axes.distance_in("within", within, unit_name), unit_name),
-        (threads, bool(progress)),
+        threads,
     )
     del inputs
 

@@ -153,13 +153,18 @@ impl Tetrahedron {
         }
     }
 
-    /// `Greater` if the point is inside the sphere through the corners, and `Equal` if it is on it.
+    /// Whether the point is inside the sphere through the corners, if floating point can tell.
     #[inline(always)]
-    pub(super) fn insphere(&self) -> Ordering {
+    pub(super) fn plainly_in_sphere(&self) -> Option<bool> {
         let Self { volumes: [a, b, c, d], squares: [aa, bb, cc, dd], largest, .. } = *self;
         let error = 4.8 * INSPHERE_ERROR * largest * largest * largest.sqrt() + UNDERFLOW;
-        certain((aa * a + bb * b) + (cc * c + dd * d), error)
-            .unwrap_or_else(|| insphere_exactly(self.corners, self.point))
+        let value = (aa * a + bb * b) + (cc * c + dd * d);
+        certain(value, error).map(|_| value > 0.0)
+    }
+
+    /// `Greater` if the point is inside that sphere, and `Equal` if it is on it. This is slow.
+    pub(super) fn insphere(&self) -> Ordering {
+        insphere_exactly(self.corners, self.point)
     }
 }
 

@@ -3,7 +3,6 @@
 use std::fmt;
 
 use super::{How, Joined, Match, Options};
-use crate::SpatialIndex;
 use crate::error::{Error, Result};
 use crate::memory::{self, CheckedCollect, filled, zeroed};
 use crate::parallel;
@@ -62,7 +61,7 @@ fn reach(within: f64, unit: f64) -> f64 {
 
 impl<'a> Joiner<'a> {
     /// `rows` counts the right side with its invalid rows, if ids are rows.
-    pub(super) fn new(options: Options<'a>, right: &Grove, rows: Option<usize>) -> Result<Self> {
+    pub(super) fn new(options: Options<'a>, right: Grove, rows: Option<usize>) -> Result<Self> {
         let Options { matching, how, within, .. } = options;
         if matching == Match::Nearest(0) {
             return Err(Error::argument("k", "must be at least 1"));
@@ -75,10 +74,10 @@ impl<'a> Joiner<'a> {
         let mut taken = None;
         if how == How::Outer || matching == Match::OneToOne {
             let counted = rows.map(|rows| Ok(Ranks::Consecutive(0..rows as u64)));
-            let ranks = counted.unwrap_or_else(|| Ranks::new(right))?;
+            let ranks = counted.unwrap_or_else(|| Ranks::new(&right))?;
             taken = Some((ranks, zeroed(rows.unwrap_or(right.len()))));
         }
-        Ok(Self { options, right: right.clone(), unit, reach, next_row: 0, taken })
+        Ok(Self { options, right, unit, reach, next_row: 0, taken })
     }
 
     /// Joins a whole `left` side.
@@ -162,11 +161,8 @@ impl<'a> Joiner<'a> {
     /// A table with the match of each left row, if it is the nearest of its own nearest.
     fn mutual(&self, left: &Points<'_>) -> Result<Neighbors> {
         let (mut forth, partners) = self.search().knn_with_points(left, 1)?;
-        let period = self.right.space.period();
-        let space =
-            Options { metric: self.options.metric, period: period.as_deref(), ..Options::new() };
-        let tree = self.options.hook.iter().fold(space, Options::progress).index(left)?;
-        let back = self.configure(tree.search()).knn(&partners, 1)?;
+        let grove = self.options.index(left.into(), self.right.space.clone(), false)?;
+        let back = self.configure(Search::new(&grove)).knn(&partners, 1)?;
         parallel::fill_chunks(&mut forth.ids, GRAIN, |first, ids| {
             for (row, id) in (first..).zip(ids) {
                 if back.row(row).ids != [row as u64] {

@@ -27,11 +27,15 @@ use std::ops::ControlFlow;
 pub use joiner::Joiner;
 pub use rows::Joined;
 
+use crate::build::build;
 use crate::error::Result;
-use crate::metric::{Metric, Unit};
-use crate::points::Points;
-use crate::progress::{Hook, Progress};
-use crate::{KdTree, SpatialIndex, memory};
+use crate::kernel::Isa;
+use crate::metric::{Metric, Space, Unit};
+use crate::points::{Points, Typed, typed};
+use crate::progress::{Hook, Meter, Progress};
+use crate::rows::{AnyRows, Ids};
+use crate::tree::{Grove, Shape};
+use crate::{SpatialIndex, memory};
 
 /// Which pairs of a left and a right row match. Of equally near rows, the first counts as nearer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -160,8 +164,11 @@ impl<'a> Options<'a> {
     /// As for [`join`](Self::join).
     pub fn with_right<'r>(self, right: impl Into<Points<'r>>) -> Result<Joiner<'a>> {
         let right = right.into();
-        let tree = self.index(&right)?;
-        memory::catch(|| Joiner::new(self, tree.search().grove, Some(right.len())))
+        let (space, rows) = (Space::new(right.dim(), self.metric, self.period)?, right.len());
+        memory::catch(|| {
+            let grove = self.index(right, space, self.matching == Match::Mutual)?;
+            Joiner::new(self, grove, Some(rows))
+        })
     }
 
     /// Like [`with_right`](Self::with_right), where that side is indexed already. Its ids stand for
@@ -171,19 +178,22 @@ impl<'a> Options<'a> {
     /// As for [`join`](Self::join).
     pub fn with_index(self, right: &impl SpatialIndex) -> Result<Joiner<'a>> {
         let grove = right.search().grove;
-        memory::catch(|| Joiner::new(Self { metric: grove.space.metric, ..self }, grove, None))
+        memory::catch(|| {
+            Joiner::new(Self { metric: grove.space.metric, ..self }, grove.clone(), None)
+        })
     }
 
-    /// A tree of the valid rows of `points`.
-    fn index(&self, points: &Points<'_>) -> Result<KdTree> {
-        let mut builder = KdTree::builder().metric(self.metric).skip_invalid(true);
-        if let Some(period) = self.period {
-            builder = builder.period(period);
-        }
-        if let Some(hook) = &self.hook {
-            builder = builder.progress(hook);
-        }
-        builder.build(points)
+    /// A tree of the valid rows of `points`. Where `space` projects them, it has the coordinates as
+    /// they were given only if those are `wanted`, which saves a third of the work on the sphere.
+    fn index(&self, points: Points<'_>, space: Space, wanted: bool) -> Result<Grove> {
+        let rows = AnyRows::admit("points", points, Ids::Counting(0), &space, true)?;
+        let rows = match space.is_plain() {
+            true => rows.into_f64(),
+            false => typed!(rows, rows => rows.project(&space, wanted)),
+        };
+        let shape = Shape::new::<f64>(space.axes(), rows.width, Isa::selected()?.1);
+        let tree = build(&rows, shape, &Meter::new(self.hook.as_ref(), rows.len()))?;
+        Ok(Grove { space, tree: Typed::F64(tree) })
     }
 }
 

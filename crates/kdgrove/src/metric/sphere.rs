@@ -8,7 +8,8 @@ pub(super) const EARTH_RADIUS: f64 = 6_371_008.8;
 /// The angle is reduced before it is converted, which is exact. So 180 and -180 are one meridian,
 /// and a pole is one point at any longitude.
 fn sin_cos(degrees: f64) -> (f64, f64) {
-    let turn = degrees % 360.0;
+    // The remainder is a slow call, which few angles need.
+    let turn = if degrees.abs() < 360.0 { degrees } else { degrees % 360.0 };
     let quarters = libm::floor(turn / 90.0 + 0.5);
     let (sin, cos) = libm::sincos((turn - 90.0 * quarters).to_radians());
     match (quarters as i32).rem_euclid(4) {

@@ -33,11 +33,21 @@ pub(super) enum Outcome {
 }
 
 /// A facet around the cavity.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Wall {
+    /// Its sites. While the cavity grows, each is the facet as the tetrahedron inside has it.
     corners: [u32; 3],
     /// The same facet, as the tetrahedron outside has it.
     outer: u32,
+}
+
+/// A tetrahedron beside the cavity, and the facet between them from either side.
+#[derive(Clone, Copy, Default)]
+struct Test {
+    inner: u32,
+    outer: u32,
+    corners: [u32; 4],
+    conflicts: bool,
 }
 
 /// What one thread keeps from one insertion to the next.
@@ -47,6 +57,9 @@ pub(super) struct Inserter {
     /// The slots of the cavity, and in the end those of the new tetrahedra.
     cavity: Vec<u32>,
     walls: Vec<Wall>,
+    /// The facets of the cavity's last layer, and what lies behind them.
+    frontier: Vec<u32>,
+    tests: Vec<Test>,
     vacant: Vec<u32>,
     /// For each directed edge between two labels, the new facet on its left.
     edges: Vec<[u32; SIDE]>,
@@ -54,9 +67,9 @@ pub(super) struct Inserter {
 
 impl Inserter {
     pub(super) fn new() -> Self {
-        let (cavity, walls, vacant) = Default::default();
+        let (cavity, walls, frontier, tests, vacant) = Default::default();
         let start = Start { slot: 0, is_found: false };
-        Self { part: None, start, cavity, walls, vacant, edges: zeroed(SIDE) }
+        Self { part: None, start, cavity, walls, frontier, tests, vacant, edges: zeroed(SIDE) }
     }
 
     /// Begins an attempt in `part`, or in all of space.
@@ -82,11 +95,6 @@ impl Inserter {
         outcome
     }
 
-    #[inline(always)]
-    fn owns(&self, sites: &[Site], site: u32) -> bool {
-        self.part.is_none_or(|part| sites[site as usize].part == part || site == INFINITE)
-    }
-
     /// Walks to a tetrahedron that holds `point`, or to an infinite one whose facet it lies beyond.
     /// In a Delaunay triangulation such a walk cannot circle (Edelsbrunner, 1990).
     fn locate(&mut self, mesh: &Shared<'_>, sites: &[Site], point: [f64; 3]) -> Option<u32> {
@@ -100,9 +108,9 @@ impl Inserter {
             let finite =
                 (corners[3] != INFINITE).then(|| Tetrahedron::new(places(sites, corners), point));
             let Some(exit) = finite.and_then(|tetrahedron| tetrahedron.exit()) else {
-                return corners.iter().all(|&site| self.owns(sites, site)).then_some(slot);
+                return corners.iter().all(|&site| owns(self.part, sites, site)).then_some(slot);
             };
-            if !FACETS[exit].iter().any(|&corner| self.owns(sites, corners[corner])) {
+            if !FACETS[exit].iter().any(|&corner| owns(self.part, sites, corners[corner])) {
                 return None;
             }
             slot = mesh.across(4 * slot + exit as u32) / 4;
@@ -110,35 +118,54 @@ impl Inserter {
     }
 
     /// Finds the cavity of `new`, from one `slot` in it. Returns whether it lies in the part.
+    ///
+    /// It grows a layer at a time. The tests of a layer are independent, and no branch depends on
+    /// their results, so the processor overlaps them: each entry is written, and then kept or not.
     fn dig(&mut self, mesh: &Shared<'_>, sites: &[Site], slot: u32, new: &Site) -> bool {
-        let enter = |slot: u32, first: u32| {
-            mesh.corners[slot as usize][0].store(first | IN_CAVITY, Relaxed)
-        };
-        self.cavity.clear();
-        self.walls.clear();
-        self.cavity.checked_push(slot);
-        enter(slot, mesh.corners_of(slot)[0]);
-        let mut next = 0;
-        while let Some(&slot) = self.cavity.get(next) {
-            let mut own = mesh.corners_of(slot);
-            own[0] &= !IN_CAVITY;
-            for (facet, [a, b, c]) in (4 * slot..).zip(FACETS) {
-                let outer = mesh.across(facet);
+        let first = &mesh.corners[slot as usize][0];
+        first.store(first.load(Relaxed) | IN_CAVITY, Relaxed);
+        room(&mut self.cavity, 0, 1)[0] = slot;
+        room(&mut self.frontier, 0, 4)
+            .copy_from_slice(&[0, 1, 2, 3].map(|corner| 4 * slot + corner));
+        let (mut entered, mut walls, mut open, mut is_own) = (1, 0, 4, true);
+        while open > 0 && is_own {
+            let (tests, mut len) = (room(&mut self.tests, 0, open), 0);
+            for &inner in &self.frontier[..open] {
+                let outer = mesh.across(inner);
                 let corners = mesh.corners_of(outer / 4);
-                if corners[0] & IN_CAVITY != 0 {
-                    continue;
-                } else if !conflicts(mesh, sites, outer / 4, corners, new) {
-                    self.walls.checked_push(Wall { corners: [own[a], own[b], own[c]], outer });
-                } else if self.owns(sites, corners[outer as usize % 4]) {
-                    enter(outer / 4, corners[0]);
-                    self.cavity.checked_push(outer / 4);
-                } else {
-                    return false;
-                }
+                tests[len] = Test { inner, outer, corners, conflicts: false };
+                len += usize::from(corners[0] & IN_CAVITY == 0);
             }
-            next += 1;
+            for test in &mut tests[..len] {
+                test.conflicts = conflicts(mesh, sites, test.outer / 4, test.corners, new);
+            }
+            let frontier = room(&mut self.frontier, 0, 3 * len).as_chunks_mut::<3>().0;
+            let (slots, found) =
+                (room(&mut self.cavity, entered, len), room(&mut self.walls, walls, len));
+            let (mut inside, mut outside) = (0, 0);
+            for &Test { inner, outer, ref corners, conflicts } in &tests[..len] {
+                let first = &mesh.corners[outer as usize / 4][0];
+                let (mark, owned) =
+                    (first.load(Relaxed), owns(self.part, sites, corners[outer as usize % 4]));
+                let enters = conflicts & owned & (mark & IN_CAVITY == 0);
+                first.store(mark | (u32::from(enters) * IN_CAVITY), Relaxed);
+                (slots[inside], frontier[inside]) = (outer / 4, [outer ^ 1, outer ^ 2, outer ^ 3]);
+                found[outside] = Wall { corners: [inner; 3], outer };
+                (inside, outside) =
+                    (inside + usize::from(enters), outside + usize::from(!conflicts));
+                is_own &= owned | !conflicts;
+            }
+            (entered, walls, open) = (entered + inside, walls + outside, 3 * inside);
         }
-        true
+        self.cavity.truncate(entered);
+        self.walls.truncate(walls);
+        for Wall { corners, .. } in &mut self.walls {
+            let (own, [a, b, c]) =
+                (&mesh.corners[corners[0] as usize / 4], FACETS[corners[0] as usize % 4]);
+            let site = |corner: usize| own[corner % 4].load(Relaxed) & !IN_CAVITY;
+            *corners = [site(a), site(b), site(c)];
+        }
+        is_own
     }
 
     /// Leaves `cavity` with a slot for each wall.
@@ -220,6 +247,20 @@ impl Inserter {
     }
 }
 
+/// So many entries of `buffer` from `start` on, whatever they hold.
+#[inline(always)]
+fn room<T: Clone + Default>(buffer: &mut Vec<T>, start: usize, len: usize) -> &mut [T] {
+    if buffer.len() < start + len {
+        buffer.checked_resize(start + len + SIDE, T::default());
+    }
+    &mut buffer[start..start + len]
+}
+
+#[inline(always)]
+fn owns(part: Option<u32>, sites: &[Site], site: u32) -> bool {
+    part.is_none_or(|part| (sites[site as usize].part == part) | (site == INFINITE))
+}
+
 #[inline(always)]
 fn places(sites: &[Site], [a, b, c, d]: [u32; 4]) -> [[f64; 3]; 4] {
     [sites[a as usize].at, sites[b as usize].at, sites[c as usize].at, sites[d as usize].at]
@@ -231,8 +272,8 @@ fn conflicts(mesh: &Shared<'_>, sites: &[Site], slot: u32, corners: [u32; 4], ne
     if corners[3] == INFINITE {
         return conflicts_outside(mesh, sites, slot, new);
     }
-    let side = Tetrahedron::new(places(sites, corners), new.at).insphere();
-    if side.is_eq() { breaks_tie_inwards(sites, corners, new) } else { side.is_gt() }
+    let plainly = Tetrahedron::new(places(sites, corners), new.at).plainly_in_sphere();
+    plainly.unwrap_or_else(|| conflicts_exactly(sites, corners, new))
 }
 
 /// The sphere of an infinite tetrahedron is the space beyond its facet, and in the facet's plane the
@@ -248,12 +289,18 @@ fn conflicts_outside(mesh: &Shared<'_>, sites: &[Site], slot: u32, new: &Site) -
     conflicts(mesh, sites, inner, mesh.corners_of(inner).map(|site| site & !IN_CAVITY), new)
 }
 
-/// Decides for a point on the sphere as if each point were lifted from the paraboloid by a vanishing
+/// Like [`conflicts`], where rounding leaves a doubt.
+///
+/// A point on the sphere is decided as if each point were lifted from the paraboloid by a vanishing
 /// amount, which is vastly more for a greater id (Devillers and Teillaud, 2011). No five points are then
 /// on a sphere, and no tetrahedron is flat.
 #[cold]
-fn breaks_tie_inwards(sites: &[Site], corners: [u32; 4], new: &Site) -> bool {
+fn conflicts_exactly(sites: &[Site], corners: [u32; 4], new: &Site) -> bool {
     let tetrahedron = Tetrahedron::new(places(sites, corners), new.at);
+    let side = tetrahedron.insphere();
+    if side.is_ne() {
+        return side.is_gt();
+    }
     let (id, mut order) = (|corner: usize| sites[corners[corner] as usize].id, [0, 1, 2, 3]);
     order.sort_unstable_by_key(|&corner| std::cmp::Reverse(id(corner)));
     // Lifting a corner lifts the sphere's plane over the point by the corner's barycentric weight.

@@ -8,10 +8,17 @@ use super::mesh::Mesh;
 use super::sites::{INFINITE, Site};
 use super::{GRAIN, Tetrahedralization};
 use crate::error::Result;
+use crate::geometry::from_fn;
 use crate::kernel::memory::shared_u32;
 use crate::memory::{CheckedVec, zeroed};
 use crate::parallel::{self, ranges, tabulate};
 use crate::progress::Meter;
+
+/// Like `array::map`, which the compiler leaves as a call here.
+#[inline(always)]
+fn each<T: Copy>(values: [T; 4], change: impl Fn(T) -> u32) -> [u32; 4] {
+    from_fn(|at| change(values[at]))
+}
 
 fn is_finite(corners: &[u32; 4]) -> bool {
     corners[0] != INFINITE && corners[3] != INFINITE
@@ -46,7 +53,7 @@ pub(super) fn list(mesh: Mesh, sites: Vec<Site>, meter: &Meter<'_>) -> Result<Te
             {
                 let order = canonical(corners.map(|site| ids[site as usize]));
                 (*corners, *neighbors) =
-                    (order.map(|at| corners[at]), order.map(|at| neighbors[at] / 4));
+                    (each(order, |at| corners[at]), each(order, |at| neighbors[at] / 4));
                 counts[least(corners)].fetch_add(1, Relaxed);
             }
             meter.advance(0)
@@ -90,11 +97,12 @@ pub(super) fn list(mesh: Mesh, sites: Vec<Site>, meter: &Meter<'_>) -> Result<Te
     })?;
 
     let of = |array: &[[u32; 4]], at: usize| array[order[at] as usize];
-    let adjacent =
-        tabulate(order.len(), GRAIN, |at| of(&neighbors, at).map(|slot| !positions[slot as usize]));
+    let adjacent = tabulate(order.len(), GRAIN, |at| {
+        each(of(&neighbors, at), |slot| !positions[slot as usize])
+    });
     drop((neighbors, positions));
     meter.advance(0)?;
     let tetrahedra =
-        tabulate(order.len(), GRAIN, |at| of(&corners, at).map(|site| ids[site as usize]));
+        tabulate(order.len(), GRAIN, |at| each(of(&corners, at), |site| ids[site as usize]));
     Ok(Tetrahedralization { tetrahedra, neighbors: adjacent })
 }
