@@ -14,6 +14,7 @@ mod hull;
 mod locate;
 mod method;
 pub(crate) mod predicates;
+mod raster;
 mod sample;
 mod small;
 mod tetrahedra;
@@ -28,6 +29,7 @@ pub use hull::Hull;
 pub use locate::Simplices;
 pub use locate::{Locator, Weights};
 pub use method::{BallMethod, HullMethod};
+pub use raster::{Interpolation, Raster};
 pub use tetrahedra::Tetrahedralization;
 
 use crate::error::{Error, Result};

@@ -8,4 +8,5 @@ mod hull;
 mod inputs;
 mod integers;
 mod locate;
+mod raster;
 mod tetrahedra;
