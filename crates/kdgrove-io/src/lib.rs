@@ -28,7 +28,8 @@
 //!
 //! [`TableWriter`] writes columns to CSV, Parquet or NPZ, [`NpzWriter`] writes arrays of any shape,
 //! [`PointWriter`] writes points, and [`CloudWriter`] points with their fields, also as LAS, LAZ, PLY
-//! or PCD. A file appears under its name only when `finish` succeeds.
+//! or PCD. [`Grid`] writes a raster, [`Mesh`] triangles, and [`PolygonWriter`] GeoJSON.
+//! A file appears under its name only when `finish` succeeds.
 //!
 //! ```no_run
 //! use kdgrove_io::{Column, ColumnType, TableWriter};
@@ -61,6 +62,6 @@ pub use las::LasHeader;
 pub use points::{Keys, Points, Values};
 pub use read::{AngleUnit, Format, Frame, ReadOptions, Reader, expand_paths, read};
 pub use write::{
-    CloudWriter, Column, ColumnType, NpzWriter, OutputFormat, PointWriter, TableWriter,
-    abandon_outputs, write_file,
+    CloudWriter, Column, ColumnType, Grid, Mesh, NpzWriter, OutputFormat, PointWriter,
+    PolygonWriter, TableWriter, abandon_outputs, write_file,
 };

@@ -3,7 +3,7 @@
 use super::units::{DEGREE, FOOT, METRE, SURVEY_FOOT};
 use super::{Part, Parts};
 
-const WGS_84: u32 = 4326;
+pub(super) const WGS_84: u32 = 4326;
 const WGS_84_WITH_HEIGHT: u32 = 4979;
 
 const KNOWN: [(u32, &str, &str); 17] = [

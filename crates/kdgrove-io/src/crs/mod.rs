@@ -69,6 +69,18 @@ impl Crs {
         codes::wkt(self.epsg.filter(|_| self.vertical_epsg().is_none())?)
     }
 
+    /// The horizontal system as a `.prj` file has it: WKT 1 on one line.
+    pub(crate) fn prj(&self) -> Option<String> {
+        let own = wkt::horizontal_in_version_1(&self.definition);
+        let own = own.map(|text| text.lines().map(str::trim).collect());
+        own.or_else(|| codes::wkt(codes::without_height(self.epsg?)))
+    }
+
+    /// Whether x and y are the longitude and the latitude of WGS 84, as GeoJSON assumes.
+    pub fn is_wgs_84(&self) -> bool {
+        self.epsg.map(codes::without_height) == Some(codes::WGS_84)
+    }
+
     pub(crate) fn vertical_epsg(&self) -> Option<u32> {
         Parts::of(&self.definition).vertical.epsg
     }

@@ -46,6 +46,16 @@ pub(super) fn parse(mut definition: &str) -> Option<Parts> {
     Some(parts)
 }
 
+/// The text of the horizontal system, alone or in a compound one, if it is in the first version.
+pub(super) fn horizontal_in_version_1(definition: &str) -> Option<&str> {
+    let start =
+        ["PROJCS[", "GEOGCS[", "LOCAL_CS["].iter().find_map(|word| definition.find(word))?;
+    let system = &definition[start..];
+    let mut rest = system.split_once('[')?.1;
+    Node::list(&mut rest, 1)?;
+    Some(&system[..system.len() - rest.len()])
+}
+
 impl Node {
     /// Consumes items up to the closing bracket, or at depth 0 to the end of the text.
     fn list(text: &mut &str, depth: usize) -> Option<Self> {

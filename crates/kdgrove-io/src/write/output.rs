@@ -1,7 +1,7 @@
 //! Where output goes: a temporary file that takes its name at the end, or a stream.
 
 use std::fs::{self, File};
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -65,13 +65,24 @@ impl OutputFormat {
 
 /// Writes `bytes` to a file that appears whole or not at all, as the other writers' files do.
 pub fn write_file(path: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
-    let path = path.as_ref();
+    write_buffered(path.as_ref(), |out| Ok(out.write_all(bytes)?))
+}
+
+/// As [`write_file`], for what `fill` writes in small pieces.
+pub(super) fn write_buffered(
+    path: &Path,
+    fill: impl FnOnce(&mut BufWriter<Output>) -> Attempt<()>,
+) -> Result<()> {
     let write = || {
-        let mut output = Output::create(path)?;
-        output.write_all(bytes)?;
-        output.commit()
+        let mut out = BufWriter::with_capacity(1 << 16, Output::create(path)?);
+        fill(&mut out)?;
+        commit_buffered(out)
     };
     write().map_err(|fault| fault.in_file(&name(path)))
+}
+
+pub(super) fn commit_buffered(out: BufWriter<Output>) -> Attempt<()> {
+    out.into_inner().map_err(io::IntoInnerError::into_error)?.commit()
 }
 
 /// Deletes the temporary file of every unfinished writer, and calls `exit` before another can start.

@@ -164,7 +164,7 @@ fn push_list(out: &mut String, items: &dyn Array) {
     out.push(']');
 }
 
-fn push_json(out: &mut String, array: &dyn Array, row: usize) {
+pub(super) fn push_json(out: &mut String, array: &dyn Array, row: usize) {
     let value = plain(array.slice(row, 1));
     if value.logical_null_count() > 0 {
         return out.push_str("null");

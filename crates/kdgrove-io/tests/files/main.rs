@@ -15,6 +15,7 @@ mod misreads;
 mod parquet_files;
 mod scans;
 mod selection;
+mod shapes;
 mod tables;
 mod text_fields;
 mod typed_tables;
