@@ -51,6 +51,7 @@ from kdgrove._neighborhoods import (
     outliers,
     thin,
 )
+from kdgrove._shapes import AlphaShape, AlphaSolid, Polygon, Voronoi, alpha_shape, voronoi
 from kdgrove._sources import generate, read, read_table
 from kdgrove._table import Table
 from kdgrove._transfer import transfer
@@ -60,6 +61,7 @@ __all__ += ["Graph", "beta_skeleton", "delaunay_graph", "emst", "gabriel_graph",
 __all__ += ["Dbscan", "Hdbscan", "Wspd", "dbscan", "hdbscan", "spanner", "wspd"]
 __all__ += ["Ball", "Hull", "Tetrahedralization", "Triangulation", "Weights"]
 __all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
+__all__ += ["AlphaShape", "AlphaSolid", "Polygon", "Voronoi", "alpha_shape", "voronoi"]
 __all__ += ["BufferIndex", "Table", "join", "read_table"]
 __all__ += ["cloud_distance", "features", "m3c2", "normals", "outliers", "thin", "transfer"]
 __all__ += ["Changes", "Distances", "Outliers"]
@@ -71,4 +73,5 @@ Index.__module__ = KDTree.__module__ = cKDTree.__module__ = __name__
 Dbscan.__module__ = Graph.__module__ = Hdbscan.__module__ = Wspd.__module__ = __name__
 BufferIndex.__module__ = Ball.__module__ = Hull.__module__ = Triangulation.__module__ = __name__
 NeighborList.__module__ = Tetrahedralization.__module__ = Weights.__module__ = __name__
+AlphaShape.__module__ = AlphaSolid.__module__ = Polygon.__module__ = Voronoi.__module__ = __name__
 Changes.__module__ = Distances.__module__ = Outliers.__module__ = Table.__module__ = __name__

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from kdgrove import _native
-from kdgrove._arguments import Floats, Integers, as_matrix, as_workers
-from kdgrove._axes import as_points
+from kdgrove._arguments import Coordinates, Floats, Integers, as_matrix, as_workers
+from kdgrove._axes import Axes, as_points
 from kdgrove._progress import with_bar
 
 
@@ -31,10 +33,50 @@ class Hull:
     volume: float
     area: float
     rank: int
+    # The coordinates of the vertices, and the fields of their `Axes`. Older pickles lack both.
+    _corners: Coordinates | None = field(default=None, kw_only=True)
+    _axes: tuple[Any, ...] = field(default=("euclidean",), kw_only=True)
 
     def __repr__(self) -> str:
         sizes = f"{len(self.vertices)} vertices and {len(self.facets)} facets"
         return f"<kdgrove.Hull of {sizes}, volume={self.volume:g}, area={self.area:g}>"
+
+    @cached_property
+    def _parts(self) -> tuple[Coordinates, Integers, int]:
+        """The hull with each vertex known by its position in `vertices`."""
+        if self._corners is None:
+            raise ValueError(
+                "this hull lacks its coordinates; call convex_hull on the points again"
+            )
+        positions = np.empty(self.vertices.max(initial=0) + 1, np.int64)
+        positions[self.vertices] = np.arange(len(self.vertices))
+        return self._corners, positions[self.facets.ravel()], self.rank
+
+    @cached_property
+    def equations(self) -> Floats:
+        """As in scipy, a row for each facet: its unit outward normal, and then an offset.
+
+        >>> kg.convex_hull([[0, 0], [4, 0], [0, 3]]).equations[1].round(9)
+        array([ 0.6,  0.8, -2.4])
+        """
+        flat = _native.hull_equations(self._parts, as_workers(None))
+        return flat.reshape(-1, self.facets.shape[1] + 1)
+
+    def contains(
+        self, queries: ArrayLike, *, workers: int | None = None, progress: bool = False
+    ) -> NDArray[np.bool_]:
+        """Return whether each query is inside the hull or on its boundary. The test is exact.
+
+        Args:
+            queries: coordinates of shape (m, d). One that is not finite lies outside.
+            workers: the most threads, by default all cores.
+            progress: draw a bar on standard error.
+
+        >>> kg.convex_hull([[0, 0], [4, 0], [0, 4]]).contains([[2, 2], [2, 2.1]])
+        array([ True, False])
+        """
+        hull, rows = self._parts, Axes(*self._axes).rows("queries", queries, self.facets.shape[1])
+        return with_bar(_native.hull_contains, progress)(hull, rows, as_workers(workers))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +118,11 @@ def convex_hull(
     >>> hull.vertices, hull.volume, hull.area
     (array([0, 3, 1]), 6.0, 12.0)
     """
-    rows, options = as_points(points)[0], (bool(skip_invalid), as_workers(workers))
+    (rows, axes), options = as_points(points), (bool(skip_invalid), as_workers(workers))
     found = with_bar(_native.convex_hull, progress)(rows, method, options)
     vertices, facets, volume, area, rank = found
-    return Hull(vertices, facets.reshape(-1, rows.shape[1]), volume, area, rank)
+    facets, corners = facets.reshape(-1, rows.shape[1]), rows.take(vertices, axis=0)
+    return Hull(vertices, facets, volume, area, rank, _corners=corners, _axes=tuple(axes))
 
 
 def enclosing_ball(

@@ -1,11 +1,11 @@
 //! Hulls, enclosing balls and closest pairs.
 
 use kdgrove::Points;
-use kdgrove::geometry::Options;
+use kdgrove::geometry::{Hull, Options};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::arrays::{Array, Rows, integers};
+use crate::arrays::{self, Array, Rows, as_ids, integers};
 use crate::pool::Workers;
 use crate::run::{Executor, Interrupt, run, run_briefly};
 
@@ -42,6 +42,39 @@ pub(crate) fn convex_hull<'py>(
     let hull =
         find(py, &points, options, |with| with.hull_method(method.parse()?).convex_hull(&points))?;
     Ok((integers(py, hull.vertices), integers(py, hull.facets), hull.volume, hull.area, hull.rank))
+}
+
+/// The coordinates of a hull's vertices in order, its facets as positions among those, and its rank.
+type Parts<'py> = (Rows<'py>, arrays::Ids<'py>, usize);
+
+fn hull_of<'a>((corners, facets, rank): &'a Parts<'_>) -> PyResult<(Hull, Points<'a>)> {
+    let corners = corners.points()?;
+    let vertices = (0..corners.len() as u64).collect();
+    Ok((Hull::from_parts(vertices, as_ids(facets)?.to_vec(), corners.dim(), *rank), corners))
+}
+
+#[pyfunction]
+pub(crate) fn hull_contains<'py>(
+    py: Python<'py>,
+    hull: Parts<'py>,
+    queries: Rows<'py>,
+    workers: Workers,
+) -> PyResult<Array<'py, bool>> {
+    let ((hull, corners), queries) = (hull_of(&hull)?, queries.points()?);
+    let larger = if corners.len() > queries.len() { &corners } else { &queries };
+    let found =
+        find(py, larger, (false, workers), |with| hull.contains_with(&with, &corners, &queries))?;
+    Ok(found.into_pyarray(py))
+}
+
+#[pyfunction]
+pub(crate) fn hull_equations<'py>(
+    py: Python<'py>,
+    hull: Parts<'py>,
+    workers: Workers,
+) -> PyResult<Array<'py, f64>> {
+    let (hull, corners) = hull_of(&hull)?;
+    Ok(find(py, &corners, (false, workers), |_| hull.equations(&corners))?.into_pyarray(py))
 }
 
 #[pyfunction]

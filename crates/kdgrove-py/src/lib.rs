@@ -22,6 +22,7 @@ mod neighborhood;
 mod pool;
 mod read;
 mod run;
+mod shapes;
 mod sources;
 mod table;
 mod tree;
@@ -44,7 +45,9 @@ mod _native {
     #[pymodule_export]
     use crate::distributed::{Canopy, keyed_knn, merge};
     #[pymodule_export]
-    use crate::geometry::{closest_pair, convex_hull, enclosing_ball};
+    use crate::geometry::{
+        closest_pair, convex_hull, enclosing_ball, hull_contains, hull_equations,
+    };
     #[pymodule_export]
     use crate::graph::{Decomposition, beta_skeleton, delaunay_graph, emst, knn_graph, spanner};
     #[pymodule_export]
@@ -65,6 +68,8 @@ mod _native {
     use crate::read::{read, read_table};
     #[pymodule_export]
     use crate::run::show_progress;
+    #[pymodule_export]
+    use crate::shapes::{alpha_shape, alpha_shape_3d, voronoi};
     #[pymodule_export]
     use crate::sources::{generate, latitude_column, usual_columns};
     #[pymodule_export]

@@ -144,6 +144,15 @@ impl Exact {
         let leading = i128::try_from(digits >> dropped).expect("120 bits fit");
         libm::scalbn(leading as f64, self.exponent + dropped as i32)
     }
+
+    /// The quotient by a number that is not zero, rounded. Either may be beyond the range of `f64`.
+    pub(super) fn over(self, divisor: Self) -> f64 {
+        let (dividend, divisor) = (self.digits.big(), (divisor.digits.big(), divisor.exponent));
+        // This many more bits make the integer quotient longer than an `f64`.
+        let shift = (divisor.0.bits() + 100).saturating_sub(dividend.bits());
+        let digits = Digits::Many((dividend << shift) / divisor.0);
+        Self { digits, exponent: self.exponent - divisor.1 - shift as i32 }.value()
+    }
 }
 
 impl Add for Exact {

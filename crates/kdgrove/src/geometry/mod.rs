@@ -1,4 +1,5 @@
-//! Convex hulls, smallest enclosing balls, Delaunay triangulations and closest pairs.
+//! Convex hulls, smallest enclosing balls, Delaunay triangulations, Voronoi cells, alpha shapes and
+//! closest pairs.
 //!
 //! Results name points by id, which is their row in the input. In hulls and triangulations, every
 //! decision is exact for every accepted coordinate. A ball contains all the points, and is the
@@ -7,6 +8,7 @@
 //!
 //! The functions use the default options, and [`Options`] has the same ones with options.
 
+mod alpha;
 mod ball;
 pub(crate) mod delaunay;
 pub(crate) mod exact;
@@ -18,10 +20,12 @@ mod raster;
 mod sample;
 mod small;
 mod tetrahedra;
+mod voronoi;
 
 use std::fmt;
 use std::ops::ControlFlow;
 
+pub use alpha::{AlphaShape, AlphaSolid, Polygon};
 pub use ball::Ball;
 pub use delaunay::Triangulation;
 pub use hull::Hull;
@@ -31,6 +35,7 @@ pub use locate::{Locator, Weights};
 pub use method::{BallMethod, HullMethod};
 pub use raster::{Interpolation, Raster};
 pub use tetrahedra::Tetrahedralization;
+pub use voronoi::Voronoi;
 
 use crate::error::{Error, Result};
 use crate::index::SpatialIndex;
@@ -105,6 +110,34 @@ pub fn delaunay<'p>(points: impl Into<Points<'p>>) -> Result<Triangulation> {
 /// ```
 pub fn delaunay_3d<'p>(points: impl Into<Points<'p>>) -> Result<Tetrahedralization> {
     Options::new().delaunay_3d(points)
+}
+
+/// The Voronoi cells of points in the plane, within their bounding box; see [`Options::voronoi`].
+///
+/// ```
+/// let cells = kdgrove::geometry::voronoi(&[[0.0, 0.0], [4.0, 0.0], [0.0, 4.0]])?;
+/// assert_eq!(cells.areas, [4.0, 6.0, 6.0]);
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+pub fn voronoi<'p>(points: impl Into<Points<'p>>) -> Result<Voronoi> {
+    Options::new().voronoi(points, None)
+}
+
+/// The alpha shape of points in the plane; see [`Options::alpha_shape`].
+///
+/// ```
+/// let points = [[0.0, 0.0], [4.0, 0.0], [0.0, 3.0], [50.0, 50.0]];
+/// let shape = kdgrove::geometry::alpha_shape(&points, 2.5)?;
+/// assert_eq!((&shape.polygons[0].exterior, shape.area), (&vec![0, 1, 2], 6.0));
+/// # Ok::<(), kdgrove::Error>(())
+/// ```
+pub fn alpha_shape<'p>(points: impl Into<Points<'p>>, radius: f64) -> Result<AlphaShape> {
+    Options::new().alpha_shape(points, radius)
+}
+
+/// The alpha shape of points in 3D; see [`Options::alpha_shape_3d`].
+pub fn alpha_shape_3d<'p>(points: impl Into<Points<'p>>, radius: f64) -> Result<AlphaSolid> {
+    Options::new().alpha_shape_3d(points, radius)
 }
 
 /// Geometry with options. It runs on the current `rayon` pool.
@@ -233,6 +266,46 @@ impl<'a> Options<'a> {
     /// tetrahedra, the result does not fit in memory, or the hook cancels.
     pub fn delaunay_3d<'p>(&self, points: impl Into<Points<'p>>) -> Result<Tetrahedralization> {
         memory::catch(|| tetrahedra::triangulate(self, points.into()))
+    }
+
+    /// The Voronoi cells of points in the plane, clipped to a box, in O(n log n) time for any input.
+    ///
+    /// `bounds` are the lower and the upper corner, by default those of the points. Points may lie
+    /// outside. The areas sum to the box's but for rounding, so a box without area has only empty cells.
+    ///
+    /// # Errors
+    /// If the bounds are not finite or not in order, and as for [`delaunay`](Self::delaunay).
+    pub fn voronoi<'p>(
+        &self,
+        points: impl Into<Points<'p>>,
+        bounds: Option<[[f64; 2]; 2]>,
+    ) -> Result<Voronoi> {
+        memory::catch(|| voronoi::find(self, points.into(), bounds))
+    }
+
+    /// The Delaunay triangles whose circumradius is at most `radius`, by an exact test, and the polygons
+    /// that they form. An infinite radius keeps them all.
+    ///
+    /// # Errors
+    /// If the radius is negative or NaN, and as for [`delaunay`](Self::delaunay).
+    pub fn alpha_shape<'p>(
+        &self,
+        points: impl Into<Points<'p>>,
+        radius: f64,
+    ) -> Result<AlphaShape> {
+        memory::catch(|| alpha::shape(self, points.into(), radius))
+    }
+
+    /// The boundary of the Delaunay tetrahedra whose circumradius is at most `radius`, by an exact test.
+    ///
+    /// # Errors
+    /// If the radius is negative or NaN, and as for [`delaunay_3d`](Self::delaunay_3d).
+    pub fn alpha_shape_3d<'p>(
+        &self,
+        points: impl Into<Points<'p>>,
+        radius: f64,
+    ) -> Result<AlphaSolid> {
+        memory::catch(|| alpha::solid(self, points.into(), radius))
     }
 
     fn closest(&self, points: Points<'_>, other: Option<Points<'_>>) -> Result<Option<Pair>> {

@@ -1,8 +1,10 @@
 //! Geometry against validators in exact arithmetic, on random, degenerate and published input.
 
+mod alpha;
 mod ball;
 mod calls;
 mod closest;
+mod contains;
 mod delaunay;
 mod hull;
 mod inputs;
@@ -10,3 +12,4 @@ mod integers;
 mod locate;
 mod raster;
 mod tetrahedra;
+mod voronoi;

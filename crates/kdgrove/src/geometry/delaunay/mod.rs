@@ -7,6 +7,7 @@
 mod cut;
 mod faces;
 mod patch;
+pub(super) mod star;
 
 use bytemuck::{Pod, Zeroable};
 

@@ -7,16 +7,18 @@
 //! of their ids and prefers the first among equals, so the smallest id stands for its copies.
 
 mod cull;
+mod envelope;
 mod faces;
 mod filter;
 mod insertion;
 mod outside;
-mod polygon;
+pub(super) mod polygon;
+mod queries;
 mod reservation;
 mod shear;
 pub(super) mod simplex;
 mod slots;
-mod summary;
+pub(super) mod summary;
 
 use super::{HullMethod, Options, check_count, from_fn};
 use crate::error::{Error, Result};

@@ -14,7 +14,7 @@ type Vertex = ([f64; 2], u32);
 
 /// Andrew's monotone chain (1979), which takes any points, in O(n log n) time. Runs of the
 /// sorted points find their chains in parallel, and those are then joined.
-pub(super) fn monotone_chain(mut vertices: Vec<Vertex>, meter: &Meter<'_>) -> Result<Vec<u32>> {
+pub(crate) fn monotone_chain(mut vertices: Vec<Vertex>, meter: &Meter<'_>) -> Result<Vec<u32>> {
     parallel::sort_by(&mut vertices, |a, b| a.partial_cmp(b).expect("the coordinates are checked"));
     let mut ring = Vec::new();
     for upper in [false, true] {

@@ -112,14 +112,14 @@ fn total<F: Sync>(
 
 /// The signed area of a triangle in its projection onto the axes `x` and `y`.
 #[inline(always)]
-fn triangle_area<const D: usize>([a, b, c]: [[f64; D]; 3], x: usize, y: usize) -> f64 {
+pub(crate) fn triangle_area<const D: usize>([a, b, c]: [[f64; D]; 3], x: usize, y: usize) -> f64 {
     value!(|n| (n(b[x]) - n(a[x])) * (n(c[y]) - n(a[y])) - (n(b[y]) - n(a[y])) * (n(c[x]) - n(a[x])))
         / 2.0
 }
 
 /// Six times the volume between a facet and a point below it.
 #[inline(always)]
-fn parallelepiped([a, b, c]: [[f64; 3]; 3], below: [f64; 3]) -> f64 {
+pub(crate) fn parallelepiped([a, b, c]: [[f64; 3]; 3], below: [f64; 3]) -> f64 {
     value!(|n| {
         let to = |point: [f64; 3], axis: usize| n(point[axis]) - n(a[axis]);
         let term = |x, y, z| (to(c, x) * to(b, y) - to(c, y) * to(b, x)) * to(below, z);
