@@ -22,6 +22,7 @@ __all__ = [
     "morton_order",
     "read",
 ]
+__all__ += ["alpha_shape", "alpha_shape_3d", "hull_contains", "hull_equations", "voronoi"]
 __all__ += ["Decomposition", "beta_skeleton", "delaunay_graph", "emst", "knn_graph", "spanner"]
 __all__ += ["Clustering", "dbscan", "regress", "vote", "vote_shares"]
 __all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
