@@ -197,9 +197,14 @@ impl Dataset {
         warnings.iter().for_each(|text| warn(format_args!("{name}: {}", self.respell(text))));
     }
 
+    /// The CRS of point files that have been opened.
+    pub(crate) fn crs(&self) -> Option<&Crs> {
+        self.first_pass.get()?.crs.as_ref()
+    }
+
     /// Warns if the points of `other`, which are to meet these, are in another CRS.
     pub(crate) fn compare_crs(&self, other: &Self) {
-        let [own, theirs] = [self, other].map(|files| files.first_pass.get()?.crs.as_ref());
+        let [own, theirs] = [self, other].map(Self::crs);
         if let Some((own, theirs)) = own.zip(theirs).filter(|(own, theirs)| !own.matches(theirs)) {
             warn(format_args!(
                 "{other} has the CRS {theirs}, where {self} has {own}; coordinates are taken as they are, so reproject one of them"

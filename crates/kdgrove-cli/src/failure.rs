@@ -33,7 +33,9 @@ impl From<kdgrove::Error> for Failure {
     fn from(error: kdgrove::Error) -> Self {
         match error {
             kdgrove::Error::Argument {
-                name: name @ ("metric" | "period" | "dim" | "standardize" | "voxel" | "orient"),
+                name:
+                    name @ ("metric" | "period" | "dim" | "standardize" | "voxel" | "cell" | "bounds"
+                    | "orient"),
                 reason,
                 ..
             } => Self::Call(format!("--{name}: {reason}")),

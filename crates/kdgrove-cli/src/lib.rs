@@ -18,6 +18,7 @@ mod matching_columns;
 mod options;
 mod out_of_memory;
 mod output;
+mod plane;
 mod plot;
 mod queries;
 mod scaled_columns;

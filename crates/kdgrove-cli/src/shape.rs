@@ -1,17 +1,17 @@
-//! What the commands for hulls, balls, triangulations and thinning share: their files, and their tables.
+//! What the commands for geometry and thinning share: their files, their tables and their meshes.
 
 use std::ops::RangeInclusive;
 
 use kdgrove::Points;
 use kdgrove::geometry::Options;
-use kdgrove_io::{Column, ColumnType};
+use kdgrove_io::{Column, ColumnType, Mesh};
 
-use crate::cloud;
 use crate::console::{Console, listed};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
 use crate::options::{Distance, Source};
 use crate::output::{BATCH, Destination, PointTable, Shape, Table, integers, ranges};
+use crate::{cloud, index};
 
 /// Points that are ready for their shape to be found. The library names them by position.
 pub(crate) struct ShapeContext<'a> {
@@ -75,29 +75,59 @@ impl<'a> ShapeContext<'a> {
         Ok(table)
     }
 
-    /// Writes edges or triangles as their `size` corners, and then their `neighbors` if given.
-    pub(crate) fn write_facets(
+    /// The points as they stand in the files, whatever `--scale` says.
+    pub(crate) fn unscaled_points(&self) -> Result<Points<'_>> {
+        let (points, files) = (self.input.points()?, &self.source.points);
+        if !self.source.reading.is_scaled() || index::open(files)?.is_some() {
+            return Ok(points);
+        }
+        let all = files.reopen(None, |options| options)?.read_all()?;
+        let rows = (0..points.len() as u64).map(|position| self.input.id(position) as usize);
+        cloud::select(&cloud::view(&all, 0..all.len())?, rows)
+    }
+
+    /// Writes `triangles` of `vertices`, which go by position, as PLY or OBJ.
+    pub(crate) fn write_mesh(&self, vertices: &[[f64; 3]], triangles: &[[u64; 3]]) -> Result {
+        let (path, crs) = (self.destination.path(), self.source.points.crs());
+        if self.input.columns().len() == 2 {
+            self.console.note("the points have two coordinates, so the mesh lies at z = 0");
+        }
+        if let Some(crs) = crs {
+            self.console.note(format_args!("a mesh has its CRS, {crs}, only as a comment"));
+        }
+        let (mesh, _stage) = (Mesh::new(vertices, triangles, crs), self.console.stage("writing"));
+        Ok(if self.destination.has_extension(&["obj"]) {
+            mesh.write_obj(path)
+        } else {
+            mesh.write_ply(path)
+        }?)
+    }
+
+    /// Writes edges, triangles or tetrahedra as their `size` corners, and then their `neighbors` if
+    /// given, with -1 for none.
+    pub(crate) fn write_facets<C: Copy + Into<u64>, N: Copy + Into<i64>>(
         &self,
-        corners: &[u64],
+        corners: &[C],
         size: usize,
-        neighbors: Option<&[u64]>,
+        neighbors: Option<&[N]>,
     ) -> Result<Written<'a>> {
         let (names, count) = (self.input.names(), corners.len() / size);
         let named =
-            ["a", "b", "c"].map(|corner| (corner, names.column_type(), &self.source.points));
-        let opposite =
-            ["opposite_a", "opposite_b", "opposite_c"].map(|name| (name, ColumnType::I64));
-        let opposite = if neighbors.is_some() { &opposite[..] } else { &[] };
+            ["a", "b", "c", "d"].map(|corner| (corner, names.column_type(), &self.source.points));
+        let opposite = ["opposite_a", "opposite_b", "opposite_c", "opposite_d"]
+            .map(|name| (name, ColumnType::I64));
+        let opposite = if neighbors.is_some() { &opposite[..size] } else { &[] };
         let mut table = Table::create(self.destination, &named[..size], opposite)?;
         let stage = self.destination.stage("writing", self.console);
         for rows in ranges(0..count, BATCH / size) {
             stage.reach(rows.start as f64 / count as f64);
-            let columns = |values: &[u64], convert: &dyn Fn(u64) -> u64| -> Vec<Vec<u64>> {
-                let column = |k| rows.clone().map(|row| convert(values[row * size + k])).collect();
+            let columns = |value: &dyn Fn(usize) -> u64| -> Vec<Vec<u64>> {
+                let column = |k| rows.clone().map(|row| value(row * size + k)).collect();
                 (0..size).map(column).collect()
             };
-            let ids = columns(corners, &|position| self.input.id(position));
-            let numbers = neighbors.map_or_else(Vec::new, |all| columns(all, &|number| number));
+            let ids = columns(&|at| self.input.id(corners[at].into()));
+            let numbers = neighbors
+                .map_or_else(Vec::new, |all| columns(&|at| all[at].into().cast_unsigned()));
             table.write(
                 &Vec::from_iter(ids.iter().map(|ids| (names, &ids[..]))),
                 &Vec::from_iter(numbers.iter().map(|numbers| integers(numbers))),

@@ -76,22 +76,12 @@ impl Target {
 
     /// Warns if the target is to be averaged, though its name says that its numbers are codes.
     pub(crate) fn doubt_mean(&self) {
-        const CODES: [&str; 8] = [
-            "classification",
-            "class",
-            "label",
-            "category",
-            "point_source_id",
-            "user_data",
-            "type",
-            "id",
-        ];
         let column = &self.column;
         match column.to_lowercase().trim_start_matches("scalar_") {
             "rgb" | "rgba" => warn(format_args!(
                 "{column} is a packed colour, whose mean is no colour; `kdgrove transfer` averages each channel, and --classify takes the most common"
             )),
-            name if CODES.contains(&name) => warn(format_args!(
+            name if holds_codes(name) => warn(format_args!(
                 "{column} seems to hold codes, but they are averaged; --classify takes the most common"
             )),
             _ => {}
@@ -104,6 +94,21 @@ impl Target {
         self.kind =
             self.kind.or_else(|| numbers.find(|number| !number.is_some_and(f64::is_nan)).map(kind));
     }
+}
+
+/// Whether the name of a column says that its numbers are codes.
+pub(crate) fn holds_codes(column: &str) -> bool {
+    const CODES: [&str; 8] = [
+        "classification",
+        "class",
+        "label",
+        "category",
+        "point_source_id",
+        "user_data",
+        "type",
+        "id",
+    ];
+    CODES.contains(&column.to_lowercase().trim_start_matches("scalar_"))
 }
 
 /// The number that a class is, if writing it gives the same text.

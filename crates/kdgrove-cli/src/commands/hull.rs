@@ -1,22 +1,31 @@
 //! `kdgrove hull`.
 
 use kdgrove::geometry::{Hull, HullMethod};
-use kdgrove_io::{Column, ColumnType};
+use kdgrove_io::{Column, ColumnType, Frame};
 
 use crate::console::{Console, counted};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::input::Input;
 use crate::options::{Source, value};
-use crate::output::{Destination, Shape};
+use crate::output::{Destination, Shape, output_flag};
+use crate::plane::Plane;
 use crate::plot::{Color, Paint, Plot};
 use crate::shape::ShapeContext;
 
 #[derive(clap::Args)]
+#[command(mut_arg(
+    "output",
+    output_flag(
+        "A table (.csv, .parquet, .npz), .npy for the vertices, or a mesh (.ply, .obj) [default: CSV on standard output]"
+    )
+))]
 #[command(
     after_help = "Writes the id and the coordinates of each vertex: in 2D counter-clockwise, in 3D by id.
+A mesh gets the facets, or in 2D the filled polygon.
 
 Examples:
   kdgrove hull scan.laz --columns x,y --plot footprint.png
+  kdgrove hull statue.ply -o hull.obj
   kdgrove hull statue.ply --facets -o triangles.parquet"
 )]
 pub(super) struct Args {
@@ -42,6 +51,12 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(self, console: &Console) -> Result {
         let shape = match (self.facets, self.measure) {
+            (_, true) if self.destination.is_mesh() => {
+                return Err(Failure::Call(
+                    "--measure gives a table and not a mesh; use .csv, .parquet or .npz".into(),
+                ));
+            }
+            _ if self.destination.is_mesh() => Shape::Mesh,
             (true, _) => Shape::Links,
             (_, true) => Shape::Summary,
             _ => Shape::Vertices,
@@ -55,31 +70,51 @@ impl Args {
             let place = ["at one place", "on a line", "in a plane"][rank];
             console.note(format_args!("the points are all {place}, so the hull has rank {rank}"));
         }
-        let written = if self.facets {
-            context.write_facets(&hull.facets, dim, None)?
+        let written = if shape == Shape::Mesh {
+            None
+        } else if self.facets {
+            Some(context.write_facets(&hull.facets, dim, None::<&[i64]>)?)
         } else if self.measure {
-            context.write_row(
+            Some(context.write_row(
                 &[
                     ("rank", ColumnType::I64),
                     ("volume", ColumnType::F64),
                     ("area", ColumnType::F64),
                 ],
                 &[Column::I64(&[rank as i64]), Column::F64(&[volume]), Column::F64(&[area])],
-            )?
+            )?)
         } else {
-            context.write_points(&hull.vertices)?
+            Some(context.write_points(&hull.vertices)?)
         };
         let points = counted(context.input.points()?.len(), "point");
         let size = format!("{} of {points}", counted(hull.vertices.len(), "corner"));
         self.destination
             .plot
             .draw(console, || plot(&hull, &context.input, format!("convex hull: {size}")))?;
-        written.finish()?;
+        match written {
+            Some(table) => table.finish()?,
+            None => self.write_mesh(&hull, &context, console)?,
+        }
         let [content, boundary] = if dim == 2 { ["area", "perimeter"] } else { ["volume", "area"] };
         console.summary(format_args!(
             "found a hull with {size}, {content} {volume:?} and {boundary} {area:?},"
         ));
         Ok(())
+    }
+
+    fn write_mesh(&self, hull: &Hull, context: &ShapeContext, console: &Console) -> Result {
+        let points = context.unscaled_points()?;
+        if hull.dim == 3 {
+            return context.write_mesh(points.to_f64().as_chunks().0, hull.facets.as_chunks().0);
+        }
+        let (plane, mut ring) =
+            (Plane::new(&context.input, &self.source, console)?, hull.vertices.clone());
+        // Putting the longitude first mirrors the polygon.
+        if Frame::of(&context.input.columns()) == Frame::Earth {
+            ring.reverse();
+        }
+        let fan = ring.windows(2).skip(1).map(|edge| [ring[0], edge[0], edge[1]]);
+        context.write_mesh(&plane.lift(&points), &Vec::from_iter(fan))
     }
 }
 

@@ -15,6 +15,7 @@ mod emst;
 mod features;
 mod generate;
 mod graph;
+mod grid;
 mod hull;
 mod info;
 mod insert;
@@ -22,10 +23,12 @@ mod join;
 mod knn;
 mod m3c2;
 mod outliers;
+mod outline;
 mod predict;
 mod remove;
 mod thin;
 mod transfer;
+mod voronoi;
 mod within;
 
 use clap::{Parser, Subcommand};
@@ -74,8 +77,14 @@ enum Command {
     Hull(hull::Args),
     /// Find the smallest ball that contains the points
     Ball(ball::Args),
-    /// Find the Delaunay triangulation, in 2 dimensions
+    /// Find the Delaunay triangulation, in 2 or 3 dimensions
     Delaunay(delaunay::Args),
+    /// Find the Voronoi cell of each point, and its area
+    Voronoi(voronoi::Args),
+    /// Find the outline of the points, with its holes: their alpha shape
+    Outline(outline::Args),
+    /// Interpolate heights or a field to a grid, such as a terrain model
+    Grid(grid::Args),
     /// Find the two closest points, in one file or between two
     ClosestPair(closest_pair::Args),
     /// Predict a column from the nearest neighbors, by regression or classification
@@ -134,6 +143,9 @@ impl Cli {
             Command::Hull(args) => args.run(console),
             Command::Ball(args) => args.run(console),
             Command::Delaunay(args) => args.run(console),
+            Command::Voronoi(args) => args.run(console),
+            Command::Outline(args) => args.run(console),
+            Command::Grid(args) => args.run(console),
             Command::ClosestPair(args) => args.run(console),
             Command::Predict(args) => args.run(console),
             Command::Outliers(args) => args.run(console),

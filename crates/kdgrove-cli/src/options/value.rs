@@ -21,6 +21,16 @@ pub(crate) fn numbers(text: &str) -> Parsed<Numbers> {
     text.split(',').map(number).collect::<Parsed<_>>().map(Numbers)
 }
 
+/// The low and the high corner of a box in the plane.
+pub(crate) fn rectangle(text: &str) -> Parsed<[[f64; 2]; 2]> {
+    match text.split(',').map(finite).collect::<Parsed<Vec<_>>>()?[..] {
+        [west, south, east, north] if west < east && south < north => {
+            Ok([[west, south], [east, north]])
+        }
+        _ => Err("must be four numbers: the least x and y, and then a greater x and y".into()),
+    }
+}
+
 fn number(text: &str) -> Parsed<f64> {
     let parsed = text.trim().parse().ok().filter(|value: &f64| !value.is_nan());
     parsed.ok_or_else(|| format!("{text:?} is not a number"))

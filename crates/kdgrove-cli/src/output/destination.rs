@@ -60,6 +60,19 @@ pub(crate) enum Shape {
     Links,
     /// A row about no point in particular.
     Summary,
+    /// Values at the cells of a grid.
+    Grid,
+    /// Triangles with their coordinates, for an output that [is a mesh](Destination::is_mesh).
+    Mesh,
+    /// Polygons that belong to no point in particular.
+    Outline,
+    /// A polygon for each point, for an output that [is GeoJSON](Destination::is_geojson).
+    Cells,
+}
+
+/// Adapts `--output` to a command with formats of its own, which [`Destination::check`] then judges.
+pub(crate) fn output_flag(help: &'static str) -> impl FnOnce(clap::Arg) -> clap::Arg {
+    move |flag| flag.value_parser(PathBufValueParser::new()).help(help)
 }
 
 impl Destination {
@@ -98,7 +111,7 @@ impl Destination {
         self.check(shape, inputs)?;
         let named = if matches!(shape, Shape::Neighbors | Shape::Links) { inputs.len() } else { 1 };
         for (dataset, reading) in &inputs[..named] {
-            let has_coordinates = matches!(shape, Shape::Points | Shape::Vertices);
+            let has_coordinates = matches!(shape, Shape::Points | Shape::Vertices | Shape::Mesh);
             if !self.is_plain() || has_coordinates && reading.is_scaled() {
                 dataset.keep_stream(self.temp_dir.as_deref())?;
             }
@@ -107,12 +120,26 @@ impl Destination {
     }
 
     fn check_shape(&self, shape: Shape, is_made_up: bool) -> Result {
-        use Shape::{Links, Neighbors, Points, Summary, Values, Vertices};
-        let cause = match (self.format()?, shape) {
-            (OutputFormat::Npy, Values | Neighbors | Links | Summary) => {
+        use Shape::{
+            Cells, Grid, Links, Mesh, Neighbors, Outline, Points, Summary, Values, Vertices,
+        };
+        let format = match shape {
+            Grid | Mesh | Outline | Cells => self.format().ok(),
+            _ => Some(self.format()?),
+        };
+        let cause = match (format, shape) {
+            (_, Grid)
+                if format.is_none_or(OutputFormat::is_cloud) && !self.has_extension(&["asc"]) =>
+            {
+                "a grid is written as .asc or .npy, or as a table in .csv, .parquet or .npz"
+            }
+            (_, Outline) if self.output.extension().is_some() && !self.is_geojson() => {
+                "an outline is written as .geojson or .json, or as a mesh in .ply or .obj"
+            }
+            (Some(OutputFormat::Npy), Values | Neighbors | Links | Summary) => {
                 ".npy holds only points; use .csv, .parquet or .npz"
             }
-            (format, Vertices | Neighbors | Links | Summary) if format.is_cloud() => {
+            (Some(format), Vertices | Neighbors | Links | Summary) if format.is_cloud() => {
                 "this result is a table and not a cloud; use .csv, .parquet or .npz"
             }
             _ if self.is_per_file()
@@ -120,7 +147,10 @@ impl Destination {
             {
                 "this result cannot be divided among the inputs, so {name} has no meaning"
             }
-            _ if !self.with.is_empty() && (is_made_up || shape == Summary) => {
+            (_, Mesh) if !self.with.is_empty() => "a mesh has no place for the fields of --with",
+            _ if !self.with.is_empty()
+                && (is_made_up || matches!(shape, Summary | Grid | Outline)) =>
+            {
                 "this result names no point of a file, so --with has no fields to carry"
             }
             _ => return Ok(()),
@@ -201,6 +231,21 @@ impl Destination {
 
     pub(crate) fn is_cloud(&self) -> bool {
         self.format().is_ok_and(OutputFormat::is_cloud)
+    }
+
+    pub(crate) fn has_extension(&self, any: &[&str]) -> bool {
+        self.output
+            .extension()
+            .is_some_and(|own| any.iter().any(|name| own.eq_ignore_ascii_case(name)))
+    }
+
+    /// Whether a command that finds triangles is to write them with their coordinates.
+    pub(crate) fn is_mesh(&self) -> bool {
+        self.has_extension(&["ply", "obj"])
+    }
+
+    pub(crate) fn is_geojson(&self) -> bool {
+        self.has_extension(&["geojson", "json"])
     }
 
     pub(crate) fn is_per_file(&self) -> bool {

@@ -6,6 +6,7 @@ mod destination;
 mod joined;
 mod neighbors;
 mod points;
+mod polygons;
 mod second_pass;
 mod table;
 
@@ -13,9 +14,10 @@ use std::ops::Range;
 
 pub(crate) use annotated::Edit;
 pub(crate) use copy::{CopyWriter, finish_table, table_writer};
-pub(crate) use destination::{Destination, Shape, check_target};
+pub(crate) use destination::{Destination, Shape, check_target, output_flag};
 pub(crate) use neighbors::NeighborWriter;
 pub(crate) use points::{PointTable, axis_name};
+pub(crate) use polygons::PolygonTable;
 pub(crate) use table::{IdColumn, Names, Table, integers};
 
 /// Values to pass to a writer at a time: enough for all its threads, and little beside a result.

@@ -30,11 +30,12 @@ pub(super) struct Marks {
     marks: Vec<(Mark, RGBColor)>,
     /// The scale of the last layer that has one.
     pub(super) legend: Option<Shades>,
+    is_linear: bool,
 }
 
 impl Marks {
     pub(super) fn new(plot: &Plot, view: &View) -> Self {
-        let mut all = Self { marks: Vec::new(), legend: None };
+        let mut all = Self { marks: Vec::new(), legend: None, is_linear: plot.is_linear };
         for layer in &plot.layers {
             match layer {
                 Layer::Dots(places, paint) if places.len() <= MAX_DOTS => {
@@ -135,7 +136,7 @@ impl Marks {
         name: &str,
         values: &[f64],
     ) {
-        let Some(shades) = Shades::fit(name, values) else {
+        let Some(shades) = Shades::fit(name, values, self.is_linear) else {
             return self.add_solid(marks.flatten(), Color::Background);
         };
         let shaded =

@@ -28,6 +28,11 @@ use image::Format;
 /// A place in the plane of the picture, in the units of the data.
 pub(crate) type Place = [f64; 2];
 
+/// The edges of a closed ring.
+pub(crate) fn ring_edges(ring: &[Place]) -> impl Iterator<Item = [Place; 2]> {
+    ring.iter().zip(ring.iter().cycle().skip(1)).map(|(&from, &to)| [from, to])
+}
+
 #[derive(clap::Args)]
 pub(crate) struct PlotOption {
     /// Also draw a picture, to a .png or .svg file
@@ -63,6 +68,7 @@ impl PlotOption {
 }
 
 /// Which two coordinates a picture shows: the first two, with longitude across.
+#[derive(Clone)]
 pub(crate) struct Projection {
     axes: [usize; 2],
     names: [String; 2],
@@ -74,6 +80,11 @@ impl Projection {
         let names =
             axes.map(|axis| columns.get(axis).map_or_else(String::new, |name| axis_name(name)));
         Self { axes, names }
+    }
+
+    /// The names of the horizontal and the vertical axis.
+    pub(crate) fn names(&self) -> [&str; 2] {
+        self.names.each_ref().map(String::as_str)
     }
 
     /// Points with a single coordinate lie along the horizontal axis.
@@ -124,6 +135,8 @@ pub(crate) struct Plot {
     landmarks: Vec<Place>,
     /// What the colors stand for, unless they are a scale.
     key: Vec<(RGBColor, String)>,
+    /// Whether the zero of the values is arbitrary, as that of heights is.
+    is_linear: bool,
 }
 
 impl Plot {
@@ -134,6 +147,7 @@ impl Plot {
             layers: Vec::new(),
             landmarks: Vec::new(),
             key: Vec::new(),
+            is_linear: false,
         }
     }
 
@@ -145,6 +159,11 @@ impl Plot {
     ) -> Self {
         Self::new(format!("{source}: {}", counted(places.len(), "point")), projection)
             .dots(places, Paint::Density)
+    }
+
+    /// Colors values on a linear scale that does not single out zero.
+    pub(crate) fn linear(self) -> Self {
+        Self { is_linear: true, ..self }
     }
 
     /// Places that are not finite are left out.

@@ -49,16 +49,17 @@ pub(super) struct Shades {
 }
 
 impl Shades {
-    pub(super) fn fit(name: &str, values: &[f64]) -> Option<Self> {
+    /// Unless it `is_linear`, the scale is logarithmic or diverging where the values suggest it.
+    pub(super) fn fit(name: &str, values: &[f64], is_linear: bool) -> Option<Self> {
         let sample = values
             .iter()
             .copied()
             .step_by(values.len() / SAMPLE + 1)
             .filter(|value| value.is_finite());
         let (low, high) = bulk(sample.clone().collect())?;
-        let (diverging, size) = (low < 0.0 && high > 0.0, high.max(-low));
+        let (diverging, size) = (!is_linear && low < 0.0 && high > 0.0, high.max(-low));
         let wide = bulk(sample.filter(|&value| value > 0.0).collect())
-            .filter(|&(least, most)| low >= 0.0 && most > LINEAR_RATIO * least);
+            .filter(|&(least, most)| !is_linear && low >= 0.0 && most > LINEAR_RATIO * least);
         let (low, high) = wide.unwrap_or(if diverging { (-size, size) } else { (low, high) });
         Some(Self {
             name: name.into(),
@@ -127,7 +128,7 @@ mod tests {
     #[test]
     fn values_of_both_signs_get_an_even_scale_about_zero() {
         let values = Vec::from_iter((-500..1000).map(|value| f64::from(value).powi(3)));
-        let shades = Shades::fit("distance", &values).unwrap();
+        let shades = Shades::fit("distance", &values, false).unwrap();
         assert_eq!(shades.ticks().nth(2), Some((0.5, "0".into())));
         assert_ne!(shades.color(-1e8), shades.color(0.0));
     }

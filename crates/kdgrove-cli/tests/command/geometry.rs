@@ -71,7 +71,7 @@ fn degenerate_and_unfit_input_is_explained() {
     assert_eq!(folder.out("hull none.csv --plot p.png"), "id,x,y\n");
     folder.run("ball none.csv").fails(1, "none.csv: there are no points");
     folder.run("closest-pair none.csv").fails(1, "no pair among 0 points");
-    folder.run("delaunay t.csv").fails(2, "have 3 (x, y, z); choose with --columns");
+    folder.run("delaunay t.csv --columns x").fails(2, "have 1 (x); choose with --columns");
     folder.run("hull t.csv --columns x").fails(2, "needs 2 or 3");
     folder.run("hull t.csv --facets -o f.npy").fails(2, "holds only points");
     folder.run("ball t.csv --method divide").fails(2, "sampling");

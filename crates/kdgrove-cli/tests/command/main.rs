@@ -16,6 +16,7 @@ mod joins;
 mod learning;
 #[cfg(unix)]
 mod links;
+mod maps;
 #[cfg(target_os = "linux")]
 mod out_of_memory;
 mod pictures;
