@@ -28,6 +28,15 @@ def row(*cells: object) -> None:
     print("|", " | ".join(text), "|", flush=True)
 
 
+def contest(
+    work: str, ours: Callable[[], Any], peer: str, theirs: Callable[[], Any], turns: int = 3
+) -> tuple[Any, Any]:
+    """Print the times of two calls, and return their results."""
+    (own, result), (other, expected) = (fastest([call] * turns, 10) for call in (ours, theirs))
+    row(work, own, peer, other, f"{other / own:.1f}x")
+    return result, expected
+
+
 def sample(distribution: str, n: int, m: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return points and other points of the same clusters, both in random order."""
     # Some benchmarks time only the command, and run without the package.

@@ -8,24 +8,14 @@ best of a few runs counts. `docs/performance.md` has the results.
 """
 
 import argparse
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from common import fastest, row
+from common import contest, row
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kdgrove as kg
-
-
-def contest(
-    work: str, ours: Callable[[], Any], peer: str, theirs: Callable[[], Any], turns: int = 3
-) -> tuple[Any, Any]:
-    """Print the times of two calls, and return their results."""
-    (own, result), (other, expected) = (fastest([call] * turns, 10) for call in (ours, theirs))
-    row(work, own, peer, other, f"{other / own:.1f}x")
-    return result, expected
 
 
 def sky(n: int) -> None:

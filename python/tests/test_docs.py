@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", ROOT / "docs" / "python.md"]
 PAGES += [ROOT / "docs" / "graphs-and-clustering.md", ROOT / "docs" / "scikit-learn.md"]
 PAGES += [ROOT / "docs" / "geometry.md", ROOT / "docs" / "joins.md"]
 PAGES += [ROOT / "docs" / "large-data.md", ROOT / "docs" / "point-clouds.md"]
+PAGES += [ROOT / "docs" / "simulations.md"]
 
 
 @pytest.fixture(autouse=True)

@@ -103,7 +103,7 @@ def test_invalid_rows_are_named_or_skipped(function):
         (lambda: kg.convex_hull(np.eye(4)), "2 or 3 coordinates"),
         (lambda: kg.convex_hull(np.eye(3), method="welzl"), "method: must be one of"),
         (lambda: kg.enclosing_ball(np.empty((0, 2))), "at least one"),
-        (lambda: kg.delaunay(np.eye(3)), "expected 2 coordinates"),
+        (lambda: kg.delaunay(np.eye(4)), "expected 2 or 3 coordinates"),
         (lambda: kg.closest_pair([[1, 2]]), "at least two"),
         (lambda: kg.closest_pair([[1, 2]], other=np.empty((0, 2))), "a point in each"),
         (lambda: kg.closest_pair([[1, 2]], other=[[1]]), "other: expected 2"),
