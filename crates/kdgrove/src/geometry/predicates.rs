@@ -5,8 +5,10 @@
 //! `robust` crate, and big integers where those would overflow or underflow.
 
 use std::cmp::Ordering;
-use std::ops::Add;
+use std::ops::{Add, Mul, Sub};
 
+use fearless_simd::f64x4;
+use fearless_simd::prelude::*;
 use robust::{Coord, Coord3D};
 
 use super::exact::sign;
@@ -113,8 +115,7 @@ pub(super) struct Tetrahedron {
     point: [f64; 3],
     /// Six times the volume with the point in the place of each corner.
     volumes: [f64; 4],
-    /// The squared distance from the point to each corner, and the greatest of those.
-    squares: [f64; 4],
+    /// The greatest squared distance from the point to a corner.
     largest: f64,
 }
 
@@ -124,7 +125,7 @@ impl Tetrahedron {
         let offsets = from_fn(|corner| minus(corners[corner], point));
         let squares: [f64; 4] = from_fn(|corner| dot(offsets[corner], offsets[corner]));
         let largest = greater(greater(squares[0], squares[1]), greater(squares[2], squares[3]));
-        Self { corners, point, volumes: volumes(offsets), squares, largest }
+        Self { corners, point, volumes: volumes(offsets), largest }
     }
 
     /// The terms of a determinant add up to at most 1.16 times the product of the lengths of its rows.
@@ -153,25 +154,53 @@ impl Tetrahedron {
         }
     }
 
-    /// Whether the point is inside the sphere through the corners, if floating point can tell.
-    #[inline(always)]
-    pub(super) fn plainly_in_sphere(&self) -> Option<bool> {
-        let Self { volumes: [a, b, c, d], squares: [aa, bb, cc, dd], largest, .. } = *self;
-        let error = 4.8 * INSPHERE_ERROR * largest * largest * largest.sqrt() + UNDERFLOW;
-        let value = (aa * a + bb * b) + (cc * c + dd * d);
-        certain(value, error).map(|_| value > 0.0)
-    }
-
-    /// `Greater` if the point is inside that sphere, and `Equal` if it is on it. This is slow.
+    /// `Greater` if the point is inside the sphere through the corners, and `Equal` if it is on it.
+    /// This is slow, so try [`in_spheres`] first.
     pub(super) fn insphere(&self) -> Ordering {
         insphere_exactly(self.corners, self.point)
     }
 }
 
+/// Tests `point` against the spheres of four tetrahedra in positive order, each in a lane. Returns a
+/// bit for each whose sphere holds it, and a bit for each of which floating point can tell.
+#[inline(always)]
+pub(super) fn in_spheres<S: Simd>(
+    simd: S,
+    tetrahedra: [[&[f64; 3]; 4]; 4],
+    point: [f64; 3],
+) -> (u64, u64) {
+    let zero = f64x4::splat(simd, 0.0);
+    let (mut offsets, mut squares) = ([[zero; 3]; 4], [zero; 4]);
+    for (corner, (offset, square)) in offsets.iter_mut().zip(&mut squares).enumerate() {
+        let [a, b, c, d] = [
+            tetrahedra[0][corner],
+            tetrahedra[1][corner],
+            tetrahedra[2][corner],
+            tetrahedra[3][corner],
+        ];
+        for axis in 0..3 {
+            offset[axis] =
+                f64x4::from_slice(simd, &[a[axis], b[axis], c[axis], d[axis]]) - point[axis];
+        }
+        *square = offset[0] * offset[0] + offset[1] * offset[1] + offset[2] * offset[2];
+    }
+    let ([a, b, c, d], [aa, bb, cc, dd]) = (volumes(offsets), squares);
+    let (value, largest) = ((aa * a + bb * b) + (cc * c + dd * d), aa.max(bb).max(cc.max(dd)));
+    // Four times the bound on the terms of a volume, and each with a square. It overflows first.
+    let error = largest * largest * largest.sqrt() * 4.8 * INSPHERE_ERROR + UNDERFLOW;
+    (value.simd_gt(0.0).to_bitmask(), value.abs().simd_gt(error).to_bitmask())
+}
+
 /// Six times the volume of a tetrahedron with the origin in the place of each of its corners.
 #[inline(always)]
-pub(super) fn volumes([a, b, c, d]: [[f64; 3]; 4]) -> [f64; 4] {
-    let area = |p: [f64; 3], q: [f64; 3]| p[0] * q[1] - p[1] * q[0];
+pub(super) fn volumes<T>([a, b, c, d]: [[T; 3]; 4]) -> [T; 4]
+where
+    T: Copy + Add<Output = T> + Sub<Output = T> + Mul<Output = T>,
+{
+    #[inline(always)]
+    fn area<T: Copy + Sub<Output = T> + Mul<Output = T>>(p: [T; 3], q: [T; 3]) -> T {
+        p[0] * q[1] - p[1] * q[0]
+    }
     let [ab, ac, ad, bc, bd, cd] =
         [area(a, b), area(a, c), area(a, d), area(b, c), area(b, d), area(c, d)];
     [
@@ -208,7 +237,7 @@ fn insphere_exactly([a, b, c, d]: [[f64; 3]; 4], point: [f64; 3]) -> Ordering {
                 .reduce(Add::add)
                 .zip((0..3).map(minor).reduce(Add::add));
             let (square, volume) = lifted.expect("there are three axes");
-            if k % 2 == 0 { square * volume } else { -(square * volume) }
+            if k.is_multiple_of(2) { square * volume } else { -(square * volume) }
         };
         (0..4).map(term).sum()
     })

@@ -7,10 +7,12 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Start;
+use fearless_simd::Simd;
+
 use super::mesh::Shared;
 use super::sites::{INFINITE, Site};
-use crate::geometry::predicates::{Plane, Tetrahedron};
+use crate::geometry::predicates::{Plane, Tetrahedron, in_spheres};
+use crate::kernel::{Isa, vectorized};
 use crate::memory::{CheckedVec, zeroed};
 
 /// Marks the first corner of a tetrahedron in the cavity.
@@ -52,8 +54,13 @@ struct Test {
 
 /// What one thread keeps from one insertion to the next.
 pub(super) struct Inserter {
+    isa: Isa,
     part: Option<u32>,
-    start: Start,
+    /// Where the next walk starts.
+    start: Option<u32>,
+    /// Slots of the part, which no other thread can take over, though they may have become vacant.
+    anchors: Vec<u32>,
+    random: fastrand::Rng,
     /// The slots of the cavity, and in the end those of the new tetrahedra.
     cavity: Vec<u32>,
     walls: Vec<Wall>,
@@ -66,15 +73,27 @@ pub(super) struct Inserter {
 }
 
 impl Inserter {
-    pub(super) fn new() -> Self {
-        let (cavity, walls, frontier, tests, vacant) = Default::default();
-        let start = Start { slot: 0, is_found: false };
-        Self { part: None, start, cavity, walls, frontier, tests, vacant, edges: zeroed(SIDE) }
+    pub(super) fn new(isa: Isa) -> Self {
+        let (anchors, cavity, walls, frontier, tests, vacant) = Default::default();
+        let (random, edges) = (fastrand::Rng::with_seed(0), zeroed(SIDE));
+        Self {
+            isa,
+            part: None,
+            start: None,
+            anchors,
+            random,
+            cavity,
+            walls,
+            frontier,
+            tests,
+            vacant,
+            edges,
+        }
     }
 
-    /// Begins an attempt in `part`, or in all of space.
-    pub(super) fn begin(&mut self, start: Start, part: Option<u32>) {
-        (self.start, self.part) = (start, part);
+    /// Begins an attempt in `part`, or in all of space, of which some tetrahedra are known.
+    pub(super) fn begin(&mut self, part: Option<u32>, anchors: Vec<u32>) {
+        (self.part, self.start, self.anchors) = (part, anchors.first().copied(), anchors);
     }
 
     /// Inserts `site`, or changes nothing.
@@ -95,20 +114,37 @@ impl Inserter {
         outcome
     }
 
-    /// Walks to a tetrahedron that holds `point`, or to an infinite one whose facet it lies beyond.
-    /// In a Delaunay triangulation such a walk cannot circle (Edelsbrunner, 1990).
+    /// A tetrahedron of the part that is in the cavity of `point`, if a walk finds one.
     fn locate(&mut self, mesh: &Shared<'_>, sites: &[Site], point: [f64; 3]) -> Option<u32> {
-        let mut slot = self.start.is_found.then_some(self.start.slot)?;
-        if mesh.corners_of(slot)[3] == INFINITE {
-            slot = mesh.across(4 * slot + 3) / 4;
+        let slot = self.walk(mesh, sites, self.start?, point).or_else(|| {
+            // The way from here may stay barred for all later points, so one from elsewhere is tried.
+            let other = *self.random.choice(&self.anchors)?;
+            self.walk(mesh, sites, other, point)
+        })?;
+        let is_own = mesh.corners_of(slot).iter().all(|&site| owns(self.part, sites, site));
+        is_own.then(|| *self.start.insert(slot))
+    }
+
+    /// Walks from `slot` to a tetrahedron that holds `point`, or to an infinite one whose facet it lies
+    /// beyond. In a Delaunay triangulation such a walk cannot circle (Edelsbrunner, 1990).
+    fn walk(
+        &self,
+        mesh: &Shared<'_>,
+        sites: &[Site],
+        mut slot: u32,
+        point: [f64; 3],
+    ) -> Option<u32> {
+        match mesh.corners_of(slot) {
+            [INFINITE, ..] => return None,
+            [.., INFINITE] => slot = mesh.across(4 * slot + 3) / 4,
+            _ => {}
         }
         loop {
             let corners = mesh.corners_of(slot);
-            self.start.slot = slot;
             let finite =
                 (corners[3] != INFINITE).then(|| Tetrahedron::new(places(sites, corners), point));
             let Some(exit) = finite.and_then(|tetrahedron| tetrahedron.exit()) else {
-                return corners.iter().all(|&site| owns(self.part, sites, site)).then_some(slot);
+                return Some(slot);
             };
             if !FACETS[exit].iter().any(|&corner| owns(self.part, sites, corners[corner])) {
                 return None;
@@ -136,9 +172,7 @@ impl Inserter {
                 tests[len] = Test { inner, outer, corners, conflicts: false };
                 len += usize::from(corners[0] & IN_CAVITY == 0);
             }
-            for test in &mut tests[..len] {
-                test.conflicts = conflicts(mesh, sites, test.outer / 4, test.corners, new);
-            }
+            vectorized!(self.isa, simd => decide(simd, mesh, sites, &mut tests[..len], new));
             let frontier = room(&mut self.frontier, 0, 3 * len).as_chunks_mut::<3>().0;
             let (slots, found) =
                 (room(&mut self.cavity, entered, len), room(&mut self.walls, walls, len));
@@ -192,7 +226,7 @@ impl Inserter {
             mesh.neighbors[4 * slot as usize].store(outer, Relaxed);
             mesh.neighbors[outer as usize].store(4 * slot, Relaxed);
         }
-        self.start.slot = self.cavity[0];
+        self.start = Some(self.cavity[0]);
         // By Euler's formula, the walls have half as many corners as they are, and two more.
         if self.walls.len() / 2 + 4 <= SIDE {
             self.link_by_table(mesh)
@@ -266,14 +300,29 @@ fn places(sites: &[Site], [a, b, c, d]: [u32; 4]) -> [[f64; 3]; 4] {
     [sites[a as usize].at, sites[b as usize].at, sites[c as usize].at, sites[d as usize].at]
 }
 
-/// Whether the sphere of the tetrahedron in `slot`, which has these `corners`, holds `new`.
+/// Finds which of `tests` have a sphere that holds `new`, four at a time.
 #[inline(always)]
-fn conflicts(mesh: &Shared<'_>, sites: &[Site], slot: u32, corners: [u32; 4], new: &Site) -> bool {
-    if corners[3] == INFINITE {
-        return conflicts_outside(mesh, sites, slot, new);
+fn decide<S: Simd>(simd: S, mesh: &Shared<'_>, sites: &[Site], tests: &mut [Test], new: &Site) {
+    for tests in tests.chunks_mut(4) {
+        let mut tetrahedra = [[&new.at; 4]; 4];
+        for (lane, places) in tetrahedra.iter_mut().enumerate() {
+            let corners = tests[lane.min(tests.len() - 1)].corners;
+            places
+                .iter_mut()
+                .zip(corners)
+                .for_each(|(place, site)| *place = &sites[site as usize].at);
+        }
+        let (inside, certain) = in_spheres(simd, tetrahedra, new.at);
+        for (lane, test) in tests.iter_mut().enumerate() {
+            test.conflicts = if test.corners[3] == INFINITE {
+                conflicts_outside(mesh, sites, test.outer / 4, new)
+            } else if certain >> lane & 1 == 1 {
+                inside >> lane & 1 == 1
+            } else {
+                conflicts_exactly(sites, test.corners, new)
+            };
+        }
     }
-    let plainly = Tetrahedron::new(places(sites, corners), new.at).plainly_in_sphere();
-    plainly.unwrap_or_else(|| conflicts_exactly(sites, corners, new))
 }
 
 /// The sphere of an infinite tetrahedron is the space beyond its facet, and in the facet's plane the
@@ -286,10 +335,10 @@ fn conflicts_outside(mesh: &Shared<'_>, sites: &[Site], slot: u32, new: &Site) -
         return side.is_gt();
     }
     let inner = mesh.across(4 * slot + 3) / 4;
-    conflicts(mesh, sites, inner, mesh.corners_of(inner).map(|site| site & !IN_CAVITY), new)
+    conflicts_exactly(sites, mesh.corners_of(inner).map(|site| site & !IN_CAVITY), new)
 }
 
-/// Like [`conflicts`], where rounding leaves a doubt.
+/// Whether the sphere through finite `corners` holds `new`, where rounding leaves a doubt.
 ///
 /// A point on the sphere is decided as if each point were lifted from the paraboloid by a vanishing
 /// amount, which is vastly more for a greater id (Devillers and Teillaud, 2011). No five points are then

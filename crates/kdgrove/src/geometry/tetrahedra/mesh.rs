@@ -4,12 +4,11 @@ use std::array::from_fn;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
-use super::Start;
 use super::sites::{INFINITE, Site};
 use crate::error::{Error, Result};
 use crate::geometry::predicates::Plane;
 use crate::kernel::memory::shared_u32;
-use crate::memory::{is_available, try_zeroed, zeroed};
+use crate::memory::{CheckedCollect, is_available, try_zeroed, zeroed};
 
 /// A facet is `4 * slot + the corner opposite to it`, in 32 bits.
 const MAX_SLOTS: usize = 1 << 30;
@@ -139,17 +138,21 @@ impl Shared<'_> {
         Some(start as u32..(start + BLOCK) as u32)
     }
 
-    /// A finite tetrahedron whose corners all lie in `part`, or in any.
-    pub(super) fn tetrahedron_of(&self, sites: &[Site], part: Option<u32>) -> Start {
-        /// Tetrahedra of one part lie in runs of slots, so a search that leaps soon meets one.
+    /// A few finite tetrahedra, spread over `part`, whose corners all lie in it. Without a part, one.
+    pub(super) fn tetrahedra_of(&self, sites: &[Site], part: Option<u32>) -> Vec<u32> {
+        /// Tetrahedra of one part lie in runs of slots, so a search that leaps soon meets some.
         const LEAP: usize = 1021;
+        const MOST: usize = 16;
         let is_own = |site: u32| {
             site != INFINITE && part.is_none_or(|part| sites[site as usize].part == part)
         };
         let used = self.used.load(Relaxed);
-        let mut slots =
-            (0..LEAP).flat_map(|first| (first..used).step_by(LEAP)).map(|slot| slot as u32);
-        let found = slots.find(|&slot| self.corners_of(slot).into_iter().all(is_own));
-        Start { slot: found.unwrap_or(0), is_found: found.is_some() }
+        let pass = |first: usize| {
+            let slots = (first..used).step_by(LEAP).map(|slot| slot as u32);
+            let own = slots.filter(|&slot| self.corners_of(slot).into_iter().all(is_own));
+            own.take(if part.is_some() { usize::MAX } else { 1 }).checked_collect()
+        };
+        let found = (0..LEAP).map(pass).find(|found| !found.is_empty()).unwrap_or_default();
+        found.iter().copied().step_by(found.len() / MOST + 1).checked_collect()
     }
 }

@@ -14,11 +14,10 @@ mod mesh;
 mod parts;
 mod sites;
 
-use bytemuck::Zeroable;
-
 use super::hull::simplex::span;
 use super::{Options, check_count};
 use crate::error::{Error, Result};
+use crate::kernel::Isa;
 use crate::memory::{CheckedCollect, CheckedVec};
 use crate::parallel;
 use crate::points::Points;
@@ -101,21 +100,22 @@ fn insert_all(
     meter: &Meter<'_>,
 ) -> Result<()> {
     let (mut parts, mut attempt, mut was_full) = (parallel::threads(), 0, false);
+    let mut was_poor = false;
     while !due.is_empty() {
         parts = parts.min(due.len().min(inserted) / MIN_PART).max(1);
-        let missing = parts.saturating_sub(inserters.len());
-        inserters.checked_extend(std::iter::repeat_with(Inserter::new).take(missing));
+        let (isa, missing) = (Isa::selected()?.1, parts.saturating_sub(inserters.len()));
+        inserters.checked_extend((0..missing).map(|_| Inserter::new(isa)));
         let (grouped, ends) = parts::divide(sites, &due, parts, attempt);
         let (sites, count) = (&*sites, due.len());
         let outcomes = mesh.with_room(count, parts, was_full, |shared| {
             let part = |part: usize| (parts > 1).then_some(part as u32);
-            let starts = parallel::tabulate(parts, 1, |at| shared.tetrahedron_of(sites, part(at)));
+            let starts = parallel::map(0..parts, |at| shared.tetrahedra_of(sites, part(at)));
             parallel::try_map(
                 inserters.iter_mut().zip(starts).enumerate(),
                 |(at, (inserter, start))| {
                     let (own, mut pacer) = (&grouped[ends[at]..ends[at + 1]], Pacer::new(meter));
                     let (mut left, mut is_full) = (Vec::new(), false);
-                    inserter.begin(start, part(at));
+                    inserter.begin(part(at), start);
                     for &site in own {
                         match if is_full {
                             Outcome::Full
@@ -138,16 +138,11 @@ fn insert_all(
         parallel::sort(&mut due);
         (inserted, attempt) = (inserted + count - due.len(), attempt + 1);
         // Most of what is left has cavities too large for these parts.
-        if !was_full && 3 * due.len() > 2 * count {
+        // Two parts get a second chance, since what comes after them is sequential.
+        let is_poor = !was_full && 3 * due.len() > 2 * count;
+        if is_poor && (parts > 2 || std::mem::replace(&mut was_poor, true)) {
             parts /= 2;
         }
     }
     Ok(())
-}
-
-/// A tetrahedron to start a walk from, if one was found.
-#[derive(Clone, Copy, Zeroable)]
-struct Start {
-    slot: u32,
-    is_found: bool,
 }
