@@ -1,6 +1,6 @@
 """Time `kdgrove.dask.Index` on two single-thread workers beside `kdgrove.Index` on two threads.
 
-Every answer is compared. `docs/cluster.md` has the method and the results.
+Every answer is compared. `docs/performance.md` has the method and the results.
 """
 
 import argparse
@@ -17,13 +17,13 @@ import dask.array as da
 import numpy as np
 from common import fastest
 from distributed import Client, LocalCluster, wait
-from kdgrove.dask._mail import Mail, packets, unpack
 from numpy.testing import assert_array_equal
 from numpy.typing import NDArray
 
 import kdgrove as kg
 import kdgrove.dask
 from kdgrove.dask._nearest import Nearest
+from kdgrove.dask._shuffle import Packets, packets, unpack
 from kdgrove.dask._stage import Stage, compute, each
 
 Points = NDArray[np.float64]
@@ -60,7 +60,7 @@ def traffic(index: kdgrove.dask.Index, queries: da.Array) -> list[str]:
     def stage(label: str) -> Stage:
         return Stage([key for key in graph if str(key[0]).startswith(f"kdgrove-{label}")], graph)
 
-    def count(first: tuple[Mail, Mail], answers: Mail) -> list[int]:
+    def count(first: tuple[Packets, Packets], answers: Packets) -> list[int]:
         onward, *_ = unpack(first[0], search.queries.record("bound"))
         rows, twins, *_ = unpack(first[1], search.answer)
         returned = sum(map(len, packets(answers, search.answer))) - len(rows)

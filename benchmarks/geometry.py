@@ -1,6 +1,6 @@
 """Time hulls beside scipy's Qhull, the methods beside each other, and growth with the input.
 
-`docs/geometry.md` has the results. It needs `pip install scipy`.
+`docs/performance.md` has the results. It needs `pip install scipy`.
 """
 
 import argparse

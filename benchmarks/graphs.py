@@ -1,7 +1,7 @@
 """Time spanning trees and clustering beside their peers, and compare the answers.
 
 Each peer's figure is the best over its settings. With --alone, each operation runs without a peer
-in a process of its own, which gives its peak memory. `docs/graphs-and-clustering.md` has the
+in a process of its own, which gives its peak memory. `docs/performance.md` has the
 results. It needs `pip install quitefastmst dbscan scikit-learn`.
 """
 

@@ -1,6 +1,6 @@
 """Time searches under a memory budget, in many dimensions, and on a GPU, and compare their answers.
 
-`docs/large-data.md` has the method and the results. It needs `pip install scipy scikit-learn`.
+`docs/performance.md` has the method and the results. It needs `pip install scipy scikit-learn`.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Time `kdgrove.KDTree` beside scipy, pykdtree and nanoflann, and compare their answers.
 
 Each peer's figure is the best over its settings, which are tried for each operation apart.
-`docs/python.md` has the method and the results. It needs `pip install scipy pykdtree napf`.
+`docs/performance.md` has the method and the results. It needs `pip install scipy pykdtree napf`.
 """
 
 import argparse

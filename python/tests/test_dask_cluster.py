@@ -219,11 +219,11 @@ def test_a_query_outlives_a_killed_worker(client, rng, tmp_path, label, loaded):
 
 def test_the_examples_of_the_manual_run(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs" / "cluster.md").read_text()
+    page = (ROOT / "docs" / "dask.md").read_text()
     start, *blocks = re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
     # The first starts a cluster, and there is one.
     assert "LocalCluster" in start
     assert blocks
     names = {}
     for block in blocks:
-        exec(compile(block, "cluster.md", "exec"), names)
+        exec(compile(block, "dask.md", "exec"), names)
