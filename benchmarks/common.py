@@ -1,5 +1,6 @@
 """What the benchmarks share: timing calls, and printing tables."""
 
+import argparse
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -35,6 +36,18 @@ def contest(
     (own, result), (other, expected) = (fastest([call] * turns, 10) for call in (ours, theirs))
     row(work, own, peer, other, f"{other / own:.1f}x")
     return result, expected
+
+
+def run_contests(description: str, *suites: Callable[[int], None]) -> None:
+    """Run those of `suites` that the command line names, or all, on a number of points."""
+    by_name = {suite.__name__: suite for suite in suites}
+    parser = argparse.ArgumentParser(description=description.partition("\n")[0])
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(by_name))
+    parser.add_argument("--points", type=int, default=1_000_000)
+    arguments = parser.parse_args()
+    row("work", "kdgrove, s", "peer", "its time, s", "lead")
+    for name in arguments.suites or by_name:
+        by_name[name](arguments.points)
 
 
 def sample(distribution: str, n: int, m: int) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -7,12 +7,11 @@ Both sides build their trees inside the clock, and a peer that can use threads g
 best of a few runs counts. `docs/performance.md` has the results.
 """
 
-import argparse
 from functools import partial
 from typing import Any
 
 import numpy as np
-from common import contest, row
+from common import contest, run_contests
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kdgrove as kg
@@ -118,11 +117,4 @@ def sklearn(n: int) -> None:
 
 
 if __name__ == "__main__":
-    suites = {suite.__name__: suite for suite in (sky, plane, lists, sklearn)}
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(suites))
-    parser.add_argument("--points", type=int, default=1_000_000)
-    arguments = parser.parse_args()
-    row("work", "kdgrove, s", "peer", "its time, s", "lead")
-    for name in arguments.suites or suites:
-        suites[name](arguments.points)
+    run_contests(__doc__, sky, plane, lists, sklearn)

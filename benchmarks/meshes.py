@@ -6,7 +6,6 @@
 The best of a few runs counts. scipy has one thread. `docs/performance.md` has the results.
 """
 
-import argparse
 import math
 import subprocess
 import sys
@@ -17,7 +16,7 @@ from typing import Any
 import numpy as np
 import scipy.interpolate
 import scipy.spatial
-from common import contest, fastest, row
+from common import contest, fastest, run_contests
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kdgrove as kg
@@ -87,11 +86,4 @@ def growth(n: int) -> None:
 
 
 if __name__ == "__main__":
-    suites = {suite.__name__: suite for suite in (griddata, delaunay, voronoi, growth)}
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(suites))
-    parser.add_argument("--points", type=int, default=1_000_000)
-    arguments = parser.parse_args()
-    row("work", "kdgrove, s", "peer", "its time, s", "lead")
-    for name in arguments.suites or suites:
-        suites[name](arguments.points)
+    run_contests(__doc__, griddata, delaunay, voronoi, growth)

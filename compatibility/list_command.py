@@ -89,7 +89,7 @@ def options(run: Run, *words: str) -> Iterator[str]:
     for heading, body in re.findall(r"^(\w[\w ]*):\n((?:(?: .*)?\n)+)", text, re.MULTILINE):
         # An entry starts by column 6, and its description goes on further right.
         entries = [each.strip() for each in re.split(r"\n(?= {2,6}\S)", body)]
-        if heading == "Commands":
+        if heading.startswith("Commands"):
             for name in {entry.split()[0] for entry in entries} - {"help"}:
                 yield from options(run, *words, name)
         elif heading == "Arguments":

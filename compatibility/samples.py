@@ -18,6 +18,7 @@ def points(ids: range, dim: int = 2) -> np.ndarray:
 
 
 POINTS = points(range(120))
+SPACE = points(range(60), 3)
 TARGETS = np.arange(len(POINTS)) % 7
 
 
@@ -48,6 +49,13 @@ def picklable() -> dict[str, Any]:
         "Ball": kg.enclosing_ball(POINTS),
         "Hull": kg.convex_hull(POINTS),
         "Triangulation": kg.delaunay(POINTS),
+        "Tetrahedralization": kg.delaunay(SPACE),
+        "BarycentricWeights": kg.delaunay(POINTS).weights(POINTS / 2),
+        "Voronoi": kg.voronoi(POINTS),
+        "AlphaShape": kg.alpha_shape(POINTS, 20),
+        "AlphaSolid": kg.alpha_shape(SPACE, 40),
+        "Polygon": kg.alpha_shape(POINTS, 20).polygons[0],
+        "NeighborList": kg.neighbor_list(SPACE, 20, cell=200),
         "Graph": kg.emst(POINTS),
         "Dbscan": kg.dbscan(POINTS, 15.05, min_samples=4),
         "Hdbscan": kg.hdbscan(POINTS, min_cluster_size=6, min_samples=3, metric="manhattan"),

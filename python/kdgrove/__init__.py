@@ -36,7 +36,7 @@ from kdgrove._graphs import (
 from kdgrove._index import Index, load
 from kdgrove._join import join
 from kdgrove._kdtree import KDTree, cKDTree
-from kdgrove._mesh import Tetrahedralization, Triangulation, Weights, delaunay
+from kdgrove._mesh import BarycentricWeights, Tetrahedralization, Triangulation, delaunay
 from kdgrove._morton import morton_order
 from kdgrove._native import VERSION as _VERSION
 from kdgrove._neighbor_list import NeighborList, neighbor_list
@@ -59,7 +59,7 @@ from kdgrove._transfer import transfer
 __all__ = ["Index", "KDTree", "cKDTree", "generate", "load", "morton_order", "read"]
 __all__ += ["Graph", "beta_skeleton", "delaunay_graph", "emst", "gabriel_graph", "knn_graph"]
 __all__ += ["Dbscan", "Hdbscan", "Wspd", "dbscan", "hdbscan", "spanner", "wspd"]
-__all__ += ["Ball", "Hull", "Tetrahedralization", "Triangulation", "Weights"]
+__all__ += ["Ball", "BarycentricWeights", "Hull", "Tetrahedralization", "Triangulation"]
 __all__ += ["closest_pair", "convex_hull", "delaunay", "enclosing_ball"]
 __all__ += ["AlphaShape", "AlphaSolid", "Polygon", "Voronoi", "alpha_shape", "voronoi"]
 __all__ += ["BufferIndex", "Table", "join", "read_table"]
@@ -72,6 +72,6 @@ __version__: str = _VERSION
 Index.__module__ = KDTree.__module__ = cKDTree.__module__ = __name__
 Dbscan.__module__ = Graph.__module__ = Hdbscan.__module__ = Wspd.__module__ = __name__
 BufferIndex.__module__ = Ball.__module__ = Hull.__module__ = Triangulation.__module__ = __name__
-NeighborList.__module__ = Tetrahedralization.__module__ = Weights.__module__ = __name__
+NeighborList.__module__ = Tetrahedralization.__module__ = BarycentricWeights.__module__ = __name__
 AlphaShape.__module__ = AlphaSolid.__module__ = Polygon.__module__ = Voronoi.__module__ = __name__
 Changes.__module__ = Distances.__module__ = Outliers.__module__ = Table.__module__ = __name__

@@ -40,7 +40,7 @@ def _blended(values: ArrayLike, rows: int, blend: Callable[[Floats, int], Floats
     return blend(numbers.reshape(-1), len(array)).reshape(rows, *array.shape[1:])
 
 
-class Weights(NamedTuple):
+class BarycentricWeights(NamedTuple):
     """The corners of each query's simplex, and their barycentric weights, from `mesh.weights`.
 
     Both have shape (m, d + 1). Outside the hull they are -1 and NaN.
@@ -105,7 +105,7 @@ class _Mesh:
 
     def weights(
         self, queries: ArrayLike, *, workers: int | None = None, progress: bool = False
-    ) -> Weights:
+    ) -> BarycentricWeights:
         """Return the `vertices, weights` of each query, to interpolate many sets of values.
 
         Args:
@@ -115,7 +115,7 @@ class _Mesh:
         """
         weigh, width = with_bar(_native.barycentric_weights, progress), self.simplices.shape[1]
         vertices, weights = weigh(*self._ask(queries), as_workers(workers))
-        return Weights(vertices.reshape(-1, width), weights.reshape(-1, width))
+        return BarycentricWeights(vertices.reshape(-1, width), weights.reshape(-1, width))
 
     def interpolate(
         self,

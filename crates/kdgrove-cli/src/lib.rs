@@ -32,8 +32,6 @@ use std::ffi::OsString;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Mutex;
 
-use clap::Parser;
-
 use commands::Cli;
 use failure::{Failure, Result};
 pub use out_of_memory::Allocator;
@@ -45,7 +43,7 @@ pub use out_of_memory::Allocator;
 /// panic hook, and deletes its unfinished output and ends the process on SIGINT or SIGTERM, or if
 /// the [`Allocator`] runs out of memory.
 pub fn run(args: impl IntoIterator<Item = OsString>) -> u8 {
-    match Cli::try_parse_from(args) {
+    match Cli::of(args) {
         Ok(cli) => {
             console::forget_warnings();
             out_of_memory::fit_arenas_to_address_space();

@@ -1,6 +1,6 @@
 //! Delaunay triangulations, and locating and interpolating in them.
 
-use kdgrove::geometry::{Locator, Simplices, Weights};
+use kdgrove::geometry::{BarycentricWeights, Locator, Simplices};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -126,5 +126,6 @@ pub(crate) fn blend<'py>(
     let (weights, values) =
         ((as_ids(&weights.0)?, weights.1.as_slice()?, weights.2.get()), values.as_slice()?);
     let executor = Executor::for_size(weights.0.len(), workers);
-    Ok(run(py, executor, |_| Weights::blend_all(weights, values, points))?.into_pyarray(py))
+    Ok(run(py, executor, |_| BarycentricWeights::blend_all(weights, values, points))?
+        .into_pyarray(py))
 }

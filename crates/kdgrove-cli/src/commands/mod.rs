@@ -16,6 +16,7 @@ mod features;
 mod generate;
 mod graph;
 mod grid;
+mod help;
 mod hull;
 mod info;
 mod insert;
@@ -31,7 +32,9 @@ mod transfer;
 mod voronoi;
 mod within;
 
-use clap::{Parser, Subcommand};
+use std::ffi::OsString;
+
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::console::Console;
 use crate::failure::{Failure, Result};
@@ -126,6 +129,12 @@ enum Command {
 }
 
 impl Cli {
+    pub(crate) fn of(args: impl IntoIterator<Item = OsString>) -> clap::error::Result<Self> {
+        let mut command = help::grouped(Self::command());
+        let matches = command.try_get_matches_from_mut(args)?;
+        Self::from_arg_matches(&matches).map_err(|error| error.format(&mut command))
+    }
+
     pub(crate) fn run(self) -> Result {
         kdgrove::simd_name().map_err(|error| Failure::Call(error.to_string()))?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0)).build();

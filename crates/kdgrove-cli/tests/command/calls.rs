@@ -4,16 +4,16 @@ use crate::support::{Folder, LINE};
 
 fn commands(folder: &Folder) -> Vec<String> {
     let help = folder.out("--help");
-    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
-    let names = listed.map_while(|line| line.split_whitespace().next());
-    names.filter(|&name| name != "help").map(String::from).collect()
+    let groups = help.split("\n\n").filter(|group| group.starts_with("Commands for "));
+    let lines = groups.flat_map(|group| group.lines().skip(1));
+    lines.filter_map(|line| line.split_whitespace().next()).map(String::from).collect()
 }
 
 #[test]
 fn every_command_has_an_example_and_completions() {
     let folder = Folder::with(&[]);
     let commands = commands(&folder);
-    assert!(commands.len() > 10);
+    assert!(commands.len() >= 30);
     let scripts = ["bash", "zsh", "fish", "powershell"]
         .map(|shell| folder.out(&format!("completions {shell}")));
     for command in commands {

@@ -31,7 +31,7 @@ pub use delaunay::Triangulation;
 pub use hull::Hull;
 #[doc(hidden)]
 pub use locate::Simplices;
-pub use locate::{Locator, Weights};
+pub use locate::{BarycentricWeights, Locator};
 pub use method::{BallMethod, HullMethod};
 pub use raster::{Interpolation, Raster};
 pub use tetrahedra::Tetrahedralization;

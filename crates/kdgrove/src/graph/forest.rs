@@ -7,10 +7,10 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::edge::Edge;
-use super::union_find::UnionFind;
 use crate::kernel::memory::{prefetch_line, shared};
 use crate::memory::{CheckedCollect, CheckedVec, zeroed};
 use crate::parallel;
+use crate::parallel::UnionFind;
 
 /// The edges in one task. Each costs a few cache misses.
 const GRAIN: usize = 1024;

@@ -17,13 +17,13 @@ use super::edge::{Edge, sorted};
 use super::fair_split::{copies, fair_split};
 use super::flat_nodes::{FlatNodes, MIXED, common};
 use super::forest::forest;
-use super::union_find::UnionFind;
 use super::{GRAIN, Options};
 use crate::error::Result;
 use crate::kernel::{greater, lesser};
 use crate::memory::{CheckedCollect, CheckedVec};
 use crate::metric::Space;
 use crate::parallel;
+use crate::parallel::UnionFind;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 

@@ -27,7 +27,6 @@ mod options;
 mod planar;
 mod spanner;
 pub(crate) mod spanning;
-pub(crate) mod union_find;
 mod wspd;
 
 pub use knn::KnnMode;

@@ -10,6 +10,7 @@ mod clock;
 #[cfg(feature = "experiments")]
 pub(crate) mod measure;
 mod sort;
+mod union_find;
 
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut, Range};
@@ -20,6 +21,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use bytemuck::Zeroable;
 
 pub(crate) use sort::{sort, sort_by};
+pub(crate) use union_find::UnionFind;
 
 use crate::error::Result;
 use crate::memory::{CheckedCollect, CheckedVec, zeroed};

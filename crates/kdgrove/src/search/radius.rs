@@ -148,9 +148,8 @@ impl Search<'_> {
         let key = metric.key_within(radius);
         let count =
             |row: usize| self.count_in(&Ball { metric, center: queries.row(row), key }) as f64;
-        let (ragged, hook) = (Ragged::new(rows, &count), self.hook.as_ref());
-        Queries::Given(queries.slice(0..rows)).run(grove, 1, hook, &|task| {
-            let (mut writer, mut list, mut spare) = (ragged.writer(), Shortlist::new(), Vec::new());
+        self.gather_ids((queries, rows), &count, &|task, writer| {
+            let (mut list, mut spare) = (Shortlist::new(), Vec::new());
             let mut chosen = Chosen { choose, row: 0, ids: Vec::new() };
             for_each_ball(grove, metric, task, &|_| key, |ball, row, leaves| {
                 chosen.row = row as usize;
@@ -159,12 +158,8 @@ impl Search<'_> {
                 walk(grove, metric, Some(leaves), ball.center, &mut list, bound, &mut chosen);
                 sort_ids(&mut chosen.ids, &mut spare);
                 writer.push(chosen.row, chosen.ids.iter().copied())
-            })?;
-            writer.finish();
-            Ok(())
-        })?;
-        let (offsets, [ids]) = ragged.arrange(rows, hook, |&id| [[id]])?;
-        Ok(BoxMatches { ids: ids.into_flattened(), offsets })
+            })
+        })
     }
 
     /// Hands `sink` the points within the `key` of each of `queries`.

@@ -8,7 +8,7 @@ use std::mem::take;
 
 use super::Search;
 use super::batch::{Queries, Task};
-use super::ragged::Ragged;
+use super::ragged::{Ragged, RowWriter};
 use super::results::BoxMatches;
 use super::traverse::range::Region;
 use crate::error::Result;
@@ -30,6 +30,8 @@ const MANY_CELLS: usize = 16;
 /// So many ids are worth several threads, and are sorted in parts of about this length.
 const LONG_ROW: usize = 1 << 15;
 
+type WriteRows<'a> = dyn Fn(&Task<'_>, &mut RowWriter<'_, u64>) -> Result<()> + Sync + 'a;
+
 /// Turns the rows of a batch into regions.
 pub(super) trait Ranges: Sync {
     fn region<'a>(&'a self, values: &'a [f64], row: u64) -> impl Region + Sync;
@@ -44,16 +46,27 @@ impl Search<'_> {
         rows: usize,
     ) -> Result<BoxMatches> {
         let count = |at| self.count_in(&ranges.region(queries.row(at), queries.ids.get(at))) as f64;
-        let (ragged, hook) = (Ragged::new(queries.len(), &count), self.hook.as_ref());
-        Queries::Given(queries.slice(0..queries.len())).run(self.grove, 1, hook, &|task| {
-            let mut writer = ragged.writer();
+        self.gather_ids((queries, rows), &count, &|task, writer| {
             self.list_ids(ranges, task, queries.len(), |row, ids| match ids.len() {
                 ..LONG_ROW => writer.push(row, ids.iter().copied()),
                 len if ids.capacity() > 2 * len => writer.push(row, ids.iter().copied()),
                 _ => writer.push_long(row, take(ids)),
-            })?;
-            writer.finish();
-            Ok(())
+            })
+        })
+    }
+
+    /// The ids that `write` gives for each task of `queries`, which are some of so many `rows`.
+    /// `count` tells about how many the query at a position has.
+    pub(super) fn gather_ids(
+        &self,
+        (queries, rows): (&Rows<'_, f64>, usize),
+        count: &(dyn Fn(usize) -> f64 + Sync),
+        write: &WriteRows<'_>,
+    ) -> Result<BoxMatches> {
+        let (ragged, hook) = (Ragged::new(queries.len(), count), self.hook.as_ref());
+        Queries::Given(queries.slice(0..queries.len())).run(self.grove, 1, hook, &|task| {
+            let mut writer = ragged.writer();
+            write(task, &mut writer).map(|()| writer.finish())
         })?;
         let (offsets, [ids]) = ragged.arrange(rows, hook, |&id| [[id]])?;
         Ok(BoxMatches { ids: ids.into_flattened(), offsets })

@@ -8,10 +8,10 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use crate::error::Result;
 use crate::graph::flat_nodes::MIXED;
 use crate::graph::flat_tree::{FlatTree, NearMasks};
-use crate::graph::union_find::UnionFind;
 use crate::kernel::memory::into_atomic;
 use crate::kernel::ones;
 use crate::parallel;
+use crate::parallel::UnionFind;
 use crate::progress::Meter;
 
 /// The state of a subtree without core points.

@@ -10,10 +10,10 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use crate::error::Result;
 use crate::graph::Graph;
-use crate::graph::union_find::UnionFind;
 use crate::kernel::memory::{prefetch_line, shared_u32};
 use crate::memory::try_zeroed;
 use crate::parallel;
+use crate::parallel::UnionFind;
 
 /// The edges in one task. Each costs a few cache misses.
 const GRAIN: usize = 1024;

@@ -8,9 +8,9 @@ use super::{GRAIN, Polygon};
 use crate::error::Result;
 use crate::geometry::Triangulation;
 use crate::geometry::predicates::orient2d;
-use crate::graph::union_find::UnionFind;
 use crate::memory::{CheckedVec, copied, zeroed};
 use crate::parallel;
+use crate::parallel::UnionFind;
 use crate::progress::Meter;
 
 /// A triangle, and the corner that one of its edges leaves counter-clockwise.

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use super::{GRAIN, Mesh};
 use crate::error::Result;
 use crate::geometry::predicates::incircle;
-use crate::graph::union_find::UnionFind;
 use crate::kernel::memory::into_atomic;
 use crate::memory::{CheckedVec, copied};
 use crate::parallel;
+use crate::parallel::UnionFind;
 use crate::progress::Meter;
 
 const NONE: u32 = u32::MAX;

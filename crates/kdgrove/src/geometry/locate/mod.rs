@@ -13,7 +13,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 
 use walk::{Mesh, Number, Place};
-pub use weights::Weights;
+pub use weights::BarycentricWeights;
 
 use super::{Tetrahedralization, Triangulation};
 use crate::error::{Error, Result};
@@ -134,11 +134,11 @@ impl<'a> Locator<'a> {
     ///
     /// # Errors
     /// As for [`locate`](Self::locate).
-    pub fn weights<'q>(&self, queries: impl Into<Points<'q>>) -> Result<Weights> {
+    pub fn weights<'q>(&self, queries: impl Into<Points<'q>>) -> Result<BarycentricWeights> {
         self.weigh_all(queries.into())
     }
 
-    fn weigh_all(&self, queries: Points<'_>) -> Result<Weights> {
+    fn weigh_all(&self, queries: Points<'_>) -> Result<BarycentricWeights> {
         memory::catch(|| {
             let (rows, width) = (queries.len(), self.dim() + 1);
             let (mut vertices, mut weights) =
@@ -150,7 +150,12 @@ impl<'a> Locator<'a> {
                     shares[at].store(weight.to_bits(), Relaxed);
                 }
             })?;
-            Ok(Weights { vertices, weights, width, points: self.points.len() / self.dim() })
+            Ok(BarycentricWeights {
+                vertices,
+                weights,
+                width,
+                points: self.points.len() / self.dim(),
+            })
         })
     }
 

@@ -9,7 +9,7 @@ use crate::parallel;
 /// sum to 1 but for rounding. Outside the hull they are [`Locator::MISSING`] and NaN.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Weights {
+pub struct BarycentricWeights {
     /// The ids of the corners, row after row.
     pub vertices: Vec<u64>,
     /// The weight of each.
@@ -20,7 +20,7 @@ pub struct Weights {
     pub(super) points: usize,
 }
 
-impl Weights {
+impl BarycentricWeights {
     /// What [`Locator::interpolate`] gives for `values` and the queries of these weights.
     ///
     /// # Errors

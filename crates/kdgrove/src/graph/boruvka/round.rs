@@ -10,10 +10,10 @@ use crate::graph::GRAIN;
 use crate::graph::edge::Edge;
 use crate::graph::flat_nodes::{MIXED, common};
 use crate::graph::flat_tree::{FlatTree, LEAF_GRAIN, mask_of};
-use crate::graph::union_find::UnionFind;
 use crate::kernel::{greater, lesser, ones};
 use crate::memory::filled;
 use crate::parallel;
+use crate::parallel::UnionFind;
 
 /// For each point of a leaf, its candidate: the lightest known edge out of its component. No edge
 /// of its list is lighter.

@@ -6,9 +6,11 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::GRAIN;
 use crate::kernel::memory::{into_atomic, prefetch_line};
 use crate::parallel;
+
+/// The members in one task of a plain pass.
+const GRAIN: usize = 1 << 13;
 
 pub(crate) struct UnionFind {
     parents: Vec<AtomicU32>,
@@ -20,7 +22,7 @@ impl UnionFind {
         Self { parents: into_atomic(parallel::tabulate(len, GRAIN, |member| member as u32)) }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.parents.len()
     }
 
