@@ -1,11 +1,11 @@
 """Exact spatial search for large, changing point sets.
 
-`Index` is kdgrove's own interface, with updates and every metric. `KDTree` and `cKDTree`
-stand in for the classes of `scipy.spatial`, and `kdgrove.sklearn` for scikit-learn's. `BufferIndex`
-searches within a memory budget or on a GPU, and `kdgrove.dask` on many machines. Normals, outliers,
-thinning, hulls, graphs and clusters are functions of points, which `read` and `generate` supply.
-`read_table` gives a `Table`, which has the points' fields too and writes them back. `join` matches
-the rows of two frames or files by distance.
+`Index` is kdgrove's own interface, with updates and every metric. `KDTree`, `Delaunay`,
+`ConvexHull` and `griddata` stand in for scipy's, and `kdgrove.sklearn` for scikit-learn's.
+`BufferIndex` searches within a memory budget or on a GPU, and `kdgrove.dask` on many machines.
+Normals, outliers, thinning, hulls, graphs and clusters are functions of points, which `read` and
+`generate` supply. `read_table` gives a `Table`, which has the points' fields too and writes them
+back. `join` matches the rows of two frames or files by distance.
 
 >>> import kdgrove as kg
 >>> index = kg.Index([[0, 0], [3, 4], [6, 8]])
@@ -51,6 +51,13 @@ from kdgrove._neighborhoods import (
     outliers,
     thin,
 )
+from kdgrove._scipy import (
+    ConvexHull,
+    Delaunay,
+    LinearNDInterpolator,
+    NearestNDInterpolator,
+    griddata,
+)
 from kdgrove._shapes import AlphaShape, AlphaSolid, Polygon, Voronoi, alpha_shape, voronoi
 from kdgrove._sources import generate, read, read_table
 from kdgrove._table import Table
@@ -66,10 +73,13 @@ __all__ += ["BufferIndex", "Table", "join", "read_table"]
 __all__ += ["cloud_distance", "features", "m3c2", "normals", "outliers", "thin", "transfer"]
 __all__ += ["Changes", "Distances", "Outliers"]
 __all__ += ["NeighborList", "neighbor_list"]
+__all__ += ["ConvexHull", "Delaunay", "LinearNDInterpolator", "NearestNDInterpolator", "griddata"]
 __version__: str = _VERSION
 
 # Pickles name a class by its module, and must outlive any move among the private ones.
 Index.__module__ = KDTree.__module__ = cKDTree.__module__ = __name__
+ConvexHull.__module__ = Delaunay.__module__ = __name__
+LinearNDInterpolator.__module__ = NearestNDInterpolator.__module__ = __name__
 Dbscan.__module__ = Graph.__module__ = Hdbscan.__module__ = Wspd.__module__ = __name__
 BufferIndex.__module__ = Ball.__module__ = Hull.__module__ = Triangulation.__module__ = __name__
 NeighborList.__module__ = Tetrahedralization.__module__ = BarycentricWeights.__module__ = __name__
