@@ -73,7 +73,10 @@ def test_the_arguments_are_scipys(name):
         found = inspect.signature(getattr(owner, name)).parameters.values()
         return [(each.name, each.kind, repr(each.default)) for each in found]
 
-    assert arguments(kg) == arguments(scipy.interpolate)
+    ours, theirs = arguments(kg), arguments(scipy.interpolate)
+    assert ours[: len(theirs)] == theirs
+    # scipy has this one from 1.18 on.
+    assert [each[0] for each in ours[len(theirs) :]] in ([], ["simplex_tolerance"])
 
 
 def test_a_hull_is_scipys(points):
@@ -190,6 +193,7 @@ def test_a_wider_tolerance_admits_more():
     interpolator = kg.LinearNDInterpolator(ours, [1, 1, 1])
     assert np.isnan(interpolator(queries[0]))
     assert_allclose(interpolator(queries[0], simplex_tolerance=1e6), 1)
+    assert_allclose(kg.griddata(corners, [1, 1, 1], queries[0], simplex_tolerance=1e6), 1)
 
 
 def test_scipys_interpolators_take_our_triangulation_and_ours_take_scipys(points, queries):

@@ -29,6 +29,15 @@ EXCEPTIONS = {
     for grid in (1, 2)
     for size in (1, 4, 16)
 }
+# These came with scipy 1.18.
+EXCEPTIONS |= {
+    f"test_{name}[LinearNDInterpolator-1]": "expects the NaN that rounding gives scipy on the hull"
+    for name in (
+        "interp_from_boundary",
+        "reproduction_NaN_on_points_linear_combination",
+        "reproduction_NaN_on_input_points",
+    )
+}
 
 # These test what kdgrove has no stand-in for.
 LEFT_OUT = re.compile(r"Test_Qhull|Voronoi|Halfspace|halfspace")
@@ -36,7 +45,7 @@ LEFT_OUT = re.compile(r"Test_Qhull|Voronoi|Halfspace|halfspace")
 # In these, scipy does all the work, or the input is refused before any is done.
 NOT_COMPUTED = re.compile(
     r"[4-8]d\b|test_good|test_joggle|test_furthest_site|_fails$|test_gh_20623|test_1d|cubic"
-    r"|\[CloughTocher2DInterpolator\]"
+    r"|\[CloughTocher2DInterpolator\b"
     r"|TestCloughTocher2DInterpolator::(?!test_tri)"
 )
 
@@ -58,16 +67,22 @@ def overlay(name, *ours):
 
 qhull = overlay("scipy.spatial._qhull", "ConvexHull", "Delaunay")
 interpnd = overlay("scipy.interpolate._interpnd", "LinearNDInterpolator")
-# This module binds the names as it is imported.
-with mock.patch.multiple(
-    scipy.interpolate,
-    griddata=kg.griddata,
-    LinearNDInterpolator=kg.LinearNDInterpolator,
-    NearestNDInterpolator=kg.NearestNDInterpolator,
+# The modules also bind some classes as they are imported, by name or as parameters.
+with (
+    mock.patch.multiple(
+        scipy.interpolate,
+        griddata=kg.griddata,
+        LinearNDInterpolator=kg.LinearNDInterpolator,
+        NearestNDInterpolator=kg.NearestNDInterpolator,
+    ),
+    mock.patch("scipy.interpolate._interpnd.LinearNDInterpolator", kg.LinearNDInterpolator),
+    mock.patch("scipy.spatial._qhull.Delaunay", kg.Delaunay),
 ):
-    SUITES = [bound("scipy.interpolate.tests.test_ndgriddata")]
-SUITES += [bound("scipy.interpolate.tests.test_interpnd", qhull=qhull, interpnd=interpnd)]
-SUITES += [bound("scipy.spatial.tests.test_qhull", qhull=qhull)]
+    SUITES = [
+        bound("scipy.interpolate.tests.test_ndgriddata"),
+        bound("scipy.interpolate.tests.test_interpnd", qhull=qhull, interpnd=interpnd),
+        bound("scipy.spatial.tests.test_qhull", qhull=qhull),
+    ]
 
 TESTS = {
     name: item

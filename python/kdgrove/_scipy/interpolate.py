@@ -31,6 +31,13 @@ def _is_triangulation(points: object) -> bool:
     return isinstance(points, (Delaunay, getattr(sys.modules.get("scipy.spatial"), "Delaunay", ())))
 
 
+def _tolerance_option(simplex_tolerance: float) -> dict[str, float]:
+    """Return the checked keyword, but not its default, since scipy has it only from 1.18 on."""
+    if not simplex_tolerance > 0:
+        raise ValueError("simplex_tolerance must be positive")
+    return {} if simplex_tolerance == 1 else {"simplex_tolerance": simplex_tolerance}
+
+
 class _Interpolator:
     """Points, rescaled on request, and the queries that go with them."""
 
@@ -102,16 +109,12 @@ class LinearNDInterpolator(_Interpolator):
         A query that misses the hull by rounding counts as inside. `simplex_tolerance` multiplies
         that allowance.
         """
-        if not simplex_tolerance > 0:
-            raise ValueError("simplex_tolerance must be positive")
-        queries, shape = self._queries(args)
+        (queries, shape), options = self._queries(args), _tolerance_option(simplex_tolerance)
         theirs = getattr(self.tri, "_theirs", self.tri)
         if theirs is None:
             result = self._evaluate(queries, simplex_tolerance)
         else:
             kind = from_scipy("interpolate", "LinearNDInterpolator", "Qhull's triangulations")
-            # scipy has this option from 1.18 on.
-            options = {} if simplex_tolerance == 1 else {"simplex_tolerance": simplex_tolerance}
             result = kind(theirs, self.values, self.fill_value)(queries, **options)
         return result.reshape(shape + self.values_shape)
 
@@ -180,6 +183,7 @@ def griddata(
     method: str = "linear",
     fill_value: complex = np.nan,
     rescale: bool = False,
+    simplex_tolerance: float = 1.0,
 ) -> NDArray[Any]:
     """Interpolate scattered data. A stand-in for `scipy.interpolate.griddata`.
 
@@ -191,11 +195,12 @@ def griddata(
             "linear" above 3D.
         fill_value: the result outside the hull, unless the method is "nearest".
         rescale: bring all axes to the same extent first.
+        simplex_tolerance: multiplies the rounding by which a query may miss the hull.
 
     >>> kg.griddata([[0, 0], [4, 0], [0, 4]], [10, 30, 50], ([0, 1, 9], 1), fill_value=-1)
     array([20., 25., -1.])
     """
-    rows = _stacked("points", points)
+    rows, options = _stacked("points", points), _tolerance_option(simplex_tolerance)
     dim = rows.shape[-1] if rows.ndim else 0
     if method not in ("linear", "nearest", "cubic") or (method == "cubic" and dim > 2):
         raise ValueError(f"Unknown interpolation method {method!r} for {dim} dimensional data")
@@ -203,9 +208,9 @@ def griddata(
         purpose = "interpolation in 1D" if dim == 1 else "cubic interpolation"
         theirs = from_scipy("interpolate", "griddata", purpose)
         result: NDArray[Any] = theirs(
-            rows, as_array("values", values), xi, method, fill_value, rescale
+            rows, as_array("values", values), xi, method, fill_value, rescale, **options
         )
         return result
     if method == "nearest":
         return NearestNDInterpolator(rows, values, rescale)(xi)
-    return LinearNDInterpolator(rows, values, fill_value, rescale)(xi)
+    return LinearNDInterpolator(rows, values, fill_value, rescale)(xi, **options)
