@@ -34,12 +34,12 @@ print((peak() - before) / len(points))
 
 
 def griddata(n: int) -> None:
-    for count, turns in (n, 3), (100, 500):
+    for count, nodes, turns in (n, n, 3), (100, n, 10), (100, 100, 500):
         points = np.random.default_rng(0).random((count, 2))
-        side = np.linspace(0, 1, math.isqrt(count))
+        side = np.linspace(0, 1, math.isqrt(nodes))
         arguments = points, np.sin(9 * points).sum(axis=1), tuple(np.meshgrid(side, side))
         ours, theirs = (partial(module.griddata, *arguments) for module in (kg, scipy.interpolate))
-        work = f"`griddata`, {count:,} points to as many nodes"
+        work = f"`griddata`, {count:,} points to {nodes:,} nodes"
         assert_allclose(*contest(work, ours, "scipy", theirs, turns), atol=1e-9)
 
 

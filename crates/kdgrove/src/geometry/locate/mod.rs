@@ -1,6 +1,6 @@
 //! Point location and linear interpolation in a Delaunay triangulation.
 //!
-//! Queries are put in Morton order, and each walks from where the one before ended. Every decision
+//! Queries are put in Morton order unless they come close together, and each walks from where the one before ended. Every decision
 //! is exact.
 
 mod simplex;

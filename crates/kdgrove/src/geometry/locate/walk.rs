@@ -61,11 +61,15 @@ impl<const D: usize, const N: usize, I: Number> Mesh<'_, D, N, I> {
         if self.simplices.is_empty() {
             return Ok(());
         }
-        let (order, meter) =
-            (Grid::around(&queries.bounds(D), None).sort(queries), Meter::new(hook, queries.len()));
-        parallel::try_for_each(order.chunks(GRAIN), |order| {
-            let (own, mut pacer) =
-                (queries.select(order, |coded| coded.place as usize), Pacer::new(&meter));
+        let (bounds, meter) = (queries.bounds(D), Meter::new(hook, queries.len()));
+        let needs_order = !self.is_walked_in_few_steps(queries, &bounds);
+        let order = needs_order.then(|| Grid::around(&bounds, None).sort(queries));
+        parallel::try_for_each(parallel::ranges(queries.len(), GRAIN), |task| {
+            let own = match &order {
+                Some(order) => queries.select(&order[task], |coded| coded.place as usize),
+                None => queries.slice(task),
+            };
+            let mut pacer = Pacer::new(&meter);
             let (queries, mut star) = (own.values.as_chunks::<D>().0, Star::default());
             let mut simplex = self.simplex_near(queries[0])?;
             for (at, &query) in queries.iter().enumerate() {
@@ -80,6 +84,24 @@ impl<const D: usize, const N: usize, I: Number> Mesh<'_, D, N, I> {
             }
             pacer.report()
         })
+    }
+
+    /// Whether `queries` within `bounds` follow each other so closely, as the nodes of a fine grid do,
+    /// that sorting them would cost more than it saves.
+    fn is_walked_in_few_steps(self, queries: &Rows<'_, f64>, bounds: &[(f64, f64)]) -> bool {
+        const SAMPLE: usize = 64;
+        let extent = bounds.iter().map(|(lo, hi)| hi - lo).fold(0.0, f64::max);
+        let spacing = extent / f64::from(1 << (self.simplices.len().ilog2() / D as u32));
+        let is_leap = |row: usize| {
+            queries
+                .row(row)
+                .iter()
+                .zip(queries.row(row + 1))
+                .any(|(a, b)| (a - b).abs() > spacing / 4.0)
+        };
+        let mut random = fastrand::Rng::with_seed(0);
+        queries.len() < 2
+            || (0..SAMPLE).filter(|_| is_leap(random.usize(..queries.len() - 1))).count() <= 2
     }
 
     #[inline(always)]
