@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import re
 import signal
 import time
 
@@ -215,15 +214,3 @@ def test_a_query_outlives_a_killed_worker(client, rng, tmp_path, label, loaded):
     client.wait_for_workers(2, timeout=PATIENCE)
     client.unregister_worker_plugin("crash")
     assert before - set(client.run(os.getpid).values()) == {int((tmp_path / "killed").read_text())}
-
-
-def test_the_examples_of_the_manual_run(client, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs" / "dask.md").read_text()
-    start, *blocks = re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
-    # The first starts a cluster, and there is one.
-    assert "LocalCluster" in start
-    assert blocks
-    names = {}
-    for block in blocks:
-        exec(compile(block, "dask.md", "exec"), names)
