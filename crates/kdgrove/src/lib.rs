@@ -115,7 +115,7 @@ pub mod prelude {
     pub use crate::{KdTree, Metric, Neighbor, Points, SpatialIndex};
 }
 
-/// Runs the README's example with the doc tests.
+/// Runs the README's example with the doc tests. Packaging moves the file, and Cargo says where to.
 #[cfg(doctest)]
-#[doc = include_str!("../../../README.md")]
+#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
 struct Readme;
