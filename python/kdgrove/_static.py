@@ -128,7 +128,8 @@ class StaticTree:
         return _conventions.attribute(self._shape[0].indices)
 
     def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
-        kept = {name: value for name, value in vars(self).items() if name not in _DERIVED}
+        # Copied first, since another thread may add a cached property meanwhile.
+        kept = {name: value for name, value in vars(self).copy().items() if name not in _DERIVED}
         return to_bytes(self._native), kept
 
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:

@@ -31,8 +31,9 @@ mod tree;
 #[global_allocator]
 static ALLOCATOR: kdgrove_cli::Allocator = kdgrove_cli::Allocator;
 
-// The pools rely on the GIL to be in a sound state whenever the process forks.
-#[pyo3::pymodule(gil_used = true)]
+// Nothing here needs the GIL. Every class is frozen but `Tree`, whose updates `_shared.py` runs
+// under a lock, and `pool` says why its own lock is safe in a fork.
+#[pyo3::pymodule(gil_used = false)]
 mod _native {
     use std::ffi::OsString;
 

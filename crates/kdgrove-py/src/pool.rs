@@ -26,7 +26,9 @@ static SHELF: Mutex<Shelf> =
     Mutex::new(Shelf { pid: 0, cores: NonZero::<usize>::MIN, idle: Vec::new() });
 
 impl Shelf {
-    /// Only a thread with the GIL takes this lock, so a fork never finds it held.
+    /// A fork never finds this lock held, as long as its holder stays attached to the interpreter and
+    /// calls no Python code. `os.fork` runs only while no other thread is attached: it has the GIL,
+    /// or in free-threaded Python it first waits for the others to pause.
     fn lock(_: Python<'_>) -> MutexGuard<'static, Self> {
         let mut shelf = SHELF.lock().unwrap_or_else(PoisonError::into_inner);
         let pid = process::id();
