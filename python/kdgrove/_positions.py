@@ -126,15 +126,14 @@ def _of_sky(name: str, coordinates: Any, metric: str) -> Positions:
 
 def _of_geometry(name: str, geometry: Any, metric: str) -> Positions:
     shapely, shapes, crs = sys.modules["shapely"], np.asarray(geometry.array), geometry.crs
-    others = np.flatnonzero(shapely.get_type_id(shapes) > 0)
-    if len(others := others[~shapely.is_empty(shapes[others])]):
+    # The bounds of a missing or an empty geometry are NaN, and any without extent is a point.
+    x, y, right, top = shapely.bounds(shapes).T
+    if len(others := np.flatnonzero((x < right) | (y < top))):
         raise TypeError(
             f"{name}: row {others[0]} is a {shapes[others[0]].geom_type}, not a point; "
             "pass such as its centroid or representative_point()"
         )
     _check_crs(name, crs, metric)
-    # The bounds of a missing or an empty geometry are NaN.
-    x, y = shapely.bounds(shapes).T[:2]
     if metric == "earth":
         return Positions(np.stack([y, x], axis=1), ("lat", "lon"), crs)
     names = ("lon", "lat") if is_geographic(crs) else ("x", "y")
