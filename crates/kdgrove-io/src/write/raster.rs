@@ -66,7 +66,7 @@ impl<'a> Grid<'a> {
             return super::write_file(prj, wkt.as_bytes()).map(|()| warnings);
         }
         warnings.extend(crs.map(|crs| {
-            format!("no .prj is written, since the input does not give its CRS as WKT 1; assign {crs} where you open the grid")
+            format!("no .prj is written, since the input's CRS ({crs}) is not a projected or geographic one in WKT 1; assign the CRS where you open the grid")
         }));
         if prj.exists() {
             warnings.push(format!(
