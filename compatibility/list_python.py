@@ -31,7 +31,9 @@ def facts(modules: Iterable[ModuleType], instances: Iterable[object]) -> Iterato
         if path is None:
             # A class that is not exported, such as that of a node, goes by its bare name.
             yield from members(path := type(instance).__name__, type(instance))
-        yield from (f"{path}.{name}: attribute" for name in vars(instance) if name[0] != "_")
+        # A named tuple has no attributes but those of its class.
+        names = getattr(instance, "__dict__", ())
+        yield from (f"{path}.{name}: attribute" for name in names if name[0] != "_")
 
 
 def members(path: str, owner: type) -> Iterator[str]:

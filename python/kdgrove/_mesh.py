@@ -53,17 +53,20 @@ class BarycentricWeights(NamedTuple):
     vertices: Integers
     weights: Floats
 
-    def interpolate(self, values: ArrayLike, *, workers: int | None = None) -> NDArray[Any]:
+    def interpolate(
+        self, values: ArrayLike, *, workers: int | None = None, progress: bool = False
+    ) -> NDArray[Any]:
         """Return what `mesh.interpolate` gives for the same queries, without locating them again.
 
         Args:
             values: a row for each point, of any shape.
             workers: the most threads, by default all cores.
+            progress: draw a bar on standard error.
         """
         rows, width = self.vertices.shape
         parts = self.vertices.ravel(), self.weights.ravel(), width
-        threads = as_workers(workers)
-        return _blended(values, rows, lambda flat, n: _native.blend(parts, flat, n, threads))
+        blend, threads = with_bar(_native.blend, progress), as_workers(workers)
+        return _blended(values, rows, lambda flat, n: blend(parts, flat, n, threads))
 
 
 class _Mesh:

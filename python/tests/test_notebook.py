@@ -12,10 +12,14 @@ import kdgrove as kg
 
 POINTS = np.random.default_rng(0).random((9000, 2))
 
+# These keep scipy's signatures, and its manual describes their parameters.
+OF_SCIPY = {"KDTree", "cKDTree", "ConvexHull", "Delaunay", "griddata"}
+OF_SCIPY |= {"LinearNDInterpolator", "NearestNDInterpolator"}
+
 
 def public_calls():
     """Yield the name of each function, constructor and method, its parameters and its docstring."""
-    for name in sorted(set(kg.__all__) - {"KDTree", "cKDTree"}):
+    for name in sorted(set(kg.__all__) - OF_SCIPY):
         calls = {name: (public := getattr(kg, name))}
         if inspect.isclass(public):
             methods = inspect.getmembers(public, inspect.isfunction)
