@@ -40,14 +40,14 @@ pub use out_of_memory::Allocator;
 /// status: 0, 1 for bad data, or 2 for a bad call.
 ///
 /// Meanwhile it acts as the process's main function: it uses the standard streams, replaces the
-/// panic hook, and deletes its unfinished output and ends the process on SIGINT or SIGTERM, or if
+/// panic hook, and deletes its unfinished output and ends the process on Ctrl-C or SIGTERM, or if
 /// the [`Allocator`] runs out of memory.
 pub fn run(args: impl IntoIterator<Item = OsString>) -> u8 {
     match Cli::of(args) {
         Ok(cli) => {
             console::forget_warnings();
-            out_of_memory::fit_arenas_to_address_space();
-            let _watch = signals::Watch::start();
+            system::fit_arenas_to_address_space();
+            let _watch = signals::watch();
             out_of_memory::ends(|| contain_panics(|| cli.run()))
                 .map_or_else(Failure::report, |()| 0)
         }

@@ -22,23 +22,6 @@ pub(crate) fn ends<R>(command: impl FnOnce() -> R) -> R {
     outcome
 }
 
-/// glibc reserves 64 MB of address space for each thread's arena, which under `ulimit -v` takes
-/// what the work needs. This allows one arena for each gibibyte of the limit. It must be called
-/// before any thread starts.
-pub(crate) fn fit_arenas_to_address_space() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
-        // SAFETY: the pointer is to a live `rlimit`.
-        unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) };
-        if limit.rlim_cur != libc::RLIM_INFINITY {
-            let arenas = (limit.rlim_cur >> 30).clamp(1, 1024) as libc::c_int;
-            // SAFETY: the call only sets a parameter of the allocator.
-            unsafe { libc::mallopt(libc::M_ARENA_MAX, arenas) };
-        }
-    }
-}
-
 /// The system's allocator, for a program that calls [`run`](crate::run) to make its global one.
 #[derive(Clone, Copy, Debug)]
 pub struct Allocator;

@@ -51,6 +51,7 @@ mod header;
 mod las;
 mod points;
 mod read;
+mod system;
 #[doc(hidden)]
 pub mod value;
 mod write;

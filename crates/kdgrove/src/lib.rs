@@ -86,6 +86,7 @@ mod progress;
 mod rows;
 mod search;
 mod store;
+mod system;
 #[cfg(test)]
 mod tests;
 mod tree;

@@ -40,6 +40,7 @@ pub(crate) enum Question {
 
 type Reduce<'a> = dyn Fn(&[Neighbor], &mut dyn FnMut(u64)) -> Result + Sync + 'a;
 
+#[allow(clippy::large_enum_variant, reason = "a command has only one")]
 enum Source<'a> {
     /// Searched for when their results are asked for.
     InMemory(Queries),

@@ -1,6 +1,6 @@
 //! Commands under `--memory`: the same results, within the budget, and nothing left behind.
 
-use crate::support::{BINARY, Folder, LINE, Outcome};
+use crate::support::{Folder, LINE};
 
 /// Points with keys, copies and an invalid row, and queries whose first and last rows are invalid.
 fn point_files() -> Folder {
@@ -98,8 +98,7 @@ fn a_full_disk_is_an_error_that_leaves_no_files() {
     folder.out("build p.npy -o p.kdg");
     for call in ["build p.npy -o new.kdg --memory 16M", "knn p.kdg -o out.csv --memory 16M"] {
         let script = format!("ulimit -f 2000 && exec \"$0\" {call}");
-        Outcome::from(folder.start("sh", ["-c", &script, BINARY]).wait_with_output().unwrap())
-            .fails(1, "<temporary file>: File too large");
+        folder.shell(&script).fails(1, "<temporary file>: File too large");
         assert_eq!(folder.names(), ["p.kdg", "p.npy"]);
     }
 }
@@ -115,6 +114,7 @@ mod watched {
     use kdgrove_io::{Column, ColumnType, TableWriter};
 
     use super::*;
+    use crate::support::Outcome;
 
     #[test]
     fn an_interrupt_leaves_no_temporary_file() {

@@ -1,6 +1,7 @@
 //! Commands that are cut short: by a signal, a closed pipe or a full disk.
 
 use std::io::Write;
+#[cfg(unix)]
 use std::os::unix::process::ExitStatusExt;
 use std::thread::sleep;
 use std::time::Duration;
@@ -28,6 +29,7 @@ fn a_closed_pipe_ends_any_command_quietly() {
 }
 
 #[test]
+#[cfg(unix)]
 fn an_interrupt_leaves_no_file_even_while_input_is_awaited() {
     for (name, number) in [("INT", 2), ("TERM", 15)] {
         let folder = Folder::with(&[]);
@@ -43,7 +45,44 @@ fn an_interrupt_leaves_no_file_even_while_input_is_awaited() {
     }
 }
 
+/// Ctrl-C goes to every process of a console, so the test runs again in a console of its own.
 #[test]
+#[cfg(windows)]
+#[allow(unsafe_code, reason = "the standard library cannot send Ctrl-C")]
+fn ctrl_c_leaves_no_file_even_while_input_is_awaited() {
+    use std::os::windows::process::CommandExt;
+
+    use windows_sys::Win32::Foundation::STATUS_CONTROL_C_EXIT;
+    use windows_sys::Win32::System::Console::{
+        CTRL_C_EVENT, GenerateConsoleCtrlEvent, SetConsoleCtrlHandler,
+    };
+
+    const CREATE_NO_WINDOW: u32 = 0x0800_0000;
+    if std::env::var_os("KDGROVE_OWN_CONSOLE").is_none() {
+        let mut again = std::process::Command::new(std::env::current_exe().unwrap());
+        again.arg("ctrl_c_leaves_no_file").env("KDGROVE_OWN_CONSOLE", "1");
+        let outcome = Outcome::from(again.creation_flags(CREATE_NO_WINDOW).output().unwrap());
+        return assert!(outcome.succeeds().stdout.contains("1 passed"));
+    }
+    // SAFETY: without a handler, the call only sets whether Ctrl-C is ignored, which children inherit.
+    let ignore =
+        |ignored: bool| assert_ne!(unsafe { SetConsoleCtrlHandler(None, ignored.into()) }, 0);
+    ignore(false);
+    let folder = Folder::with(&[]);
+    let mut child = folder.start(BINARY, ["convert", "-", "-o", "out.parquet"]);
+    let mut input = child.stdin.take().unwrap();
+    while folder.names().is_empty() {
+        input.write_all("1.5,2.5\n".repeat(10_000).as_bytes()).unwrap();
+    }
+    ignore(true);
+    // SAFETY: the call takes no pointers.
+    assert_ne!(unsafe { GenerateConsoleCtrlEvent(CTRL_C_EVENT, 0) }, 0);
+    assert_eq!(child.wait().unwrap().code(), Some(STATUS_CONTROL_C_EXIT));
+    assert_eq!(folder.names(), [""; 0]);
+}
+
+#[test]
+#[cfg(unix)]
 fn a_signal_that_the_caller_ignores_stays_ignored() {
     for name in ["INT", "TERM"] {
         let folder = Folder::with(&[]);
@@ -73,12 +112,17 @@ fn a_killed_writer_leaves_the_old_index_or_the_new_one() {
         writer.kill().unwrap();
         let status = writer.wait().unwrap();
         points = folder.info("p.kdg")["points"].as_u64().unwrap();
-        assert!(points == POINTS + 1 || points == POINTS && status.signal() == Some(9));
+        #[cfg(unix)]
+        let was_killed = status.signal() == Some(9);
+        #[cfg(windows)]
+        let was_killed = status.code() == Some(1);
+        assert!(points == POINTS + 1 || points == POINTS && was_killed);
         delay = delay.mul_f64(1.3);
     }
 }
 
 #[test]
+#[cfg(unix)]
 fn a_write_that_runs_out_of_room_leaves_the_old_file() {
     let folder = large_index();
     ["out.csv", "out.parquet", "out.npz"].iter().for_each(|name| folder.write(name, "old"));

@@ -4,7 +4,6 @@ mod budgets;
 mod calls;
 mod clouds;
 mod devices;
-#[cfg(unix)]
 mod endings;
 mod fields;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -20,6 +19,7 @@ mod maps;
 #[cfg(target_os = "linux")]
 mod out_of_memory;
 mod pictures;
+mod platforms;
 mod points;
 mod real_data;
 mod searches;

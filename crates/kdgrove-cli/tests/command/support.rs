@@ -8,7 +8,11 @@ use std::process::{Child, Command, Output, Stdio};
 use kdgrove_io::ReadOptions;
 use tempfile::TempDir;
 
-pub(crate) const BINARY: &str = env!("CARGO_BIN_EXE_kdgrove");
+/// The command, or a script that starts it in an emulator.
+pub(crate) const BINARY: &str = match option_env!("KDGROVE_TEST_COMMAND") {
+    Some(script) => script,
+    None => env!("CARGO_BIN_EXE_kdgrove"),
+};
 
 /// Three points on a line, 5 apart.
 pub(crate) const LINE: &str = "x,y\n0,0\n3,4\n6,8\n";

@@ -20,7 +20,6 @@ mod ply;
 mod points;
 mod raster;
 mod records;
-mod system;
 mod table;
 mod text;
 mod zip;

@@ -7,9 +7,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::TempPath;
 
-use super::system;
-use crate::Result;
 use crate::error::{Attempt, Fault};
+use crate::{Result, system};
 
 /// A format that can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,6 +128,9 @@ impl Output {
         if path == Path::new("-") {
             return Ok(Self::Stdout);
         }
+        if let Some(device) = system::open_device(path) {
+            return Ok(Self::Stream(device?));
+        }
         let old = match fs::metadata(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
             old => Some(old?),
@@ -201,11 +203,13 @@ impl Output {
                 io::copy(&mut file, &mut stream)?;
                 stream.commit()?;
             }
-            Self::Pending { file, temporary, target } => {
+            Self::Pending { file, mut temporary, target } => {
                 drop(file);
                 // An abandoned writer waits here for the end, instead of missing its file.
                 let _unfinished = unfinished();
-                temporary.persist(target).map_err(|failure| failure.error)?;
+                // On Windows this can replace a file that is being read, which `persist` cannot.
+                fs::rename(&temporary, target)?;
+                temporary.disable_cleanup(true);
             }
         }
         Ok(())

@@ -8,7 +8,7 @@ use std::io::{self, Write};
 
 use crc32fast::Hasher;
 
-use super::system::write_at;
+use crate::system::write_at;
 
 /// Version 4.5 of the format, which introduced zip64.
 const VERSION: u16 = 45;

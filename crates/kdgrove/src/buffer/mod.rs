@@ -44,14 +44,14 @@ pub use out_of_core_search::{Answers, Block, QueryStream};
 pub use search::{BufferSearch, KnnMethod};
 
 use crate::error::Result;
-#[doc(hidden)]
-pub use crate::kernel::memory::return_freed_memory;
 use crate::memory;
 use crate::metric::Scaler;
 use crate::search::buffered::Resources;
 #[doc(hidden)]
 pub use crate::search::buffered::device;
 use crate::store::{Filed, KeyTable, Labels, SpillFile};
+#[doc(hidden)]
+pub use crate::system::return_freed_memory;
 use crate::tree::Grove;
 use crate::{Metric, Neighbors, Points, Search, SpatialIndex};
 

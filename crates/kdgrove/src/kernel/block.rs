@@ -11,9 +11,10 @@ use std::sync::{Arc, Mutex, Once};
 
 use memmap2::{Mmap, MmapMut, MmapRaw};
 
-use super::memory::{Advice, CACHE_LINE, HUGE_PAGE, advise};
+use super::memory::{CACHE_LINE, HUGE_PAGE};
 use crate::memory::{self, copied, zeroed};
 use crate::parallel::lock;
+use crate::system::{Advice, advise};
 
 /// Large enough that few huge pages are lost at the ends, small enough to be given up early.
 const SLAB: usize = 16 * HUGE_PAGE;

@@ -8,49 +8,10 @@ use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
 use bytemuck::Pod;
 
 use crate::parallel;
+use crate::system::{Advice, advise};
 
 pub(super) const CACHE_LINE: usize = 64;
 pub(super) const HUGE_PAGE: usize = 2 << 20;
-
-#[derive(Clone, Copy)]
-pub(super) enum Advice {
-    HugePages,
-    SmallPages,
-    Discard,
-}
-
-/// Advises the system on the whole pages inside a range. Failure only costs speed or memory.
-///
-/// # Safety
-/// The range is the caller's, and with `Discard` is never read again.
-#[cfg(target_os = "linux")]
-pub(super) unsafe fn advise(start: *mut u8, bytes: usize, advice: Advice) {
-    // SAFETY: `sysconf` has no preconditions.
-    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-    let skip = start.align_offset(page);
-    let bytes = bytes.saturating_sub(skip) / page * page;
-    let advice = match advice {
-        Advice::HugePages => libc::MADV_HUGEPAGE,
-        Advice::SmallPages => libc::MADV_NOHUGEPAGE,
-        Advice::Discard => libc::MADV_DONTNEED,
-    };
-    // SAFETY: the pages lie inside the caller's range, and only `Discard` changes their contents.
-    unsafe { libc::madvise(start.wrapping_add(skip).cast(), bytes, advice) };
-}
-
-#[cfg(not(target_os = "linux"))]
-pub(super) unsafe fn advise(_: *mut u8, _: usize, _: Advice) {}
-
-/// Makes the process's allocator hand freed memory back to the system at once. That of glibc
-/// otherwise keeps megabytes for each thread, which a command's budget cannot spare.
-pub fn return_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: these settings may change at any time, and only affect when memory is returned.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 1 << 18);
-    }
-}
 
 /// Asks for huge pages for a large vector that has yet to be written to.
 pub(crate) fn on_huge_pages<T>(mut values: Vec<T>) -> Vec<T> {
@@ -137,5 +98,15 @@ fn touch(_address: *const i8) {
     // SAFETY: a prefetch reads nothing and cannot fault.
     unsafe {
         std::arch::x86_64::_mm_prefetch(_address, std::arch::x86_64::_MM_HINT_T0);
+    }
+    // The intrinsic for this instruction is not stable.
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::asm!(
+            "prfm pldl1keep, [{}]",
+            in(reg) _address,
+            options(readonly, nostack, preserves_flags)
+        );
     }
 }

@@ -1,4 +1,4 @@
-//! Vector loops and raw memory: all the unsafe code of the crate, behind safe functions.
+//! Vector loops and raw memory: with `system`, all the unsafe code of the crate, behind safe functions.
 //!
 //! Each kernel is written once, over `fearless_simd`, and compiled for every instruction set that
 //! [`Isa`] names. The scalar twin is that same source with one operation a lane.

@@ -36,9 +36,7 @@ pub(crate) fn map_pages(bytes: u128) -> Result<MmapMut> {
     let mapped = |len| MmapOptions::new().len(len).no_reserve_swap().map_anon().ok();
     let map = usize::try_from(bytes).ok().and_then(mapped).ok_or(Error::OutOfMemory { bytes })?;
     memory::count_unchecked(map.len());
-    // Failure only costs speed.
-    #[cfg(target_os = "linux")]
-    let _ = map.advise(memmap2::Advice::HugePage);
+    crate::system::prefer_huge_pages(&map);
     Ok(map)
 }
 

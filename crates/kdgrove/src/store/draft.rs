@@ -10,7 +10,8 @@ use std::path::{Path, PathBuf};
 use same_file::Handle;
 use tempfile::{NamedTempFile, TempPath};
 
-use super::{SaveWarning, system};
+use super::SaveWarning;
+use crate::system;
 
 pub(super) struct Draft {
     file: File,
@@ -79,7 +80,7 @@ impl SyncedDraft {
     /// Fails only if the target is as it was.
     pub(super) fn commit(self) -> io::Result<Vec<SaveWarning>> {
         let Self { file, mut name, target, warning } = self;
-        if let Err(error) = fs::rename(&name, &target) {
+        if let Err(error) = system::replace(&name, &target) {
             // NFS reports a failure if it repeats a rename whose reply was lost.
             let new = Handle::from_file(file).ok();
             if new.is_none() || new != Handle::from_path(&target).ok() {

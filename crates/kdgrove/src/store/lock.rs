@@ -14,9 +14,9 @@ use super::SaveWarning;
 use super::draft::Draft;
 use super::origin::Origin;
 use super::section::Image;
-use super::system::{self, FileLock};
 use super::write::Contents;
 use crate::error::{Error, Result};
+use crate::system::{self, FileLock, look_up};
 
 /// The right to replace a file.
 pub(crate) struct Lock {
@@ -118,7 +118,7 @@ fn resolve(given: &Path) -> io::Result<PathBuf> {
     let mut path = std::path::absolute(given)?;
     // A cycle of links is an error of `canonicalize`, so this ends.
     loop {
-        let missing = match path.canonicalize() {
+        let missing = match look_up(&path, Path::canonicalize) {
             Err(error) if error.kind() == ErrorKind::NotFound => error,
             resolved => return resolved,
         };
@@ -156,14 +156,15 @@ fn wait(path: &Path) -> io::Result<State> {
 
 /// Returns `None` if the writer before has replaced the file, leaving this lock on the old one.
 fn lock_once(path: &Path) -> io::Result<Option<State>> {
-    if !fs::metadata(path)?.is_file() {
+    if !look_up(path, Path::metadata)?.is_file() {
         return Err(io::Error::new(ErrorKind::InvalidInput, "not a regular file"));
     }
     // Opening it for writing refuses a file that is read-only, which a rename would not.
-    let file = File::options().read(true).write(true).open(path)?;
+    let file = look_up(path, |path| File::options().read(true).write(true).open(path))?;
     let Some(lock) = FileLock::acquire(Arc::new(file))? else {
         return Ok(Some(State::Unsupported));
     };
-    let is_current = Handle::from_file(lock.file().try_clone()?)? == Handle::from_path(path)?;
+    let current = look_up(path, |path| Handle::from_path(path))?;
+    let is_current = Handle::from_file(lock.file().try_clone()?)? == current;
     Ok(is_current.then_some(State::Held(lock)))
 }

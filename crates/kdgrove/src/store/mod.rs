@@ -14,7 +14,6 @@ mod read;
 mod repeats;
 mod section;
 mod spill_file;
-mod system;
 mod warning;
 mod write;
 

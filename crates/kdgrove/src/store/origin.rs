@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::section::{Image, Section};
 use crate::error::{Error, Result};
+use crate::system::look_up;
 
 #[derive(Clone, Default)]
 pub(crate) struct Origin {
@@ -31,7 +32,8 @@ impl Origin {
     /// The origin of an index that is opened from `path`.
     pub(crate) fn new(path: &Path, image: &Image) -> Result<Self> {
         let origin = Self::default();
-        origin.record(path.canonicalize().map_err(Error::io(path))?, image.directory()?);
+        let resolved = look_up(path, Path::canonicalize).map_err(Error::io(path))?;
+        origin.record(resolved, image.directory()?);
         Ok(origin)
     }
 

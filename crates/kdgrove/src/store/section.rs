@@ -11,10 +11,11 @@ use memmap2::Mmap;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::spill_file::{BLOCK, SpillFile, open_file};
-use super::{MAGIC, VERSION, system};
+use super::{MAGIC, VERSION};
 use crate::error::{Error, Result};
 use crate::kernel::block::{Block, map_copy, map_file};
 use crate::memory::{CheckedVec, try_zeroed};
+use crate::system;
 
 /// Sections start on a cache line.
 pub(super) const ALIGNMENT: usize = 64;

@@ -9,9 +9,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::system::read_at;
 use crate::error::{Error, Result};
 use crate::memory::CheckedVec;
+use crate::system::{look_up, read_at};
 
 /// The bytes that one call reads or writes: enough to hide its cost, and few enough to stay in
 /// cache.
@@ -131,6 +131,9 @@ impl Write for SpillFile {
 }
 
 pub(super) fn open_file(path: &Path) -> io::Result<File> {
-    let file = File::open(path)?;
-    if file.metadata()?.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { Ok(file) }
+    // Unix would open a folder, and Windows would say that access is denied.
+    if path.is_dir() {
+        return Err(io::ErrorKind::IsADirectory.into());
+    }
+    look_up(path, |path| File::open(path))
 }

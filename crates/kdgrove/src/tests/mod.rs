@@ -24,9 +24,12 @@ use crate::{AnyIndex, Builder, IndexKind};
 
 const KINDS: [IndexKind; 3] = [IndexKind::Kd, IndexKind::Bdl, IndexKind::Zd];
 
+/// The first `cases` of a fixed sequence. `KDGROVE_MAX_CASES` lowers their number, for emulators.
 fn seeded(cases: u32) -> Config {
+    let most = std::env::var("KDGROVE_MAX_CASES")
+        .map_or(cases, |most| most.parse().expect("KDGROVE_MAX_CASES is a number"));
     Config {
-        cases,
+        cases: cases.min(most.max(1)),
         rng_seed: RngSeed::Fixed(0x6b64),
         failure_persistence: None,
         max_shrink_iters: 0,

@@ -11,7 +11,6 @@ use parquet::file::reader::Length;
 use rayon::prelude::*;
 
 use super::file::{ColumnReader, File};
-use super::huge_pages;
 use super::source::Source;
 use crate::Points;
 use crate::error::{Attempt, Fault, contain};
@@ -152,7 +151,9 @@ impl<T: Coordinate> Decoder for ParquetDecoder<T> {
         if let Some(count) =
             count.filter(|&count| self.done == 0 && (1..=most).contains(&(count as u64)))
         {
-            self.kept = Some(Kept { values: huge_pages::zeros(count), rest: Vec::new() });
+            let mut values = vec![T::default(); count];
+            crate::system::prefer_huge_pages(&mut values);
+            self.kept = Some(Kept { values, rest: Vec::new() });
         }
     }
 

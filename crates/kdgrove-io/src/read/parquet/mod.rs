@@ -6,7 +6,6 @@
 mod decode;
 mod file;
 mod geometry;
-mod huge_pages;
 mod shared_file;
 mod source;
 mod table;

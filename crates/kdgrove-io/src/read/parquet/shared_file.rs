@@ -48,10 +48,7 @@ impl SharedFile {
 
 impl Read for SharedFile {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        #[cfg(unix)]
-        let outcome = std::os::unix::fs::FileExt::read_at(&*self.file, out, self.position);
-        #[cfg(windows)]
-        let outcome = std::os::windows::fs::FileExt::seek_read(&*self.file, out, self.position);
+        let outcome = crate::system::read_at(&self.file, out, self.position);
         match &outcome {
             Ok(length) => self.position += *length as u64,
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}

@@ -57,9 +57,13 @@ fn a_mapped_index_answers_is_updated_and_outlives_its_file() {
         writer.save(&path).unwrap();
     }
     assert_eq!(knn(&Tree::open(&path).unwrap(), [0.0, 0.0], 1), [(300, 1.0)]);
-    assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
-    drop(folder);
+    let files = || std::fs::read_dir(&folder).unwrap().count();
+    // Windows may list a replaced file, under another name, until its last reader has closed it.
+    assert!(files() == 1 || cfg!(windows) && files() == 2);
+    std::fs::remove_file(&path).unwrap();
     assert_eq!(reader.knn_graph(3).unwrap(), built.knn_graph(3).unwrap());
+    drop((reader, writer));
+    assert_eq!(files(), 0);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! What index files need from the operating system beyond the standard library.
+//! All that differs between operating systems.
 //!
 //! | Item | Job |
 //! |---|---|
@@ -7,9 +7,15 @@
 //! | `read_at` | Reading at an offset, from several threads at once |
 //! | `create_new`, `create_unnamed`, `link` | Temporary files |
 //! | `copy_access` | Giving a new file the owner, group and mode of an old one |
+//! | `replace`, `look_up` | Renaming over a file that is in use, and finding it meanwhile |
 //! | `sync_folder` | Making a rename durable |
+//! | `advise`, `prefer_huge_pages`, `return_freed_memory` | Page sizes, and giving memory back |
 
 #![allow(unsafe_code, reason = "system calls that the standard library lacks")]
+
+mod memory;
+pub use memory::return_freed_memory;
+pub(crate) use memory::{Advice, advise, prefer_huge_pages};
 
 #[cfg(unix)]
 mod unix;
@@ -20,6 +26,10 @@ pub(super) use unix::*;
 mod windows;
 #[cfg(windows)]
 pub(super) use windows::*;
+#[cfg(windows)]
+mod windows_replace;
+#[cfg(windows)]
+pub(super) use windows_replace::{look_up, replace};
 
 #[cfg(target_os = "linux")]
 mod linux;

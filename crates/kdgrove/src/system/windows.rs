@@ -15,14 +15,14 @@ use windows_sys::Win32::System::IO::OVERLAPPED;
 ///
 /// Nobody else can read a locked range, so the byte lies far beyond the end of any file. It is
 /// still inside the range that `File::lock` takes, which keeps out writers that use that.
-pub(in crate::store) struct FileLock(Arc<File>);
+pub(crate) struct FileLock(Arc<File>);
 
 /// The upper half of the byte's offset, which is 2^62.
 const OFFSET_HIGH: u32 = 1 << 30;
 
 impl FileLock {
     /// Waits for the lock. Returns `None` if the file system has no locks.
-    pub(in crate::store) fn acquire(file: Arc<File>) -> io::Result<Option<Self>> {
+    pub(crate) fn acquire(file: Arc<File>) -> io::Result<Option<Self>> {
         let mut range = OVERLAPPED::default();
         range.Anonymous.Anonymous.OffsetHigh = OFFSET_HIGH;
         let handle = file.as_raw_handle();
@@ -37,7 +37,7 @@ impl FileLock {
         }
     }
 
-    pub(in crate::store) fn file(&self) -> &Arc<File> {
+    pub(crate) fn file(&self) -> &Arc<File> {
         &self.0
     }
 }
@@ -50,18 +50,14 @@ impl Drop for FileLock {
 }
 
 /// Resolving a path turns the letter of a network drive into the name of its share.
-pub(in crate::store) fn is_remote(_: &File, path: &Path) -> bool {
+pub(crate) fn is_remote(_: &File, path: &Path) -> bool {
     !path.canonicalize().is_ok_and(|path| {
         let Some(Component::Prefix(prefix)) = path.components().next() else { return false };
         matches!(prefix.kind(), Prefix::VerbatimDisk(_) | Prefix::Disk(_))
     })
 }
 
-pub(in crate::store) fn read_at(
-    file: &File,
-    mut offset: u64,
-    mut bytes: &mut [u8],
-) -> io::Result<()> {
+pub(crate) fn read_at(file: &File, mut offset: u64, mut bytes: &mut [u8]) -> io::Result<()> {
     while !bytes.is_empty() {
         match file.seek_read(bytes, offset)? {
             0 => return Err(io::ErrorKind::UnexpectedEof.into()),
@@ -71,16 +67,16 @@ pub(in crate::store) fn read_at(
     Ok(())
 }
 
-pub(in crate::store) fn create_new(path: &Path, _: Option<&Metadata>) -> io::Result<File> {
+pub(crate) fn create_new(path: &Path, _: Option<&Metadata>) -> io::Result<File> {
     File::create_new(path)
 }
 
 /// A new file inherits its access from the folder.
-pub(in crate::store) fn copy_access(_: &File, _: &Metadata) -> io::Result<()> {
+pub(crate) fn copy_access(_: &File, _: &Metadata) -> io::Result<()> {
     Ok(())
 }
 
 /// Windows has no call for this.
-pub(in crate::store) fn sync_folder(_: &Path) -> io::Result<()> {
+pub(crate) fn sync_folder(_: &Path) -> io::Result<()> {
     Ok(())
 }

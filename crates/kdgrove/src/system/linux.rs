@@ -36,7 +36,7 @@ const REMOTE: [u32; 20] = [
 ];
 
 /// A file system that does not tell its type counts as remote, which is always safe.
-pub(in crate::store) fn is_remote(file: &File, _: &Path) -> bool {
+pub(crate) fn is_remote(file: &File, _: &Path) -> bool {
     let mut status = MaybeUninit::<libc::statfs>::uninit();
     // SAFETY: the descriptor is open, and `status` is only read if the call has filled it.
     unsafe {
@@ -47,12 +47,12 @@ pub(in crate::store) fn is_remote(file: &File, _: &Path) -> bool {
 
 /// A file in `folder` that goes however the process ends, unless [`link`] names it. That needs
 /// `/proc` and a file system with `O_TMPFILE`.
-pub(in crate::store) fn create_unnamed(folder: &Path, old: Option<&Metadata>) -> Option<File> {
+pub(crate) fn create_unnamed(folder: &Path, old: Option<&Metadata>) -> Option<File> {
     let file = creation_options(old).custom_flags(libc::O_TMPFILE).open(folder).ok()?;
     Path::new(&descriptor_path(&file)).exists().then_some(file)
 }
 
-pub(in crate::store) fn link(file: &File, path: &Path) -> io::Result<()> {
+pub(crate) fn link(file: &File, path: &Path) -> io::Result<()> {
     let from = CString::new(descriptor_path(file))?;
     let to = CString::new(path.as_os_str().as_bytes())?;
     let here = libc::AT_FDCWD;

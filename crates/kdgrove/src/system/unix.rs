@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 ///
 /// Such a lock lasts while any copy of its descriptor is open, and a fork copies descriptors. So
 /// dropping unlocks explicitly, and a forked child gives up its copy, in case the parent is killed.
-pub(in crate::store) struct FileLock {
+pub(crate) struct FileLock {
     file: Arc<File>,
     entry: Option<&'static AtomicI32>,
 }
@@ -25,7 +25,7 @@ const FREE: c_int = -1;
 
 impl FileLock {
     /// Waits for the lock. Returns `None` if the file system has no locks.
-    pub(in crate::store) fn acquire(file: Arc<File>) -> io::Result<Option<Self>> {
+    pub(crate) fn acquire(file: Arc<File>) -> io::Result<Option<Self>> {
         /// Linux's internal `ENOTSUPP`, which some network file systems let out.
         const NOT_SUPPORTED: c_int = 524;
         static HANDLES_FORKS: AtomicBool = AtomicBool::new(false);
@@ -48,7 +48,7 @@ impl FileLock {
         }
     }
 
-    pub(in crate::store) fn file(&self) -> &Arc<File> {
+    pub(crate) fn file(&self) -> &Arc<File> {
         &self.file
     }
 }
@@ -79,12 +79,12 @@ extern "C" fn give_up_locks() {
     }
 }
 
-pub(in crate::store) fn read_at(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+pub(crate) fn read_at(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
     file.read_exact_at(bytes, offset)
 }
 
 /// Creates a file that is to replace `old`.
-pub(in crate::store) fn create_new(path: &Path, old: Option<&Metadata>) -> io::Result<File> {
+pub(crate) fn create_new(path: &Path, old: Option<&Metadata>) -> io::Result<File> {
     creation_options(old).create_new(true).open(path)
 }
 
@@ -97,7 +97,7 @@ pub(super) fn creation_options(old: Option<&Metadata>) -> OpenOptions {
 
 /// Gives `file` the owner, group and mode of `old` as far as it can. Fails only if the mode, or a
 /// group that the mode treats specially, is different afterwards.
-pub(in crate::store) fn copy_access(file: &File, old: &Metadata) -> io::Result<()> {
+pub(crate) fn copy_access(file: &File, old: &Metadata) -> io::Result<()> {
     // Only root may give a file away, but any member of a group may give it to that group.
     let group = fchown(file, Some(old.uid()), Some(old.gid()))
         .or_else(|_| fchown(file, None, Some(old.gid())));
@@ -109,8 +109,18 @@ pub(in crate::store) fn copy_access(file: &File, old: &Metadata) -> io::Result<(
     if new.mode() == old.mode() { Ok(()) } else { mode }
 }
 
+/// Renames `new` to `target` in one step, whoever has that open.
+pub(crate) fn replace(new: &Path, target: &Path) -> io::Result<()> {
+    std::fs::rename(new, target)
+}
+
+/// Calls `find` with `path`, which [`replace`] never leaves without a file.
+pub(crate) fn look_up<R>(path: &Path, find: impl Fn(&Path) -> io::Result<R>) -> io::Result<R> {
+    find(path)
+}
+
 /// Does nothing on a file system that cannot sync folders.
-pub(in crate::store) fn sync_folder(folder: &Path) -> io::Result<()> {
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
     match File::open(folder)?.sync_all() {
         Err(error) if is_unsupported(&error) => Ok(()),
         outcome => outcome,
@@ -124,7 +134,7 @@ fn is_unsupported(error: &io::Error) -> bool {
 }
 
 #[cfg(target_os = "macos")]
-pub(in crate::store) fn is_remote(file: &File, _: &Path) -> bool {
+pub(crate) fn is_remote(file: &File, _: &Path) -> bool {
     let mut status = std::mem::MaybeUninit::<libc::statfs>::uninit();
     // SAFETY: the descriptor is open, and `status` is only read if the call has filled it.
     unsafe {
@@ -135,7 +145,7 @@ pub(in crate::store) fn is_remote(file: &File, _: &Path) -> bool {
 
 /// Where the type of a file system is not known, treating it as remote is always safe.
 #[cfg(not(any(target_os = "linux", target_os = "macos")))]
-pub(in crate::store) fn is_remote(_: &File, _: &Path) -> bool {
+pub(crate) fn is_remote(_: &File, _: &Path) -> bool {
     true
 }
 

@@ -3,8 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-/// What is assumed to be free on a system that does not say.
-const FALLBACK: usize = 4 << 30;
+use super::FALLBACK;
 
 /// The least of what the machine has free, what the control groups allow and what `ulimit -v`
 /// leaves, in bytes. Only Linux has the files that tell.
