@@ -334,3 +334,11 @@ def test_only_this_module_needs_scikit_learn():
             print(kg.dbscan([[0]], 1).labels, error)
     """
     assert run_script(script).startswith("[-1] kdgrove.sklearn needs scikit-learn")
+
+
+def test_any_algorithm_and_leaf_size_are_taken_as_in_the_first_release():
+    points, targets, options = [[0], [1], [5]], [0, 0, 1], {"algorithm": "kd", "leaf_size": None}
+    for kind in ours.KNeighborsClassifier, ours.KNeighborsRegressor:
+        assert kind(1, **options).fit(points, targets).predict([[4]]).tolist() == [1]
+    graph = ours.KNeighborsTransformer(n_neighbors=1, **options).fit_transform(points)
+    assert graph.shape == (3, 3)

@@ -35,7 +35,9 @@ class Neighbors(BaseEstimator):
         super().__init_subclass__(**options)
         if rules := getattr(cls, "_parameter_constraints", None):
             metrics = [*rules["metric"], StrOptions({"earth", "sky"})]
-            cls._parameter_constraints = rules | {"metric": metrics}
+            # Neither chooses the search, and the released estimators take any value for them.
+            ignored: dict[str, Any] = dict.fromkeys(["algorithm", "leaf_size"], "no_validation")
+            cls._parameter_constraints = rules | ignored | {"metric": metrics}
 
     @property
     def _search(self) -> Search | None:
