@@ -150,7 +150,8 @@ def as_space(
     try:
         with np.errstate(all="ignore"):
             linear_map = _linear_map(name, p, *params.popitem(), dim)
-    except (TypeError, ValueError):
+    # Before NumPy 1.25, its error is no ValueError.
+    except (TypeError, ValueError, np.linalg.LinAlgError):
         return None
     if linear_map is None or not np.isfinite(linear_map).all():
         return None
