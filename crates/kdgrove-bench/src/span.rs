@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use cpu_time::ProcessTime;
-use kdgrove::experiments::{Part, measure};
+use kdgrove::experiments::{SequentialPart, measure};
 use kdgrove::generate::Distribution::{InSphere, Uniform};
 use kdgrove::geometry::{self, BallMethod, HullMethod};
 use kdgrove::graph::{self, EmstMethod};
@@ -92,7 +92,7 @@ impl Table<'_> {
     }
 }
 
-fn describe(part: &Part) -> String {
+fn describe(part: &SequentialPart) -> String {
     let [from, to] = [part.from, part.to]
         .map(|site| format!("{}:{}", site.file().rsplit("src/").next().unwrap_or(""), site.line()));
     let place = if from == to { format!("in {from}") } else { format!("from {from} to {to}") };

@@ -6,7 +6,7 @@ use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use kdgrove::buffer::device::{Device, Norm, Resident, Scan, failure};
+use kdgrove::buffer::device::{Device, DeviceNorm, Resident, Scan, failure};
 use kdgrove::{Error, Result};
 use wgpu::{Buffer, BufferUsages};
 
@@ -28,7 +28,7 @@ pub(crate) struct Context {
     /// The first thing that went wrong.
     fault: Arc<OnceLock<String>>,
     /// For each norm and number of vectors in a point.
-    shaders: Mutex<HashMap<(Norm, usize), Shaders>>,
+    shaders: Mutex<HashMap<(DeviceNorm, usize), Shaders>>,
     tally: Mutex<Tally>,
 }
 
@@ -160,7 +160,7 @@ impl Context {
         failure(format!("the GPU {} has failed: {cause}", self.name))
     }
 
-    pub(crate) fn shaders(&self, norm: Norm, quads: usize) -> Shaders {
+    pub(crate) fn shaders(&self, norm: DeviceNorm, quads: usize) -> Shaders {
         let mut shaders = self.shaders.lock().unwrap_or_else(PoisonError::into_inner);
         shaders
             .entry((norm, quads))

@@ -5,7 +5,7 @@ use std::sync::mpsc;
 
 use bytemuck::{Pod, Zeroable, cast_slice};
 use kdgrove::Result;
-use kdgrove::buffer::device::{Norm, OFFSET_ERROR, OVERFLOW, Scan};
+use kdgrove::buffer::device::{DeviceNorm, OFFSET_ERROR, OVERFLOW, Scan};
 use wgpu::{BindingType, Buffer, BufferBindingType, BufferUsages, ComputePipeline};
 
 use crate::gpu::Context;
@@ -50,7 +50,7 @@ pub(crate) struct Shaders {
 }
 
 impl Shaders {
-    pub(crate) fn new(device: &wgpu::Device, norm: Norm, quads: usize) -> Self {
+    pub(crate) fn new(device: &wgpu::Device, norm: DeviceNorm, quads: usize) -> Self {
         let source = wgpu::ShaderSource::Wgsl(source(norm, quads).into());
         let module =
             &device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
@@ -87,14 +87,14 @@ impl Shaders {
     }
 }
 
-fn source(norm: Norm, quads: usize) -> String {
+fn source(norm: DeviceNorm, quads: usize) -> String {
     // Each of the additions may be off by a unit in the last place, in any order and any rounding
     // mode. The other 32 cover the differences, their squares, the root and the interval itself.
     let error = OFFSET_ERROR + (4 * quads + 32) as f32 * f32::EPSILON;
     let (term, join, key, length) = match norm {
-        Norm::Euclidean => ("x * x", "a + b", "x * x", "sqrt(max(x, 1e-36))"),
-        Norm::Manhattan => ("abs(x)", "a + b", "x", "x"),
-        Norm::Chebyshev => ("abs(x)", "max(a, b)", "x", "x"),
+        DeviceNorm::Euclidean => ("x * x", "a + b", "x * x", "sqrt(max(x, 1e-36))"),
+        DeviceNorm::Manhattan => ("abs(x)", "a + b", "x", "x"),
+        DeviceNorm::Chebyshev => ("abs(x)", "max(a, b)", "x", "x"),
     };
     format!(
         "const QUADS = {quads}u;

@@ -2,7 +2,7 @@
 
 use std::num::NonZero;
 
-use kdgrove::distributed::{self, Extent, Split, Visits};
+use kdgrove::distributed::{self, PartitionExtent, PartitionSplit, Visits};
 use numpy::prelude::*;
 use numpy::{PyReadonlyArray2, PyReadwriteArray2};
 use pyo3::exceptions::PyValueError;
@@ -17,7 +17,7 @@ use crate::tree::Tree;
 
 const ONE_THREAD: Executor = Executor::Pool(NonZero::new(1));
 
-/// The fields of an [`Extent`], which Python can pickle.
+/// The fields of a [`PartitionExtent`], which Python can pickle.
 type Fields = (u64, u64, Vec<f64>, Vec<f64>);
 
 /// The rows and the partitions of [`Visits`], and a number for each query.
@@ -40,7 +40,7 @@ impl Canopy {
         period: Option<Vec<f64>>,
         extents: Vec<Fields>,
     ) -> PyResult<Self> {
-        let extent = |(count, min_id, lo, hi)| Extent { count, min_id, lo, hi };
+        let extent = |(count, min_id, lo, hi)| PartitionExtent { count, min_id, lo, hi };
         let extents: Vec<_> = extents.into_iter().map(extent).collect();
         let canopy =
             distributed::Canopy::new(dim, metric_named(metric, p)?, period.as_deref(), &extents);
@@ -62,14 +62,14 @@ impl Canopy {
         py: Python<'py>,
         points: Rows<'_>,
         first: u64,
-        splits: Vec<Split>,
+        splits: Vec<PartitionSplit>,
     ) -> PyResult<Array<'py, i64>> {
         let points = points.points()?;
         Ok(integers(py, run(py, ONE_THREAD, |_| self.0.sieve(points, first, &splits))?))
     }
 
     fn extent(&self, py: Python<'_>, tree: &Tree) -> PyResult<Fields> {
-        let Extent { count, min_id, lo, hi } =
+        let PartitionExtent { count, min_id, lo, hi } =
             run(py, Executor::Here, |interrupt| self.0.extent(&tree.search(None, interrupt)))?;
         Ok((count, min_id, lo, hi))
     }

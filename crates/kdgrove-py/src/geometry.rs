@@ -12,7 +12,7 @@ use crate::run::{Executor, Interrupt, run, run_briefly};
 /// Whether to skip invalid points, and the threads.
 pub(crate) type Settings = (bool, Workers);
 
-type Ids<'py> = Array<'py, i64>;
+type IdArray<'py> = Array<'py, i64>;
 
 /// Runs `work` on `points`. A few are done before a thread would wake.
 pub(crate) fn find<T: Send>(
@@ -37,7 +37,7 @@ pub(crate) fn convex_hull<'py>(
     points: Rows<'py>,
     method: &str,
     options: Settings,
-) -> PyResult<(Ids<'py>, Ids<'py>, f64, f64, usize)> {
+) -> PyResult<(IdArray<'py>, IdArray<'py>, f64, f64, usize)> {
     let points = points.points()?;
     let hull =
         find(py, &points, options, |with| with.hull_method(method.parse()?).convex_hull(&points))?;
@@ -45,9 +45,9 @@ pub(crate) fn convex_hull<'py>(
 }
 
 /// The coordinates of a hull's vertices in order, its facets as positions among those, and its rank.
-type Parts<'py> = (Rows<'py>, arrays::Ids<'py>, usize);
+type HullParts<'py> = (Rows<'py>, arrays::Ids<'py>, usize);
 
-fn hull_of<'a>((corners, facets, rank): &'a Parts<'_>) -> PyResult<(Hull, Points<'a>)> {
+fn hull_of<'a>((corners, facets, rank): &'a HullParts<'_>) -> PyResult<(Hull, Points<'a>)> {
     let corners = corners.points()?;
     let vertices = (0..corners.len() as u64).collect();
     Ok((Hull::from_parts(vertices, as_ids(facets)?.to_vec(), corners.dim(), *rank), corners))
@@ -56,7 +56,7 @@ fn hull_of<'a>((corners, facets, rank): &'a Parts<'_>) -> PyResult<(Hull, Points
 #[pyfunction]
 pub(crate) fn hull_contains<'py>(
     py: Python<'py>,
-    hull: Parts<'py>,
+    hull: HullParts<'py>,
     queries: Rows<'py>,
     workers: Workers,
 ) -> PyResult<Array<'py, bool>> {
@@ -70,7 +70,7 @@ pub(crate) fn hull_contains<'py>(
 #[pyfunction]
 pub(crate) fn hull_equations<'py>(
     py: Python<'py>,
-    hull: Parts<'py>,
+    hull: HullParts<'py>,
     workers: Workers,
 ) -> PyResult<Array<'py, f64>> {
     let (hull, corners) = hull_of(&hull)?;
@@ -83,7 +83,7 @@ pub(crate) fn enclosing_ball<'py>(
     points: Rows<'py>,
     method: &str,
     options: Settings,
-) -> PyResult<(Array<'py, f64>, f64, Ids<'py>)> {
+) -> PyResult<(Array<'py, f64>, f64, IdArray<'py>)> {
     let points = points.points()?;
     let ball = find(py, &points, options, |with| {
         with.ball_method(method.parse()?).enclosing_ball(&points)

@@ -38,9 +38,9 @@ impl Job<'_> {
 }
 
 /// The edges, their lengths, the number of vertices, and whether the edges are directed.
-pub(crate) type Parts<'py> = (Bound<'py, PyAny>, Array<'py, f64>, usize, bool);
+pub(crate) type GraphParts<'py> = (Bound<'py, PyAny>, Array<'py, f64>, usize, bool);
 
-pub(crate) fn parts(py: Python<'_>, graph: Graph) -> PyResult<Parts<'_>> {
+pub(crate) fn parts(py: Python<'_>, graph: Graph) -> PyResult<GraphParts<'_>> {
     let shape = [graph.edges.len(), 2];
     let edges = matrix::<i64>(py, bytemuck::cast_vec(graph.edges.into_flattened()), shape)?;
     Ok((edges, graph.lengths.into_pyarray(py), graph.vertex_count, graph.directed))
@@ -58,7 +58,7 @@ pub(crate) fn choice<T: Copy>(argument: &str, name: &str, choices: &[(&str, T)])
 }
 
 #[pyfunction]
-pub(crate) fn emst<'py>(py: Python<'py>, job: Job<'_>, method: &str) -> PyResult<Parts<'py>> {
+pub(crate) fn emst<'py>(py: Python<'py>, job: Job<'_>, method: &str) -> PyResult<GraphParts<'py>> {
     use EmstMethod::{Auto, Boruvka, Wspd};
     let method = choice("method", method, &[("auto", Auto), ("boruvka", Boruvka), ("wspd", Wspd)])?;
     parts(py, job.run(py, |options, points| options.emst_method(method).emst(points))?)
@@ -70,7 +70,7 @@ pub(crate) fn knn_graph<'py>(
     job: Job<'_>,
     k: usize,
     mode: &str,
-) -> PyResult<Parts<'py>> {
+) -> PyResult<GraphParts<'py>> {
     use KnnMode::{Directed, Mutual, Symmetric};
     let modes = [("directed", Directed), ("symmetric", Symmetric), ("mutual", Mutual)];
     let mode = choice("mode", mode, &modes)?;
@@ -78,17 +78,25 @@ pub(crate) fn knn_graph<'py>(
 }
 
 #[pyfunction]
-pub(crate) fn delaunay_graph<'py>(py: Python<'py>, job: Job<'_>) -> PyResult<Parts<'py>> {
+pub(crate) fn delaunay_graph<'py>(py: Python<'py>, job: Job<'_>) -> PyResult<GraphParts<'py>> {
     parts(py, job.run(py, |options, points| options.delaunay_graph(points))?)
 }
 
 #[pyfunction]
-pub(crate) fn beta_skeleton<'py>(py: Python<'py>, job: Job<'_>, beta: f64) -> PyResult<Parts<'py>> {
+pub(crate) fn beta_skeleton<'py>(
+    py: Python<'py>,
+    job: Job<'_>,
+    beta: f64,
+) -> PyResult<GraphParts<'py>> {
     parts(py, job.run(py, |options, points| options.beta_skeleton(points, beta))?)
 }
 
 #[pyfunction]
-pub(crate) fn spanner<'py>(py: Python<'py>, job: Job<'_>, stretch: f64) -> PyResult<Parts<'py>> {
+pub(crate) fn spanner<'py>(
+    py: Python<'py>,
+    job: Job<'_>,
+    stretch: f64,
+) -> PyResult<GraphParts<'py>> {
     parts(py, job.run(py, |options, points| options.spanner(points, stretch))?)
 }
 

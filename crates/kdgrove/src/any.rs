@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::bdl::Forest;
-use crate::index::{Builder, Engine, index_type};
+use crate::index::{Builder, IndexState, index_type};
 use crate::kd::Balanced;
 use crate::kind::{IndexKind, Recipe};
 use crate::zd::Trie;
@@ -19,7 +19,7 @@ use crate::zd::Trie;
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct AnyIndex(Engine);
+pub struct AnyIndex(IndexState);
 
 index_type!(AnyIndex, |recipe| match recipe.kind {
     IndexKind::Kd => Arc::new(Balanced),

@@ -1,6 +1,6 @@
 //! What only the papers' experiments in `kdgrove-bench` need. None of it is a stable interface.
 
-pub use crate::parallel::measure::{Cost, Part, measure};
+pub use crate::parallel::measure::{Cost, SequentialPart, measure};
 pub use crate::tree::Knobs;
 use crate::{KdTree, Points, Result, Search};
 
@@ -15,6 +15,6 @@ impl Knobs {
 
 /// The same search by the plain traversal, even where buffering would be faster.
 pub fn unbuffered(mut search: Search<'_>) -> Search<'_> {
-    search.choice = crate::search::Choice::FastestUnbuffered;
+    search.choice = crate::search::EngineChoice::FastestUnbuffered;
     search
 }

@@ -91,6 +91,7 @@ mod system;
 mod tests;
 mod tree;
 mod update;
+mod vector;
 mod zd;
 
 pub use any::AnyIndex;

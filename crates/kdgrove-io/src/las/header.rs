@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::attribute::Attribute;
-use super::vlr::{self, Content, Vlr};
+use super::vlr::{self, Vlr, VlrContent};
 use super::{bytes_at, extra, field, formats, put};
 use crate::error::{Attempt, Fault};
 
@@ -144,7 +144,7 @@ impl LasHeader {
     }
 
     /// Drops the records of a kind, and puts any `new` one in the place of the first.
-    pub(crate) fn replace(&mut self, kind: vlr::Kind, new: Option<Vlr>) {
+    pub(crate) fn replace(&mut self, kind: vlr::VlrKind, new: Option<Vlr>) {
         let place = self.vlrs.iter().position(|vlr| vlr.is(kind)).unwrap_or(self.vlrs.len());
         self.vlrs.retain(|vlr| !vlr.is(kind));
         self.evlrs.retain(|vlr| !vlr.is(kind));
@@ -156,9 +156,9 @@ impl LasHeader {
     }
 
     /// Writes over the start of the [`content`](Self::content) of a kind, whose length stays.
-    pub(crate) fn overwrite(&mut self, kind: vlr::Kind, bytes: &[u8]) {
+    pub(crate) fn overwrite(&mut self, kind: vlr::VlrKind, bytes: &[u8]) {
         let found = self.vlrs.iter_mut().chain(&mut self.evlrs).find(|vlr| vlr.is(kind));
-        if let Some(Vlr { content: Content::Bytes(content), .. }) = found {
+        if let Some(Vlr { content: VlrContent::Bytes(content), .. }) = found {
             let length = bytes.len().min(content.len());
             put(std::sync::Arc::make_mut(content), 0, &bytes[..length]);
         }
@@ -189,7 +189,7 @@ impl LasHeader {
     }
 
     /// The content of the first VLR or EVLR of a kind.
-    pub(crate) fn content(&self, kind: vlr::Kind) -> Option<&[u8]> {
+    pub(crate) fn content(&self, kind: vlr::VlrKind) -> Option<&[u8]> {
         self.vlrs.iter().chain(&self.evlrs).find(|vlr| vlr.is(kind))?.bytes()
     }
 

@@ -29,7 +29,7 @@ pub(crate) fn crs(header: &LasHeader) -> Option<Crs> {
         |kind| Some(Crs::parse(&String::from_utf8_lossy(before_zero(header.content(kind)?))));
     let wkt = [vlr::WKT, vlr::LIBLAS_WKT].into_iter().filter_map(text);
     let wkt = wkt.into_iter().find(|crs| crs.definition.contains(char::is_alphabetic));
-    match (wkt, Keys::of(header).and_then(|keys| keys.crs())) {
+    match (wkt, GeoKeys::of(header).and_then(|keys| keys.crs())) {
         (Some(wkt), _) if header.has_encoding(CRS_IS_WKT) => Some(wkt),
         // The keys are the authority, but WKT says more if it agrees with them.
         (Some(wkt), Some(keys)) if keys.epsg.is_none() || keys.epsg == wkt.epsg => {
@@ -39,13 +39,13 @@ pub(crate) fn crs(header: &LasHeader) -> Option<Crs> {
     }
 }
 
-struct Keys<'a> {
+struct GeoKeys<'a> {
     /// Each key's id, the record that holds its value or else 0, a count, and a value or an offset.
     entries: Vec<[u16; 4]>,
     text: &'a [u8],
 }
 
-impl<'a> Keys<'a> {
+impl<'a> GeoKeys<'a> {
     fn of(header: &'a LasHeader) -> Option<Self> {
         let entry =
             |bytes: &[u8; 8]| [0, 2, 4, 6].map(|at| u16::from_le_bytes([bytes[at], bytes[at + 1]]));

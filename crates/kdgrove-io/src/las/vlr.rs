@@ -13,29 +13,29 @@ pub(crate) const EVLR_HEADER: usize = 60;
 pub(crate) const LENGTH: usize = 20;
 
 /// A user ID and a record ID.
-pub(crate) type Kind = (&'static str, u16);
+pub(crate) type VlrKind = (&'static str, u16);
 
-pub(crate) const EXTRA_BYTES: Kind = ("LASF_Spec", 4);
-pub(crate) const WKT: Kind = ("LASF_Projection", 2112);
-pub(crate) const LIBLAS_WKT: Kind = ("liblas", 2112);
-pub(crate) const GEO_KEYS: Kind = ("LASF_Projection", 34735);
-pub(crate) const GEO_TEXT: Kind = ("LASF_Projection", 34737);
+pub(crate) const EXTRA_BYTES: VlrKind = ("LASF_Spec", 4);
+pub(crate) const WKT: VlrKind = ("LASF_Projection", 2112);
+pub(crate) const LIBLAS_WKT: VlrKind = ("liblas", 2112);
+pub(crate) const GEO_KEYS: VlrKind = ("LASF_Projection", 34735);
+pub(crate) const GEO_TEXT: VlrKind = ("LASF_Projection", 34737);
 
 /// Any record of these two users counts as theirs.
-pub(crate) const LASZIP: Kind = (laz::LazVlr::USER_ID, laz::LazVlr::RECORD_ID);
-pub(crate) const COPC: Kind = ("copc", 1);
+pub(crate) const LASZIP: VlrKind = (laz::LazVlr::USER_ID, laz::LazVlr::RECORD_ID);
+pub(crate) const COPC: VlrKind = ("copc", 1);
 
 #[derive(Clone)]
 pub(crate) struct Vlr {
     /// The record's own header, as it is stored.
     pub(crate) header: Vec<u8>,
-    pub(crate) content: Content,
+    pub(crate) content: VlrContent,
     /// Whether the file's header points here for the waveforms.
     pub(crate) holds_waveforms: bool,
 }
 
 #[derive(Clone)]
-pub(crate) enum Content {
+pub(crate) enum VlrContent {
     Bytes(Arc<[u8]>),
     /// A long EVLR, which stays in its file. Waveforms can be far larger than the points.
     InFile {
@@ -78,7 +78,7 @@ pub(super) fn parse(mut bytes: &[u8], count: u32) -> (Vec<Vlr>, &[u8]) {
         && let Some((content, rest)) =
             rest.split_at_checked(u16::from_le_bytes(bytes_at(header, LENGTH)).into())
     {
-        let content = Content::Bytes(content.into());
+        let content = VlrContent::Bytes(content.into());
         vlrs.push(Vlr { header: header.into(), content, holds_waveforms: false });
         bytes = rest;
     }
@@ -87,7 +87,7 @@ pub(super) fn parse(mut bytes: &[u8], count: u32) -> (Vec<Vlr>, &[u8]) {
 
 impl Vlr {
     /// A VLR, or an EVLR if the content is too long for one.
-    pub(crate) fn new((user, record): Kind, description: &str, content: &[u8]) -> Self {
+    pub(crate) fn new((user, record): VlrKind, description: &str, content: &[u8]) -> Self {
         let short = content.len() <= u16::MAX.into();
         let mut header = vec![0; if short { VLR_HEADER } else { EVLR_HEADER }];
         let text = header.len() - 32;
@@ -95,10 +95,10 @@ impl Vlr {
         put(&mut header, 18, record.to_le_bytes());
         put(&mut header, LENGTH, &(content.len() as u64).to_le_bytes()[..text - LENGTH]);
         put(&mut header, text, description);
-        Self { header, content: Content::Bytes(content.into()), holds_waveforms: false }
+        Self { header, content: VlrContent::Bytes(content.into()), holds_waveforms: false }
     }
 
-    pub(crate) fn is(&self, (user, record): Kind) -> bool {
+    pub(crate) fn is(&self, (user, record): VlrKind) -> bool {
         before_zero(&self.header[2..18]).trim_ascii_end() == user.as_bytes()
             && (user == LASZIP.0 || user == COPC.0 || record.to_le_bytes() == self.header[18..20])
     }
@@ -109,17 +109,17 @@ impl Vlr {
 
     /// The content, if it is in memory.
     pub(crate) fn bytes(&self) -> Option<&[u8]> {
-        if let Content::Bytes(bytes) = &self.content { Some(bytes) } else { None }
+        if let VlrContent::Bytes(bytes) = &self.content { Some(bytes) } else { None }
     }
 
     /// Writes the record, or nothing if its content was skipped.
     pub(crate) fn write(&self, out: &mut impl Write) -> io::Result<()> {
         match &self.content {
-            Content::Skipped => Ok(()),
-            Content::Bytes(bytes) => {
+            VlrContent::Skipped => Ok(()),
+            VlrContent::Bytes(bytes) => {
                 out.write_all(&self.header).and_then(|()| out.write_all(bytes))
             }
-            Content::InFile { file, start, length } => {
+            VlrContent::InFile { file, start, length } => {
                 out.write_all(&self.header)?;
                 if io::copy(&mut (&*file.at(*start)?).take(*length), out)? < *length {
                     let cause = "the input has become shorter since it was opened";

@@ -10,7 +10,7 @@ use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, Schema};
 use arrow_select::take::take;
 
-use super::columns::{self, Choice, Field, Kind};
+use super::columns::{self, Choice, ColumnKind, Field};
 use super::limits;
 use super::parquet::Time;
 use crate::error::{Attempt, Fault};
@@ -49,12 +49,14 @@ impl Coordinate for f64 {
     }
 }
 
-pub(super) fn kind(data_type: &DataType) -> Kind {
+pub(super) fn kind(data_type: &DataType) -> ColumnKind {
     match data_type {
-        DataType::Float16 | DataType::Float32 => Kind::Single,
-        DataType::Float64 | DataType::Decimal128(..) | DataType::Decimal256(..) => Kind::Double,
-        other if other.is_integer() => Kind::Integer,
-        _ => Kind::Other,
+        DataType::Float16 | DataType::Float32 => ColumnKind::Single,
+        DataType::Float64 | DataType::Decimal128(..) | DataType::Decimal256(..) => {
+            ColumnKind::Double
+        }
+        other if other.is_integer() => ColumnKind::Integer,
+        _ => ColumnKind::Other,
     }
 }
 

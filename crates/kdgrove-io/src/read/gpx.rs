@@ -24,7 +24,7 @@ use crate::{Crs, Metadata, Points};
 const PIECE_BYTES: u64 = 512 << 10;
 
 #[derive(Clone, Copy)]
-enum Column {
+enum GpxColumn {
     /// Latitude or longitude.
     Angle(usize),
     /// The text of one of a point's [`CHILDREN`], as a number, as a time or as it is.
@@ -39,16 +39,16 @@ enum Column {
 /// The elements within a point that are kept.
 const CHILDREN: [&str; 4] = ["ele", "time", "name", "desc"];
 
-const COLUMNS: [(&str, Column); 9] = [
-    ("latitude", Column::Angle(0)),
-    ("longitude", Column::Angle(1)),
-    ("elevation", Column::Number(0)),
-    ("time", Column::Time(1)),
-    ("name", Column::Text(2)),
-    ("description", Column::Text(3)),
-    ("kind", Column::Kind),
-    ("track", Column::Track),
-    ("segment", Column::Segment),
+const COLUMNS: [(&str, GpxColumn); 9] = [
+    ("latitude", GpxColumn::Angle(0)),
+    ("longitude", GpxColumn::Angle(1)),
+    ("elevation", GpxColumn::Number(0)),
+    ("time", GpxColumn::Time(1)),
+    ("name", GpxColumn::Text(2)),
+    ("description", GpxColumn::Text(3)),
+    ("kind", GpxColumn::Kind),
+    ("track", GpxColumn::Track),
+    ("segment", GpxColumn::Segment),
 ];
 
 /// Whether text begins as XML whose root is `gpx`.
@@ -76,10 +76,10 @@ pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
     }
     let all = COLUMNS.map(|(name, column)| {
         let data_type = match column {
-            Column::Angle(_) | Column::Number(_) => DataType::Float64,
-            Column::Time(_) => DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())),
-            Column::Text(_) | Column::Kind => DataType::Utf8,
-            Column::Track | Column::Segment => DataType::UInt32,
+            GpxColumn::Angle(_) | GpxColumn::Number(_) => DataType::Float64,
+            GpxColumn::Time(_) => DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())),
+            GpxColumn::Text(_) | GpxColumn::Kind => DataType::Utf8,
+            GpxColumn::Track | GpxColumn::Segment => DataType::UInt32,
         };
         Field::new(name, data_type, true)
     });
@@ -101,7 +101,7 @@ fn declared_encoding(head: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_label_no_replacement(declaration.encoding()?.ok()?.as_bytes())
 }
 
-struct Point {
+struct GpxPoint {
     angles: [f64; 2],
     children: [Option<String>; CHILDREN.len()],
     kind: &'static str,
@@ -120,7 +120,7 @@ struct Walk {
     routes: u32,
     segments: u32,
     /// The open point with its depth, and the open child of it.
-    point: Option<(Point, usize)>,
+    point: Option<(GpxPoint, usize)>,
     child: Option<usize>,
 }
 
@@ -158,14 +158,14 @@ impl Walk {
         }
         if let Some((kind, track, segment)) = place {
             let angles = [angle(element, "lat")?, angle(element, "lon")?];
-            let point = Point { angles, children: Default::default(), kind, track, segment };
+            let point = GpxPoint { angles, children: Default::default(), kind, track, segment };
             self.point = Some((point, self.depth));
         }
         Ok(())
     }
 
     /// Returns the point that ends here, if one does.
-    fn end(&mut self) -> Option<Point> {
+    fn end(&mut self) -> Option<GpxPoint> {
         let point = self.point.take_if(|(_, depth)| *depth == self.depth);
         (self.depth, self.child) = (self.depth.saturating_sub(1), None);
         point.map(|(point, _)| point)
@@ -244,7 +244,7 @@ impl Decoder for GpxDecoder {
 
 impl GpxDecoder {
     /// Reads a piece of the file that has points, or else to its end.
-    fn read(&mut self, points: &mut Vec<Point>) -> Attempt<()> {
+    fn read(&mut self, points: &mut Vec<GpxPoint>) -> Attempt<()> {
         let (mut buffer, end) = (Vec::new(), self.reader.buffer_position() + PIECE_BYTES);
         while points.is_empty() || self.reader.buffer_position() < end {
             buffer.clear();
@@ -281,7 +281,7 @@ fn fault(error: quick_xml::Error) -> Fault {
     }
 }
 
-fn array(column: usize, points: &[Point], done: u64) -> Attempt<ArrayRef> {
+fn array(column: usize, points: &[GpxPoint], done: u64) -> Attempt<ArrayRef> {
     let (name, column) = COLUMNS[column];
     let texts = |child: usize| {
         points.iter().map(move |point| point.children[child].as_deref().map(str::trim))
@@ -289,26 +289,28 @@ fn array(column: usize, points: &[Point], done: u64) -> Attempt<ArrayRef> {
     let filled = |child| texts(child).map(|text| text.filter(|text| !text.is_empty())).enumerate();
     let blame = |row, fault: Fault| fault.in_column(name).at(arrays::record(done, row));
     Ok(match column {
-        Column::Angle(axis) => {
+        GpxColumn::Angle(axis) => {
             Arc::new(Float64Array::from_iter_values(points.iter().map(|point| point.angles[axis])))
         }
-        Column::Number(child) => {
+        GpxColumn::Number(child) => {
             let values = filled(child)
                 .map(|(row, text)| text.map(number).transpose().map_err(|f| blame(row, f)));
             Arc::new(Float64Array::from(values.collect::<Attempt<Vec<_>>>()?))
         }
-        Column::Time(child) => {
+        GpxColumn::Time(child) => {
             let values = filled(child)
                 .map(|(row, text)| text.map(time).transpose().map_err(|f| blame(row, f)));
             let times = TimestampMicrosecondArray::from(values.collect::<Attempt<Vec<_>>>()?);
             Arc::new(times.with_timezone("UTC"))
         }
-        Column::Text(child) => Arc::new(StringArray::from_iter(texts(child))),
-        Column::Kind => {
+        GpxColumn::Text(child) => Arc::new(StringArray::from_iter(texts(child))),
+        GpxColumn::Kind => {
             Arc::new(StringArray::from_iter_values(points.iter().map(|point| point.kind)))
         }
-        Column::Track => Arc::new(UInt32Array::from_iter(points.iter().map(|point| point.track))),
-        Column::Segment => {
+        GpxColumn::Track => {
+            Arc::new(UInt32Array::from_iter(points.iter().map(|point| point.track)))
+        }
+        GpxColumn::Segment => {
             Arc::new(UInt32Array::from_iter(points.iter().map(|point| point.segment)))
         }
     })

@@ -1,6 +1,6 @@
 //! What columns are usually called, and which of them are therefore the coordinates.
 
-use super::columns::{Convention, Field, Frame, Kind, listing, positions};
+use super::columns::{ColumnKind, Convention, Field, Frame, listing, positions};
 use super::{AngleUnit, limits};
 use crate::error::{Attempt, Fault};
 
@@ -63,7 +63,7 @@ const ATTRIBUTES: &[&str] = &[
 ];
 
 pub(super) fn is_axis_name(name: &str) -> bool {
-    let field = Field::named(name, Kind::Text);
+    let field = Field::named(name, ColumnKind::Text);
     FAMILIES
         .iter()
         .flat_map(|family| &family[..2])
@@ -89,7 +89,7 @@ fn names_unit(field: &Field, spellings: &[&str]) -> bool {
 
 /// Whether some of these names go together as coordinates.
 pub(super) fn name_axes(names: &[String]) -> bool {
-    let fields: Vec<_> = names.iter().map(|name| Field::named(name, Kind::Double)).collect();
+    let fields: Vec<_> = names.iter().map(|name| Field::named(name, ColumnKind::Double)).collect();
     !matches!(by_usual_names(&fields, None, Frame::Cartesian), Ok(None))
 }
 
@@ -111,7 +111,7 @@ fn matching(
     key: Option<usize>,
 ) -> Vec<(usize, String)> {
     (0..fields.len())
-        .filter(|&column| Some(column) != key && fields[column].kind != Kind::Other)
+        .filter(|&column| Some(column) != key && fields[column].kind != ColumnKind::Other)
         .filter_map(|column| Some((column, surroundings(&fields[column], axis)?)))
         .filter(|(_, rest)| rest.is_empty() == whole)
         .take(limits::DIMENSIONS)

@@ -1,12 +1,13 @@
 //! The coordinates of a point geometry as columns: x, y, and perhaps z and m.
 
 use super::ReadOptions;
-use super::columns::{Convention, Field, Frame, Kind};
+use super::columns::{ColumnKind, Convention, Field, Frame};
 use super::warnings::Warnings;
-use super::wkb::Point;
+use super::wkb::WkbPoint;
 
 /// A missing or empty point.
-pub(super) const NOWHERE: Point = Point { x: f64::NAN, y: f64::NAN, z: None, m: None, srid: None };
+pub(super) const NOWHERE: WkbPoint =
+    WkbPoint { x: f64::NAN, y: f64::NAN, z: None, m: None, srid: None };
 
 pub(super) struct Ordinates {
     /// The column of x.
@@ -21,7 +22,7 @@ pub(super) struct Ordinates {
 impl Ordinates {
     /// For a file that begins with the points `sample`. There are three coordinates if all have z.
     pub(super) fn new(
-        sample: &[Point],
+        sample: &[WkbPoint],
         first: usize,
         wants_z: bool,
         options: &ReadOptions,
@@ -37,7 +38,7 @@ impl Ordinates {
     }
 
     pub(super) fn fields(&self) -> impl Iterator<Item = Field> {
-        self.names.iter().map(|&name| Field::named(name, Kind::Double))
+        self.names.iter().map(|&name| Field::named(name, ColumnKind::Double))
     }
 
     pub(super) fn columns(&self) -> std::ops::Range<usize> {
@@ -49,7 +50,7 @@ impl Ordinates {
     }
 
     /// The value of a point in a column, unless that is none of these. A missing one is NaN.
-    pub(super) fn value(&self, point: &Point, column: usize) -> Option<f64> {
+    pub(super) fn value(&self, point: &WkbPoint, column: usize) -> Option<f64> {
         Some(match *self.names.get(column.checked_sub(self.first)?)? {
             "x" => point.x,
             "y" => point.y,
@@ -59,7 +60,7 @@ impl Ordinates {
     }
 
     /// Warns if a point's height is left out without the user's word.
-    pub(super) fn check(&self, point: &Point, warnings: &Warnings) {
+    pub(super) fn check(&self, point: &WkbPoint, warnings: &Warnings) {
         if self.dim == 2 && !self.chosen && point.z.is_some_and(|z| !z.is_nan()) {
             warnings.add(
                 "only some points have a z, so it is left out; settle it with --columns x,y or --columns x,y,z",

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::io::{Cursor, Read};
 
 use super::binary::{Class, Layout, Scalar, Surplus, Transposed, lzf};
-use super::columns::{self, Choice, Field, Kind};
+use super::columns::{self, Choice, ColumnKind, Field};
 use super::input::Input;
 use super::recast::{Cast, Recast};
 use super::text::{self, Count, Role};
-use super::vertices::{self, Comments};
+use super::vertices::{self, HeaderComments};
 use super::{Opened, ReadOptions};
 use crate::Metadata;
 use crate::error::{Attempt, Fault, excerpt};
@@ -30,7 +30,7 @@ const KEYWORDS: [&str; 10] = [
 const CHANNELS: [(&str, u32); 4] = [("red", 16), ("green", 8), ("blue", 0), ("alpha", 24)];
 
 pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
-    let header = Header::read(&mut input)?;
+    let header = PcdHeader::read(&mut input)?;
     let (layout, widths) = header.layout()?;
     let (count, grid) = header.count()?;
     let color = packed_color(&layout);
@@ -93,7 +93,7 @@ fn choose(
         vertices::choose(layout, &ReadOptions { fields: Vec::new(), ..options.clone() })?;
     let (own, (packed, channels)) = (layout.fields().len(), color.unwrap_or((usize::MAX, 0)));
     let copy = |field: &Field| Field { name: field.name.clone(), kind: field.kind };
-    let channel = |&(name, _): &(&str, u32)| Field::named(name, Kind::Integer);
+    let channel = |&(name, _): &(&str, u32)| Field::named(name, ColumnKind::Integer);
     let all = Vec::from_iter(
         layout.fields().iter().map(copy).chain(CHANNELS[..channels].iter().map(channel)),
     );
@@ -126,15 +126,15 @@ fn choose(
     Ok((choice, fields))
 }
 
-struct Header {
+struct PcdHeader {
     /// The rest of each line, by its keyword.
     entries: HashMap<&'static str, String>,
-    comments: Comments,
+    comments: HeaderComments,
 }
 
-impl Header {
+impl PcdHeader {
     fn read(input: &mut Input) -> Attempt<Self> {
-        let (mut entries, mut comments) = (HashMap::new(), Comments::default());
+        let (mut entries, mut comments) = (HashMap::new(), HeaderComments::default());
         while !entries.contains_key("DATA") {
             let line =
                 input.line()?.ok_or_else(|| Fault::data("the PCD header has no DATA line"))?;
@@ -213,7 +213,7 @@ impl Header {
                 _ => Class::Opaque,
             };
             let scalar = Scalar::new(class, sizes[index] as usize, false);
-            if scalar.kind() == Kind::Other {
+            if scalar.kind() == ColumnKind::Other {
                 return Err(Fault::data(format!(
                     "field {} has an unknown TYPE or SIZE",
                     excerpt(name.as_bytes())

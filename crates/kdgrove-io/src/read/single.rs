@@ -27,7 +27,7 @@ pub(super) fn misfits(
     watched: &[usize],
     count: u64,
 ) -> Attempt<Vec<usize>> {
-    let mut scan = Scan { roles, watched: vec![false; roles.len()], rows_left: count };
+    let mut scan = PrecisionCheck { roles, watched: vec![false; roles.len()], rows_left: count };
     watched.iter().for_each(|&column| scan.watched[column] = true);
     if watched.is_empty() {
         return Ok(Vec::new());
@@ -52,14 +52,14 @@ pub(super) fn misfits(
     Ok(watched.iter().copied().filter(|&column| !scan.watched[column]).collect())
 }
 
-struct Scan<'a> {
+struct PrecisionCheck<'a> {
     roles: &'a [Role],
     /// For each column, whether it is watched and has fitted so far.
     watched: Vec<bool>,
     rows_left: u64,
 }
 
-impl Scan<'_> {
+impl PrecisionCheck<'_> {
     /// Takes in the next whole lines.
     fn add(&mut self, mut text: &[u8]) {
         let mut pieces = Vec::new();

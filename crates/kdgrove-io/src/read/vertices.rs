@@ -69,12 +69,12 @@ pub(super) fn grammar(
 
 /// The comments of a header, as far as they fit in the limit of a record.
 #[derive(Default)]
-pub(super) struct Comments {
+pub(super) struct HeaderComments {
     lines: Vec<String>,
     bytes: usize,
 }
 
-impl Comments {
+impl HeaderComments {
     pub(super) fn add(&mut self, line: &str) {
         self.bytes = self.bytes.saturating_add(line.len());
         if self.bytes <= limits::RECORD_BYTES {

@@ -30,7 +30,7 @@ const HAS_SRID: u32 = 1 << 29;
 
 /// A point, whose coordinates are NaN if it is empty.
 #[derive(Clone, Copy)]
-pub(super) struct Point {
+pub(super) struct WkbPoint {
     pub(super) x: f64,
     pub(super) y: f64,
     pub(super) z: Option<f64>,
@@ -41,7 +41,7 @@ pub(super) struct Point {
 }
 
 /// Decodes a point. Any other geometry is refused by its name.
-pub(super) fn point(bytes: &[u8]) -> Attempt<Point> {
+pub(super) fn point(bytes: &[u8]) -> Attempt<WkbPoint> {
     let mut words = match bytes {
         [order @ (0 | 1), rest @ ..] => Words { rest, big_endian: *order == 0 },
         _ => return Err(malformed()),
@@ -59,7 +59,7 @@ pub(super) fn point(bytes: &[u8]) -> Attempt<Point> {
     let (x, y) = (number()?, number()?);
     let z = (code & HAS_Z != 0 || extras & 1 != 0).then(&mut number).transpose()?;
     let m = (code & HAS_M != 0 || extras & 2 != 0).then(&mut number).transpose()?;
-    if words.rest.is_empty() { Ok(Point { x, y, z, m, srid }) } else { Err(malformed()) }
+    if words.rest.is_empty() { Ok(WkbPoint { x, y, z, m, srid }) } else { Err(malformed()) }
 }
 
 /// The refusal of a `geometry` such as a polygon.

@@ -63,7 +63,7 @@ pub(super) trait ColumnEncoder: Send + Sync {
 }
 
 struct Cloud {
-    sink: Sink,
+    sink: AnyEncoder,
     kind: ColumnType,
     dim: usize,
     fields: Fields,
@@ -71,7 +71,7 @@ struct Cloud {
     warnings: Vec<String>,
 }
 
-enum Sink {
+enum AnyEncoder {
     Points(Box<dyn Encoder>),
     Columns(Box<dyn ColumnEncoder>),
 }
@@ -101,7 +101,7 @@ impl CloudWriter {
     /// on their way to a pipe, and so do points on their way to LAS from another format.
     #[must_use]
     pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
-        if let Some(Cloud { sink: Sink::Points(encoder), .. }) = &mut self.0.state {
+        if let Some(Cloud { sink: AnyEncoder::Points(encoder), .. }) = &mut self.0.state {
             encoder.temp_dir(folder.into());
             return self;
         }
@@ -109,7 +109,7 @@ impl CloudWriter {
     }
 
     fn adjust(mut self, change: impl FnOnce(&mut dyn ColumnEncoder)) -> Self {
-        if let Some(Cloud { sink: Sink::Columns(encoder), .. }) = &mut self.0.state {
+        if let Some(Cloud { sink: AnyEncoder::Columns(encoder), .. }) = &mut self.0.state {
             change(encoder.as_mut());
         }
         self
@@ -130,8 +130,8 @@ impl CloudWriter {
     pub fn finish(self) -> Result<Vec<String>> {
         self.0.end(|cloud| {
             let warnings = match cloud.sink {
-                Sink::Points(encoder) => encoder.finish(),
-                Sink::Columns(encoder) => encoder.finish(),
+                AnyEncoder::Points(encoder) => encoder.finish(),
+                AnyEncoder::Columns(encoder) => encoder.finish(),
             };
             Ok([cloud.warnings, warnings?].concat())
         })
@@ -148,16 +148,21 @@ impl Cloud {
         let (output, columns) = (|| Output::create(path), || CloudColumns::new(header, added));
         let metadata = &header.metadata;
         let sink = match format {
-            OutputFormat::Las | OutputFormat::Laz => {
-                Sink::Points(las::create(output()?, format == OutputFormat::Laz, header, added)?)
-            }
-            OutputFormat::Ply => Sink::Columns(ply::create(output()?, columns()?, metadata)),
-            OutputFormat::Pcd => Sink::Columns(pcd::create(output()?, columns()?, metadata)),
-            OutputFormat::Npy => {
-                Sink::Columns(Box::new(CloudArray::new(output()?, &columns()?, header.is_f32)))
-            }
+            OutputFormat::Las | OutputFormat::Laz => AnyEncoder::Points(las::create(
+                output()?,
+                format == OutputFormat::Laz,
+                header,
+                added,
+            )?),
+            OutputFormat::Ply => AnyEncoder::Columns(ply::create(output()?, columns()?, metadata)),
+            OutputFormat::Pcd => AnyEncoder::Columns(pcd::create(output()?, columns()?, metadata)),
+            OutputFormat::Npy => AnyEncoder::Columns(Box::new(CloudArray::new(
+                output()?,
+                &columns()?,
+                header.is_f32,
+            ))),
             OutputFormat::Csv | OutputFormat::Parquet | OutputFormat::Npz => {
-                Sink::Columns(Box::new(CloudTable::new(path, format, columns()?)?))
+                AnyEncoder::Columns(Box::new(CloudTable::new(path, format, columns()?)?))
             }
         };
         let lost = metadata.other_elements.iter().filter(|_| format.is_cloud());
@@ -182,12 +187,12 @@ impl Cloud {
         self.check_coordinates(points.values().into(), points.dim())?;
         check(&self.added, added)?;
         // Stored LAS records stand for the fields.
-        if !matches!((&self.sink, &points.records), (Sink::Points(_), Some(_))) {
+        if !matches!((&self.sink, &points.records), (AnyEncoder::Points(_), Some(_))) {
             check(&self.fields, points.fields())?;
         }
         match &mut self.sink {
-            Sink::Points(encoder) => encoder.write(points, added),
-            Sink::Columns(encoder) => {
+            AnyEncoder::Points(encoder) => encoder.write(points, added),
+            AnyEncoder::Columns(encoder) => {
                 encoder.write(points.values().into(), &[points.fields(), added].concat())
             }
         }
@@ -196,7 +201,7 @@ impl Cloud {
     fn write_coordinates(&mut self, values: Column) -> Attempt<()> {
         self.check_coordinates(values, self.dim)?;
         let values = match (&mut self.sink, values) {
-            (Sink::Columns(encoder), _) => return encoder.write(values, &[]),
+            (AnyEncoder::Columns(encoder), _) => return encoder.write(values, &[]),
             (_, Column::F32(values)) => Values::F32(values.to_vec()),
             (_, Column::F64(values)) => Values::F64(values.to_vec()),
             _ => unreachable!("the type has been checked"),

@@ -65,8 +65,8 @@ impl CsvWriter {
 
     pub(super) fn write(&mut self, columns: &[Cells], rows: usize) -> Attempt<()> {
         self.started = true;
-        let source = |(at, cells)| Source::new(cells, at < self.widened);
-        let columns: &[Source] = &Vec::from_iter(columns.iter().enumerate().map(source));
+        let source = |(at, cells)| CsvColumn::new(cells, at < self.widened);
+        let columns: &[CsvColumn] = &Vec::from_iter(columns.iter().enumerate().map(source));
         let pieces: Vec<_> = ranges(rows, PIECE_VALUES.div_ceil(columns.len())).collect();
         for batch in pieces.chunks(8 * rayon::current_num_threads()) {
             let mut buffers = std::mem::take(&mut self.spare);
@@ -99,12 +99,12 @@ impl CsvWriter {
 }
 
 /// A column, with its type resolved once for all rows.
-struct Source<'a> {
-    values: Values<'a>,
+struct CsvColumn<'a> {
+    values: CsvValues<'a>,
     nulls: Option<NullBuffer>,
 }
 
-enum Values<'a> {
+enum CsvValues<'a> {
     Numbers(Numbers<'a>),
     /// Readers parse text as f64, so they get an f32 back exactly only from these longer digits.
     Widened(&'a [f32]),
@@ -115,22 +115,22 @@ enum Values<'a> {
     },
 }
 
-impl<'a> Source<'a> {
+impl<'a> CsvColumn<'a> {
     fn new(cells: &'a Cells<'a>, widened: bool) -> Self {
         let values = match (cells.numbers(), cells) {
-            (Some(Numbers::F32(values)), _) if widened => Values::Widened(values),
-            (Some(numbers), _) => Values::Numbers(numbers),
-            (None, Cells::Slice(Column::Text(texts))) => Values::Text(texts),
+            (Some(Numbers::F32(values)), _) if widened => CsvValues::Widened(values),
+            (Some(numbers), _) => CsvValues::Numbers(numbers),
+            (None, Cells::Slice(Column::Text(texts))) => CsvValues::Text(texts),
             (None, Cells::Slice(_)) => unreachable!("a slice holds numbers or text"),
             (None, Cells::Array(array)) => {
-                Values::Other { array, quoted: !text::is_literal(array.data_type()) }
+                CsvValues::Other { array, quoted: !text::is_literal(array.data_type()) }
             }
         };
         Self { values, nulls: cells.nulls() }
     }
 }
 
-fn format_rows(out: &mut Vec<u8>, columns: &[Source], rows: Range<usize>, spreadsheet: bool) {
+fn format_rows(out: &mut Vec<u8>, columns: &[CsvColumn], rows: Range<usize>, spreadsheet: bool) {
     let (mut integer, mut float) = (itoa::Buffer::new(), zmij::Buffer::new());
     let mut cell = String::new();
     out.clear();
@@ -143,15 +143,15 @@ fn format_rows(out: &mut Vec<u8>, columns: &[Source], rows: Range<usize>, spread
                         out.extend_from_slice(b"\"\"");
                     }
                 }
-                Values::Numbers(numbers) => out.extend_from_slice(
+                CsvValues::Numbers(numbers) => out.extend_from_slice(
                     with_numbers!(numbers, values => integer.format(values[row]), float.format(values[row]))
                         .as_bytes(),
                 ),
-                Values::Widened(values) => {
+                CsvValues::Widened(values) => {
                     out.extend_from_slice(float.format(f64::from(values[row])).as_bytes())
                 }
-                Values::Text(values) => push_text(out, values[row], spreadsheet),
-                Values::Other { array, quoted } => {
+                CsvValues::Text(values) => push_text(out, values[row], spreadsheet),
+                CsvValues::Other { array, quoted } => {
                     cell.clear();
                     text::push(&mut cell, array, row);
                     if quoted || needs_guard(&cell) {

@@ -17,7 +17,7 @@ use super::npy::{self, Dtype};
 use super::number::NumberType;
 use super::output::{self, Output, scratch_file};
 use super::table::check_names;
-use super::zip::{self, Entry, Extent};
+use super::zip::{self, ArchivedFile, Extent};
 use super::{Column, ColumnType, Writing};
 use crate::Result;
 use crate::error::{Attempt, Fault};
@@ -103,7 +103,7 @@ struct Array {
     dtype: Dtype,
     shape: Vec<usize>,
     /// Its place in the archive, if it is written there at once.
-    entry: Option<Entry>,
+    entry: Option<ArchivedFile>,
     /// Otherwise, numbers as they will be stored. Text, whose width is known only at the end, has its length
     /// before it. The file is made by the first write.
     scratch: Option<File>,
@@ -118,7 +118,7 @@ impl Archive {
             if row.len() >= MAX_AXES {
                 return Err(Fault::call(format!("array {name} has more than {MAX_AXES} axes")));
             }
-            if file_name(name).len() > Entry::MAX_NAME {
+            if file_name(name).len() > ArchivedFile::MAX_NAME {
                 return Err(Fault::call("the name of an array is too long"));
             }
             let shape = [&[0], row].concat();
@@ -143,7 +143,7 @@ impl Archive {
         for array in &mut self.arrays {
             let Some(NumberType { size, .. }) = array.dtype.number() else { break };
             let shape = [&[rows], &array.shape[1..]].concat();
-            let mut entry = Entry::new(file_name(&array.name), offset);
+            let mut entry = ArchivedFile::new(file_name(&array.name), offset);
             let header = npy::header(array.dtype, 1, &shape);
             entry.content.writer(self.output.file(&self.temp_dir)?).write_all(&header)?;
             offset = (shape.iter())
@@ -183,7 +183,7 @@ impl Archive {
     }
 
     pub(super) fn finish(mut self) -> Attempt<()> {
-        let (file, mut entries) = (self.output.file(&self.temp_dir)?, Vec::<Entry>::new());
+        let (file, mut entries) = (self.output.file(&self.temp_dir)?, Vec::<ArchivedFile>::new());
         for mut array in self.arrays {
             if let Some(rows) = self.rows.filter(|&rows| rows != array.shape[0]) {
                 return Err(array.broken_promise(rows));
@@ -193,7 +193,7 @@ impl Archive {
                 continue;
             }
             let offset = entries.last().map_or(0, |last| last.content.end);
-            let mut entry = Entry::new(file_name(&array.name), offset);
+            let mut entry = ArchivedFile::new(file_name(&array.name), offset);
             array.copy_to(&mut entry.content.writer(file))?;
             entries.push(entry);
         }

@@ -8,7 +8,7 @@ use super::cloud::ColumnEncoder;
 use super::cloud_columns::CloudColumns;
 use super::number::{Class, NumberType};
 use super::output::Output;
-use super::records::{Plan, Property, image_size, one_line};
+use super::records::{Property, RecordPlan, image_size, one_line};
 use crate::Metadata;
 use crate::error::Fault;
 
@@ -29,7 +29,7 @@ pub(super) fn create(
     columns: CloudColumns,
     metadata: &Metadata,
 ) -> Box<dyn ColumnEncoder> {
-    let mut plan = Plan::new(columns, metadata, "PCD");
+    let mut plan = RecordPlan::new(columns, metadata, "PCD");
     let color = pack_color(&mut plan);
     let entries = entries(&plan.properties, color);
     let line = |word: fn(&Entry) -> String| Vec::from_iter(entries.iter().map(word)).join(" ");
@@ -69,8 +69,8 @@ fn is_viewpoint(line: &str) -> bool {
 
 /// Puts 8-bit red, green, blue and any alpha in the order of the bytes of a packed color. Returns
 /// the position of the first, and the entry that stands for all four.
-fn pack_color(plan: &mut Plan) -> Option<(usize, Entry)> {
-    let Plan { properties, columns, .. } = plan;
+fn pack_color(plan: &mut RecordPlan) -> Option<(usize, Entry)> {
+    let RecordPlan { properties, columns, .. } = plan;
     if properties.iter().any(|property| matches!(property.name.as_str(), "rgb" | "rgba")) {
         return None;
     }

@@ -4,7 +4,7 @@ use super::cloud::ColumnEncoder;
 use super::cloud_columns::CloudColumns;
 use super::number::{Class, NumberType};
 use super::output::Output;
-use super::records::{Plan, Property, image_size, one_line};
+use super::records::{Property, RecordPlan, image_size, one_line};
 use crate::Metadata;
 
 const SIGNATURE: &str = "comment written by kdgrove";
@@ -14,7 +14,7 @@ pub(super) fn create(
     columns: CloudColumns,
     metadata: &Metadata,
 ) -> Box<dyn ColumnEncoder> {
-    let mut plan = Plan::new(columns, metadata, "PLY");
+    let mut plan = RecordPlan::new(columns, metadata, "PLY");
     let mut comments = String::new();
     let kept = metadata.header_lines.iter().filter(|line| line.trim() != SIGNATURE);
     for line in kept.chain(&plan.comments) {

@@ -39,7 +39,7 @@ pub(super) struct Property {
 }
 
 /// What a record will hold, before a format has had its say.
-pub(super) struct Plan {
+pub(super) struct RecordPlan {
     pub(super) columns: CloudColumns,
     /// x, y and z, and then the other columns of numbers, with names that are fit for a header.
     pub(super) properties: Vec<Property>,
@@ -48,7 +48,7 @@ pub(super) struct Plan {
     format: &'static str,
 }
 
-impl Plan {
+impl RecordPlan {
     pub(super) fn new(
         mut columns: CloudColumns,
         metadata: &Metadata,
@@ -146,7 +146,7 @@ pub(super) fn one_line(text: &str) -> String {
 struct RecordEncoder {
     output: Output,
     temp_dir: PathBuf,
-    plan: Plan,
+    plan: RecordPlan,
     #[allow(clippy::type_complexity, reason = "it is the parameter of Plan::start")]
     header: Box<dyn Fn(u64) -> Attempt<(String, usize)> + Send + Sync>,
     /// The length of the header, once it has been written.
@@ -179,7 +179,7 @@ impl ColumnEncoder for RecordEncoder {
         if self.header_bytes.is_none() {
             self.write_header()?;
         }
-        let Plan { columns, properties, .. } = &self.plan;
+        let RecordPlan { columns, properties, .. } = &self.plan;
         let size: usize = properties.iter().map(|property| property.number.size).sum();
         let (count, piece_rows) = (coordinates.len() / columns.dim, PIECE_BYTES.div_ceil(size));
         let pieces: Vec<_> = ranges(count, piece_rows).collect();
@@ -209,7 +209,7 @@ impl ColumnEncoder for RecordEncoder {
     fn finish(mut self: Box<Self>) -> Attempt<Vec<String>> {
         self.write_header()?;
         self.output.commit()?;
-        let Plan { columns, properties, format, .. } = self.plan;
+        let RecordPlan { columns, properties, format, .. } = self.plan;
         let mut warnings = columns.warnings;
         for (Property { name, number, .. }, loss) in properties.into_iter().zip(self.losses) {
             if let Some(value) = number.stand_in().filter(|_| loss.nulls) {

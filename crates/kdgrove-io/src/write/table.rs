@@ -75,7 +75,7 @@ impl TableWriter {
     /// As [`NpzWriter::rows`](crate::NpzWriter::rows). The other formats ignore it.
     #[must_use]
     pub fn rows(mut self, rows: usize) -> Self {
-        if let Some(Table { sink: Sink::Npz(archive), .. }) = &mut self.0.state {
+        if let Some(Table { sink: AnyTableWriter::Npz(archive), .. }) = &mut self.0.state {
             archive.rows = Some(rows);
         }
         self
@@ -106,10 +106,10 @@ pub(super) struct Table {
     fields: Fields,
     /// Whether the format has a form for each of the fields.
     kept: Vec<bool>,
-    sink: Sink,
+    sink: AnyTableWriter,
 }
 
-enum Sink {
+enum AnyTableWriter {
     Csv(CsvWriter),
     Parquet(Box<ParquetWriter>),
     Npz(Archive),
@@ -130,15 +130,20 @@ impl Table {
         let names = || written.iter().map(|field| field.name().as_str());
         check_names(names())?;
         let sink = match format {
-            OutputFormat::Csv => Sink::Csv(CsvWriter::new(Output::create(path)?, names(), widened)),
+            OutputFormat::Csv => {
+                AnyTableWriter::Csv(CsvWriter::new(Output::create(path)?, names(), widened))
+            }
             OutputFormat::Parquet => {
                 let schema = Schema::new_with_metadata(written, schema.metadata().clone());
-                Sink::Parquet(Box::new(ParquetWriter::new(Output::create(path)?, &schema)?))
+                AnyTableWriter::Parquet(Box::new(ParquetWriter::new(
+                    Output::create(path)?,
+                    &schema,
+                )?))
             }
             OutputFormat::Npz => {
                 let types = written.iter().map(|field| field.data_type().clone());
                 let arrays = names().zip(types).map(|(name, kind)| (name, kind, &[][..]));
-                Sink::Npz(Archive::new(Output::create(path)?, arrays.collect())?)
+                AnyTableWriter::Npz(Archive::new(Output::create(path)?, arrays.collect())?)
             }
             _ => {
                 return Err(Fault::call(
@@ -150,19 +155,19 @@ impl Table {
     }
 
     pub(super) fn for_spreadsheet(&mut self) {
-        if let Sink::Csv(csv) = &mut self.sink {
+        if let AnyTableWriter::Csv(csv) = &mut self.sink {
             csv.for_spreadsheet();
         }
     }
 
     pub(super) fn memory(&mut self, bytes: usize) {
-        if let Sink::Parquet(parquet) = &mut self.sink {
+        if let AnyTableWriter::Parquet(parquet) = &mut self.sink {
             parquet.limit(bytes);
         }
     }
 
     pub(super) fn temp_dir(&mut self, folder: PathBuf) {
-        if let Sink::Npz(archive) = &mut self.sink {
+        if let AnyTableWriter::Npz(archive) = &mut self.sink {
             archive.temp_dir = folder;
         }
     }
@@ -178,9 +183,11 @@ impl Table {
         }
         let columns = only(&self.kept, columns.into_iter());
         match &mut self.sink {
-            Sink::Csv(csv) => csv.write(&Vec::from_iter(columns.map(Cells::plain)), rows),
-            Sink::Parquet(parquet) => parquet.write(&Vec::from_iter(columns), rows),
-            Sink::Npz(archive) => archive.append(0, &Vec::from_iter(columns.map(Cells::plain))),
+            AnyTableWriter::Csv(csv) => csv.write(&Vec::from_iter(columns.map(Cells::plain)), rows),
+            AnyTableWriter::Parquet(parquet) => parquet.write(&Vec::from_iter(columns), rows),
+            AnyTableWriter::Npz(archive) => {
+                archive.append(0, &Vec::from_iter(columns.map(Cells::plain)))
+            }
         }
     }
 
@@ -191,7 +198,7 @@ impl Table {
             format!("column {name:?} is left out, since the format has no form for its type {kind}")
         };
         let mut warnings: Vec<_> = dropped.map(|(field, _)| warning(field)).collect();
-        if let Sink::Npz(archive) = &self.sink {
+        if let AnyTableWriter::Npz(archive) = &self.sink {
             warnings.extend(archive.warnings());
         }
         warnings
@@ -199,9 +206,9 @@ impl Table {
 
     pub(super) fn finish(self) -> Attempt<()> {
         match self.sink {
-            Sink::Csv(csv) => csv.finish(),
-            Sink::Parquet(parquet) => parquet.finish(),
-            Sink::Npz(archive) => archive.finish(),
+            AnyTableWriter::Csv(csv) => csv.finish(),
+            AnyTableWriter::Parquet(parquet) => parquet.finish(),
+            AnyTableWriter::Npz(archive) => archive.finish(),
         }
     }
 }

@@ -63,14 +63,14 @@ impl Write for Appender<'_> {
 }
 
 /// A file in the archive.
-pub(super) struct Entry {
+pub(super) struct ArchivedFile {
     name: String,
     /// Where its header starts.
     offset: u64,
     pub(super) content: Extent,
 }
 
-impl Entry {
+impl ArchivedFile {
     /// The longest name, in bytes.
     pub(super) const MAX_NAME: usize = u16::MAX as usize;
 
@@ -116,10 +116,10 @@ fn saturated(value: u64) -> u32 {
 }
 
 /// Writes the headers of `entries`, which are complete and in order, and the directory after them.
-pub(super) fn finish(file: &File, entries: &[Entry]) -> io::Result<()> {
+pub(super) fn finish(file: &File, entries: &[ArchivedFile]) -> io::Result<()> {
     entries.iter().try_for_each(|entry| write_at(file, &entry.header(), entry.offset))?;
     let start = entries.last().map_or(0, |entry| entry.content.end);
-    let mut tail: Vec<u8> = entries.iter().flat_map(Entry::directory_record).collect();
+    let mut tail: Vec<u8> = entries.iter().flat_map(ArchivedFile::directory_record).collect();
     let (size, count) = (tail.len() as u64, entries.len() as u64);
     let short_count = count.try_into().unwrap_or(u16::MAX);
     if short_count == u16::MAX || saturated(start.max(size)) == u32::MAX {
@@ -141,9 +141,9 @@ mod tests {
     #[test]
     fn an_entry_beyond_four_gibibytes_is_found() {
         let file = tempfile::tempfile().unwrap();
-        let mut hole = Entry::new("hole".into(), 0);
+        let mut hole = ArchivedFile::new("hole".into(), 0);
         hole.content.end += 5 << 30;
-        let mut far = Entry::new("fär".into(), hole.content.end);
+        let mut far = ArchivedFile::new("fär".into(), hole.content.end);
         far.content.writer(&file).write_all(b"text").unwrap();
         finish(&file, &[hole, far]).unwrap();
         let mut archive = ::zip::ZipArchive::new(file).unwrap();

@@ -15,7 +15,7 @@ pub(crate) struct Metadata(pub(crate) kdgrove_io::Metadata);
 type CrsParts = (String, Option<String>, Option<u32>, Option<String>, Option<String>);
 
 /// All but the LAS header, as values that Python can pickle: the CRS, the header lines, the grid.
-type Parts = (Option<CrsParts>, Vec<String>, Option<[u64; 2]>);
+type MetadataParts = (Option<CrsParts>, Vec<String>, Option<[u64; 2]>);
 
 #[pymethods]
 impl Metadata {
@@ -28,7 +28,7 @@ impl Metadata {
 
     /// `las` is the content of a LAS file whose header to take.
     #[staticmethod]
-    fn from_parts(py: Python<'_>, parts: Parts, las: Option<&[u8]>) -> PyResult<Self> {
+    fn from_parts(py: Python<'_>, parts: MetadataParts, las: Option<&[u8]>) -> PyResult<Self> {
         let mut metadata = kdgrove_io::Metadata::default();
         let crs;
         (crs, metadata.header_lines, metadata.grid) = parts;
@@ -47,7 +47,7 @@ impl Metadata {
         Ok(Self(metadata))
     }
 
-    fn parts(&self) -> Parts {
+    fn parts(&self) -> MetadataParts {
         let crs = self.0.crs.clone();
         let crs = crs.map(|c| (c.definition, c.name, c.epsg, c.horizontal_unit, c.vertical_unit));
         (crs, self.0.header_lines.clone(), self.0.grid)

@@ -24,13 +24,13 @@ const GRAIN: usize = 1 << 13;
 
 /// The filter of one static tree, which gains no points and so never outdates it.
 #[derive(Clone, Default)]
-pub(super) struct Filter {
+pub(super) struct BloomFilter {
     bloom: Option<Arc<AtomicBloomFilter>>,
     /// How many searches of the tree were likely in vain.
     wasted: usize,
 }
 
-impl Filter {
+impl BloomFilter {
     /// The rows, by their `prints`, that may be under `root`; or `None` for all of them, until the
     /// searches that a filter would have saved have cost as much as building it.
     pub(super) fn pass<T: Scalar>(

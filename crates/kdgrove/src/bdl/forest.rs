@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
-use super::filter::{Filter, fingerprints};
+use super::filter::{BloomFilter, fingerprints};
 use super::halve::Table;
 use super::static_tree::TreeBuilder;
 use super::{Construction, SplitRule};
@@ -25,7 +25,7 @@ use crate::rows::Rows;
 use crate::tree::sieve::Grouped;
 use crate::tree::{Cell, Nodes, Shape, Split, Tree};
 use crate::update::locate::{self, Found};
-use crate::update::{CanopyEdit, CellEdit, GRAIN, ParentLinks, Structure, Writer};
+use crate::update::{CanopyEdit, CellEdit, GRAIN, ParentLinks, Structure, Updater};
 
 /// The paper's size of the buffer.
 const BUFFER: usize = 1024;
@@ -43,7 +43,7 @@ pub(crate) struct Forest {
 struct Member {
     /// The bit of its level, or 0 for the buffer.
     bit: usize,
-    filter: Filter,
+    filter: BloomFilter,
 }
 
 /// The points that the buffer never reaches. It is one cell.
@@ -70,7 +70,7 @@ impl Forest {
     /// Inserts `incoming` and the points of the trees that are under half full, and drops the cells
     /// that are empty.
     fn merge<T: Scalar>(
-        writer: &mut Writer<'_, T, Self>,
+        writer: &mut Updater<'_, T, Self>,
         incoming: &[Rows<'_, T>],
         meter: &Meter<'_>,
     ) -> Result<()> {
@@ -104,7 +104,7 @@ impl Forest {
         }
         let (builder, forest) = (TreeBuilder { shape, arena: &arena, meter }, &writer.structure);
         let grown = builder.grow_all(tables, forest.cut(), forest.construction)?;
-        let members = bits.into_iter().map(|bit| Member { bit, filter: Filter::default() });
+        let members = bits.into_iter().map(|bit| Member { bit, filter: BloomFilter::default() });
         trees.extend(members.zip(grown.into_iter().map(CanopyEdit::New)));
         trees.sort_by_key(|(member, _)| std::cmp::Reverse(member.bit));
 
@@ -151,12 +151,12 @@ impl Structure for Forest {
         self.members.clear();
         let (mut tree, parents, id_map) =
             (Tree::bare(shape), &mut ParentLinks::default(), &mut Default::default());
-        let writer = &mut Writer::new(self, &mut tree, parents, id_map);
+        let writer = &mut Updater::new(self, &mut tree, parents, id_map);
         Self::merge(writer, &[rows.slice(0..rows.len())], meter)?;
         Ok(tree)
     }
 
-    fn insert<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, T>) {
+    fn insert<T: Scalar>(writer: &mut Updater<'_, T, Self>, rows: Rows<'_, T>) {
         let Tree { canopy, shape, .. } = &*writer.tree;
         let last = writer.structure.members.iter().zip(canopy.roots()).last();
         match last.map(|(member, root)| (member.bit, canopy[root])) {
@@ -173,9 +173,9 @@ impl Structure for Forest {
 
     /// Looks for each row in the trees whose filters let it through. Where only one tree has an
     /// answer, that settles it.
-    fn remove_points<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, f64>) {
+    fn remove_points<T: Scalar>(writer: &mut Updater<'_, T, Self>, rows: Rows<'_, f64>) {
         let (tree, prints) = (&*writer.tree, fingerprints(&rows));
-        let (is_large, answers) = (rows.len() >= GRAIN, Answers::new(rows.len()));
+        let (is_large, answers) = (rows.len() >= GRAIN, RemovalMatches::new(rows.len()));
         let members = writer.structure.members.iter_mut().zip(tree.canopy.roots());
         let of_trees = parallel::map_if(is_large, members, |(member, root)| {
             let passed =
@@ -199,7 +199,7 @@ impl Structure for Forest {
         writer.remove_doubtful(doubtful.into_iter().map(|row| rows.row(row)).checked_collect());
     }
 
-    fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
+    fn repair<T: Scalar>(writer: &mut Updater<'_, T, Self>, leaves: &[usize]) {
         let Tree { canopy, shape, .. } = &*writer.tree;
         let is_depleted = |(member, root): (&Member, usize)| {
             2 * canopy[root].count() < member.bit * buffer_size(shape)
@@ -232,9 +232,9 @@ impl Structure for Forest {
 }
 
 /// For each row of a removal, what the trees have found of it.
-struct Answers(Vec<AtomicU8>);
+struct RemovalMatches(Vec<AtomicU8>);
 
-impl Answers {
+impl RemovalMatches {
     const FOUND: u8 = 1;
     /// It was found twice, or one tree could not tell.
     const DOUBTFUL: u8 = 2;
@@ -264,7 +264,7 @@ fn search<T: Scalar>(
     tree: &Tree<T>,
     root: usize,
     rows: Rows<'_, f64>,
-    answers: &Answers,
+    answers: &RemovalMatches,
 ) -> Vec<(usize, Vec<Found>)> {
     /// The most rows that one thread looks up in a cell, since a small tree may get them all.
     const LOOKUPS: usize = 1 << 11;
@@ -278,8 +278,10 @@ fn search<T: Scalar>(
                 locate::in_cell(tree.shape.isa, (&tree.canopy, root), tree.cell(cell), &rows);
             let name = |row: usize| rows.ids.get(row) as usize;
             found.iter_mut().for_each(|found| found.row = name(found.row));
-            found.iter().for_each(|found| answers.record(found.row, Answers::FOUND));
-            doubtful.into_iter().for_each(|row| answers.record(name(row), Answers::DOUBTFUL));
+            found.iter().for_each(|found| answers.record(found.row, RemovalMatches::FOUND));
+            doubtful
+                .into_iter()
+                .for_each(|row| answers.record(name(row), RemovalMatches::DOUBTFUL));
             found
         };
         if rows.len() <= LOOKUPS {
@@ -291,7 +293,7 @@ fn search<T: Scalar>(
         found.dedup_by(|later, first| {
             let repeats = later.occupant() == first.occupant();
             if repeats {
-                answers.record(later.row, Answers::DOUBTFUL);
+                answers.record(later.row, RemovalMatches::DOUBTFUL);
             }
             repeats
         });

@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub(crate) use forest::Forest;
 
 use crate::SpatialIndex;
-use crate::index::{Builder, Engine, index_type};
+use crate::index::{Builder, IndexState, index_type};
 use crate::kind::{IndexKind, Recipe};
 use crate::search::{self, Search};
 
@@ -38,7 +38,7 @@ use crate::search::{self, Search};
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct BdlTree(Engine);
+pub struct BdlTree(IndexState);
 
 index_type!(BdlTree, |recipe| Arc::new(Forest::new(recipe)));
 

@@ -17,7 +17,7 @@ use crate::parallel;
 use crate::tree::{Cell, Node, Slots, Split, lower_levels};
 
 /// The points of a subtree that is yet to be built.
-struct Part<'a, T> {
+struct PendingSubtree<'a, T> {
     table: Table<'a, T>,
     cut: Cut,
     /// Its node in a cell. Above the cells, the root is 1, and `2n` and `2n + 1` are under `n`.
@@ -26,7 +26,7 @@ struct Part<'a, T> {
     start: usize,
 }
 
-impl<T: Scalar> Part<'_, T> {
+impl<T: Scalar> PendingSubtree<'_, T> {
     /// Divides the points, and has `children` name the nodes of the sides.
     fn halve(mut self, axes: usize, children: impl FnOnce(Split) -> [usize; 2]) -> [Self; 2] {
         let (split, lefts) = halve(&mut self.table, axes, self.cut);
@@ -48,7 +48,7 @@ impl<T: Scalar> Part<'_, T> {
 }
 
 /// Some levels of a tree: their splits by node, and the parts below them from left to right.
-type Top<'a, T> = (Vec<(usize, Split)>, Vec<Part<'a, T>>);
+type Top<'a, T> = (Vec<(usize, Split)>, Vec<PendingSubtree<'a, T>>);
 
 impl TreeBuilder<'_> {
     pub(super) fn in_van_emde_boas_order<T: Scalar>(
@@ -56,10 +56,10 @@ impl TreeBuilder<'_> {
         table: Table<'_, T>,
         cut: Cut,
     ) -> Result<DetachedSubtree<T>> {
-        let root = Part { table, cut, node: 1, start: 0 };
+        let root = PendingSubtree { table, cut, node: 1, start: 0 };
         let levels = root.levels(self.shape.cell);
         if levels == 0 {
-            return self.cell(Part { node: 0, ..root });
+            return self.cell(PendingSubtree { node: 0, ..root });
         }
         let (splits, parts) = self.top(root, (levels - lower_levels(levels)).max(1))?;
         let bottoms =
@@ -67,7 +67,7 @@ impl TreeBuilder<'_> {
         Ok(link(1, &splits, &mut bottoms.into_iter()))
     }
 
-    fn top<'t, T: Scalar>(&self, part: Part<'t, T>, levels: usize) -> Result<Top<'t, T>> {
+    fn top<'t, T: Scalar>(&self, part: PendingSubtree<'t, T>, levels: usize) -> Result<Top<'t, T>> {
         self.meter.advance(0)?;
         if part.table.len() <= self.shape.cell {
             return Ok((Vec::new(), vec![part]));
@@ -90,7 +90,7 @@ impl TreeBuilder<'_> {
         Ok((splits, below))
     }
 
-    fn cell<T: Scalar>(&self, root: Part<'_, T>) -> Result<DetachedSubtree<T>> {
+    fn cell<T: Scalar>(&self, root: PendingSubtree<'_, T>) -> Result<DetachedSubtree<T>> {
         let (count, shape) = (root.table.len(), self.shape);
         let mut cell = Cell::new(Slots::new(count, shape.width, self.arena));
         cell.nodes.reserve((2 << root.levels(shape.leaf)) - 2);
@@ -117,9 +117,9 @@ impl TreeBuilder<'_> {
     fn top_of_cell<'t, T: Scalar>(
         &self,
         cell: &mut Cell<T>,
-        part: Part<'t, T>,
+        part: PendingSubtree<'t, T>,
         levels: usize,
-    ) -> Vec<Part<'t, T>> {
+    ) -> Vec<PendingSubtree<'t, T>> {
         if part.table.len() <= self.shape.leaf {
             return vec![part];
         }

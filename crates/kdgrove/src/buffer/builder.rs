@@ -20,7 +20,7 @@ use crate::points::{Points, Precision, Typed, typed};
 use crate::progress::{Hook, Meter, Progress};
 use crate::rows::{AnyRows, Ids, Rows};
 use crate::store::{
-    BLOCK, Heading, KeyTable, KeyWriter, Labels, Lock, SaveWarning, SpillFile, Writer,
+    BLOCK, Heading, KeyTable, KeyWriter, Labels, Lock, SaveWarning, SpillFile, TreeWriter,
 };
 use crate::tree::{Grove, Nodes, Shape, Tree};
 
@@ -332,7 +332,7 @@ impl PendingTree<'_> {
     }
 
     fn write(&self, bucket: SpilledPoints, out: &mut dyn Write, path: &Path) -> Result<()> {
-        let writer = Writer::new(out, path)?;
+        let writer = TreeWriter::new(out, path)?;
         if self.single {
             self.write_as::<f32>(bucket, writer)
         } else {
@@ -340,7 +340,7 @@ impl PendingTree<'_> {
         }
     }
 
-    fn write_as<T: Scalar>(&self, bucket: SpilledPoints, writer: Writer<'_>) -> Result<()> {
+    fn write_as<T: Scalar>(&self, bucket: SpilledPoints, writer: TreeWriter<'_>) -> Result<()> {
         let (shape, room) = self.options.plan::<T>(&self.space, bucket.width, bucket.len())?;
         let (scratch, meter) =
             (&self.options.folder(), &Meter::new(self.options.hook.as_ref(), bucket.len()));

@@ -22,7 +22,7 @@ const MIN_READ: usize = 16 << 10;
 /// the last step copies little.
 const GROWTH: usize = 16;
 
-pub(super) struct Sorter {
+pub(super) struct ExternalSorter {
     width: usize,
     /// The most records that it will hold in memory.
     capacity: usize,
@@ -50,7 +50,7 @@ impl Runs {
     }
 }
 
-impl Sorter {
+impl ExternalSorter {
     /// A sorter that holds about `memory` bytes, and at least two records.
     pub(super) fn new(width: usize, memory: usize, scratch: &Path) -> Result<Self> {
         let capacity = (memory / (width * WORD + size_of::<u128>())).max(2);
@@ -107,7 +107,7 @@ impl Sorter {
             let mut longer = Runs::new(&self.scratch);
             for ranges in self.runs.ranges.chunks(ways) {
                 meter.advance(0)?;
-                let mut merge = Merge::new(&self.runs.spill, ranges, width, records)?;
+                let mut merge = RunMerger::new(&self.runs.spill, ranges, width, records)?;
                 while let Some(at) = merge.next(&self.runs.spill, records)? {
                     longer.spill.append(bytemuck::cast_slice(&records[at..at + width]))?;
                 }
@@ -115,7 +115,7 @@ impl Sorter {
             }
             self.runs = longer;
         }
-        let merge = Merge::new(&self.runs.spill, &self.runs.ranges, width, records)?;
+        let merge = RunMerger::new(&self.runs.spill, &self.runs.ranges, width, records)?;
         Ok(Sorted { order_of: Order::Merged(merge), sorter: self })
     }
 }
@@ -128,19 +128,19 @@ fn next_size(len: usize, capacity: usize) -> usize {
 
 /// Records in order. Those with the same first word come as they were pushed.
 pub(super) struct Sorted {
-    sorter: Sorter,
+    sorter: ExternalSorter,
     order_of: Order,
 }
 
 enum Order {
     Held(Range<usize>),
-    Merged(Merge),
+    Merged(RunMerger),
 }
 
 impl Sorted {
     #[inline]
     pub(super) fn next(&mut self) -> Result<Option<&[u64]>> {
-        let Sorter { width, records, order, runs, .. } = &mut self.sorter;
+        let ExternalSorter { width, records, order, runs, .. } = &mut self.sorter;
         let at = match &mut self.order_of {
             Order::Held(places) => places.next().map(|place| order[place] as usize * *width),
             Order::Merged(merge) => merge.next(&runs.spill, records)?,
@@ -150,7 +150,7 @@ impl Sorted {
 }
 
 /// Merges runs through a buffer, of which each has a share.
-struct Merge {
+struct RunMerger {
     width: usize,
     /// The words of a share.
     share: usize,
@@ -163,7 +163,7 @@ struct Merge {
     taken: bool,
 }
 
-impl Merge {
+impl RunMerger {
     fn new(
         spill: &SpillFile,
         ranges: &[Range<u64>],
@@ -225,7 +225,7 @@ mod tests {
         for (count, memory) in [(0, 0), (3, 0), (500, 0), (500, 1 << 20), (90_000, 100_000)] {
             let mut expected: Vec<[u64; 3]> =
                 (0..count).map(|row| [random.u64(..50) << 58, row, !row]).collect();
-            let mut sorter = Sorter::new(3, memory, &std::env::temp_dir()).unwrap();
+            let mut sorter = ExternalSorter::new(3, memory, &std::env::temp_dir()).unwrap();
             for record in &expected {
                 sorter.push(record[0]).unwrap().copy_from_slice(&record[1..]);
             }

@@ -16,7 +16,7 @@ use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
 use crate::parallel;
 use crate::progress::Meter;
-use crate::store::{BLOCK, Writer};
+use crate::store::{BLOCK, TreeWriter};
 use crate::tree::{Node, Nodes, Shape};
 
 /// Each bucket is an open file, of which a process may have as few as 256.
@@ -59,7 +59,7 @@ pub(super) struct SubtreeBuilder<'a, 'w, T> {
     pub(super) scratch: &'a Path,
     pub(super) meter: &'a Meter<'a>,
     pub(super) canopy: Nodes<T>,
-    pub(super) writer: Writer<'w>,
+    pub(super) writer: TreeWriter<'w>,
 }
 
 impl<T: Scalar> SubtreeBuilder<'_, '_, T> {

@@ -7,8 +7,8 @@
 use std::fmt;
 use std::sync::Mutex;
 
-use super::external_sort::{Sorted, Sorter};
-use super::paged::{Deliver, PagedSearch};
+use super::external_sort::{ExternalSorter, Sorted};
+use super::paged::{PagedSearch, TakeRow};
 use super::search::BufferSearch;
 use super::{BufferTree, Storage};
 use crate::error::{Error, Result};
@@ -17,7 +17,7 @@ use crate::neighborhood::Job;
 use crate::parallel::{Locked, into_inner, lock};
 use crate::progress::Meter;
 use crate::rows::check_dimension;
-use crate::search::buffered::{Batch, CellLoader, Goal, LazySearch};
+use crate::search::buffered::{BufferedQueries, CellLoader, Goal, LazySearch};
 use crate::search::sink::{Neighborhood, Receiver, Sink, write_row};
 use crate::store::{KeyTable, KeyWriter};
 use crate::{Neighbors, Points};
@@ -42,9 +42,9 @@ const DELIVERED: usize = 96;
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 pub struct QueryStream<'a> {
-    run: Run<'a>,
+    run: StreamedSearch<'a>,
     /// The cell, the number and the projected coordinates of each query.
-    sorter: Sorter,
+    sorter: ExternalSorter,
     keys: KeyWriter,
     /// The rows so far, and how many of them were valid.
     rows: u64,
@@ -53,9 +53,12 @@ pub struct QueryStream<'a> {
 
 impl<'a> QueryStream<'a> {
     pub(super) fn new(search: BufferSearch<'a>, k: usize) -> Result<Self> {
-        let (tree, run) = (search.tree, Run::new(search, k, false)?);
-        let sorter =
-            Sorter::new(2 + tree.grove.shape().axes, run.goal.shares.sorter, &tree.scratch)?;
+        let (tree, run) = (search.tree, StreamedSearch::new(search, k, false)?);
+        let sorter = ExternalSorter::new(
+            2 + tree.grove.shape().axes,
+            run.goal.shares.sorter,
+            &tree.scratch,
+        )?;
         let keys = KeyWriter::new(&tree.scratch, tree.memory().is_some());
         Ok(Self { run, sorter, keys, rows: 0, len: 0 })
     }
@@ -106,7 +109,7 @@ impl<'a> QueryStream<'a> {
     pub fn finish(self) -> Result<Answers<'a>> {
         memory::catch(|| {
             let Self { run, sorter, keys, len, .. } = self;
-            run.answer(len, Keys::Table(keys.finish()), |push, _, meter| {
+            run.answer(len, QueryKeys::Table(keys.finish()), |push, _, meter| {
                 let mut sorted = sorter.finish(meter)?;
                 while let Some(record) = sorted.next()? {
                     push(record[1], bytemuck::cast_slice(&record[2..]))?;
@@ -138,7 +141,7 @@ impl<'a> QueryStream<'a> {
                 })
             },
         )?;
-        Ok(Answers { keys: Keys::Of(other), ..self.finish()? })
+        Ok(Answers { keys: QueryKeys::Of(other), ..self.finish()? })
     }
 }
 
@@ -161,14 +164,16 @@ pub(super) fn check_keys(keys: &[&str], points: &Points<'_>) -> Result<()> {
 /// The graph, whose queries are in the order of the tree already.
 pub(super) fn graph(search: BufferSearch<'_>, k: usize) -> Result<Answers<'_>> {
     let tree = search.tree;
-    Run::new(search, k, true)?.answer(tree.len(), Keys::Of(tree), |push, loader, _| {
-        loader.for_each_point(0..tree.grove.shape().axes, push)
-    })
+    StreamedSearch::new(search, k, true)?.answer(
+        tree.len(),
+        QueryKeys::Of(tree),
+        |push, loader, _| loader.for_each_point(0..tree.grove.shape().axes, push),
+    )
 }
 
 /// The sink that sorts results back into the order of their queries, as rows of neighbors of
 /// this width, or as the values of a job.
-struct SorterSink<'a>(Mutex<Sorter>, usize, Option<&'a Job>);
+struct SorterSink<'a>(Mutex<ExternalSorter>, usize, Option<&'a Job>);
 
 impl Sink for SorterSink<'_> {
     fn open(&self) -> Box<dyn Receiver + '_> {
@@ -180,7 +185,7 @@ impl Sink for SorterSink<'_> {
     }
 }
 
-impl Receiver for (Locked<'_, Sorter>, usize, Option<&Job>) {
+impl Receiver for (Locked<'_, ExternalSorter>, usize, Option<&Job>) {
     fn accept(&mut self, found: Neighborhood<'_>) -> Result<()> {
         let record = self.0.push(found.tag)?;
         if let Some(job) = self.2 {
@@ -196,7 +201,7 @@ impl Receiver for (Locked<'_, Sorter>, usize, Option<&Job>) {
 }
 
 /// A search in which each query gets `width` neighbors, and with `own` is not one of them.
-struct Run<'a> {
+struct StreamedSearch<'a> {
     search: BufferSearch<'a>,
     loader: CellLoader<'a>,
     goal: Goal<'a>,
@@ -204,7 +209,7 @@ struct Run<'a> {
     own: bool,
 }
 
-impl<'a> Run<'a> {
+impl<'a> StreamedSearch<'a> {
     fn new(search: BufferSearch<'a>, k: usize, own: bool) -> Result<Self> {
         let k = search.job.as_ref().map_or(k, |job| job.list_length().unwrap_or(1));
         let (loader, width) =
@@ -217,14 +222,15 @@ impl<'a> Run<'a> {
     fn answer(
         self,
         len: usize,
-        keys: Keys<'a>,
-        feed: impl FnOnce(&mut Deliver<'_>, &CellLoader<'_>, &Meter<'_>) -> Result<()>,
+        keys: QueryKeys<'a>,
+        feed: impl FnOnce(&mut TakeRow<'_>, &CellLoader<'_>, &Meter<'_>) -> Result<()>,
     ) -> Result<Answers<'a>> {
         let Self { search: BufferSearch { tree, common, job }, loader, goal, width, own } = self;
         let (shares, meter) = (goal.shares, &Meter::new(common.hook.as_ref(), len));
         let (listed, values) = job.as_ref().map_or((width, 0), |job| (0, job.width()));
-        let bytes = len.saturating_mul(Batch::query_bytes(0, listed + values)).min(shares.sorter);
-        let mut results = Sorter::new(1 + 2 * listed + values, bytes, &tree.scratch)?;
+        let bytes =
+            len.saturating_mul(BufferedQueries::query_bytes(0, listed + values)).min(shares.sorter);
+        let mut results = ExternalSorter::new(1 + 2 * listed + values, bytes, &tree.scratch)?;
         if let Some(job) = job.as_ref().filter(|job| job.list_length().is_none()) {
             let file = if let Storage::File { file, .. } = &tree.storage {
                 Some((file, shares.batch))
@@ -248,8 +254,8 @@ impl<'a> Run<'a> {
             results = into_inner(sink.0);
         }
         let query_key = match &keys {
-            Keys::Table(keys) => keys.key_bytes(),
-            Keys::Of(tree) => tree.key_bytes(),
+            QueryKeys::Table(keys) => keys.key_bytes(),
+            QueryKeys::Of(tree) => tree.key_bytes(),
         };
         // Whoever writes a neighbor out copies its key and that of its query.
         let neighbor = DELIVERED + 3 * (tree.key_bytes() + query_key);
@@ -276,10 +282,10 @@ pub struct Answers<'a> {
     left: usize,
     /// The query that was read last.
     last: Option<u64>,
-    keys: Keys<'a>,
+    keys: QueryKeys<'a>,
 }
 
-enum Keys<'a> {
+enum QueryKeys<'a> {
     Table(KeyTable),
     Of(&'a BufferTree),
 }
@@ -309,8 +315,8 @@ impl Answers<'_> {
     /// If a file cannot be read or is damaged.
     pub fn query_keys(&self, queries: &[u64]) -> Result<Vec<String>> {
         memory::catch(|| match &self.keys {
-            Keys::Table(keys) => keys.get(queries),
-            Keys::Of(tree) => tree.keys(queries),
+            QueryKeys::Table(keys) => keys.get(queries),
+            QueryKeys::Of(tree) => tree.keys(queries),
         })
     }
 
@@ -322,7 +328,8 @@ impl Answers<'_> {
             && let Some(record) = self.sorted.next()?
         {
             if self.last.replace(record[0]) == Some(record[0])
-                && let Keys::Of(BufferTree { storage: Storage::File { file, .. }, .. }) = self.keys
+                && let QueryKeys::Of(BufferTree { storage: Storage::File { file, .. }, .. }) =
+                    self.keys
             {
                 return Err(file.repeated(record[0]));
             }

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::memory::{self, CheckedVec, filled, map_pages};
-use crate::neighborhood::{Batch, Job};
+use crate::neighborhood::{Job, JobQueries};
 use crate::points::Typed;
 use crate::progress::Meter;
 use crate::rows::Rows;
@@ -23,7 +23,7 @@ use crate::tree::{Archive, Cell, CellSource, Grove, Tree};
 const BATCH: usize = 1 << 15;
 
 /// Takes the tag of a query and its row of results.
-pub(super) type Deliver<'a> = dyn FnMut(u64, &[f64]) -> Result<()> + 'a;
+pub(super) type TakeRow<'a> = dyn FnMut(u64, &[f64]) -> Result<()> + 'a;
 
 pub(super) struct PagedSearch<'a> {
     pub(super) search: &'a Search<'a>,
@@ -39,8 +39,8 @@ impl PagedSearch<'_> {
     /// Answers the projected queries that `feed` gives, each with its tag.
     pub(super) fn run(
         &self,
-        feed: impl FnOnce(&mut Deliver<'_>) -> Result<()>,
-        deliver: &mut Deliver<'_>,
+        feed: impl FnOnce(&mut TakeRow<'_>) -> Result<()>,
+        deliver: &mut TakeRow<'_>,
     ) -> Result<()> {
         let (mut tags, mut values, mut cells) = (Vec::new(), Vec::new(), None);
         feed(&mut |tag, query| {
@@ -62,14 +62,14 @@ impl PagedSearch<'_> {
         tags: &[u64],
         values: &[f64],
         cells: &mut Option<Grove>,
-        deliver: &mut Deliver<'_>,
+        deliver: &mut TakeRow<'_>,
     ) -> Result<()> {
         let (is_fresh, axes) = (cells.is_none(), self.search.grove.shape().axes);
         let search = self
             .search
             .on(cells.get_or_insert_with(|| self.unread()))
             .progress(|_| self.meter.flow());
-        let batch = Batch::of_rows(Rows::counted(values, axes), self.own);
+        let batch = JobQueries::of_rows(Rows::counted(values, axes), self.own);
         let outcome = memory::catch(|| self.job.run(&search, batch));
         drop(search);
         match outcome {

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::memory;
 use crate::neighborhood::Job;
 use crate::search::buffered::devices_for;
-use crate::search::{Choice, Engine};
+use crate::search::{Engine, EngineChoice};
 use crate::{Metric, Neighbor, Neighbors, Points, Progress, Search};
 
 /// How neighbors are found. The results are the same.
@@ -42,9 +42,9 @@ impl<'a> BufferSearch<'a> {
     /// Finds neighbors by `method`.
     pub fn method(mut self, method: KnnMethod) -> Self {
         self.common.choice = match method {
-            KnnMethod::Auto => Choice::Fastest,
-            KnnMethod::Buffer => Choice::Only(Engine::Buffered),
-            KnnMethod::Brute => Choice::Only(Engine::Brute),
+            KnnMethod::Auto => EngineChoice::Fastest,
+            KnnMethod::Buffer => EngineChoice::Only(Engine::Buffered),
+            KnnMethod::Brute => EngineChoice::Only(Engine::Brute),
         };
         self
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::balance::{is_even, is_nearly_even, share, widest};
 use super::divider::{Divider, PointSet};
-use crate::kernel::partition::{Span, count_up_to, extent, partition, select, survey};
+use crate::kernel::partition::{ColumnRows, count_up_to, extent, partition, select, survey};
 use crate::kernel::{Kernels, PADDING, Scalar, vectorized};
 use crate::memory::{CheckedVec, copied, zeroed};
 use crate::rows::{Rows, narrow};
@@ -46,15 +46,15 @@ pub(crate) struct CellBuilder<T> {
 }
 
 /// A subtree that is yet to be built.
-struct Task {
+struct BuildTask {
     node: usize,
-    span: Span,
+    span: ColumnRows,
     slots: Range<usize>,
     cut: Cut,
 }
 
 /// The first `len` rows of a cell builder's `table`.
-struct Columns<'a, T> {
+struct TableColumns<'a, T> {
     table: &'a [T],
     stride: usize,
     shape: &'a Shape,
@@ -62,7 +62,7 @@ struct Columns<'a, T> {
     len: usize,
 }
 
-impl<T: Scalar> PointSet for Columns<'_, T> {
+impl<T: Scalar> PointSet for TableColumns<'_, T> {
     fn len(&self) -> usize {
         self.len
     }
@@ -140,7 +140,7 @@ impl<T: Scalar> CellBuilder<T> {
         let (width, count) = (self.shape.width, self.ids.len());
         let mut values = zeroed(count * width);
         for column in 0..width {
-            let from = self.column(column, Span { start: 0, len: count });
+            let from = self.column(column, ColumnRows { start: 0, len: count });
             values.chunks_exact_mut(width).zip(from).for_each(|(row, &value)| row[column] = value);
         }
         Rows::listed(values, self.shape.width, copied(&self.ids))
@@ -160,12 +160,12 @@ impl<T: Scalar> CellBuilder<T> {
         node: usize,
         slots: Range<usize>,
     ) {
-        let span = Span { start: 0, len: self.ids.len() };
+        let span = ColumnRows { start: 0, len: self.ids.len() };
         let places = &mut self.table[self.shape.width * self.stride..][..span.len];
         places.iter_mut().zip(0..).for_each(|(place, index)| *place = T::narrow(f64::from(index)));
 
         let first_new = cell.nodes.len();
-        vectorized!(self.shape.isa, simd => self.run(simd, cell, Task { node, span, slots, cut }));
+        vectorized!(self.shape.isa, simd => self.run(simd, cell, BuildTask { node, span, slots, cut }));
         for node in (first_new..cell.nodes.len()).rev().chain([node]) {
             if !cell.nodes[node].is_leaf() {
                 cell.nodes.refit(node);
@@ -174,10 +174,10 @@ impl<T: Scalar> CellBuilder<T> {
     }
 
     #[inline(always)]
-    fn run<S: Kernels>(&mut self, simd: S, cell: &mut Cell<T>, root: Task) {
-        let mut pending = arrayvec::ArrayVec::<Task, MAX_DEPTH>::new();
+    fn run<S: Kernels>(&mut self, simd: S, cell: &mut Cell<T>, root: BuildTask) {
+        let mut pending = arrayvec::ArrayVec::<BuildTask, MAX_DEPTH>::new();
         pending.push(root);
-        while let Some(Task { node, span, slots, cut }) = pending.pop() {
+        while let Some(BuildTask { node, span, slots, cut }) = pending.pop() {
             cell.nodes[node] = Node::leaf(0, slots.start, span.len);
             if span.len <= self.shape.leaf {
                 self.write_leaf(simd, cell, node, span, slots);
@@ -200,25 +200,30 @@ impl<T: Scalar> CellBuilder<T> {
             }
             let ([left, right], cut) = (cell.nodes.divide(node, split), cut.below());
             let middle = share(&slots, count, span.len - count);
-            pending.push(Task {
+            pending.push(BuildTask {
                 node: left,
-                span: Span { len: count, ..span },
+                span: ColumnRows { len: count, ..span },
                 slots: slots.start..middle,
                 cut,
             });
-            let span = Span { start: spill, len: span.len - count };
-            pending.push(Task { node: right, span, slots: middle..slots.end, cut });
+            let span = ColumnRows { start: spill, len: span.len - count };
+            pending.push(BuildTask { node: right, span, slots: middle..slots.end, cut });
         }
     }
 
     #[inline(always)]
-    fn column(&self, column: usize, span: Span) -> &[T] {
+    fn column(&self, column: usize, span: ColumnRows) -> &[T] {
         &self.table[column * self.stride + span.start..][..span.len]
     }
 
     /// A split of `span`, the column and pivot that make it, and the number of points on its left.
     #[inline(always)]
-    fn choose<S: Kernels>(&mut self, simd: S, span: Span, cut: Cut) -> (Split, (usize, T), usize) {
+    fn choose<S: Kernels>(
+        &mut self,
+        simd: S,
+        span: ColumnRows,
+        cut: Cut,
+    ) -> (Split, (usize, T), usize) {
         let axis = match cut {
             Cut::Middle(_) => self.widest(simd, span),
             Cut::Mean | Cut::Median => widest(
@@ -249,7 +254,7 @@ impl<T: Scalar> CellBuilder<T> {
     }
 
     #[inline(always)]
-    fn widest<S: Kernels>(&self, simd: S, span: Span) -> usize {
+    fn widest<S: Kernels>(&self, simd: S, span: ColumnRows) -> usize {
         widest(
             self.shape.axes,
             #[inline(always)]
@@ -262,7 +267,7 @@ impl<T: Scalar> CellBuilder<T> {
 
     /// The lower median of `span` on `axis`, found in the last column.
     #[inline(never)]
-    fn median(&mut self, axis: usize, span: Span) -> T {
+    fn median(&mut self, axis: usize, span: ColumnRows) -> T {
         let (table, scratch) = self.table.split_at_mut((self.shape.width + 1) * self.stride);
         scratch[..span.len].copy_from_slice(&table[axis * self.stride + span.start..][..span.len]);
         let scratch = &mut scratch[..self.stride];
@@ -272,9 +277,9 @@ impl<T: Scalar> CellBuilder<T> {
     /// Splits `span` at its median, on `axis` if it can, marking the right side with 1 in the last
     /// column.
     #[inline(never)]
-    fn mark_sides(&mut self, axis: usize, span: Span) -> (Split, usize) {
+    fn mark_sides(&mut self, axis: usize, span: ColumnRows) -> (Split, usize) {
         let (table, sides) = self.table.split_at_mut((self.shape.width + 1) * self.stride);
-        let set = Columns {
+        let set = TableColumns {
             table: &table[span.start..],
             stride: self.stride,
             shape: &self.shape,
@@ -296,7 +301,7 @@ impl<T: Scalar> CellBuilder<T> {
         simd: S,
         cell: &mut Cell<T>,
         node: usize,
-        span: Span,
+        span: ColumnRows,
         slots: Range<usize>,
     ) {
         let (lo, hi) = cell.nodes.corners_mut(node);

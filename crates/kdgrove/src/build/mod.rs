@@ -15,14 +15,16 @@ pub(crate) use cell_builder::{CellBuilder, Cut};
 use skeleton::{MAX_BUCKETS, Skeleton};
 
 use crate::error::Result;
-use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
+use crate::kernel::{Isa, Scalar};
 use crate::memory::{CheckedCollect, CheckedVec};
+use crate::metric::Space;
 use crate::parallel::{self, ScratchPool};
+use crate::points::Typed;
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::sieve::Sieve;
-use crate::tree::{Cell, Node, Nodes, Shape, Slots, Split, Tree};
+use crate::tree::{Cell, Grove, Node, Nodes, Shape, Slots, Split, Tree};
 
 /// A finished subtree that is not yet part of a tree.
 pub(crate) enum DetachedSubtree<T> {
@@ -159,4 +161,10 @@ pub(crate) fn build<T: Scalar>(
 ) -> Result<Tree<T>> {
     let arena = Arena::new(rows.len() * Shape::row_bytes::<T>(shape.width));
     Ok(DetachedSubtree::grow(rows, shape, &arena, meter)?.into_tree(shape, Nodes::compacted))
+}
+
+/// A tree that a job builds to search it, of `rows` that are projected into `space` already.
+pub(crate) fn build_grove(rows: &Rows<'_, f64>, space: Space, meter: &Meter<'_>) -> Result<Grove> {
+    let shape = Shape::new::<f64>(space.axes(), rows.width, Isa::selected()?.1);
+    Ok(Grove { space, tree: Typed::F64(build(rows, shape, meter)?) })
 }

@@ -17,7 +17,7 @@ use crate::search::{Radius, Search};
 /// What lies in some partitions. The box is tight, in projected coordinates, and has no axes if
 /// there are no points.
 #[derive(Clone, Debug, Default)]
-pub struct Extent {
+pub struct PartitionExtent {
     /// The number of points.
     pub count: u64,
     /// Their smallest id.
@@ -28,7 +28,7 @@ pub struct Extent {
     pub hi: Vec<f64>,
 }
 
-impl Extent {
+impl PartitionExtent {
     fn union(&self, other: &Self) -> Self {
         let ends = |a: &[f64], b: &[f64], pick: fn(f64, f64) -> f64| {
             a.iter().zip(b).map(|(&a, &b)| pick(a, b)).collect()
@@ -57,7 +57,7 @@ impl Extent {
 
 /// An axis, a value and an id. A point goes below if its projected coordinate, and then its id, is
 /// less. So copies of one point can be spread over any number of partitions.
-pub type Split = (usize, f64, u64);
+pub type PartitionSplit = (usize, f64, u64);
 
 /// Pairs of a query and a partition that it must ask, in the order of the queries.
 #[derive(Debug, Default)]
@@ -76,9 +76,9 @@ impl Visits {
 }
 
 /// A node stands for a range of partitions, and its children for the halves of that.
-struct Node {
+struct PartitionNode {
     partitions: Range<usize>,
-    extent: Extent,
+    extent: PartitionExtent,
 }
 
 /// The space of a partitioned index, and where its partitions are in it.
@@ -87,7 +87,7 @@ struct Node {
 pub struct Canopy {
     space: Space,
     /// In preorder.
-    nodes: Vec<Node>,
+    nodes: Vec<PartitionNode>,
 }
 
 impl Canopy {
@@ -96,17 +96,17 @@ impl Canopy {
         dim: usize,
         metric: Metric,
         period: Option<&[f64]>,
-        extents: &[Extent],
+        extents: &[PartitionExtent],
     ) -> Result<Self> {
         let mut canopy = Self { space: Space::new(dim, metric, period)?, nodes: Vec::new() };
-        let extents = if extents.is_empty() { &[Extent::default()] } else { extents };
+        let extents = if extents.is_empty() { &[PartitionExtent::default()] } else { extents };
         canopy.grow(extents, 0..extents.len());
         Ok(canopy)
     }
 
-    fn grow(&mut self, extents: &[Extent], partitions: Range<usize>) {
+    fn grow(&mut self, extents: &[PartitionExtent], partitions: Range<usize>) {
         let (at, Range { start, end }) = (self.nodes.len(), partitions.clone());
-        self.nodes.push(Node { partitions, extent: extents[start].clone() });
+        self.nodes.push(PartitionNode { partitions, extent: extents[start].clone() });
         if let Some([left, right]) = self.children(at) {
             self.grow(extents, start..start.midpoint(end));
             self.grow(extents, start.midpoint(end)..end);
@@ -123,9 +123,9 @@ impl Canopy {
     /// Visits the nodes that hold points, and goes below those that `enter` accepts. Calls `reach`
     /// with each partition that it accepts.
     #[inline]
-    fn walk(&self, mut enter: impl FnMut(&Extent) -> bool, mut reach: impl FnMut(usize)) {
+    fn walk(&self, mut enter: impl FnMut(&PartitionExtent) -> bool, mut reach: impl FnMut(usize)) {
         let mut at = 0;
-        while let Some(Node { partitions, extent }) = self.nodes.get(at) {
+        while let Some(PartitionNode { partitions, extent }) = self.nodes.get(at) {
             let entered = extent.count > 0 && enter(extent);
             if entered && partitions.len() == 1 {
                 reach(partitions.start);
@@ -159,7 +159,12 @@ impl Canopy {
 
     /// The partition of each of `points`, whose ids count from `first`. The halves of the canopy
     /// that meet between partitions `i` and `i + 1` are divided by `splits[i]`.
-    pub fn sieve(&self, points: Points<'_>, first: u64, splits: &[Split]) -> Result<Vec<u64>> {
+    pub fn sieve(
+        &self,
+        points: Points<'_>,
+        first: u64,
+        splits: &[PartitionSplit],
+    ) -> Result<Vec<u64>> {
         memory::catch(|| {
             let rows = self.admit("points", points)?;
             let descend = |(point, id): (&[f64], u64)| {
@@ -178,17 +183,17 @@ impl Canopy {
     }
 
     /// The extent of the partition that `search` is on, which must be in this space.
-    pub fn extent(&self, search: &Search<'_>) -> Result<Extent> {
+    pub fn extent(&self, search: &Search<'_>) -> Result<PartitionExtent> {
         if search.grove.space != self.space {
             return Err(Error::argument("partition", "has another dimension, metric or period"));
         }
         if search.grove.len() == 0 {
-            return Ok(Extent::default());
+            return Ok(PartitionExtent::default());
         }
         Ok(typed!(&search.grove.tree, tree => {
             let (root, (lo, hi)) = (&tree.canopy[0], tree.canopy.corners(0));
             let [lo, hi] = [lo, hi].map(|end| end[..tree.shape.axes].iter().map(|v| v.wide()).collect());
-            Extent { count: root.count() as u64, min_id: root.min_id(), lo, hi }
+            PartitionExtent { count: root.count() as u64, min_id: root.min_id(), lo, hi }
         }))
     }
 
@@ -258,7 +263,7 @@ impl Canopy {
             let (rows, mut visits) = (self.admit("queries", queries)?, Visits::default());
             let count = |row: usize| {
                 let (query, key, mut inside) = (rows.row(row), key(row as u64), 0);
-                let is_cut = |extent: &Extent| {
+                let is_cut = |extent: &PartitionExtent| {
                     let (near, far) = metric.between(
                         query.len(),
                         |axis| (query[axis], query[axis]),

@@ -9,5 +9,5 @@
 mod canopy;
 mod merge;
 
-pub use canopy::{Canopy, Extent, Split, Visits};
+pub use canopy::{Canopy, PartitionExtent, PartitionSplit, Visits};
 pub use merge::{keyed_knn, merge};

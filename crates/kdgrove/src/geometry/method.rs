@@ -81,3 +81,16 @@ methods! {
         Welzl = "welzl",
     }
 }
+
+methods! {
+    /// How a cell of a grid gets its value from the points.
+    Interpolation {
+        /// From the plane through the corners of the Delaunay triangle. There is none outside the hull.
+        #[default]
+        Linear = "linear",
+        /// From the nearest point.
+        Nearest = "nearest",
+        /// The mean of the 12 nearest points, weighted by the inverse square of their distances.
+        InverseDistance = "idw",
+    }
+}

@@ -18,7 +18,6 @@ mod method;
 pub(crate) mod predicates;
 mod raster;
 mod sample;
-mod small;
 mod tetrahedra;
 mod voronoi;
 
@@ -32,8 +31,8 @@ pub use hull::Hull;
 #[doc(hidden)]
 pub use locate::Simplices;
 pub use locate::{BarycentricWeights, Locator};
-pub use method::{BallMethod, HullMethod};
-pub use raster::{Interpolation, Raster};
+pub use method::{BallMethod, HullMethod, Interpolation};
+pub use raster::Raster;
 pub use tetrahedra::Tetrahedralization;
 pub use voronoi::Voronoi;
 
@@ -47,7 +46,6 @@ use crate::points::Points;
 use crate::progress::{Hook, Progress};
 use crate::rows::{AnyRows, Ids, Rows};
 use crate::search::Pair;
-use small::{WORD, from_fn, length};
 
 /// The convex hull of points in 2 or 3 dimensions; see [`Options::convex_hull`].
 ///

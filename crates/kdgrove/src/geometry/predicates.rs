@@ -12,8 +12,8 @@ use fearless_simd::prelude::*;
 use robust::{Coord, Coord3D};
 
 use super::exact::sign;
-use super::from_fn;
 use crate::kernel::greater;
+use crate::vector::{dot, from_fn, minus};
 
 /// Shewchuk's bounds, rounded up, as shares of the sum of the magnitudes of a determinant's terms.
 const ORIENT2D_ERROR: f64 = 2.0 * f64::EPSILON;
@@ -241,16 +241,6 @@ fn insphere_exactly([a, b, c, d]: [[f64; 3]; 4], point: [f64; 3]) -> Ordering {
         };
         (0..4).map(term).sum()
     })
-}
-
-#[inline(always)]
-fn minus<const D: usize>(a: [f64; D], b: [f64; D]) -> [f64; D] {
-    from_fn(|axis| a[axis] - b[axis])
-}
-
-#[inline(always)]
-fn dot<const D: usize>(a: [f64; D], b: [f64; D]) -> f64 {
-    (1..D).fold(a[0] * b[0], |sum, axis| sum + a[axis] * b[axis])
 }
 
 /// The sign of `value`, if it is beyond `error` and nothing has overflowed.

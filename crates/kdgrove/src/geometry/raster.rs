@@ -5,7 +5,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::predicates::orient2d;
-use super::{Locator, Options, Triangulation};
+use super::{Interpolation, Locator, Options, Triangulation};
 use crate::error::{Error, Result};
 use crate::index::SpatialIndex;
 use crate::kd::KdTree;
@@ -29,19 +29,6 @@ const IDW_NEIGHBORS: usize = 12;
 
 /// Beyond this many cells from the origin, an `f64` cannot tell a center from a corner.
 const MAX_STEPS: f64 = (1_u64 << 50) as f64;
-
-/// How a cell gets its value from the points.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Interpolation {
-    /// From the plane through the corners of the Delaunay triangle. There is none outside the hull.
-    #[default]
-    Linear,
-    /// From the nearest point.
-    Nearest,
-    /// The mean of the 12 nearest points, weighted by the inverse square of their distances.
-    InverseDistance,
-}
 
 /// The layout of a grid of square cells. They count along each row, from the row of the greatest y.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,7 +1,7 @@
 //! Covering every pair of points once by pairs of subtrees (Callahan and Kosaraju, 1995).
 //!
 //! Each node pairs its two sides, and a pair that is not yet good enough gives way to the pairs of
-//! one member's sides with the other. What is good enough is up to a [`Rule`].
+//! one member's sides with the other. What is good enough is up to a [`SeparationRule`].
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -21,7 +21,7 @@ pub(super) enum Verdict {
     Open(usize),
 }
 
-pub(super) trait Rule: Sync {
+pub(super) trait SeparationRule: Sync {
     /// Whether no pair of points under `node` is of interest.
     fn skips(&self, node: usize) -> bool;
 
@@ -51,7 +51,7 @@ pub(super) struct Decomposition<'a, R> {
     pub(super) tasks: Vec<[usize; 2]>,
 }
 
-impl<'a, R: Rule> Decomposition<'a, R> {
+impl<'a, R: SeparationRule> Decomposition<'a, R> {
     pub(super) fn new(tree: &'a FlatNodes<'a>, rule: &'a R) -> Self {
         let mut decomposition = Self { tree, rule, tasks: Vec::new() };
         let mut pending = if tree.len() > 0 { vec![[0, 0]] } else { Vec::new() };

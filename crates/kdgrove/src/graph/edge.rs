@@ -11,9 +11,9 @@ use crate::parallel;
 /// Two ids, which order by the smaller and then by the larger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(transparent)]
-pub(crate) struct Pair(pub(super) u64);
+pub(crate) struct IdPair(pub(super) u64);
 
-impl Pair {
+impl IdPair {
     #[inline(always)]
     pub(crate) fn new(a: u32, b: u32) -> Self {
         Self(u64::from(a.min(b)) << 32 | u64::from(a.max(b)))
@@ -33,13 +33,13 @@ impl Pair {
 pub(crate) struct Edge {
     /// Keys are not negative, so they order as their bits do.
     bits: u64,
-    pub(crate) pair: Pair,
+    pub(crate) pair: IdPair,
 }
 
 impl Edge {
     #[inline(always)]
     pub(crate) fn new(key: f64, a: u32, b: u32) -> Self {
-        Self { bits: key.to_bits(), pair: Pair::new(a, b) }
+        Self { bits: key.to_bits(), pair: IdPair::new(a, b) }
     }
 
     /// A bound that sorts after every edge of at most `key`, and before all longer ones.

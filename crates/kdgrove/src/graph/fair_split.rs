@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::edge::Pair;
+use super::edge::IdPair;
 use super::flat_nodes::{FlatNode, FlatNodes};
 use crate::error::Result;
 use crate::kernel::{greater, lesser};
@@ -44,22 +44,27 @@ pub(super) fn fair_split<'a>(
     let (mut nodes, mut boxes) = (try_zeroed(count, 1)?, try_zeroed(count, 2 * axes)?);
     let mut ids = parallel::tabulate(len, STRIPE, |id| id as u32);
     if len > 0 {
-        let root =
-            Subtree { axes, rows: &mut rows, ids: &mut ids, nodes: &mut nodes, boxes: &mut boxes };
+        let root = SubtreePoints {
+            axes,
+            rows: &mut rows,
+            ids: &mut ids,
+            nodes: &mut nodes,
+            boxes: &mut boxes,
+        };
         root.grow(Position { node: 0, parent: 0, start: 0, depth: 0 }, meter)?;
     }
     Ok((FlatNodes { metric: space.runtime_metric(space.metric)?, axes, nodes, boxes, ids }, rows))
 }
 
 /// For each point that equals an earlier one, itself and the first of them.
-pub(super) fn copies(tree: &FlatNodes<'_>) -> Vec<Pair> {
+pub(super) fn copies(tree: &FlatNodes<'_>) -> Vec<IdPair> {
     parallel::concat(parallel::map(parallel::ranges(tree.nodes.len(), STRIPE), |nodes| {
         let mut pairs = Vec::new();
         for node in nodes.filter(|&node| !tree.nodes[node].is_leaf() && tree.is_point(node)) {
             let subtree = &tree.nodes[node];
             if node == 0 || !tree.is_point(subtree.parent as usize) {
                 let later = tree.ids[subtree.places()].iter().filter(|&&id| id != subtree.min_id);
-                pairs.checked_extend(later.map(|&id| Pair::new(subtree.min_id, id)));
+                pairs.checked_extend(later.map(|&id| IdPair::new(subtree.min_id, id)));
             }
         }
         pairs
@@ -67,7 +72,7 @@ pub(super) fn copies(tree: &FlatNodes<'_>) -> Vec<Pair> {
 }
 
 /// The points of a subtree, and the room for its nodes.
-struct Subtree<'a> {
+struct SubtreePoints<'a> {
     axes: usize,
     rows: &'a mut [f64],
     ids: &'a mut [u32],
@@ -84,7 +89,7 @@ struct Position {
     depth: usize,
 }
 
-impl Subtree<'_> {
+impl SubtreePoints<'_> {
     /// Builds the subtree, and returns its smallest id.
     fn grow(mut self, position: Position, meter: &Meter<'_>) -> Result<u32> {
         let (axes, count) = (self.axes, self.ids.len());
@@ -109,8 +114,10 @@ impl Subtree<'_> {
         let (rows, ids) = (self.rows.split_at_mut(left * axes), self.ids.split_at_mut(left));
         let nodes = self.nodes.split_at_mut(2 * left - 1);
         let boxes = self.boxes[2 * axes..].split_at_mut(2 * axes * (2 * left - 1));
-        let first = Subtree { axes, rows: rows.0, ids: ids.0, nodes: nodes.0, boxes: boxes.0 };
-        let second = Subtree { axes, rows: rows.1, ids: ids.1, nodes: nodes.1, boxes: boxes.1 };
+        let first =
+            SubtreePoints { axes, rows: rows.0, ids: ids.0, nodes: nodes.0, boxes: boxes.0 };
+        let second =
+            SubtreePoints { axes, rows: rows.1, ids: ids.1, nodes: nodes.1, boxes: boxes.1 };
         let below = |node, start| Position {
             node,
             parent: position.node,

@@ -10,7 +10,7 @@ use crate::memory::CheckedVec;
 use crate::tree::Branch;
 
 /// A whole subtree of few points, or a single node above those.
-pub(super) struct Part<'t, T> {
+pub(super) struct CopyTask<'t, T> {
     pub(super) branch: Branch<'t, T>,
     /// The place of its first point.
     pub(super) start: u32,
@@ -19,7 +19,7 @@ pub(super) struct Part<'t, T> {
     pub(super) right: usize,
 }
 
-impl<'t, T: Scalar> Part<'t, T> {
+impl<'t, T: Scalar> CopyTask<'t, T> {
     /// Appends the parts of `branch`, depth first.
     pub(super) fn list(branch: Branch<'t, T>, start: u32, parent: usize, parts: &mut Vec<Self>) {
         let own = parts.len();

@@ -9,7 +9,7 @@ use bytemuck::Zeroable;
 use fearless_simd::prelude::*;
 
 use super::GRAIN;
-use super::flat_copy::{Copier, Part, size};
+use super::flat_copy::{Copier, CopyTask, size};
 use super::flat_nodes::{Corners, FlatNode, FlatNodes};
 use crate::error::Result;
 use crate::kernel::leaf::{Leaf, MAX_LEAF};
@@ -76,7 +76,7 @@ impl<'a> FlatTree<'a> {
 
     fn copy<T: Scalar>(&mut self, tree: &Tree<T>) {
         let mut parts = Vec::new();
-        Part::list(Branch::root(tree), 0, 0, &mut parts);
+        CopyTask::list(Branch::root(tree), 0, 0, &mut parts);
         let sizes =
             parallel::map(&parts, |part| if part.is_whole() { size(part.branch) } else { 1 });
         let mut firsts = copied(&sizes);

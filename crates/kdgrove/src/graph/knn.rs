@@ -1,6 +1,6 @@
 //! The graph of nearest neighbors: directed, or made symmetric in either of two ways.
 
-use super::edge::Pair;
+use super::edge::IdPair;
 use super::{GRAIN, Graph, Options};
 use crate::SpatialIndex;
 use crate::error::Result;
@@ -61,7 +61,7 @@ fn directed(table: Neighbors) -> Result<Graph> {
 /// Sorting brings the two directions of an edge together.
 fn undirected(table: Neighbors, mode: KnnMode) -> Result<Graph> {
     let mut arcs = parallel::tabulate(table.ids.len(), GRAIN, |at| {
-        let pair = Pair::new((at / table.width) as u32, table.ids[at] as u32);
+        let pair = IdPair::new((at / table.width) as u32, table.ids[at] as u32);
         [pair.0, table.distances[at].to_bits()]
     });
     let len = table.len();
@@ -74,5 +74,5 @@ fn undirected(table: Neighbors, mode: KnnMode) -> Result<Graph> {
     });
     drop(arcs);
     let kept = parallel::concat(kept);
-    Graph::collect(len, &kept, |&[pair, length]| (Pair(pair), f64::from_bits(length)))
+    Graph::collect(len, &kept, |&[pair, length]| (IdPair(pair), f64::from_bits(length)))
 }

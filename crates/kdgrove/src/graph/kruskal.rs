@@ -12,7 +12,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::decomposition::{CancelCheck, Decomposition, Rule, Verdict};
+use super::decomposition::{CancelCheck, Decomposition, SeparationRule, Verdict};
 use super::edge::{Edge, sorted};
 use super::fair_split::{copies, fair_split};
 use super::flat_nodes::{FlatNodes, MIXED, common};
@@ -47,7 +47,7 @@ pub(super) fn span(
     let mut done = percent.start + (percent.end - percent.start) / 10;
     let (len, hook) = (points.len(), options.stage(percent.start..done));
     let tree = fair_split(Options::rows(points, space)?, space, &Meter::new(Some(&hook), len))?.0;
-    let (weights, sets) = (Weights::new(&tree, cores), UnionFind::new(len));
+    let (weights, sets) = (WeightBounds::new(&tree, cores), UnionFind::new(len));
     let copies = copies(&tree);
     let zeros = sorted(parallel::filter_map(copies.len(), GRAIN, |at| {
         let [a, b] = copies[at].ids();
@@ -69,7 +69,7 @@ pub(super) fn span(
         });
         tree.fold_up(&mut labels, common);
 
-        let round = Round { tree: &tree, weights: &weights, labels, limit };
+        let round = KruskalRound { tree: &tree, weights: &weights, labels, limit };
         let next = done + (percent.end - done) / 3;
         let edges = forest(&round.candidates(&sets, &options.stage(done..next))?, &sets, |id| id);
         if edges.first().is_some_and(|edge| edge.key() == 0.0) {
@@ -82,7 +82,7 @@ pub(super) fn span(
 }
 
 /// Bounds on the weights of edges, by node.
-struct Weights<'a> {
+struct WeightBounds<'a> {
     tree: &'a FlatNodes<'a>,
     /// No edge inside a node weighs more.
     widths: Vec<f64>,
@@ -90,7 +90,7 @@ struct Weights<'a> {
     least_cores: Option<Vec<f64>>,
 }
 
-impl<'a> Weights<'a> {
+impl<'a> WeightBounds<'a> {
     fn new(tree: &'a FlatNodes<'a>, cores: Option<&[f64]>) -> Self {
         let fold = |combine: fn(f64, f64) -> f64| {
             let cores = cores?;
@@ -149,15 +149,15 @@ impl<'a> Weights<'a> {
 }
 
 /// Keeps the separated pairs that may join two components by a weight of at most `limit`.
-struct Round<'a> {
+struct KruskalRound<'a> {
     tree: &'a FlatNodes<'a>,
-    weights: &'a Weights<'a>,
+    weights: &'a WeightBounds<'a>,
     /// The component of each node, or [`MIXED`].
     labels: Vec<u32>,
     limit: f64,
 }
 
-impl Rule for Round<'_> {
+impl SeparationRule for KruskalRound<'_> {
     fn skips(&self, node: usize) -> bool {
         self.labels[node] != MIXED
     }
@@ -179,7 +179,7 @@ impl Rule for Round<'_> {
     }
 }
 
-impl Round<'_> {
+impl KruskalRound<'_> {
     /// A sorted superset of the tree's edges up to the limit, in memory linear in the points.
     ///
     /// When the edges get too many, only their own spanning forest is kept: what closes a cycle

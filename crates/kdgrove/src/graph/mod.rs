@@ -38,7 +38,7 @@ use crate::error::Result;
 use crate::memory::try_zeroed;
 use crate::parallel;
 use crate::points::Points;
-use edge::Pair;
+use edge::IdPair;
 
 /// A test in floating point must pass by this factor, which is far more than rounding can make up.
 const MARGIN: f64 = 1.0 + 1e-12;
@@ -65,7 +65,7 @@ impl Graph {
     pub(crate) fn collect<T: Sync>(
         vertex_count: usize,
         items: &[T],
-        edge: impl Fn(&T) -> (Pair, f64) + Sync,
+        edge: impl Fn(&T) -> (IdPair, f64) + Sync,
     ) -> Result<Self> {
         let mut edges: Vec<[u64; 2]> = try_zeroed(items.len(), 1)?;
         let mut lengths = try_zeroed(items.len(), 1)?;
@@ -80,7 +80,7 @@ impl Graph {
     }
 
     /// The Euclidean graph of `pairs`, sorted by their ids, among `rows` of `dim` coordinates.
-    fn of_pairs(rows: &[f64], dim: usize, mut pairs: Vec<Pair>) -> Result<Self> {
+    fn of_pairs(rows: &[f64], dim: usize, mut pairs: Vec<IdPair>) -> Result<Self> {
         parallel::sort(&mut pairs);
         Self::collect(rows.len() / dim, &pairs, |&pair| {
             let [a, b] = pair.ids().map(|id| &rows[id as usize * dim..][..dim]);

@@ -4,12 +4,12 @@
 //! two corners across from it can be in that disc. A wider lune can hold any point, so the edges
 //! that those corners leave are then checked against a tree.
 
-use super::edge::Pair;
+use super::edge::IdPair;
 use super::flat_tree::{FlatTree, NearMasks};
 use super::lune::Lune;
 use super::{Graph, Options};
 use crate::error::{Error, Result};
-use crate::geometry::delaunay::Mesh;
+use crate::geometry::delaunay::DelaunayGraph;
 use crate::memory::{self, CheckedCollect, CheckedVec};
 use crate::parallel;
 use crate::points::Points;
@@ -66,11 +66,11 @@ impl Options<'_> {
         let coordinates: &[[f64; 2]] = rows.as_chunks().0;
         let lune = |ends: [u32; 2], beta| Lune::new(ends.map(|id| coordinates[id as usize]), beta);
 
-        let mesh = Mesh::new(coordinates, Some(&self.stage(0..70)))?;
+        let mesh = DelaunayGraph::new(coordinates, Some(&self.stage(0..70)))?;
         let mut pairs = mesh.edges(|edge| {
             let mut apexes = edge.apexes.iter().flatten().map(|&id| coordinates[id as usize]);
             let is_empty = |beta| !apexes.any(|apex| lune(edge.ends, beta).holds(apex));
-            beta.is_none_or(is_empty).then(|| Pair::new(edge.ends[0], edge.ends[1]))
+            beta.is_none_or(is_empty).then(|| IdPair::new(edge.ends[0], edge.ends[1]))
         });
         let copies = mesh.copies();
         drop(mesh);
@@ -79,9 +79,9 @@ impl Options<'_> {
             let flat = FlatTree::new(&self.tree(points, 70..75)?, &space)?;
             let (places, hook) = (flat.places()?, self.stage(75..95));
             let meter = Meter::new(Some(&hook), pairs.len());
-            let keep_empty = |pairs: &[Pair]| -> Result<Vec<Pair>> {
+            let keep_empty = |pairs: &[IdPair]| -> Result<Vec<IdPair>> {
                 let mut masks = NearMasks::new(&flat);
-                let is_empty = |pair: &Pair| {
+                let is_empty = |pair: &IdPair| {
                     let start = places[pair.ids()[0] as usize];
                     lune(pair.ids(), beta).is_empty(&flat, start, &mut masks)
                 };
@@ -90,7 +90,7 @@ impl Options<'_> {
             };
             pairs = parallel::concat(parallel::try_map(pairs.chunks(GRAIN), keep_empty)?);
         }
-        pairs.checked_extend(copies.into_iter().map(|[first, copy]| Pair::new(first, copy)));
+        pairs.checked_extend(copies.into_iter().map(|[first, copy]| IdPair::new(first, copy)));
         Graph::of_pairs(&rows, 2, pairs)
     }
 }

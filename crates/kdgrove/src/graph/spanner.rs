@@ -7,8 +7,8 @@
 //! between the sets. With hubs near the centers, that takes several times fewer edges than the
 //! classic separation of `4 (t + 1) / (t - 1)`.
 
-use super::decomposition::{Decomposition, Rule, Verdict};
-use super::edge::Pair;
+use super::decomposition::{Decomposition, SeparationRule, Verdict};
+use super::edge::IdPair;
 use super::fair_split::{copies, fair_split};
 use super::flat_nodes::FlatNodes;
 use super::{Graph, MARGIN, Options, sum_of_squares};
@@ -57,7 +57,7 @@ impl Options<'_> {
         rule.hubs = hubs;
 
         let id = |node: usize| tree.ids[rule.hubs[node].place];
-        let (hook, edge) = (self.stage(10..70), |a, b| Pair::new(id(a), id(b)));
+        let (hook, edge) = (self.stage(10..70), |a, b| IdPair::new(id(a), id(b)));
         let pairs = Decomposition::new(&tree, &rule).collect(&hook, edge, &copies(&tree))?;
         drop(rule);
         drop(tree);
@@ -101,7 +101,7 @@ impl StretchRule<'_> {
     }
 }
 
-impl Rule for StretchRule<'_> {
+impl SeparationRule for StretchRule<'_> {
     fn skips(&self, node: usize) -> bool {
         self.hubs[node].reach == 0.0 && self.tree.is_point(node)
     }

@@ -1,6 +1,6 @@
 //! The well-separated pair decomposition (Callahan and Kosaraju, 1995).
 
-use super::decomposition::{Decomposition, Rule, Verdict};
+use super::decomposition::{Decomposition, SeparationRule, Verdict};
 use super::fair_split::fair_split;
 use super::flat_nodes::FlatNodes;
 use super::{GRAIN, MARGIN, Options, sum_of_squares};
@@ -81,7 +81,7 @@ impl Options<'_> {
             sum_of_squares(lo, hi).sqrt()
         };
         let diagonals = parallel::tabulate(tree.nodes.len(), GRAIN, diagonal);
-        let rule = Balls { tree: &tree, diagonals, factor: (separation + 2.0) * MARGIN };
+        let rule = BallSeparation { tree: &tree, diagonals, factor: (separation + 2.0) * MARGIN };
         let pair = |a, b| [a as u32, b as u32];
         Ok(Wspd {
             pairs: Decomposition::new(&tree, &rule).collect(&self.stage(20..100), pair, &[])?,
@@ -94,14 +94,14 @@ impl Options<'_> {
 }
 
 /// Keeps the pairs whose boxes have circumscribed balls that are well separated.
-struct Balls<'a> {
+struct BallSeparation<'a> {
     tree: &'a FlatNodes<'a>,
     diagonals: Vec<f64>,
     /// The radii that must lie between the centers.
     factor: f64,
 }
 
-impl Rule for Balls<'_> {
+impl SeparationRule for BallSeparation<'_> {
     fn skips(&self, _: usize) -> bool {
         false
     }

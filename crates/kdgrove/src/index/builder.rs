@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::erased::{AnyStructure, make_mut};
-use super::{Engine, SpatialIndex};
+use super::{IndexState, SpatialIndex};
 use crate::error::Result;
 use crate::kernel::Isa;
 use crate::kind::Recipe;
@@ -36,14 +36,14 @@ use crate::tree::{Grove, Knobs, Shape};
 /// ```
 #[must_use]
 pub struct Builder<'a, I> {
-    pub(crate) options: Options<'a>,
+    pub(crate) options: BuildOptions<'a>,
     pub(crate) recipe: Recipe,
     index: PhantomData<fn() -> I>,
 }
 
 /// The options that every kind has.
 #[derive(Default)]
-pub(crate) struct Options<'a> {
+pub(crate) struct BuildOptions<'a> {
     pub(super) metric: Metric,
     pub(super) period: Option<&'a [f64]>,
     pub(super) ids: Option<&'a [u64]>,
@@ -56,7 +56,7 @@ pub(crate) struct Options<'a> {
 
 impl<I> Default for Builder<'_, I> {
     fn default() -> Self {
-        Self { options: Options::default(), recipe: Recipe::default(), index: PhantomData }
+        Self { options: BuildOptions::default(), recipe: Recipe::default(), index: PhantomData }
     }
 }
 
@@ -77,7 +77,7 @@ impl<'a, I: SpatialIndex> Builder<'a, I> {
 
     /// Measures distance by `metric`. The default is Euclidean.
     pub fn metric(self, metric: Metric) -> Self {
-        Self { options: Options { metric, ..self.options }, ..self }
+        Self { options: BuildOptions { metric, ..self.options }, ..self }
     }
 
     /// Makes space wrap around, with one length for each axis, or 0 for an open axis.
@@ -85,23 +85,23 @@ impl<'a, I: SpatialIndex> Builder<'a, I> {
     /// Points may lie outside `0..length`. The tree then keeps both the given and the wrapped
     /// coordinates, as `f64`.
     pub fn period(self, period: &'a [f64]) -> Self {
-        Self { options: Options { period: Some(period), ..self.options }, ..self }
+        Self { options: BuildOptions { period: Some(period), ..self.options }, ..self }
     }
 
     /// Gives the points these ids, distinct and below 2^63, instead of their row numbers.
     pub fn ids(self, ids: &'a [u64]) -> Self {
-        Self { options: Options { ids: Some(ids), ..self.options }, ..self }
+        Self { options: BuildOptions { ids: Some(ids), ..self.options }, ..self }
     }
 
     /// Leaves out points with an invalid coordinate instead of refusing them. The other points keep
     /// their ids. If any is left out, the rest are copied once more during the build.
     pub fn skip_invalid(self, skip: bool) -> Self {
-        Self { options: Options { skip_invalid: skip, ..self.options }, ..self }
+        Self { options: BuildOptions { skip_invalid: skip, ..self.options }, ..self }
     }
 
     /// Reports the [`Progress`] of the build to `hook`, which may cancel it.
     pub fn progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'a) -> Self {
-        Self { options: Options { hook: Some(Box::new(hook)), ..self.options }, ..self }
+        Self { options: BuildOptions { hook: Some(Box::new(hook)), ..self.options }, ..self }
     }
 
     /// Builds the index on the current `rayon` pool. It keeps its own copy of the points.
@@ -109,17 +109,17 @@ impl<'a, I: SpatialIndex> Builder<'a, I> {
     /// # Errors
     /// If a point, an id or an option is invalid, memory runs out, or the hook cancels.
     pub fn build<'p>(&self, points: impl Into<Points<'p>>) -> Result<I> {
-        let engine = self.options.build(points.into(), I::prepare().0(self.recipe))?;
-        Ok(I::from_engine(engine, super::Permit(())))
+        let state = self.options.build(points.into(), I::prepare().0(self.recipe))?;
+        Ok(I::from_state(state, super::Permit(())))
     }
 }
 
-impl Options<'_> {
+impl BuildOptions<'_> {
     pub(super) fn build(
         &self,
         points: Points<'_>,
         structure: Arc<dyn AnyStructure>,
-    ) -> Result<Engine> {
+    ) -> Result<IndexState> {
         memory::catch(|| self.check_and_build(points, structure))
     }
 
@@ -127,7 +127,7 @@ impl Options<'_> {
         &self,
         points: Points<'_>,
         mut structure: Arc<dyn AnyStructure>,
-    ) -> Result<Engine> {
+    ) -> Result<IndexState> {
         let space = Space::new(points.dim(), self.metric, self.period)?;
         structure.check(&space)?;
         let (ids, next_id) = match self.ids {
@@ -149,6 +149,6 @@ impl Options<'_> {
         }
         let meter = Meter::new(self.hook.as_ref(), count);
         let tree = make_mut(&mut structure).build(&rows, shape, &meter)?;
-        Ok(Engine::new(Grove { space, tree }, structure, next_id))
+        Ok(IndexState::new(Grove { space, tree }, structure, next_id))
     }
 }

@@ -1,6 +1,6 @@
 //! The constructors that every type of index has.
 
-/// Makes `$name`, a tuple struct of an `Engine`, an index with the structure that `$prepare` makes
+/// Makes `$name`, a tuple struct of an `IndexState`, an index with the structure that `$prepare` makes
 /// from a recipe.
 macro_rules! index_type {
     ($name:ident, $prepare:expr) => {
@@ -40,7 +40,7 @@ macro_rules! index_type {
             /// # Errors
             /// If the file cannot be read, is not an index, is damaged, or is from a newer release.
             pub fn open(path: impl AsRef<std::path::Path>) -> $crate::Result<Self> {
-                Engine::open(path.as_ref(), Self::prepare()).map(Self)
+                IndexState::open(path.as_ref(), Self::prepare()).map(Self)
             }
 
             /// Reads an index from the bytes of its file, which it copies.
@@ -48,7 +48,7 @@ macro_rules! index_type {
             /// # Errors
             /// As for [`open`](Self::open).
             pub fn from_bytes(bytes: &[u8]) -> $crate::Result<Self> {
-                Engine::from_bytes(bytes, Self::prepare()).map(Self)
+                IndexState::from_bytes(bytes, Self::prepare()).map(Self)
             }
 
             /// Opens an index file, applies `change` and saves it, while other writers wait their
@@ -77,7 +77,8 @@ macro_rules! index_type {
                 change: impl FnOnce(&mut Self) -> $crate::Result<R, E>,
             ) -> $crate::Result<(R, Vec<$crate::SaveWarning>), E> {
                 let lock = $crate::store::Lock::acquire(path.as_ref())?;
-                let mut index = Self(Engine::open_locked(&lock, path.as_ref(), Self::prepare())?);
+                let mut index =
+                    Self(IndexState::open_locked(&lock, path.as_ref(), Self::prepare())?);
                 let outcome = change(&mut index)?;
                 Ok((outcome, index.0.save(|| Ok(lock))?))
             }
@@ -94,17 +95,17 @@ macro_rules! index_type {
                 $crate::index::Prepare($prepare)
             }
 
-            fn from_engine(engine: Engine, _: $crate::index::Permit) -> Self {
-                Self(engine)
+            fn from_state(state: IndexState, _: $crate::index::Permit) -> Self {
+                Self(state)
             }
 
             #[inline]
-            fn engine(&self) -> &Engine {
+            fn state(&self) -> &IndexState {
                 &self.0
             }
 
             #[inline]
-            fn engine_mut(&mut self, _: $crate::index::Permit) -> &mut Engine {
+            fn state_mut(&mut self, _: $crate::index::Permit) -> &mut IndexState {
                 &mut self.0
             }
         }

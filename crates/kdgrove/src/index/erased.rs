@@ -10,7 +10,7 @@ use crate::points::{Typed, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, Rows};
 use crate::tree::{AnyTree, Shape, Tree};
-use crate::update::{IdMap, ParentLinks, Structure, Writer};
+use crate::update::{IdMap, ParentLinks, Structure, Updater};
 
 /// An update whose input has been checked.
 pub(crate) enum Change<'a> {
@@ -37,7 +37,7 @@ pub(crate) trait AnyStructure: Send + Sync {
     fn recipe(&self) -> Recipe;
     fn check(&self, space: &Space) -> Result<()>;
     fn build(&mut self, rows: &AnyRows<'_>, shape: Shape, meter: &Meter<'_>) -> Result<AnyTree>;
-    /// Makes all of `change` or none, as [`Writer::transact`] does.
+    /// Makes all of `change` or none, as [`Updater::transact`] does.
     fn apply(&mut self, change: Change<'_>, tree: &mut AnyTree, maps: &mut Maps) -> Result<()>;
     fn is_storable(&self, tree: &AnyTree) -> bool;
     fn memory(&self) -> usize;
@@ -70,7 +70,7 @@ impl<S: Structure> AnyStructure for S {
 
     fn apply(&mut self, change: Change<'_>, tree: &mut AnyTree, maps: &mut Maps) -> Result<()> {
         fn insert<T: Scalar, S: Structure>(
-            writer: Writer<'_, T, S>,
+            writer: Updater<'_, T, S>,
             rows: Rows<'_, T>,
             replaced: &[u64],
         ) -> Result<()> {
@@ -128,8 +128,8 @@ impl Maps {
         &'a mut self,
         structure: &'a mut S,
         tree: &'a mut Tree<T>,
-    ) -> Writer<'a, T, S> {
+    ) -> Updater<'a, T, S> {
         let parents = self.parents.get_or_insert_with(|| ParentLinks::new(tree));
-        Writer::new(structure, tree, parents, &mut self.ids)
+        Updater::new(structure, tree, parents, &mut self.ids)
     }
 }

@@ -2,9 +2,9 @@
 
 mod builder;
 mod declare;
-mod engine;
 mod erased;
 mod persist;
+mod state;
 
 use std::ops::Range;
 use std::path::Path;
@@ -12,8 +12,8 @@ use std::sync::Arc;
 
 pub use builder::Builder;
 pub(crate) use declare::index_type;
-pub(crate) use engine::Engine;
 pub(crate) use sealed::{Permit, Prepare, Sealed};
+pub(crate) use state::IndexState;
 
 use crate::error::Result;
 use crate::kind::IndexKind;
@@ -25,7 +25,7 @@ use crate::store::{Labels, Lock, SaveWarning};
 #[allow(unreachable_pub, reason = "that is what seals the trait")]
 mod sealed {
     use super::erased::AnyStructure;
-    use super::{Arc, Engine};
+    use super::{Arc, IndexState};
     use crate::kind::Recipe;
 
     /// Makes the structure of a type of index, with the options in a recipe that apply to it.
@@ -36,9 +36,9 @@ mod sealed {
 
     pub trait Sealed: Clone {
         fn prepare() -> Prepare;
-        fn from_engine(engine: Engine, _: Permit) -> Self;
-        fn engine(&self) -> &Engine;
-        fn engine_mut(&mut self, _: Permit) -> &mut Engine;
+        fn from_state(state: IndexState, _: Permit) -> Self;
+        fn state(&self) -> &IndexState;
+        fn state_mut(&mut self, _: Permit) -> &mut IndexState;
     }
 }
 
@@ -57,12 +57,12 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// Starts a query with options.
     #[inline]
     fn search(&self) -> Search<'_> {
-        Search::new(&self.engine().grove)
+        Search::new(&self.state().grove)
     }
 
     /// Which structure the index has.
     fn kind(&self) -> IndexKind {
-        self.engine().structure.recipe().kind
+        self.state().structure.recipe().kind
     }
 
     /// The number of points.
@@ -105,7 +105,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
 
     /// The id that the next inserted point gets: above every id that was ever used or skipped.
     fn next_id(&self) -> u64 {
-        self.engine().next_id
+        self.state().next_id
     }
 
     /// The coordinates of the points `ids`, as they were given.
@@ -115,12 +115,12 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If an id is not in the index.
     fn points(&self, ids: &[u64]) -> Result<Points<'static>> {
-        self.engine().points(ids)
+        self.state().points(ids)
     }
 
     /// The bytes of memory that the index holds, including what it shares with snapshots.
     fn memory(&self) -> usize {
-        self.engine().memory()
+        self.state().memory()
     }
 
     /// The point nearest to `query`; see [`Search::nearest`].
@@ -184,7 +184,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If a point is invalid or of the wrong dimension, or the ids would reach 2^63.
     fn insert<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<Range<u64>> {
-        self.engine_mut(Permit(())).insert_counting(points.into(), false)
+        self.state_mut(Permit(())).insert_counting(points.into(), false)
     }
 
     /// Like [`insert`](Self::insert), but skips invalid points. Their ids are used up all the same.
@@ -192,7 +192,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If the points are of the wrong dimension, or the ids would reach 2^63.
     fn insert_valid<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<Range<u64>> {
-        self.engine_mut(Permit(())).insert_counting(points.into(), true)
+        self.state_mut(Permit(())).insert_counting(points.into(), true)
     }
 
     /// Adds each of `points` unless it is closer than `spacing` to a point of the index, or to an
@@ -208,7 +208,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
         spacing: f64,
         skip_invalid: bool,
     ) -> Result<Vec<u64>> {
-        self.engine_mut(Permit(())).insert_spaced(points.into(), spacing, skip_invalid)
+        self.state_mut(Permit(())).insert_spaced(points.into(), spacing, skip_invalid)
     }
 
     /// Adds `points` under the caller's own `ids`.
@@ -216,7 +216,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If a point is invalid, or an id is repeated, in use or not below 2^63.
     fn insert_with_ids<'p>(&mut self, points: impl Into<Points<'p>>, ids: &[u64]) -> Result<()> {
-        self.engine_mut(Permit(())).insert_listed(points.into(), ids, false)
+        self.state_mut(Permit(())).insert_listed(points.into(), ids, false)
     }
 
     /// Removes the points `ids`, and returns how many there were. Other ids are ignored.
@@ -227,7 +227,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// Only those that any method may have.
     fn remove(&mut self, ids: &[u64]) -> Result<usize> {
-        self.engine_mut(Permit(())).remove(ids)
+        self.state_mut(Permit(())).remove(ids)
     }
 
     /// Removes, for each of `points`, the equal point with the smallest id, if there is one.
@@ -236,7 +236,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If a point is invalid or of the wrong dimension.
     fn remove_points<'p>(&mut self, points: impl Into<Points<'p>>) -> Result<usize> {
-        self.engine_mut(Permit(())).remove_points(points.into())
+        self.state_mut(Permit(())).remove_points(points.into())
     }
 
     /// Removes the points that [`in_box`](Self::in_box) finds, and returns how many there were.
@@ -248,7 +248,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
         lo: impl Into<Points<'p>>,
         hi: impl Into<Points<'p>>,
     ) -> Result<usize> {
-        self.engine_mut(Permit(())).remove_in_box(&lo.into(), &hi.into())
+        self.state_mut(Permit(())).remove_in_box(&lo.into(), &hi.into())
     }
 
     /// Removes the points that are farther than `radius` from `center`, and returns their ids,
@@ -257,7 +257,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If the center or the radius is invalid.
     fn remove_outside<T: Coordinate>(&mut self, center: &[T], radius: f64) -> Result<Vec<u64>> {
-        self.engine_mut(Permit(())).remove_outside(Points::from_flat(center, center.len())?, radius)
+        self.state_mut(Permit(())).remove_outside(Points::from_flat(center, center.len())?, radius)
     }
 
     /// Gives the points `ids` the coordinates `points`.
@@ -265,7 +265,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If a point is invalid, or an id is repeated or not in the index.
     fn move_points<'p>(&mut self, ids: &[u64], points: impl Into<Points<'p>>) -> Result<()> {
-        self.engine_mut(Permit(())).insert_listed(points.into(), ids, true)
+        self.state_mut(Permit(())).insert_listed(points.into(), ids, true)
     }
 
     /// The index as it is now, unaffected by later updates.
@@ -279,14 +279,14 @@ pub trait SpatialIndex: Sealed + Send + Sync {
 
     /// The names of the coordinates and the keys of the points.
     fn labels(&self) -> &Labels {
-        &self.engine().labels
+        &self.state().labels
     }
 
     /// The labels, to change them.
     fn labels_mut(&mut self) -> &mut Labels {
-        let engine = self.engine_mut(Permit(()));
-        engine.origin.advance();
-        Arc::make_mut(&mut engine.labels)
+        let state = self.state_mut(Permit(()));
+        state.origin.advance();
+        Arc::make_mut(&mut state.labels)
     }
 
     /// Writes the index to a file, by convention `.kdg`, that every later release will open.
@@ -308,7 +308,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// As for [`save`](Self::save).
     fn save_with_warnings(&self, path: impl AsRef<Path>) -> Result<Vec<SaveWarning>> {
-        self.engine().save(|| Lock::acquire(path.as_ref()))
+        self.state().save(|| Lock::acquire(path.as_ref()))
     }
 
     /// The bytes that [`save`](Self::save) would write.
@@ -316,7 +316,7 @@ pub trait SpatialIndex: Sealed + Send + Sync {
     /// # Errors
     /// If they do not fit in memory.
     fn to_bytes(&self) -> Result<Vec<u8>> {
-        self.engine().to_bytes()
+        self.state().to_bytes()
     }
 }
 

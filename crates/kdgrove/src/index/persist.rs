@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::builder::Options;
-use super::{Engine, Prepare};
+use super::builder::BuildOptions;
+use super::{IndexState, Prepare};
 use crate::build::build;
 use crate::error::{Error, Result};
 use crate::kind::IndexKind;
@@ -15,7 +15,7 @@ use crate::progress::Meter;
 use crate::store::{Body, Contents, Image, Lock, Opened, Origin, SaveWarning, read};
 use crate::tree::Grove;
 
-impl Engine {
+impl IndexState {
     pub(crate) fn open(path: &Path, prepare: Prepare) -> Result<Self> {
         Self::from_file(&Image::open(path)?, path, prepare)
     }
@@ -26,9 +26,9 @@ impl Engine {
     }
 
     fn from_file(image: &Image, path: &Path, prepare: Prepare) -> Result<Self> {
-        let mut engine = Self::from_image(image, prepare)?;
-        engine.origin = Origin::new(path, image)?;
-        Ok(engine)
+        let mut state = Self::from_image(image, prepare)?;
+        state.origin = Origin::new(path, image)?;
+        Ok(state)
     }
 
     pub(crate) fn from_bytes(bytes: &[u8], prepare: Prepare) -> Result<Self> {
@@ -39,20 +39,20 @@ impl Engine {
         memory::catch(|| {
             let Opened { body, recipe, next_id, labels } = read(image)?;
             let structure = prepare.0(recipe);
-            let mut engine = match body {
+            let mut state = match body {
                 Body::Mapped(grove) => {
                     structure.check(&grove.space)?;
-                    let mut engine = Self::new(grove, structure, next_id);
-                    engine.foreign = [recipe, engine.structure.recipe()]
+                    let mut state = Self::new(grove, structure, next_id);
+                    state.foreign = [recipe, state.structure.recipe()]
                         .iter()
                         .any(|recipe| recipe.kind != IndexKind::Kd);
-                    engine
+                    state
                 }
                 Body::Loose(space, points, ids) => {
                     structure.check(&space)?;
                     let period = space.period();
                     let (metric, period, ids) = (space.metric, period.as_deref(), Some(&ids[..]));
-                    let built = Options { metric, period, ids, ..Options::default() }
+                    let built = BuildOptions { metric, period, ids, ..BuildOptions::default() }
                         .build(points, structure);
                     built.map_err(|error| match error {
                         Error::OutOfMemory { .. } => error,
@@ -60,8 +60,8 @@ impl Engine {
                     })?
                 }
             };
-            (engine.next_id, engine.labels) = (next_id, Arc::new(labels));
-            Ok(engine)
+            (state.next_id, state.labels) = (next_id, Arc::new(labels));
+            Ok(state)
         })
     }
 

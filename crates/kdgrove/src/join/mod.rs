@@ -27,14 +27,13 @@ use std::ops::ControlFlow;
 pub use joiner::Joiner;
 pub use rows::Joined;
 
-use crate::build::build;
+use crate::build::build_grove;
 use crate::error::Result;
-use crate::kernel::Isa;
 use crate::metric::{Metric, Space, Unit};
-use crate::points::{Points, Typed, typed};
+use crate::points::{Points, typed};
 use crate::progress::{Hook, Meter, Progress};
 use crate::rows::{AnyRows, Ids};
-use crate::tree::{Grove, Shape};
+use crate::tree::Grove;
 use crate::{SpatialIndex, memory};
 
 /// Which pairs of a left and a right row match. Of equally near rows, the first counts as nearer.
@@ -191,9 +190,7 @@ impl<'a> Options<'a> {
             true => rows.into_f64(),
             false => typed!(rows, rows => rows.project(&space, wanted)),
         };
-        let shape = Shape::new::<f64>(space.axes(), rows.width, Isa::selected()?.1);
-        let tree = build(&rows, shape, &Meter::new(self.hook.as_ref(), rows.len()))?;
-        Ok(Grove { space, tree: Typed::F64(tree) })
+        build_grove(&rows, space, &Meter::new(self.hook.as_ref(), rows.len()))
     }
 }
 

@@ -12,7 +12,7 @@ use rebalance::rebalance;
 
 use crate::build::build;
 use crate::error::Result;
-use crate::index::{Builder, Engine, index_type};
+use crate::index::{Builder, IndexState, index_type};
 use crate::kernel::Scalar;
 use crate::kind::Recipe;
 use crate::memory::{CheckedVec, with_capacity};
@@ -20,7 +20,7 @@ use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::sieve::Grouped;
 use crate::tree::{Shape, Tree};
-use crate::update::{CellEdit, Structure, Writer};
+use crate::update::{CellEdit, Structure, Updater};
 
 /// A k-d tree for static and changing points alike. Its queries and updates are those of
 /// [`SpatialIndex`](crate::SpatialIndex).
@@ -43,7 +43,7 @@ use crate::update::{CellEdit, Structure, Writer};
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct KdTree(Engine);
+pub struct KdTree(IndexState);
 
 index_type!(KdTree, |_| Arc::new(Balanced));
 
@@ -68,7 +68,7 @@ impl Structure for Balanced {
         build(rows, shape, meter)
     }
 
-    fn insert<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, T>) {
+    fn insert<T: Scalar>(writer: &mut Updater<'_, T, Self>, rows: Rows<'_, T>) {
         let Grouped { rows, groups } = writer.group(rows);
         let canopy = &mut writer.tree.canopy;
         for (leaf, range) in &groups {
@@ -92,7 +92,7 @@ impl Structure for Balanced {
         writer.edit(&mut edits, |editor, cell, rows| editor.insert(Arc::make_mut(cell), rows));
     }
 
-    fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
+    fn repair<T: Scalar>(writer: &mut Updater<'_, T, Self>, leaves: &[usize]) {
         rebalance(writer, writer.broken_above(leaves));
     }
 }

@@ -16,7 +16,7 @@ use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::{Shape, Split, Tree};
-use crate::update::{CanopyEdit, Writer};
+use crate::update::{CanopyEdit, Updater};
 
 /// The loose points that stand for all in the choice of a split.
 const SAMPLE: usize = 64;
@@ -26,7 +26,7 @@ const WORTH_A_CUT: usize = 32;
 
 /// Rebuilds the `broken` nodes, each with the rows that are coming to some of its leaves.
 pub(super) fn rebalance<T: Scalar>(
-    writer: &mut Writer<'_, T, Balanced>,
+    writer: &mut Updater<'_, T, Balanced>,
     broken: BTreeMap<usize, Vec<(usize, Rows<'_, T>)>>,
 ) {
     if broken.is_empty() {

@@ -64,11 +64,11 @@ impl Arena {
     }
 
     /// A block of `len` zeros.
-    pub(crate) fn block(&self, len: usize) -> Block {
+    pub(crate) fn block(&self, len: usize) -> WordBlock {
         self.carve(len).unwrap_or_else(|| zeroed(len).into())
     }
 
-    fn carve(&self, len: usize) -> Option<Block> {
+    fn carve(&self, len: usize) -> Option<WordBlock> {
         let bytes = (len * size_of::<u64>()).next_multiple_of(CACHE_LINE);
         let mut current = lock(self.current.as_ref()?);
         if current.as_ref().is_none_or(|(slab, taken)| taken + bytes > slab.pages.len()) {
@@ -81,7 +81,7 @@ impl Arena {
         let (slab, taken) = current.as_mut()?;
         let start = NonNull::new(slab.pages.as_mut_ptr().wrapping_add(*taken))?;
         *taken += bytes;
-        Some(Block {
+        Some(WordBlock {
             words: NonNull::slice_from_raw_parts(start.cast(), len),
             owner: Owner::Slab(Arc::clone(slab)),
         })
@@ -89,7 +89,7 @@ impl Arena {
 }
 
 /// A fixed number of words: on the heap, in a slab, or in a mapped file until they are written to.
-pub(crate) struct Block {
+pub(crate) struct WordBlock {
     words: NonNull<[u64]>,
     owner: Owner,
 }
@@ -100,7 +100,7 @@ enum Owner {
     File { _mapping: Arc<Mmap> },
 }
 
-impl Block {
+impl WordBlock {
     /// The `len` words of `file` from the byte `offset` on.
     pub(crate) fn mapped(file: &Arc<Mmap>, offset: usize, len: usize) -> Self {
         let words: &[u64] = bytemuck::cast_slice(&file[offset..][..len * size_of::<u64>()]);
@@ -119,24 +119,24 @@ impl Block {
 }
 
 // SAFETY: a block is the only way to its words, like a `Box`, or else they are never written.
-unsafe impl Send for Block {}
+unsafe impl Send for WordBlock {}
 // SAFETY: as for `Send`.
-unsafe impl Sync for Block {}
+unsafe impl Sync for WordBlock {}
 
-impl From<Vec<u64>> for Block {
+impl From<Vec<u64>> for WordBlock {
     fn from(words: Vec<u64>) -> Self {
         let words = NonNull::from(Box::leak(words.into_boxed_slice()));
         Self { words, owner: Owner::Heap }
     }
 }
 
-impl Clone for Block {
+impl Clone for WordBlock {
     fn clone(&self) -> Self {
         copied(self).into()
     }
 }
 
-impl Deref for Block {
+impl Deref for WordBlock {
     type Target = [u64];
 
     #[inline(always)]
@@ -146,7 +146,7 @@ impl Deref for Block {
     }
 }
 
-impl DerefMut for Block {
+impl DerefMut for WordBlock {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [u64] {
         if self.is_mapped() {
@@ -157,7 +157,7 @@ impl DerefMut for Block {
     }
 }
 
-impl Drop for Block {
+impl Drop for WordBlock {
     fn drop(&mut self) {
         match &self.owner {
             Owner::File { .. } => {}

@@ -74,7 +74,7 @@ impl<'a, T: Scalar> Leaf<'a, T> {
     /// Starts loading as far as the scan of another leaf has come. A processor drops prefetches when
     /// many are under way, so this pace loads more than asking for all at once.
     #[inline(always)]
-    pub(crate) fn prefetch_beside(&self, run: Run<'_, T>, columns: usize) {
+    pub(crate) fn prefetch_beside(&self, run: LaneRun<'_, T>, columns: usize) {
         if run.start.is_multiple_of(CACHE_LINE / size_of::<T>()) {
             self.prefetch_point(run.start, columns);
         }
@@ -149,9 +149,9 @@ impl<'a, T: Scalar> Leaf<'a, T> {
 
     /// A vector of points, from the one at `start` on.
     #[inline(always)]
-    pub(crate) fn run(self, start: usize) -> Run<'a, T> {
+    pub(crate) fn run(self, start: usize) -> LaneRun<'a, T> {
         assert!(start < self.len);
-        Run { leaf: self, start }
+        LaneRun { leaf: self, start }
     }
 }
 
@@ -165,13 +165,13 @@ fn prefetch_usual<T>(values: &[T], start: usize, len: usize) {
 
 /// As many consecutive points of a leaf as a vector has lanes. Lanes past the leaf hold anything.
 #[derive(Clone, Copy)]
-pub(crate) struct Run<'a, T> {
+pub(crate) struct LaneRun<'a, T> {
     leaf: Leaf<'a, T>,
     /// Less than the length of the leaf.
     start: usize,
 }
 
-impl<T: Scalar> Run<'_, T> {
+impl<T: Scalar> LaneRun<'_, T> {
     #[inline(always)]
     pub(crate) fn column<S: Simd>(&self, simd: S, column: usize) -> S::f64s {
         assert!(column < self.leaf.width);

@@ -41,12 +41,17 @@ pub(crate) fn fault_in<T: Pod>(values: &mut [T]) {
     });
 }
 
+/// Readies `values` for all threads to write all over.
+pub(crate) fn fault_in_if_it_pays<T: Pod>(values: &mut [T]) {
+    if pays_to_fault_in(size_of_val(values)) {
+        fault_in(values);
+    }
+}
+
 /// Lets several threads write to rows of `values` that only they can tell are distinct.
 pub(crate) fn shared<T: Pod>(values: &mut [T]) -> &[AtomicU64] {
     let words: &mut [u64] = bytemuck::cast_slice_mut(values);
-    if pays_to_fault_in(size_of_val(words)) {
-        fault_in(words);
-    }
+    fault_in_if_it_pays(words);
     assert!(words.as_ptr().cast::<AtomicU64>().is_aligned());
     // SAFETY: `AtomicU64` has the size and validity of `u64`, the alignment was just checked, and
     // the exclusive borrow lasts as long as the result.
@@ -55,9 +60,7 @@ pub(crate) fn shared<T: Pod>(values: &mut [T]) -> &[AtomicU64] {
 
 /// Like [`shared`], for words of 32 bits.
 pub(crate) fn shared_u32(words: &mut [u32]) -> &[AtomicU32] {
-    if pays_to_fault_in(size_of_val(words)) {
-        fault_in(words);
-    }
+    fault_in_if_it_pays(words);
     assert!(words.as_ptr().cast::<AtomicU32>().is_aligned());
     // SAFETY: as in `shared`.
     unsafe { std::slice::from_raw_parts(words.as_mut_ptr().cast(), words.len()) }
@@ -65,7 +68,7 @@ pub(crate) fn shared_u32(words: &mut [u32]) -> &[AtomicU32] {
 
 /// Like [`shared_u32`], for good. The standard library reuses the allocation.
 pub(crate) fn into_atomic(mut words: Vec<u32>) -> Vec<AtomicU32> {
-    shared_u32(&mut words);
+    fault_in_if_it_pays(&mut words);
     words.into_iter().map(AtomicU32::new).collect()
 }
 

@@ -135,6 +135,9 @@ pub(crate) fn unpack(entry: u128) -> (f64, u64) {
     (f64::from_bits((entry >> 64) as u64), entry as u64)
 }
 
+/// The bits in a word of a bit set.
+pub(crate) const WORD: usize = u64::BITS as usize;
+
 /// The positions of the set `bits`, ascending.
 #[inline(always)]
 pub(crate) fn ones(mut bits: u64) -> impl Iterator<Item = usize> {

@@ -54,7 +54,7 @@ pub(crate) fn count_up_to<T: Scalar>(values: &[T], pivot: T) -> usize {
 
 /// The same rows in each of several columns.
 #[derive(Clone, Copy)]
-pub(crate) struct Span {
+pub(crate) struct ColumnRows {
     pub(crate) start: usize,
     pub(crate) len: usize,
 }
@@ -69,7 +69,7 @@ pub(crate) fn partition<S: Kernels, T: Scalar>(
     simd: S,
     (table, stride): (&mut [T], usize),
     columns: usize,
-    span: Span,
+    span: ColumnRows,
     (key, pivot): (usize, T),
     spill: usize,
 ) {
@@ -120,16 +120,16 @@ pub(crate) fn select<S: Kernels, T: Scalar>(
     len: usize,
     mut rank: usize,
 ) -> T {
-    let (mut span, stride) = (Span { start: 0, len }, scratch.len());
+    let (mut span, stride) = (ColumnRows { start: 0, len }, scratch.len());
     // Each round keeps the side of the mean that has the rank, for as long as that makes headway.
     while span.len > 4 && span.start + 2 * (span.len + PADDING) <= stride {
         let values = &scratch[span.start..][..span.len];
         let (pivot, spill) = (survey(simd, values).1, span.start + span.len + PADDING);
         let low = count_up_to(values, pivot);
         let kept = if rank < low {
-            Span { len: low, ..span }
+            ColumnRows { len: low, ..span }
         } else {
-            Span { start: spill, len: span.len - low }
+            ColumnRows { start: spill, len: span.len - low }
         };
         if 8 * kept.len > 7 * span.len {
             break;
@@ -153,7 +153,7 @@ mod tests {
             let before: Vec<T> =
                 (0..3 * stride).map(|_| T::narrow(random.u8(..9).into())).collect();
             let mut after = before.clone();
-            let span = Span { start, len };
+            let span = ColumnRows { start, len };
             vectorized!(isa, simd => partition(simd, (&mut after, stride), 3, span, (1, pivot), spill));
 
             let (low, high): (Vec<_>, Vec<_>) =

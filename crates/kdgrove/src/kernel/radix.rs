@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::memory::{fault_in, pays_to_fault_in, prefetch_line};
+use super::memory::{fault_in_if_it_pays, prefetch_line};
 use crate::memory::{CheckedCollect, with_capacity, zeroed};
 use crate::parallel;
 
@@ -111,9 +111,7 @@ fn sort_by_digit(items: &mut [Keyed], spare: &mut [Keyed]) {
 
     let stripe = items.len().div_ceil(4 * parallel::threads()).max(MIN_STRIPE).max(SHARE << bits);
     let tallies = parallel::map(items.chunks(stripe), tally);
-    if pays_to_fault_in(size_of_val(spare)) {
-        fault_in(spare);
-    }
+    fault_in_if_it_pays(spare);
     let mut parts = tallies.iter().map(|_| with_capacity(1 << bits)).checked_collect();
     let mut free = &mut *spare;
     for bucket in 0..1 << bits {

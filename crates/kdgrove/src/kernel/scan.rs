@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::leaf::{Leaf, MAX_LEAF, Run};
+use super::leaf::{LaneRun, Leaf, MAX_LEAF};
 use super::{Isa, PADDING, Scalar, vectorized};
 
 /// The groups that [`ceiling`] deals points into: a whole number of vectors.
@@ -19,7 +19,7 @@ pub(crate) fn ceiling<S: Simd, T: Scalar>(
     simd: S,
     leaf: Leaf<'_, T>,
     count: usize,
-    keys: impl Fn(Run<'_, T>) -> S::f64s,
+    keys: impl Fn(LaneRun<'_, T>) -> S::f64s,
 ) -> f64 {
     let (lanes, mut minima) = (S::f64s::LEN, [f64::INFINITY; GROUPS]);
     for deal in 0..leaf.len() / GROUPS {
@@ -61,12 +61,12 @@ pub(crate) struct Shortlist {
     pub(super) keys: [f64; Self::CAPACITY],
     pub(super) ids: [u64; Self::CAPACITY],
     pub(super) len: usize,
-    round: Round,
+    round: ScannedKeys,
 }
 
 /// The keys of the points being scanned, on cache lines of their own.
 #[repr(align(64))]
-struct Round([f64; MAX_LEAF + PADDING]);
+struct ScannedKeys([f64; MAX_LEAF + PADDING]);
 
 impl Shortlist {
     /// The most candidates that may wait here when a scan starts.
@@ -74,7 +74,7 @@ impl Shortlist {
     pub(super) const CAPACITY: usize = Self::BACKLOG + MAX_LEAF + PADDING;
 
     pub(crate) const fn new() -> Self {
-        Self { keys: [0.0; _], ids: [0; _], len: 0, round: Round([0.0; _]) }
+        Self { keys: [0.0; _], ids: [0; _], len: 0, round: ScannedKeys([0.0; _]) }
     }
 
     #[inline(always)]
@@ -115,7 +115,7 @@ impl Shortlist {
         simd: S,
         leaf: Leaf<'_, T>,
         (bound, least_only): (f64, bool),
-        keys: impl Fn(Run<'_, T>) -> S::f64s,
+        keys: impl Fn(LaneRun<'_, T>) -> S::f64s,
     ) {
         #[cfg(test)]
         crate::tests::work::record(|work| work.walked += leaf.len());
@@ -155,7 +155,7 @@ impl Shortlist {
         simd: S,
         leaf: Leaf<'_, T>,
         bound: f64,
-        keys: impl Fn(Run<'_, T>) -> S::f64s,
+        keys: impl Fn(LaneRun<'_, T>) -> S::f64s,
     ) {
         let (lanes, round) = (S::f64s::LEN, &mut self.round.0);
         let far = S::f64s::splat(simd, f64::INFINITY);

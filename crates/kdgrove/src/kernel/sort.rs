@@ -12,13 +12,13 @@ const POSITION: i32 = 0xff;
 const _: () = assert!(CAPACITY <= POSITION as usize + 1 && CAPACITY.is_multiple_of(PADDING));
 
 /// Working memory for [`Shortlist::sort`].
-pub(crate) struct Sorter {
+pub(crate) struct SortScratch {
     tags: [i32; CAPACITY],
     keys: [f64; CAPACITY],
     ids: [u64; CAPACITY],
 }
 
-impl Sorter {
+impl SortScratch {
     pub(crate) const fn new() -> Self {
         Self { tags: [0; _], keys: [0.0; _], ids: [0; _] }
     }
@@ -30,7 +30,7 @@ impl Shortlist {
     /// Each candidate gets a distinct 32-bit tag from the leading bits of its key, and moves to the
     /// place that counts the smaller tags. That is quadratic, but a vector at a time and with
     /// nothing to mispredict. An insertion sort then settles what the leading bits could not.
-    pub(crate) fn sort(&mut self, isa: Isa, sorter: &mut Sorter) {
+    pub(crate) fn sort(&mut self, isa: Isa, sorter: &mut SortScratch) {
         vectorized!(isa, simd => self.sort_by_tags(simd, sorter));
         let (keys, ids) = (&mut self.keys[..self.len], &mut self.ids[..self.len]);
         for next in 1..keys.len() {
@@ -47,7 +47,7 @@ impl Shortlist {
     }
 
     #[inline(always)]
-    fn sort_by_tags<S: Simd>(&mut self, simd: S, sorter: &mut Sorter) {
+    fn sort_by_tags<S: Simd>(&mut self, simd: S, sorter: &mut SortScratch) {
         let (len, lanes) = (self.len.min(CAPACITY), S::i32s::LEN);
         for start in (0..len).step_by(PADDING) {
             let block = start..start + PADDING;
@@ -111,7 +111,7 @@ mod tests {
                 expected.sort_by(|a, b| a.partial_cmp(b).unwrap());
 
                 let mut list = shortlist(keys, ids, len);
-                list.sort(isa, &mut Sorter::new());
+                list.sort(isa, &mut SortScratch::new());
                 assert!(list.keys.into_iter().zip(list.ids).take(len).eq(expected.iter().copied()));
                 let mut list = shortlist(keys, ids, len);
                 list.keep_best();

@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::{Norm, RuntimeMetric};
-use crate::kernel::leaf::Run;
+use crate::kernel::leaf::LaneRun;
 use crate::kernel::{Scalar, greater, lesser};
 
 /// The distance rule of a traversal, as a type so that the common ones compile to straight code.
@@ -32,7 +32,7 @@ pub(crate) trait DistanceKernel: Copy {
         self,
         simd: S,
         query: &[f64],
-        run: Run<'_, T>,
+        run: LaneRun<'_, T>,
         bound: f64,
     ) -> S::f64s;
 
@@ -100,7 +100,7 @@ impl<const D: usize> DistanceKernel for Squares<D> {
         self,
         simd: S,
         query: &[f64],
-        run: Run<'_, T>,
+        run: LaneRun<'_, T>,
         _: f64,
     ) -> S::f64s {
         let query = Self::axes(query);
@@ -238,7 +238,7 @@ impl DistanceKernel for RuntimeMetric<'_> {
         self,
         simd: S,
         query: &[f64],
-        run: Run<'_, T>,
+        run: LaneRun<'_, T>,
         bound: f64,
     ) -> S::f64s {
         let mut keys = S::f64s::splat(simd, 0.0);
@@ -323,7 +323,7 @@ impl RuntimeMetric<'_> {
     }
 
     #[inline(never)]
-    fn power_key<T: Scalar>(&self, query: &[f64], run: &Run<'_, T>, lane: usize) -> f64 {
+    fn power_key<T: Scalar>(&self, query: &[f64], run: &LaneRun<'_, T>, lane: usize) -> f64 {
         #[cfg(test)]
         crate::tests::work::record(|work| work.powers += 1);
         self.key(query.len(), |axis| {

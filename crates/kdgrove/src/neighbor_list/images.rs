@@ -3,12 +3,13 @@
 use std::array::from_fn;
 use std::ops::RangeInclusive;
 
-use super::lattice::{Lattice, Vector, length};
+use super::lattice::Lattice;
 use crate::error::{Error, Result};
 use crate::kernel::{greater, lesser};
 use crate::memory::{CheckedCollect, try_zeroed};
 use crate::parallel;
 use crate::rows::Rows;
+use crate::vector::{Vector, length};
 
 /// The points that one thread takes at a time.
 const GRAIN: usize = 1 << 13;

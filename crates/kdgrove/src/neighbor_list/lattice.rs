@@ -4,8 +4,7 @@ use std::array::from_fn;
 
 use crate::error::{Error, Result};
 use crate::points::MAX_COORDINATE;
-
-pub(super) type Vector = [f64; 3];
+use crate::vector::{Vector, cross, dot, length, unit};
 
 /// Unit vectors that span less volume than this lie in a plane, but for rounding.
 const FLAT: f64 = 1e-9;
@@ -16,22 +15,6 @@ pub(super) struct Lattice {
     vectors: [Vector; 3],
     /// A point's product with each is its fractional coordinate. They are zero on open axes too.
     reciprocal: [Vector; 3],
-}
-
-fn dot(a: Vector, b: Vector) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-pub(super) fn length(vector: Vector) -> f64 {
-    dot(vector, vector).sqrt()
-}
-
-fn cross(a: Vector, b: Vector) -> Vector {
-    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-}
-
-fn unit(vector: Vector) -> Vector {
-    vector.map(|value| value / length(vector))
 }
 
 /// `shift @ vectors`, summed in axis order.

@@ -26,8 +26,9 @@ use std::borrow::Cow;
 use std::fmt;
 use std::ops::ControlFlow;
 
+use crate::vector::{Vector, length};
 use bytemuck::Zeroable;
-use lattice::{Lattice, Vector, length, translation};
+use lattice::{Lattice, translation};
 
 use crate::error::{Error, Result};
 use crate::memory;

@@ -1,18 +1,16 @@
 //! Searching a tree of the images for the partners of each point.
 
 use super::images::Images;
-use super::lattice::{Lattice, Vector, length};
+use super::lattice::Lattice;
 use super::{NeighborList, Options, open_space, separation};
-use crate::build::build;
+use crate::build::build_grove;
 use crate::error::Result;
-use crate::kernel::Isa;
 use crate::memory::{CheckedVec, try_zeroed};
 use crate::parallel;
-use crate::points::Typed;
 use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::search::{BoxMatches, Search};
-use crate::tree::{Grove, Shape};
+use crate::vector::{Vector, length};
 
 /// The pairs that one thread writes out at a time.
 const GRAIN: usize = 1 << 15;
@@ -24,9 +22,8 @@ pub(super) fn search(
     Options { half, hook, .. }: &Options<'_>,
 ) -> Result<NeighborList> {
     let (images, cell) = (Images::new(points, lattice, cutoff)?, *lattice.vectors());
-    let shape = Shape::new::<f64>(3, 3, Isa::selected()?.1);
-    let tree = build(&images.rows()?, shape, &Meter::uncounted(hook.as_ref(), points.len()))?;
-    let grove = Grove { space: open_space()?, tree: Typed::F64(tree) };
+    let meter = Meter::uncounted(hook.as_ref(), points.len());
+    let grove = build_grove(&images.rows()?, open_space()?, &meter)?;
     let search = hook.iter().fold(Search::new(&grove), Search::progress);
 
     // Squares above this are too near the cutoff to be trusted.

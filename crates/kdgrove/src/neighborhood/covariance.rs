@@ -8,7 +8,7 @@
 
 use std::array::from_fn;
 
-pub(super) type Vector = [f64; 3];
+use crate::vector::{Vector, cross, dot, minus, unit};
 
 /// Below this share of the total, an eigenvalue cannot be told from the rounding of the sums. It
 /// stands for a width of three ten-millionths of the length.
@@ -21,27 +21,6 @@ pub(super) struct Spread {
     pub(super) shares: Vector,
     /// Of length 1 and either sign, or NaN if the points span no plane.
     pub(super) normal: Vector,
-}
-
-#[inline(always)]
-pub(super) fn dot(a: Vector, b: Vector) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-#[inline(always)]
-pub(super) fn minus(a: Vector, b: Vector) -> Vector {
-    from_fn(|axis| a[axis] - b[axis])
-}
-
-#[inline(always)]
-fn cross(a: Vector, b: Vector) -> Vector {
-    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-}
-
-#[inline(always)]
-fn unit(vector: Vector) -> Vector {
-    let length = dot(vector, vector).sqrt();
-    vector.map(|value| value / length)
 }
 
 impl Spread {

@@ -1,7 +1,6 @@
 //! The distance from each point of one cloud to the nearest of another.
 
-use super::covariance::{dot, minus};
-use super::job::{Batch, Extent, Job};
+use super::job::{Extent, Job, JobQueries};
 use super::outliers::Moments;
 use crate::error::Result;
 use crate::memory::{self, CheckedCollect};
@@ -10,6 +9,7 @@ use crate::points::Points;
 use crate::rows::Rows;
 use crate::search::sink::Neighborhood;
 use crate::search::{Neighbors, Queries, Search};
+use crate::vector::{dot, minus};
 use crate::{KdTree, SpatialIndex};
 
 /// The neighborhood that gives a reference point its normal.
@@ -83,7 +83,7 @@ impl Search<'_> {
     }
 
     /// The rows of a signed [`Job::Distance`].
-    pub(super) fn signed_distances(&self, batch: Batch<'_>) -> Result<Vec<f64>> {
+    pub(super) fn signed_distances(&self, batch: JobQueries<'_>) -> Result<Vec<f64>> {
         self.check_is_3d("signed distances")?;
         let points = match &batch.queries {
             Queries::Given(rows) => rows.slice(0..rows.len()),
@@ -93,8 +93,10 @@ impl Search<'_> {
             Job::Distance { signed: false }.summarize(found.neighbors, &mut row[..2]);
             row[2..2 + found.points.len()].copy_from_slice(found.points);
         };
-        let again =
-            Batch { rows: batch.rows, ..Batch::of_rows(points.slice(0..points.len()), false) };
+        let again = JobQueries {
+            rows: batch.rows,
+            ..JobQueries::of_rows(points.slice(0..points.len()), false)
+        };
         let nearest = again.tabulate(5, true, &summarize, |queries, sink| {
             self.run_knn(queries, self.output(sink, 1, false)?)
         })?;
@@ -104,7 +106,7 @@ impl Search<'_> {
         let foot = |at: usize| [found(at)[2], found(at)[3], found(at)[4]];
         let feet = Rows::counted(reached.iter().flat_map(|&at| foot(at)).checked_collect(), 3);
         let unlimited = self.reborrow().max_distance(f64::INFINITY);
-        let normals = unlimited.normals_at(Batch::of_rows(feet, false), SURFACE)?;
+        let normals = unlimited.normals_at(JobQueries::of_rows(feet, false), SURFACE)?;
 
         let mut table = nearest.iter().flat_map(|row| [row[0], row[1]]).checked_collect();
         for (&at, &normal) in reached.iter().zip(normals.as_chunks().0) {

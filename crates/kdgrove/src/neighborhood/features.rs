@@ -4,12 +4,13 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::covariance::{Spread, Vector, dot, minus};
-use super::job::{Batch, Extent, Job};
+use super::covariance::Spread;
+use super::job::{Extent, Job, JobQueries};
 use crate::error::{Error, Result};
 use crate::points::{MAX_COORDINATE, Points};
 use crate::search::Search;
 use crate::search::sink::Neighborhood;
+use crate::vector::{Vector, dot, minus};
 use crate::{KdTree, SpatialIndex};
 
 /// A number that describes a neighborhood. The eigenvalues of its covariance are l1 >= l2 >= l3.
@@ -170,7 +171,7 @@ impl Search<'_> {
 
     pub(super) fn features_of(
         &self,
-        batch: Batch<'_>,
+        batch: JobQueries<'_>,
         extent: Extent,
         wanted: &[Feature],
         orientation: Orientation,
@@ -211,7 +212,7 @@ impl Search<'_> {
     }
 
     /// The upward normal around each query.
-    pub(super) fn normals_at(&self, batch: Batch<'_>, extent: Extent) -> Result<Vec<f64>> {
+    pub(super) fn normals_at(&self, batch: JobQueries<'_>, extent: Extent) -> Result<Vec<f64>> {
         self.features_of(batch, extent, Feature::NORMAL, Orientation::Up)
     }
 }

@@ -74,7 +74,7 @@ impl Job {
     }
 
     /// The rows of all queries, one after another.
-    pub(crate) fn run(&self, search: &Search<'_>, batch: Batch<'_>) -> Result<Vec<f64>> {
+    pub(crate) fn run(&self, search: &Search<'_>, batch: JobQueries<'_>) -> Result<Vec<f64>> {
         match *self {
             Self::Features(extent, ref features, orientation) => {
                 search.features_of(batch, extent, features, orientation)
@@ -94,7 +94,7 @@ impl Job {
 }
 
 /// Queries, and the row of the result that each has.
-pub(crate) struct Batch<'a> {
+pub(crate) struct JobQueries<'a> {
     pub(super) queries: Queries<'a>,
     /// With those of skipped queries.
     pub(super) rows: usize,
@@ -106,7 +106,7 @@ pub(crate) struct Batch<'a> {
 
 type Summarize<'a> = dyn Fn(Neighborhood<'_>, &mut [f64]) + Sync + 'a;
 
-impl<'a> Batch<'a> {
+impl<'a> JobQueries<'a> {
     pub(super) fn of_tree(search: &Search<'a>) -> Result<Self> {
         let (queries, ranks) = (Queries::Stored(search.grove), Some(Ranks::new(search.grove)?));
         Ok(Self { rows: queries.len(), queries, ranks, own: true })
@@ -195,8 +195,8 @@ impl Search<'_> {
     #[doc(hidden)]
     pub fn run_job(&self, job: &Job, queries: Option<Points<'_>>) -> Result<Vec<f64>> {
         memory::catch(|| match queries {
-            Some(queries) => job.run(self, Batch::of_points(self, queries)?),
-            None => job.run(self, Batch::of_tree(self)?),
+            Some(queries) => job.run(self, JobQueries::of_points(self, queries)?),
+            None => job.run(self, JobQueries::of_tree(self)?),
         })
     }
 

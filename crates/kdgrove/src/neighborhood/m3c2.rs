@@ -9,8 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use arrayvec::ArrayVec;
 
-use super::covariance::{Vector, dot, minus};
-use super::job::{Batch, Extent};
+use super::job::{Extent, JobQueries};
 use crate::error::{Error, Result};
 use crate::kernel::memory::shared;
 use crate::kernel::{Scalar, ones, vectorized};
@@ -18,6 +17,7 @@ use crate::memory::{self, CheckedCollect};
 use crate::points::{MAX_COORDINATE, Points, typed};
 use crate::search::{Queries, Search};
 use crate::tree::{Branch, MAX_DEPTH, Split, Tree};
+use crate::vector::{Vector, dot, minus};
 use crate::{KdTree, SpatialIndex};
 
 /// The standard errors within which 95% of a normal distribution lies.
@@ -103,18 +103,19 @@ impl Search<'_> {
             .and(after.check_is_3d("M3C2"))
             .and(self.check_unfiltered("M3C2"))?;
         let batch = || match &cores {
-            Some(cores) => Batch::of_points(self, cores.into()),
-            None => Batch::of_tree(self),
+            Some(cores) => JobQueries::of_points(self, cores.into()),
+            None => JobQueries::of_tree(self),
         };
         let normals = self.normals_at(batch()?, Extent::Within(normal_radius))?;
         let (normals, batch): (&[Vector], _) = (normals.as_chunks().0, batch()?);
         let (mut distances, mut uncertainty) = (batch.table(1)?, batch.table(1)?);
-        let (columns, Batch { queries, ranks, .. }) =
+        let (columns, JobQueries { queries, ranks, .. }) =
             ([shared(&mut distances), shared(&mut uncertainty)], batch);
         Queries::run(queries, self.grove, 1, self.hook.as_ref(), &|task| {
             task.for_each(|core, tag| {
                 let row = ranks.as_ref().map_or(tag as usize, |ranks| ranks.of(tag));
-                let region = Region::new([core[0], core[1], core[2]], normals[row], cylinder);
+                let region =
+                    CylinderRegion::new([core[0], core[1], core[2]], normals[row], cylinder);
                 let [(mean_1, error_1), (mean_2, error_2)] = [self, after]
                     .map(|scan| typed!(&scan.grove.tree, tree => region.heights(tree)));
                 columns[0][row].store((mean_2 - mean_1).to_bits(), Relaxed);
@@ -135,7 +136,7 @@ impl Search<'_> {
 }
 
 /// One cylinder in space.
-struct Region {
+struct CylinderRegion {
     core: Vector,
     axis: Vector,
     sizes: Cylinder,
@@ -143,7 +144,7 @@ struct Region {
     reach: Vector,
 }
 
-impl Region {
+impl CylinderRegion {
     fn new(core: Vector, axis: Vector, sizes: Cylinder) -> Self {
         let Cylinder { radius, half_length, .. } = sizes;
         let reach = |part: f64| {

@@ -31,10 +31,10 @@ mod transfer;
 
 pub use distance::{Distances, cloud_distance};
 pub use features::{Feature, Orientation, features, normals};
-pub(crate) use job::Batch;
 pub use job::Extent;
 #[doc(hidden)]
 pub use job::Job;
+pub(crate) use job::JobQueries;
 pub use m3c2::{Changes, Cylinder, m3c2};
 #[doc(hidden)]
 pub use outliers::Moments;

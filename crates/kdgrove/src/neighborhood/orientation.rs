@@ -12,9 +12,8 @@ use std::sync::Mutex;
 
 use foldhash::HashMap;
 
-use super::covariance::{Vector, dot};
 use super::features::{Feature, Orientation, flipped};
-use super::job::{Batch, Extent};
+use super::job::{Extent, JobQueries};
 use crate::error::Result;
 use crate::graph::Options;
 use crate::graph::edge::{Edge, sorted};
@@ -26,6 +25,7 @@ use crate::progress::Meter;
 use crate::search::sink::{Neighborhood, Receiver, Sink};
 use crate::search::{Queries, Search};
 use crate::tree::Ranks;
+use crate::vector::{Vector, dot};
 
 /// A task reduces its edges whenever it has this many, which fit in the cache.
 const HELD_EDGES: usize = 1 << 15;
@@ -34,7 +34,7 @@ impl Search<'_> {
     /// The `wanted` features of the points of the tree, with consistent normals.
     pub(super) fn consistent_features(
         &self,
-        batch: Batch<'_>,
+        batch: JobQueries<'_>,
         extent: Extent,
         wanted: &[Feature],
     ) -> Result<Vec<f64>> {
@@ -126,18 +126,18 @@ struct Forests<'a> {
 
 impl Sink for Forests<'_> {
     fn open(&self) -> Box<dyn Receiver + '_> {
-        Box::new(Forest { all: self, edges: Vec::new(), numbers: HashMap::default() })
+        Box::new(LocalForest { all: self, edges: Vec::new(), numbers: HashMap::default() })
     }
 }
 
-struct Forest<'a> {
+struct LocalForest<'a> {
     all: &'a Forests<'a>,
     edges: Vec<Edge>,
     /// A small number for each point that the edges touch.
     numbers: HashMap<u32, u32>,
 }
 
-impl Receiver for Forest<'_> {
+impl Receiver for LocalForest<'_> {
     fn accept(&mut self, found: Neighborhood<'_>) -> Result<()> {
         let Forests { normals, ranks, .. } = self.all;
         let own = ranks.of(found.tag) as u32;

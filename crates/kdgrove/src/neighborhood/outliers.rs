@@ -3,7 +3,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::job::{Batch, Job};
+use super::job::{Job, JobQueries};
 use crate::error::{Error, Result};
 use crate::kernel::memory::shared;
 use crate::memory::{self, CheckedCollect};
@@ -149,10 +149,10 @@ impl Search<'_> {
         Ok(Outliers { mask: memory::catch(|| Ok(mask.checked_collect()))?, scores, threshold })
     }
 
-    pub(super) fn count_others(&self, batch: Batch<'_>, radius: f64) -> Result<Vec<f64>> {
+    pub(super) fn count_others(&self, batch: JobQueries<'_>, radius: f64) -> Result<Vec<f64>> {
         let key = self.runtime_metric()?.key_within(check_distance("radius", radius)?);
         let mut counts = batch.table(1)?;
-        let (words, Batch { queries, ranks, own, .. }) = (shared(&mut counts), batch);
+        let (words, JobQueries { queries, ranks, own, .. }) = (shared(&mut counts), batch);
         self.run_count(queries, &|_| key, &|tag, count| {
             let others = count - usize::from(own && self.accepts(tag));
             let row = ranks.as_ref().map_or(tag as usize, |ranks| ranks.of(tag));

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::job::Batch;
+use super::job::JobQueries;
 use crate::error::{Error, Result};
 use crate::learn::{Votes, Weights, weighted_mean};
 use crate::memory;
@@ -134,7 +134,7 @@ impl Search<'_> {
                 *blended = blend.of(neighbors, own);
             }
         };
-        Batch::of_points(self, queries)?.tabulate(width, false, &summarize, |queries, sink| {
+        JobQueries::of_points(self, queries)?.tabulate(width, false, &summarize, |queries, sink| {
             self.run_knn(queries, self.output(sink, k, false)?)
         })
     }

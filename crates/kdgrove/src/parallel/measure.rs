@@ -13,7 +13,7 @@ use super::clock::now;
 #[cfg(test)]
 use tests::now;
 
-type Site = &'static Location<'static>;
+type CallSite = &'static Location<'static>;
 
 /// Shorter steps count towards the span, but are not listed.
 const LISTED: Duration = Duration::from_micros(5);
@@ -26,7 +26,7 @@ pub struct Cost {
     /// The seconds of its longest chain of steps, and of all that it does under shared locks.
     pub span: f64,
     /// What the span consists of, the longest part first.
-    pub parts: Vec<Part>,
+    pub parts: Vec<SequentialPart>,
 }
 
 impl Cost {
@@ -39,11 +39,11 @@ impl Cost {
 /// Sequential code between two calls of the parallel layer. A task of a loop, or the time under a
 /// lock, starts and ends at the same call.
 #[derive(Clone, Copy, Debug)]
-pub struct Part {
+pub struct SequentialPart {
     /// The call before it.
-    pub from: Site,
+    pub from: CallSite,
     /// The call after it.
-    pub to: Site,
+    pub to: CallSite,
     /// The seconds of all its runs within the span.
     pub seconds: f64,
 }
@@ -52,18 +52,18 @@ pub struct Part {
 #[derive(Default)]
 struct Chain {
     time: Duration,
-    parts: Vec<Part>,
+    parts: Vec<SequentialPart>,
 }
 
 impl Chain {
-    fn step(&mut self, from: Site, to: Site, time: Duration, listed: bool) {
+    fn step(&mut self, from: CallSite, to: CallSite, time: Duration, listed: bool) {
         self.time += time;
         if listed {
-            self.list(Part { from, to, seconds: time.as_secs_f64() });
+            self.list(SequentialPart { from, to, seconds: time.as_secs_f64() });
         }
     }
 
-    fn list(&mut self, new: Part) {
+    fn list(&mut self, new: SequentialPart) {
         match self.parts.iter_mut().find(|part| (part.from, part.to) == (new.from, new.to)) {
             Some(part) => part.seconds += new.seconds,
             None => self.parts.push(new),
@@ -76,28 +76,28 @@ impl Chain {
     }
 }
 
-struct State {
+struct Recording {
     threads: usize,
     /// The running branch, since it was forked.
     branch: Chain,
     locked: Chain,
     /// Where and when the running step began.
-    site: Site,
+    site: CallSite,
     since: Duration,
 }
 
-impl State {
+impl Recording {
     /// Ends the running step at `site`, and begins the next.
-    fn reach(&mut self, site: Site) {
+    fn reach(&mut self, site: CallSite) {
         let (time, from) = (now() - self.since, std::mem::replace(&mut self.site, site));
         self.branch.step(from, site, time, time >= LISTED);
         self.since += time;
     }
 }
 
-thread_local!(static STATE: RefCell<Option<State>> = const { RefCell::new(None) });
+thread_local!(static STATE: RefCell<Option<Recording>> = const { RefCell::new(None) });
 
-fn with_state<R>(change: impl FnOnce(&mut State) -> R) -> Option<R> {
+fn with_state<R>(change: impl FnOnce(&mut Recording) -> R) -> Option<R> {
     STATE.with_borrow_mut(|state| state.as_mut().map(change))
 }
 
@@ -112,7 +112,7 @@ pub fn measure<R>(threads: usize, job: impl FnOnce() -> R) -> (Cost, R) {
     }
     let (begin, site, _stop) = (now(), Location::caller(), Stop);
     let (branch, locked) = Default::default();
-    STATE.set(Some(State { threads, branch, locked, site, since: begin }));
+    STATE.set(Some(Recording { threads, branch, locked, site, since: begin }));
     let result = super::on_this_thread(job);
     let mut state = STATE.take().expect("no job measures itself");
     state.reach(site);
@@ -128,7 +128,7 @@ pub(super) fn threads() -> Option<usize> {
 }
 
 /// Runs `a` and then `b`, and lets the chain go on from the one that would have ended later.
-pub(super) fn fork(site: Site, a: &mut dyn FnMut(), b: &mut dyn FnMut()) {
+pub(super) fn fork(site: CallSite, a: &mut dyn FnMut(), b: &mut dyn FnMut()) {
     let cut = || {
         with_state(|state| {
             state.reach(site);
@@ -146,10 +146,10 @@ pub(super) fn fork(site: Site, a: &mut dyn FnMut(), b: &mut dyn FnMut()) {
 }
 
 /// Counts the time until it is dropped as sequential.
-pub(super) struct Held(Option<(Site, Duration)>);
+pub(super) struct Held(Option<(CallSite, Duration)>);
 
 impl Held {
-    pub(super) fn new(site: Site) -> Self {
+    pub(super) fn new(site: CallSite) -> Self {
         Self(with_state(|_| (site, now())))
     }
 }
@@ -214,7 +214,8 @@ mod tests {
             take(9);
             join(|| take(3), || take(4));
         };
-        let lines = |part: &Part| (part.from.line() - line, part.to.line() - line, part.seconds);
+        let lines =
+            |part: &SequentialPart| (part.from.line() - line, part.to.line() - line, part.seconds);
         let parts = Vec::from_iter(measure(64, job).0.parts.iter().map(lines));
         assert_eq!(parts, [(2, 4, 9.0), (2, 2, 7.0), (4, 4, 4.0)]);
     }

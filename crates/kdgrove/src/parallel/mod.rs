@@ -61,10 +61,10 @@ pub(crate) fn with_threads<R: Send>(most: usize, work: impl FnOnce() -> R + Send
     }
 }
 
-type Site = &'static Location<'static>;
+type CallSite = &'static Location<'static>;
 
 #[cfg_attr(not(feature = "experiments"), expect(unused_variables))]
-fn fork(site: Site, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
+fn fork(site: CallSite, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
     if ALONE.get() {
         #[cfg(feature = "experiments")]
         measure::fork(site, a, b);
@@ -78,7 +78,7 @@ fn fork(site: Site, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) 
     }
 }
 
-fn run_tasks(site: Site, tasks: Range<usize>, run: &(dyn Fn(usize) + Sync)) {
+fn run_tasks(site: CallSite, tasks: Range<usize>, run: &(dyn Fn(usize) + Sync)) {
     if tasks.len() <= 1 {
         return tasks.for_each(run);
     }

@@ -85,18 +85,18 @@ impl QueryGroup<'_> {
 }
 
 type Work<'a> = dyn Fn(&Task<'_>) -> Result<()> + Sync + 'a;
-type Visit<'a> = dyn FnMut(&mut QueryGroup<'_>) -> Result<()> + 'a;
+type VisitGroup<'a> = dyn FnMut(&mut QueryGroup<'_>) -> Result<()> + 'a;
 
 /// Queries for one thread.
 pub(crate) struct Task<'a> {
     /// Fills a group and visits it, again and again.
-    feed: &'a dyn Fn(&mut QueryGroup<'_>, &mut Visit<'_>) -> Result<()>,
+    feed: &'a dyn Fn(&mut QueryGroup<'_>, &mut VisitGroup<'_>) -> Result<()>,
     width: usize,
     meter: &'a Meter<'a>,
 }
 
 impl Task<'_> {
-    pub(super) fn for_each_group(&self, visit: &mut Visit<'_>) -> Result<()> {
+    pub(super) fn for_each_group(&self, visit: &mut VisitGroup<'_>) -> Result<()> {
         let (points, tags, pacer) = (Vec::new(), Vec::new(), Pacer::new(self.meter));
         let mut group = QueryGroup {
             points,
@@ -204,7 +204,7 @@ fn run_stored(
         tasks.checked_extend(ranges(slots, size + size / 2).map(|slots| (cell, slots)));
     });
     parallel::try_for_each(&tasks, |(cell, slots)| {
-        let feed = |group: &mut QueryGroup<'_>, visit: &mut Visit<'_>| {
+        let feed = |group: &mut QueryGroup<'_>, visit: &mut VisitGroup<'_>| {
             group.spacing = spacing;
             typed!(tree, tree => feed_stored(tree.cell(*cell), slots, group, visit))
         };
@@ -245,7 +245,7 @@ fn feed_given(
     grouped: &Grouped<'_, f64>,
     range: &Range<usize>,
     group: &mut QueryGroup<'_>,
-    visit: &mut Visit<'_>,
+    visit: &mut VisitGroup<'_>,
 ) -> Result<()> {
     let first = grouped.groups.partition_point(|(_, rows)| rows.end <= range.start);
     let groups = &grouped.groups[first..];
@@ -308,7 +308,7 @@ fn feed_subtree(
     rows: &Rows<'_, f64>,
     order: &[u32],
     group: &mut QueryGroup<'_>,
-    visit: &mut Visit<'_>,
+    visit: &mut VisitGroup<'_>,
 ) -> Result<()> {
     // In many dimensions a query reads so many leaves that a wider group adds few.
     let most = if rows.width > 3 { 3 * GROUP } else { GROUP };
@@ -336,7 +336,7 @@ fn feed_stored<T: Scalar>(
     cell: &Cell<T>,
     slots: &Range<usize>,
     group: &mut QueryGroup<'_>,
-    visit: &mut Visit<'_>,
+    visit: &mut VisitGroup<'_>,
 ) -> Result<()> {
     cell.runs(0).filter(|run| slots.contains(&run.start)).try_for_each(|run| {
         group.clear();

@@ -29,16 +29,16 @@ pub(crate) use batch::Queries;
 pub(crate) use boxes::admit_boxes;
 pub(crate) use knn::buffered;
 pub use pairs::{Pair, Pairs};
-pub(crate) use plan::{Choice, Engine};
+pub(crate) use plan::{Engine, EngineChoice};
 pub use radius::Radius;
 pub use results::{BoxMatches, Matches, Neighbor, Neighbors, Row};
 use traverse::bound::Rules;
 use traverse::path::LeafPath;
-pub(crate) use traverse::range::{Aabb, Ball, Region};
+pub(crate) use traverse::range::{Aabb, BallRegion, Region};
 
 use crate::error::{Error, Result};
 use crate::kernel::scan::Shortlist;
-use crate::kernel::sort::Sorter;
+use crate::kernel::sort::SortScratch;
 use crate::memory;
 use crate::metric::{Metric, RuntimeMetric};
 use crate::points::{Coordinate, MAX_DIM, Points, typed};
@@ -63,7 +63,7 @@ pub(crate) type Filter<'a> = dyn Fn(u64) -> bool + Send + Sync + 'a;
 #[must_use]
 pub struct Search<'a> {
     pub(crate) grove: &'a Grove,
-    pub(crate) choice: Choice,
+    pub(crate) choice: EngineChoice,
     pub(crate) resources: buffered::Resources<'a>,
     metric: Metric,
     pub(crate) max_distance: f64,
@@ -91,7 +91,7 @@ impl<'a> Search<'a> {
         let (metric, max_distance) = (grove.space.metric, f64::INFINITY);
         Self {
             grove,
-            choice: Choice::Fastest,
+            choice: EngineChoice::Fastest,
             resources: Default::default(),
             metric,
             max_distance,
@@ -124,7 +124,7 @@ impl<'a> Search<'a> {
 
     /// Finds nearest neighbors by `engine`, wherever that can.
     pub(crate) fn engine(self, engine: Engine) -> Self {
-        Self { choice: Choice::Only(engine), ..self }
+        Self { choice: EngineChoice::Only(engine), ..self }
     }
 
     /// The ids of all points, ascending. For the command, which may have no other handle on the
@@ -242,13 +242,13 @@ impl<'a> Search<'a> {
 /// The working memory of one thread's searches.
 struct Scratch {
     list: Shortlist,
-    sorter: Sorter,
+    sorter: SortScratch,
     path: LeafPath,
 }
 
 impl Scratch {
     const fn new() -> Self {
-        Self { list: Shortlist::new(), sorter: Sorter::new(), path: LeafPath::new() }
+        Self { list: Shortlist::new(), sorter: SortScratch::new(), path: LeafPath::new() }
     }
 
     /// Lends the thread's own scratch, since clearing a new one takes as long as a small search.

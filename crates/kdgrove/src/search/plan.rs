@@ -80,7 +80,7 @@ pub(crate) enum Engine {
 
 /// What a caller, an experiment or a test asks of the plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Choice {
+pub(crate) enum EngineChoice {
     Fastest,
     #[cfg(feature = "experiments")]
     FastestUnbuffered,
@@ -137,15 +137,15 @@ impl Plan {
             && k > 0
             && queries >= (grove.len() / BUFFERED_MAX_SPACING).max(BUFFERED_MIN_QUERIES);
         let preferred: &[Engine] = match &search.choice {
-            Choice::Only(engine) => std::slice::from_ref(engine),
-            Choice::Fastest if must_buffer || buffering_pays => {
+            EngineChoice::Only(engine) => std::slice::from_ref(engine),
+            EngineChoice::Fastest if must_buffer || buffering_pays => {
                 &[Engine::Buffered, Engine::LeafList]
             }
             _ => &[Engine::Packet, Engine::LeafList],
         };
         let engine = preferred.iter().copied().find(can_answer).unwrap_or(Engine::DepthFirst);
         let min_task = if engine == Engine::Packet && is_dense { PACKET_MIN_TASK } else { 1 };
-        Self { engine, forced: matches!(search.choice, Choice::Only(_)), k, min_task }
+        Self { engine, forced: matches!(search.choice, EngineChoice::Only(_)), k, min_task }
     }
 
     /// Whether `group` goes in packets. Copies of one query need only one walk.

@@ -11,13 +11,13 @@ use super::sink::{Callback, Sink};
 use super::traverse::bound::{Bound, Collector, Rules};
 use super::traverse::depth_first::walk;
 use super::traverse::leaf_list::LeafList;
-use super::traverse::range::{Ball, Region};
+use super::traverse::range::{BallRegion, Region};
 use super::{Scratch, Search, check_distance};
 use crate::error::{Error, Result};
 use crate::kernel::memory::shared;
 use crate::kernel::radix::sort_ids;
 use crate::kernel::scan::Shortlist;
-use crate::kernel::sort::Sorter;
+use crate::kernel::sort::SortScratch;
 use crate::memory::{self, try_reserve, try_zeroed};
 use crate::metric::RuntimeMetric;
 use crate::points::{Coordinate, Points, typed};
@@ -95,7 +95,7 @@ impl Search<'_> {
             let (key, queries) = (radius.keys(metric, rows)?, self.admit(queries)?);
             let count = |at: usize| {
                 let (center, key) = (queries.row(at), key(queries.ids.get(at)));
-                self.count_in(&Ball { metric, center, key }) as f64
+                self.count_in(&BallRegion { metric, center, key }) as f64
             };
             let ragged = Ragged::new(queries.len(), &count);
             self.run_within(Queries::Given(queries.slice(0..queries.len())), &key, &ragged)?;
@@ -132,7 +132,7 @@ impl Search<'_> {
     fn report_ids_within(&self, queries: Points<'_>, radius: Radius<'_>) -> Result<BoxMatches> {
         memory::catch(|| {
             let (metric, rows) = (self.runtime_metric()?, queries.len());
-            let balls = Balls { metric, key: &radius.keys(metric, rows)? };
+            let balls = BallQueries { metric, key: &radius.keys(metric, rows)? };
             self.report_ids(&balls, &self.admit(queries)?, rows)
         })
     }
@@ -146,11 +146,12 @@ impl Search<'_> {
     ) -> Result<BoxMatches> {
         let (grove, metric, rows) = (self.grove, self.runtime_metric()?, queries.len());
         let key = metric.key_within(radius);
-        let count =
-            |row: usize| self.count_in(&Ball { metric, center: queries.row(row), key }) as f64;
+        let count = |row: usize| {
+            self.count_in(&BallRegion { metric, center: queries.row(row), key }) as f64
+        };
         self.gather_ids((queries, rows), &count, &|task, writer| {
             let (mut list, mut spare) = (Shortlist::new(), Vec::new());
-            let mut chosen = Chosen { choose, row: 0, ids: Vec::new() };
+            let mut chosen = ChosenIds { choose, row: 0, ids: Vec::new() };
             for_each_ball(grove, metric, task, &|_| key, |ball, row, leaves| {
                 chosen.row = row as usize;
                 chosen.ids.clear();
@@ -166,7 +167,7 @@ impl Search<'_> {
     pub(crate) fn run_within(
         &self,
         queries: Queries<'_>,
-        key: &Keys<'_>,
+        key: &RadiusKeys<'_>,
         sink: &dyn Sink,
     ) -> Result<()> {
         let (output, rules) = (self.output(sink, usize::MAX, false)?, self.rules());
@@ -196,7 +197,7 @@ impl Search<'_> {
         let (metric, rules) = (self.runtime_metric()?, self.rules());
         let key = metric.key_within(check_distance("radius", radius)?);
         self.with_query(query, |center| {
-            let ball = Ball { metric, center, key };
+            let ball = BallRegion { metric, center, key };
             Scratch::with(|scratch| report(self.grove, &rules, &ball, None, scratch, neighbors))
         })??;
         neighbors.iter_mut().for_each(|found| found.distance = metric.distance(found.distance));
@@ -254,7 +255,7 @@ impl Search<'_> {
     pub(crate) fn run_count(
         &self,
         queries: Queries<'_>,
-        key: &Keys<'_>,
+        key: &RadiusKeys<'_>,
         store: &(dyn Fn(u64, usize) + Sync),
     ) -> Result<()> {
         let (grove, metric, filter) = (self.grove, self.runtime_metric()?, self.filter.as_deref());
@@ -275,18 +276,18 @@ impl Search<'_> {
 }
 
 /// The key of the radius of each row.
-type Keys<'a> = dyn Fn(u64) -> f64 + Sync + 'a;
+type RadiusKeys<'a> = dyn Fn(u64) -> f64 + Sync + 'a;
 
 /// Takes a query's row and the keys and ids of some candidates, and appends the ids that it wants.
 type Choose<'a> = dyn Fn(usize, &[f64], &[u64], &mut Vec<u64>) + Sync + 'a;
 
-struct Chosen<'a> {
+struct ChosenIds<'a> {
     choose: &'a Choose<'a>,
     row: usize,
     ids: Vec<u64>,
 }
 
-impl Collector for Chosen<'_> {
+impl Collector for ChosenIds<'_> {
     fn absorb(&mut self, list: &mut Shortlist, _: &mut Bound) {
         (self.choose)(self.row, list.keys(), list.ids(), &mut self.ids);
         list.truncate(0);
@@ -294,14 +295,14 @@ impl Collector for Chosen<'_> {
 }
 
 /// Rows of centers.
-struct Balls<'a> {
+struct BallQueries<'a> {
     metric: RuntimeMetric<'a>,
-    key: &'a Keys<'a>,
+    key: &'a RadiusKeys<'a>,
 }
 
-impl Ranges for Balls<'_> {
+impl Ranges for BallQueries<'_> {
     fn region<'a>(&'a self, center: &'a [f64], row: u64) -> impl Region + Sync {
-        Ball { metric: self.metric, center, key: (self.key)(row) }
+        BallRegion { metric: self.metric, center, key: (self.key)(row) }
     }
 }
 
@@ -310,8 +311,8 @@ fn for_each_ball(
     grove: &Grove,
     metric: RuntimeMetric<'_>,
     task: &Task<'_>,
-    key: &Keys<'_>,
-    mut visit: impl FnMut(Ball<'_>, u64, &LeafList<'_>) -> Result<()>,
+    key: &RadiusKeys<'_>,
+    mut visit: impl FnMut(BallRegion<'_>, u64, &LeafList<'_>) -> Result<()>,
 ) -> Result<()> {
     let (mut leaves, mut keys) = (LeafList::new(grove, metric), Vec::new());
     task.for_each_group(&mut |group| {
@@ -320,7 +321,7 @@ fn for_each_ball(
         leaves.prepare(group, leaf_list_pays(group, usize::MAX).then(reach));
         group.for_each(|center, row| {
             let key = keys.pop().expect("each query has a key");
-            visit(Ball { metric, center, key }, row, &leaves)
+            visit(BallRegion { metric, center, key }, row, &leaves)
         })
     })
 }
@@ -329,7 +330,7 @@ fn for_each_ball(
 fn report(
     grove: &Grove,
     rules: &Rules<'_>,
-    ball: &Ball<'_>,
+    ball: &BallRegion<'_>,
     leaves: Option<&LeafList<'_>>,
     Scratch { list, sorter, .. }: &mut Scratch,
     found: &mut Vec<Neighbor>,
@@ -348,7 +349,7 @@ fn report(
 /// Appends every candidate to a vector, with its key for a distance.
 struct All<'a> {
     rules: &'a Rules<'a>,
-    sorter: &'a mut Sorter,
+    sorter: &'a mut SortScratch,
     unsorted: bool,
     found: &'a mut Vec<Neighbor>,
     batches: usize,

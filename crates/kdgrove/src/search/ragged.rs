@@ -27,20 +27,20 @@ type Column<const N: usize> = Vec<[u64; N]>;
 
 /// The rows that the tasks of a batch have found so far.
 pub(super) struct Ragged<'a, E> {
-    full: Mutex<Vec<Part<E>>>,
+    full: Mutex<Vec<RowBuffer<E>>>,
     /// The parts that tasks have left with room for the next.
-    open: Mutex<Vec<Part<E>>>,
+    open: Mutex<Vec<RowBuffer<E>>>,
     guard: SizeGuard<'a>,
 }
 
 /// Some rows, in a buffer that never grows.
-struct Part<E> {
+struct RowBuffer<E> {
     entries: Vec<E>,
     /// Each row's number, and where it ends in `entries`.
     ends: Vec<(usize, usize)>,
 }
 
-impl<E> Part<E> {
+impl<E> RowBuffer<E> {
     const EMPTY: Self = Self { entries: Vec::new(), ends: Vec::new() };
 
     /// The number and the entries of the row `at` a position.
@@ -55,7 +55,7 @@ impl<E> Part<E> {
 /// Takes the rows of one task.
 pub(super) struct RowWriter<'a, E> {
     ragged: &'a Ragged<'a, E>,
-    part: Part<E>,
+    part: RowBuffer<E>,
     unreported: usize,
 }
 
@@ -82,7 +82,7 @@ impl<E> RowWriter<'_, E> {
     /// Like [`push`](Self::push), for a row that is too long to be copied by one thread.
     pub(super) fn push_long(&mut self, row: usize, entries: Vec<E>) -> Result<()> {
         let len = entries.len();
-        lock(&self.ragged.full).checked_push(Part { entries, ends: vec![(row, len)] });
+        lock(&self.ragged.full).checked_push(RowBuffer { entries, ends: vec![(row, len)] });
         self.ragged.guard.add(len)
     }
 
@@ -90,13 +90,13 @@ impl<E> RowWriter<'_, E> {
     fn start_part(&mut self, least: usize) -> Result<()> {
         let (doubled, mut entries) = (2 * self.part.entries.capacity(), Vec::new());
         try_reserve(&mut entries, doubled.clamp(256, MAX_PART / size_of::<E>()).max(least))?;
-        let part = Part { entries: on_huge_pages(entries), ends: Vec::new() };
+        let part = RowBuffer { entries: on_huge_pages(entries), ends: Vec::new() };
         lock(&self.ragged.full).checked_push(replace(&mut self.part, part));
         Ok(())
     }
 
     pub(super) fn finish(&mut self) {
-        lock(&self.ragged.open).checked_push(replace(&mut self.part, Part::EMPTY));
+        lock(&self.ragged.open).checked_push(replace(&mut self.part, RowBuffer::EMPTY));
     }
 }
 
@@ -124,7 +124,7 @@ impl<'a, E: Send + Sync> Ragged<'a, E> {
     }
 
     pub(super) fn writer(&self) -> RowWriter<'_, E> {
-        let part = lock(&self.open).pop().unwrap_or(Part::EMPTY);
+        let part = lock(&self.open).pop().unwrap_or(RowBuffer::EMPTY);
         RowWriter { ragged: self, part, unreported: 0 }
     }
 

@@ -13,7 +13,7 @@ use super::section::{ALIGNMENT, Image};
 use super::spill_file::SpillFile;
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
-use crate::kernel::block::Block;
+use crate::kernel::block::WordBlock;
 use crate::parallel;
 use crate::points::Typed;
 use crate::tree::{Cell, Grove, Shape, Tree};
@@ -83,7 +83,7 @@ impl Filed {
         offset: usize,
     ) -> Result<Cell<T>> {
         let words = self.reader.directory.cells[number].points.len() as usize / size_of::<u64>();
-        let cell = self.reader.cell(number, Block::mapped(buffer, offset, words))?;
+        let cell = self.reader.cell(number, WordBlock::mapped(buffer, offset, words))?;
         if !self.checked[number].load(Relaxed) {
             self.reader.check(number, &cell, &tree.shape, (&tree.canopy, self.homes[number]))?;
             self.checked[number].store(true, Relaxed);

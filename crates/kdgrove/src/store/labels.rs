@@ -28,20 +28,20 @@ pub struct Labels {
     pub columns: Vec<String>,
     /// The name of the column that the keys came from.
     pub key_column: Option<String>,
-    keys: OnceLock<Keys>,
+    keys: OnceLock<PackedKeys>,
     /// Where the keys are read from when first needed.
     source: Option<(Image, Section)>,
 }
 
 /// Keys end to end, by ascending id.
 #[derive(Clone, Default)]
-struct Keys {
+struct PackedKeys {
     ids: Vec<u64>,
     ends: Vec<usize>,
     text: String,
 }
 
-impl Keys {
+impl PackedKeys {
     fn get(&self, at: usize) -> &str {
         &self.text[at.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[at]]
     }
@@ -68,7 +68,7 @@ fn push_str(text: &mut String, more: &str) {
     text.push_str(more);
 }
 
-impl<'a> FromIterator<(u64, &'a str)> for Keys {
+impl<'a> FromIterator<(u64, &'a str)> for PackedKeys {
     fn from_iter<I: IntoIterator<Item = (u64, &'a str)>>(entries: I) -> Self {
         let mut keys = Self::default();
         for (id, key) in entries {
@@ -90,14 +90,14 @@ impl Labels {
         Self { columns, key_column, keys: OnceLock::new(), source: Some((image.clone(), keys)) }
     }
 
-    fn keys(&self) -> Result<&Keys> {
+    fn keys(&self) -> Result<&PackedKeys> {
         let keys = match (self.keys.get(), &self.source) {
             (Some(keys), _) => return Ok(keys),
-            (None, None) => Keys::default(),
-            (None, Some((image, section))) => {
-                memory::catch(|| Ok(Keys::decode(&image.get(*section, "the table of keys")?)))?
-                    .ok_or_else(|| image.damaged("the table of keys is malformed"))?
-            }
+            (None, None) => PackedKeys::default(),
+            (None, Some((image, section))) => memory::catch(|| {
+                Ok(PackedKeys::decode(&image.get(*section, "the table of keys")?))
+            })?
+            .ok_or_else(|| image.damaged("the table of keys is malformed"))?,
         };
         Ok(self.keys.get_or_init(|| keys))
     }
@@ -122,7 +122,7 @@ impl Labels {
     /// # Errors
     /// If the file is damaged.
     pub fn set_keys<'k>(&mut self, keys: impl IntoIterator<Item = (u64, &'k str)>) -> Result<()> {
-        let keys: Keys = memory::catch(|| {
+        let keys: PackedKeys = memory::catch(|| {
             let mut entries = self.keys()?.iter().enumerate().checked_collect();
             keys.into_iter().for_each(|entry| entries.checked_push((entries.len(), entry)));
             entries.sort_unstable_by_key(|&(order, (id, _))| (id, order));
@@ -141,7 +141,7 @@ impl Labels {
         Ok((!dropped.is_empty()).then(|| Self {
             columns: self.columns.clone(),
             key_column: self.key_column.clone(),
-            keys: Keys::from_iter(
+            keys: PackedKeys::from_iter(
                 keys.iter().filter(|(id, _)| dropped.binary_search(&id).is_err()),
             )
             .into(),
@@ -157,7 +157,7 @@ impl Labels {
             while live.next_if(|&other| other < id).is_some() {}
             live.peek() == Some(&id)
         };
-        let keys: Keys = all.iter().filter(is_live).collect();
+        let keys: PackedKeys = all.iter().filter(is_live).collect();
         record.list(&keys.ids, |record, &id| record.word(id));
         record.list(&keys.ends, |record, &end| record.size(end));
         record.text(&keys.text);

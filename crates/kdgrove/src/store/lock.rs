@@ -22,10 +22,10 @@ use crate::system::{self, FileLock, look_up};
 pub(crate) struct Lock {
     /// With links resolved, so that the file is replaced and not a link to it.
     path: PathBuf,
-    state: State,
+    state: LockState,
 }
 
-enum State {
+enum LockState {
     Held(FileLock),
     /// There is nothing to lock, and no update to lose, while the file does not exist.
     NoFile,
@@ -44,7 +44,7 @@ impl Lock {
     pub(crate) fn image(&self, path: &Path) -> Result<Image> {
         match &self.state {
             // SMB's locks are mandatory: only the locked descriptor can read.
-            State::Held(lock) if system::is_remote(lock.file(), path) => {
+            LockState::Held(lock) if system::is_remote(lock.file(), path) => {
                 Image::remote(Arc::clone(lock.file()), path)
             }
             // A mapping of the locked descriptor would keep the lock alive in a forked child.
@@ -86,12 +86,12 @@ impl Lock {
         drop(out);
         let draft = draft.sync().map_err(failed())?;
         // With no lock held, another writer may have saved or created the file in the meantime.
-        if !matches!(self.state, State::Held(_)) {
+        if !matches!(self.state, LockState::Held(_)) {
             self.state = wait(&self.path).map_err(failed())?;
             check(self)?;
         }
         let mut warnings = draft.commit().map_err(failed())?;
-        if let State::Unsupported = self.state {
+        if let LockState::Unsupported = self.state {
             warnings.push(SaveWarning::Unlocked { path: self.path.clone() });
         }
         Ok((outcome, warnings))
@@ -99,7 +99,7 @@ impl Lock {
 
     /// Checks that the file holds no update that `origin` lacks.
     fn check(&self, origin: &Origin) -> Result<()> {
-        if let State::NoFile = self.state {
+        if let LockState::NoFile = self.state {
             return Ok(());
         }
         let directory = match self.image(&self.path)?.directory() {
@@ -134,7 +134,7 @@ fn resolve(given: &Path) -> io::Result<PathBuf> {
     }
 }
 
-fn wait(path: &Path) -> io::Result<State> {
+fn wait(path: &Path) -> io::Result<LockState> {
     /// On NFS a file that another host has replaced is stale, and opening it again finds the new
     /// one. The limit is for a mount that is stale for good.
     const STALE_RETRIES: usize = 100;
@@ -143,7 +143,7 @@ fn wait(path: &Path) -> io::Result<State> {
         match lock_once(path) {
             Ok(Some(state)) => return Ok(state),
             Ok(None) => {}
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(State::NoFile),
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(LockState::NoFile),
             Err(error)
                 if error.kind() == ErrorKind::StaleNetworkFileHandle && stale < STALE_RETRIES =>
             {
@@ -155,16 +155,16 @@ fn wait(path: &Path) -> io::Result<State> {
 }
 
 /// Returns `None` if the writer before has replaced the file, leaving this lock on the old one.
-fn lock_once(path: &Path) -> io::Result<Option<State>> {
+fn lock_once(path: &Path) -> io::Result<Option<LockState>> {
     if !look_up(path, Path::metadata)?.is_file() {
         return Err(io::Error::new(ErrorKind::InvalidInput, "not a regular file"));
     }
     // Opening it for writing refuses a file that is read-only, which a rename would not.
     let file = look_up(path, |path| File::options().read(true).write(true).open(path))?;
     let Some(lock) = FileLock::acquire(Arc::new(file))? else {
-        return Ok(Some(State::Unsupported));
+        return Ok(Some(LockState::Unsupported));
     };
     let current = look_up(path, |path| Handle::from_path(path))?;
     let is_current = Handle::from_file(lock.file().try_clone()?)? == current;
-    Ok(is_current.then_some(State::Held(lock)))
+    Ok(is_current.then_some(LockState::Held(lock)))
 }

@@ -26,7 +26,7 @@ pub(crate) use read::{Body, Opened, read};
 pub(crate) use section::Image;
 pub(crate) use spill_file::{BLOCK, SpillFile};
 pub use warning::SaveWarning;
-pub(crate) use write::{Contents, Heading, Writer};
+pub(crate) use write::{Contents, Heading, TreeWriter};
 
 const _: () = assert!(cfg!(target_endian = "little"), "index files are mapped as little-endian");
 

@@ -15,12 +15,12 @@ use crate::system::look_up;
 
 #[derive(Clone, Default)]
 pub(crate) struct Origin {
-    line: Arc<Line>,
+    line: Arc<History>,
     state: u64,
 }
 
 #[derive(Default)]
-struct Line {
+struct History {
     latest: AtomicU64,
     files: Mutex<Files>,
 }
@@ -48,7 +48,7 @@ impl Origin {
             let mut files = self.files().clone();
             let ahead = files.values_mut().filter(|(state, _)| *state >= next);
             ahead.for_each(|(state, _)| *state = u64::MAX);
-            self.line = Arc::new(Line { latest: next.into(), files: files.into() });
+            self.line = Arc::new(History { latest: next.into(), files: files.into() });
         }
         self.state = next;
     }

@@ -7,7 +7,7 @@ use super::repeats::repeated_id;
 use super::section::Image;
 use super::{LAYOUT, Labels};
 use crate::error::{Error, Result};
-use crate::kernel::block::Block;
+use crate::kernel::block::WordBlock;
 use crate::kernel::{Isa, Scalar};
 use crate::kind::Recipe;
 use crate::memory::CheckedVec;
@@ -116,11 +116,11 @@ impl Reader {
         }))
     }
 
-    fn points(&self, number: usize) -> Result<Block> {
+    fn points(&self, number: usize) -> Result<WordBlock> {
         self.image.block(self.directory.cells[number].points, &format!("cell {number}"))
     }
 
-    fn slots<T: Scalar>(&self, number: usize, points: Block) -> Result<Slots<T>> {
+    fn slots<T: Scalar>(&self, number: usize, points: WordBlock) -> Result<Slots<T>> {
         let slots =
             Slots::from_block(points, self.directory.cells[number].slots, self.directory.width);
         let is_known = |&id: &u64| id < self.directory.next_id || id == VACANT;
@@ -129,7 +129,7 @@ impl Reader {
     }
 
     /// A cell with these `points`, whose tree has yet to pass [`check`](Self::check).
-    pub(super) fn cell<T: Scalar>(&self, number: usize, points: Block) -> Result<Cell<T>> {
+    pub(super) fn cell<T: Scalar>(&self, number: usize, points: WordBlock) -> Result<Cell<T>> {
         let (slots, what) = (self.slots(number, points)?, format!("the tree of cell {number}"));
         let nodes = self.image.get(self.directory.cells[number].nodes, &what)?;
         let nodes = Nodes::from_bytes(&nodes, self.directory.width);

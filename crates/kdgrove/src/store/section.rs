@@ -13,7 +13,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 use super::spill_file::{BLOCK, SpillFile, open_file};
 use super::{MAGIC, VERSION};
 use crate::error::{Error, Result};
-use crate::kernel::block::{Block, map_copy, map_file};
+use crate::kernel::block::{WordBlock, map_copy, map_file};
 use crate::memory::{CheckedVec, try_zeroed};
 use crate::system;
 
@@ -172,12 +172,12 @@ impl Image {
     }
 
     /// Like [`get`](Self::get), as whole words that keep the file mapped if it is.
-    pub(super) fn block(&self, section: Section, what: &str) -> Result<Block> {
+    pub(super) fn block(&self, section: Section, what: &str) -> Result<WordBlock> {
         let (range, len) = (self.locate(section, what)?, section.len as usize);
         match &self.bytes {
             Bytes::Mapped(file) => {
                 self.get(section, what)?;
-                Ok(Block::mapped(file, range.start as usize, len / size_of::<u64>()))
+                Ok(WordBlock::mapped(file, range.start as usize, len / size_of::<u64>()))
             }
             Bytes::Unmapped(spill) => {
                 let mut words = try_zeroed::<u64>(len.div_ceil(size_of::<u64>()), 1)?;
@@ -259,7 +259,7 @@ impl Record {
 }
 
 /// Writes a file from front to back, so that it needs neither seeking nor all of it in memory.
-pub(super) struct Sink<'a> {
+pub(super) struct SectionWriter<'a> {
     out: &'a mut dyn Write,
     /// What errors call the file.
     path: &'a Path,
@@ -269,7 +269,7 @@ pub(super) struct Sink<'a> {
 /// Takes the next bytes of a section.
 pub(crate) type Put<'a> = dyn FnMut(&[u8]) -> Result<()> + 'a;
 
-impl<'a> Sink<'a> {
+impl<'a> SectionWriter<'a> {
     pub(super) fn new(out: &'a mut dyn Write, path: &'a Path) -> Result<Self> {
         let mut sink = Self { out, path, written: 0 };
         sink.write(&[&MAGIC[..], &VERSION.to_le_bytes(), &(!VERSION).to_le_bytes()].concat())?;

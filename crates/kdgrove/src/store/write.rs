@@ -6,7 +6,7 @@ use std::path::Path;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::directory::{CellEntry, Directory, name};
-use super::section::{Put, Section, Sink};
+use super::section::{Put, Section, SectionWriter};
 use super::{LAYOUT, Labels};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
@@ -59,10 +59,10 @@ impl<'a> Contents<'a> {
 
     /// Returns the section of the directory, which identifies the whole file.
     pub(crate) fn write(&self, out: &mut dyn Write, path: &Path) -> Result<Section> {
-        typed!(&self.grove.tree, tree => self.write_tree(tree, Writer::new(out, path)?))
+        typed!(&self.grove.tree, tree => self.write_tree(tree, TreeWriter::new(out, path)?))
     }
 
-    fn write_tree<T: Scalar>(&self, tree: &Tree<T>, mut writer: Writer<'_>) -> Result<Section> {
+    fn write_tree<T: Scalar>(&self, tree: &Tree<T>, mut writer: TreeWriter<'_>) -> Result<Section> {
         let mut canopy = tree.canopy.scrubbed();
         // All threads encode a few cells, and then this one writes them.
         for leaves in canopy.leaves(0).checked_collect().chunks(2 * parallel::threads()) {
@@ -109,15 +109,15 @@ impl<T: Scalar> EncodedCell<T> {
 }
 
 /// Writes a tree one cell at a time, from left to right.
-pub(crate) struct Writer<'a> {
-    sink: Sink<'a>,
+pub(crate) struct TreeWriter<'a> {
+    sink: SectionWriter<'a>,
     cells: Vec<CellEntry>,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> TreeWriter<'a> {
     /// `path` is what errors call the file.
     pub(crate) fn new(out: &'a mut dyn Write, path: &'a Path) -> Result<Self> {
-        Ok(Self { sink: Sink::new(out, path)?, cells: Vec::new() })
+        Ok(Self { sink: SectionWriter::new(out, path)?, cells: Vec::new() })
     }
 
     /// Returns the number that the cell has in the file.

@@ -42,7 +42,7 @@ fn a_snapshot_does_not_cost_an_index_its_id_map() {
     let mut copy = tree.snapshot();
     let evens = Vec::from_iter((0..70_000).step_by(2));
     assert_eq!((copy.remove(&[6, 7]).unwrap(), tree.remove(&[7, 8, 9]).unwrap()), (2, 3));
-    assert!(tree.snapshot().engine().built_id_map().is_some());
+    assert!(tree.snapshot().state().built_id_map().is_some());
     assert_eq!((copy.remove(&evens).unwrap(), tree.remove(&[6, 8]).unwrap()), (34_999, 1));
     [tree, copy].iter().for_each(invariants::check);
 }

@@ -26,7 +26,7 @@ fn forged(mut index: AnyIndex, mut change: impl FnMut(&mut Slots<f64>)) -> Vec<u
             nodes.refit(node);
         }
     }
-    let grove = Arc::make_mut(&mut index.engine_mut(Permit(())).grove);
+    let grove = Arc::make_mut(&mut index.state_mut(Permit(())).grove);
     let Typed::F64(tree) = &mut grove.tree else { unreachable!() };
     for home in tree.canopy.leaves(0).collect::<Vec<_>>() {
         let cell: &mut Cell<f64> =

@@ -113,7 +113,7 @@ fn check_tree<T: Scalar>(index: &AnyIndex, tree: &Tree<T>) {
         tree.cells.iter().flatten().chain(archived).count(),
         "no cell may leak"
     );
-    if let Some(id_map) = index.engine().built_id_map() {
+    if let Some(id_map) = index.state().built_id_map() {
         for number in tree.cells_under(0) {
             let mut ids = tree.cell(number).slots.ids().iter().filter(|&&id| id != VACANT);
             assert!(ids.all(|&id| id_map.get(id).map(|place| place.cell()) == Some(number)));

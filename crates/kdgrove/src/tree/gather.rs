@@ -9,12 +9,12 @@ use crate::rows::Rows;
 /// The most rows that one thread copies at a time.
 const GRAIN: usize = 1 << 14;
 
-enum Part<'a, T: Scalar> {
+enum PointSource<'a, T: Scalar> {
     Cell(&'a Cell<T>),
     Rows(Rows<'a, T>),
 }
 
-impl<T: Scalar> Part<'_, T> {
+impl<T: Scalar> PointSource<'_, T> {
     fn len(&self) -> usize {
         match self {
             Self::Cell(cell) => cell.len(),
@@ -73,14 +73,14 @@ impl<T: Scalar> Tree<T> {
     /// The points under the `nodes` of the canopy and then the `incoming` ones, as rows.
     pub(crate) fn gather(&self, nodes: &[usize], incoming: &[Rows<'_, T>]) -> Rows<'static, T> {
         let cells = nodes.iter().flat_map(|&node| self.cells_under(node));
-        let mut parts = cells.map(|cell| Part::Cell(self.cell(cell))).checked_collect();
+        let mut parts = cells.map(|cell| PointSource::Cell(self.cell(cell))).checked_collect();
         for rows in incoming {
             let runs = parallel::ranges(rows.len(), GRAIN);
-            parts.checked_extend(runs.map(|run| Part::Rows(rows.slice(run))));
+            parts.checked_extend(runs.map(|run| PointSource::Rows(rows.slice(run))));
         }
-        let (count, width) = (parts.iter().map(Part::len).sum::<usize>(), self.shape.width);
+        let (count, width) = (parts.iter().map(PointSource::len).sum::<usize>(), self.shape.width);
         let (mut values, mut ids) = (zeroed(count * width), zeroed(count));
-        let lengths = || parts.iter().map(Part::len);
+        let lengths = || parts.iter().map(PointSource::len);
         let places = parallel::split(&mut values, lengths().map(|len| len * width))
             .zip(parallel::split(&mut ids, lengths()));
         parallel::map_if(count > GRAIN, parts.iter().zip(places), |(part, (values, ids))| {

@@ -87,7 +87,7 @@ impl Sieve {
         buckets: impl Iterator<Item = (&'a mut [T], &'a mut [u64])>,
         meter: &Meter<'_>,
     ) -> Result<()> {
-        let mut stripes: Vec<Vec<Part<'_, T>>> =
+        let mut stripes: Vec<Vec<BucketStripe<'_, T>>> =
             self.tallies.iter().map(|tally| with_capacity(tally.len())).checked_collect();
         let mut buckets = buckets.enumerate().checked_collect();
         if pays_to_fault_in(size_of_val(&rows.values[..])) {
@@ -107,7 +107,7 @@ impl Sieve {
                 let values = values.split_off_mut(..tally[bucket] * rows.width);
                 let (values, ids) =
                     values.zip(ids.split_off_mut(..tally[bucket])).expect("the bucket has room");
-                parts.push(Part { values, ids, filled: 0 });
+                parts.push(BucketStripe { values, ids, filled: 0 });
             }
         }
         let stripes = stripes.into_iter().zip(self.labels.chunks(self.stripe)).enumerate();
@@ -120,14 +120,19 @@ impl Sieve {
 }
 
 /// The part of one bucket that one stripe fills.
-struct Part<'a, T> {
+struct BucketStripe<'a, T> {
     values: &'a mut [T],
     ids: &'a mut [u64],
     filled: usize,
 }
 
 #[inline(always)]
-fn fill<T: Scalar>(parts: &mut [Part<'_, T>], rows: &Rows<'_, T>, labels: &[u32], width: usize) {
+fn fill<T: Scalar>(
+    parts: &mut [BucketStripe<'_, T>],
+    rows: &Rows<'_, T>,
+    labels: &[u32],
+    width: usize,
+) {
     for (row, (point, &label)) in rows.values.chunks_exact(width).zip(labels).enumerate() {
         let part = &mut parts[label as usize];
         copy_short(&mut part.values[part.filled * width..][..width], point);

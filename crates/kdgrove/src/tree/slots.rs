@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use crate::kernel::block::{Arena, Block};
+use crate::kernel::block::{Arena, WordBlock};
 use crate::kernel::leaf::Leaf;
 use crate::kernel::memory::prefetch_line;
 use crate::kernel::{PADDING, Scalar};
@@ -14,7 +14,7 @@ pub(crate) const VACANT: u64 = u64::MAX;
 /// A fixed number of slots for points, in one block of memory.
 #[derive(Clone)]
 pub(crate) struct Slots<T> {
-    block: Block,
+    block: WordBlock,
     len: usize,
     width: usize,
     values: PhantomData<T>,
@@ -28,7 +28,7 @@ impl<T: Scalar> Slots<T> {
     }
 
     /// `len` slots in `block`, if it is the size for that.
-    pub(crate) fn from_block(block: Block, len: usize, width: usize) -> Option<Self> {
+    pub(crate) fn from_block(block: WordBlock, len: usize, width: usize) -> Option<Self> {
         let fits = len <= block.len() && block.len() == Self::words_for(len, width);
         fits.then_some(Self { block, len, width, values: PhantomData })
     }

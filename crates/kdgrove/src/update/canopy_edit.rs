@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::journal::Step;
-use super::{ParentLinks, Structure, Writer};
+use super::{ParentLinks, Structure, Updater};
 use crate::build::DetachedSubtree;
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
@@ -71,7 +71,7 @@ impl<T: Scalar> CanopyEdit<T> {
     }
 }
 
-impl<T: Scalar, S: Structure> Writer<'_, T, S> {
+impl<T: Scalar, S: Structure> Updater<'_, T, S> {
     /// For each `leaf` at a position below `count`, the highest node on its path that must be
     /// rebuilt, going by the counts.
     pub(crate) fn highest_broken(

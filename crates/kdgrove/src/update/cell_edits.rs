@@ -8,7 +8,7 @@ use smallvec::{SmallVec, smallvec};
 use super::editor::{Editor, Effects};
 use super::id_map::entries;
 use super::journal::Step;
-use super::{Structure, Writer};
+use super::{Structure, Updater};
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
 use crate::kernel::memory::{prefetch, prefetch_line};
@@ -39,7 +39,7 @@ impl<T, W> CellEdit<T, W> {
     }
 }
 
-impl<T: Scalar, S: Structure> Writer<'_, T, S> {
+impl<T: Scalar, S: Structure> Updater<'_, T, S> {
     /// Applies `change` to distinct cells, or to none if the memory for that cannot be had. It gets
     /// the shared cell, so that it copies it only if it must.
     pub(crate) fn edit<W: Send + Sync>(
@@ -113,10 +113,8 @@ impl<T: Scalar, S: Structure> Writer<'_, T, S> {
             });
             self.tree.cells[number] = cell;
         }
-        let homes = std::mem::take(&mut self.parents.homes);
-        let leaves = edits.iter().map(|edit| homes[edit.number]);
-        self.parents.for_each_above(leaves, |node| self.tree.canopy.refit(node));
-        self.parents.homes = homes;
+        let cells = edits.iter().map(|edit| edit.number);
+        self.parents.for_each_above_cells(cells, |node| self.tree.canopy.refit(node));
     }
 
     /// Tells the id map of the points that are new or have moved. It can be made again, so it is

@@ -9,7 +9,7 @@
 use std::sync::Arc;
 
 use super::editor::Editor;
-use super::{Structure, Writer};
+use super::{Structure, Updater};
 use crate::error::{Error, Result};
 use crate::kernel::Scalar;
 use crate::kernel::block::Arena;
@@ -47,7 +47,7 @@ impl<T: Scalar> Journal<T> {
     }
 }
 
-impl<T: Scalar, S: Structure> Writer<'_, T, S> {
+impl<T: Scalar, S: Structure> Updater<'_, T, S> {
     /// Makes all of `change`, or else none of it.
     ///
     /// # Errors

@@ -1,6 +1,6 @@
 //! What the updates of every kind of index are made of.
 //!
-//! A [`Writer`] finds the points of a batch, has each cell changed by one thread, and keeps the
+//! An [`Updater`] finds the points of a batch, has each cell changed by one thread, and keeps the
 //! canopy and the id map in step. A [`Structure`] decides what shape the tree is to keep.
 //! Input is checked before it gets here, so only memory can run out, and `journal` undoes that.
 
@@ -17,7 +17,7 @@ pub(crate) use canopy_edit::CanopyEdit;
 pub(crate) use cell_edits::{CellEdit, GRAIN};
 pub(crate) use id_map::{IdMap, Place};
 pub(crate) use parent_links::ParentLinks;
-pub(crate) use writer::Writer;
+pub(crate) use writer::Updater;
 
 use crate::build::CellBuilder;
 
@@ -52,16 +52,16 @@ pub(crate) trait Structure: Clone + Send + Sync + 'static {
         meter: &Meter<'_>,
     ) -> Result<Tree<T>>;
 
-    /// Any [`Writer::edit`] of cells must come last, since an insertion into them cannot be undone.
-    fn insert<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, T>);
+    /// Any [`Updater::edit`] of cells must come last, since an insertion into them cannot be undone.
+    fn insert<T: Scalar>(writer: &mut Updater<'_, T, Self>, rows: Rows<'_, T>);
 
     /// Removes, for each of `rows`, the equal point with the smallest id. Their ids count from 0.
-    fn remove_points<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, f64>) {
+    fn remove_points<T: Scalar>(writer: &mut Updater<'_, T, Self>, rows: Rows<'_, f64>) {
         writer.remove_points(rows);
     }
 
     /// Restores the shape of the canopy, some of whose `leaves` have lost points.
-    fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]);
+    fn repair<T: Scalar>(writer: &mut Updater<'_, T, Self>, leaves: &[usize]);
 
     /// Whether the split `node` may stay though its sides are out of balance.
     #[inline(always)]

@@ -34,7 +34,7 @@ impl ParentLinks {
 
     /// `node` and its ancestors, upward.
     pub(crate) fn path(&self, node: usize) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(node), |&node| (node > 0).then(|| self.parents[node] as usize))
+        path(&self.parents, node)
     }
 
     /// Visits the ancestors of `nodes`, each after its children. Those of many nodes are visited
@@ -43,20 +43,42 @@ impl ParentLinks {
     pub(crate) fn for_each_above(
         &mut self,
         nodes: impl ExactSizeIterator<Item = usize>,
-        mut visit: impl FnMut(usize),
+        visit: impl FnMut(usize),
     ) {
-        if 64 * nodes.len() < self.parents.len() || nodes.len() == 1 {
-            return nodes.for_each(|node| self.path(node).skip(1).for_each(&mut visit));
-        }
-        nodes
-            .filter(|&node| node > 0)
-            .for_each(|node| self.marks[self.parents[node] as usize] = true);
-        for node in (0..self.marks.len()).rev() {
-            if std::mem::take(&mut self.marks[node]) {
-                visit(node);
-                if node > 0 {
-                    self.marks[self.parents[node] as usize] = true;
-                }
+        visit_ancestors(&self.parents, &mut self.marks, nodes, visit);
+    }
+
+    /// Like [`for_each_above`](Self::for_each_above), from the leaves of `cells`.
+    #[inline]
+    pub(crate) fn for_each_above_cells(
+        &mut self,
+        cells: impl ExactSizeIterator<Item = usize>,
+        visit: impl FnMut(usize),
+    ) {
+        visit_ancestors(&self.parents, &mut self.marks, cells.map(|cell| self.homes[cell]), visit);
+    }
+}
+
+fn path(parents: &[u32], node: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(node), |&node| (node > 0).then(|| parents[node] as usize))
+}
+
+#[inline]
+fn visit_ancestors(
+    parents: &[u32],
+    marks: &mut [bool],
+    nodes: impl ExactSizeIterator<Item = usize>,
+    mut visit: impl FnMut(usize),
+) {
+    if 64 * nodes.len() < parents.len() || nodes.len() == 1 {
+        return nodes.for_each(|node| path(parents, node).skip(1).for_each(&mut visit));
+    }
+    nodes.filter(|&node| node > 0).for_each(|node| marks[parents[node] as usize] = true);
+    for node in (0..marks.len()).rev() {
+        if std::mem::take(&mut marks[node]) {
+            visit(node);
+            if node > 0 {
+                marks[parents[node] as usize] = true;
             }
         }
     }

@@ -22,7 +22,7 @@ use crate::tree::sieve::Grouped;
 const LOOKUPS: usize = 16;
 
 /// Write access to a tree and to what must be kept in step with it.
-pub(crate) struct Writer<'a, T, S> {
+pub(crate) struct Updater<'a, T, S> {
     pub(crate) structure: &'a mut S,
     pub(crate) tree: &'a mut Tree<T>,
     pub(crate) parents: &'a mut ParentLinks,
@@ -30,7 +30,7 @@ pub(crate) struct Writer<'a, T, S> {
     pub(super) journal: Journal<T>,
 }
 
-impl<'a, T: Scalar, S: Structure> Writer<'a, T, S> {
+impl<'a, T: Scalar, S: Structure> Updater<'a, T, S> {
     pub(crate) fn new(
         structure: &'a mut S,
         tree: &'a mut Tree<T>,

@@ -13,7 +13,7 @@ pub(crate) use trie::Trie;
 
 use crate::SpatialIndex;
 use crate::error::Result;
-use crate::index::{Builder, Engine, index_type};
+use crate::index::{Builder, IndexState, index_type};
 use crate::kind::{IndexKind, Recipe};
 use crate::memory::{self, CheckedCollect};
 use crate::metric::{Metric, Space};
@@ -39,7 +39,7 @@ use crate::search::{self, Search};
 /// # Ok::<(), kdgrove::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct ZdTree(Engine);
+pub struct ZdTree(IndexState);
 
 index_type!(ZdTree, |recipe| Arc::new(Trie::new(recipe)));
 

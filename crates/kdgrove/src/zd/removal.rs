@@ -35,17 +35,17 @@ pub(super) fn group<T: Scalar>(
     sort_keyed(&mut sorted);
     sorted.truncate(sorted.partition_point(|coded| coded.key < OUTSIDE));
     let mut groups = Vec::new();
-    Descent { grid, canopy, rows }.divide(0, 0, &mut sorted, &mut groups);
+    RemovalDescent { grid, canopy, rows }.divide(0, 0, &mut sorted, &mut groups);
     Grouped { rows: rows.select_in_parallel(&sorted, |coded| coded.place as usize), groups }
 }
 
-struct Descent<'a, T> {
+struct RemovalDescent<'a, T> {
     grid: &'a Grid,
     canopy: &'a Nodes<T>,
     rows: &'a Rows<'a, f64>,
 }
 
-impl<T: Scalar> Descent<'_, T> {
+impl<T: Scalar> RemovalDescent<'_, T> {
     /// Shares `batch`, which is the sorted rows from `start` on, among the leaves under `node`.
     fn divide(
         &self,

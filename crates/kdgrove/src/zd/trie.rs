@@ -22,7 +22,7 @@ use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::tree::verify::MAX_HEIGHT;
 use crate::tree::{Cell, Nodes, Shape, Tree};
-use crate::update::{CanopyEdit, CellEdit, GRAIN, Structure, Writer};
+use crate::update::{CanopyEdit, CellEdit, GRAIN, Structure, Updater};
 
 /// The structure of a [`ZdTree`](super::ZdTree).
 #[derive(Clone, Copy)]
@@ -84,7 +84,7 @@ impl Structure for Trie {
         Ok(self.grow_in_new_grid(rows, shape, meter)?.into_tree(shape, Nodes::compacted))
     }
 
-    fn insert<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, T>) {
+    fn insert<T: Scalar>(writer: &mut Updater<'_, T, Self>, rows: Rows<'_, T>) {
         let shape = writer.tree.shape;
         let grown = writer.structure.grid.grown_to(&rows.bounds(shape.axes));
         let Some(grid) = grown.filter(|_| writer.tree.len() > 0) else {
@@ -103,7 +103,7 @@ impl Structure for Trie {
             (grid.sort(&rows), MortonBuilder { grid: &grid, rows: &rows, shape });
         let arena = &Arena::new(rows.len() * Shape::row_bytes::<T>(shape.width));
         let descent =
-            Descent { trie: writer.structure, tree: writer.tree, builder: &builder, arena };
+            BatchDescent { trie: writer.structure, tree: writer.tree, builder: &builder, arena };
         let mut edits = Vec::new();
         let edit = descent.insert(0, &mut sorted, &mut edits);
         if !matches!(edit, CanopyEdit::Old(_)) {
@@ -114,7 +114,7 @@ impl Structure for Trie {
         });
     }
 
-    fn remove_points<T: Scalar>(writer: &mut Writer<'_, T, Self>, rows: Rows<'_, f64>) {
+    fn remove_points<T: Scalar>(writer: &mut Updater<'_, T, Self>, rows: Rows<'_, f64>) {
         // One point has no order, and its leaf is fetched while it goes down by the planes.
         if rows.len() == 1 {
             return writer.remove_points(rows);
@@ -122,7 +122,7 @@ impl Structure for Trie {
         writer.remove_grouped(removal::group(&writer.structure.grid, &writer.tree.canopy, &rows));
     }
 
-    fn repair<T: Scalar>(writer: &mut Writer<'_, T, Self>, leaves: &[usize]) {
+    fn repair<T: Scalar>(writer: &mut Updater<'_, T, Self>, leaves: &[usize]) {
         let (trie, shape) = (*writer.structure, writer.tree.shape);
         let broken = writer.broken_above(leaves);
         // A new canopy also drops the splits that have lost a side.
@@ -177,7 +177,7 @@ impl Structure for Trie {
 }
 
 /// A sorted batch on its way down the canopy.
-struct Descent<'a, T: Scalar> {
+struct BatchDescent<'a, T: Scalar> {
     trie: &'a Trie,
     tree: &'a Tree<T>,
     builder: &'a MortonBuilder<'a, T>,
@@ -187,7 +187,7 @@ struct Descent<'a, T: Scalar> {
 /// Cells that have room, each with its part of a batch.
 type Edits<'b, T> = Vec<CellEdit<T, &'b [Keyed]>>;
 
-impl<T: Scalar> Descent<'_, T> {
+impl<T: Scalar> BatchDescent<'_, T> {
     /// What the subtree `node` is with `batch`, once the `edits` are made.
     fn insert<'b>(
         &self,
@@ -287,7 +287,7 @@ mod tests {
         let empty = Rows::listed(vec![], 2, vec![]);
         let mut tree = trie.build(&empty, shape, &Meter::silent()).unwrap();
         let (parents, id_map) = (&mut ParentLinks::new(&tree), &mut Default::default());
-        let writer = &mut Writer::new(&mut trie, &mut tree, parents, id_map);
+        let writer = &mut Updater::new(&mut trie, &mut tree, parents, id_map);
         let mut batches = Vec::new();
         for round in 0..300 {
             let (center, width) =

@@ -8,7 +8,7 @@ use super::python::Literal;
 use super::{Class, Layout, Scalar, Surplus, Transposed};
 use crate::error::{Attempt, Fault, excerpt};
 use crate::las::field;
-use crate::read::columns::{Convention, Kind, check_name, lenient_text};
+use crate::read::columns::{ColumnKind, Convention, check_name, lenient_text};
 use crate::read::input::Input;
 use crate::read::recast::Cast;
 use crate::read::{Opened, ReadOptions, limits};
@@ -30,7 +30,7 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
         }
         (Literal::Text(code), [_] | [_, 1..=u64::MAX]) => {
             let (scalar, dim) = (scalar(code)?, product(&shape[1..]));
-            if scalar.kind() == Kind::Other {
+            if scalar.kind() == ColumnKind::Other {
                 return Err(Fault::data(format!("the array's type {code} is not a real number")));
             }
             layout.push(None, scalar, dim)?;

@@ -7,7 +7,7 @@ use arrow_array::{ArrayRef, BinaryArray, PrimitiveArray, StringArray};
 use arrow_schema::DataType;
 
 use crate::error::{Attempt, Fault};
-use crate::read::columns::{Kind, key_text};
+use crate::read::columns::{ColumnKind, key_text};
 use crate::read::limits;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,12 +41,12 @@ impl Scalar {
         Self { class, size, big_endian }
     }
 
-    pub(in crate::read) fn kind(self) -> Kind {
+    pub(in crate::read) fn kind(self) -> ColumnKind {
         match self.class {
-            Class::Float if self.size == 8 => Kind::Double,
-            Class::Float => Kind::Single,
-            Class::Signed | Class::Unsigned => Kind::Integer,
-            _ => Kind::Other,
+            Class::Float if self.size == 8 => ColumnKind::Double,
+            Class::Float => ColumnKind::Single,
+            Class::Signed | Class::Unsigned => ColumnKind::Integer,
+            _ => ColumnKind::Other,
         }
     }
 

@@ -1,6 +1,6 @@
 //! Signs that columns taken without the user's word are not the coordinates.
 
-use super::{Field, Kind, label, listing, positions};
+use super::{ColumnKind, Field, label, listing, positions};
 use crate::read::names::{FAMILIES, fits, pairs_within_names, words};
 
 /// Words for a column that holds a whole point.
@@ -47,7 +47,7 @@ fn suggest(fields: &[Field], axes: &[usize], others: &[usize]) -> String {
 /// Integer columns beside fractional ones.
 fn whole_numbers(fields: &[Field], axes: &[usize]) -> Option<String> {
     let whole: Vec<usize> =
-        axes.iter().copied().filter(|&axis| fields[axis].kind == Kind::Integer).collect();
+        axes.iter().copied().filter(|&axis| fields[axis].kind == ColumnKind::Integer).collect();
     (!whole.is_empty() && whole.len() + 2 <= axes.len()).then(|| {
         let whole = listing(fields, &whole);
         format!("found only whole numbers in column {whole}; if these are ids, colours or labels, leave them out with --columns")

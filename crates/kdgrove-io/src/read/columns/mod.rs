@@ -39,7 +39,7 @@ impl Frame {
         let [a, b] = columns else {
             return Self::Cartesian;
         };
-        let [a, b] = [a, b].map(|name| Field::named(name, Kind::Double));
+        let [a, b] = [a, b].map(|name| Field::named(name, ColumnKind::Double));
         if fits(&a, LATITUDE) && fits(&b, LONGITUDE) {
             Self::Earth
         } else if fits(&a, ASCENSION) && fits(&b, DECLINATION) {
@@ -55,14 +55,15 @@ impl Frame {
     /// # Errors
     /// If two sets of columns fit equally well. The error calls the table `name`.
     pub fn find_columns(self, name: &str, columns: &[String]) -> crate::Result<Option<Vec<usize>>> {
-        let fields: Vec<_> = columns.iter().map(|name| Field::named(name, Kind::Double)).collect();
+        let fields: Vec<_> =
+            columns.iter().map(|name| Field::named(name, ColumnKind::Double)).collect();
         by_usual_names(&fields, None, self).map_err(|fault| fault.in_file(name))
     }
 }
 
 /// What a column holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum ColumnKind {
     Single,
     Double,
     Integer,
@@ -75,16 +76,16 @@ pub(super) enum Kind {
 /// A column of a file. An element of a list column is named like `xyz[0]`.
 pub(super) struct Field {
     pub(super) name: Option<String>,
-    pub(super) kind: Kind,
+    pub(super) kind: ColumnKind,
 }
 
 impl Field {
-    pub(super) fn named(name: impl Into<String>, kind: Kind) -> Self {
+    pub(super) fn named(name: impl Into<String>, kind: ColumnKind) -> Self {
         Self { name: Some(name.into()), kind }
     }
 
     pub(super) fn is_numeric(&self) -> bool {
-        !matches!(self.kind, Kind::Text | Kind::Other)
+        !matches!(self.kind, ColumnKind::Text | ColumnKind::Other)
     }
 
     pub(super) fn list(&self) -> Option<&str> {
@@ -211,7 +212,7 @@ pub(super) fn choose(
             Fault::data(cause)
         });
     }
-    if let Some(&axis) = axes.iter().find(|&&axis| fields[axis].kind == Kind::Other) {
+    if let Some(&axis) = axes.iter().find(|&&axis| fields[axis].kind == ColumnKind::Other) {
         return Err(Fault::call(format!("column {} does not hold numbers", label(fields, axis))));
     }
     let names: Vec<_> = axes.iter().map(|&axis| label(fields, axis)).collect();
@@ -231,7 +232,7 @@ pub(super) fn choose(
     let (doubt, warnings) = (doubts.first().cloned(), Warnings::default());
     notes.extend(doubt.clone());
     doubts.into_iter().for_each(|doubt| warnings.add(doubt));
-    let single = axes.iter().all(|&axis| fields[axis].kind == Kind::Single);
+    let single = axes.iter().all(|&axis| fields[axis].kind == ColumnKind::Single);
     Ok(Choice {
         fields: wanted_fields(fields, &axes, options)?,
         warnings,
@@ -290,9 +291,9 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
     // Decoders count rows by their coordinates. Integers may be too large to serve as such.
     let axis = (0..fields.len())
         .filter(|&column| fields[column].is_numeric())
-        .min_by_key(|&column| fields[column].kind == Kind::Integer)
+        .min_by_key(|&column| fields[column].kind == ColumnKind::Integer)
         .unwrap_or(key);
-    if fields[axis].kind == Kind::Other {
+    if fields[axis].kind == ColumnKind::Other {
         return Err(Fault::data(
             "keys are read from this format only beside a column of numbers; list them as text",
         ));
@@ -305,7 +306,7 @@ fn choose_keys(fields: &[Field], names: &[String]) -> Attempt<Choice> {
         axes: vec![axis],
         names: vec![label(fields, axis)],
         key: Some(key),
-        single: fields[axis].kind == Kind::Single,
+        single: fields[axis].kind == ColumnKind::Single,
         frame: Frame::Cartesian,
         notes: Vec::new(),
         doubt: None,

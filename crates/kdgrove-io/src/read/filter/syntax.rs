@@ -51,7 +51,7 @@ type Parsed<T> = Result<T, &'static str>;
 
 /// Returns the condition and the names in it, or else what is wrong.
 pub(super) fn parse(text: &str) -> Result<(Condition, Vec<String>), String> {
-    let mut parser = Parser { rest: text.trim(), names: Vec::new(), depth: 0 };
+    let mut parser = FilterParser { rest: text.trim(), names: Vec::new(), depth: 0 };
     let expected = match parser.any() {
         Ok(condition) if parser.rest.is_empty() => return Ok((condition, parser.names)),
         Ok(_) => "a comparison, `and` or `or`",
@@ -63,14 +63,14 @@ pub(super) fn parse(text: &str) -> Result<(Condition, Vec<String>), String> {
     })
 }
 
-struct Parser<'a> {
+struct FilterParser<'a> {
     /// The text that is left, which never begins with a blank.
     rest: &'a str,
     names: Vec<String>,
     depth: usize,
 }
 
-impl<'a> Parser<'a> {
+impl<'a> FilterParser<'a> {
     fn any(&mut self) -> Parsed<Condition> {
         self.series(|parser| parser.keyword("or"), Self::all).map(Condition::Any)
     }

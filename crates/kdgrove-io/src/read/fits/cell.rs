@@ -41,7 +41,7 @@ pub(super) enum Scaling {
 }
 
 #[derive(Clone)]
-pub(super) struct Cell {
+pub(super) struct CellFormat {
     pub(super) form: Form,
     pub(super) size: usize,
     pub(super) scaling: Scaling,
@@ -50,7 +50,7 @@ pub(super) struct Cell {
     pub(super) null_text: Option<Arc<str>>,
 }
 
-impl Cell {
+impl CellFormat {
     pub(super) fn data_type(&self) -> DataType {
         match (self.form, self.size, self.scaling) {
             (Form::Logical | Form::Bit(_), ..) => DataType::Boolean,

@@ -11,9 +11,9 @@ const CARD_BYTES: usize = 80;
 pub(super) const BLOCK_BYTES: u64 = 2880;
 
 /// The value of each keyword, without quotes or comment. The first card of a keyword counts.
-pub(super) struct Header(HashMap<String, String>);
+pub(super) struct FitsHeader(HashMap<String, String>);
 
-impl Header {
+impl FitsHeader {
     /// Reads the header that begins with the keyword `first`, if one does.
     pub(super) fn read(input: &mut dyn Read, first: &str) -> Attempt<Option<Self>> {
         let (mut values, mut block) = (HashMap::new(), Vec::new());

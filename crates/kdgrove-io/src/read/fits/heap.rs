@@ -9,7 +9,7 @@ use arrow_buffer::OffsetBuffer;
 use arrow_schema::Field;
 use parquet::file::reader::Length;
 
-use super::cell::{Cell, Form};
+use super::cell::{CellFormat, Form};
 use crate::error::{Attempt, Fault};
 use crate::read::parquet::SharedFile;
 
@@ -35,7 +35,7 @@ impl Heap {
     /// The arrays that `descriptors` point to: text, or lists. A complex number is two elements.
     pub(super) fn array<'a>(
         &self,
-        cell: &Cell,
+        cell: &CellFormat,
         descriptors: impl Iterator<Item = &'a [u8]>,
     ) -> Attempt<ArrayRef> {
         let integer = |bytes: &[u8]| bytes.iter().fold(0, |all, &byte| all << 8 | u64::from(byte));

@@ -2,32 +2,32 @@
 
 use arrow_schema::{DataType, Field};
 
-use super::cell::{Cell, Form, Scaling};
-use super::header::{Header, missing};
+use super::cell::{CellFormat, Form, Scaling};
+use super::header::{FitsHeader, missing};
 use crate::error::{Attempt, Fault, excerpt};
 use crate::read::columns;
 
 /// The columns of a table, with each element of a vector as one, and where they lie in a row.
 #[derive(Default)]
-pub(super) struct Layout {
+pub(super) struct FitsLayout {
     pub(super) columns: Vec<Field>,
-    pub(super) slots: Vec<Slot>,
+    pub(super) slots: Vec<FitsSlot>,
 }
 
-pub(super) struct Slot {
+pub(super) struct FitsSlot {
     pub(super) offset: usize,
-    pub(super) cell: Cell,
+    pub(super) cell: CellFormat,
     /// For an array of varying length, the size of each of the two integers that stand in the row:
     /// its length, and its place in the heap after the table.
     pub(super) descriptor: Option<usize>,
 }
 
-impl Layout {
-    pub(super) fn new(header: &Header, row_bytes: usize) -> Attempt<Self> {
+impl FitsLayout {
+    pub(super) fn new(header: &FitsHeader, row_bytes: usize) -> Attempt<Self> {
         let (mut layout, mut offset) = (Self::default(), 0_usize);
         let is_text = header.text("XTENSION") == Some("TABLE");
         for number in 1..=header.count("TFIELDS")? {
-            let column = Declaration { header, number };
+            let column = ColumnKeywords { header, number };
             let end = if is_text {
                 layout.push_text(&column)?
             } else {
@@ -48,7 +48,7 @@ impl Layout {
     }
 
     /// Adds a column of a binary table, and returns its size.
-    fn push_binary(&mut self, column: &Declaration, offset: usize) -> Attempt<usize> {
+    fn push_binary(&mut self, column: &ColumnKeywords, offset: usize) -> Attempt<usize> {
         let format = column.format()?;
         let (count, codes) = format.split_at(format.find(char::is_alphabetic).unwrap_or(0));
         let count: u32 =
@@ -77,7 +77,7 @@ impl Layout {
         let cell = column.cell(form, size)?;
         if let Some(half) = descriptor {
             if count == 1 {
-                self.push(column, "", Slot { offset, cell, descriptor })?;
+                self.push(column, "", FitsSlot { offset, cell, descriptor })?;
             }
             return Ok(2 * half * count);
         }
@@ -90,8 +90,12 @@ impl Layout {
                     Form::Bit(_) => (Form::Bit((element % 8) as u8), element / 8),
                     _ => (form, (element * parts.len() + part) * size),
                 };
-                let (offset, cell) = (offset + within, Cell { form, ..cell.clone() });
-                self.push(column, &format!("{suffix}{index}"), Slot { offset, cell, descriptor })?;
+                let (offset, cell) = (offset + within, CellFormat { form, ..cell.clone() });
+                self.push(
+                    column,
+                    &format!("{suffix}{index}"),
+                    FitsSlot { offset, cell, descriptor },
+                )?;
             }
         }
         Ok(match form {
@@ -102,7 +106,7 @@ impl Layout {
     }
 
     /// Adds a column of an ASCII table, and returns where it ends.
-    fn push_text(&mut self, column: &Declaration) -> Attempt<usize> {
+    fn push_text(&mut self, column: &ColumnKeywords) -> Attempt<usize> {
         let (code, widths) =
             column.format()?.split_at_checked(1).ok_or_else(|| column.invalid())?;
         let (size, decimals) = widths.split_once('.').unwrap_or((widths, "0"));
@@ -119,11 +123,15 @@ impl Layout {
         let offset =
             column.header.parsed(&keyword, |text| text.parse::<usize>().ok()?.checked_sub(1))?;
         let offset = offset.ok_or_else(|| missing(&keyword))?;
-        self.push(column, "", Slot { offset, cell: column.cell(form, size)?, descriptor: None })?;
+        self.push(
+            column,
+            "",
+            FitsSlot { offset, cell: column.cell(form, size)?, descriptor: None },
+        )?;
         Ok(offset.saturating_add(size))
     }
 
-    fn push(&mut self, column: &Declaration, suffix: &str, slot: Slot) -> Attempt<()> {
+    fn push(&mut self, column: &ColumnKeywords, suffix: &str, slot: FitsSlot) -> Attempt<()> {
         columns::check_width(self.columns.len() + 1)?;
         let name = column.text("TTYPE").map_or_else(|| format!("col{}", column.number), Into::into);
         let data_type = match slot.cell.data_type() {
@@ -143,12 +151,12 @@ impl Layout {
 }
 
 /// The keywords of the column with this `number`, from 1.
-struct Declaration<'a> {
-    header: &'a Header,
+struct ColumnKeywords<'a> {
+    header: &'a FitsHeader,
     number: u64,
 }
 
-impl Declaration<'_> {
+impl ColumnKeywords<'_> {
     fn keyword(&self, stem: &str) -> String {
         format!("{stem}{}", self.number)
     }
@@ -173,7 +181,7 @@ impl Declaration<'_> {
         length.filter(|length| (1..=count).contains(length)).unwrap_or(count.max(1))
     }
 
-    fn cell(&self, form: Form, size: usize) -> Attempt<Cell> {
+    fn cell(&self, form: Form, size: usize) -> Attempt<CellFormat> {
         let scale = self.header.real(&self.keyword("TSCAL"))?.unwrap_or(1.0);
         let zero = self.header.real(&self.keyword("TZERO"))?.unwrap_or(0.0);
         let is_integer = matches!(form, Form::Integer | Form::WrittenInteger);
@@ -187,6 +195,6 @@ impl Declaration<'_> {
         };
         let null_text = self.text("TNULL").map(Into::into);
         let null = self.text("TNULL").and_then(|text| text.parse().ok());
-        Ok(Cell { form, size, scaling, null, null_text })
+        Ok(CellFormat { form, size, scaling, null, null_text })
     }
 }

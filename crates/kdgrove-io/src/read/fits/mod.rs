@@ -10,7 +10,7 @@ use std::io::{self, Read, Seek};
 use arrow_array::ArrayRef;
 use rayon::prelude::*;
 
-use super::columns::{self, Choice, Convention, Field, Kind};
+use super::columns::{self, Choice, ColumnKind, Convention, Field};
 use super::input::Input;
 use super::names::{ASCENSION, DECLINATION, by_usual_names, fits};
 use super::parquet::SharedFile;
@@ -18,9 +18,9 @@ use super::{Decoder, Frame, Opened, ReadOptions, arrays, limits};
 use crate::Points;
 use crate::error::{Attempt, Fault};
 use cell::Form;
-use header::Header;
+use header::FitsHeader;
 use heap::Heap;
-use layout::Layout;
+use layout::FitsLayout;
 
 /// Bytes of rows that one thread converts at a time: about the size of its cache.
 const PIECE_BYTES: u64 = 512 << 10;
@@ -46,7 +46,7 @@ pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
     {
         return Err(Fault::truncated(room, count));
     }
-    let layout = Layout::new(&header, row_bytes as usize)?;
+    let layout = FitsLayout::new(&header, row_bytes as usize)?;
     let mut choice = choose(&layout, options)?;
     let factors = honour_units(&layout, &mut choice);
 
@@ -66,20 +66,20 @@ pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
     let piece_rows = PIECE_BYTES.div_ceil(row_bytes.saturating_add(heap_bytes / count.max(1)));
     let schema = arrays::schema(&layout.columns, &choice);
     let table =
-        Table { layout, choice: choice.clone(), row_bytes: row_bytes as usize, heap, factors };
+        FitsTable { layout, choice: choice.clone(), row_bytes: row_bytes as usize, heap, factors };
     let decoder = FitsDecoder { table, header, input, piece_rows, count, done: 0 };
     Ok(Opened { schema, ..Opened::new(choice, Some(count), decoder) })
 }
 
 /// Whether a unit is a table of rows. Source Extractor puts an image's header in one of its own.
-fn is_table(header: &Header) -> bool {
+fn is_table(header: &FitsHeader) -> bool {
     matches!(header.text("XTENSION"), Some("BINTABLE" | "A3DTABLE" | "TABLE"))
         && !header.is_true("ZIMAGE")
         && header.text("EXTNAME") != Some("LDAC_IMHEAD")
 }
 
-fn first_table(input: &mut Input) -> Attempt<Header> {
-    let mut next = Header::read(input, "SIMPLE")?;
+fn first_table(input: &mut Input) -> Attempt<FitsHeader> {
+    let mut next = FitsHeader::read(input, "SIMPLE")?;
     if next.is_none() {
         return Err(Fault::data("the file does not begin as FITS does"));
     }
@@ -98,21 +98,21 @@ fn first_table(input: &mut Input) -> Attempt<Header> {
 }
 
 /// Right ascension and declination come before other names: `Z` is a redshift, `X` and `Y` pixels.
-fn choose(layout: &Layout, options: &ReadOptions) -> Attempt<Choice> {
+fn choose(layout: &FitsLayout, options: &ReadOptions) -> Attempt<Choice> {
     let mut fields = arrays::describe(&layout.columns);
     if options.columns.is_some() || !options.key_names.is_empty() {
         return columns::choose(&fields, Convention::Table, options);
     }
     let frame = options.frame.unwrap_or(Frame::Cartesian);
     let is_angle = |field: &Field| fits(field, ASCENSION) || fits(field, DECLINATION);
-    let angles = |kind: &dyn Fn(&Field) -> Kind| {
+    let angles = |kind: &dyn Fn(&Field) -> ColumnKind| {
         let angle = |field: &Field| Field {
             name: field.name.clone(),
-            kind: if is_angle(field) { kind(field) } else { Kind::Other },
+            kind: if is_angle(field) { kind(field) } else { ColumnKind::Other },
         };
         Vec::from_iter(fields.iter().map(angle))
     };
-    let (numbers, any) = (angles(&|field| field.kind), angles(&|_| Kind::Text));
+    let (numbers, any) = (angles(&|field| field.kind), angles(&|_| ColumnKind::Text));
     if frame != Frame::Earth && by_usual_names(&numbers, None, frame)?.is_some() {
         return columns::choose(&numbers, Convention::Table, options);
     }
@@ -126,12 +126,12 @@ fn choose(layout: &Layout, options: &ReadOptions) -> Attempt<Choice> {
     let parts = fields.iter_mut().zip(&layout.slots);
     parts
         .filter(|(_, slot)| slot.cell.form == Form::Complex)
-        .for_each(|(part, _)| part.kind = Kind::Other);
+        .for_each(|(part, _)| part.kind = ColumnKind::Other);
     columns::choose(&fields, Convention::Table, options)
 }
 
 /// Returns the factors that turn angles into degrees, if any is needed. Other units must agree.
-fn honour_units(layout: &Layout, choice: &mut Choice) -> Option<Vec<f64>> {
+fn honour_units(layout: &FitsLayout, choice: &mut Choice) -> Option<Vec<f64>> {
     let unit = |&axis: &usize| layout.columns[axis].metadata().get("unit").map(String::as_str);
     let units: Vec<_> = choice.axes.iter().map(unit).collect();
     if choice.frame == Frame::Cartesian {
@@ -155,8 +155,8 @@ fn honour_units(layout: &Layout, choice: &mut Choice) -> Option<Vec<f64>> {
 }
 
 struct FitsDecoder {
-    table: Table,
-    header: Header,
+    table: FitsTable,
+    header: FitsHeader,
     input: Box<dyn Read + Send>,
     piece_rows: u64,
     count: u64,
@@ -204,15 +204,15 @@ impl FitsDecoder {
     }
 }
 
-struct Table {
-    layout: Layout,
+struct FitsTable {
+    layout: FitsLayout,
     choice: Choice,
     row_bytes: usize,
     heap: Option<Heap>,
     factors: Option<Vec<f64>>,
 }
 
-impl Table {
+impl FitsTable {
     fn convert(&self, done: u64, bytes: &[u8]) -> Attempt<Points> {
         let decode = |column: usize| {
             self.column(column, bytes).map_err(|fault| {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 
 use super::Dialect;
-use super::elements::{Elements, Piece};
+use super::elements::{Elements, JsonBlock};
 use super::syntax::with_value;
 use crate::error::Attempt;
 use crate::read::columns::{check_name, check_width};
@@ -20,7 +20,7 @@ pub(super) struct Census {
 }
 
 impl Census {
-    pub(super) fn of(piece: &Piece, dialect: Dialect) -> Attempt<Self> {
+    pub(super) fn of(piece: &JsonBlock, dialect: Dialect) -> Attempt<Self> {
         let mut census = Self::default();
         piece.for_each(|text| {
             for (position, (name, value)) in dialect.record(text)?.members.iter().enumerate() {

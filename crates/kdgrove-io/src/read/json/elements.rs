@@ -16,13 +16,13 @@ const PIECE_BYTES: usize = 128 << 10;
 const RECORD_SEPARATOR: u8 = 0x1e;
 
 /// Consecutive records, and the number of the first.
-pub(super) struct Piece {
+pub(super) struct JsonBlock {
     first: u64,
     text: Vec<u8>,
     ends: Vec<usize>,
 }
 
-impl Piece {
+impl JsonBlock {
     pub(super) fn len(&self) -> usize {
         self.ends.len()
     }
@@ -82,7 +82,7 @@ impl Elements {
     }
 
     /// Up to `most` pieces of up to `records` each.
-    pub(super) fn pieces(&mut self, most: usize, records: usize) -> Attempt<Vec<Piece>> {
+    pub(super) fn pieces(&mut self, most: usize, records: usize) -> Attempt<Vec<JsonBlock>> {
         let mut pieces = Vec::new();
         while !self.has_ended() && pieces.len() < most {
             pieces.push(self.piece(records)?);
@@ -90,8 +90,8 @@ impl Elements {
         Ok(pieces)
     }
 
-    pub(super) fn piece(&mut self, records: usize) -> Attempt<Piece> {
-        let mut piece = Piece { first: self.records + 1, text: Vec::new(), ends: Vec::new() };
+    pub(super) fn piece(&mut self, records: usize) -> Attempt<JsonBlock> {
+        let mut piece = JsonBlock { first: self.records + 1, text: Vec::new(), ends: Vec::new() };
         // A second record tells JSON Lines from a single object.
         while !self.has_ended()
             && (piece.text.len() < PIECE_BYTES || self.records < 2)

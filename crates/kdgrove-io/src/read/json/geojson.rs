@@ -1,12 +1,12 @@
 //! The points and the properties of GeoJSON (RFC 7946, and the `crs` of its forerunner).
 
-use super::Record;
+use super::JsonRecord;
 use super::syntax::{Member, for_each_member, get, members, string};
 use crate::Crs;
 use crate::error::{Attempt, Fault, excerpt};
 use crate::read::ordinates::NOWHERE;
 use crate::read::text::number::Style;
-use crate::read::wkb::{self, GEOMETRIES, Point};
+use crate::read::wkb::{self, GEOMETRIES, WkbPoint};
 
 fn type_of(object: &[Member]) -> Option<String> {
     get(object, "type").and_then(|text| string(text).ok()).map(Into::into)
@@ -26,7 +26,7 @@ pub(super) fn is_geojson(object: &[Member]) -> bool {
 }
 
 /// A feature, or a geometry by itself.
-pub(super) fn record(text: &[u8]) -> Attempt<Record<'_>> {
+pub(super) fn record(text: &[u8]) -> Attempt<JsonRecord<'_>> {
     let object = members(text)?;
     match type_of(&object).as_deref() {
         Some("Feature") => {
@@ -39,22 +39,22 @@ pub(super) fn record(text: &[u8]) -> Attempt<Record<'_>> {
                 None | Some(b"null") => vec![NOWHERE],
                 Some(geometry) => points(&self::members(geometry)?)?,
             };
-            Ok(Record { members, points })
+            Ok(JsonRecord { members, points })
         }
         Some("FeatureCollection") => {
             match members(get(&object, "features").unwrap_or(b"null"))?[..] {
-                [] => Ok(Record { members: Vec::new(), points: Vec::new() }),
+                [] => Ok(JsonRecord { members: Vec::new(), points: Vec::new() }),
                 _ => Err(Fault::unsupported(
                     "found a FeatureCollection within another list; save each as a file, or one on each line",
                 )),
             }
         }
-        _ => Ok(Record { members: Vec::new(), points: points(&object)? }),
+        _ => Ok(JsonRecord { members: Vec::new(), points: points(&object)? }),
     }
 }
 
 /// The points of a geometry. An empty one still gives a row, which keeps its properties.
-fn points(geometry: &[Member]) -> Attempt<Vec<Point>> {
+fn points(geometry: &[Member]) -> Attempt<Vec<WkbPoint>> {
     let coordinates = || {
         get(geometry, "coordinates").ok_or_else(|| Fault::data("the geometry has no coordinates"))
     };
@@ -82,7 +82,7 @@ fn points(geometry: &[Member]) -> Attempt<Vec<Point>> {
     }
 }
 
-fn position(text: &[u8]) -> Attempt<Point> {
+fn position(text: &[u8]) -> Attempt<WkbPoint> {
     let malformed = || Fault::data(format!("{} is not a position, such as [1, 2]", excerpt(text)));
     let (mut values, mut count) = ([None; 4], 0);
     for_each_member(text, |(name, value)| {
@@ -99,9 +99,13 @@ fn position(text: &[u8]) -> Attempt<Point> {
     let [x, y, z, m] = values;
     match count {
         1 => Err(malformed()),
-        _ => {
-            Ok(wkb::Point { x: x.unwrap_or(f64::NAN), y: y.unwrap_or(f64::NAN), z, m, srid: None })
-        }
+        _ => Ok(wkb::WkbPoint {
+            x: x.unwrap_or(f64::NAN),
+            y: y.unwrap_or(f64::NAN),
+            z,
+            m,
+            srid: None,
+        }),
     }
 }
 
@@ -116,7 +120,7 @@ pub(super) fn named_crs(text: &[u8]) -> Option<Crs> {
 }
 
 /// The standard's system, unless the first points show that the file does not keep to it.
-pub(super) fn default_crs(sample: &[Point]) -> Option<Crs> {
+pub(super) fn default_crs(sample: &[WkbPoint]) -> Option<Crs> {
     let projected = sample.iter().any(|point| point.x.abs() > 360.0 || point.y.abs() > 90.0);
     (!projected).then(|| Crs::parse("OGC:CRS84"))
 }

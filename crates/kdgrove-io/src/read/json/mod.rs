@@ -14,18 +14,18 @@ use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::columns::{self, Convention, Field, Kind};
+use super::columns::{self, ColumnKind, Convention, Field};
 use super::input::Input;
 use super::names::name_axes;
 use super::ordinates::{Ordinates, is_chosen};
 use super::text::number;
 use super::text::typed::{Columns, Evidence};
-use super::wkb::Point;
+use super::wkb::WkbPoint;
 use super::{Decoder, Opened, ReadOptions};
 use crate::error::{Attempt, Fault};
 use crate::{Place, Points};
 use census::Census;
-use elements::{Elements, Piece};
+use elements::{Elements, JsonBlock};
 use shape::Shape;
 use syntax::{Member, members};
 
@@ -36,15 +36,15 @@ enum Dialect {
 }
 
 /// The columns of a row of a table, or the properties and the points of a feature.
-struct Record<'a> {
+struct JsonRecord<'a> {
     members: Vec<Member<'a>>,
-    points: Vec<Point>,
+    points: Vec<WkbPoint>,
 }
 
 impl Dialect {
-    fn record(self, text: &[u8]) -> Attempt<Record<'_>> {
+    fn record(self, text: &[u8]) -> Attempt<JsonRecord<'_>> {
         match self {
-            Self::Table => Ok(Record { members: members(text)?, points: Vec::new() }),
+            Self::Table => Ok(JsonRecord { members: members(text)?, points: Vec::new() }),
             Self::GeoJson => geojson::record(text),
         }
     }
@@ -115,7 +115,7 @@ fn table_shape(first: &[Member], census: &Census, options: &ReadOptions) -> Atte
         // In an array, dropping a column for one odd value would change the dimension.
         let numeric = number::is_number(bare)
             || number::is_missing(if name.is_some() { value } else { bare });
-        let kind = if numeric { Kind::Double } else { Kind::Text };
+        let kind = if numeric { ColumnKind::Double } else { ColumnKind::Text };
         Field { name: name.as_deref().map(Into::into), kind }
     };
     let mut fields: Vec<Field> = first.iter().map(field).collect();
@@ -125,7 +125,9 @@ fn table_shape(first: &[Member], census: &Census, options: &ReadOptions) -> Atte
     let known: HashSet<_> = first.iter().filter_map(|member| member.0.as_deref()).collect();
     let later = census.columns.iter().filter_map(|(name, _)| name.as_deref().filter(|_| named));
     fields.extend(
-        later.filter(|name| !known.contains(name)).map(|name| Field::named(name, Kind::Other)),
+        later
+            .filter(|name| !known.contains(name))
+            .map(|name| Field::named(name, ColumnKind::Other)),
     );
     let choice = columns::choose(&fields, Convention::Table, options)?;
     let typed = Columns::untyped(&fields, &choice);
@@ -138,7 +140,7 @@ fn table_shape(first: &[Member], census: &Census, options: &ReadOptions) -> Atte
     ))
 }
 
-fn feature_shape(sample: &[Point], census: &Census, options: &ReadOptions) -> Attempt<Shape> {
+fn feature_shape(sample: &[WkbPoint], census: &Census, options: &ReadOptions) -> Attempt<Shape> {
     let names = Vec::from_iter(census.columns.iter().map(|(name, _)| name.clone()));
     let has_z = names.iter().flatten().any(|name| name.eq_ignore_ascii_case("z"));
     let ordinates = Ordinates::new(sample, 0, is_chosen("z", options) && !has_z, options);
@@ -146,7 +148,7 @@ fn feature_shape(sample: &[Point], census: &Census, options: &ReadOptions) -> At
     for name in names.iter().flatten() {
         let taken = ordinates.fields().any(|ordinate| ordinate.name.as_ref() == Some(name));
         let prefix = if taken { "properties." } else { "" };
-        fields.push(Field::named(format!("{prefix}{name}"), Kind::Text));
+        fields.push(Field::named(format!("{prefix}{name}"), ColumnKind::Text));
     }
     let choice = columns::choose(&fields, ordinates.convention(), options)?;
     let typed = Columns::untyped(&fields, &choice);
@@ -157,7 +159,7 @@ struct JsonDecoder {
     elements: Elements,
     shape: Shape,
     /// The records that were read to learn the shape.
-    pending: Option<Piece>,
+    pending: Option<JsonBlock>,
     /// The system that was announced because the file had named none by then.
     assumed_crs: Option<crate::Crs>,
 }

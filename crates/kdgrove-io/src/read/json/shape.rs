@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::elements::Piece;
+use super::elements::JsonBlock;
 use super::syntax::{Member, string, with_value};
-use super::{Dialect, Record};
+use super::{Dialect, JsonRecord};
 use crate::Points;
 use crate::error::{Attempt, Fault};
 use crate::points::Rows;
@@ -14,7 +14,7 @@ use crate::read::limits;
 use crate::read::ordinates::{NOWHERE, Ordinates};
 use crate::read::text::number::Style;
 use crate::read::text::typed::{Builder, Columns, Value};
-use crate::read::wkb::Point;
+use crate::read::wkb::WkbPoint;
 
 pub(super) struct Shape {
     dialect: Dialect,
@@ -53,11 +53,11 @@ impl Shape {
         self.names[member].as_deref()
     }
 
-    pub(super) fn parse(&self, piece: &Piece) -> Attempt<Points> {
+    pub(super) fn parse(&self, piece: &JsonBlock) -> Attempt<Points> {
         let (mut rows, mut builders) = (self.choice.rows(0), self.fields.builders());
         let mut repeated = 0_usize;
         piece.for_each(|text| {
-            let Record { members, points } = self.dialect.record(text)?;
+            let JsonRecord { members, points } = self.dialect.record(text)?;
             let values = self.field_values(&members);
             let key = self.choice.key.and_then(|key| self.member(key)).map(|key| self.text(&members, key));
             let key = key.transpose()?;
@@ -100,13 +100,13 @@ impl Shape {
         })
     }
 
-    fn ordinate(&self, point: &Point, column: usize) -> f64 {
+    fn ordinate(&self, point: &WkbPoint, column: usize) -> f64 {
         self.ordinates.as_ref().and_then(|it| it.value(point, column)).unwrap_or(f64::NAN)
     }
 
     fn add_point(
         &self,
-        point: &Point,
+        point: &WkbPoint,
         members: &[Member],
         key: Option<&[u8]>,
         rows: &mut Rows,
@@ -145,7 +145,12 @@ impl Shape {
         values
     }
 
-    fn add_fields(&self, point: &Point, values: &[&[u8]], builders: &mut [Builder]) -> Attempt<()> {
+    fn add_fields(
+        &self,
+        point: &WkbPoint,
+        values: &[&[u8]],
+        builders: &mut [Builder],
+    ) -> Attempt<()> {
         for ((builder, value), &column) in builders.iter_mut().zip(values).zip(&self.choice.fields)
         {
             match self.member(column) {

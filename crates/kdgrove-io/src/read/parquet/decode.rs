@@ -11,7 +11,7 @@ use parquet::file::reader::Length;
 use rayon::prelude::*;
 
 use super::file::{ColumnReader, File};
-use super::source::Source;
+use super::source::ColumnSource;
 use crate::Points;
 use crate::error::{Attempt, Fault, contain};
 use crate::points::Rows;
@@ -38,19 +38,19 @@ const RESERVE_RATIO: u64 = 8;
 pub(super) type Pick = (usize, usize);
 
 /// What to decode, and what becomes of it.
-pub(super) struct Plan {
+pub(super) struct DecodingPlan {
     pub(super) file: File,
     pub(super) choice: Choice,
-    pub(super) sources: Vec<(Source, FieldLevels)>,
+    pub(super) sources: Vec<(ColumnSource, FieldLevels)>,
     pub(super) axes: Vec<Pick>,
     pub(super) key: Option<Pick>,
     pub(super) fields: Vec<Pick>,
 }
 
 pub(super) struct ParquetDecoder<T> {
-    plan: Plan,
+    plan: DecodingPlan,
     /// The row group that the last call left unfinished, and the index of the one after it.
-    unfinished: Option<Cursor>,
+    unfinished: Option<RowGroupCursor>,
     next_group: usize,
     done: u64,
     kept: Option<Kept<T>>,
@@ -63,7 +63,7 @@ struct Kept<T> {
 }
 
 /// A position in a row group.
-struct Cursor {
+struct RowGroupCursor {
     group: usize,
     /// One for each source, from the first batch to the last.
     readers: Vec<ColumnReader>,
@@ -75,10 +75,10 @@ struct Cursor {
 }
 
 /// A cursor, and how many rows to decode from it.
-type Span = (Cursor, usize);
+type Span = (RowGroupCursor, usize);
 
 impl<T: Coordinate> ParquetDecoder<T> {
-    pub(super) fn new(plan: Plan) -> Self {
+    pub(super) fn new(plan: DecodingPlan) -> Self {
         Self { plan, unfinished: None, next_group: 0, done: 0, kept: None }
     }
 
@@ -142,7 +142,7 @@ impl<T: Coordinate> Decoder for ParquetDecoder<T> {
     }
 
     fn expect_all(&mut self) {
-        let Plan { file, axes, .. } = &self.plan;
+        let DecodingPlan { file, axes, .. } = &self.plan;
         let mut groups = file.metadata.row_groups().iter();
         let count = groups
             .try_fold(0_usize, |rows, group| rows.checked_add(group.num_rows().try_into().ok()?))
@@ -181,26 +181,26 @@ impl<T: Coordinate> Kept<T> {
     }
 }
 
-impl Plan {
+impl DecodingPlan {
     /// The start of a row `group`, which follows `done` rows.
-    fn cursor(&self, group: usize, done: u64) -> Attempt<Cursor> {
+    fn cursor(&self, group: usize, done: u64) -> Attempt<RowGroupCursor> {
         let metadata = self.file.metadata.row_group(group);
         let left = usize::try_from(metadata.num_rows())
             .map_err(|_| Fault::data("a row count is negative"))?;
         let stored = |leaf| usize::try_from(metadata.column(leaf).uncompressed_size()).unwrap_or(0);
-        let row_bytes = |(source, _): &(Source, _)| {
+        let row_bytes = |(source, _): &(ColumnSource, _)| {
             let stored = source.leaves().map(stored).fold(0, usize::saturating_add);
             (stored / left.max(1)).min(PIECE_BYTES).max(source.width() * size_of::<f64>())
         };
         let row_bytes = self.sources.iter().map(row_bytes).fold(0, usize::saturating_add);
         let batch_rows = (BATCH_BYTES / row_bytes).max(BATCH_ROWS).min(left.max(1));
-        Ok(Cursor { group, readers: Vec::new(), done, left, row_bytes, batch_rows })
+        Ok(RowGroupCursor { group, readers: Vec::new(), done, left, row_bytes, batch_rows })
     }
 
     /// Decodes `rows` from a cursor. Each batch has its coordinates, unless they go to `out`.
     fn span<T: Coordinate>(
         &self,
-        cursor: &mut Cursor,
+        cursor: &mut RowGroupCursor,
         mut rows: usize,
         mut out: Option<&mut [T]>,
     ) -> Attempt<Vec<(Vec<T>, Rows)>> {
@@ -223,14 +223,14 @@ impl Plan {
         Ok(batches)
     }
 
-    fn batch(&self, cursor: &mut Cursor) -> Attempt<Batch> {
+    fn batch(&self, cursor: &mut RowGroupCursor) -> Attempt<Batch> {
         if cursor.readers.is_empty() {
             let open =
                 |(_, levels): &_| self.file.reader(levels, Some(cursor.group), cursor.batch_rows);
             cursor.readers = self.sources.iter().map(open).collect::<Attempt<_>>()?;
         }
         let (done, rows) = (cursor.done, cursor.left.min(cursor.batch_rows));
-        let decode = |(reader, (source, _)): (&mut ColumnReader, &(Source, _))| {
+        let decode = |(reader, (source, _)): (&mut ColumnReader, &(ColumnSource, _))| {
             let values = reader.next_batch().and_then(|decoded| match decoded {
                 Some(array) if array.len() >= rows => {
                     source.values(array.slice(0, rows), done, &self.choice.warnings)

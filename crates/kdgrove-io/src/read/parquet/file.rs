@@ -151,7 +151,7 @@ impl RowGroups for Group<'_> {
             let bytes = self.file.bytes.clone();
             SerializedPageReader::new(bytes, group.column(leaf), self.num_rows(), None)
         });
-        Ok(Box::new(Chunk(pages.transpose()?)))
+        Ok(Box::new(ColumnChunk(pages.transpose()?)))
     }
 
     fn row_groups(&self) -> Box<dyn Iterator<Item = &RowGroupMetaData> + '_> {
@@ -164,9 +164,9 @@ impl RowGroups for Group<'_> {
 }
 
 /// The pages of a leaf in one row group.
-struct Chunk(Option<SerializedPageReader<SharedFile>>);
+struct ColumnChunk(Option<SerializedPageReader<SharedFile>>);
 
-impl Iterator for Chunk {
+impl Iterator for ColumnChunk {
     type Item = Result<Box<dyn PageReader>>;
 
     fn next(&mut self) -> Option<Self::Item> {
@@ -174,4 +174,4 @@ impl Iterator for Chunk {
     }
 }
 
-impl PageIterator for Chunk {}
+impl PageIterator for ColumnChunk {}

@@ -12,12 +12,12 @@ use parquet::basic::LogicalType;
 use serde_json::Value;
 
 use super::file::File;
-use super::source::Source;
-use super::table::{Root, Table, leaf_type};
+use super::source::ColumnSource;
+use super::table::{ParquetTable, Root, leaf_type};
 use crate::Crs;
 use crate::error::{Attempt, Fault};
 use crate::read::arrays::record;
-use crate::read::columns::{Field, Kind};
+use crate::read::columns::{ColumnKind, Field};
 use crate::read::text::wkt;
 use crate::read::warnings::Warnings;
 use crate::read::{Frame, ReadOptions, wkb};
@@ -40,7 +40,7 @@ const SHAPES: [&str; 6] = [
     "GeometryCollection",
 ];
 
-pub(super) struct Geometry {
+pub(super) struct ParquetGeometry {
     /// The index of its top-level column.
     pub(super) root: usize,
     pub(super) crs: Option<Crs>,
@@ -57,7 +57,11 @@ struct Declaration {
 }
 
 /// Finds the geometries, the primary one first, and adds columns for the coordinates in WKB or WKT.
-pub(super) fn find(file: &File, table: &mut Table, options: &ReadOptions) -> Vec<Geometry> {
+pub(super) fn find(
+    file: &File,
+    table: &mut ParquetTable,
+    options: &ReadOptions,
+) -> Vec<ParquetGeometry> {
     let geo: Value =
         file.entry("geo").and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
     let mut found = Vec::new();
@@ -82,7 +86,11 @@ pub(super) fn find(file: &File, table: &mut Table, options: &ReadOptions) -> Vec
             },
         };
         let axes = axes.map_err(|fault| fault.in_column(&table.roots[index].name));
-        found.push(Geometry { root: index, crs: declared.crs.as_deref().map(Crs::parse), axes });
+        found.push(ParquetGeometry {
+            root: index,
+            crs: declared.crs.as_deref().map(Crs::parse),
+            axes,
+        });
     }
     found.sort_by_key(|geometry| geo["primary_column"] != *table.roots[geometry.root].name);
     found
@@ -160,7 +168,7 @@ fn is_wkb(cell: &[u8]) -> bool {
     matches!(cell, [0 | 1, ..])
 }
 
-fn point(cell: &[u8]) -> Attempt<wkb::Point> {
+fn point(cell: &[u8]) -> Attempt<wkb::WkbPoint> {
     if is_wkb(cell) { wkb::point(cell) } else { wkt::point(cell) }
 }
 
@@ -168,7 +176,7 @@ fn point(cell: &[u8]) -> Attempt<wkb::Point> {
 /// a coordinate if all of them have one.
 fn add_ordinates(
     file: &File,
-    table: &mut Table,
+    table: &mut ParquetTable,
     root: usize,
     declared: &mut Declaration,
     options: &ReadOptions,
@@ -191,11 +199,11 @@ fn add_ordinates(
     let on_sphere = options.frame.is_some_and(|frame| frame != Frame::Cartesian);
     let drops_z =
         (dim == 2 && !is_named && !on_sphere).then(|| root.name.replace(char::is_control, " "));
-    let source = Source::Points { leaf: root.leaves.start, drops_z };
+    let source = ColumnSource::Points { leaf: root.leaves.start, drops_z };
     let present = [true, true, has_z || is_named, sample.iter().any(|point| point.m.is_some())];
     let x = table.columns.len();
     for (element, name) in ORDINATES.iter().enumerate().filter(|&(element, _)| present[element]) {
-        table.columns.push(Field::named(format!("{}.{name}", root.name), Kind::Double));
+        table.columns.push(Field::named(format!("{}.{name}", root.name), ColumnKind::Double));
         table.origins.push((source.clone(), element));
     }
     root.ordinates = x..table.columns.len();
@@ -203,7 +211,7 @@ fn add_ordinates(
 }
 
 /// GeoArrow's points are a struct of x, y and perhaps z and m, or a list whose elements are named so.
-fn native_axes(file: &File, table: &Table, root: &Root) -> Option<(usize, usize)> {
+fn native_axes(file: &File, table: &ParquetTable, root: &Root) -> Option<(usize, usize)> {
     let columns = &table.columns[root.columns.clone()];
     let letters = match file.declared(root.leaves.start)?.data_type() {
         DataType::Struct(members) => members.iter().map(|member| member.name().as_str()).collect(),

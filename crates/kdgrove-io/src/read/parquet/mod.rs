@@ -17,24 +17,24 @@ use arrow_array::new_empty_array;
 use arrow_schema::{Field, Schema};
 use parquet::basic::{LogicalType, Type};
 
-use super::columns::{self, Choice, Convention, Kind};
+use super::columns::{self, Choice, ColumnKind, Convention};
 use super::input::Input;
 use super::names::{by_usual_names, is_axis_name};
 use super::{Frame, Opened, ReadOptions};
 use crate::error::{Attempt, Fault, contain};
 use crate::{Crs, Metadata};
-use decode::{ParquetDecoder, Pick, Plan};
+use decode::{DecodingPlan, ParquetDecoder, Pick};
 use file::File;
 pub(super) use shared_file::SharedFile;
-use source::Source;
-use table::{Origin, Table};
+use source::ColumnSource;
+use table::{ParquetTable, SourceValue};
 pub(super) use time::Time;
 
 pub(super) fn open(input: Input, options: &ReadOptions) -> Attempt<Opened> {
     let bytes = SharedFile::new(input.into_file()?)?;
     contain(|| {
         let file = File::new(bytes)?;
-        let mut table = Table::new(&file, options)?;
+        let mut table = ParquetTable::new(&file, options)?;
         let (mut choice, crs) = choose(&file, &mut table, options)?;
         let mut sources = Sources::default();
         let axes =
@@ -49,10 +49,10 @@ pub(super) fn open(input: Input, options: &ReadOptions) -> Attempt<Opened> {
         let (names, fields): (Vec<_>, Vec<_>) =
             wanted.into_iter().map(|(name, origin)| (name, sources.pick(origin))).unzip();
 
-        let levels = |source: Source| source.levels(&file).map(|levels| (source, levels));
+        let levels = |source: ColumnSource| source.levels(&file).map(|levels| (source, levels));
         let sources = sources.list.into_iter().map(levels).collect::<Attempt<_>>()?;
         let declared_rows = u64::try_from(file.metadata.file_metadata().num_rows()).ok();
-        let plan = Plan { file, choice: choice.clone(), sources, axes, key, fields };
+        let plan = DecodingPlan { file, choice: choice.clone(), sources, axes, key, fields };
         let schema = schema(&plan, names)?;
         let opened = if choice.single {
             Opened::new(choice, declared_rows, ParquetDecoder::<f32>::new(plan))
@@ -65,7 +65,11 @@ pub(super) fn open(input: Input, options: &ReadOptions) -> Attempt<Opened> {
 
 /// Chooses the columns, and returns their reference system. The primary geometry has the
 /// coordinates, unless other columns have the usual names.
-fn choose(file: &File, table: &mut Table, options: &ReadOptions) -> Attempt<(Choice, Option<Crs>)> {
+fn choose(
+    file: &File,
+    table: &mut ParquetTable,
+    options: &ReadOptions,
+) -> Attempt<(Choice, Option<Crs>)> {
     let mut geometries = geometry::find(file, table, options);
     let mut options = ReadOptions { fields: Vec::new(), all_fields: false, ..options.clone() };
     let named = match options.columns.as_deref() {
@@ -107,8 +111,8 @@ fn choose(file: &File, table: &mut Table, options: &ReadOptions) -> Attempt<(Cho
 
 /// The choice of columns such as `lat` and `lon`, in a file that has `geometries` too.
 fn beside_geometry(
-    table: &Table,
-    geometries: &[geometry::Geometry],
+    table: &ParquetTable,
+    geometries: &[geometry::ParquetGeometry],
     options: &ReadOptions,
 ) -> Attempt<Option<Choice>> {
     let copy =
@@ -118,7 +122,7 @@ fn beside_geometry(
         root.columns
             .clone()
             .chain(root.ordinates.clone())
-            .for_each(|at| others[at].kind = Kind::Other);
+            .for_each(|at| others[at].kind = ColumnKind::Other);
     }
     // PDAL writes each point twice: as WKB, and in a list of this name.
     if others.iter().any(|field| field.is_numeric() && field.list() == Some("xyz"))
@@ -151,25 +155,25 @@ fn beside_geometry(
     Ok(Some(choice))
 }
 
-fn key_origin(file: &File, origin: &Origin) -> Attempt<Origin> {
+fn key_origin(file: &File, origin: &SourceValue) -> Attempt<SourceValue> {
     let leaf = origin.0.leaves().start;
     let column = file.schema().column(leaf);
     match (column.physical_type(), column.logical_type_ref()) {
         (Type::INT96, _) => Err(Fault::call("an INT96 timestamp cannot be a key")),
-        (_, Some(LogicalType::Uuid)) => Ok((Source::Uuid { leaf }, 0)),
+        (_, Some(LogicalType::Uuid)) => Ok((ColumnSource::Uuid { leaf }, 0)),
         _ => Ok(origin.clone()),
     }
 }
 
 /// The fields with these `names`, whose types show when no rows are decoded.
-fn schema(plan: &Plan, names: Vec<String>) -> Attempt<Schema> {
+fn schema(plan: &DecodingPlan, names: Vec<String>) -> Attempt<Schema> {
     let field = |(name, &(source, _)): (String, &Pick)| {
         let (source, levels) = &plan.sources[source];
         let decoded = plan.file.reader(levels, None, 1)?.field()?;
         let values =
             source.values(new_empty_array(decoded.data_type()), 0, &plan.choice.warnings)?;
         let mut field = Field::new(name, values.data_type().clone(), true);
-        if matches!(source, Source::Whole(_)) {
+        if matches!(source, ColumnSource::Whole(_)) {
             let extension =
                 decoded.metadata().iter().filter(|(key, _)| key.starts_with("ARROW:extension:"));
             field.set_metadata(
@@ -186,12 +190,12 @@ fn schema(plan: &Plan, names: Vec<String>) -> Attempt<Schema> {
 /// The sources to decode, each once.
 #[derive(Default)]
 struct Sources {
-    list: Vec<Source>,
-    indices: HashMap<Source, usize>,
+    list: Vec<ColumnSource>,
+    indices: HashMap<ColumnSource, usize>,
 }
 
 impl Sources {
-    fn pick(&mut self, (source, element): Origin) -> Pick {
+    fn pick(&mut self, (source, element): SourceValue) -> Pick {
         let index = self.indices.entry(source).or_insert_with_key(|source| {
             self.list.push(source.clone());
             self.list.len() - 1

@@ -16,7 +16,7 @@ use crate::read::arrays::record;
 use crate::read::warnings::Warnings;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Source {
+pub(super) enum ColumnSource {
     /// A leaf with `width` values in each row, which is 1 unless it is in a list.
     Leaf { leaf: usize, width: usize },
     /// A leaf of UUIDs, as text.
@@ -28,7 +28,7 @@ pub(super) enum Source {
     Whole(Range<usize>),
 }
 
-impl Source {
+impl ColumnSource {
     /// The values in each row.
     pub(super) fn width(&self) -> usize {
         match self {

@@ -8,19 +8,19 @@ use parquet::basic::{ConvertedType, LogicalType};
 use parquet::schema::types::{SchemaDescriptor, Type};
 
 use super::file::File;
-use super::source::{Source, list_length};
+use super::source::{ColumnSource, list_length};
 use crate::error::Attempt;
-use crate::read::columns::{self, Choice, Field, Kind};
+use crate::read::columns::{self, Choice, ColumnKind, Field};
 use crate::read::{ReadOptions, arrays};
 
 /// A source, and one of the values in each of its rows.
-pub(super) type Origin = (Source, usize);
+pub(super) type SourceValue = (ColumnSource, usize);
 
 /// Every leaf is a column, or one for each element if it is a list of numbers.
 #[derive(Default)]
-pub(super) struct Table {
+pub(super) struct ParquetTable {
     pub(super) columns: Vec<Field>,
-    pub(super) origins: Vec<Origin>,
+    pub(super) origins: Vec<SourceValue>,
     pub(super) roots: Vec<Root>,
 }
 
@@ -34,12 +34,12 @@ pub(super) struct Root {
 }
 
 impl Root {
-    fn whole(&self) -> (String, Origin) {
-        (self.name.clone(), (Source::Whole(self.leaves.clone()), 0))
+    fn whole(&self) -> (String, SourceValue) {
+        (self.name.clone(), (ColumnSource::Whole(self.leaves.clone()), 0))
     }
 }
 
-impl Table {
+impl ParquetTable {
     pub(super) fn new(file: &File, options: &ReadOptions) -> Attempt<Self> {
         let (mut table, schema) = (Self::default(), file.schema());
         for leaf in 0..schema.num_columns() {
@@ -68,10 +68,13 @@ impl Table {
         let kind = match column.max_rep_level() {
             0 => kind(file, leaf, options),
             1 if !has_map(file.schema().get_column_root(leaf)) => kind(file, leaf, options),
-            _ => Kind::Other,
+            _ => ColumnKind::Other,
         };
-        let length =
-            if is_list && kind != Kind::Other { file.probe(leaf, list_length)? } else { None };
+        let length = if is_list && kind != ColumnKind::Other {
+            file.probe(leaf, list_length)?
+        } else {
+            None
+        };
         let wrapper = |part: &&String| {
             is_list && ["list", "element", "item", "array", "bag"].contains(&part.as_str())
         };
@@ -84,9 +87,9 @@ impl Table {
         for element in 0..width {
             self.columns.push(match length {
                 Some(_) => Field::named(format!("{name}[{element}]"), kind),
-                None => Field::named(&name, if is_list { Kind::Other } else { kind }),
+                None => Field::named(&name, if is_list { ColumnKind::Other } else { kind }),
             });
-            self.origins.push((Source::Leaf { leaf, width }, element));
+            self.origins.push((ColumnSource::Leaf { leaf, width }, element));
         }
         Ok(())
     }
@@ -98,7 +101,7 @@ impl Table {
         file: &File,
         choice: &Choice,
         options: &ReadOptions,
-    ) -> Attempt<Vec<(String, Origin)>> {
+    ) -> Attempt<Vec<(String, SourceValue)>> {
         let mut fields = Vec::new();
         let has_axis =
             |columns: &Range<usize>| choice.axes.iter().any(|axis| columns.contains(axis));
@@ -144,7 +147,7 @@ impl Table {
         first.path().parts().len() > 1 || first.max_rep_level() > 0
     }
 
-    fn field(&self, file: &File, column: usize) -> Option<(String, Origin)> {
+    fn field(&self, file: &File, column: usize) -> Option<(String, SourceValue)> {
         let (field, origin) = (&self.columns[column], &self.origins[column]);
         let leaf = origin.0.leaves().start;
         let root = self.roots.iter().find(|root| root.leaves.contains(&leaf))?;
@@ -171,8 +174,8 @@ pub(super) fn leaf_type(file: &File, leaf: usize) -> Option<DataType> {
 
 /// Times that only the older converted type or Arrow's schema marks as such are numbers only for a
 /// caller who names the columns.
-fn kind(file: &File, leaf: usize, options: &ReadOptions) -> Kind {
-    let Some(stored) = leaf_type(file, leaf) else { return Kind::Other };
+fn kind(file: &File, leaf: usize, options: &ReadOptions) -> ColumnKind {
+    let Some(stored) = leaf_type(file, leaf) else { return ColumnKind::Other };
     let is_time = stored.is_temporal() && !matches!(stored, DataType::Interval(_))
         || stored.is_integer()
             && file.declared(leaf).is_some_and(|root| root.data_type().is_temporal());
@@ -180,8 +183,8 @@ fn kind(file: &File, leaf: usize, options: &ReadOptions) -> Kind {
     let is_integer = column.logical_type_ref().is_none()
         && column.physical_type() != parquet::basic::Type::INT96;
     match is_time {
-        true if is_integer && options.columns.is_some() => Kind::Integer,
-        true => Kind::Other,
+        true if is_integer && options.columns.is_some() => ColumnKind::Integer,
+        true => ColumnKind::Other,
         false => arrays::kind(&stored),
     }
 }

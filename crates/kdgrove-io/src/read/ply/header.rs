@@ -4,18 +4,18 @@ use std::io::{BufRead, Read};
 
 use crate::error::{Attempt, Fault, excerpt};
 use crate::read::binary::{Class, Scalar};
-use crate::read::columns::{self, Kind};
+use crate::read::columns::{self, ColumnKind};
 use crate::read::input::{HEAD_BYTES, Input, overlong};
 use crate::read::limits;
-use crate::read::vertices::Comments;
+use crate::read::vertices::HeaderComments;
 
 pub(super) struct Element {
     pub(super) name: String,
     pub(super) count: u64,
-    pub(super) properties: Vec<Property>,
+    pub(super) properties: Vec<PlyProperty>,
 }
 
-pub(super) struct Property {
+pub(super) struct PlyProperty {
     pub(super) name: String,
     pub(super) scalar: Scalar,
     /// The type of the length, if the property is a list.
@@ -25,15 +25,15 @@ pub(super) struct Property {
 }
 
 #[derive(Default)]
-pub(super) struct Header {
+pub(super) struct PlyHeader {
     /// Whether the body is big-endian, if it is binary.
     pub(super) binary: Option<bool>,
     pub(super) elements: Vec<Element>,
-    pub(super) comments: Comments,
+    pub(super) comments: HeaderComments,
     entries: usize,
 }
 
-impl Header {
+impl PlyHeader {
     pub(super) fn read(input: &mut Input) -> Attempt<Self> {
         // The first line tells how lines end. Binary data may begin with either byte.
         let head = input.peek(HEAD_BYTES)?;
@@ -78,16 +78,16 @@ impl Header {
                     return Ok(());
                 }
                 ["property", "list", length, item, _]
-                    if scalar(length)?.kind() == Kind::Integer =>
+                    if scalar(length)?.kind() == ColumnKind::Integer =>
                 {
-                    Property {
+                    PlyProperty {
                         name: name.to_owned(),
                         scalar: scalar(item)?,
                         length: Some(scalar(length)?),
                         is_bool: false,
                     }
                 }
-                ["property", item, _] => Property {
+                ["property", item, _] => PlyProperty {
                     name: name.to_owned(),
                     scalar: scalar(item)?,
                     length: None,

@@ -5,17 +5,17 @@ mod header;
 use std::io::{self, Read};
 
 use super::binary::{Layout, Records, Surplus};
-use super::columns::{Choice, Kind};
+use super::columns::{Choice, ColumnKind};
 use super::input::Input;
 use super::recast::Cast;
 use super::text::{self, Count, Role};
 use super::{Opened, ReadOptions, vertices};
 use crate::Metadata;
 use crate::error::{Attempt, Fault};
-use header::{Element, Header};
+use header::{Element, PlyHeader};
 
 pub(super) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
-    let Header { binary, mut elements, comments, .. } = Header::read(&mut input)?;
+    let PlyHeader { binary, mut elements, comments, .. } = PlyHeader::read(&mut input)?;
     let position = elements.iter().position(|element| element.name.eq_ignore_ascii_case("vertex"));
     let position = position.ok_or_else(|| Fault::data("the PLY file has no vertex element"))?;
     let vertex = elements.remove(position);
@@ -121,10 +121,12 @@ impl Element {
     fn is_row(&self, line: &[u8]) -> bool {
         let line = String::from_utf8_lossy(line).replace(',', ".");
         let mut numbers = line.split_ascii_whitespace().map(|word| word.parse::<f64>().ok());
-        let mut take =
-            |kind| numbers.next()?.filter(|number| kind != Kind::Integer || number.fract() == 0.0);
+        let mut take = |kind| {
+            numbers.next()?.filter(|number| kind != ColumnKind::Integer || number.fract() == 0.0)
+        };
         let fits = self.properties.iter().all(|property| {
-            let length = if property.length.is_some() { take(Kind::Integer) } else { Some(1.0) };
+            let length =
+                if property.length.is_some() { take(ColumnKind::Integer) } else { Some(1.0) };
             length.is_some_and(|length| {
                 (0..length as u64).all(|_| take(property.scalar.kind()).is_some())
             })

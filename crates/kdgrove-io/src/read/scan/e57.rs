@@ -7,7 +7,7 @@ use e57::{E57Reader, PointCloudReaderRaw, RawValues, Record, RecordDataType, Rec
 use quick_xml::events::Event;
 use self_cell::{MutBorrow, self_cell};
 
-use super::e57_columns::{Columns, Scan};
+use super::e57_columns::{Columns, E57Scan};
 use crate::error::{Attempt, Fault, contain};
 use crate::read::columns::{self, Choice, Convention};
 use crate::read::input::Input;
@@ -26,8 +26,9 @@ pub(in crate::read) fn open(input: Input, options: &ReadOptions) -> Attempt<Open
         let reader = E57Reader::new(file).map_err(fault)?;
         let clouds = reader.pointclouds().into_iter().enumerate();
         let scans = clouds.filter(|(_, cloud)| cloud.records > 0);
-        let scans =
-            scans.map(|(number, cloud)| Scan::new(number, cloud)).collect::<Attempt<Vec<_>>>()?;
+        let scans = scans
+            .map(|(number, cloud)| E57Scan::new(number, cloud))
+            .collect::<Attempt<Vec<_>>>()?;
         let count = scans.iter().map(|scan| scan.cloud.records).fold(0, u64::saturating_add);
         if count / 8 > length {
             let cause = format!("the file is too short for the {count} points it declares");
@@ -90,7 +91,7 @@ struct E57Decoder {
     records: Option<Records>,
     columns: Columns,
     choice: Choice,
-    scans: Vec<Scan>,
+    scans: Vec<E57Scan>,
     next_scan: usize,
     /// The points left in the current scan.
     left: u64,
@@ -108,7 +109,9 @@ impl E57Decoder {
     fn decode(&mut self) -> Attempt<Option<Points>> {
         let Some(mut records) = self.records.take() else { return Ok(None) };
         if self.left == 0 {
-            let Some(Scan { cloud, .. }) = self.scans.get(self.next_scan) else { return Ok(None) };
+            let Some(E57Scan { cloud, .. }) = self.scans.get(self.next_scan) else {
+                return Ok(None);
+            };
             let reader = MutBorrow::new(records.into_owner().into_inner());
             records = Records::try_new(reader, |reader| {
                 reader.borrow_mut().pointcloud_raw(cloud).map(Some)

@@ -50,9 +50,9 @@ pub(super) struct Columns {
 
 impl Columns {
     /// Every attribute that any scan has, in a type that holds the values of all.
-    pub(super) fn new(scans: &[Scan]) -> Attempt<Self> {
+    pub(super) fn new(scans: &[E57Scan]) -> Attempt<Self> {
         let records = || scans.iter().flat_map(|scan| &scan.cloud.prototype);
-        let is_single = |scan: &Scan| {
+        let is_single = |scan: &E57Scan| {
             let stored =
                 scan.cartesian.iter().flatten().map(|&at| &scan.cloud.prototype[at].data_type);
             scan.pose == Pose::IDENTITY
@@ -93,7 +93,7 @@ impl Columns {
     pub(super) fn array(
         &self,
         column: usize,
-        scan: &Scan,
+        scan: &E57Scan,
         points: &[RawValues],
         positions: &[[f64; 3]],
     ) -> ArrayRef {
@@ -190,7 +190,7 @@ fn integers(data_type: &DataType, values: impl Iterator<Item = Option<i64>>) -> 
 }
 
 /// A scan, and where in its records the coordinates are.
-pub(super) struct Scan {
+pub(super) struct E57Scan {
     pub(super) cloud: PointCloud,
     number: usize,
     pose: Pose,
@@ -199,7 +199,7 @@ pub(super) struct Scan {
     normal: Option<[usize; 3]>,
 }
 
-impl Scan {
+impl E57Scan {
     pub(super) fn new(number: usize, cloud: PointCloud) -> Attempt<Self> {
         check_attributes(cloud.prototype.len())?;
         let pose = cloud.transform.as_ref().map_or(Pose::IDENTITY, |pose| {

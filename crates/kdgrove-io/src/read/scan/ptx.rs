@@ -37,7 +37,8 @@ pub(in crate::read) fn has_header(head: &[u8]) -> bool {
 }
 
 pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<Opened> {
-    let scan = Scan::read(&mut input, 0)?.ok_or_else(|| Fault::data("the file has no scan"))?;
+    let scan =
+        ScanPosition::read(&mut input, 0)?.ok_or_else(|| Fault::data("the file has no scan"))?;
     // Some programs leave the colour out where there was no return.
     let lines = input.peek(limits::RECORD_BYTES)?.split(|&byte| byte == b'\n');
     let widths = lines.map(|line| words(line).count()).filter(|width| WIDTHS.contains(width));
@@ -54,7 +55,7 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
     let all: Vec<_> = VALUES[..width].iter().enumerate().map(value).chain(places).collect();
     let choice = columns::choose(&arrays::describe(&all), Convention::Xyz, options)?;
     let schema = arrays::schema(&all, &choice);
-    let parser = Parser { choice: choice.clone(), width, all_fields: options.all_fields };
+    let parser = PtxParser { choice: choice.clone(), width, all_fields: options.all_fields };
     let decoder = PtxDecoder { input, parser, scan: Some(scan), done: 0 };
     Ok(Opened { schema, ..Opened::new(choice, None, decoder) })
 }
@@ -69,7 +70,7 @@ fn number(word: &[u8]) -> Option<f64> {
 
 /// A position in a scan.
 #[derive(Clone, Copy)]
-struct Scan {
+struct ScanPosition {
     number: u32,
     rows: u64,
     count: u64,
@@ -77,7 +78,7 @@ struct Scan {
     pose: Pose,
 }
 
-impl Scan {
+impl ScanPosition {
     /// Reads a header, unless the file ends.
     fn read(input: &mut Input, scan: u32) -> Attempt<Option<Self>> {
         let mut lines: Vec<Vec<f64>> = Vec::new();
@@ -114,18 +115,18 @@ impl Scan {
 }
 
 /// Whole lines from one scan.
-struct Piece {
+struct PtxBlock {
     text: Vec<u8>,
     first_line: u64,
     /// The rows of the file before it.
     done: u64,
-    scan: Scan,
+    scan: ScanPosition,
 }
 
 struct PtxDecoder {
     input: Input,
-    parser: Parser,
-    scan: Option<Scan>,
+    parser: PtxParser,
+    scan: Option<ScanPosition>,
     done: u64,
 }
 
@@ -142,9 +143,9 @@ impl Decoder for PtxDecoder {
 }
 
 impl PtxDecoder {
-    fn piece(&mut self) -> Attempt<Option<Piece>> {
+    fn piece(&mut self) -> Attempt<Option<PtxBlock>> {
         while let Some(ended) = self.scan.filter(|scan| scan.done == scan.count) {
-            self.scan = Scan::read(&mut self.input, ended.number.saturating_add(1))?;
+            self.scan = ScanPosition::read(&mut self.input, ended.number.saturating_add(1))?;
         }
         let (Some(scan), input) = (&mut self.scan, &mut self.input) else {
             return Ok(None);
@@ -156,7 +157,7 @@ impl PtxDecoder {
             let length = input.by_ref().take(most).read_until(b'\n', &mut text)?;
             input.lines += 1;
             if length == 0 {
-                let Scan { done, count, .. } = scan;
+                let ScanPosition { done, count, .. } = scan;
                 let cause = format!("the file ends after {done} of the {count} points of a scan");
                 return Err(Fault::data(cause).at(input.place()));
             } else if length > limits::RECORD_BYTES {
@@ -166,20 +167,20 @@ impl PtxDecoder {
         }
         let done = self.done;
         self.done += scan.done - start.done;
-        Ok(Some(Piece { text, first_line, done, scan: start }))
+        Ok(Some(PtxBlock { text, first_line, done, scan: start }))
     }
 }
 
-struct Parser {
+struct PtxParser {
     choice: Choice,
     /// How many of the [`VALUES`] are columns.
     width: usize,
     all_fields: bool,
 }
 
-impl Parser {
-    fn parse(&self, piece: &Piece) -> Attempt<Points> {
-        let Piece { text, first_line, done, scan } = piece;
+impl PtxParser {
+    fn parse(&self, piece: &PtxBlock) -> Attempt<Points> {
+        let PtxBlock { text, first_line, done, scan } = piece;
         let (mut points, mut lines) = (Vec::new(), Lines::default());
         for (number, line) in (*first_line..).zip(text.split(|&byte| byte == b'\n')) {
             if !line.trim_ascii_start().is_empty() {

@@ -11,7 +11,7 @@ use super::number::{is_number, whole_number};
 use super::typed::Columns;
 use super::{Count, Grammar, Role};
 use crate::error::{Attempt, Fault, excerpt};
-use crate::read::columns::{self, Convention, Field, Kind, lenient_text};
+use crate::read::columns::{self, ColumnKind, Convention, Field, lenient_text};
 use crate::read::input::Input;
 use crate::read::names::name_axes;
 use crate::read::warnings::Warnings;
@@ -30,10 +30,10 @@ pub(super) enum Look {
     Table,
     /// A table, though whole numbers for elements and positions would look the same.
     Doubtful,
-    Atoms(Frame),
+    Atoms(AtomFrame),
 }
 
-pub(super) struct Frame {
+pub(super) struct AtomFrame {
     count: u64,
     title: String,
     /// The columns of the first atom.
@@ -67,7 +67,8 @@ pub(super) fn look(text: &[u8], format: Format, options: &ReadOptions) -> Look {
         .filter(|atom| !atom.is_empty())
         .collect();
     let width = atoms.first().map_or(0, Vec::len);
-    let frame = Frame { count, title: lenient_text(title).into_owned(), width, doubtful: false };
+    let frame =
+        AtomFrame { count, title: lenient_text(title).into_owned(), width, doubtful: false };
     if frame.value("Properties").is_some() {
         return Look::Atoms(frame);
     }
@@ -104,13 +105,13 @@ pub(super) fn look(text: &[u8], format: Format, options: &ReadOptions) -> Look {
         Look::Table
     } else if has_fractions(3) {
         // Cells of a grid with a value each look much the same.
-        Look::Atoms(Frame { doubtful: !has_fractions(1) && !has_fractions(2), ..frame })
+        Look::Atoms(AtomFrame { doubtful: !has_fractions(1) && !has_fractions(2), ..frame })
     } else {
         Look::Doubtful
     }
 }
 
-impl Frame {
+impl AtomFrame {
     /// The value of `key=value` or `key="several words"` in the title.
     fn value(&self, key: &str) -> Option<&str> {
         let lower = self.title.to_ascii_lowercase();
@@ -142,10 +143,10 @@ impl Frame {
             columns::check_name(name)?;
             columns::check_width(all.len().saturating_add(count))?;
             let (kind, data_type) = match letter {
-                "S" => (Kind::Text, DataType::Utf8),
-                "R" => (Kind::Double, DataType::Float64),
-                "I" => (Kind::Integer, DataType::Int64),
-                "L" => (Kind::Other, DataType::Boolean),
+                "S" => (ColumnKind::Text, DataType::Utf8),
+                "R" => (ColumnKind::Double, DataType::Float64),
+                "I" => (ColumnKind::Integer, DataType::Int64),
+                "L" => (ColumnKind::Other, DataType::Boolean),
                 _ => return Err(malformed()),
             };
             let name = |index: usize| match (name, count) {
@@ -160,7 +161,9 @@ impl Frame {
         }
         if declared.is_none() {
             columns::check_width(self.width)?;
-            all.extend((4..self.width).map(|_| (Field { name: None, kind: Kind::Double }, None)));
+            all.extend(
+                (4..self.width).map(|_| (Field { name: None, kind: ColumnKind::Double }, None)),
+            );
         }
         Ok(all)
     }

@@ -2,9 +2,9 @@
 
 use super::fields::{BLANKS, Cursor, Syntax};
 use super::number::tidy;
-use super::sample::{self, Cell, Sample};
+use super::sample::{self, Sample, SampledField};
 use crate::read::ReadOptions;
-use crate::read::columns::{Field, Kind};
+use crate::read::columns::{ColumnKind, Field};
 use crate::read::names::{is_axis_name, name_axes};
 
 /// How many comments above the first row may be its header.
@@ -12,7 +12,7 @@ const NEAREST: usize = 8;
 
 /// Whether a column of this name is among those `wanted`.
 pub(super) fn is_among<'a>(name: &str, mut wanted: impl Iterator<Item = &'a String>) -> bool {
-    let field = Field::named(name, Kind::Text);
+    let field = Field::named(name, ColumnKind::Text);
     wanted.any(|wanted| {
         (wanted.eq_ignore_ascii_case(name) || wanted.eq_ignore_ascii_case(field.stem()))
             && wanted.parse::<usize>().is_err()
@@ -110,7 +110,7 @@ impl<'a> Comments<'a> {
             .flat_map(move |text| separators.map(|it| (text, it)));
         ways.flat_map(|(text, separator)| {
             let cells = sample::cells(&mut Cursor::new(text, Syntax { separator, quotes: true }));
-            if cells.iter().any(Cell::is_value) {
+            if cells.iter().any(SampledField::is_value) {
                 return Vec::new();
             }
             let words: Vec<String> = cells.iter().map(|cell| tidy(&cell.text)).collect();

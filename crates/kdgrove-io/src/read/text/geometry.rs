@@ -9,9 +9,9 @@ use crate::read::columns::{self, Choice, Field, Frame, label};
 use crate::read::names::by_usual_names;
 use crate::read::ordinates::{Ordinates, is_chosen};
 use crate::read::warnings::Warnings;
-use crate::read::wkb::Point;
+use crate::read::wkb::WkbPoint;
 
-pub(super) struct Geometry {
+pub(super) struct TextGeometry {
     pub(super) column: usize,
     name: String,
     pub(super) ordinates: Ordinates,
@@ -19,7 +19,7 @@ pub(super) struct Geometry {
     srid: Option<u32>,
 }
 
-impl Geometry {
+impl TextGeometry {
     /// The column that gives the coordinates, unless the options or the usual names say that others do.
     pub(super) fn find(
         sample: &Sample,
@@ -53,7 +53,7 @@ impl Geometry {
         };
         // A cell that is no point is reported with its line when the rows are read.
         let cells = sample.column(start, column).filter(|cell| cell.content == Content::Geometry);
-        let points: Vec<Point> = cells.filter_map(|cell| wkt::point(&cell.text).ok()).collect();
+        let points: Vec<WkbPoint> = cells.filter_map(|cell| wkt::point(&cell.text).ok()).collect();
         let wants_z = is_chosen("z", options) && found("z").is_none();
         Ok(Some(Self {
             column,
@@ -93,7 +93,7 @@ impl Geometry {
         self.srid.map(|code| Crs::parse(&format!("EPSG:{code}")))
     }
 
-    pub(super) fn point(&self, cell: &[u8], warnings: &Warnings) -> Attempt<Point> {
+    pub(super) fn point(&self, cell: &[u8], warnings: &Warnings) -> Attempt<WkbPoint> {
         let point = wkt::point(cell).map_err(|fault| fault.in_column(&self.name))?;
         self.ordinates.check(&point, warnings);
         if self.srid.zip(srid(&point)).is_some_and(|(first, this)| first != this) {
@@ -107,6 +107,6 @@ impl Geometry {
 }
 
 /// PostGIS writes 0 for an unknown system.
-fn srid(point: &Point) -> Option<u32> {
+fn srid(point: &WkbPoint) -> Option<u32> {
     point.srid.filter(|&code| code != 0)
 }

@@ -6,7 +6,7 @@ use arrow_schema::Schema;
 
 use super::angle::Angle;
 use super::fields::{BLANKS, Cursor, Syntax};
-use super::geometry::Geometry;
+use super::geometry::TextGeometry;
 use super::number::{self, Style};
 use super::typed::{Column, Columns};
 use crate::error::{Attempt, Fault};
@@ -55,7 +55,7 @@ pub(in crate::read) struct Grammar {
     pub(super) fields: Columns,
     /// The fields that only a separator at the start or the end of each line may have made, last first.
     pub(super) spare_slots: Vec<usize>,
-    pub(super) geometry: Option<Geometry>,
+    pub(super) geometry: Option<TextGeometry>,
     /// For each column, its position among the `fields`.
     pub(super) slots: Vec<Option<usize>>,
     /// The fields that a line must have.
@@ -145,7 +145,7 @@ impl Grammar {
     }
 
     /// Takes the columns beyond those of a line from its `geometry`.
-    pub(super) fn set_geometry(&mut self, geometry: Geometry) {
+    pub(super) fn set_geometry(&mut self, geometry: TextGeometry) {
         self.steps[geometry.column] = Step::Geometry;
         self.geometry = Some(geometry);
     }

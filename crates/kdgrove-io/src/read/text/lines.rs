@@ -10,7 +10,7 @@ use crate::read::names::is_axis_name;
 use crate::{Place, Points};
 
 /// The points of a piece of text, up to the first fault.
-pub(super) struct Parsed {
+pub(super) struct ParsedLines {
     pub(super) points: Points,
     /// What each field holds, while their types are unknown.
     pub(super) evidence: Vec<Evidence>,
@@ -27,7 +27,7 @@ pub(super) struct Parsed {
 }
 
 /// Where the values of fields go: into evidence in a first pass, and into arrays in the second.
-enum Sink<'a> {
+enum FieldSink<'a> {
     Nowhere,
     Evidence(Vec<Evidence>),
     Arrays(Vec<Builder<'a>>),
@@ -35,13 +35,15 @@ enum Sink<'a> {
 
 impl Grammar {
     /// Parses at most `limit` points.
-    pub(super) fn parse(&self, text: &[u8], first_line: u64, limit: usize) -> Parsed {
+    pub(super) fn parse(&self, text: &[u8], first_line: u64, limit: usize) -> ParsedLines {
         let dim = self.choice.axes.len();
         let mut rows = self.choice.rows(text.len() / (8 * dim));
         let mut sink = match self.fields.list.len() {
-            0 => Sink::Nowhere,
-            fields if self.fields.need_types() => Sink::Evidence(vec![Evidence::default(); fields]),
-            _ => Sink::Arrays(self.fields.builders()),
+            0 => FieldSink::Nowhere,
+            fields if self.fields.need_types() => {
+                FieldSink::Evidence(vec![Evidence::default(); fields])
+            }
+            _ => FieldSink::Arrays(self.fields.builders()),
         };
         let mut cursor = Cursor::new(text, self.syntax);
         let (mut count, mut announced, mut fault) = (0, 0_u64, None);
@@ -88,13 +90,15 @@ impl Grammar {
         }
         let mut evidence = Vec::new();
         match sink {
-            Sink::Nowhere => {}
-            Sink::Evidence(found) => evidence = found,
-            Sink::Arrays(builders) => rows.fields.extend(builders.into_iter().map(Builder::finish)),
+            FieldSink::Nowhere => {}
+            FieldSink::Evidence(found) => evidence = found,
+            FieldSink::Arrays(builders) => {
+                rows.fields.extend(builders.into_iter().map(Builder::finish))
+            }
         }
         let firsts = || rows.values.iter().step_by(dim).copied();
         let total = last.filter(|(text, _)| is_labelled_total(text));
-        Parsed {
+        ParsedLines {
             sum: firsts().filter(|value| value.is_finite()).sum(),
             total: firsts().next_back().zip(total.map(|(_, line)| Place::Line(line))),
             points: self.choice.finish(rows),
@@ -138,29 +142,34 @@ impl Grammar {
     }
 
     #[inline]
-    fn take_row(&self, cursor: &mut Cursor, rows: &mut Rows, sink: &mut Sink) -> Attempt<bool> {
+    fn take_row(
+        &self,
+        cursor: &mut Cursor,
+        rows: &mut Rows,
+        sink: &mut FieldSink,
+    ) -> Attempt<bool> {
         let start = cursor.clone();
         self.parse_row(cursor, rows)?;
-        if !matches!(sink, Sink::Nowhere) {
+        if !matches!(sink, FieldSink::Nowhere) {
             self.take_fields(start, sink)?;
         }
         Ok(true)
     }
 
-    fn take_empty_row(&self, rows: &mut Rows, sink: &mut Sink) -> Attempt<bool> {
+    fn take_empty_row(&self, rows: &mut Rows, sink: &mut FieldSink) -> Attempt<bool> {
         rows.values.extend(self.choice.axes.iter().map(|_| f64::NAN));
         rows.keys.iter_mut().for_each(|keys| keys.push(""));
         self.take_fields(Cursor::new(b"", self.syntax), sink).map(|()| true)
     }
 
     /// Splits a sound row again, which keeps fields out of the loop that reads coordinates.
-    fn take_fields(&self, mut cursor: Cursor, sink: &mut Sink) -> Attempt<()> {
+    fn take_fields(&self, mut cursor: Cursor, sink: &mut FieldSink) -> Attempt<()> {
         let mut put = |column: usize, value: Value| match (&mut *sink, self.slots.get(column)) {
-            (Sink::Evidence(all), Some(&Some(slot))) => {
+            (FieldSink::Evidence(all), Some(&Some(slot))) => {
                 all[slot].add(value, self.fields.style);
                 Ok(())
             }
-            (Sink::Arrays(all), Some(&Some(slot))) => all[slot].push(value),
+            (FieldSink::Arrays(all), Some(&Some(slot))) => all[slot].push(value),
             _ => Ok(()),
         };
         for (index, &role) in self.roles.iter().enumerate() {

@@ -4,7 +4,7 @@ use super::number::is_number;
 use super::typed::Columns;
 use super::{Count, Grammar, Role};
 use crate::error::{Attempt, Fault, excerpt};
-use crate::read::columns::{self, Convention, Field, Kind};
+use crate::read::columns::{self, ColumnKind, Convention, Field};
 use crate::read::input::{HEAD_BYTES, Input};
 use crate::read::{Opened, ReadOptions};
 
@@ -91,8 +91,8 @@ fn vertex_grammar(dim: usize, extras: &[&str], options: &ReadOptions) -> Attempt
     columns::check_width(dim)?;
     let name = |axis: usize| (dim <= 3).then(|| ["x", "y", "z"][axis].to_owned());
     let mut fields: Vec<Field> =
-        (0..dim).map(|axis| Field { name: name(axis), kind: Kind::Double }).collect();
-    fields.extend(extras.iter().map(|&name| Field::named(name, Kind::Double)));
+        (0..dim).map(|axis| Field { name: name(axis), kind: ColumnKind::Double }).collect();
+    fields.extend(extras.iter().map(|&name| Field::named(name, ColumnKind::Double)));
     let choice = columns::choose(&fields, Convention::Xyz, options)?;
     let typed = Columns::untyped(&fields, &choice);
     let mut grammar = Grammar::new(choice, (0..fields.len()).map(Role::Column));

@@ -27,7 +27,7 @@ use super::input::{Input, overlong};
 use super::{Decoder, Opened, limits};
 use crate::error::{Attempt, Fault};
 use crate::{Place, Points};
-use lines::Parsed;
+use lines::ParsedLines;
 use typed::Evidence;
 
 /// Bytes that one thread parses at a time: small enough to stay in cache from reading to parsing.
@@ -69,7 +69,7 @@ fn open_inferring(mut input: Input, mut grammar: Grammar, count: Count) -> Attem
 }
 
 /// Whole records, and the line on which they begin.
-struct Piece {
+struct TextBlock {
     text: Vec<u8>,
     first_line: u64,
 }
@@ -79,14 +79,14 @@ struct TextDecoder {
     grammar: Grammar,
     count: Count,
     rows: u64,
-    /// As in [`Parsed`], for all rows so far.
+    /// As in [`ParsedLines`], for all rows so far.
     sum: f64,
     total: Option<(f64, Place)>,
     evidence: Vec<Evidence>,
     /// The line of the first row of separators alone.
     empty_row: Option<u64>,
     /// The next batch, read while the last was being parsed.
-    ahead: Option<Attempt<Vec<Piece>>>,
+    ahead: Option<Attempt<Vec<TextBlock>>>,
 }
 
 impl Decoder for TextDecoder {
@@ -102,8 +102,8 @@ impl Decoder for TextDecoder {
             self.check_total()?;
             return self.check_count().map(|()| Vec::new());
         }
-        let parse = |piece: &Piece| grammar.parse(&piece.text, piece.first_line, usize::MAX);
-        let (ahead, parsed): (_, Vec<Parsed>) = rayon::join(
+        let parse = |piece: &TextBlock| grammar.parse(&piece.text, piece.first_line, usize::MAX);
+        let (ahead, parsed): (_, Vec<ParsedLines>) = rayon::join(
             || read_batch(input, grammar, most),
             || pieces.par_iter().with_max_len(1).map(parse).collect(),
         );
@@ -145,7 +145,7 @@ impl TextDecoder {
     }
 
     /// Adds the next piece to what is known of the whole file.
-    fn accept(&mut self, parsed: Parsed) -> Points {
+    fn accept(&mut self, parsed: ParsedLines) -> Points {
         let rows = parsed.points.len();
         if rows > 0 {
             (self.sum, self.total) = (self.sum + parsed.sum, parsed.total);
@@ -209,7 +209,7 @@ impl TextDecoder {
     }
 }
 
-fn read_batch(input: &mut Input, grammar: &Grammar, most: usize) -> Attempt<Vec<Piece>> {
+fn read_batch(input: &mut Input, grammar: &Grammar, most: usize) -> Attempt<Vec<TextBlock>> {
     (0..2 * most).map_while(|_| read_piece(input, grammar).transpose()).collect()
 }
 
@@ -227,7 +227,7 @@ fn shorten(text: &[u8], grammar: &Grammar) -> usize {
     text.len()
 }
 
-fn read_piece(input: &mut Input, grammar: &Grammar) -> Attempt<Option<Piece>> {
+fn read_piece(input: &mut Input, grammar: &Grammar) -> Attempt<Option<TextBlock>> {
     let first_line = input.lines + 1;
     for window in [PIECE_BYTES, limits::RECORD_BYTES + 1] {
         let ahead = input.peek(window)?;
@@ -241,7 +241,7 @@ fn read_piece(input: &mut Input, grammar: &Grammar) -> Attempt<Option<Piece>> {
             let text = ahead[..length].to_vec();
             input.consume(length);
             input.lines += fields::count_lines(&text);
-            return Ok(Some(Piece { text, first_line }));
+            return Ok(Some(TextBlock { text, first_line }));
         }
     }
     Err(overlong().at(Place::Line(first_line)))

@@ -3,11 +3,11 @@
 use super::comments::{Comments, is_among};
 use super::fields::BLANKS;
 use super::number::{tidy, whole_number};
-use super::sample::{Cell, Content, Record, Sample, is_bracketed};
+use super::sample::{Content, Sample, SampledField, SampledRecord, is_bracketed};
 use crate::Place;
 use crate::error::{Attempt, Fault};
 use crate::read::ReadOptions;
-use crate::read::columns::Kind;
+use crate::read::columns::ColumnKind;
 use crate::read::names::{is_axis_name, name_axes};
 
 /// Common entries of a row of units.
@@ -113,14 +113,15 @@ struct Survey<'a> {
 impl<'a> Survey<'a> {
     fn new(sample: &'a Sample<'a>, options: &'a ReadOptions) -> Self {
         let is_numeric = |&column: &usize| {
-            let count = |test: fn(&&Cell) -> bool| sample.column(0, column).filter(test).count();
+            let count =
+                |test: fn(&&SampledField) -> bool| sample.column(0, column).filter(test).count();
             count(|cell| cell.is_value()) >= count(|cell| cell.content == Content::Text).max(1)
         };
         Self { sample, options, numeric: (0..sample.width).filter(is_numeric).collect() }
     }
 
     /// How many values and how many words a record has in the numeric columns.
-    fn tally(&self, record: &Record) -> (usize, usize) {
+    fn tally(&self, record: &SampledRecord) -> (usize, usize) {
         let cells = || self.numeric.iter().filter_map(|&column| record.cells.get(column));
         (
             cells().filter(|cell| cell.is_value()).count(),
@@ -128,7 +129,7 @@ impl<'a> Survey<'a> {
         )
     }
 
-    fn is_row(&self, record: &Record) -> bool {
+    fn is_row(&self, record: &SampledRecord) -> bool {
         let (values, words) = self.tally(record);
         record.cells.len() == self.sample.width
             && values > 0
@@ -137,9 +138,9 @@ impl<'a> Survey<'a> {
     }
 
     /// Whether a record above the first sound row is a title or units, and not a faulty row.
-    fn is_prose(&self, record: &Record, below_header: bool) -> bool {
+    fn is_prose(&self, record: &SampledRecord, below_header: bool) -> bool {
         let (values, words) = self.tally(record);
-        let is_text = |cell: &Cell| cell.content == Content::Text;
+        let is_text = |cell: &SampledField| cell.content == Content::Text;
         let full = record.filled().len() == self.sample.width;
         if below_header || full {
             let words = words + record.cells.iter().filter(|cell| is_bracketed(&cell.text)).count();
@@ -152,14 +153,14 @@ impl<'a> Survey<'a> {
             && Sample::guess(&record.cells[0].text)
                 .records
                 .iter()
-                .any(|split| split.cells.iter().all(Cell::is_value));
+                .any(|split| split.cells.iter().all(SampledField::is_value));
         record.cells.first().is_some_and(is_text)
             && numbers < self.numeric.len().max(2)
             && !lone_row
     }
 
     /// `ra dec` above `12 30 00 -05 20 11` is no title, and the rows are not six coordinates.
-    fn check_is_no_header(&self, record: &Record) -> Attempt<()> {
+    fn check_is_no_header(&self, record: &SampledRecord) -> Attempt<()> {
         let names = names(record.filled());
         if names.len() < 2 || !names.iter().all(|name| is_axis_name(name)) {
             return Ok(());
@@ -170,7 +171,7 @@ impl<'a> Survey<'a> {
     }
 
     /// The count in a line `n` or `n dimensions`.
-    fn count(&self, record: &Record) -> Option<u64> {
+    fn count(&self, record: &SampledRecord) -> Option<u64> {
         let width = self.sample.width;
         match record.filled() {
             [count] if width > 1 && (record.cells.len() == 1 || width > 2 && record.lines == 0) => {
@@ -193,15 +194,15 @@ impl<'a> Survey<'a> {
 
     /// Of the records that could name the columns, the one with most known names, or else the last
     /// that is not a row of units.
-    fn header(&self, above: &[Record]) -> Option<usize> {
+    fn header(&self, above: &[SampledRecord]) -> Option<usize> {
         let width = self.sample.width;
-        let known = |record: &Record| {
+        let known = |record: &SampledRecord| {
             names(&record.cells)
                 .iter()
                 .filter(|name| is_axis_name(name) || self.is_wanted(name))
                 .count()
         };
-        let could_be = |record: &Record| {
+        let could_be = |record: &SampledRecord| {
             let (values, words) = self.tally(record);
             let length = record.cells.len();
             let fits = length == width
@@ -221,16 +222,17 @@ impl<'a> Survey<'a> {
                     .numeric
                     .first()
                     .and_then(|&first| record.cells.get(first))
-                    .is_some_and(Cell::is_value);
+                    .is_some_and(SampledField::is_value);
             let longer = length > width && self.sample.syntax.separator != BLANKS;
             fits && (filled && !starts_as_row || self.numeric.is_empty())
                 || (fits || longer) && known(record) > 1
         };
         let candidates =
             above.iter().enumerate().filter(|(_, record)| !record.is_rule() && could_be(record));
-        let is_units = |record: &Record| {
-            let is_unit =
-                |cell: &&Cell| is_bracketed(&cell.text) || UNITS.contains(&&*tidy(&cell.text));
+        let is_units = |record: &SampledRecord| {
+            let is_unit = |cell: &&SampledField| {
+                is_bracketed(&cell.text) || UNITS.contains(&&*tidy(&cell.text))
+            };
             let filled = || record.cells.iter().filter(|cell| cell.content != Content::Missing);
             2 * filled().filter(is_unit).count() >= filled().count()
         };
@@ -250,7 +252,7 @@ impl<'a> Survey<'a> {
         let Some(record) = self.sample.records.get(first_row) else {
             return Ok(None);
         };
-        let counts_up = |cells: &[Cell]| {
+        let counts_up = |cells: &[SampledField]| {
             cells.len() > 1
                 && cells
                     .iter()
@@ -263,7 +265,7 @@ impl<'a> Survey<'a> {
         let below = || self.sample.body(first_row + 1);
         // pandas writes a float as 1.0 or 1e-05 and a missing one as nothing, but never as 1.
         let fractional =
-            |row: &Record| row.cells.iter().all(|cell| whole_number(&cell.text).is_none());
+            |row: &SampledRecord| row.cells.iter().all(|cell| whole_number(&cell.text).is_none());
         if counts_up(&record.cells) && below().count() > 3 && below().all(fractional) {
             return Err(Fault::ambiguous(
                 "this line may be a point or number the columns",
@@ -274,14 +276,14 @@ impl<'a> Survey<'a> {
     }
 
     /// Whether a header has one name too few, and not because the rows end in a separator.
-    fn lacks_first_name(&self, header: &Record) -> bool {
+    fn lacks_first_name(&self, header: &SampledRecord) -> bool {
         let width = self.sample.width;
         header.cells.len() + 1 == width
             && self.sample.body(0).any(|record| record.filled().len() == width)
     }
 
     /// Whether the words are capitalised as a sentence is, and a row of names seldom.
-    fn is_title(&self, record: &Record) -> bool {
+    fn is_title(&self, record: &SampledRecord) -> bool {
         let names = names(&record.cells);
         names[0].starts_with(char::is_uppercase)
             && names[1..].iter().any(|name| name.starts_with(char::is_lowercase))
@@ -289,7 +291,7 @@ impl<'a> Survey<'a> {
 
     /// Whether the first column holds the names of the rows, to which R gives no name of its own.
     /// Otherwise a line with one word too few is a title.
-    fn has_row_names(&self, header: &Record, start: usize) -> bool {
+    fn has_row_names(&self, header: &SampledRecord, start: usize) -> bool {
         let sample = self.sample;
         let numbers: Option<Vec<u64>> =
             sample.column(start, 0).map(|cell| whole_number(&cell.text)).collect();
@@ -299,19 +301,19 @@ impl<'a> Survey<'a> {
             numbers.sort_unstable();
             numbers.dedup();
             let others_differ =
-                (1..sample.width).any(|column| sample.kind(start, column) != Kind::Integer);
+                (1..sample.width).any(|column| sample.kind(start, column) != ColumnKind::Integer);
             counts_up
                 || numbers.len() == count
                     && numbers.first() != Some(&0)
                     && others_differ
                     && (header.quoted || !self.is_title(header))
         };
-        sample.kind(start, 0) == Kind::Text
+        sample.kind(start, 0) == ColumnKind::Text
             || sample.body(start).all(|record| record.quoted)
             || numbers.is_some_and(are_row_numbers)
     }
 }
 
-fn names(cells: &[Cell]) -> Vec<String> {
+fn names(cells: &[SampledField]) -> Vec<String> {
     cells.iter().map(|cell| tidy(&cell.text)).collect()
 }

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::angle::Angle;
 use super::fields::{BLANKS, Cursor, Syntax};
 use super::{number, wkt};
-use crate::read::columns::Kind;
+use crate::read::columns::ColumnKind;
 use crate::read::limits;
 
 /// Records to look at: enough to get past any title, and few enough to take no time.
@@ -21,12 +21,12 @@ pub(super) enum Content {
     Text,
 }
 
-pub(super) struct Cell<'a> {
+pub(super) struct SampledField<'a> {
     pub(super) text: Cow<'a, [u8]>,
     pub(super) content: Content,
 }
 
-impl<'a> Cell<'a> {
+impl<'a> SampledField<'a> {
     fn new(text: Cow<'a, [u8]>) -> Self {
         let content = if wkt::is_geometry(&text) {
             Content::Geometry
@@ -47,19 +47,19 @@ impl<'a> Cell<'a> {
     }
 }
 
-pub(super) struct Record<'a> {
+pub(super) struct SampledRecord<'a> {
     /// Lines before the record.
     pub(super) lines: u64,
     /// Bytes and lines before whatever follows it.
     pub(super) end: (usize, u64),
-    pub(super) cells: Vec<Cell<'a>>,
+    pub(super) cells: Vec<SampledField<'a>>,
     /// Whether the first cell is in quotes.
     pub(super) quoted: bool,
 }
 
-impl<'a> Record<'a> {
+impl<'a> SampledRecord<'a> {
     /// The cells without the empty ones at the end.
-    pub(super) fn filled(&self) -> &[Cell<'a>] {
+    pub(super) fn filled(&self) -> &[SampledField<'a>] {
         let last = self.cells.iter().rposition(|cell| !cell.text.is_empty());
         &self.cells[..last.map_or(0, |last| last + 1)]
     }
@@ -71,8 +71,8 @@ impl<'a> Record<'a> {
 
     /// Other cells for a header that does not split as the rows do: one that was saved as a single
     /// quoted field, or `x (m) y (m)` between blanks.
-    fn split_again(&self, syntax: Syntax) -> Vec<Cell<'a>> {
-        let owned = |text: Vec<u8>| Cell::new(text.into());
+    fn split_again(&self, syntax: Syntax) -> Vec<SampledField<'a>> {
+        let owned = |text: Vec<u8>| SampledField::new(text.into());
         if let ([whole], true) = (self.filled(), self.quoted && syntax.separator != BLANKS) {
             let cells = cells(&mut Cursor::new(&whole.text, syntax));
             return cells.into_iter().map(|cell| owned(cell.text.into_owned())).collect();
@@ -90,7 +90,7 @@ impl<'a> Record<'a> {
 
 pub(super) struct Sample<'a> {
     pub(super) syntax: Syntax,
-    pub(super) records: Vec<Record<'a>>,
+    pub(super) records: Vec<SampledRecord<'a>>,
     /// Each comment line with the number of lines before it.
     pub(super) comments: Vec<(u64, &'a [u8])>,
     /// The most common number of fields in a record that has numbers.
@@ -106,7 +106,7 @@ impl<'a> Sample<'a> {
             let rival = Self::split(text, separator);
             let ((values, words), (best_values, best_words)) = (rival.tally(), best.tally());
             // Blanks also split names and remarks, and may uncover numbers that mean nothing.
-            let unsplit = |cell: &Cell| {
+            let unsplit = |cell: &SampledField| {
                 cell.content == Content::Text && cell.text.contains(&best.syntax.separator)
             };
             let cleaner = separator != BLANKS
@@ -141,7 +141,7 @@ impl<'a> Sample<'a> {
             } else if !cursor.at_empty_row() {
                 let (quoted, cells) = (cursor.at_quote(), cells(&mut cursor));
                 cursor.next_line();
-                records.push(Record {
+                records.push(SampledRecord {
                     lines,
                     end: (text.len() - cursor.rest.len(), cursor.lines),
                     cells,
@@ -151,7 +151,7 @@ impl<'a> Sample<'a> {
             }
             cursor.next_line();
         }
-        let has_values = |record: &Record| record.cells.iter().any(Cell::is_value);
+        let has_values = |record: &SampledRecord| record.cells.iter().any(SampledField::is_value);
         let any_values = records.iter().any(has_values);
         let mut widths = BTreeMap::new();
         for (index, record) in
@@ -190,7 +190,7 @@ impl<'a> Sample<'a> {
                 && marks < label.len()
                 && !number::is_number(&label[marks..])
             {
-                self.records.push(Record { lines, end, cells, quoted: false });
+                self.records.push(SampledRecord { lines, end, cells, quoted: false });
             }
         }
     }
@@ -220,14 +220,18 @@ impl<'a> Sample<'a> {
     }
 
     /// The records of the usual width that have numbers, from the one at `start` on.
-    pub(super) fn body(&self, start: usize) -> impl Iterator<Item = &Record<'a>> {
-        let usual = |record: &&Record| {
-            record.cells.len() == self.width && record.cells.iter().any(Cell::is_value)
+    pub(super) fn body(&self, start: usize) -> impl Iterator<Item = &SampledRecord<'a>> {
+        let usual = |record: &&SampledRecord| {
+            record.cells.len() == self.width && record.cells.iter().any(SampledField::is_value)
         };
         self.records[start..].iter().filter(usual)
     }
 
-    pub(super) fn column(&self, start: usize, column: usize) -> impl Iterator<Item = &Cell<'a>> {
+    pub(super) fn column(
+        &self,
+        start: usize,
+        column: usize,
+    ) -> impl Iterator<Item = &SampledField<'a>> {
         self.body(start).filter_map(move |record| record.cells.get(column))
     }
 
@@ -237,22 +241,22 @@ impl<'a> Sample<'a> {
     }
 
     /// What a column mostly holds, so that one bad value is reported and does not hide the column.
-    pub(super) fn kind(&self, start: usize, column: usize) -> Kind {
+    pub(super) fn kind(&self, start: usize, column: usize) -> ColumnKind {
         let count =
             |content| self.column(start, column).filter(|cell| cell.content == content).count();
         let (numbers, others) = (
             count(Content::Number),
             count(Content::Text) + count(Content::Angle) + count(Content::Geometry),
         );
-        let whole = |cell: &Cell| {
+        let whole = |cell: &SampledField| {
             cell.content != Content::Number || !cell.text.iter().any(|byte| b".,eE".contains(byte))
         };
         let marked_missing = || self.column(start, column).any(|cell| !cell.text.is_empty());
         match numbers {
-            0 if others == 0 && marked_missing() => Kind::Double,
-            _ if numbers == 0 || numbers < others => Kind::Text,
-            _ if self.column(start, column).all(whole) => Kind::Integer,
-            _ => Kind::Double,
+            0 if others == 0 && marked_missing() => ColumnKind::Double,
+            _ if numbers == 0 || numbers < others => ColumnKind::Text,
+            _ if self.column(start, column).all(whole) => ColumnKind::Integer,
+            _ => ColumnKind::Double,
         }
     }
 }
@@ -263,9 +267,9 @@ pub(super) fn is_bracketed(word: &[u8]) -> bool {
 }
 
 /// Splits a record. A fault in its quotes is left for the parser to report.
-pub(super) fn cells<'a>(cursor: &mut Cursor<'a>) -> Vec<Cell<'a>> {
+pub(super) fn cells<'a>(cursor: &mut Cursor<'a>) -> Vec<SampledField<'a>> {
     std::iter::from_fn(|| cursor.field().ok().flatten())
         .take(limits::COLUMNS + 1)
-        .map(Cell::new)
+        .map(SampledField::new)
         .collect()
 }

@@ -5,7 +5,7 @@ use std::io::BufRead;
 use super::chemistry::{self, Look};
 use super::comments::Comments;
 use super::fields::{BLANKS, Cursor, Syntax, count_lines};
-use super::geometry::Geometry;
+use super::geometry::TextGeometry;
 use super::grammar::Labels;
 use super::number::{Style, whole_number};
 use super::preamble::{self, Preamble};
@@ -15,7 +15,7 @@ use super::{Count, Grammar, Role};
 use crate::Place;
 use crate::error::{Attempt, Fault, excerpt};
 use crate::guard::Unguard;
-use crate::read::columns::{self, Choice, Convention, Field, Kind};
+use crate::read::columns::{self, Choice, ColumnKind, Convention, Field};
 use crate::read::input::{Input, overlong};
 use crate::read::names::angle_unit;
 use crate::read::{AngleUnit, Format, Opened, ReadOptions, limits};
@@ -75,7 +75,7 @@ pub(in crate::read) fn open(
         .count
         .map_or(Count::Unknown, |(count, line)| Count::Exactly(count, Place::Line(line)));
     let grammar = grammar(&sample, preamble, format, options)?;
-    let crs = grammar.geometry.as_ref().and_then(Geometry::crs);
+    let crs = grammar.geometry.as_ref().and_then(TextGeometry::crs);
     let mut opened = super::open_inferring(input, grammar, count)?;
     opened.metadata.crs = crs;
     Ok(opened)
@@ -189,13 +189,13 @@ fn grammar(
     let mut names = names.unwrap_or_default().into_iter();
     let mut fields: Vec<Field> = (0..sample.width.max(names.len()))
         .map(|column| {
-            let kind = if has_rows { sample.kind(start, column) } else { Kind::Double };
+            let kind = if has_rows { sample.kind(start, column) } else { ColumnKind::Double };
             Field { name: names.next(), kind }
         })
         .collect();
     let convention = if format == Format::Csv { Convention::Table } else { Convention::FirstThree };
     let width = fields.len();
-    let geometry = Geometry::find(sample, start, &fields, options)?;
+    let geometry = TextGeometry::find(sample, start, &fields, options)?;
     let mut choice = match &geometry {
         Some(geometry) => geometry.choose(&mut fields, options)?,
         None if has_names => columns::choose(&fields, convention, options)?,
@@ -246,7 +246,7 @@ fn grammar(
     (grammar.syntax, grammar.style, grammar.units) = (sample.syntax, style, units);
     (grammar.fields, grammar.keep_empty_rows) = (typed, options.keep_empty_rows);
     grammar.count_lines = count.is_some();
-    let is_text = |field: Option<&Field>| field.is_some_and(|field| field.kind == Kind::Text);
+    let is_text = |field: Option<&Field>| field.is_some_and(|field| field.kind == ColumnKind::Text);
     if has_names && !first_is_axis && (is_text(fields.first()) || !has_rows) {
         grammar.labels = if has_header { Labels::Any } else { Labels::Attached };
     }

@@ -3,7 +3,7 @@
 use super::number::{self, Style};
 use crate::error::{Attempt, Fault, excerpt};
 use crate::read::ordinates::NOWHERE;
-use crate::read::wkb::{self, GEOMETRIES, Point};
+use crate::read::wkb::{self, GEOMETRIES, WkbPoint};
 
 /// The parts of `SRID=4326;POINT Z (1 2 3)`.
 struct Text<'a> {
@@ -81,7 +81,7 @@ pub(in crate::read) fn is_geometry(cell: &[u8]) -> bool {
 }
 
 /// Parses a point. Any other geometry is refused by its name.
-pub(in crate::read) fn point(cell: &[u8]) -> Attempt<Point> {
+pub(in crate::read) fn point(cell: &[u8]) -> Attempt<WkbPoint> {
     let malformed =
         || Fault::data(format!("{} is not a point, such as POINT (1 2)", excerpt(cell)));
     let Some(Text { srid, geometry, extras, body }) = Text::split(cell) else {
@@ -94,7 +94,7 @@ pub(in crate::read) fn point(cell: &[u8]) -> Attempt<Point> {
     let inner = match body {
         // PostGIS and GEOS write an empty result of any kind as an empty collection.
         None if matches!(geometry, "Point" | "GeometryCollection") => {
-            return Ok(Point { srid, ..NOWHERE });
+            return Ok(WkbPoint { srid, ..NOWHERE });
         }
         _ if geometry != "Point" => return Err(wkb::not_a_point(geometry)),
         Some([b'(', inner @ .., b')']) => inner,
@@ -114,5 +114,5 @@ pub(in crate::read) fn point(cell: &[u8]) -> Attempt<Point> {
         (4, [] | [_, _]) => (Some(third), Some(fourth)),
         _ => return Err(malformed()),
     };
-    Ok(Point { x, y, z, m, srid })
+    Ok(WkbPoint { x, y, z, m, srid })
 }

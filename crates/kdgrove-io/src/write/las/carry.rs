@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::plan::Plan;
+use super::plan::LasPlan;
 use crate::LasHeader;
 use crate::error::Attempt;
 use crate::las::attribute::{Attribute, Number};
@@ -28,7 +28,7 @@ pub(super) struct Carry {
 }
 
 impl Carry {
-    pub(super) fn new(source: &Arc<LasHeader>, model: &LasHeader, plan: &mut Plan) -> Self {
+    pub(super) fn new(source: &Arc<LasHeader>, model: &LasHeader, plan: &mut LasPlan) -> Self {
         let format = plan.header().point_format();
         let same_family = (source.point_format() < FIRST_EXTENDED) == (format < FIRST_EXTENDED);
         let is_model = source.is_same(model);
@@ -84,7 +84,7 @@ impl Carry {
         Self { source: source.clone(), runs, converted, lost, only_appends }
     }
 
-    pub(super) fn apply(&mut self, records: &[u8], plan: &mut Plan) -> Attempt<Vec<u8>> {
+    pub(super) fn apply(&mut self, records: &[u8], plan: &mut LasPlan) -> Attempt<Vec<u8>> {
         let (records, size) = (records.chunks_exact(self.source.record_size()), plan.blank.len());
         let mut encoded = plan.blank.repeat(records.len());
         for (own, record) in records.clone().zip(encoded.chunks_exact_mut(size)) {
@@ -118,7 +118,12 @@ impl Carry {
 }
 
 /// Warns of the targets that are `absent` from a file, and of times that mean something else.
-fn warn_of_differences(source: &LasHeader, model: &LasHeader, absent: &[usize], plan: &mut Plan) {
+fn warn_of_differences(
+    source: &LasHeader,
+    model: &LasHeader,
+    absent: &[usize],
+    plan: &mut LasPlan,
+) {
     // A flag that a format lacks is simply not set.
     let unmarked = absent
         .iter()

@@ -8,7 +8,7 @@ use arrow_schema::DataType;
 
 use crate::las::attribute::{Number, Type};
 
-pub(super) struct Column {
+pub(super) struct StoredColumn {
     pub(super) stored: Type,
     /// Little-endian numbers.
     pub(super) bytes: Vec<u8>,
@@ -32,7 +32,7 @@ pub(super) fn stored_type(data_type: &DataType) -> Option<Type> {
     })
 }
 
-impl Column {
+impl StoredColumn {
     /// The values of an array whose [`stored_type`] is `stored`.
     pub(super) fn of(array: &dyn Array, stored: Type) -> Self {
         fn bytes<T: ArrowPrimitiveType, const SIZE: usize>(

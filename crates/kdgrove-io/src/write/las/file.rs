@@ -9,7 +9,7 @@ use crate::error::{Attempt, Fault};
 use crate::las::compression::PackedChunk;
 use crate::las::formats::FIRST_EXTENDED;
 use crate::las::header::{COMPRESSED, LONG_HEADER, at};
-use crate::las::vlr::{self, Content, Vlr};
+use crate::las::vlr::{self, Vlr, VlrContent};
 use crate::las::{bytes_at, put};
 use crate::write::output::Output;
 
@@ -74,7 +74,7 @@ impl LasFile {
         }
         header.evlrs.retain(|evlr| !evlr.is(vlr::COPC) && !evlr.is(vlr::LASZIP));
         let skipped =
-            header.evlrs.extract_if(.., |evlr| matches!(evlr.content, Content::Skipped)).count();
+            header.evlrs.extract_if(.., |evlr| matches!(evlr.content, VlrContent::Skipped)).count();
         let start = if header.evlrs.is_empty() { 0 } else { self.output.stream_position()? };
         header.set(at::EVLR_START, start.to_le_bytes());
         header.set(at::EVLR_COUNT, (header.evlrs.len() as u32).to_le_bytes());

@@ -5,33 +5,33 @@ use std::ops::Range;
 use arrow_array::ArrayRef;
 use arrow_schema::{Field, Schema};
 
-use super::column::{Column, stored_type};
+use super::column::{StoredColumn, stored_type};
 use crate::las::attribute::Type;
 use crate::{Frame, Header, Points, Values};
 
 #[derive(Clone, Copy, PartialEq)]
-enum Origin {
+enum InputOrigin {
     Coordinate(usize),
     Field(usize),
     Added(usize),
 }
 
-pub(super) struct Input {
+pub(super) struct InputColumn {
     pub(super) name: String,
     pub(super) stored: Type,
-    origin: Origin,
+    origin: InputOrigin,
 }
 
-impl Input {
+impl InputColumn {
     pub(super) fn is_added(&self) -> bool {
-        matches!(self.origin, Origin::Added(_))
+        matches!(self.origin, InputOrigin::Added(_))
     }
 }
 
 #[derive(Default)]
 pub(super) struct Inputs {
     /// The coordinates, the fields, and then the added fields.
-    pub(super) list: Vec<Input>,
+    pub(super) list: Vec<InputColumn>,
     /// The positions of x, y and z in the list. An axis without one is 0.
     pub(super) axes: [Option<usize>; 3],
     /// The names of the fields that are not numbers.
@@ -49,17 +49,17 @@ impl Inputs {
     pub(super) fn all(header: &Header, added: &Schema) -> Self {
         let mut inputs = Self::default();
         let stored = if header.is_f32 { Type::F32 } else { Type::F64 };
-        let coordinate = |(axis, name): (usize, &String)| Input {
+        let coordinate = |(axis, name): (usize, &String)| InputColumn {
             name: name.clone(),
             stored,
-            origin: Origin::Coordinate(axis),
+            origin: InputOrigin::Coordinate(axis),
         };
         inputs.list.extend(header.columns.iter().enumerate().map(coordinate));
         for (index, field) in header.fields.fields().iter().enumerate() {
             let is_replaced = stored_type(field.data_type()).is_none()
                 && added.column_with_name(field.name()).is_some();
             if !header.columns.contains(field.name()) && !is_replaced {
-                inputs.push(field, Origin::Field(index));
+                inputs.push(field, InputOrigin::Field(index));
             }
         }
         inputs.axes = inputs.find_axes(header);
@@ -72,12 +72,14 @@ impl Inputs {
             .fields()
             .iter()
             .enumerate()
-            .for_each(|(index, field)| self.push(field, Origin::Added(index)));
+            .for_each(|(index, field)| self.push(field, InputOrigin::Added(index)));
     }
 
-    fn push(&mut self, field: &Field, origin: Origin) {
+    fn push(&mut self, field: &Field, origin: InputOrigin) {
         match stored_type(field.data_type()) {
-            Some(stored) => self.list.push(Input { name: field.name().clone(), stored, origin }),
+            Some(stored) => {
+                self.list.push(InputColumn { name: field.name().clone(), stored, origin })
+            }
             None => self.unfit.push(field.name().clone()),
         }
     }
@@ -126,22 +128,23 @@ impl Inputs {
         points: &Points,
         added: &[ArrayRef],
         rows: Range<usize>,
-    ) -> Vec<Column> {
-        let column = |input: &Input| {
-            let part =
-                |array: &ArrayRef| Column::of(&array.slice(rows.start, rows.len()), input.stored);
+    ) -> Vec<StoredColumn> {
+        let column = |input: &InputColumn| {
+            let part = |array: &ArrayRef| {
+                StoredColumn::of(&array.slice(rows.start, rows.len()), input.stored)
+            };
             let cells = |axis| rows.clone().map(move |row| row * points.dim() + axis);
             let bytes = match (input.origin, points.values()) {
-                (Origin::Field(index), _) => return part(&points.fields()[index]),
-                (Origin::Added(index), _) => return part(&added[index]),
-                (Origin::Coordinate(axis), Values::F32(values)) => {
+                (InputOrigin::Field(index), _) => return part(&points.fields()[index]),
+                (InputOrigin::Added(index), _) => return part(&added[index]),
+                (InputOrigin::Coordinate(axis), Values::F32(values)) => {
                     cells(axis).flat_map(|cell| values[cell].to_le_bytes()).collect()
                 }
-                (Origin::Coordinate(axis), Values::F64(values)) => {
+                (InputOrigin::Coordinate(axis), Values::F64(values)) => {
                     cells(axis).flat_map(|cell| values[cell].to_le_bytes()).collect()
                 }
             };
-            Column { stored: input.stored, bytes, nulls: None }
+            StoredColumn { stored: input.stored, bytes, nulls: None }
         };
         self.list.iter().map(column).collect()
     }

@@ -29,10 +29,10 @@ use crate::las::header::EXTERNAL_WAVEFORMS;
 use crate::points::LasRecords;
 use crate::{Header, LasHeader, Points};
 use carry::Carry;
-use column::Column;
+use column::StoredColumn;
 use file::LasFile;
 use inputs::Inputs;
-use plan::Plan;
+use plan::LasPlan;
 use spool::Spool;
 
 /// The rows that are encoded at a time: one chunk of LAZ.
@@ -69,7 +69,7 @@ struct Copying {
     /// The header that the output is modelled on.
     model: Arc<LasHeader>,
     inputs: Inputs,
-    plan: Plan,
+    plan: LasPlan,
     /// For the file that the last records came from.
     carry: Carry,
     file: LasFile,
@@ -140,24 +140,24 @@ impl LasEncoder {
         };
         let model = self.header.metadata.las.as_ref().unwrap_or(header).clone();
         let inputs = Inputs::added(&self.added);
-        let mut plan = Plan::for_records(&model, &inputs)?;
+        let mut plan = LasPlan::for_records(&model, &inputs)?;
         let (carry, file) = (Carry::new(header, &model, &mut plan), self.open(&plan)?);
         Ok(Stage::Copying(Box::new(Copying { model, inputs, plan, carry, file })))
     }
 
-    fn open(&mut self, plan: &Plan) -> Attempt<LasFile> {
+    fn open(&mut self, plan: &LasPlan) -> Attempt<LasFile> {
         let output = self.output.take().expect("a file is started once");
         LasFile::create(output.seekable(&self.folder)?, plan.header(), self.compressed)
     }
 
     /// Writes the points that have waited.
-    fn encode(&mut self, inputs: &Inputs, spool: &Spool) -> Attempt<(Plan, LasFile)> {
-        let mut plan = Plan::for_fields(&self.header.metadata, inputs, spool)?;
+    fn encode(&mut self, inputs: &Inputs, spool: &Spool) -> Attempt<(LasPlan, LasFile)> {
+        let mut plan = LasPlan::for_fields(&self.header.metadata, inputs, spool)?;
         let (mut file, mut left_out) = (self.open(&plan)?, 0);
         for columns in spool.blocks() {
             let columns = columns?;
             let all = columns[0].len();
-            let is_finite = |column: &Column, row| {
+            let is_finite = |column: &StoredColumn, row| {
                 column.get(row).is_some_and(|value| value.to_f64().is_finite())
             };
             let has_place = |&row: &usize| {
@@ -165,7 +165,7 @@ impl LasEncoder {
             };
             let rows: Vec<usize> = (0..all).filter(has_place).collect();
             left_out += all - rows.len();
-            let columns: Vec<Column> =
+            let columns: Vec<StoredColumn> =
                 columns.into_iter().map(|column| column.take(&rows)).collect();
             let mut records = plan.blank.repeat(rows.len());
             plan.store(&columns, &mut records)?;
@@ -183,7 +183,7 @@ impl Copying {
         &mut self,
         records: &LasRecords,
         rows: std::ops::Range<usize>,
-        added: &[Column],
+        added: &[StoredColumn],
     ) -> Attempt<()> {
         if !Arc::ptr_eq(&self.carry.source, &records.header) {
             self.carry = Carry::new(&records.header, &self.model, &mut self.plan);

@@ -1,6 +1,6 @@
 //! The layout of the output's records, and the place of each input in them.
 
-use super::inputs::{Input, Inputs};
+use super::inputs::{InputColumn, Inputs};
 use super::roles::{self, Role};
 use super::spool::Spool;
 use super::store::{Route, Target};
@@ -17,7 +17,7 @@ use crate::{LasHeader, Metadata};
 /// The descriptors that one VLR has room for.
 const DESCRIPTORS: usize = u16::MAX as usize / DESCRIPTOR_SIZE;
 
-pub(super) struct Plan {
+pub(super) struct LasPlan {
     /// The output's header, but for the extra bytes.
     model: LasHeader,
     /// What the model's own VLR describes.
@@ -32,7 +32,7 @@ pub(super) struct Plan {
     pub(super) warnings: Vec<String>,
 }
 
-impl Plan {
+impl LasPlan {
     /// For records like those of `model`, with added fields.
     pub(super) fn for_records(model: &LasHeader, inputs: &Inputs) -> Attempt<Self> {
         Self::new(model.clone(), inputs, roles::by_name(model, inputs), None)
@@ -103,7 +103,7 @@ impl Plan {
             blank: vec![0; RECORD_SIZES[usize::from(format)]],
             warnings: Vec::new(),
         };
-        let route = |(role, input): (Role, &Input)| {
+        let route = |(role, input): (Role, &InputColumn)| {
             let (name, factor) = role?;
             Some(Route { target: plan.find(&name)?, factor, replaces: input.is_added() })
         };
@@ -172,7 +172,7 @@ impl Plan {
     }
 
     /// Describes an input as new extra bytes.
-    fn add(&mut self, index: usize, input: &Input, spool: Option<&Spool>) -> Attempt<()> {
+    fn add(&mut self, index: usize, input: &InputColumn, spool: Option<&Spool>) -> Attempt<()> {
         if self.descriptors.len() >= DESCRIPTORS {
             if !self.warnings.iter().any(|warning| warning.starts_with("LAS describes")) {
                 self.warn(format!("LAS describes at most {DESCRIPTORS} extra fields, so those from {} on are left out", input.name));

@@ -1,6 +1,6 @@
 //! Which inputs are standard fields, and the point format that has them.
 
-use super::inputs::{Input, Inputs};
+use super::inputs::{InputColumn, Inputs};
 use super::spool::Spool;
 use crate::LasHeader;
 use crate::crs::letters;
@@ -79,7 +79,7 @@ pub(super) fn by_name(model: &LasHeader, inputs: &Inputs) -> Vec<Role> {
     let is_new =
         |name: &str| position(name).is_none() && inputs.list.iter().any(|input| input.name == name);
     let has_colours = COLOURS.iter().all(|name| is_new(name));
-    let role = |input: &Input| {
+    let role = |input: &InputColumn| {
         let name = input.name.as_str();
         let is_standard = match position(name) {
             Some(position) => position < standard,
@@ -96,7 +96,7 @@ pub(super) fn by_name(model: &LasHeader, inputs: &Inputs) -> Vec<Role> {
     inputs.list.iter().map(role).collect()
 }
 
-pub(super) fn factor(role: &str, input: &Input) -> f64 {
+pub(super) fn factor(role: &str, input: &InputColumn) -> f64 {
     if input.stored == Type::U8 && COLOURS.contains(&role) { EIGHT_BIT_FACTOR } else { 1.0 }
 }
 

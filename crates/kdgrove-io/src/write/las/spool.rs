@@ -7,7 +7,7 @@ use std::path::Path;
 
 use arrow_buffer::{BooleanBuffer, NullBuffer};
 
-use super::column::Column;
+use super::column::StoredColumn;
 use crate::error::Attempt;
 use crate::las::attribute::{Number, Type};
 use crate::las::field;
@@ -27,7 +27,7 @@ impl Spool {
         Ok(Self { file: SharedFile::new(scratch_file(folder)?), length: 0, types })
     }
 
-    pub(super) fn append(&mut self, columns: &[Column]) -> Attempt<()> {
+    pub(super) fn append(&mut self, columns: &[StoredColumn]) -> Attempt<()> {
         let rows = columns[0].len();
         let mut block = Vec::from((rows as u32).to_le_bytes());
         for column in columns {
@@ -43,7 +43,7 @@ impl Spool {
     }
 
     /// All the columns, a block at a time.
-    pub(super) fn blocks(&self) -> impl Iterator<Item = Attempt<Vec<Column>>> {
+    pub(super) fn blocks(&self) -> impl Iterator<Item = Attempt<Vec<StoredColumn>>> {
         self.blocks_of(|_| true)
     }
 
@@ -74,14 +74,18 @@ impl Spool {
     fn blocks_of(
         &self,
         wanted: impl Fn(usize) -> bool,
-    ) -> impl Iterator<Item = Attempt<Vec<Column>>> {
+    ) -> impl Iterator<Item = Attempt<Vec<StoredColumn>>> {
         let mut position = 0;
         std::iter::from_fn(move || {
             (position < self.length).then(|| self.read(&mut position, &wanted))
         })
     }
 
-    fn read(&self, position: &mut u64, wanted: &impl Fn(usize) -> bool) -> Attempt<Vec<Column>> {
+    fn read(
+        &self,
+        position: &mut u64,
+        wanted: &impl Fn(usize) -> bool,
+    ) -> Attempt<Vec<StoredColumn>> {
         let rows = u32::from_le_bytes(field(&self.file.read(*position, COUNT_BYTES)?, 0)?) as usize;
         *position += COUNT_BYTES;
         let mut columns = Vec::new();
@@ -91,7 +95,7 @@ impl Spool {
                 let mut bytes = self.file.read(*position, length)?;
                 let valid = bytes.split_off(rows * stored.size());
                 let nulls = NullBuffer::new(BooleanBuffer::new(valid.into(), 0, rows));
-                columns.push(Column {
+                columns.push(StoredColumn {
                     stored,
                     bytes,
                     nulls: Some(nulls).filter(|nulls| nulls.null_count() > 0),

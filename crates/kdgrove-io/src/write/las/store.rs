@@ -1,7 +1,7 @@
 //! Putting values in records, and keeping account of what that changes.
 
-use super::column::Column;
-use super::plan::Plan;
+use super::column::StoredColumn;
+use super::plan::LasPlan;
 use crate::error::{Attempt, Fault};
 use crate::las::attribute::{Attribute, Number, Type, arithmetic_error};
 use crate::las::extra::Descriptor;
@@ -85,7 +85,7 @@ impl Target {
     }
 
     /// Copies a column that has the target's own type.
-    fn copy<const SIZE: usize>(&mut self, column: &Column, records: &mut [u8], size: usize) {
+    fn copy<const SIZE: usize>(&mut self, column: &StoredColumn, records: &mut [u8], size: usize) {
         let (mut mark, at) = ([0; SIZE], self.attribute.at);
         let no_data = self.attribute.no_data.filter(|no_data| !no_data.is_nan());
         no_data.into_iter().for_each(|no_data| column.stored.write(&mut mark, 0, no_data));
@@ -102,9 +102,9 @@ impl Target {
     }
 }
 
-impl Plan {
+impl LasPlan {
     /// Puts a column for each input in the `records`.
-    pub(super) fn store(&mut self, columns: &[Column], records: &mut [u8]) -> Attempt<()> {
+    pub(super) fn store(&mut self, columns: &[StoredColumn], records: &mut [u8]) -> Attempt<()> {
         let size = self.blank.len();
         for (column, route) in columns.iter().zip(&self.routes) {
             let Some(Route { target, factor, replaces }) = *route else { continue };

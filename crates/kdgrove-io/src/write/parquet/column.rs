@@ -22,14 +22,14 @@ use crate::write::text::DAY_MILLISECONDS;
 /// without an error.
 const DELTA_BITS: u32 = 28;
 
-pub(super) struct ColumnEncoder {
+pub(super) struct ParquetColumnEncoder {
     field: FieldRef,
     plain: ArrowRowGroupWriterFactory,
     /// For integers, which shrink by packing their differences.
     delta: Option<ArrowRowGroupWriterFactory>,
 }
 
-impl ColumnEncoder {
+impl ParquetColumnEncoder {
     /// For a [`stored`] field, which is `column` in the file's schema.
     pub(super) fn new(field: &FieldRef, column: &TypePtr) -> Result<Self> {
         // A factory takes its settings from a file writer, so each gets one that writes nowhere.

@@ -26,7 +26,7 @@ use super::column::ranges;
 use super::output::Output;
 use super::text;
 use crate::error::Attempt;
-use column::ColumnEncoder;
+use column::ParquetColumnEncoder;
 
 /// Rows in a row group, as pyarrow writes them, unless that would be more than `GROUP_VALUES`.
 const GROUP_ROWS: usize = 1 << 20;
@@ -44,7 +44,7 @@ const WRITE_BYTES: usize = 64 << 10;
 
 pub(super) struct ParquetWriter {
     file: SerializedFileWriter<BufWriter<Output>>,
-    encoders: Vec<ColumnEncoder>,
+    encoders: Vec<ParquetColumnEncoder>,
     /// The columns of an incomplete group, and the number of its rows.
     held: Vec<Held>,
     rows: usize,
@@ -87,7 +87,7 @@ impl ParquetWriter {
             add_encoded_arrow_schema_to_metadata(&schema, &mut properties);
         }
         let encoders = (schema.fields().iter().zip(root.get_fields()))
-            .map(|(field, column)| ColumnEncoder::new(field, column))
+            .map(|(field, column)| ParquetColumnEncoder::new(field, column))
             .collect::<Result<Vec<_>>>()?;
         let output = BufWriter::with_capacity(WRITE_BYTES, output);
         Ok(Self {

@@ -35,7 +35,7 @@ pub(super) struct Merge {
 }
 
 /// The last merge of a group, and its points beyond the first. A lone point has zeros.
-type Group = [AtomicU32; 2];
+type Component = [AtomicU32; 2];
 
 /// The merges that the edges of `tree` make, and the first merge of each point.
 pub(super) fn link(tree: &Graph) -> Result<(Vec<Merge>, Vec<u32>)> {
@@ -48,7 +48,7 @@ fn link_in_blocks(tree: &Graph, block: usize) -> Result<(Vec<Merge>, Vec<u32>)> 
     let (points, len) = (tree.vertex_count, tree.edges.len());
     let nodes = if len > block { points + len } else { points };
     let mut groups = try_zeroed(nodes, 2)?;
-    let groups: &[Group] = shared_u32(&mut groups).as_chunks().0;
+    let groups: &[Component] = shared_u32(&mut groups).as_chunks().0;
     let contracted = (len > block).then(|| contract(tree, block, groups)).transpose()?;
     let ends = |merge: usize| match &contracted {
         Some(ends) => ends[merge],
@@ -84,10 +84,10 @@ fn link_in_blocks(tree: &Graph, block: usize) -> Result<(Vec<Merge>, Vec<u32>)> 
 }
 
 /// For each edge, the topmost nodes above its ends when its block begins. Sets their `groups`.
-fn contract(tree: &Graph, block: usize, groups: &[Group]) -> Result<Vec<[u32; 2]>> {
+fn contract(tree: &Graph, block: usize, groups: &[Component]) -> Result<Vec<[u32; 2]>> {
     let points = tree.vertex_count;
     let (mut nodes, mut by_root) = (try_zeroed(tree.edges.len(), 1)?, try_zeroed(points, 2)?);
-    let by_root: &[Group] = shared_u32(&mut by_root).as_chunks().0;
+    let by_root: &[Component] = shared_u32(&mut by_root).as_chunks().0;
     let (sets, mut absorbed) = (UnionFind::new(points), try_zeroed::<u32>(block, 1)?);
     for (number, (edges, nodes)) in
         tree.edges.chunks(block).zip(nodes.chunks_mut(block)).enumerate()
@@ -122,7 +122,7 @@ fn contract(tree: &Graph, block: usize, groups: &[Group]) -> Result<Vec<[u32; 2]
 }
 
 /// Adds the groups that the merges from `first` on have `absorbed` to those of their new roots.
-fn add_to_roots(absorbed: &[u32], first: usize, sets: &UnionFind, by_root: &[Group]) {
+fn add_to_roots(absorbed: &[u32], first: usize, sets: &UnionFind, by_root: &[Component]) {
     // Most merges may be into one large group, so a task sums them before it writes to that.
     let mut sums = [(0, 0, 0); 32];
     let flush = |(root, last, more): (u32, u32, u32)| {
@@ -143,12 +143,12 @@ fn add_to_roots(absorbed: &[u32], first: usize, sets: &UnionFind, by_root: &[Gro
 }
 
 #[inline(always)]
-fn read(group: &Group) -> [u32; 2] {
+fn read(group: &Component) -> [u32; 2] {
     [group[0].load(Relaxed), group[1].load(Relaxed)]
 }
 
 #[inline(always)]
-fn write(group: &Group, [last, more]: [u32; 2]) {
+fn write(group: &Component, [last, more]: [u32; 2]) {
     group[0].store(last, Relaxed);
     group[1].store(more, Relaxed);
 }

@@ -25,7 +25,7 @@ use crate::memory::{self, filled, try_zeroed};
 use crate::parallel;
 use crate::points::Points;
 use condensed::Condensed;
-use selection::Choice;
+use selection::SelectedClusters;
 
 /// The result of HDBSCAN, which can also label new points.
 ///
@@ -41,7 +41,7 @@ use selection::Choice;
 pub struct Hdbscan {
     hierarchy: Hierarchy,
     condensed: Condensed,
-    choice: Choice,
+    choice: SelectedClusters,
     /// The label of each cluster of the condensed tree that was chosen.
     names: Vec<i64>,
     cluster_count: usize,

@@ -70,26 +70,29 @@ impl Selection {
         check_distance("cluster_selection_epsilon", self.epsilon).map(drop)
     }
 
-    pub(super) fn choose(&self, clusters: &[Cluster]) -> Choice {
+    pub(super) fn choose(&self, clusters: &[Cluster]) -> SelectedClusters {
         // There may be too few points for even one cluster, or for any density.
         let is_sound =
             |root: &Cluster| root.sizes[0] >= self.min_cluster_size && root.death.is_finite();
         if !clusters.first().is_some_and(is_sound) {
-            return Choice { enclosing: filled(clusters.len(), None) };
+            return SelectedClusters { enclosing: filled(clusters.len(), None) };
         }
         let mut chosen = match self.method {
             SelectionMethod::ExcessOfMass => self.most_stable(clusters),
             SelectionMethod::Leaf => leaves(clusters),
         };
         self.undo_fine_splits(clusters, &mut chosen);
-        let mut enclosing: Vec<Option<Chosen>> = filled(clusters.len(), None);
+        let mut enclosing: Vec<Option<SelectedCluster>> = filled(clusters.len(), None);
         for (number, &Cluster { parent, birth, death, .. }) in clusters.iter().enumerate() {
             let root_reach = if self.epsilon > 0.0 { self.epsilon } else { death };
             let reach = if number == ROOT { root_reach } else { birth };
-            enclosing[number] =
-                enclosing[parent].or(chosen[number].then_some(Chosen { number, reach, death }));
+            enclosing[number] = enclosing[parent].or(chosen[number].then_some(SelectedCluster {
+                number,
+                reach,
+                death,
+            }));
         }
-        Choice { enclosing }
+        SelectedClusters { enclosing }
     }
 
     /// Marks each cluster that is at least as stable as the best choice among its descendants.
@@ -131,24 +134,24 @@ fn leaves(clusters: &[Cluster]) -> Vec<bool> {
 
 /// For each cluster of the condensed tree, the chosen one that it is or lies in, if any.
 #[derive(Clone)]
-pub(super) struct Choice {
-    enclosing: Vec<Option<Chosen>>,
+pub(super) struct SelectedClusters {
+    enclosing: Vec<Option<SelectedCluster>>,
 }
 
 #[derive(Clone, Copy)]
-struct Chosen {
+struct SelectedCluster {
     number: usize,
     /// Its members leave at this distance or below.
     reach: f64,
     death: f64,
 }
 
-impl Choice {
+impl SelectedClusters {
     /// The number of the chosen cluster of a point, or [`NOISE`], and its probability.
     #[inline]
     pub(super) fn place(&self, Exit { cluster, distance }: Exit) -> (i64, f64) {
         match self.enclosing[cluster] {
-            Some(Chosen { number, reach, death }) if distance <= reach => {
+            Some(SelectedCluster { number, reach, death }) if distance <= reach => {
                 (number as i64, if distance <= death { 1.0 } else { death / distance })
             }
             _ => (NOISE, 0.0),

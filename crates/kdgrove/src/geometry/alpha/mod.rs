@@ -5,12 +5,13 @@ mod rings;
 
 use super::exact::sign;
 use super::hull::summary::{parallelepiped, triangle_area};
-use super::{Options, Tetrahedralization, delaunay, from_fn, tetrahedra};
+use super::{Options, Tetrahedralization, delaunay, tetrahedra};
 use crate::error::{Error, Result};
 use crate::memory::{CheckedVec, try_zeroed};
 use crate::parallel;
 use crate::points::Points;
 use crate::progress::Meter;
+use crate::vector::from_fn;
 
 /// An alpha shape in the plane.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -14,7 +14,7 @@ use crate::parallel::UnionFind;
 use crate::progress::Meter;
 
 /// A triangle, and the corner that one of its edges leaves counter-clockwise.
-type Edge = (usize, usize);
+type HalfEdge = (usize, usize);
 
 pub(super) fn polygons(
     points: &[[f64; 2]],
@@ -22,12 +22,12 @@ pub(super) fn polygons(
     kept: &[bool],
     meter: &Meter<'_>,
 ) -> Result<Vec<Polygon>> {
-    let origin = |(triangle, corner): Edge| mesh.triangles[triangle][corner];
-    let across = |(triangle, corner): Edge| {
+    let origin = |(triangle, corner): HalfEdge| mesh.triangles[triangle][corner];
+    let across = |(triangle, corner): HalfEdge| {
         let other = mesh.neighbors[triangle][(corner + 2) % 3];
         (other != Triangulation::MISSING && kept[other as usize]).then_some(other as usize)
     };
-    let next = |(triangle, corner): Edge| {
+    let next = |(triangle, corner): HalfEdge| {
         let mut edge = (triangle, (corner + 1) % 3);
         let pivot = origin(edge);
         while let Some(other) = across(edge) {

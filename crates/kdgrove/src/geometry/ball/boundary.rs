@@ -4,10 +4,10 @@
 //! reached by moving the center along the part of it that sticks out. No system of equations is
 //! solved for the center, and so nearly dependent points cost no accuracy.
 
-use crate::geometry::length;
+use crate::vector::hypot;
 
 pub(super) fn distance(a: &[f64], b: &[f64]) -> f64 {
-    length(a.iter().zip(b).map(|(a, b)| a - b))
+    hypot(a.iter().zip(b).map(|(a, b)| a - b))
 }
 
 pub(super) fn minus(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -63,7 +63,7 @@ impl Boundary {
                 *along += share;
             }
         }
-        Offset { along, height: length(across.iter().copied()), across }
+        Offset { along, height: hypot(across.iter().copied()), across }
     }
 
     /// The weights of the corners, adding up to 1, whose mean is the foot of `offset` in the flat.

@@ -10,14 +10,15 @@ mod support;
 mod welzl;
 
 use super::sample::{is_valid, valid_sample};
-use super::{BallMethod, Options, length};
+use super::{BallMethod, Options};
 use crate::error::{Error, Result};
 use crate::memory::CheckedCollect;
 use crate::parallel;
 use crate::points::{Points, Typed, check_dim, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, Ids, Rows};
-use scan::{Origin, Point, Scan};
+use crate::vector::hypot;
+use scan::{BallScan, PointWithId, SupportSource};
 use support::Support;
 
 /// A smallest enclosing ball.
@@ -58,9 +59,14 @@ pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Ball> {
         return Err(Error::argument("points", "a ball needs at least one"));
     }
     let (mut support, origin) = match method {
-        BallMethod::Sampling => (by_samples(&rows, meter)?, Origin::Samples),
-        BallMethod::Welzl => (Support::of(welzl::support(&rows, meter)?, meter)?, Origin::Samples),
-        _ => (head_start.unwrap_or_else(|| Support::new(Point::of(&rows, 0))), Origin::Passes),
+        BallMethod::Sampling => (by_samples(&rows, meter)?, SupportSource::Samples),
+        BallMethod::Welzl => {
+            (Support::of(welzl::support(&rows, meter)?, meter)?, SupportSource::Samples)
+        }
+        _ => (
+            head_start.unwrap_or_else(|| Support::new(PointWithId::of(&rows, 0))),
+            SupportSource::Passes,
+        ),
     };
     by_orthants(&rows, &mut support, origin, meter)
 }
@@ -69,11 +75,12 @@ pub(super) fn find(options: &Options<'_>, points: Points<'_>) -> Result<Ball> {
 fn by_orthants(
     rows: &AnyRows<'_>,
     support: &mut Support,
-    origin: Origin,
+    origin: SupportSource,
     meter: &Meter<'_>,
 ) -> Result<Ball> {
     loop {
-        let Scan { center, outliers, key, mut ids } = scan::orthants(rows, support, origin, meter)?;
+        let BallScan { center, outliers, key, mut ids } =
+            scan::orthants(rows, support, origin, meter)?;
         if !support.enclose(outliers, meter)? {
             ids.sort_unstable();
             return Ok(Ball { center, radius: key.sqrt(), support: ids });
@@ -83,9 +90,11 @@ fn by_orthants(
 
 /// Scans one sample after another, until one has no outlier or they add up to all the points.
 fn by_samples(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Support> {
-    let (mut support, len) = (Support::new(Point::of(rows, 0)), typed!(rows, rows => rows.len()));
+    let (mut support, len) =
+        (Support::new(PointWithId::of(rows, 0)), typed!(rows, rows => rows.len()));
     for draws in parallel::ranges(len, BATCH) {
-        let scan = scan::orthants(&scan::drawn(rows, draws), &support, Origin::Passes, meter)?;
+        let scan =
+            scan::orthants(&scan::drawn(rows, draws), &support, SupportSource::Passes, meter)?;
         if !support.enclose(scan.outliers, meter)? {
             break;
         }
@@ -104,8 +113,8 @@ fn by_shell(
     let (width, ids) = (points.dim(), Ids::Counting(0));
     let solve = |rows: Rows<'_, f64>| {
         let rows = Typed::F64(rows);
-        let mut support = Support::new(Point::of(&rows, 0));
-        by_orthants(&rows, &mut support, Origin::Passes, meter).map(|ball| (support, ball))
+        let mut support = Support::new(PointWithId::of(&rows, 0));
+        by_orthants(&rows, &mut support, SupportSource::Passes, meter).map(|ball| (support, ball))
     };
     let sample = typed!(&points.values, values => valid_sample(values, width, SAMPLE));
     if sample.len() <= SHELL {
@@ -131,6 +140,6 @@ fn by_shell(
         return Ok(None);
     }
     let (support, ball) = solve(shell)?;
-    let shift = length(ball.center.iter().zip(&guess).map(|(a, b)| a - b));
+    let shift = hypot(ball.center.iter().zip(&guess).map(|(a, b)| a - b));
     Ok(Some((support, (widened(inner.sqrt() + shift) <= ball.radius).then_some(ball))))
 }

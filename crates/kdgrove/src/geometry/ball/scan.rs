@@ -7,9 +7,9 @@ use fearless_simd::prelude::*;
 use super::ORTHANT_AXES;
 use super::support::Support;
 use crate::error::Result;
+use crate::geometry::concat_rows;
 use crate::geometry::sample::scattered;
-use crate::geometry::{WORD, concat_rows};
-use crate::kernel::{Isa, Scalar, ones, vectorized};
+use crate::kernel::{Isa, Scalar, WORD, ones, vectorized};
 use crate::memory::{CheckedCollect, CheckedVec, filled, with_capacity};
 use crate::parallel;
 use crate::points::{Typed, typed};
@@ -21,12 +21,12 @@ const GRAIN: usize = 1 << 16;
 
 /// A point with its id.
 #[derive(Clone)]
-pub(super) struct Point {
+pub(super) struct PointWithId {
     pub(super) at: Vec<f64>,
     pub(super) id: u64,
 }
 
-impl Point {
+impl PointWithId {
     pub(super) fn of(rows: &AnyRows<'_>, row: usize) -> Self {
         typed!(rows, rows => {
             Self { at: rows.row(row).iter().map(|value| value.wide()).collect(), id: rows.ids.get(row) }
@@ -41,10 +41,10 @@ pub(super) fn key<T: Scalar>(point: &[T], center: &[f64]) -> f64 {
 }
 
 /// What a pass finds out about a ball.
-pub(super) struct Scan {
+pub(super) struct BallScan {
     pub(super) center: Vec<f64>,
     /// The farthest point outside in each orthant around the center.
-    pub(super) outliers: Vec<Point>,
+    pub(super) outliers: Vec<PointWithId>,
     /// The greatest key of any point.
     pub(super) key: f64,
     /// The ids of the support.
@@ -53,7 +53,7 @@ pub(super) struct Scan {
 
 /// Where the points of a support come from.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Origin {
+pub(super) enum SupportSource {
     /// From passes in the order of the ids, which find the first of equal points.
     Passes,
     /// Also from samples, so a pass must look out for their earlier copies.
@@ -64,19 +64,19 @@ pub(super) enum Origin {
 pub(super) fn orthants(
     rows: &AnyRows<'_>,
     support: &Support,
-    origin: Origin,
+    origin: SupportSource,
     meter: &Meter<'_>,
-) -> Result<Scan> {
+) -> Result<BallScan> {
     let center = support.center();
     let members: Vec<_> =
         support.points().map(|member| (key(&member.at, &center), member)).collect();
     let bound = members.iter().map(|member| member.0).fold(0.0, f64::max);
-    let sought = if origin == Origin::Samples { &members[..] } else { &[] };
+    let sought = if origin == SupportSource::Samples { &members[..] } else { &[] };
     let (outliers, copies) = search(rows, &center, bound, ORTHANT_AXES, sought, meter)?;
     let key = outliers.iter().map(|member| key(&member.at, &center)).fold(bound, f64::max);
     let ids =
         if sought.is_empty() { support.points().map(|member| member.id).collect() } else { copies };
-    Ok(Scan { center, outliers, key, ids })
+    Ok(BallScan { center, outliers, key, ids })
 }
 
 /// The first of the points with the greatest key, if that is above `bound`.
@@ -85,7 +85,7 @@ pub(super) fn farthest(
     center: &[f64],
     bound: f64,
     meter: &Meter<'_>,
-) -> Result<Option<Point>> {
+) -> Result<Option<PointWithId>> {
     Ok(search(rows, center, bound, 0, &[], meter)?.0.pop())
 }
 
@@ -97,9 +97,9 @@ fn search(
     center: &[f64],
     bound: f64,
     axes: usize,
-    sought: &[(f64, &Point)],
+    sought: &[(f64, &PointWithId)],
     meter: &Meter<'_>,
-) -> Result<(Vec<Point>, Vec<u64>)> {
+) -> Result<(Vec<PointWithId>, Vec<u64>)> {
     let orthants = 1 << axes.min(center.len());
     let inner = sought.iter().map(|(key, _)| key.next_down()).fold(bound, f64::min);
     let none = || (filled(orthants, (bound, 0)), filled(sought.len(), u64::MAX));
@@ -126,7 +126,7 @@ fn search(
     let found = (0..orthants).map(best).filter(|&(key, _)| key > bound);
     let first = |k: usize| runs.iter().map(|(_, copies)| copies[k]).fold(sought[k].1.id, u64::min);
     Ok((
-        found.map(|(_, row)| Point::of(rows, row)).collect(),
+        found.map(|(_, row)| PointWithId::of(rows, row)).collect(),
         (0..sought.len()).map(first).collect(),
     ))
 }

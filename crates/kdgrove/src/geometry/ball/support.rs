@@ -7,7 +7,7 @@
 //! 1, so no step magnifies rounding, and cospherical or repeated points are no special case.
 
 use super::boundary::{Boundary, add, distance, minus};
-use super::scan::Point;
+use super::scan::PointWithId;
 use crate::error::Result;
 use crate::memory::{self, CheckedVec};
 use crate::progress::Meter;
@@ -25,7 +25,7 @@ pub(super) fn is_outside(far: f64, radius: f64) -> bool {
 pub(super) struct Support {
     /// Every point that was offered, and where it is as seen from the first. Working from there
     /// keeps the digits of a small set that is far from the origin.
-    points: Vec<(Point, Vec<f64>)>,
+    points: Vec<(PointWithId, Vec<f64>)>,
     center: Vec<f64>,
     boundary: Boundary,
     /// For each corner of the boundary, its place in `points` and its weight.
@@ -34,7 +34,7 @@ pub(super) struct Support {
 }
 
 impl Support {
-    pub(super) fn new(first: Point) -> Self {
+    pub(super) fn new(first: PointWithId) -> Self {
         let (center, mut boundary) = (vec![0.0; first.at.len()], Boundary::default());
         boundary.push(center.clone());
         Self {
@@ -47,7 +47,7 @@ impl Support {
     }
 
     /// The support of one or more `points`.
-    pub(super) fn of(mut points: Vec<Point>, meter: &Meter<'_>) -> Result<Self> {
+    pub(super) fn of(mut points: Vec<PointWithId>, meter: &Meter<'_>) -> Result<Self> {
         let mut support = Self::new(points.remove(0));
         support.enclose(points, meter).map(|_| support)
     }
@@ -63,12 +63,12 @@ impl Support {
     }
 
     /// The points on the boundary.
-    pub(super) fn points(&self) -> impl Iterator<Item = &Point> {
+    pub(super) fn points(&self) -> impl Iterator<Item = &PointWithId> {
         self.corners.iter().map(|&(member, _)| &self.points[member].0)
     }
 
     /// Becomes the smallest ball of `points` and all earlier ones. Returns whether it had to grow.
-    pub(super) fn enclose(&mut self, points: Vec<Point>, meter: &Meter<'_>) -> Result<bool> {
+    pub(super) fn enclose(&mut self, points: Vec<PointWithId>, meter: &Meter<'_>) -> Result<bool> {
         for member in points {
             let offset = minus(&member.at, &self.points[0].0.at);
             memory::count_unchecked(2 * size_of_val(&offset[..]));

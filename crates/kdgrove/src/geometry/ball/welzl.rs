@@ -7,7 +7,7 @@
 //! so the caller confirms its support like any other.
 
 use super::boundary::{Boundary, add, distance, minus};
-use super::scan::{Point, farthest, key};
+use super::scan::{PointWithId, farthest, key};
 use super::support::is_outside;
 use crate::error::{Error, Result};
 use crate::geometry::sample::scattered;
@@ -27,8 +27,8 @@ const FLATNESS: f64 = 1e-10;
 const BLOCK: usize = 2048;
 
 /// The points that determine the smallest ball of `rows`, which are not empty.
-pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Point>> {
-    let first = Point::of(rows, 0);
+pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<PointWithId>> {
+    let first = PointWithId::of(rows, 0);
     let (origin, dim) = (first.at.clone(), first.at.len());
     if dim > MAX_DIM {
         let reason =
@@ -36,14 +36,8 @@ pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Point
         return Err(Error::argument("method", reason));
     }
     let (list, center) = (vec![(first, vec![0.0; dim])], vec![0.0; dim]);
-    let mut ball = Recursion {
-        list,
-        supporting: 1,
-        boundary: Boundary::default(),
-        center,
-        radius: 0.0,
-        meter,
-    };
+    let mut ball =
+        Welzl { list, supporting: 1, boundary: Boundary::default(), center, radius: 0.0, meter };
     let (len, mut prefix) = (typed!(rows, rows => rows.len()), Vec::new());
     // The order is one of whole blocks, so that no point has to be copied.
     let block = |draw: usize| {
@@ -67,9 +61,9 @@ pub(super) fn support(rows: &AnyRows<'_>, meter: &Meter<'_>) -> Result<Vec<Point
     Ok(ball.list.into_iter().take(ball.supporting).map(|(member, _)| member).collect())
 }
 
-struct Recursion<'a> {
+struct Welzl<'a> {
     /// Points, each also as seen from the first of the input. Those that mattered last come first.
-    list: Vec<(Point, Vec<f64>)>,
+    list: Vec<(PointWithId, Vec<f64>)>,
     /// How many of them determine the ball.
     supporting: usize,
     /// The points that the ball is made to pass through.
@@ -79,7 +73,7 @@ struct Recursion<'a> {
     meter: &'a Meter<'a>,
 }
 
-impl Recursion<'_> {
+impl Welzl<'_> {
     /// Takes the farthest point of `blocks` onto the boundary if it is outside, and returns whether
     /// the ball grew. The points in `list` are relative to `origin`.
     fn pivot(&mut self, blocks: &[AnyRows<'_>], origin: &[f64]) -> Result<bool> {

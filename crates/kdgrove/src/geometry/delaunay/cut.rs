@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::Site;
+use super::Site2d;
 use crate::geometry::sample::scattered;
 use crate::kernel::partition::partition_by;
 use crate::kernel::{greater, lesser};
@@ -18,7 +18,7 @@ const SAMPLE: usize = 16;
 const MANY: usize = 1024;
 
 /// An order of the sites in which those before `middle` are less than the rest, by [`compare`].
-pub(super) struct Cut {
+pub(super) struct Bisection {
     pub(super) axis: usize,
     pub(super) middle: usize,
     /// The sites from here on are copies. If it is at most [`FEW`], the others are distinct and
@@ -28,13 +28,13 @@ pub(super) struct Cut {
 
 /// Orders by the coordinate `axis` and then by the other, as a slightly turned axis would.
 #[inline(always)]
-pub(super) fn compare(a: &Site, b: &Site, axis: usize) -> Ordering {
+pub(super) fn compare(a: &Site2d, b: &Site2d, axis: usize) -> Ordering {
     let by = |axis: usize| a.at[axis & 1].total_cmp(&b.at[axis & 1]);
     by(axis).then_with(|| by(axis + 1))
 }
 
 /// Cuts `sites` so that neither side has over seven eighths of them.
-pub(super) fn cut(sites: &mut [Site]) -> Cut {
+pub(super) fn cut(sites: &mut [Site2d]) -> Bisection {
     let len = sites.len();
     let (axis, mean) = if len <= SAMPLE {
         widest_axis(sites.iter().map(|site| site.at))
@@ -45,17 +45,17 @@ pub(super) fn cut(sites: &mut [Site]) -> Cut {
         let pivot = if len < MANY { mean } else { median(sites, axis) };
         let middle = partition_by(sites, |site| site.at[axis & 1] < pivot);
         let is_sound =
-            |side: &[Site]| side.len() > len / 8 && side.iter().any(|site| site.at != side[0].at);
+            |side: &[Site2d]| side.len() > len / 8 && side.iter().any(|site| site.at != side[0].at);
         if is_sound(&sites[..middle]) && is_sound(&sites[middle..]) {
-            return Cut { axis, middle, len };
+            return Bisection { axis, middle, len };
         }
     }
     let len = sort_distinct(sites, axis);
-    Cut { axis, middle: len / 2, len }
+    Bisection { axis, middle: len / 2, len }
 }
 
 #[inline(always)]
-fn sample(sites: &[Site], draw: usize) -> [f64; 2] {
+fn sample(sites: &[Site2d], draw: usize) -> [f64; 2] {
     sites[scattered(draw, sites.len())].at
 }
 
@@ -75,14 +75,14 @@ fn widest_axis(points: impl ExactSizeIterator<Item = [f64; 2]>) -> (usize, f64) 
     (axis, sum[axis] / count)
 }
 
-fn median(sites: &[Site], axis: usize) -> f64 {
+fn median(sites: &[Site2d], axis: usize) -> f64 {
     let mut values: [f64; 127] = std::array::from_fn(|draw| sample(sites, draw)[axis]);
     *values.select_nth_unstable_by(63, f64::total_cmp).1
 }
 
 /// Sorts the first of each run of equal sites to the front, and counts them.
-fn sort_distinct(sites: &mut [Site], axis: usize) -> usize {
-    let order = |a: &Site, b: &Site| compare(a, b, axis).then(a.row.cmp(&b.row));
+fn sort_distinct(sites: &mut [Site2d], axis: usize) -> usize {
+    let order = |a: &Site2d, b: &Site2d| compare(a, b, axis).then(a.row.cmp(&b.row));
     parallel::sort_by(sites, order);
     let mut len = sites.len().min(1);
     for next in 1..sites.len() {

@@ -3,9 +3,9 @@
 //! A triangle belongs to the lowest of its three halves, and triangles are numbered in the order of
 //! their owners. A bit for each half then gives any triangle's number without a table of them.
 
-use super::{Half, Mesh, Triangulation};
+use super::{DelaunayGraph, Half, Triangulation};
 use crate::error::Result;
-use crate::geometry::WORD;
+use crate::kernel::WORD;
 use crate::kernel::ones;
 use crate::memory::{CheckedCollect, try_zeroed};
 use crate::parallel;
@@ -15,7 +15,7 @@ use crate::rows::Ids;
 /// The words of bits that one thread takes at a time.
 const GRAIN: usize = 256;
 
-impl Mesh {
+impl DelaunayGraph {
     pub(super) fn faces(&self, ids: &Ids<'_>, meter: &Meter<'_>) -> Result<Triangulation> {
         let owners = parallel::tabulate(self.halves.len().div_ceil(WORD), GRAIN, |word| {
             owners(word * WORD, &self.halves[word * WORD..self.halves.len().min((word + 1) * WORD)])

@@ -40,13 +40,14 @@ pub(super) fn triangulate(options: &Options<'_>, points: Points<'_>) -> Result<T
         return Err(Error::Dimension { argument: "points", expected: 2, found: points.dim() });
     }
     let (rows, hook) = (options.admit(points)?.into_f64(), options.hook.as_ref());
-    Mesh::new(rows.values.as_chunks().0, hook)?.faces(&rows.ids, &Meter::finished(hook, rows.len()))
+    DelaunayGraph::new(rows.values.as_chunks().0, hook)?
+        .faces(&rows.ids, &Meter::finished(hook, rows.len()))
 }
 
 /// A point, and where it stands in the input.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Site {
+struct Site2d {
     at: [f64; 2],
     row: u32,
     /// The first row with this point.
@@ -73,29 +74,29 @@ const MAX_POINTS: usize = 700_000_000;
 const GRAIN: usize = 1 << 13;
 
 /// A triangulation as a graph.
-pub(crate) struct Mesh {
-    sites: Vec<Site>,
+pub(crate) struct DelaunayGraph {
+    sites: Vec<Site2d>,
     /// A half with the outside on its left is marked as not in use.
     halves: Vec<Half>,
     /// The halves with the outside on their left.
     boundary: Vec<u32>,
 }
 
-/// An edge of a [`Mesh`], by the positions of points in the input.
-pub(crate) struct Edge {
+/// An edge of a [`DelaunayGraph`], by the positions of points in the input.
+pub(crate) struct GraphEdge {
     /// Ascending.
     pub(crate) ends: [u32; 2],
     /// The third corners of the triangles on its left and on its right.
     pub(crate) apexes: [Option<u32>; 2],
 }
 
-impl Mesh {
+impl DelaunayGraph {
     /// Triangulates `points`, whose coordinates have been checked.
     pub(crate) fn new(points: &[[f64; 2]], hook: Option<&Hook<'_>>) -> Result<Self> {
         check_count(points.len(), MAX_POINTS, "a Delaunay triangulation")?;
         let mut sites = parallel::tabulate(points.len(), GRAIN, |row| {
             // Adding zero turns -0 into 0, so that equal points sort as equal.
-            Site { at: points[row].map(|x| x + 0.0), row: row as u32, original: row as u32 }
+            Site2d { at: points[row].map(|x| x + 0.0), row: row as u32, original: row as u32 }
         });
         let mut halves = try_zeroed(points.len(), HALVES_PER_SITE)?;
         let boundary =
@@ -109,12 +110,12 @@ impl Mesh {
     /// What `keep` makes of each edge. Points that are all on a line make a chain.
     pub(crate) fn edges<T: Pod + Send + Sync>(
         &self,
-        keep: impl Fn(Edge) -> Option<T> + Sync,
+        keep: impl Fn(GraphEdge) -> Option<T> + Sync,
     ) -> Vec<T> {
         let edge = |half: u32| {
             let half = half ^ u32::from(self.row(half) > self.row(half ^ 1));
             let apex = |half| self.inner(half).map(|half| self.row(half.previous));
-            Edge {
+            GraphEdge {
                 ends: [half, half ^ 1].map(|half| self.row(half)),
                 apexes: [half, half ^ 1].map(apex),
             }

@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 use std::iter::successors;
 use std::ops::Range;
 
-use super::cut::{Cut, FEW, compare, cut};
-use super::{HALVES_PER_SITE, Half, Site};
+use super::cut::{Bisection, FEW, compare, cut};
+use super::{HALVES_PER_SITE, Half, Site2d};
 use crate::error::Result;
 use crate::geometry::predicates::{incircle, orient2d};
 use crate::memory::CheckedCollect;
@@ -22,7 +22,7 @@ const END: u32 = u32::MAX;
 ///
 /// A triangulation is known by any half of its boundary: one that has the outside on its left.
 pub(super) struct Patch<'a> {
-    sites: &'a mut [Site],
+    sites: &'a mut [Site2d],
     halves: &'a mut [Half],
     first_site: u32,
     first_half: u32,
@@ -33,7 +33,7 @@ pub(super) struct Patch<'a> {
 impl<'a> Patch<'a> {
     /// Triangulates all the sites, and returns the boundary.
     pub(super) fn triangulate(
-        sites: &'a mut [Site],
+        sites: &'a mut [Site2d],
         halves: &'a mut [Half],
         meter: &Meter<'_>,
     ) -> Result<Vec<u32>> {
@@ -46,7 +46,7 @@ impl<'a> Patch<'a> {
         Ok(patch.around(boundary).checked_collect())
     }
 
-    fn new(sites: &'a mut [Site], halves: &'a mut [Half], first_site: u32) -> Self {
+    fn new(sites: &'a mut [Site2d], halves: &'a mut [Half], first_site: u32) -> Self {
         let first_half = first_site * HALVES_PER_SITE as u32;
         Self { sites, halves, first_site, first_half, spare: END }
     }
@@ -79,7 +79,7 @@ impl<'a> Patch<'a> {
     }
 
     /// Triangulates the sites from `start` on that have been `cut`.
-    fn conquer(&mut self, start: usize, Cut { axis, middle, len }: Cut) -> u32 {
+    fn conquer(&mut self, start: usize, Bisection { axis, middle, len }: Bisection) -> u32 {
         if len <= FEW {
             return self.strip(start..start + len, axis);
         }
@@ -165,9 +165,9 @@ impl<'a> Patch<'a> {
     fn candidate<const LEFT: bool>(
         &mut self,
         cross_edge: u32,
-        from: &Site,
-        to: &Site,
-    ) -> (u32, Option<Site>) {
+        from: &Site2d,
+        to: &Site2d,
+    ) -> (u32, Option<Site2d>) {
         let turn = |patch: &Self, half: u32| {
             if LEFT { patch.half(half).previous ^ 1 } else { patch.half(half ^ 1).next }
         };
@@ -243,19 +243,19 @@ impl<'a> Patch<'a> {
     }
 
     #[inline(always)]
-    fn site(&self, site: u32) -> Site {
+    fn site(&self, site: u32) -> Site2d {
         self.sites[(site - self.first_site) as usize]
     }
 
     #[inline(always)]
-    fn origin(&self, half: u32) -> Site {
+    fn origin(&self, half: u32) -> Site2d {
         self.site(self.half(half).origin)
     }
 }
 
 /// Whether `d` is inside the circle through the counter-clockwise `a`, `b`, `c`.
 #[inline(always)]
-fn encircles(a: &Site, b: &Site, c: &Site, d: &Site) -> bool {
+fn encircles(a: &Site2d, b: &Site2d, c: &Site2d, d: &Site2d) -> bool {
     match incircle(a.at, b.at, c.at, d.at) {
         Ordering::Equal => break_tie([*a, *b, *c], *d),
         side => side.is_gt(),
@@ -265,7 +265,7 @@ fn encircles(a: &Site, b: &Site, c: &Site, d: &Site) -> bool {
 /// Decides as if the site with the smallest row lay just inside the circle of the other three. That
 /// makes every polygon of cocircular sites a fan from its smallest row.
 #[cold]
-fn break_tie(corners: [Site; 3], d: Site) -> bool {
+fn break_tie(corners: [Site2d; 3], d: Site2d) -> bool {
     let first = (0..3).filter(|&k| corners[k].row < d.row).min_by_key(|&k| corners[k].row);
     first.is_none_or(|k| orient2d(d.at, corners[(k + 1) % 3].at, corners[(k + 2) % 3].at).is_lt())
 }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::{GRAIN, Mesh};
+use super::{DelaunayGraph, GRAIN};
 use crate::error::Result;
 use crate::geometry::predicates::incircle;
 use crate::kernel::memory::into_atomic;
@@ -15,7 +15,7 @@ const NONE: u32 = u32::MAX;
 
 /// A mesh that can be read site by site. Sites that are close in number are close in space.
 pub(crate) struct Stars<'a> {
-    mesh: &'a Mesh,
+    mesh: &'a DelaunayGraph,
     /// A half that leaves each site. On the hull it is the first in counter-clockwise order.
     first: Vec<AtomicU32>,
     /// Joins the triangles that have one circumcircle, if any do, each known by its lowest half.
@@ -33,7 +33,7 @@ pub(crate) struct Spoke {
 }
 
 impl<'a> Stars<'a> {
-    pub(crate) fn new(mesh: &'a Mesh, meter: &Meter<'_>) -> Result<Self> {
+    pub(crate) fn new(mesh: &'a DelaunayGraph, meter: &Meter<'_>) -> Result<Self> {
         let first = into_atomic(parallel::tabulate(mesh.sites.len(), GRAIN, |_| NONE));
         let origin = |half: u32| mesh.halves[half as usize].origin as usize;
         let ties = parallel::try_map(parallel::ranges(mesh.halves.len() / 2, GRAIN), |pairs| {
@@ -115,7 +115,7 @@ impl<'a> Stars<'a> {
     }
 }
 
-impl Mesh {
+impl DelaunayGraph {
     /// The point that `half` leaves.
     #[inline(always)]
     fn point(&self, half: u32) -> [f64; 2] {

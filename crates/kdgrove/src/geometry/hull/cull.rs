@@ -3,7 +3,7 @@
 //!
 //! All return ascending positions, among which are all the extreme points.
 
-use super::outside::{Choice, Cone, Orphans, Outside, SHORT};
+use super::outside::{Cone, Orphans, Outside, PointChoice, SHORT};
 use super::reservation::{Rounds, grow};
 use super::{at, distinct, simplex};
 use crate::error::Result;
@@ -29,7 +29,7 @@ pub(super) fn by_parts<const D: usize>(points: &[[f64; D]], meter: &Meter<'_>) -
         let kept = if simplex.len() > D && D == 2 {
             by_recursion(part, &simplex, meter)?
         } else if simplex.len() > D {
-            let facets = grow(part, &simplex, Choice::Farthest, Rounds::Sequential, meter)?;
+            let facets = grow(part, &simplex, PointChoice::Farthest, Rounds::Sequential, meter)?;
             let live = facets.iter().filter(|facet| facet.is_live());
             distinct(&live.flat_map(|facet| facet.corners).checked_collect(), part.len())
         } else {
@@ -49,7 +49,7 @@ pub(super) fn by_pseudohull<const D: usize>(
     simplex: &[u32],
     meter: &Meter<'_>,
 ) -> Result<Vec<u32>> {
-    Recursion { points, few: FEW, meter }.run(simplex)
+    Culling { points, few: FEW, meter }.run(simplex)
 }
 
 /// Quickhull in the plane, where an edge is split at its farthest point whatever becomes of the
@@ -59,17 +59,17 @@ pub(super) fn by_recursion<const D: usize>(
     simplex: &[u32],
     meter: &Meter<'_>,
 ) -> Result<Vec<u32>> {
-    Recursion { points, few: 1, meter }.run(simplex)
+    Culling { points, few: 1, meter }.run(simplex)
 }
 
-struct Recursion<'a, const D: usize> {
+struct Culling<'a, const D: usize> {
     points: &'a [[f64; D]],
     /// So many points above a facet are all kept.
     few: usize,
     meter: &'a Meter<'a>,
 }
 
-impl<const D: usize> Recursion<'_, D> {
+impl<const D: usize> Culling<'_, D> {
     fn run(&self, simplex: &[u32]) -> Result<Vec<u32>> {
         let facets: Vec<_> =
             simplex::facets(self.points, simplex).iter().map(|facet| facet.corners).collect();
@@ -91,8 +91,12 @@ impl<const D: usize> Recursion<'_, D> {
         let planes: Vec<_> =
             facets.iter().map(|&corners| Plane::new(at(points, corners))).collect();
         let mut sets = vec![Outside::default(); facets.len()];
-        let cone =
-            Cone { points, planes: &planes, tip: points[tip as usize], choice: Choice::Farthest };
+        let cone = Cone {
+            points,
+            planes: &planes,
+            tip: points[tip as usize],
+            choice: PointChoice::Farthest,
+        };
         self.meter.advance(cone.distribute(&mut orphans, &mut sets, self.meter)?)?;
         let grow = |(set, &corners): (Outside, &[u32; D]), kept: &mut Vec<u32>| {
             if set.points.len() <= self.few || depth == MAX_DEPTH {

@@ -4,12 +4,12 @@
 use super::polygon::monotone_chain;
 use super::{FACETS, Facet, GRAIN, at};
 use crate::error::Result;
-use crate::geometry::from_fn;
 use crate::geometry::predicates::{Plane, orient2d};
 use crate::memory::{CheckedVec, zeroed};
 use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::Ids;
+use crate::vector::from_fn;
 
 pub(super) fn triangles(
     points: &[[f64; 3]],
@@ -38,7 +38,7 @@ pub(super) fn triangles(
     let mut done = zeroed::<bool>(facets.len());
     for first in parallel::filter_map(facets.len(), 4 * GRAIN, |k| (!is_lone(k)).then_some(k)) {
         if !std::mem::replace(&mut done[first], true) {
-            let view = View::of(at(points, facets[first].corners));
+            let view = PlaneView::of(at(points, facets[first].corners));
             let (mut pending, mut vertices) = (vec![first], Vec::new());
             while let Some(number) = pending.pop() {
                 let Facet { corners, neighbors } = facets[number];
@@ -84,14 +84,14 @@ pub(super) fn start_at_smallest(ring: &mut [u32], ids: &Ids<'_>) {
 
 /// A plane as it is seen from above, or if it is upright, from the side.
 #[derive(Clone, Copy)]
-pub(super) struct View {
+pub(super) struct PlaneView {
     /// The axis that runs across. The next runs up.
     across: usize,
     /// Whether the triangle that gave the plane appears clockwise.
     mirrors: bool,
 }
 
-impl View {
+impl PlaneView {
     pub(super) fn of(triangle: [[f64; 3]; 3]) -> Self {
         let along = |across| {
             let [a, b, c] = triangle.map(|corner| Self { across, mirrors: false }.apply(corner));

@@ -11,13 +11,14 @@ use super::GRAIN;
 use super::shear::Shear;
 use crate::error::Result;
 use crate::geometry::sample::{is_valid, valid_sample};
-use crate::geometry::{Options, concat_rows, from_fn};
+use crate::geometry::{Options, concat_rows};
 use crate::kernel::{Isa, Scalar, greater, lesser, vectorized};
 use crate::memory::{CheckedCollect, copied, filled, zeroed};
 use crate::parallel;
 use crate::points::{Points, typed};
 use crate::progress::Meter;
 use crate::rows::Rows;
+use crate::vector::from_fn;
 
 /// The sample takes one point in this many, up to `MAX_SAMPLE`.
 const SPARSITY: usize = 16;
@@ -58,7 +59,7 @@ fn sift<T: Scalar, const D: usize>(
     if let Some(shear) = &shear {
         sample.as_chunks_mut().0.iter_mut().for_each(|point| *point = shear.apply(*point));
     }
-    let mut columns = Columns::<D>::new(sample.as_chunks().0);
+    let mut columns = ColumnGrid::<D>::new(sample.as_chunks().0);
     if let Some(shear) = &shear {
         for [low, high] in &mut columns.cores {
             let margin = shear.margin(greater(low.abs(), high.abs()));
@@ -85,20 +86,20 @@ fn sift<T: Scalar, const D: usize>(
 }
 
 /// A range of heights.
-type Span = [f64; 2];
+type HeightRange = [f64; 2];
 
-const EMPTY: Span = [f64::INFINITY, f64::NEG_INFINITY];
+const EMPTY: HeightRange = [f64::INFINITY, f64::NEG_INFINITY];
 
-struct Columns<const D: usize> {
+struct ColumnGrid<const D: usize> {
     /// The columns along each axis. The first and the last reach to infinity.
     side: usize,
     low: [f64; D],
     scale: [f64; D],
     /// The heights in each column at which no point is extreme.
-    cores: Vec<Span>,
+    cores: Vec<HeightRange>,
 }
 
-impl<const D: usize> Columns<D> {
+impl<const D: usize> ColumnGrid<D> {
     fn new(sample: &[[f64; D]]) -> Self {
         let side = if D == 2 { sample.len() / 16 } else { sample.len().isqrt() / 2 };
         // The outer columns rule out nothing, so they get just enough of the sample to serve the
@@ -135,7 +136,7 @@ impl<const D: usize> Columns<D> {
     }
 
     /// Replaces each of `spans` by the union of those before it along `axis`, or after it.
-    fn sweep(&self, spans: &mut [Span], axis: usize, backwards: bool) {
+    fn sweep(&self, spans: &mut [HeightRange], axis: usize, backwards: bool) {
         let (stride, between_lines) = if axis == 0 { (1, self.side) } else { (self.side, 1) };
         for start in (0..spans.len() / self.side).map(|line| line * between_lines) {
             let mut passed = EMPTY;
@@ -177,7 +178,7 @@ impl<const D: usize> Columns<D> {
     }
 }
 
-fn union(a: Span, b: Span) -> Span {
+fn union(a: HeightRange, b: HeightRange) -> HeightRange {
     [lesser(a[0], b[0]), greater(a[1], b[1])]
 }
 

@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use foldhash::HashSet;
 
-use super::outside::{Choice, Cone, Orphans, Outside, priority};
-use super::slots::Slots;
+use super::outside::{Cone, Orphans, Outside, PointChoice, priority};
+use super::slots::FacetSlots;
 use super::{Facet, NONE, at, simplex};
 use crate::error::Result;
 use crate::geometry::predicates::Plane;
@@ -40,7 +40,7 @@ pub(super) struct Ridge<const D: usize> {
 
 /// The working memory of one task.
 #[derive(Default)]
-pub(super) struct Scratch<const D: usize> {
+pub(super) struct InsertionScratch<const D: usize> {
     /// The insertions of new facets.
     pub(super) spawned: Vec<Insertion>,
     free_slots: Range<u32>,
@@ -57,7 +57,7 @@ pub(super) struct Scratch<const D: usize> {
     sets: Vec<Outside>,
 }
 
-impl<const D: usize> Scratch<D> {
+impl<const D: usize> InsertionScratch<D> {
     /// Adds `slot` to the visible facets.
     #[inline(always)]
     fn see(&mut self, slot: u32) {
@@ -80,9 +80,9 @@ impl<const D: usize> Scratch<D> {
 
 pub(super) struct Growth<'a, const D: usize> {
     pub(super) points: &'a [[f64; D]],
-    pub(super) choice: Choice,
+    pub(super) choice: PointChoice,
     pub(super) meter: &'a Meter<'a>,
-    pub(super) slots: Slots<D>,
+    pub(super) slots: FacetSlots<D>,
     /// In random order, the last priority that may be added for now.
     pub(super) due: u32,
 }
@@ -116,7 +116,7 @@ impl<const D: usize> Growth<'_, D> {
     /// Whether `scratch` has, or could get, the slots for one more point. That makes at most
     /// `D - 1` more facets than it ends.
     #[inline(always)]
-    pub(super) fn find_room(&self, scratch: &mut Scratch<D>) -> bool {
+    pub(super) fn find_room(&self, scratch: &mut InsertionScratch<D>) -> bool {
         if scratch.free_slots.len() < D - 1 {
             scratch.free_slots = self.slots.take(SLOT_BATCH).unwrap_or_default();
         }
@@ -128,7 +128,7 @@ impl<const D: usize> Growth<'_, D> {
     /// in order.
     pub(super) fn explore(
         &self,
-        scratch: &mut Scratch<D>,
+        scratch: &mut InsertionScratch<D>,
         Insertion { slot, apex }: Insertion,
         reserve: impl Fn(u32) -> bool,
     ) -> bool {
@@ -167,8 +167,13 @@ impl<const D: usize> Growth<'_, D> {
     }
 
     /// Replaces the facets that `apex` sees by a cone from it to their horizon.
-    pub(super) fn add(&self, scratch: &mut Scratch<D>, apex: u32, ticket: u32) -> Result<()> {
-        let Scratch {
+    pub(super) fn add(
+        &self,
+        scratch: &mut InsertionScratch<D>,
+        apex: u32,
+        ticket: u32,
+    ) -> Result<()> {
+        let InsertionScratch {
             visible: slots,
             horizon,
             planes,

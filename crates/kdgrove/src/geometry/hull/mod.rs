@@ -20,15 +20,16 @@ pub(super) mod simplex;
 mod slots;
 pub(super) mod summary;
 
-use super::{HullMethod, Options, check_count, from_fn};
+use super::{HullMethod, Options, check_count};
 use crate::error::{Error, Result};
 use crate::memory::{CheckedCollect, copied, zeroed};
 use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
 use crate::rows::Rows;
+use crate::vector::from_fn;
 use crate::zd::morton::Grid;
-use outside::Choice;
+use outside::PointChoice;
 use reservation::Rounds;
 
 /// A convex hull.
@@ -141,7 +142,7 @@ fn solid(rows: &Rows<'_, f64>, options: &Options<'_>, meter: &Meter<'_>) -> Resu
             faces::triangles(points, ids, &surface(points, &simplex, method, hook)?, meter)?
         }
         [a, b, c] => {
-            let view = faces::View::of([a, b, c].map(|corner| points[corner as usize]));
+            let view = faces::PlaneView::of([a, b, c].map(|corner| points[corner as usize]));
             let flat = parallel::tabulate(points.len(), GRAIN, |k| view.apply(points[k]));
             faces::fan(ring(&flat, method, hook)?, ids).checked_collect()
         }
@@ -160,9 +161,9 @@ fn surface<const D: usize>(
     let meter = &Meter::new(hook, points.len());
     let grow = |choice, rounds| reservation::grow(points, simplex, choice, rounds, meter);
     let kept = match method {
-        HullMethod::Auto => return grow(Choice::Farthest, Rounds::Patches),
-        HullMethod::Quickhull => return grow(Choice::Farthest, Rounds::Priority),
-        HullMethod::Incremental => return grow(Choice::Random, Rounds::Priority),
+        HullMethod::Auto => return grow(PointChoice::Farthest, Rounds::Patches),
+        HullMethod::Quickhull => return grow(PointChoice::Farthest, Rounds::Priority),
+        HullMethod::Incremental => return grow(PointChoice::Random, Rounds::Priority),
         HullMethod::Divide => cull::by_parts(points, meter)?,
         HullMethod::Pseudohull => cull::by_pseudohull(points, simplex, meter)?,
     };

@@ -20,7 +20,7 @@ pub(super) const SHORT: usize = 1 << 9;
 
 /// Which of the points above a facet is added first.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Choice {
+pub(super) enum PointChoice {
     Farthest,
     /// The one that comes first by [`priority`].
     Random,
@@ -103,7 +103,7 @@ pub(super) struct Cone<'a, const D: usize> {
     pub(super) planes: &'a [Plane<D>],
     /// A corner of theirs, whose copies need no test.
     pub(super) tip: [f64; D],
-    pub(super) choice: Choice,
+    pub(super) choice: PointChoice,
 }
 
 impl<const D: usize> Cone<'_, D> {
@@ -173,7 +173,7 @@ impl<const D: usize> Cone<'_, D> {
                 let (side, height) = plane.locate(point);
                 if side.is_gt() {
                     // Where rounding hides the heights, a random order is still a good one.
-                    let by_height = self.choice == Choice::Farthest && height > 0.0;
+                    let by_height = self.choice == PointChoice::Farthest && height > 0.0;
                     set.consider(if by_height { height } else { -f64::from(priority(point)) });
                     set.points.checked_push(orphan);
                     break;

@@ -4,13 +4,14 @@ use super::envelope::{Envelope, Query};
 use super::polygon::monotone_chain;
 use super::{FACETS, GRAIN, Hull};
 use crate::error::{Error, Result};
+use crate::geometry::Options;
 use crate::geometry::exact::value;
 use crate::geometry::predicates::{Plane, orient2d};
-use crate::geometry::{Options, from_fn, length};
 use crate::memory::{self, CheckedCollect, try_zeroed};
 use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Hook, Meter};
+use crate::vector::{from_fn, hypot};
 
 /// So few queries are tested against every facet sooner than the facets are sorted out.
 const FEW_QUERIES: usize = 32;
@@ -262,7 +263,7 @@ fn unit_normal<const D: usize>(facet: &[[f64; D]; D]) -> Option<[f64; D]> {
                 }
             })
         });
-        let size = length(normal.into_iter());
+        let size = hypot(normal.into_iter());
         (size > 1e-280).then(|| normal.map(|part| part / size))
     })
 }

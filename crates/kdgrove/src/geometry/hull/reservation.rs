@@ -16,9 +16,9 @@
 
 use std::mem::{swap, take};
 
-use super::insertion::{Growth, Insertion, Ridge, SLOT_BATCH, Scratch};
-use super::outside::Choice;
-use super::slots::{Slots, Ticket};
+use super::insertion::{Growth, Insertion, InsertionScratch, Ridge, SLOT_BATCH};
+use super::outside::PointChoice;
+use super::slots::{FacetSlots, Ticket};
 use super::{Facet, GRAIN};
 use crate::error::Result;
 use crate::geometry::sample::scattered;
@@ -56,11 +56,11 @@ pub(super) enum Rounds {
 pub(super) fn grow<const D: usize>(
     points: &[[f64; D]],
     simplex: &[u32],
-    choice: Choice,
+    choice: PointChoice,
     rounds: Rounds,
     meter: &Meter<'_>,
 ) -> Result<Vec<Facet<D>>> {
-    let mut hull = Growth { points, choice, meter, slots: Slots::default(), due: 0 };
+    let mut hull = Growth { points, choice, meter, slots: FacetSlots::default(), due: 0 };
     hull.start(simplex)?;
     let alone = rounds == Rounds::Sequential || parallel::threads() == 1;
     let most = if alone { 1 } else { parallel::threads() * WORKERS_PER_THREAD };
@@ -68,7 +68,7 @@ pub(super) fn grow<const D: usize>(
     // The points that priority rounds are to try before the next patch round, and the last gain.
     let (mut blocked, mut added) = (0_usize, 0);
     // The random order is followed in prefixes of doubling length.
-    let prefixes = if choice == Choice::Random { points.len().ilog2() } else { 0 };
+    let prefixes = if choice == PointChoice::Random { points.len().ilog2() } else { 0 };
     for halvings in (0..=prefixes).rev() {
         hull.due = u32::MAX >> halvings;
         workers.iter_mut().for_each(|worker| worker.waiting.clear());
@@ -117,7 +117,7 @@ fn deal<const D: usize>(workers: &mut Vec<Worker<D>>, count: usize) {
 #[repr(align(128))]
 struct Worker<const D: usize> {
     waiting: Vec<Insertion>,
-    scratch: Scratch<D>,
+    scratch: InsertionScratch<D>,
     /// The insertions that it is trying.
     batch: Vec<Insertion>,
     /// Those that have written their ticket to all their facets, which follow end to end.

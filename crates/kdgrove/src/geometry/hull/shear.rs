@@ -4,7 +4,7 @@
 //! level changes no hull, and lets the filter tell the inner points by their heights, if those are
 //! worked out in twice the precision.
 
-use crate::geometry::from_fn;
+use crate::vector::from_fn;
 
 /// The triangles that are tried for the plane.
 const TRIALS: usize = 8;

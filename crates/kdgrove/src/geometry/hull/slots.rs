@@ -33,7 +33,7 @@ pub(super) struct Ticket {
 }
 
 #[derive(Default)]
-pub(super) struct Slots<const D: usize> {
+pub(super) struct FacetSlots<const D: usize> {
     slots: Vec<Slot<D>>,
     /// The points that each facet keeps, as [`Outside::take`] gives them.
     others: Vec<Mutex<Box<[u32]>>>,
@@ -41,7 +41,7 @@ pub(super) struct Slots<const D: usize> {
     last_ticket: u32,
 }
 
-impl<const D: usize> Slots<D> {
+impl<const D: usize> FacetSlots<D> {
     /// The number of slots that were handed out.
     pub(super) fn used(&self) -> u32 {
         self.used.load(Relaxed)
@@ -170,7 +170,7 @@ mod tests {
 
     #[test]
     fn the_greatest_ticket_wins_in_any_order_also_when_the_numbers_run_out() {
-        let mut slots = Slots::<3> { last_ticket: u32::MAX - 10, ..Slots::default() };
+        let mut slots = FacetSlots::<3> { last_ticket: u32::MAX - 10, ..FacetSlots::default() };
         slots.make_room(1);
         for order in [[0, 1, 2], [2, 1, 0], [1, 2, 0]].repeat(3) {
             let first = slots.issue_tickets(3);

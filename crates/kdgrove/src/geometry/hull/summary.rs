@@ -7,12 +7,12 @@ use super::faces::start_at_smallest;
 use super::{FACETS, GRAIN, Hull, at, distinct, is_sparse};
 use crate::error::Result;
 use crate::geometry::exact::value;
-use crate::geometry::{from_fn, length};
 use crate::kernel::radix::{Keyed, sort_keyed};
 use crate::memory::{CheckedCollect, zeroed};
 use crate::parallel;
 use crate::progress::Meter;
 use crate::rows::{Ids, Rows};
+use crate::vector::{from_fn, hypot};
 
 pub(super) fn of_polygon(rows: &Rows<'_, f64>, ring: &[u32], meter: &Meter<'_>) -> Result<Hull> {
     // From here on, a vertex is known by its place in the ring.
@@ -25,7 +25,7 @@ pub(super) fn of_polygon(rows: &Rows<'_, f64>, ring: &[u32], meter: &Meter<'_>) 
         parallel::tabulate(count, GRAIN, |k| [ring[k], *ring.get(k + 1).unwrap_or(&ring[0])]);
     let [volume, area] = total(&edges, meter, |&[a, b]| {
         let [a, b, apex] = at(points, [a, b, ring[0]]);
-        [triangle_area([a, b, apex], 0, 1), length((0..2).map(|axis| b[axis] - a[axis]))]
+        [triangle_area([a, b, apex], 0, 1), hypot((0..2).map(|axis| b[axis] - a[axis]))]
     })?;
     let (vertices, facets) = (ids_of(&ring, ids), ids_of(edges.as_flattened(), ids));
     Ok(Hull { vertices, facets, dim: 2, rank: ring.len().clamp(1, 3) - 1, volume, area })
@@ -80,7 +80,7 @@ pub(super) fn of_polyhedron(
         ];
         let volume =
             if rank == 3 { parallelepiped(corners, points[order[0] as usize]) } else { 0.0 };
-        [volume, length(normal.into_iter())]
+        [volume, hypot(normal.into_iter())]
     })?;
     Ok(Hull { vertices, facets, dim: 3, rank, volume: volume / 6.0, area })
 }

@@ -12,7 +12,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 
-use walk::{Mesh, Number, Place};
+use walk::{Number, SimplexMesh, WalkPosition};
 pub use weights::BarycentricWeights;
 
 use super::{Tetrahedralization, Triangulation};
@@ -84,7 +84,7 @@ impl fmt::Debug for Locator<'_> {
 }
 
 /// Takes the row of a query that lies inside, its simplex, and that one's corners and their weights.
-type Visit<'a> = dyn Fn(usize, usize, &[u64], &[f64]) + Sync + 'a;
+type VisitLocated<'a> = dyn Fn(usize, usize, &[u64], &[f64]) + Sync + 'a;
 
 impl<'a> Locator<'a> {
     /// Stands for the simplex, and the corners, of a query outside the hull. As an `i64` it is -1.
@@ -192,14 +192,14 @@ impl<'a> Locator<'a> {
     }
 
     /// Calls `visit` for each query inside the hull, with weights only if they are `weighted`.
-    fn visit(&self, queries: Points<'_>, weighted: bool, visit: &Visit<'_>) -> Result<()> {
+    fn visit(&self, queries: Points<'_>, weighted: bool, visit: &VisitLocated<'_>) -> Result<()> {
         fn run<const D: usize, const N: usize, I: Number>(
-            mesh: Mesh<'_, D, N, I>,
+            mesh: SimplexMesh<'_, D, N, I>,
             queries: &Rows<'_, f64>,
             (weighted, hook): (bool, Option<&Hook<'_>>),
-            visit: &Visit<'_>,
+            visit: &VisitLocated<'_>,
         ) -> Result<()> {
-            mesh.locate_all(queries, hook, &|row, Place { simplex, corners, view }| {
+            mesh.locate_all(queries, hook, &|row, WalkPosition { simplex, corners, view }| {
                 let weights = if weighted { view.weights() } else { [0.0; N] };
                 visit(row, simplex, &corners.map(Into::into), &weights);
             })
@@ -211,13 +211,13 @@ impl<'a> Locator<'a> {
         );
         match self.simplices {
             Simplices::Triangles(simplices, neighbors) => run(
-                Mesh::<2, 3, _> { points: self.points.as_chunks().0, simplices, neighbors },
+                SimplexMesh::<2, 3, _> { points: self.points.as_chunks().0, simplices, neighbors },
                 &queries,
                 how,
                 visit,
             ),
             Simplices::Tetrahedra(simplices, neighbors) => run(
-                Mesh::<3, 4, _> { points: self.points.as_chunks().0, simplices, neighbors },
+                SimplexMesh::<3, 4, _> { points: self.points.as_chunks().0, simplices, neighbors },
                 &queries,
                 how,
                 visit,

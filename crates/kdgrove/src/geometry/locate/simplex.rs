@@ -4,9 +4,9 @@
 use std::cmp::Ordering;
 
 use crate::geometry::exact::value;
-use crate::geometry::from_fn;
 use crate::geometry::predicates::{Tetrahedron, orient2d, volumes};
 use crate::kernel::greater;
+use crate::vector::from_fn;
 
 /// In a simplex that fills at least this share of the cube around it, plain arithmetic gives weights
 /// that are good to 12 digits.
@@ -14,7 +14,7 @@ const THICK: f64 = 1.0 / 512.0;
 
 /// `N` corners in `D` dimensions, in positive order, and a query.
 #[derive(Clone, Copy)]
-pub(super) struct View<const D: usize, const N: usize> {
+pub(super) struct SimplexView<const D: usize, const N: usize> {
     corners: [[f64; D]; N],
     query: [f64; D],
     /// `Greater` where the query is on a corner's side of the facet opposite to that.
@@ -26,7 +26,7 @@ fn resized<const D: usize, const E: usize>(point: [f64; D]) -> [f64; E] {
     from_fn(|axis| point[axis % D])
 }
 
-impl<const D: usize, const N: usize> View<D, N> {
+impl<const D: usize, const N: usize> SimplexView<D, N> {
     #[inline(always)]
     pub(super) fn new(corners: [[f64; D]; N], query: [f64; D]) -> Self {
         let sides = if D == 2 {

@@ -3,13 +3,13 @@
 
 use foldhash::HashSet;
 
-use super::simplex::View;
+use super::simplex::SimplexView;
 use crate::error::{Error, Result};
-use crate::geometry::from_fn;
 use crate::memory::{self, CheckedVec};
 use crate::parallel;
 use crate::progress::{Hook, Meter, Pacer};
 use crate::rows::Rows;
+use crate::vector::from_fn;
 use crate::zd::morton::Grid;
 
 /// The queries that one thread takes at a time.
@@ -31,7 +31,7 @@ impl Number for u64 {
 /// Simplices of `N` corners in `D` dimensions. A caller may have changed them, so every number is
 /// checked where it is used.
 #[derive(Clone, Copy)]
-pub(super) struct Mesh<'a, const D: usize, const N: usize, I> {
+pub(super) struct SimplexMesh<'a, const D: usize, const N: usize, I> {
     pub(super) points: &'a [[f64; D]],
     pub(super) simplices: &'a [[I; N]],
     pub(super) neighbors: &'a [[I; N]],
@@ -39,10 +39,10 @@ pub(super) struct Mesh<'a, const D: usize, const N: usize, I> {
 
 /// A simplex as seen from a query.
 #[derive(Clone, Copy)]
-pub(super) struct Place<const D: usize, const N: usize, I> {
+pub(super) struct WalkPosition<const D: usize, const N: usize, I> {
     pub(super) simplex: usize,
     pub(super) corners: [I; N],
-    pub(super) view: View<D, N>,
+    pub(super) view: SimplexView<D, N>,
 }
 
 #[cold]
@@ -50,13 +50,13 @@ fn mismatch() -> Error {
     Error::argument("points", "are not those that were triangulated")
 }
 
-impl<const D: usize, const N: usize, I: Number> Mesh<'_, D, N, I> {
+impl<const D: usize, const N: usize, I: Number> SimplexMesh<'_, D, N, I> {
     /// Calls `visit` with the id and the place of each of `queries` that lies inside.
     pub(super) fn locate_all(
         self,
         queries: &Rows<'_, f64>,
         hook: Option<&Hook<'_>>,
-        visit: &(dyn Fn(usize, Place<D, N, I>) + Sync),
+        visit: &(dyn Fn(usize, WalkPosition<D, N, I>) + Sync),
     ) -> Result<()> {
         if self.simplices.is_empty() {
             return Ok(());
@@ -112,13 +112,13 @@ impl<const D: usize, const N: usize, I: Number> Mesh<'_, D, N, I> {
     }
 
     #[inline(always)]
-    fn place(self, simplex: usize, query: [f64; D]) -> Result<Place<D, N, I>> {
+    fn place(self, simplex: usize, query: [f64; D]) -> Result<WalkPosition<D, N, I>> {
         let corners = *self.simplices.get(simplex).ok_or_else(mismatch)?;
         let mut points = [[0.0; D]; N];
         for (point, corner) in points.iter_mut().zip(corners) {
             *point = self.point(corner)?;
         }
-        Ok(Place { simplex, corners, view: View::new(points, query) })
+        Ok(WalkPosition { simplex, corners, view: SimplexView::new(points, query) })
     }
 
     #[inline(always)]
@@ -142,7 +142,7 @@ impl<const D: usize, const N: usize, I: Number> Mesh<'_, D, N, I> {
 
     /// Ends in a simplex that holds `query`, or at a facet of the hull that it lies beyond.
     #[inline(always)]
-    fn walk(self, mut simplex: usize, query: [f64; D]) -> Result<Place<D, N, I>> {
+    fn walk(self, mut simplex: usize, query: [f64; D]) -> Result<WalkPosition<D, N, I>> {
         for _ in 0..self.simplices.len() {
             let place = self.place(simplex, query)?;
             let exit = place.view.sides.iter().position(|side| side.is_lt());
@@ -157,10 +157,10 @@ impl<const D: usize, const N: usize, I: Number> Mesh<'_, D, N, I> {
     /// The lowest of the simplices around a `query` on the boundary of the one at `place`.
     fn lowest(
         self,
-        place: Place<D, N, I>,
+        place: WalkPosition<D, N, I>,
         query: [f64; D],
         star: &mut Star,
-    ) -> Result<Place<D, N, I>> {
+    ) -> Result<WalkPosition<D, N, I>> {
         // All of them have the corners of positive weight, and they meet at the facets that do.
         let has_weight =
             |id: I| (0..N).any(|k| place.corners[k] == id && place.view.sides[k].is_gt());

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use fearless_simd::Simd;
 
 use super::mesh::Shared;
-use super::sites::{INFINITE, Site};
+use super::sites::{INFINITE, Site3d};
 use crate::geometry::predicates::{Plane, Tetrahedron, in_spheres};
 use crate::kernel::{Isa, vectorized};
 use crate::memory::{CheckedVec, zeroed};
@@ -97,7 +97,7 @@ impl Inserter {
     }
 
     /// Inserts `site`, or changes nothing.
-    pub(super) fn insert(&mut self, mesh: &Shared<'_>, sites: &[Site], site: u32) -> Outcome {
+    pub(super) fn insert(&mut self, mesh: &Shared<'_>, sites: &[Site3d], site: u32) -> Outcome {
         let new = &sites[site as usize];
         let Some(slot) = self.locate(mesh, sites, new.at) else { return Outcome::Foreign };
         let outcome = match self.dig(mesh, sites, slot, new) {
@@ -115,7 +115,7 @@ impl Inserter {
     }
 
     /// A tetrahedron of the part that is in the cavity of `point`, if a walk finds one.
-    fn locate(&mut self, mesh: &Shared<'_>, sites: &[Site], point: [f64; 3]) -> Option<u32> {
+    fn locate(&mut self, mesh: &Shared<'_>, sites: &[Site3d], point: [f64; 3]) -> Option<u32> {
         let slot = self.walk(mesh, sites, self.start?, point).or_else(|| {
             // The way from here may stay barred for all later points, so one from elsewhere is tried.
             let other = *self.random.choice(&self.anchors)?;
@@ -130,7 +130,7 @@ impl Inserter {
     fn walk(
         &self,
         mesh: &Shared<'_>,
-        sites: &[Site],
+        sites: &[Site3d],
         mut slot: u32,
         point: [f64; 3],
     ) -> Option<u32> {
@@ -157,7 +157,7 @@ impl Inserter {
     ///
     /// It grows a layer at a time. The tests of a layer are independent, and no branch depends on
     /// their results, so the processor overlaps them: each entry is written, and then kept or not.
-    fn dig(&mut self, mesh: &Shared<'_>, sites: &[Site], slot: u32, new: &Site) -> bool {
+    fn dig(&mut self, mesh: &Shared<'_>, sites: &[Site3d], slot: u32, new: &Site3d) -> bool {
         let first = &mesh.corners[slot as usize][0];
         first.store(first.load(Relaxed) | IN_CAVITY, Relaxed);
         room(&mut self.cavity, 0, 1)[0] = slot;
@@ -291,18 +291,18 @@ fn room<T: Clone + Default>(buffer: &mut Vec<T>, start: usize, len: usize) -> &m
 }
 
 #[inline(always)]
-fn owns(part: Option<u32>, sites: &[Site], site: u32) -> bool {
+fn owns(part: Option<u32>, sites: &[Site3d], site: u32) -> bool {
     part.is_none_or(|part| (sites[site as usize].part == part) | (site == INFINITE))
 }
 
 #[inline(always)]
-fn places(sites: &[Site], [a, b, c, d]: [u32; 4]) -> [[f64; 3]; 4] {
+fn places(sites: &[Site3d], [a, b, c, d]: [u32; 4]) -> [[f64; 3]; 4] {
     [sites[a as usize].at, sites[b as usize].at, sites[c as usize].at, sites[d as usize].at]
 }
 
 /// Finds which of `tests` have a sphere that holds `new`, four at a time.
 #[inline(always)]
-fn decide<S: Simd>(simd: S, mesh: &Shared<'_>, sites: &[Site], tests: &mut [Test], new: &Site) {
+fn decide<S: Simd>(simd: S, mesh: &Shared<'_>, sites: &[Site3d], tests: &mut [Test], new: &Site3d) {
     for tests in tests.chunks_mut(4) {
         let mut tetrahedra = [[&new.at; 4]; 4];
         for (lane, places) in tetrahedra.iter_mut().enumerate() {
@@ -328,7 +328,7 @@ fn decide<S: Simd>(simd: S, mesh: &Shared<'_>, sites: &[Site], tests: &mut [Test
 /// The sphere of an infinite tetrahedron is the space beyond its facet, and in the facet's plane the
 /// circle, which the finite tetrahedron behind the facet shares.
 #[inline(never)]
-fn conflicts_outside(mesh: &Shared<'_>, sites: &[Site], slot: u32, new: &Site) -> bool {
+fn conflicts_outside(mesh: &Shared<'_>, sites: &[Site3d], slot: u32, new: &Site3d) -> bool {
     let [a, b, c, _] = places(sites, mesh.corners_of(slot));
     let side = Plane::new([a, b, c]).side(new.at);
     if side.is_ne() {
@@ -344,7 +344,7 @@ fn conflicts_outside(mesh: &Shared<'_>, sites: &[Site], slot: u32, new: &Site) -
 /// amount, which is vastly more for a greater id (Devillers and Teillaud, 2011). No five points are then
 /// on a sphere, and no tetrahedron is flat.
 #[cold]
-fn conflicts_exactly(sites: &[Site], corners: [u32; 4], new: &Site) -> bool {
+fn conflicts_exactly(sites: &[Site3d], corners: [u32; 4], new: &Site3d) -> bool {
     let tetrahedron = Tetrahedron::new(places(sites, corners), new.at);
     let side = tetrahedron.insphere();
     if side.is_ne() {

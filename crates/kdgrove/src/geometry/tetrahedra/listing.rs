@@ -4,15 +4,15 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::mesh::Mesh;
-use super::sites::{INFINITE, Site};
+use super::mesh::TetrahedralMesh;
+use super::sites::{INFINITE, Site3d};
 use super::{GRAIN, Tetrahedralization};
 use crate::error::Result;
-use crate::geometry::from_fn;
 use crate::kernel::memory::shared_u32;
 use crate::memory::{CheckedVec, zeroed};
 use crate::parallel::{self, ranges, tabulate};
 use crate::progress::Meter;
+use crate::vector::from_fn;
 
 /// Like `array::map`, which the compiler leaves as a call here.
 #[inline(always)]
@@ -36,7 +36,11 @@ fn canonical(ids: [u32; 4]) -> [usize; 4] {
     [first, rest[second], rest[second + 1], rest[second + 2]]
 }
 
-pub(super) fn list(mesh: Mesh, sites: Vec<Site>, meter: &Meter<'_>) -> Result<Tetrahedralization> {
+pub(super) fn list(
+    mesh: TetrahedralMesh,
+    sites: Vec<Site3d>,
+    meter: &Meter<'_>,
+) -> Result<Tetrahedralization> {
     let (mut corners, mut neighbors) = mesh.into_arrays();
     let ids = tabulate(sites.len(), GRAIN, |site| sites[site].id);
     drop(sites);

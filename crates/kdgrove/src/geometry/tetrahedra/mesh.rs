@@ -4,7 +4,7 @@ use std::array::from_fn;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
-use super::sites::{INFINITE, Site};
+use super::sites::{INFINITE, Site3d};
 use crate::error::{Error, Result};
 use crate::geometry::predicates::Plane;
 use crate::kernel::memory::shared_u32;
@@ -19,7 +19,7 @@ const BLOCK: usize = 256;
 /// The bytes for each slot at the peak, while the result is listed.
 const PEAK_BYTES: usize = 56;
 
-pub(super) struct Mesh {
+pub(super) struct TetrahedralMesh {
     /// The sites of each tetrahedron, in positive order. In a vacant slot the first is [`INFINITE`].
     corners: Vec<[u32; 4]>,
     /// For each corner, the facet opposite to it, as the tetrahedron on the other side has it.
@@ -30,7 +30,7 @@ pub(super) struct Mesh {
     labels: Vec<u32>,
 }
 
-/// A [`Mesh`] that several threads change. They touch different tetrahedra, so relaxed loads and
+/// A [`TetrahedralMesh`] that several threads change. They touch different tetrahedra, so relaxed loads and
 /// stores do.
 pub(super) struct Shared<'a> {
     pub(super) corners: &'a [[AtomicU32; 4]],
@@ -39,9 +39,9 @@ pub(super) struct Shared<'a> {
     used: AtomicUsize,
 }
 
-impl Mesh {
+impl TetrahedralMesh {
     /// The tetrahedron of the sites `first`, and the four infinite ones around it.
-    pub(super) fn new(sites: &[Site], mut first: [u32; 4]) -> Self {
+    pub(super) fn new(sites: &[Site3d], mut first: [u32; 4]) -> Self {
         let [a, b, c, d] = first.map(|site| sites[site as usize].at);
         if Plane::new([a, b, c]).side(d).is_lt() {
             first.swap(0, 1);
@@ -139,7 +139,7 @@ impl Shared<'_> {
     }
 
     /// A few finite tetrahedra, spread over `part`, whose corners all lie in it. Without a part, one.
-    pub(super) fn tetrahedra_of(&self, sites: &[Site], part: Option<u32>) -> Vec<u32> {
+    pub(super) fn tetrahedra_of(&self, sites: &[Site3d], part: Option<u32>) -> Vec<u32> {
         /// Tetrahedra of one part lie in runs of slots, so a search that leaps soon meets some.
         const LEAP: usize = 1021;
         const MOST: usize = 16;

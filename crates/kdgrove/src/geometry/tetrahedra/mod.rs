@@ -23,8 +23,8 @@ use crate::parallel;
 use crate::points::Points;
 use crate::progress::{Meter, Pacer};
 use cavity::{Inserter, Outcome};
-use mesh::Mesh;
-use sites::Site;
+use mesh::TetrahedralMesh;
+use sites::Site3d;
 
 /// A Delaunay triangulation in 3D. Its numbers have 32 bits, since there are about seven tetrahedra
 /// for each point.
@@ -70,7 +70,8 @@ pub(super) fn triangulate(options: &Options<'_>, points: Points<'_>) -> Result<T
     let first = simplex.map(|row| sites::find(&sites, rows.row(row as usize)));
     drop(rows);
 
-    let (mut mesh, meter) = (Mesh::new(&sites, first), Meter::new(hook, sites.len() - 5));
+    let (mut mesh, meter) =
+        (TetrahedralMesh::new(&sites, first), Meter::new(hook, sites.len() - 5));
     let (mut inserters, mut inserted) = (Vec::new(), 4);
     let rounds = (sites.len() / MIN_PART).max(1).ilog2() / GROWTH_BITS + 2;
     for round in (0..rounds).rev() {
@@ -93,8 +94,8 @@ fn round_of(site: u32) -> u32 {
 
 /// Inserts the `due` sites, which are in the order of the curve, among so many that are `inserted`.
 fn insert_all(
-    mesh: &mut Mesh,
-    sites: &mut [Site],
+    mesh: &mut TetrahedralMesh,
+    sites: &mut [Site3d],
     (mut due, mut inserted): (Vec<u32>, usize),
     inserters: &mut Vec<Inserter>,
     meter: &Meter<'_>,

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::GRAIN;
-use super::sites::Site;
+use super::sites::Site3d;
 use crate::memory::{CheckedCollect, copied, filled};
 use crate::parallel;
 
@@ -18,7 +18,7 @@ const SAMPLE: usize = 256;
 const DIRECTIONS: usize = 4;
 
 /// Points whose product with the direction is above the value lie on the second side.
-type Cut = ([f64; 3], f64);
+type CuttingPlane = ([f64; 3], f64);
 
 fn along(direction: [f64; 3], point: [f64; 3]) -> f64 {
     direction[0] * point[0] + direction[1] * point[1] + direction[2] * point[2]
@@ -27,7 +27,7 @@ fn along(direction: [f64; 3], point: [f64; 3]) -> f64 {
 /// Gives each site one of so many `parts`, which share the `due` sites evenly. Returns those by part,
 /// and where each part starts and ends.
 pub(super) fn divide(
-    sites: &mut [Site],
+    sites: &mut [Site3d],
     due: &[u32],
     parts: usize,
     attempt: u64,
@@ -60,7 +60,7 @@ pub(super) fn divide(
 }
 
 /// Chooses the `cuts` between consecutive parts of a `sample`.
-fn choose(sample: &mut [[f64; 3]], cuts: &mut [Cut], random: &mut fastrand::Rng) {
+fn choose(sample: &mut [[f64; 3]], cuts: &mut [CuttingPlane], random: &mut fastrand::Rng) {
     let parts = cuts.len() + 1;
     if parts == 1 {
         return;

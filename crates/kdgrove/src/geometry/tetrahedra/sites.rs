@@ -16,7 +16,7 @@ pub(super) const INFINITE: u32 = 0;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Site {
+pub(super) struct Site3d {
     pub(super) at: [f64; 3],
     pub(super) id: u32,
     /// The part of space that it is in, during one attempt.
@@ -24,11 +24,11 @@ pub(super) struct Site {
 }
 
 /// The site [`INFINITE`], and then the first of the copies of each of `rows`, in Morton order.
-pub(super) fn in_curve_order(rows: &Rows<'_, f64>) -> Vec<Site> {
+pub(super) fn in_curve_order(rows: &Rows<'_, f64>) -> Vec<Site3d> {
     let order = distinct(rows);
     parallel::tabulate(order.len() + 1, GRAIN, |at| {
         let row = order[at.saturating_sub(1)] as usize;
-        Site {
+        Site3d {
             at: [0, 1, 2].map(|axis| rows.row(row)[axis]),
             id: rows.ids.get(row) as u32,
             part: 0,
@@ -73,7 +73,7 @@ fn distinct(rows: &Rows<'_, f64>) -> Vec<u32> {
 }
 
 /// The site at `point`.
-pub(super) fn find(sites: &[Site], point: &[f64]) -> u32 {
+pub(super) fn find(sites: &[Site3d], point: &[f64]) -> u32 {
     let is_there = |&site: &usize| site != INFINITE as usize && sites[site].at == point;
     let found = parallel::reduce(sites.len(), GRAIN, |mut run| run.find(is_there), Option::or);
     found.expect("every point has a site") as u32

@@ -12,18 +12,18 @@ use crate::memory::CheckedVec;
 
 /// The line of a side of a cell.
 #[derive(Clone, Copy)]
-enum Line {
+enum SideLine {
     Bisector(Spoke),
     Border { axis: usize, is_upper: bool },
     Infinity,
 }
 
 /// The sides of the box, counter-clockwise.
-const BORDERS: [Line; 4] = [
-    Line::Border { axis: 0, is_upper: false },
-    Line::Border { axis: 1, is_upper: false },
-    Line::Border { axis: 0, is_upper: true },
-    Line::Border { axis: 1, is_upper: true },
+const BORDERS: [SideLine; 4] = [
+    SideLine::Border { axis: 0, is_upper: false },
+    SideLine::Border { axis: 1, is_upper: false },
+    SideLine::Border { axis: 0, is_upper: true },
+    SideLine::Border { axis: 1, is_upper: true },
 ];
 
 /// What one thread needs to find cells.
@@ -32,7 +32,7 @@ pub(super) struct Clipper<'a> {
     bounds: Bounds,
     spokes: Vec<Spoke>,
     /// The polygon, counter-clockwise.
-    lines: Vec<Line>,
+    lines: Vec<SideLine>,
     /// For the end of each line, `Greater` if it is inside the half-plane that clips.
     ends: Vec<Ordering>,
 }
@@ -57,9 +57,9 @@ impl<'a> Clipper<'a> {
 
         self.lines.clear();
         if self.spokes.first().is_some_and(|spoke| spoke.face.is_some()) {
-            self.lines.checked_extend(self.spokes.iter().copied().map(Line::Bisector));
+            self.lines.checked_extend(self.spokes.iter().copied().map(SideLine::Bisector));
             if self.spokes.iter().any(|spoke| spoke.face.is_none()) {
-                self.lines.checked_push(Line::Infinity);
+                self.lines.checked_push(SideLine::Infinity);
             }
             for border in BORDERS {
                 self.clip(point, border);
@@ -68,7 +68,7 @@ impl<'a> Clipper<'a> {
             // All points are on a line, so the cell has no corner of its own to start from.
             self.lines.extend(BORDERS);
             for spoke in 0..self.spokes.len() {
-                self.clip(point, Line::Bisector(self.spokes[spoke]));
+                self.clip(point, SideLine::Bisector(self.spokes[spoke]));
             }
         }
         cell.clear();
@@ -76,7 +76,7 @@ impl<'a> Clipper<'a> {
     }
 
     /// Keeps the part of the polygon that is on the inner side of `by`.
-    fn clip(&mut self, point: Point, by: Line) {
+    fn clip(&mut self, point: Point, by: SideLine) {
         let Self { lines, ends, bounds, .. } = self;
         ends.clear();
         ends.checked_extend(pairs(lines).map(|[a, b]| side(point, *bounds, [a, b, by])));
@@ -96,14 +96,14 @@ impl<'a> Clipper<'a> {
     }
 
     /// Where one side of the clipped cell of `point` ends and the next begins.
-    fn corner(&self, point: Point, lines: [Line; 2]) -> Point {
+    fn corner(&self, point: Point, lines: [SideLine; 2]) -> Point {
         let bounds @ [lo, hi] = self.bounds;
         let mut corner = match lines {
-            [Line::Bisector(Spoke { face: Some(face), .. }), Line::Bisector(_)] => {
+            [SideLine::Bisector(Spoke { face: Some(face), .. }), SideLine::Bisector(_)] => {
                 vertex::center(self.stars.corners(face), bounds)
             }
-            [Line::Bisector(spoke), Line::Border { axis, is_upper }]
-            | [Line::Border { axis, is_upper }, Line::Bisector(spoke)] => {
+            [SideLine::Bisector(spoke), SideLine::Border { axis, is_upper }]
+            | [SideLine::Border { axis, is_upper }, SideLine::Bisector(spoke)] => {
                 let at = bounds[usize::from(is_upper)][axis];
                 [vertex::crossing([point, spoke.neighbor], axis, at, bounds); 2]
             }
@@ -111,7 +111,7 @@ impl<'a> Clipper<'a> {
             _ => lo,
         };
         for line in lines {
-            if let Line::Border { axis, is_upper } = line {
+            if let SideLine::Border { axis, is_upper } = line {
                 corner[axis] = bounds[usize::from(is_upper)][axis];
             }
         }
@@ -120,25 +120,25 @@ impl<'a> Clipper<'a> {
 }
 
 /// Each line with the next.
-fn pairs(lines: &[Line]) -> impl Iterator<Item = [Line; 2]> {
+fn pairs(lines: &[SideLine]) -> impl Iterator<Item = [SideLine; 2]> {
     (0..lines.len()).map(|k| [lines[k], *lines.get(k + 1).unwrap_or(&lines[0])])
 }
 
 /// `Greater` if the corner from the first line to the second is on the inner side of the third.
-fn side(point: Point, bounds: Bounds, lines: [Line; 3]) -> Ordering {
+fn side(point: Point, bounds: Bounds, lines: [SideLine; 3]) -> Ordering {
     sign!(|n| {
         // The inner side is where a x + b y < c, with `point` for the origin.
-        let coefficients = |line: Line| match line {
-            Line::Bisector(Spoke { neighbor, .. }) => {
+        let coefficients = |line: SideLine| match line {
+            SideLine::Bisector(Spoke { neighbor, .. }) => {
                 let to = |axis: usize| n(neighbor[axis]) - n(point[axis]);
                 [to(0), to(1), (to(0).square() + to(1).square()) * n(0.5)]
             }
-            Line::Border { axis, is_upper } => {
+            SideLine::Border { axis, is_upper } => {
                 let (at, outward) = if is_upper { (bounds[1], 1.0) } else { (bounds[0], -1.0) };
                 let [a, b] = if axis == 0 { [outward, 0.0] } else { [0.0, outward] };
                 [n(a), n(b), n(outward * at[axis]) - n(outward * point[axis])]
             }
-            Line::Infinity => [n(0.0), n(0.0), n(1.0)],
+            SideLine::Infinity => [n(0.0), n(0.0), n(1.0)],
         };
         let [u, v, w] = [coefficients(lines[0]), coefficients(lines[1]), coefficients(lines[2])];
         let term = |x: usize, y: usize, z: usize| {

@@ -10,7 +10,7 @@ mod vertex;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Options;
-use super::delaunay::Mesh;
+use super::delaunay::DelaunayGraph;
 use super::delaunay::star::Stars;
 use super::hull::polygon::monotone_chain;
 use super::predicates::orient2d;
@@ -69,7 +69,7 @@ pub(super) fn find(
     }
 
     // Cells are found in the order of the mesh, which keeps it in the cache, and then moved to their rows.
-    let mesh = Mesh::new(rows.values.as_chunks().0, hook)?;
+    let mesh = DelaunayGraph::new(rows.values.as_chunks().0, hook)?;
     let stars = Stars::new(&mesh, &Meter::finished(hook, rows.len()))?;
     let (meter, mut sizes) = (Meter::new(hook, rows.len()), try_zeroed::<u64>(count, 1)?);
     let (area_of, size_of) = (shared(&mut areas), shared(&mut sizes));

@@ -1,6 +1,6 @@
 //! Searching the tree for the edges that the lists of neighbors cannot rule out.
 
-use super::round::{Candidates, Round, filter_mask};
+use super::round::{BoruvkaRound, Candidates, filter_mask};
 use crate::error::Result;
 use crate::graph::edge::Edge;
 use crate::graph::flat_nodes::MIXED;
@@ -15,7 +15,7 @@ const TRUSTED_LEAVES: usize = 24;
 
 /// One task's searches for the lightest edges out of components.
 pub(super) struct ComponentSearch<'a> {
-    round: &'a Round<'a>,
+    round: &'a BoruvkaRound<'a>,
     masks: NearMasks,
     /// The low and then the high corner of the box of the group that is searching.
     corners: Vec<f64>,
@@ -23,14 +23,14 @@ pub(super) struct ComponentSearch<'a> {
 
 /// Points of one leaf and one component, which search together.
 #[derive(Clone, Copy)]
-struct Group {
+struct LeafGroup {
     leaf: usize,
     component: u32,
     members: u64,
 }
 
 impl<'a> ComponentSearch<'a> {
-    pub(super) fn new(round: &'a Round<'a>) -> Self {
+    pub(super) fn new(round: &'a BoruvkaRound<'a>) -> Self {
         let corners = vec![0.0; 2 * round.flat.axes];
         Self { round, masks: NearMasks::new(round.flat), corners }
     }
@@ -60,7 +60,7 @@ impl<'a> ComponentSearch<'a> {
             if round.has_given_up(component) {
                 continue;
             }
-            let group = Group { leaf, component, members };
+            let group = LeafGroup { leaf, component, members };
             let Some((reached, leaves)) = self.search(group, candidates) else {
                 round.give_up(component);
                 continue;
@@ -78,8 +78,12 @@ impl<'a> ComponentSearch<'a> {
     /// Enters the best edge of `group` in `candidates`, unless its component has a lighter one.
     /// Returns a key that none of its edges is below, and how many leaves it took, unless it has run out
     /// of patience.
-    fn search(&mut self, group: Group, candidates: &mut Candidates<'_>) -> Option<(f64, usize)> {
-        let (round, Group { leaf, component, members }) = (self.round, group);
+    fn search(
+        &mut self,
+        group: LeafGroup,
+        candidates: &mut Candidates<'_>,
+    ) -> Option<(f64, usize)> {
+        let (round, LeafGroup { leaf, component, members }) = (self.round, group);
         let (flat, cores) = (round.flat, &round.lists.cores);
         let first = candidates.first;
         let (mut best, mut least_core, mut least_id) =

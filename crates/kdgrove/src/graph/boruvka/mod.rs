@@ -31,7 +31,7 @@ use crate::progress::Meter;
 use crate::{KdTree, SpatialIndex};
 use component_search::ComponentSearch;
 use lists::Lists;
-use round::{Candidates, Round};
+use round::{BoruvkaRound, Candidates};
 
 /// With no more components than this, a search gives up after so many nodes at first.
 const FEW_COMPONENTS: usize = 1024;
@@ -84,7 +84,7 @@ fn grow(flat: &FlatTree<'_>, lists: &mut Lists, meter: &Meter<'_>) -> Result<Vec
     // Every place but the first stops being a root once, and has room for the edge that does it.
     let (mut edges, mut words) = (try_zeroed::<Edge>(len, 1)?, try_zeroed::<u64>(len, 2)?);
     let (sets, slots) = (UnionFind::new(len), shared(&mut edges));
-    let (mut round, mut components) = (Round::new(flat, lists, shared(&mut words)), len);
+    let (mut round, mut components) = (BoruvkaRound::new(flat, lists, shared(&mut words)), len);
     let mut patience = PATIENCE;
     while components > 1 {
         round.regroup(&sets);

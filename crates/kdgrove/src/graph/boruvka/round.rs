@@ -65,7 +65,7 @@ fn lower(word: &AtomicU64, value: u64) {
 }
 
 /// What is fixed during a round, and the bounds that it lowers.
-pub(super) struct Round<'a> {
+pub(super) struct BoruvkaRound<'a> {
     pub(super) flat: &'a FlatTree<'a>,
     pub(super) lists: &'a Lists,
     /// The component of each place.
@@ -83,7 +83,7 @@ pub(super) struct Round<'a> {
     ties: &'a [AtomicU64],
 }
 
-impl<'a> Round<'a> {
+impl<'a> BoruvkaRound<'a> {
     /// There are two `words` for each point.
     pub(super) fn new(flat: &'a FlatTree<'a>, lists: &'a Lists, words: &'a [AtomicU64]) -> Self {
         let least = |cores: &[f64]| cores.iter().copied().fold(f64::INFINITY, lesser);

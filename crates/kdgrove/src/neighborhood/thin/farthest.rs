@@ -13,7 +13,7 @@ use crate::metric::RuntimeMetric;
 use crate::metric::kernels::DistanceKernel;
 use crate::parallel;
 use crate::progress::{Meter, Pacer};
-use crate::search::{Ball, Region};
+use crate::search::{BallRegion, Region};
 use crate::tree::{Branch, Cell, Node, Tree};
 
 /// Two sides are updated side by side while a sample is likely to change this many points.
@@ -23,7 +23,7 @@ const GRAIN: usize = 1 << 13;
 const CHOSEN: f64 = -1.0;
 
 /// A node of the tree. They lie in preorder, so that a subtree is a slice of them.
-struct Subtree<'a, T> {
+struct PreorderNode<'a, T> {
     corners: (&'a [T], &'a [T]),
     node: &'a Node,
     /// Its cell if it is a leaf, or else the number of nodes on its left side.
@@ -66,10 +66,10 @@ pub(super) fn sample<T: Scalar>(
     Ok(chosen)
 }
 
-fn flatten<'a, T: Scalar>(branch: Branch<'a, T>, subtrees: &mut Vec<Subtree<'a, T>>) {
+fn flatten<'a, T: Scalar>(branch: Branch<'a, T>, subtrees: &mut Vec<PreorderNode<'a, T>>) {
     let (node, at) = (branch.node(), subtrees.len());
     let farthest = (f64::INFINITY, Reverse(node.min_id()));
-    subtrees.checked_push(Subtree {
+    subtrees.checked_push(PreorderNode {
         corners: branch.corners(),
         node,
         below: Err(0),
@@ -92,7 +92,7 @@ fn flatten<'a, T: Scalar>(branch: Branch<'a, T>, subtrees: &mut Vec<Subtree<'a, 
 
 /// Gives the root of `subtrees` the farther point of its two sides.
 #[inline]
-fn take_farthest<T>(subtrees: &mut [Subtree<'_, T>], lefts: usize) {
+fn take_farthest<T>(subtrees: &mut [PreorderNode<'_, T>], lefts: usize) {
     let (left, right) = (&subtrees[1], &subtrees[1 + lefts]);
     let farther = if left.farthest > right.farthest { left } else { right };
     (subtrees[0].farthest, subtrees[0].place) = (farther.farthest, farther.place);
@@ -109,7 +109,7 @@ struct Sample<'a> {
 
 impl Sample<'_> {
     #[inline]
-    fn changes<T: Scalar>(&self, subtree: &Subtree<'_, T>) -> bool {
+    fn changes<T: Scalar>(&self, subtree: &PreorderNode<'_, T>) -> bool {
         let ((key, Reverse(id)), (lo, hi)) = (subtree.farthest, subtree.corners);
         id == self.id || self.metric.nearest(self.center, lo, hi) < key
     }
@@ -117,7 +117,7 @@ impl Sample<'_> {
     /// Lowers the `keys` of the points in the subtree that `subtrees` begins with.
     fn update<T: Scalar>(
         &self,
-        subtrees: &mut [Subtree<'_, T>],
+        subtrees: &mut [PreorderNode<'_, T>],
         keys: &mut [f64],
         list: &mut Shortlist,
     ) {
@@ -145,13 +145,13 @@ impl Sample<'_> {
 
     fn update_leaf<'a, T: Scalar>(
         &self,
-        leaf: &mut Subtree<'a, T>,
+        leaf: &mut PreorderNode<'a, T>,
         cell: &'a Cell<T>,
         keys: &mut [f64],
         list: &mut Shortlist,
     ) {
         let ((key, Reverse(id)), Some((_, slot))) = (leaf.farthest, leaf.place) else { return };
-        let ball = Ball { metric: self.metric, center: self.center, key };
+        let ball = BallRegion { metric: self.metric, center: self.center, key };
         ball.scan(self.isa, cell.leaf(leaf.node).numbered(), list);
         for (&key, &position) in list.keys().iter().zip(list.ids()) {
             keys[position as usize] = crate::kernel::lesser(keys[position as usize], key);

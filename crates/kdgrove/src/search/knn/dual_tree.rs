@@ -17,7 +17,7 @@ use crate::progress::{Hook, Meter};
 use crate::search::batch::Queries;
 use crate::search::sink::Output;
 use crate::search::traverse::bound::{Bound, Collector};
-use crate::search::traverse::range::{Ball, Region};
+use crate::search::traverse::range::{BallRegion, Region};
 use crate::search::{Engine, Neighbor};
 use crate::tree::{Branch, Cell};
 
@@ -127,7 +127,7 @@ impl<'a> Dual<'a> {
             self.load_point(slot);
             let (len, bound) = &mut self.found[slot];
             if !bound.excludes(metric.nearest(&self.point, lo, hi), branch.node().min_id()) {
-                Ball { metric: *metric, center: &self.point, key: bound.key }.scan(
+                BallRegion { metric: *metric, center: &self.point, key: bound.key }.scan(
                     rules.isa,
                     leaf,
                     &mut self.list,

@@ -5,10 +5,10 @@ use super::top_k::{HeapTopK, SortedTopK};
 use crate::error::{Error, Result};
 use crate::metric::{Norm, RuntimeMetric};
 use crate::points::typed;
-use crate::search::plan::{Choice, Engine, SORTED_MAX_K};
+use crate::search::plan::{Engine, EngineChoice, SORTED_MAX_K};
 use crate::search::traverse::bound::{Bound, Collector, Rules};
 use crate::search::traverse::by_centers::walk_by_centers;
-use crate::search::traverse::depth_first::{Origin, PrefetchHints, walk, walk_from};
+use crate::search::traverse::depth_first::{PrefetchHints, WalkStart, walk, walk_from};
 use crate::search::traverse::leaf_list::LeafList;
 use crate::search::{Neighbor, Scratch, Search};
 use crate::tree::Grove;
@@ -16,7 +16,7 @@ use crate::tree::Grove;
 /// A search with its options checked and turned into keys.
 pub(super) struct KnnQuery<'a> {
     pub(super) grove: &'a Grove,
-    pub(super) choice: Choice,
+    pub(super) choice: EngineChoice,
     pub(super) metric: RuntimeMetric<'a>,
     pub(super) rules: Rules<'a>,
     /// The key of `max_distance`.
@@ -86,16 +86,16 @@ impl<'a> KnnQuery<'a> {
                 None => collector,
             };
             let origin = match self.choice {
-                Choice::Only(Engine::FromRoot) => {
+                EngineChoice::Only(Engine::FromRoot) => {
                     return walk_by_centers(grove, metric, query, list, bound, collector);
                 }
-                Choice::Only(Engine::FromLeaf) => {
+                EngineChoice::Only(Engine::FromLeaf) => {
                     Engine::FromLeaf.has_answered();
-                    Origin::Below(typed!(&grove.tree, tree => path.follow(tree, query)))
+                    WalkStart::Below(typed!(&grove.tree, tree => path.follow(tree, query)))
                 }
-                Choice::Only(Engine::TreeByTree) => {
+                EngineChoice::Only(Engine::TreeByTree) => {
                     Engine::TreeByTree.has_answered();
-                    Origin::Root(self.root)
+                    WalkStart::Root(self.root)
                 }
                 _ => return walk(grove, metric, leaves, query, list, bound, collector),
             };

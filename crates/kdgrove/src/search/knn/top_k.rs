@@ -1,7 +1,7 @@
 //! Keeping the k nearest of the candidates so far: sorted where k is small, and else in a heap.
 
 use crate::kernel::scan::Shortlist;
-use crate::kernel::sort::Sorter;
+use crate::kernel::sort::SortScratch;
 use crate::search::results::Neighbor;
 use crate::search::traverse::bound::{Bound, Collector, Rules};
 
@@ -9,7 +9,7 @@ use crate::search::traverse::bound::{Bound, Collector, Rules};
 pub(super) struct SortedTopK<'a> {
     pub(super) rules: &'a Rules<'a>,
     pub(super) k: usize,
-    pub(super) sorter: &'a mut Sorter,
+    pub(super) sorter: &'a mut SortScratch,
     /// How many candidates the last call left, which need no second look.
     pub(super) kept: usize,
 }

@@ -35,7 +35,7 @@ pub(super) fn search(
     let roots = typed!(&knn.grove.tree, tree => tree.canopy.roots().checked_collect());
     let cells = queries.cells_under(0).map(|cell| queries.cell(cell)).checked_collect();
     for round in cells.chunks((MAX_HELD / queries.shape.cell / k.max(1)).max(1)) {
-        let mut tasks = parallel::try_map(round, |cell| Task::new(cell, k))?;
+        let mut tasks = parallel::try_map(round, |cell| ForestTask::new(cell, k))?;
         for &root in &roots {
             let knn = KnnQuery { root, ..*knn };
             parallel::try_for_each(&mut tasks, |task| task.search(&knn, &meter))?;
@@ -49,7 +49,7 @@ pub(super) fn search(
 }
 
 /// Close queries, and what each has found so far.
-struct Task {
+struct ForestTask {
     points: Vec<f64>,
     width: usize,
     tags: Vec<u64>,
@@ -59,7 +59,7 @@ struct Task {
     lens: Vec<usize>,
 }
 
-impl Task {
+impl ForestTask {
     fn new(cell: &Cell<f64>, k: usize) -> Result<Self> {
         let (slots, width) = (|| cell.runs(0).flatten(), cell.slots.width());
         let points = slots().flat_map(|slot| cell.slots.point(slot, 0..width)).checked_collect();

@@ -18,7 +18,7 @@ use crate::points::MAX_DIM;
 use crate::progress::Meter;
 use crate::search::Search;
 use crate::search::traverse::dual::{NodePair, Rule, traverse};
-use crate::search::traverse::range::{Ball, Region};
+use crate::search::traverse::range::{BallRegion, Region};
 
 /// Two points, and how far apart they are.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -65,7 +65,7 @@ struct ClosestPairSearch<'a> {
 }
 
 /// One task's best pair, and its working memory.
-struct Scratch {
+struct ClosestScratch {
     best: Rank,
     list: Shortlist,
     point: Vec<f64>,
@@ -115,11 +115,11 @@ impl ClosestPairSearch<'_> {
 impl Rule for ClosestPairSearch<'_> {
     /// None of the pairs of two subtrees ranks before this.
     type Score = Rank;
-    type Scratch = Scratch;
+    type Scratch = ClosestScratch;
 
-    fn with_scratch<R>(&self, task: impl FnOnce(&mut Scratch) -> R) -> R {
+    fn with_scratch<R>(&self, task: impl FnOnce(&mut ClosestScratch) -> R) -> R {
         let (best, list, near) = (*lock(&self.best), Shortlist::new(), Shortlist::new());
-        let mut scratch = Scratch { best, list, point: Vec::new(), ends: Vec::new(), near };
+        let mut scratch = ClosestScratch { best, list, point: Vec::new(), ends: Vec::new(), near };
         let (result, mut shared) = (task(&mut scratch), lock(&self.best));
         if scratch.best < *shared {
             *shared = scratch.best;
@@ -131,7 +131,7 @@ impl Rule for ClosestPairSearch<'_> {
         &self,
         NodePair { a, b, .. }: NodePair<'_, A, B>,
         _: Rank,
-        _: &mut Scratch,
+        _: &mut ClosestScratch,
     ) -> Option<Rank> {
         let (gap, _) =
             self.metric.between(self.search.grove.shape().axes, a.intervals(), b.intervals());
@@ -142,7 +142,7 @@ impl Rule for ClosestPairSearch<'_> {
         a < b
     }
 
-    fn is_open(&self, least: Rank, scratch: &Scratch) -> bool {
+    fn is_open(&self, least: Rank, scratch: &ClosestScratch) -> bool {
         least < scratch.best
     }
 
@@ -150,7 +150,7 @@ impl Rule for ClosestPairSearch<'_> {
         &self,
         NodePair { a, b, .. }: NodePair<'_, A, B>,
         _: Rank,
-        Scratch { best, list, point, ends, near }: &mut Scratch,
+        ClosestScratch { best, list, point, ends, near }: &mut ClosestScratch,
     ) {
         let (slots, leaf) = (&a.home().1.slots, b.home().1.leaf(b.node()));
         let shape = self.search.grove.shape();
@@ -161,7 +161,7 @@ impl Rule for ClosestPairSearch<'_> {
             point.clear();
             point.extend(slots.point(slot, 0..shape.axes).map(Scalar::wide));
             let (id, ball) =
-                (slots.ids()[slot], Ball { metric: self.metric, center: point, key: best.0 });
+                (slots.ids()[slot], BallRegion { metric: self.metric, center: point, key: best.0 });
 
             ball.scan(shape.isa, leaf, list);
             for (&key, &other) in list.keys().iter().zip(list.ids()) {

@@ -14,7 +14,7 @@ use crate::metric::RuntimeMetric;
 use crate::parallel::{into_inner, lock};
 use crate::progress::{Hook, Meter};
 use crate::search::traverse::dual::{NodePair, Relation, Rule, traverse};
-use crate::search::traverse::range::{Ball, Region};
+use crate::search::traverse::range::{BallRegion, Region};
 use crate::tree::Grove;
 
 /// With more bins in doubt than this, it is faster to look up each pair's than to pass over them
@@ -86,7 +86,7 @@ struct Binning<'a, W: Tally> {
     sums: Mutex<Vec<W::Sum>>,
 }
 
-struct Scratch<S> {
+struct CountScratch<S> {
     sums: Vec<S>,
     list: Shortlist,
     point: Vec<f64>,
@@ -96,11 +96,11 @@ impl<W: Tally> Rule for Binning<'_, W> {
     /// The range of edges that may lie among the distances. Pairs beyond them belong to the next
     /// bin.
     type Score = (usize, usize);
-    type Scratch = Scratch<W::Sum>;
+    type Scratch = CountScratch<W::Sum>;
 
     fn with_scratch<R>(&self, task: impl FnOnce(&mut Self::Scratch) -> R) -> R {
         let sums = vec![W::Sum::default(); self.edges.len()];
-        let mut scratch = Scratch { sums, list: Shortlist::new(), point: Vec::new() };
+        let mut scratch = CountScratch { sums, list: Shortlist::new(), point: Vec::new() };
         let result = task(&mut scratch);
         lock(&self.sums).iter_mut().zip(scratch.sums).for_each(|(sum, more)| *sum += more);
         result
@@ -130,7 +130,7 @@ impl<W: Tally> Rule for Binning<'_, W> {
         &self,
         NodePair { a, b, relation }: NodePair<'_, A, B>,
         (first, end): Self::Score,
-        Scratch { sums, list, point }: &mut Self::Scratch,
+        CountScratch { sums, list, point }: &mut Self::Scratch,
     ) {
         let ((a_number, a_cell), (b_number, b_cell)) = (a.home(), b.home());
         let keys = &self.edges[first..self.edges.len().min(end + 1)];
@@ -143,7 +143,7 @@ impl<W: Tally> Rule for Binning<'_, W> {
             }
             point.clear();
             point.extend(a_cell.slots.point(slot, 0..self.axes).map(Scalar::wide));
-            let ball = Ball { metric: self.metric, center: point, key: keys[keys.len() - 1] };
+            let ball = BallRegion { metric: self.metric, center: point, key: keys[keys.len() - 1] };
             ball.scan(self.isa, leaf, list);
             if keys.len() > MAX_BINS {
                 for (&key, &position) in list.keys().iter().zip(list.ids()) {

@@ -7,8 +7,8 @@ mod weights;
 
 pub use closest::Pair;
 use count::PairCount;
-use tally::Unit;
-use weights::{Sums, Weights};
+use tally::Unweighted;
+use weights::{PointWeights, Sums};
 
 use super::batch::{Queries, Task};
 use super::plan::leaf_list_pays;
@@ -16,7 +16,7 @@ use super::ragged::Ragged;
 use super::traverse::bound::{Bound, Collector};
 use super::traverse::depth_first::walk;
 use super::traverse::leaf_list::LeafList;
-use super::traverse::range::Ball;
+use super::traverse::range::BallRegion;
 use super::{Search, check_distance};
 use crate::kernel::scan::Shortlist;
 use crate::memory::{self, CheckedVec};
@@ -101,7 +101,7 @@ impl<'a> Pairs<'a> {
     /// How many pairs within `key` the point at `rank` in the order of the tree stands for.
     fn share_of_point(&self, rank: usize, metric: RuntimeMetric<'_>, key: f64) -> f64 {
         let (id, center) = typed!(&self.search.grove.tree, tree => tree.point_at(rank));
-        let ball = Ball { metric, center: &center, key };
+        let ball = BallRegion { metric, center: &center, key };
         match self.other {
             _ if !self.search.accepts(id) => 0.0,
             Some(other) => Search::new(other).count_in(&ball) as f64,
@@ -139,7 +139,7 @@ impl<'a> Pairs<'a> {
                 self.sum_weights(radii, &|_| 1.0, &|_| 1.0)?.counts()
             } else {
                 let count = self.pair_count(radii)?;
-                let mut counts = count.take(&Unit, &Unit, &count.meter(1))?;
+                let mut counts = count.take(&Unweighted, &Unweighted, &count.meter(1))?;
                 if !self.cumulative {
                     count.separate(&mut counts);
                 }
@@ -176,10 +176,11 @@ impl<'a> Pairs<'a> {
     ) -> Result<Sums> {
         memory::catch(|| {
             let count = self.pair_count(radii)?;
-            let own = Weights::new(self.search.grove, &|id| {
+            let own = PointWeights::new(self.search.grove, &|id| {
                 if self.search.accepts(id) { weight(id) } else { 0.0 }
             })?;
-            let other = self.other.map(|other| Weights::new(other, other_weight)).transpose()?;
+            let other =
+                self.other.map(|other| PointWeights::new(other, other_weight)).transpose()?;
             let mut sums = own.sum(other.as_ref(), &count)?;
             if !self.cumulative {
                 count.separate(&mut sums.values);
@@ -219,7 +220,7 @@ impl<'a> Pairs<'a> {
             self.other.unwrap_or(search.grove),
             metric.key_within(check_distance("radius", radius)?),
         );
-        let partners = |task: &Task<'_>, visit: &mut Visit<'_>| {
+        let partners = |task: &Task<'_>, visit: &mut VisitPartners<'_>| {
             let (mut list, mut leaves) = (Shortlist::new(), LeafList::new(grove, metric));
             let mut partners =
                 Later { search: self.other.is_none().then_some(search), id: 0, ids: Vec::new() };
@@ -265,5 +266,5 @@ impl Collector for Later<'_> {
 }
 
 pub(super) type Weight<'a> = dyn Fn(u64) -> f64 + Sync + 'a;
-type Visit<'a> = dyn FnMut(u64, &[u64]) -> Result<()> + 'a;
-type Partners<'a> = dyn Fn(&Task<'_>, &mut Visit<'_>) -> Result<()> + Sync + 'a;
+type VisitPartners<'a> = dyn FnMut(u64, &[u64]) -> Result<()> + 'a;
+type Partners<'a> = dyn Fn(&Task<'_>, &mut VisitPartners<'_>) -> Result<()> + Sync + 'a;

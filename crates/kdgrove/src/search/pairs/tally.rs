@@ -37,9 +37,9 @@ pub(super) trait Tally: Sync {
 }
 
 /// Every point weighs one.
-pub(super) struct Unit;
+pub(super) struct Unweighted;
 
-impl Tally for Unit {
+impl Tally for Unweighted {
     type Weight = u64;
     type Sum = u128;
 

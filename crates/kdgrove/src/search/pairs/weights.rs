@@ -23,7 +23,7 @@ use crate::tree::{Branch, Grove, Node, Tree, VACANT};
 const WEIGHT_BITS: i32 = 91;
 
 /// The weights of the points of one tree.
-pub(super) struct Weights<'a> {
+pub(super) struct PointWeights<'a> {
     grove: &'a Grove,
     /// The number of each cell, and the weight of each of its slots.
     cells: Vec<(usize, Vec<f64>)>,
@@ -37,7 +37,7 @@ pub(super) struct Sums {
     exponent: i32,
 }
 
-impl<'a> Weights<'a> {
+impl<'a> PointWeights<'a> {
     pub(super) fn new(grove: &'a Grove, weight: &Weight<'_>) -> Result<Self> {
         grove.load_all()?;
         let checked = |&id: &u64| match if id == VACANT { 0.0 } else { weight(id) } {

@@ -7,7 +7,7 @@ use fearless_simd::Simd;
 use super::bound::{Bound, Collector};
 use super::leaf_list::LeafList;
 pub(crate) use super::leaf_order::PrefetchHints;
-use super::leaf_order::{LeafOrder, Part, Pending, State};
+use super::leaf_order::{LeafOrder, Pending, QueryPosition, Remainder};
 use crate::kernel::Scalar;
 use crate::kernel::leaf::Leaf;
 use crate::kernel::memory::prefetch;
@@ -45,13 +45,13 @@ pub(crate) fn walk(
         cell: *cell,
         nodes: &nodes[usize::from(nodes[1] == 0)..],
     });
-    let origin = start.map_or(Origin::Root(0), Origin::Below);
+    let origin = start.map_or(WalkStart::Root(0), WalkStart::Below);
     walk_from(grove, metric, (origin, PrefetchHints { cold, lone }), query, list, bound, collector);
 }
 
 /// Where a walk begins.
 #[derive(Clone, Copy)]
-pub(crate) enum Origin<'a> {
+pub(crate) enum WalkStart<'a> {
     /// At a node of the canopy, below which it stays.
     Root(usize),
     /// Within a single tree, all of which it searches.
@@ -73,14 +73,14 @@ pub(crate) struct Start<'a> {
 pub(crate) fn walk_from(
     grove: &Grove,
     metric: RuntimeMetric<'_>,
-    (origin, hints): (Origin<'_>, PrefetchHints),
+    (origin, hints): (WalkStart<'_>, PrefetchHints),
     query: &[f64],
     list: &mut Shortlist,
     bound: &mut Bound,
     collector: &mut dyn Collector,
 ) {
     list.truncate(0);
-    let mut state = State { bound, leaves: 0, hints };
+    let mut state = QueryPosition { bound, leaves: 0, hints };
     typed!(&grove.tree, tree => measure!(tree.shape.isa, metric, query.len(), |simd, kernel| {
         walk_tree(QueryKernel { simd, kernel, query }, tree, origin, &mut state, list, collector);
     }));
@@ -91,20 +91,20 @@ pub(crate) fn walk_from(
 fn walk_tree<S: Simd, G: DistanceKernel, T: Scalar>(
     from: QueryKernel<'_, S, G>,
     tree: &Tree<T>,
-    origin: Origin<'_>,
-    state: &mut State<'_>,
+    origin: WalkStart<'_>,
+    state: &mut QueryPosition<'_>,
     list: &mut Shortlist,
     collector: &mut dyn Collector,
 ) {
     let QueryKernel { kernel, query, .. } = from;
     let (start, path) = match &origin {
-        Origin::Root(root) => (None, std::slice::from_ref(root)),
-        Origin::Below(start) => (Some(*start), start.canopy),
+        WalkStart::Root(root) => (None, std::slice::from_ref(root)),
+        WalkStart::Below(start) => (Some(*start), start.canopy),
     };
     // A query climbs from its start only while its ball sticks out of what it has searched.
     if let Some(Start { cell, nodes, .. }) = start {
         let cell = tree.cell(cell);
-        for part in Part::upward(nodes) {
+        for part in Remainder::upward(nodes) {
             walk_cell(from, (cell, part), state, list, collector);
             if state.bound.reach < kernel.clearance(query, cell.nodes.corners(part.root)) {
                 return;
@@ -112,7 +112,7 @@ fn walk_tree<S: Simd, G: DistanceKernel, T: Scalar>(
         }
     }
     let mut pending = Pending::new();
-    for part in Part::upward(path) {
+    for part in Remainder::upward(path) {
         let mut order = LeafOrder::new(kernel, query, (&tree.canopy, part), &mut pending);
         while let Some(leaf) = order.next_leaf(state) {
             if start.is_none_or(|start| start.cell != leaf.link()) {
@@ -120,7 +120,7 @@ fn walk_tree<S: Simd, G: DistanceKernel, T: Scalar>(
                 if state.hints.cold {
                     prefetch(std::slice::from_ref(cell));
                 }
-                walk_cell(from, (cell, Part::WHOLE), state, list, collector);
+                walk_cell(from, (cell, Remainder::WHOLE), state, list, collector);
             }
         }
         if part.root == path[0]
@@ -134,8 +134,8 @@ fn walk_tree<S: Simd, G: DistanceKernel, T: Scalar>(
 #[inline(always)]
 fn walk_cell<S: Simd, G: DistanceKernel, T: Scalar>(
     from: QueryKernel<'_, S, G>,
-    (cell, part): (&Cell<T>, Part),
-    state: &mut State<'_>,
+    (cell, part): (&Cell<T>, Remainder),
+    state: &mut QueryPosition<'_>,
     list: &mut Shortlist,
     collector: &mut dyn Collector,
 ) {

@@ -88,17 +88,17 @@ pub(crate) fn traverse<R: Rule>(
     }
     typed!(&first.tree, a => typed!(&second.tree, b => {
         let pair = NodePair { a: Branch::root(a), b: Branch::root(b), relation };
-        Traversal { rule, grain, meter }.spread(pair, score)
+        DualTraversal { rule, grain, meter }.spread(pair, score)
     }))
 }
 
-struct Traversal<'a, R> {
+struct DualTraversal<'a, R> {
     rule: &'a R,
     grain: usize,
     meter: &'a Meter<'a>,
 }
 
-impl<R: Rule> Traversal<'_, R> {
+impl<R: Rule> DualTraversal<'_, R> {
     /// Settles a pair of large subtrees in parallel.
     fn spread<A: Scalar, B: Scalar>(
         &self,

@@ -26,7 +26,7 @@ pub(crate) struct PrefetchHints {
 }
 
 /// How far one query has come, in the canopy and all cells together.
-pub(super) struct State<'a> {
+pub(super) struct QueryPosition<'a> {
     pub(super) bound: &'a mut Bound,
     /// How many leaves it has scanned.
     pub(super) leaves: usize,
@@ -38,12 +38,12 @@ pub(super) type Pending = ArrayVec<(usize, f64), MAX_DEPTH>;
 
 /// The subtree `root` without the subtree `done`.
 #[derive(Clone, Copy)]
-pub(super) struct Part {
+pub(super) struct Remainder {
     pub(super) root: usize,
     done: usize,
 }
 
-impl Part {
+impl Remainder {
     pub(super) const WHOLE: Self = Self { root: 0, done: NONE };
 
     /// The last node of `path`, and then what each before it adds.
@@ -72,7 +72,7 @@ impl<'a, G: DistanceKernel, T: Scalar> LeafOrder<'a, G, T> {
     pub(super) fn new(
         kernel: G,
         query: &'a [f64],
-        (nodes, part): (&'a Nodes<T>, Part),
+        (nodes, part): (&'a Nodes<T>, Remainder),
         pending: &'a mut Pending,
     ) -> Self {
         Self { kernel, nodes, query, done: part.done, next: Some(part.root), pending }
@@ -80,7 +80,7 @@ impl<'a, G: DistanceKernel, T: Scalar> LeafOrder<'a, G, T> {
 
     /// The next leaf that the bound does not exclude.
     #[inline(always)]
-    pub(super) fn next_leaf(&mut self, state: &State<'_>) -> Option<&'a Node> {
+    pub(super) fn next_leaf(&mut self, state: &QueryPosition<'_>) -> Option<&'a Node> {
         let trusted = TRUSTED_LEAVES << G::axes(self.query).len().saturating_sub(3).min(4);
         let (nodes, bound) = (self.nodes, &*state.bound);
         loop {
@@ -115,7 +115,7 @@ impl<'a, G: DistanceKernel, T: Scalar> LeafOrder<'a, G, T> {
 
     /// Follows the query from `at` down to a leaf, a tied split or what is done.
     #[inline(always)]
-    fn descend_by_planes(&mut self, mut at: usize, state: &State<'_>) -> usize {
+    fn descend_by_planes(&mut self, mut at: usize, state: &QueryPosition<'_>) -> usize {
         let PrefetchHints { cold, lone } = state.hints;
         let (fetches_blocks, fetches_boxes) = (cold && at == 0, cold && state.leaves > 0);
         let mut depth = 0;

@@ -141,13 +141,13 @@ pub(crate) trait Region {
 }
 
 /// The points whose key from a projected `center` is at most `key`.
-pub(crate) struct Ball<'a> {
+pub(crate) struct BallRegion<'a> {
     pub(crate) metric: RuntimeMetric<'a>,
     pub(crate) center: &'a [f64],
     pub(crate) key: f64,
 }
 
-impl Ball<'_> {
+impl BallRegion<'_> {
     /// Visits the points that are not in the ball, each as its cell, its slot and its id.
     pub(crate) fn locate_outside<T: Scalar>(
         &self,
@@ -179,7 +179,7 @@ impl Ball<'_> {
     }
 }
 
-impl Region for Ball<'_> {
+impl Region for BallRegion<'_> {
     #[inline]
     fn sides(&self, split: Split) -> (bool, bool) {
         let value = self.center[split.axis];
@@ -232,7 +232,8 @@ pub(crate) fn coordinates_of<T: Scalar>(
     points: &mut [f64],
 ) {
     let Some(last) = neighbors.last() else { return };
-    let (ball, mut list) = (Ball { metric, center: query, key: last.distance }, Shortlist::new());
+    let (ball, mut list) =
+        (BallRegion { metric, center: query, key: last.distance }, Shortlist::new());
     let bound = Bound { id: last.id, ..Bound::within(last.distance, 1) };
     // An open hash table from ids to 1 + their positions, which is at most a quarter full.
     let mut table: Vec<usize> = zeroed((4 * neighbors.len()).next_power_of_two());

@@ -17,7 +17,7 @@ use crate::las::field;
 pub(super) const OFFSET_BYTES: u64 = 8;
 
 #[derive(Clone, Copy)]
-pub(super) struct Chunk {
+pub(super) struct LazChunk {
     pub(super) start: u64,
     pub(super) length: u64,
     pub(super) points: u64,
@@ -25,7 +25,7 @@ pub(super) struct Chunk {
 
 /// The chunks that have points, if the table is sound. Where their size is fixed, the table does not
 /// say that the last has fewer.
-pub(super) fn read(body: &Body, point_offset: u64, vlr: &LazVlr) -> Attempt<Option<Vec<Chunk>>> {
+pub(super) fn read(body: &Body, point_offset: u64, vlr: &LazVlr) -> Attempt<Option<Vec<LazChunk>>> {
     let first_chunk = point_offset + OFFSET_BYTES;
     let word = |position| field(&body.file.read(position, 8)?, 0).map(u64::from_le_bytes);
     let mut offset = word(point_offset)?;
@@ -55,7 +55,7 @@ pub(super) fn read(body: &Body, point_offset: u64, vlr: &LazVlr) -> Attempt<Opti
         if entry.byte_count > offset - start {
             return Ok(None);
         } else if points > 0 && entry.byte_count > vlr.items_size() {
-            chunks.push(Chunk { start, length: entry.byte_count, points });
+            chunks.push(LazChunk { start, length: entry.byte_count, points });
         }
         start += entry.byte_count;
     }
@@ -69,14 +69,14 @@ pub(super) fn recover(
     point_offset: u64,
     vlr: &LazVlr,
     layers: Layers,
-) -> Attempt<Vec<Chunk>> {
+) -> Attempt<Vec<LazChunk>> {
     let (mut chunks, mut start) = (Vec::new(), point_offset + OFFSET_BYTES);
     while let Ok((points, length)) =
         layers.measure(&body.file.read(start, layers.head_size() as u64)?)
         && (1..=vlr.chunk_size().into()).contains(&points)
         && start + length <= body.points_end
     {
-        chunks.push(Chunk { start, length, points });
+        chunks.push(LazChunk { start, length, points });
         start += length;
     }
     Ok(chunks)

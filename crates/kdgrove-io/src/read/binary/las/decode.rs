@@ -9,7 +9,7 @@ use arrow_schema::{Field, Schema};
 use laz::DecompressionSelection as Layer;
 use rayon::prelude::*;
 
-use super::{Block, Source};
+use super::{Block, RecordSource};
 use crate::error::{Attempt, Fault};
 use crate::las::attribute::{Attribute, Number, Type};
 use crate::las::bytes_at;
@@ -23,8 +23,8 @@ use crate::{LasHeader, Place, Points};
 const CHUNK_ROWS: usize = 1 << 16;
 
 pub(super) struct LasDecoder {
-    pub(super) converter: Converter,
-    pub(super) source: Box<dyn Source>,
+    pub(super) converter: LasConverter,
+    pub(super) source: Box<dyn RecordSource>,
     pub(super) done: u64,
 }
 
@@ -58,7 +58,7 @@ pub(super) struct Needs {
     pub(super) packed: bool,
 }
 
-pub(super) struct Converter {
+pub(super) struct LasConverter {
     header: Arc<LasHeader>,
     attributes: Vec<Attribute>,
     choice: Choice,
@@ -67,7 +67,7 @@ pub(super) struct Converter {
     withheld: Option<usize>,
 }
 
-impl Converter {
+impl LasConverter {
     pub(super) fn new(
         header: &Arc<LasHeader>,
         attributes: Vec<Attribute>,

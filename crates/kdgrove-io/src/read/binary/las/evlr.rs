@@ -7,7 +7,7 @@ use crate::LasHeader;
 use crate::error::Attempt;
 use crate::las::bytes_at;
 use crate::las::header::at;
-use crate::las::vlr::{self, Content, EVLR_HEADER, SharedFile, Vlr};
+use crate::las::vlr::{self, EVLR_HEADER, SharedFile, Vlr, VlrContent};
 
 /// The most EVLRs that are read. Files have a handful.
 const RECORDS: u32 = 1 << 16;
@@ -34,7 +34,7 @@ pub(super) fn read(file: File, header: &mut LasHeader, copied: bool) -> Attempt<
     let length = file.metadata()?.len();
     let body = Body { file: SharedFile::new(file), length, points_end: length };
     let waveforms = u64::from_le_bytes(header.get(at::WAVEFORM_START));
-    let mut scan = Scan { body, header, waveforms, copied, memory: MEMORY_BYTES, end: None };
+    let mut scan = EvlrReader { body, header, waveforms, copied, memory: MEMORY_BYTES, end: None };
     let declared = u32::from_le_bytes(scan.header.get(at::EVLR_COUNT));
     let mut position = u64::from_le_bytes(scan.header.get(at::EVLR_START));
     for _ in 0..declared.min(RECORDS) {
@@ -51,7 +51,7 @@ pub(super) fn read(file: File, header: &mut LasHeader, copied: bool) -> Attempt<
     Ok(scan.body)
 }
 
-struct Scan<'a> {
+struct EvlrReader<'a> {
     body: Body,
     header: &'a mut LasHeader,
     waveforms: u64,
@@ -62,7 +62,7 @@ struct Scan<'a> {
     end: Option<u64>,
 }
 
-impl Scan<'_> {
+impl EvlrReader<'_> {
     /// Takes the record at `position`, and returns its end, if there is a whole one.
     fn record(&mut self, position: u64) -> Attempt<Option<u64>> {
         let (body, points) = (&mut self.body, self.header.point_offset());
@@ -83,14 +83,14 @@ impl Scan<'_> {
             return Ok(None);
         }
         let holds_waveforms = position == self.waveforms;
-        let mut evlr = Vlr { header: own, content: Content::Skipped, holds_waveforms };
+        let mut evlr = Vlr { header: own, content: VlrContent::Skipped, holds_waveforms };
         if evlr.is(vlr::COPC) {
             // The index is neither used nor copied.
         } else if length <= self.memory {
             self.memory -= length;
-            evlr.content = Content::Bytes(body.file.read(start, length)?.into());
+            evlr.content = VlrContent::Bytes(body.file.read(start, length)?.into());
         } else if self.copied {
-            evlr.content = Content::InFile { file: body.file.clone(), start, length };
+            evlr.content = VlrContent::InFile { file: body.file.clone(), start, length };
         }
         self.header.evlrs.push(evlr);
         self.end = self.end.max(Some(start + length));

@@ -12,10 +12,10 @@ use laz::record::{
 use laz::{DecompressionSelection, LazVlr};
 use rayon::prelude::*;
 
-use super::chunk_table::{self, Chunk, OFFSET_BYTES};
+use super::chunk_table::{self, LazChunk, OFFSET_BYTES};
 use super::count::{self, Declared};
 use super::decode::Needs;
-use super::{Block, Body, Source};
+use super::{Block, Body, RecordSource};
 use crate::error::{Attempt, Fault, contain};
 use crate::las::compression::{self, Layers, PackedChunk, item_shape};
 use crate::las::vlr::{self, SharedFile};
@@ -35,7 +35,7 @@ pub(super) fn open(
     header: &LasHeader,
     needs: Needs,
     warnings: Warnings,
-) -> Attempt<(Box<dyn Source>, u64)> {
+) -> Attempt<(Box<dyn RecordSource>, u64)> {
     let (start, size, declared) =
         (header.point_offset(), header.record_size(), Declared::of(header));
     if declared.count == 0 && body.points_end <= start + 2 * OFFSET_BYTES + size as u64 {
@@ -92,7 +92,7 @@ struct Chunks {
     vlr: LazVlr,
     layers: Option<Layers>,
     needs: Needs,
-    pending: VecDeque<Chunk>,
+    pending: VecDeque<LazChunk>,
     count: u64,
     done: u64,
     warnings: Warnings,
@@ -116,13 +116,13 @@ impl Chunks {
         }
         let fitting = declared.find(|count| possible.contains(&count.saturating_sub(before)));
         let points = fitting.map_or(*possible.start(), |count| count - before);
-        self.pending.push_back(Chunk { points, ..last });
+        self.pending.push_back(LazChunk { points, ..last });
         Ok(())
     }
 
     /// The counts at which a chunk that is not layered has been read to its end. There may be several,
     /// since a point can take less than a byte.
-    fn count_by_decoding(&self, chunk: Chunk) -> Attempt<std::ops::RangeInclusive<u64>> {
+    fn count_by_decoding(&self, chunk: LazChunk) -> Attempt<std::ops::RangeInclusive<u64>> {
         let packed = self.file.read(chunk.start, chunk.length)?;
         contain(|| {
             let mut decompressor = self.decompressor(&packed)?;
@@ -154,7 +154,7 @@ impl Chunks {
     }
 
     /// Decompresses a chunk that has so many points `before` it.
-    fn unpack(&self, before: u64, chunk: Chunk, bytes: Vec<u8>) -> Attempt<Block> {
+    fn unpack(&self, before: u64, chunk: LazChunk, bytes: Vec<u8>) -> Attempt<Block> {
         let points = chunk.points as usize;
         let mut records = vec![0; points * self.vlr.items_size() as usize];
         let used = contain(|| {
@@ -176,7 +176,7 @@ impl Chunks {
     }
 }
 
-impl Source for Chunks {
+impl RecordSource for Chunks {
     fn next_blocks(&mut self, pieces: usize) -> Attempt<Vec<Block>> {
         let (mut batch, first) = (Vec::new(), self.done);
         while batch.len() < 2 * pieces
@@ -212,7 +212,7 @@ impl Sequence {
         chunk: Option<u64>,
         declared: Declared,
         warnings: Warnings,
-    ) -> Attempt<(Box<dyn Source>, u64)> {
+    ) -> Attempt<(Box<dyn RecordSource>, u64)> {
         let count = declared.count;
         if count == 0 {
             return Err(Fault::data(
@@ -240,7 +240,7 @@ impl Sequence {
     }
 }
 
-impl Source for Sequence {
+impl RecordSource for Sequence {
     fn next_blocks(&mut self, pieces: usize) -> Attempt<Vec<Block>> {
         let (size, mut blocks) = (self.vlr.items_size() as usize, Vec::new());
         while blocks.len() < pieces && self.done < self.count {

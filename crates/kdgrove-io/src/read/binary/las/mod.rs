@@ -16,12 +16,12 @@ use crate::las::compression::PackedChunk;
 use crate::las::header::{LONG_HEADER, at};
 use crate::las::vlr::SharedFile;
 use crate::las::{field, projection};
-use crate::read::columns::{self, Convention, Field, Kind};
+use crate::read::columns::{self, ColumnKind, Convention, Field};
 use crate::read::input::Input;
 use crate::read::{Opened, ReadOptions};
 use crate::{LasHeader, Metadata};
 use count::Declared;
-use decode::{Converter, LasDecoder};
+use decode::{LasConverter, LasDecoder};
 
 /// The most that is kept of what lies before the points. A thousand VLRs of the greatest length fit.
 const FRONT_BYTES: usize = 64 << 20;
@@ -33,7 +33,7 @@ struct Block {
 }
 
 /// A supplier of all the records of a file.
-trait Source: Send {
+trait RecordSource: Send {
     /// What is decoded at once for about so many `pieces`; nothing after the last record.
     fn next_blocks(&mut self, pieces: usize) -> Attempt<Vec<Block>>;
 }
@@ -46,7 +46,7 @@ struct Body {
     points_end: u64,
 }
 
-enum Bytes {
+enum LasInput {
     Stream(Input),
     File(Body),
 }
@@ -57,13 +57,13 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
     let is_stream = input.remaining().is_none();
     let needs_seeking = header.is_compressed() || declared.is_doubtful() || evlr::any(&header);
     let bytes = if is_stream && !needs_seeking {
-        Bytes::Stream(input)
+        LasInput::Stream(input)
     } else {
-        Bytes::File(evlr::read(input.into_file()?, &mut header, options.all_fields)?)
+        LasInput::File(evlr::read(input.into_file()?, &mut header, options.all_fields)?)
     };
 
     let attributes = header.attributes();
-    let kind = |stored| if stored == Type::F32 { Kind::Single } else { Kind::Double };
+    let kind = |stored| if stored == Type::F32 { ColumnKind::Single } else { ColumnKind::Double };
     let fields = attributes.iter().map(|field| Field::named(&field.name, kind(field.value_type())));
     let all_fields = options.all_fields && !options.las_records;
     let wanted = ReadOptions { all_fields, ..options.clone() };
@@ -73,13 +73,13 @@ pub(in crate::read) fn open(mut input: Input, options: &ReadOptions) -> Attempt<
     let (header, warnings) = (Arc::new(header), choice.warnings.clone());
     let crs = projection::crs(&header);
     doubts::about_header(&header, crs.as_ref(), &choice, options);
-    let converter = Converter::new(&header, attributes, choice.clone(), options);
+    let converter = LasConverter::new(&header, attributes, choice.clone(), options);
     let (source, count) = match bytes {
-        Bytes::Stream(input) => plain::open_stream(input, &header, warnings)?,
-        Bytes::File(body) if header.is_compressed() => {
+        LasInput::Stream(input) => plain::open_stream(input, &header, warnings)?,
+        LasInput::File(body) if header.is_compressed() => {
             laz::open(body, &header, converter.needs(), warnings)?
         }
-        Bytes::File(body) => plain::open_file(body, &header, warnings)?,
+        LasInput::File(body) => plain::open_file(body, &header, warnings)?,
     };
     let schema = converter.schema();
     let metadata = Metadata { crs, las: Some(header), ..Metadata::default() };

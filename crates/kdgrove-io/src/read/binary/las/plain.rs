@@ -1,7 +1,7 @@
 //! Records that are not compressed.
 
 use super::count::{self, Declared};
-use super::{Block, Body, Source, evlr};
+use super::{Block, Body, RecordSource, evlr};
 use crate::LasHeader;
 use crate::error::{Attempt, Fault};
 use crate::las::vlr::SharedFile;
@@ -10,13 +10,13 @@ use crate::read::input::{HEAD_BYTES, Input};
 use crate::read::warnings::Warnings;
 
 struct Plain {
-    bytes: Bytes,
+    bytes: RecordBytes,
     size: u64,
     count: u64,
     done: u64,
 }
 
-enum Bytes {
+enum RecordBytes {
     File {
         file: SharedFile,
         start: u64,
@@ -33,7 +33,7 @@ pub(super) fn open_file(
     body: Body,
     header: &LasHeader,
     warnings: Warnings,
-) -> Attempt<(Box<dyn Source>, u64)> {
+) -> Attempt<(Box<dyn RecordSource>, u64)> {
     let (start, size) = (header.point_offset(), header.record_size() as u64);
     let (declared, bytes) = (Declared::of(header), body.points_end.saturating_sub(start));
     let room = bytes / size;
@@ -54,7 +54,7 @@ pub(super) fn open_file(
         }
     }
     declared.compare(count, &warnings);
-    let bytes = Bytes::File { file: body.file, start };
+    let bytes = RecordBytes::File { file: body.file, start };
     Ok((Box::new(Plain { bytes, size, count, done: 0 }), count))
 }
 
@@ -62,10 +62,10 @@ pub(super) fn open_stream(
     mut input: Input,
     header: &LasHeader,
     warnings: Warnings,
-) -> Attempt<(Box<dyn Source>, u64)> {
+) -> Attempt<(Box<dyn RecordSource>, u64)> {
     input.skip(header.point_offset())?;
     let (size, count) = (header.record_size() as u64, Declared::of(header).count);
-    let bytes = Bytes::Stream { input, warnings };
+    let bytes = RecordBytes::Stream { input, warnings };
     Ok((Box::new(Plain { bytes, size, count, done: 0 }), count))
 }
 
@@ -77,15 +77,17 @@ fn may_be_points(after: &[u8], size: u64) -> Attempt<bool> {
     Ok(after.len() as u64 >= size && after.iter().any(|&byte| byte != 0) && !is_evlr)
 }
 
-impl Source for Plain {
+impl RecordSource for Plain {
     fn next_blocks(&mut self, pieces: usize) -> Attempt<Vec<Block>> {
         let mut blocks = Vec::new();
         while blocks.len() < pieces && self.done < self.count {
             let length =
                 (self.count - self.done).min((PIECE_BYTES as u64).div_ceil(self.size)) * self.size;
             let records = match &mut self.bytes {
-                Bytes::File { file, start } => file.read(*start + self.done * self.size, length)?,
-                Bytes::Stream { input, .. } => input.take_bytes(length)?,
+                RecordBytes::File { file, start } => {
+                    file.read(*start + self.done * self.size, length)?
+                }
+                RecordBytes::Stream { input, .. } => input.take_bytes(length)?,
             };
             self.done += records.len() as u64 / self.size;
             if (records.len() as u64) < length {
@@ -93,7 +95,7 @@ impl Source for Plain {
             }
             blocks.push(Block { records, packed: None });
         }
-        if let ([], Bytes::Stream { input, warnings }) = (&blocks[..], &mut self.bytes) {
+        if let ([], RecordBytes::Stream { input, warnings }) = (&blocks[..], &mut self.bytes) {
             if may_be_points(input.peek(HEAD_BYTES)?, self.size)? {
                 count::warn_of_more(self.count, warnings);
             }

@@ -1,7 +1,7 @@
 //! How a search shares out its memory.
 
 use super::hierarchy::WideHierarchy;
-use super::lazy::Batch;
+use super::lazy::BufferedQueries;
 use super::loader::CellLoader;
 use crate::error::{Error, Result};
 use crate::points::typed;
@@ -53,8 +53,10 @@ impl Shares {
         let cell = (0..cells).map(|place| loader.bytes(place, offloaded)).max().unwrap_or(0);
         // Each chunk holds at least a cell, and the graph reads its queries from a third.
         let fixed = canopy + WideHierarchy::memory(2 * cells, axes) + cells * CELL_ENTRY + 3 * cell;
-        let minimum =
-            Batch::query_bytes(axes, k).saturating_mul(32).max(1 << 20).saturating_add(fixed);
+        let minimum = BufferedQueries::query_bytes(axes, k)
+            .saturating_mul(32)
+            .max(1 << 20)
+            .saturating_add(fixed);
         if given < minimum {
             return Err(Error::Budget { given, minimum });
         }

@@ -44,7 +44,7 @@ pub trait Resident: Send + Sync {
 
 /// How the differences on the axes make a distance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Norm {
+pub enum DeviceNorm {
     /// The root of the sum of their squares.
     Euclidean,
     /// Their sum.
@@ -57,7 +57,7 @@ pub enum Norm {
 #[derive(Debug)]
 pub struct Scan<'a> {
     /// How to measure.
-    pub norm: Norm,
+    pub norm: DeviceNorm,
     /// The vectors of four in a point.
     pub quads: usize,
     /// The neighbors that are wanted.

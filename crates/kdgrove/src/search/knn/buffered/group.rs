@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use fearless_simd::Simd;
 
-use super::hierarchy::{Pick, Ring, Span, WideHierarchy};
+use super::hierarchy::{LeafRange, Pick, Ring, WideHierarchy};
 use super::prefilter::F32Prefilter;
 use crate::error::Result;
 use crate::kernel::leaf::Leaf;
@@ -31,7 +31,7 @@ impl<'a> BigLeaf<'a> {
 }
 
 /// The queries that one thread takes through the tree at a time.
-pub(super) struct Group<'a> {
+pub(super) struct BufferedGroup<'a> {
     pub(super) metric: RuntimeMetric<'a>,
     pub(super) isa: Isa,
     pub(super) axes: usize,
@@ -44,7 +44,7 @@ pub(super) struct Group<'a> {
     pub(super) bounds: &'a mut [f64],
 }
 
-impl<'a> Group<'a> {
+impl<'a> BufferedGroup<'a> {
     pub(super) fn len(&self) -> usize {
         self.points.len() / self.axes
     }
@@ -108,11 +108,11 @@ pub(super) struct Scanner {
     list: Shortlist,
     prefilter: Option<F32Prefilter>,
     /// For each query of the group, the leaves of the present cell that it has started in.
-    homes: Vec<Span>,
+    homes: Vec<LeafRange>,
 }
 
 impl Scanner {
-    pub(super) fn new(group: &Group<'_>) -> Self {
+    pub(super) fn new(group: &BufferedGroup<'_>) -> Self {
         Self {
             list: Shortlist::new(),
             prefilter: F32Prefilter::new(group),
@@ -123,7 +123,7 @@ impl Scanner {
     /// Shows `queries` the points of a cell, which they have reached by `pick`.
     pub(super) fn scan(
         &mut self,
-        group: &mut Group<'_>,
+        group: &mut BufferedGroup<'_>,
         BigLeaf { cell, hierarchy }: &BigLeaf<'_>,
         queries: &[u32],
         pick: Pick<'_>,
@@ -132,20 +132,21 @@ impl Scanner {
         typed!(cell, cell => cell.warm(queries.len()));
         let mut prefilter =
             prefilter.as_mut().and_then(|prefilter| prefilter.ready(group, queries));
-        let mut scan = |group: &mut Group<'_>, leaf: usize, buffer: &[u32], filtered: bool| {
-            typed!(cell, cell => {
-                let node = &cell.nodes[hierarchy.node(leaf)];
-                let leaf = cell.leaf(node);
-                let buffer = match prefilter.as_mut().filter(|_| filtered) {
-                    Some(prefilter) => prefilter.sift(group, (leaf, node.count()), buffer),
-                    None => buffer,
-                };
-                measure!(group.isa, group.metric, group.axes, |simd, kernel| {
-                    scan_leaf(simd, kernel, leaf, group, buffer, list);
+        let mut scan =
+            |group: &mut BufferedGroup<'_>, leaf: usize, buffer: &[u32], filtered: bool| {
+                typed!(cell, cell => {
+                    let node = &cell.nodes[hierarchy.node(leaf)];
+                    let leaf = cell.leaf(node);
+                    let buffer = match prefilter.as_mut().filter(|_| filtered) {
+                        Some(prefilter) => prefilter.sift(group, (leaf, node.count()), buffer),
+                        None => buffer,
+                    };
+                    measure!(group.isa, group.metric, group.axes, |simd, kernel| {
+                        scan_leaf(simd, kernel, leaf, group, buffer, list);
+                    });
                 });
-            });
-            Ok(())
-        };
+                Ok(())
+            };
         let numbers = queries.iter().map(|&query| query as usize);
         if let Pick::Home(_) = pick {
             let nodes = typed!(cell, cell => &cell.nodes[..]);
@@ -167,14 +168,14 @@ impl Scanner {
 }
 
 /// A home beyond the leaves of any cell.
-const NOWHERE: Span = [u32::MAX - 1, u32::MAX];
+const NOWHERE: LeafRange = [u32::MAX - 1, u32::MAX];
 
 #[inline(always)]
 fn scan_leaf<S: Simd, G: DistanceKernel, T: Scalar>(
     simd: S,
     kernel: G,
     leaf: Leaf<'_, T>,
-    group: &mut Group<'_>,
+    group: &mut BufferedGroup<'_>,
     buffer: &[u32],
     list: &mut Shortlist,
 ) {

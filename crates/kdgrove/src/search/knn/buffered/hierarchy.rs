@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::group::Group;
+use super::group::BufferedGroup;
 use crate::error::Result;
 use crate::kernel::{Scalar, greater, lesser};
 use crate::memory::{filled, zeroed};
@@ -20,15 +20,15 @@ use crate::tree::{Node, Nodes, VACANT};
 const WAYS: usize = 8;
 
 /// The first of some consecutive leaves, counting from the left, and the one after the last.
-pub(super) type Span = [u32; 2];
+pub(super) type LeafRange = [u32; 2];
 
 /// Which leaves a query goes to. The slices have an entry for each query of the group.
 #[derive(Clone, Copy)]
 pub(super) enum Pick<'a> {
     All,
-    Home(&'a [Span]),
+    Home(&'a [LeafRange]),
     /// Those outside its home that its bound does not exclude.
-    Away(&'a [Span], Ring<'a>),
+    Away(&'a [LeafRange], Ring<'a>),
 }
 
 /// A further limit on the key from a query to a leaf.
@@ -40,7 +40,7 @@ pub(super) enum Ring<'a> {
 }
 
 /// Takes a leaf, counting from the left, and the queries in its buffer.
-pub(super) type Visit<'a> = dyn FnMut(&mut Group<'_>, usize, &[u32]) -> Result<()> + 'a;
+pub(super) type VisitLeaf<'a> = dyn FnMut(&mut BufferedGroup<'_>, usize, &[u32]) -> Result<()> + 'a;
 
 pub(super) struct WideHierarchy {
     axes: usize,
@@ -49,7 +49,7 @@ pub(super) struct WideHierarchy {
     /// The node of each leaf.
     leaves: Vec<u32>,
     /// The leaves under each node.
-    spans: Vec<Span>,
+    spans: Vec<LeafRange>,
 }
 
 /// Boxes in tiles of [`WAYS`], and the smallest id in each.
@@ -80,7 +80,8 @@ impl Level {
 impl WideHierarchy {
     pub(super) fn new<T: Scalar>(nodes: &Nodes<T>, axes: usize) -> Self {
         let leaves: Vec<u32> = nodes.leaves(0).map(|leaf| leaf as u32).collect();
-        let (mut level, mut spans) = (Level::new(leaves.len(), axes), zeroed::<Span>(nodes.len()));
+        let (mut level, mut spans) =
+            (Level::new(leaves.len(), axes), zeroed::<LeafRange>(nodes.len()));
         for (&leaf, at) in leaves.iter().zip(0..) {
             let leaf = leaf as usize;
             level.boxes.push(nodes.corners(leaf));
@@ -98,7 +99,7 @@ impl WideHierarchy {
     pub(super) fn memory(nodes: usize, axes: usize) -> usize {
         let tiles = nodes / (2 * (WAYS - 1)) + 4;
         tiles * (axes * size_of::<Ends<WAYS>>() + WAYS * size_of::<u64>())
-            + nodes * 2 * size_of::<Span>()
+            + nodes * 2 * size_of::<LeafRange>()
     }
 
     /// The number of leaves.
@@ -115,7 +116,7 @@ impl WideHierarchy {
     /// The smallest subtree that `point` falls in and that can give it a bound, by having `k`
     /// points.
     #[inline]
-    pub(super) fn home(&self, nodes: &[Node], point: &[f64], k: usize) -> Span {
+    pub(super) fn home(&self, nodes: &[Node], point: &[f64], k: usize) -> LeafRange {
         let mut at = 0;
         while !nodes[at].is_leaf() {
             let split = nodes[at].split();
@@ -134,10 +135,10 @@ impl WideHierarchy {
     /// bounds that the visit has left them.
     pub(super) fn route(
         &self,
-        group: &mut Group<'_>,
+        group: &mut BufferedGroup<'_>,
         queries: &[u32],
         (pick, window): (Pick<'_>, Range<usize>),
-        visit: &mut Visit<'_>,
+        visit: &mut VisitLeaf<'_>,
     ) -> Result<()> {
         let root = Tile { level: self.levels.len() - 1, index: 0 };
         self.advance(root, group, queries, (pick, [window.start as u32, window.end as u32]), visit)
@@ -146,10 +147,10 @@ impl WideHierarchy {
     fn advance(
         &self,
         tile: Tile,
-        group: &mut Group<'_>,
+        group: &mut BufferedGroup<'_>,
         queries: &[u32],
-        (pick, window): (Pick<'_>, Span),
-        visit: &mut Visit<'_>,
+        (pick, window): (Pick<'_>, LeafRange),
+        visit: &mut VisitLeaf<'_>,
     ) -> Result<()> {
         let mut room = zeroed(2 * queries.len());
         let (masks, buffer) = room.split_at_mut(queries.len());
@@ -198,8 +199,8 @@ impl WideHierarchy {
         simd: S,
         kernel: G,
         tile: Tile,
-        group: &Group<'_>,
-        (homes, ring): (&[Span], Ring<'_>),
+        group: &BufferedGroup<'_>,
+        (homes, ring): (&[LeafRange], Ring<'_>),
         queries: &[u32],
         masks: &mut [u32],
     ) {
@@ -241,7 +242,7 @@ struct Tile {
 impl Tile {
     /// A bit for each box that has a leaf of `span`, which is not empty.
     #[inline(always)]
-    fn lanes(self, [start, end]: Span) -> u32 {
+    fn lanes(self, [start, end]: LeafRange) -> u32 {
         let shift = WAYS.ilog2() as usize * self.level;
         let below = |boxes: usize| (1 << boxes.saturating_sub(self.index * WAYS).min(WAYS)) - 1;
         below(((end as usize - 1) >> shift) + 1) & !below(start as usize >> shift)

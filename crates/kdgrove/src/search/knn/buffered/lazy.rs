@@ -1,8 +1,8 @@
 //! Collecting queries into batches, and taking each batch through its sweeps.
 
 use super::Goal;
-use super::group::Group;
-use super::hierarchy::Span;
+use super::group::BufferedGroup;
+use super::hierarchy::LeafRange;
 use super::loader::{Buffer, CellLoader, Chunk};
 use super::sweep::{GroupState, MAX_BUFFERED, Sweep, Sweeper};
 use crate::error::Result;
@@ -23,18 +23,18 @@ const MIN_GROUP: usize = 32;
 const MIN_DEVICE_GROUP: usize = 1 << 16;
 
 /// Queries that are searched together. They should come in about the order of the tree.
-pub(crate) struct Batch {
+pub(crate) struct BufferedQueries {
     len: usize,
     tags: Pages<u64>,
     points: Pages<f64>,
     best: Pages<u128>,
     bounds: Pages<f64>,
-    homes: Pages<Span>,
+    homes: Pages<LeafRange>,
     /// The key that divides the cells close by from the others.
     close: Pages<f64>,
 }
 
-impl Batch {
+impl BufferedQueries {
     /// With its places in the buffers of cells.
     pub(crate) fn query_bytes(axes: usize, k: usize) -> usize {
         let rest = (axes + 5) * size_of::<f64>() + MAX_BUFFERED * size_of::<u32>();
@@ -60,7 +60,15 @@ impl Batch {
         let groups = (self.points[..len * axes].chunks(size * axes))
             .zip(self.best[..len * k].chunks_mut(size * k))
             .zip(self.bounds[..len].chunks_mut(size))
-            .map(|((points, best), bounds)| Group { metric, isa, axes, k, points, best, bounds });
+            .map(|((points, best), bounds)| BufferedGroup {
+                metric,
+                isa,
+                axes,
+                k,
+                points,
+                best,
+                bounds,
+            });
         let kept = self.homes[..len].chunks_mut(size).zip(self.close[..len].chunks_mut(size));
         let state = |(((group, tags), (homes, close)), device)| GroupState {
             group,
@@ -79,7 +87,7 @@ impl Batch {
 pub(crate) struct LazySearch<'a> {
     output: Output<'a>,
     sweeper: Sweeper<'a>,
-    batch: Batch,
+    batch: BufferedQueries,
     /// The whole tree, once it has been loaded as one chunk.
     whole: Option<Chunk<'a>>,
     buffers: Vec<Buffer>,
@@ -95,9 +103,10 @@ impl<'a> LazySearch<'a> {
         output: Output<'a>,
     ) -> Result<Self> {
         let (axes, k) = (loader.grove.shape().axes, goal.k);
-        let most = (goal.shares.batch / Batch::query_bytes(axes, k)).clamp(1, i32::MAX as usize);
+        let most =
+            (goal.shares.batch / BufferedQueries::query_bytes(axes, k)).clamp(1, i32::MAX as usize);
         let rows = queries.div_ceil(queries.div_ceil(most).max(1)).max(1);
-        let batch = Batch {
+        let batch = BufferedQueries {
             len: 0,
             tags: Pages::new(rows, 1)?,
             points: Pages::new(rows, axes)?,

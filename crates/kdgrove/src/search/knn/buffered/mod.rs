@@ -24,7 +24,7 @@ use std::sync::Arc;
 
 pub(crate) use budget::Shares;
 use device::Device;
-pub(crate) use lazy::{Batch, LazySearch};
+pub(crate) use lazy::{BufferedQueries, LazySearch};
 pub(crate) use loader::CellLoader;
 
 use crate::error::Result;
@@ -34,7 +34,7 @@ use crate::progress::Meter;
 use crate::rows::Rows;
 use crate::search::Search;
 use crate::search::batch::Queries;
-use crate::search::plan::{Choice, Engine};
+use crate::search::plan::{Engine, EngineChoice};
 use crate::search::sink::Output;
 use crate::store::Filed;
 
@@ -87,7 +87,7 @@ impl<'a> Goal<'a> {
         };
         #[cfg(test)]
         let shares = || search.resources.shares.map_or_else(shares, Ok);
-        let brute = search.choice == Choice::Only(Engine::Brute);
+        let brute = search.choice == EngineChoice::Only(Engine::Brute);
         Ok(Self { metric, limit, k, brute, devices, shares: shares()? })
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::device::{self, Device, MAX_BOUND, MAX_K, MAX_OFFSET, OVERFLOW};
 use super::device::{Resident, Scan, Visit};
-use super::group::{BigLeaf, Group, Scanner};
+use super::group::{BigLeaf, BufferedGroup, Scanner};
 use super::hierarchy::Pick;
 use crate::error::Result;
 use crate::kernel::Scalar;
@@ -20,12 +20,12 @@ use crate::search::traverse::f32_bounds::distance_slack;
 use crate::tree::Cell;
 
 /// The norm that a device measures a search by, if it can serve it.
-pub(super) fn norm(metric: &RuntimeMetric<'_>, k: usize) -> Option<device::Norm> {
+pub(super) fn norm(metric: &RuntimeMetric<'_>, k: usize) -> Option<device::DeviceNorm> {
     match metric.norm {
         _ if !metric.period.is_empty() || k > MAX_K => None,
-        Norm::Squares => Some(device::Norm::Euclidean),
-        Norm::Sum => Some(device::Norm::Manhattan),
-        Norm::Max => Some(device::Norm::Chebyshev),
+        Norm::Squares => Some(device::DeviceNorm::Euclidean),
+        Norm::Sum => Some(device::DeviceNorm::Manhattan),
+        Norm::Max => Some(device::DeviceNorm::Chebyshev),
         Norm::Power(_) => None,
     }
 }
@@ -133,7 +133,7 @@ struct Waiting {
 impl<'a> Wave<'a> {
     /// A wave that holds about `bytes`, and never asks for a larger buffer on the device.
     pub(super) fn new(
-        group: &Group<'_>,
+        group: &BufferedGroup<'_>,
         (cells, uploaded): (&'a [BigLeaf<'a>], &'a Uploaded),
         device: usize,
         pick: Pick<'a>,
@@ -164,7 +164,7 @@ impl<'a> Wave<'a> {
     /// Adds the `buffer` of the chunk's `cell`.
     pub(super) fn add(
         &mut self,
-        group: &mut Group<'_>,
+        group: &mut BufferedGroup<'_>,
         cell: usize,
         buffer: &[u32],
         scanner: &mut Scanner,
@@ -212,7 +212,11 @@ impl<'a> Wave<'a> {
     }
 
     /// Has the device scan all buffers, and settles its candidates.
-    pub(super) fn run(&mut self, group: &mut Group<'_>, scanner: &mut Scanner) -> Result<()> {
+    pub(super) fn run(
+        &mut self,
+        group: &mut BufferedGroup<'_>,
+        scanner: &mut Scanner,
+    ) -> Result<()> {
         if self.waiting.is_empty() {
             return Ok(());
         }
@@ -243,7 +247,7 @@ impl<'a> Wave<'a> {
         Ok(())
     }
 
-    fn submit(&self, group: &Group<'_>) -> Result<Vec<u32>> {
+    fn submit(&self, group: &BufferedGroup<'_>) -> Result<Vec<u32>> {
         let width = group.axes.next_multiple_of(4);
         let mut order: Vec<u32> = (0..self.waiting.len() as u32).collect();
         let waiting = |&at: &u32| &self.waiting[at as usize];
@@ -267,7 +271,7 @@ impl<'a> Wave<'a> {
     }
 
     /// Offers `query` the point at a `place` of the chunk, if there is one.
-    fn settle(&self, group: &mut Group<'_>, query: usize, place: usize) -> Option<()> {
+    fn settle(&self, group: &mut BufferedGroup<'_>, query: usize, place: usize) -> Option<()> {
         let (slot, point) = (usize::from(*self.uploaded.slots.get(place)?), group.point(query));
         let cell = self.uploaded.frames.partition_point(|frame| frame.start <= place) - 1;
         typed!(&self.cells[cell].cell, cell => {
@@ -280,6 +284,6 @@ impl<'a> Wave<'a> {
 }
 
 /// The `f32` nearest to the straight length that `key` stands for, which on a sphere is a chord.
-fn length(group: &Group<'_>, key: f64) -> f32 {
+fn length(group: &BufferedGroup<'_>, key: f64) -> f32 {
     (if group.metric.norm == Norm::Squares { key.sqrt() } else { key }) as f32
 }

@@ -9,7 +9,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::group::Group;
+use super::group::BufferedGroup;
 use crate::kernel::leaf::Leaf;
 use crate::kernel::{PADDING, Scalar, vectorized};
 use crate::memory::CheckedVec;
@@ -44,12 +44,16 @@ pub(super) struct F32Prefilter {
 }
 
 impl F32Prefilter {
-    pub(super) fn new(group: &Group<'_>) -> Option<Self> {
+    pub(super) fn new(group: &BufferedGroup<'_>) -> Option<Self> {
         (group.metric.is_open_euclidean() && group.axes >= PREFILTER_MIN_AXES).then(Self::default)
     }
 
     /// Rounds the `queries` of a cell, unless filtering them would not pay.
-    pub(super) fn ready(&mut self, group: &Group<'_>, queries: &[u32]) -> Option<&mut Self> {
+    pub(super) fn ready(
+        &mut self,
+        group: &BufferedGroup<'_>,
+        queries: &[u32],
+    ) -> Option<&mut Self> {
         if queries.len() < MIN_BUFFER || self.tested > TRIAL + 2 * self.stopped {
             return None;
         }
@@ -72,7 +76,7 @@ impl F32Prefilter {
     /// Those of `buffer` that may find a point of `leaf`, which has `len`, within their bound.
     pub(super) fn sift<'b, T: Scalar>(
         &'b mut self,
-        group: &Group<'_>,
+        group: &BufferedGroup<'_>,
         (leaf, len): (Leaf<'_, T>, usize),
         buffer: &'b [u32],
     ) -> &'b [u32] {
@@ -112,7 +116,7 @@ impl F32Prefilter {
     }
 
     #[inline(always)]
-    fn test<S: Simd>(&mut self, simd: S, group: &Group<'_>, buffer: &[u32]) {
+    fn test<S: Simd>(&mut self, simd: S, group: &BufferedGroup<'_>, buffer: &[u32]) {
         let (lanes, axes) = (S::f32s::LEN, self.origin.len());
         self.passed.clear();
         for queries in buffer.chunks(ABREAST) {

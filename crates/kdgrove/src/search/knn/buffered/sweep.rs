@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::Goal;
-use super::group::{Group, Scanner};
-use super::hierarchy::{Pick, Ring, Span, Visit};
+use super::group::{BufferedGroup, Scanner};
+use super::hierarchy::{LeafRange, Pick, Ring, VisitLeaf};
 use super::loader::{Buffer, CellLoader, Chunk};
 use super::offload::Wave;
 use crate::error::Result;
@@ -39,7 +39,7 @@ pub(super) enum Sweep {
 }
 
 impl Sweep {
-    fn pick<'a>(self, homes: &'a [Span], close: &'a [f64]) -> Pick<'a> {
+    fn pick<'a>(self, homes: &'a [LeafRange], close: &'a [f64]) -> Pick<'a> {
         match self {
             Self::All => Pick::All,
             Self::Home => Pick::Home(homes),
@@ -51,9 +51,9 @@ impl Sweep {
 
 /// A group, and what its queries keep from one sweep to the next.
 pub(super) struct GroupState<'a> {
-    pub(super) group: Group<'a>,
+    pub(super) group: BufferedGroup<'a>,
     pub(super) tags: &'a [u64],
-    pub(super) homes: &'a mut [Span],
+    pub(super) homes: &'a mut [LeafRange],
     pub(super) close: &'a mut [f64],
     /// Whether some cells are left for the last sweep.
     pub(super) divided: bool,
@@ -170,9 +170,9 @@ impl Sweeper<'_> {
 
     fn route(
         &self,
-        group: &mut Group<'_>,
+        group: &mut BufferedGroup<'_>,
         way: (Pick<'_>, Range<usize>),
-        visit: &mut Visit<'_>,
+        visit: &mut VisitLeaf<'_>,
     ) -> Result<()> {
         let queries: Vec<u32> = (0..group.len() as u32).collect();
         self.loader.hierarchy.route(group, &queries, way, visit)
@@ -230,7 +230,7 @@ impl Sweeper<'_> {
             let bytes = wave.min(self.goal.devices[state.device].max_bytes());
             Wave::new(group, (&chunk.cells, uploaded), state.device, pick, bytes)
         });
-        let mut visit = |group: &mut Group<'_>, place: usize, buffer: &[u32]| {
+        let mut visit = |group: &mut BufferedGroup<'_>, place: usize, buffer: &[u32]| {
             unchecked += buffer.len();
             if unchecked >= UNCHECKED {
                 unchecked = 0;

@@ -22,7 +22,7 @@ const MAX_SQUARE: f32 = 1e36;
 const ABREAST: usize = 4;
 
 /// The low and the high end of a box on each axis.
-type Corners<const D: usize> = [[f32; 2]; D];
+type AxisRanges<const D: usize> = [[f32; 2]; D];
 
 pub(super) struct F32Frame {
     axes: [Axis; PACKET_MAX_AXES],
@@ -73,14 +73,14 @@ fn to_keys<S: Simd, const NORM: u8>(total: S::f32s) -> S::f32s {
 #[derive(Clone, Copy)]
 struct Axis {
     queries: Lanes<f32>,
-    points: Points,
+    points: FramePoints,
     origin: f64,
 }
 
 /// After the points comes one at infinity, which is where an empty mask leads.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-struct Points([f32; LANES + 1]);
+struct FramePoints([f32; LANES + 1]);
 
 impl Axis {
     /// The offsets of the first of `values`, as many as a vector holds.
@@ -96,7 +96,7 @@ impl Axis {
 
 impl F32Frame {
     pub(super) fn new(norm: Norm) -> Self {
-        let (queries, points) = (Lanes([0.0; _]), Points([f32::INFINITY; _]));
+        let (queries, points) = (Lanes([0.0; _]), FramePoints([f32::INFINITY; _]));
         Self { axes: [Axis { queries, points, origin: 0.0 }; _], norm }
     }
 
@@ -149,7 +149,10 @@ impl F32Frame {
     }
 
     #[inline(always)]
-    pub(super) fn corners<T: Scalar, const D: usize>(&self, (lo, hi): (&[T], &[T])) -> Corners<D> {
+    pub(super) fn corners<T: Scalar, const D: usize>(
+        &self,
+        (lo, hi): (&[T], &[T]),
+    ) -> AxisRanges<D> {
         std::array::from_fn(|axis| {
             [lo[axis], hi[axis]].map(|end| (end.wide() - self.axes[axis].origin) as f32)
         })
@@ -161,7 +164,7 @@ impl F32Frame {
         &self,
         simd: S,
         tile: &[Ends<TILE>; D],
-        expanded: Corners<D>,
+        expanded: AxisRanges<D>,
     ) -> ([[[f32; TILE]; 2]; D], u64) {
         let (lanes, mut rounded, mut touching) = (S::f32s::LEN, [[[0.0; TILE]; 2]; D], 0);
         for start in (0..TILE).step_by(lanes) {
@@ -184,7 +187,7 @@ impl F32Frame {
         &self,
         simd: S,
         bounds: &Lanes<f32>,
-    ) -> Corners<D> {
+    ) -> AxisRanges<D> {
         let mut ends = [[S::f32s::splat(simd, 0.0); 2]; D];
         for lane_group in LaneGroup::every::<S>() {
             let radii = lane_group.load::<S, S::f32s>(simd, bounds).max(0.0).sqrt();
@@ -205,7 +208,7 @@ impl F32Frame {
     pub(super) fn reaching<S: Simd, const D: usize>(
         &self,
         simd: S,
-        corners: Corners<D>,
+        corners: AxisRanges<D>,
         bounds: &Lanes<f32>,
     ) -> u64 {
         let mut near = 0;

@@ -22,7 +22,7 @@ pub(super) use lanes::LANES;
 
 use frame::F32Frame;
 use ranking::Ranking;
-use traversal::Traversal;
+use traversal::PacketTraversal;
 
 use super::single::KnnQuery;
 use crate::error::Result;
@@ -34,7 +34,7 @@ use crate::search::Neighbor;
 
 /// Takes the neighbors of each lane in turn, with keys for distances, or none if it is unsettled.
 /// Their coordinates follow if they are kept.
-type Deliver<'a> = dyn FnMut(usize, Option<(&[Neighbor], &[f64])>) -> Result<()> + 'a;
+type TakeLane<'a> = dyn FnMut(usize, Option<(&[Neighbor], &[f64])>) -> Result<()> + 'a;
 
 /// Searches one packet after another.
 pub(super) struct Packet<'a> {
@@ -70,7 +70,7 @@ impl<'a> Packet<'a> {
     }
 
     /// Searches for up to [`LANES`] projected `queries`.
-    pub(super) fn search(&mut self, queries: &[f64], deliver: &mut Deliver<'_>) -> Result<()> {
+    pub(super) fn search(&mut self, queries: &[f64], deliver: &mut TakeLane<'_>) -> Result<()> {
         match self.knn.grove.shape().axes {
             2 => self.run::<2>(queries.as_chunks().0, deliver),
             3 => self.run::<3>(queries.as_chunks().0, deliver),
@@ -88,10 +88,9 @@ impl<'a> Packet<'a> {
     fn run<const D: usize>(
         &mut self,
         queries: &[[f64; D]],
-        deliver: &mut Deliver<'_>,
+        deliver: &mut TakeLane<'_>,
     ) -> Result<()> {
-        let leaves =
-            vectorized!(self.knn.rules.isa, simd => Traversal::run(simd, self, queries), else None);
+        let leaves = vectorized!(self.knn.rules.isa, simd => PacketTraversal::run(simd, self, queries), else None);
         let Some(leaves) = leaves else {
             return (0..queries.len()).try_for_each(|lane| deliver(lane, None));
         };

@@ -42,7 +42,7 @@ impl<'t> Listed<'t> {
     }
 }
 
-pub(super) struct Traversal<'a, 't, S, const D: usize> {
+pub(super) struct PacketTraversal<'a, 't, S, const D: usize> {
     simd: S,
     packet: &'a mut Packet<'t>,
     tree: &'t AnyTree,
@@ -51,7 +51,7 @@ pub(super) struct Traversal<'a, 't, S, const D: usize> {
     leaves: AnyLeaves<'t>,
 }
 
-impl<'a, 't, S: Simd, const D: usize> Traversal<'a, 't, S, D> {
+impl<'a, 't, S: Simd, const D: usize> PacketTraversal<'a, 't, S, D> {
     /// Ranks the points that `queries` may want, and lists their leaves, unless it gives up.
     #[inline(always)]
     pub(super) fn run(

@@ -13,14 +13,14 @@ use crate::parallel::sort;
 use crate::points::{Points, Typed, typed};
 use crate::progress::Meter;
 use crate::rows::{AnyRows, ID_LIMIT, Ids, Rows, check_ids};
-use crate::search::{Ball, Neighbors, Search, admit_boxes, check_distance};
+use crate::search::{BallRegion, Neighbors, Search, admit_boxes, check_distance};
 use crate::store::{Labels, Origin};
 use crate::tree::{Branch, Grove, Shape, Tree};
 use crate::update::{IdMap, Place};
 
 /// The state of an index. Cloning takes a snapshot.
 #[allow(unreachable_pub, reason = "named by the sealed trait")]
-pub struct Engine {
+pub struct IndexState {
     pub(crate) grove: Arc<Grove>,
     pub(super) structure: Arc<dyn AnyStructure>,
     /// Whether the tree is that of a file, which `structure` can search but has yet to rebuild.
@@ -31,7 +31,7 @@ pub struct Engine {
     maps: Maps,
 }
 
-impl Clone for Engine {
+impl Clone for IndexState {
     fn clone(&self) -> Self {
         Self {
             grove: Arc::clone(&self.grove),
@@ -44,7 +44,7 @@ impl Clone for Engine {
     }
 }
 
-impl Engine {
+impl IndexState {
     pub(super) fn new(grove: Grove, structure: Arc<dyn AnyStructure>, next_id: u64) -> Self {
         let (labels, origin, maps) = Default::default();
         Self { grove: Arc::new(grove), structure, foreign: false, next_id, labels, origin, maps }
@@ -275,7 +275,8 @@ impl Engine {
             );
             let key = metric.key_within(check_distance("radius", radius)?);
             this.begin_update()?;
-            let (ball, mut leaving) = (Ball { metric, center: center.row(0), key }, Vec::new());
+            let (ball, mut leaving) =
+                (BallRegion { metric, center: center.row(0), key }, Vec::new());
             let add = &mut |cell, slot, id| leaving.checked_push((cell, (slot, id)));
             typed!(&this.grove.tree, tree => ball.locate_outside(Branch::root(tree), add));
             let mut ids = leaving.iter().map(|&(_, (_, id))| id).checked_collect();
