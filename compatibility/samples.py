@@ -56,6 +56,7 @@ def picklable() -> dict[str, Any]:
         "Tetrahedralization": kg.delaunay(SPACE),
         "BarycentricWeights": kg.delaunay(POINTS).weights(POINTS / 2),
         "Voronoi": kg.voronoi(POINTS),
+        "Raster": kg.rasterize(SPACE, cell=10),
         "AlphaShape": kg.alpha_shape(POINTS, 20),
         "AlphaSolid": kg.alpha_shape(SPACE, 40),
         "Polygon": kg.alpha_shape(POINTS, 20).polygons[0],

@@ -51,6 +51,7 @@ from kdgrove._neighborhoods import (
     outliers,
     thin,
 )
+from kdgrove._raster import Raster, rasterize
 from kdgrove._scipy import (
     ConvexHull,
     Delaunay,
@@ -72,7 +73,7 @@ __all__ += ["AlphaShape", "AlphaSolid", "Polygon", "Voronoi", "alpha_shape", "vo
 __all__ += ["BufferIndex", "Table", "join", "read_table"]
 __all__ += ["cloud_distance", "features", "m3c2", "normals", "outliers", "thin", "transfer"]
 __all__ += ["Changes", "Distances", "Outliers"]
-__all__ += ["NeighborList", "neighbor_list"]
+__all__ += ["NeighborList", "Raster", "neighbor_list", "rasterize"]
 __all__ += ["ConvexHull", "Delaunay", "LinearNDInterpolator", "NearestNDInterpolator", "griddata"]
 __version__: str = _VERSION
 
@@ -85,3 +86,4 @@ BufferIndex.__module__ = Ball.__module__ = Hull.__module__ = Triangulation.__mod
 NeighborList.__module__ = Tetrahedralization.__module__ = BarycentricWeights.__module__ = __name__
 AlphaShape.__module__ = AlphaSolid.__module__ = Polygon.__module__ = Voronoi.__module__ = __name__
 Changes.__module__ = Distances.__module__ = Outliers.__module__ = Table.__module__ = __name__
+Raster.__module__ = __name__

@@ -73,6 +73,23 @@ def hull_contains(
     hull: tuple[Coordinates, Integers, int], queries: Coordinates, workers: int | None
 ) -> NDArray[np.bool_]: ...
 def hull_equations(hull: tuple[Coordinates, Integers, int], workers: int | None) -> Floats: ...
+def units(metric: str) -> list[tuple[str, float]]: ...
+def rasterize(
+    points: Coordinates,
+    values: Floats,
+    cell: float,
+    method: str,
+    max_edge: float | None,
+    options: tuple[bool, int | None],
+) -> tuple[Floats, list[float], int]: ...
+def write_raster(
+    path: str,
+    values: Floats,
+    columns: int,
+    corner: tuple[float, float],
+    cell: float,
+    crs: str | None,
+) -> list[str]: ...
 def voronoi(
     points: Coordinates, bounds: list[list[float]] | None, options: tuple[bool, int | None]
 ) -> tuple[Floats, NDArray[np.intp], Floats]: ...

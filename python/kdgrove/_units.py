@@ -4,13 +4,13 @@ Neither library is imported here: nobody has a quantity before its library is im
 """
 
 import itertools
-import math
 import re
 import sys
 from typing import Any
 
 import numpy as np
 
+from kdgrove import _native
 from kdgrove._arguments import F32, F64
 from kdgrove._warnings import warn
 
@@ -18,16 +18,7 @@ from kdgrove._warnings import warn
 DISTANCE_UNITS = {"earth": "m", "sky": "deg"}
 
 # The units that text may name, each as a multiple of the metric's own.
-_MULTIPLES = {
-    "m": {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048},
-    "deg": {
-        "deg": 1.0,
-        "arcmin": 1 / 60,
-        "arcsec": 1 / 3600,
-        "mas": 1 / 3_600_000,
-        "rad": 180 / math.pi,
-    },
-}
+_MULTIPLES = {own: dict(_native.units(metric)) for metric, own in DISTANCE_UNITS.items()}
 
 _TEXT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]+)\s*")
 

@@ -5,7 +5,7 @@ use numpy::prelude::*;
 use pyo3::prelude::*;
 
 use crate::arrays::{Array, Floats, Rows, coordinates, integers, optional};
-use crate::graph::{Job, Parts, choice, parts};
+use crate::graph::{GraphParts, Job, choice, parts};
 use crate::pool::Workers;
 use crate::run::{Executor, run};
 
@@ -81,7 +81,7 @@ impl Clustering {
         self.0.hierarchy().core_distances().to_pyarray(py)
     }
 
-    fn spanning_tree<'py>(&self, py: Python<'py>) -> PyResult<Parts<'py>> {
+    fn spanning_tree<'py>(&self, py: Python<'py>) -> PyResult<GraphParts<'py>> {
         parts(py, self.0.hierarchy().spanning_tree().clone())
     }
 

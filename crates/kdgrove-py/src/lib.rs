@@ -20,6 +20,7 @@ mod metric;
 mod neighbor_list;
 mod neighborhood;
 mod pool;
+mod raster;
 mod read;
 mod run;
 mod shapes;
@@ -59,12 +60,16 @@ mod _native {
     #[pymodule_export]
     use crate::learn::{regress, vote, vote_shares};
     #[pymodule_export]
+    use crate::metric::units;
+    #[pymodule_export]
     use crate::neighbor_list::{neighbor_list, separations};
     #[pymodule_export]
     use crate::neighborhood::{
         cloud_distance, features, holds_classes, m3c2, outliers, shape_features, thin,
         thin_by_voxel, transfer,
     };
+    #[pymodule_export]
+    use crate::raster::{rasterize, write_raster};
     #[pymodule_export]
     use crate::read::{read, read_table};
     #[pymodule_export]

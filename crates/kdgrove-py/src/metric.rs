@@ -1,6 +1,6 @@
-//! Metrics by the names that Python gives them.
+//! Metrics and units by the names that Python gives them.
 
-use kdgrove::Metric;
+use kdgrove::{Metric, Unit};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -33,4 +33,11 @@ pub(crate) fn metric_named(name: &str, p: Option<f64>) -> PyResult<Metric> {
         Some(_) => refuse(format!("p: applies to 'minkowski', not to '{name}'")),
         None => Ok(metric),
     }
+}
+
+/// The name of each unit of `metric`, and its size in the metric's own.
+#[pyfunction]
+pub(crate) fn units(metric: &str) -> PyResult<Vec<(&'static str, f64)>> {
+    let metric = metric_named(metric, None)?;
+    Ok(Unit::ALL.iter().filter_map(|unit| Some((unit.name(), unit.size(metric).ok()?))).collect())
 }
