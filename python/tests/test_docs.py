@@ -68,8 +68,6 @@ def run(line):
     match words:
         case ["kdgrove", *arguments]:
             command = [sys.executable, "-m", "kdgrove", *arguments]
-        case ["mkdir", folder]:
-            return os.mkdir(folder)
         case _:
             pytest.fail(f"teach this test to run the line, or give NOT_RUN the reason: {line}")
     done = subprocess.run(command, input=piped, capture_output=True, encoding="utf-8")

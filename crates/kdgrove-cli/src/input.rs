@@ -34,6 +34,22 @@ impl Input {
         distance: Option<&Distance>,
         console: &Console,
     ) -> Result<Self> {
+        let input = Self::read(source, distance, console)?;
+        if distance.is_none() && !source.reading.is_plane_scaled() {
+            let angles = match Frame::of(&input.columns()) {
+                Frame::Sky => Some("right ascension and declination"),
+                _ => input.is_geographic(source).then_some("longitude and latitude"),
+            };
+            if let Some(angles) = angles {
+                console.note(format_args!(
+                    "{angles} are taken as a plane, so lengths and areas are in degrees"
+                ));
+            }
+        }
+        Ok(input)
+    }
+
+    fn read(source: &Source, distance: Option<&Distance>, console: &Console) -> Result<Self> {
         let asked = distance.map(Distance::metric).transpose()?.flatten();
         let period = |dim| distance.and_then(|distance| distance.period(dim));
         if let Some(tree) = index::open(&source.points)? {
@@ -85,6 +101,18 @@ impl Input {
             Origin::File(cloud) => cloud.columns.clone(),
             Origin::Index(index) => index.columns(),
         }
+    }
+
+    /// Whether the first two coordinates are a latitude and a longitude, in either order.
+    pub(crate) fn is_geographic(&self, source: &Source) -> bool {
+        let are_named = match &self.columns()[..] {
+            [a, b, ..] => [[a, b], [b, a]]
+                .iter()
+                .any(|pair| Frame::of(&pair.map(String::clone)) == Frame::Earth),
+            _ => false,
+        };
+        let unit = source.points.crs().and_then(|crs| crs.horizontal_unit.as_deref());
+        are_named || unit == Some("degree")
     }
 
     pub(crate) fn projection(&self) -> Projection {

@@ -3,7 +3,7 @@
 use kdgrove::Points;
 use kdgrove_io::{Crs, Frame};
 
-use crate::console::{Console, warn};
+use crate::console::warn;
 use crate::failure::Result;
 use crate::input::Input;
 use crate::options::Source;
@@ -21,31 +21,15 @@ pub(crate) struct Plane<'a> {
 
 impl<'a> Plane<'a> {
     /// The first two coordinates of an `input` that has at least two.
-    pub(crate) fn new(input: &Input, source: &'a Source, console: &Console) -> Result<Self> {
+    pub(crate) fn new(input: &Input, source: &'a Source) -> Result<Self> {
         let columns = &input.columns()[..2];
-        let (frame, crs) = (Frame::of(columns), source.points.crs());
-        let is_geographic = frame == Frame::Earth
-            || Frame::of(&[columns[1].clone(), columns[0].clone()]) == Frame::Earth
-            || crs.is_some_and(|crs| crs.horizontal_unit.as_deref() == Some("degree"));
-        let is_scaled = source
-            .reading
-            .scale
-            .iter()
-            .flat_map(|scale| &scale.0)
-            .take(2)
-            .any(|&factor| factor != 1.0);
-        if is_geographic && !is_scaled {
-            console.note(
-                "longitude and latitude are taken as a plane, so lengths and areas are in degrees",
-            );
-        }
-        let projection = Projection::new(columns, frame);
+        let projection = Projection::new(columns, Frame::of(columns));
         Ok(Self {
             places: projection.apply(&input.points()?),
-            crs,
-            is_scaled,
+            crs: source.points.crs(),
+            is_scaled: source.reading.is_plane_scaled(),
             projection,
-            is_geographic,
+            is_geographic: input.is_geographic(source),
         })
     }
 

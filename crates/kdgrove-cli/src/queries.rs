@@ -83,22 +83,33 @@ impl QueryOptions {
         Ok(())
     }
 
-    pub(crate) fn check_has_no_file(&self) -> Result {
+    /// For a command that has no `--queries`, and so none of the flags for them.
+    pub(crate) fn check_is_unused(&self) -> Result {
+        self.check_has_no_file()?;
+        let refusal = |flag| Err(Failure::Call(format!("{flag} does not apply to this command")));
+        self.stray_flag().map_or(Ok(()), refusal)
+    }
+
+    fn check_has_no_file(&self) -> Result {
         let refusal = || Err(Failure::Call("--queries does not apply to this command".into()));
         self.queries.as_ref().map_or(Ok(()), |_| refusal())
     }
 
-    /// Refuses a flag for queries where there are none.
-    pub(crate) fn check_flags(&self) -> Result {
+    /// Refuses a flag for queries where the flag `file` has given none.
+    pub(crate) fn check_flags(&self, file: &str) -> Result {
+        self.stray_flag().map_or(Ok(()), |flag| Err(Failure::Call(format!("{flag} needs {file}"))))
+    }
+
+    fn stray_flag(&self) -> Option<&'static str> {
         let flags = [
-            ("columns", self.query_columns.is_some()),
-            ("id-column", self.query_id_column.is_some()),
-            ("where", self.is_filtered()),
+            ("--query-columns", self.query_columns.is_some()),
+            ("--query-id-column", self.query_id_column.is_some()),
+            ("--query-where", self.is_filtered()),
         ];
-        match flags.iter().find(|(_, is_given)| *is_given && self.queries.is_none()) {
-            Some((flag, _)) => Err(Failure::Call(format!("--query-{flag} needs --queries"))),
-            None => Ok(()),
-        }
+        flags
+            .into_iter()
+            .find(|&(_, is_given)| is_given && self.queries.is_none())
+            .map(|(flag, _)| flag)
     }
 
     pub(crate) fn is_filtered(&self) -> bool {
@@ -136,7 +147,7 @@ impl QueryOptions {
 
     /// Finds the mistakes that need no reading, before any time is spent on POINTS.
     pub(crate) fn check(&self, source: &Source, destination: &Destination, shape: Shape) -> Result {
-        self.check_flags()?;
+        self.check_flags("--queries")?;
         let Some(queries) = self.files() else {
             return destination.prepare(shape, &[source.input()]);
         };

@@ -19,6 +19,7 @@ use crate::shape::ShapeContext;
 const SIDES: u32 = 180;
 
 #[derive(clap::Args)]
+#[command(mut_arg("output", crate::output::table_flag))]
 #[command(after_help = "Writes one row: the coordinates of the center, then the radius.
 
 Examples:

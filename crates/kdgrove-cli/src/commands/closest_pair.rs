@@ -12,6 +12,7 @@ use crate::plot::{Color, Paint, Plot};
 use crate::queries::{Queries, QueryOptions};
 
 #[derive(clap::Args)]
+#[command(mut_arg("output", crate::output::table_flag))]
 #[command(mut_arg("queries", |queries| {
     queries.visible_alias("other").help("Pair one of POINTS with one of these")
 }))]

@@ -19,8 +19,8 @@ use crate::shape::ShapeContext;
     )
 ))]
 #[command(
-    after_help = "Writes a,b,c: the corners of each triangle, counter-clockwise. In 3D it writes a,b,c,d, those of each
-tetrahedron. A mesh is always the triangles of x and y, with z as their heights.
+    after_help = "Writes a,b,c: the corners of each triangle, counter-clockwise. In 3D it writes a,b,c,d, those of
+each tetrahedron. A mesh is always the triangles of x and y, with z as their heights.
 
 Examples:
   kdgrove delaunay terrain.laz --columns x,y -o triangles.parquet
@@ -71,7 +71,7 @@ impl Args {
     }
 
     fn write_surface(&self, context: &ShapeContext, console: &Console) -> Result<String> {
-        let plane = Plane::new(&context.input, &self.source, console)?;
+        let plane = Plane::new(&context.input, &self.source)?;
         let mesh = context.find(|options, _| options.delaunay(&plane.places[..]))?;
         let size = describe(&mesh, plane.places.len(), console);
         let vertices = plane.lift(&context.unscaled_points()?);

@@ -15,7 +15,8 @@ use crate::plot::Paint;
 #[command(mut_arg("path", |files| files.value_name("FILE").help("The POINTS, and last the REFERENCE, each as point files or an index file")))]
 #[command(override_usage = "kdgrove distance [OPTIONS] <POINTS>... <REFERENCE>")]
 #[command(
-    after_help = "Writes id,distance,neighbor, where the last is the nearest point of REFERENCE. A cloud gets the distance.
+    after_help = "Writes id,distance,neighbor, where the last is the nearest point of REFERENCE. A cloud gets the
+distance.
 
 Examples:
   kdgrove distance after.laz before.laz --signed -o change.laz --plot change.png
@@ -28,6 +29,7 @@ pub(super) struct Args {
 
     /// Give a point with no reference this near an infinite distance, and the neighbor -1
     #[arg(long, value_name = "D", value_parser = value::distance, allow_negative_numbers = true)]
+    #[arg(alias = "within")]
     max_distance: Option<Length>,
 
     /// The coordinates of REFERENCE, where they differ from --columns
@@ -45,7 +47,7 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(mut self, console: &Console) -> Result {
         self.search.share_resources();
-        self.search.check_has_no_queries()?;
+        self.search.queries.check_is_unused()?;
         let KnnArgs { queries, source, .. } = &mut self.search;
         queries.search_last_file(source, (self.reference_columns, self.reference_where))?;
         let destination = &self.search.destination;

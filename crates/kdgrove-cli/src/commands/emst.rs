@@ -9,6 +9,7 @@ use crate::options::Distance;
 use crate::output::Shape;
 
 #[derive(clap::Args)]
+#[command(mut_arg("output", crate::output::table_flag))]
 #[command(after_help = "Writes source,target,length, shortest first.
 
 Examples:

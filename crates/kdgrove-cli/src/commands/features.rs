@@ -79,7 +79,7 @@ impl Args {
 
     pub(super) fn run(mut self, console: &Console) -> Result {
         self.search.share_resources();
-        self.search.check_has_no_queries()?;
+        self.search.queries.check_is_unused()?;
         if self.orient == Orientation::Consistent && self.search.resources.budget.is_given() {
             let cause = "--orient consistent holds every point, and so does not go with --memory";
             return Err(Failure::Call(cause.into()));

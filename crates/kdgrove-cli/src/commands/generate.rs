@@ -10,6 +10,8 @@ use crate::output::{Destination, Names, PointTable, Shape};
 use crate::plot::{Plot, Projection};
 
 #[derive(clap::Args)]
+#[command(mut_arg("output", |flag| flag.help("A table (.csv, .parquet, .npz), a cloud (.las, .laz, .ply, .pcd) or .npy [default: CSV on standard output]")))]
+#[command(mut_arg("with", |flag| flag.hide(true)))]
 #[command(mut_arg("spreadsheet", |flag| flag.hide(true)))]
 #[command(after_help = "A seed gives the same points on any machine and number of threads.
 

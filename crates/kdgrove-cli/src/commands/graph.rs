@@ -6,7 +6,7 @@ use crate::console::Console;
 use crate::context::Files;
 use crate::failure::Result;
 use crate::options::{Distance, value};
-use crate::output::Shape;
+use crate::output::{Shape, table_flag};
 
 #[derive(clap::Subcommand)]
 #[command(after_help = "Writes source,target,length.
@@ -19,6 +19,7 @@ pub(super) enum Kind {
     #[command(
         after_help = "Examples:\n  kdgrove graph knn scan.laz -k 8 --mode mutual -o edges.parquet"
     )]
+    #[command(mut_arg("output", table_flag))]
     Knn {
         /// The number of neighbors
         #[arg(short, default_value = "10", value_parser = value::neighbors, allow_negative_numbers = true)]
@@ -35,12 +36,15 @@ pub(super) enum Kind {
     #[command(
         after_help = "Examples:\n  kdgrove graph delaunay scan.laz --columns x,y -o edges.npz"
     )]
+    #[command(mut_arg("output", table_flag))]
     Delaunay(Files),
     /// The edges that are diameters of empty discs, in the plane
     #[command(after_help = "Examples:\n  kdgrove graph gabriel towns.csv --plot roads.svg")]
+    #[command(mut_arg("output", table_flag))]
     Gabriel(Files),
     /// The edges with empty lunes, in the plane
     #[command(after_help = "Examples:\n  kdgrove graph beta towns.csv --beta 1.5 --plot roads.svg")]
+    #[command(mut_arg("output", table_flag))]
     Beta {
         /// The diameter of a lune's discs over its edge, 1 or more
         #[arg(long, value_name = "B", default_value = "2", value_parser = value::beta, allow_negative_numbers = true)]
@@ -50,6 +54,7 @@ pub(super) enum Kind {
     },
     /// A graph whose paths are not much longer than straight lines
     #[command(after_help = "Examples:\n  kdgrove graph spanner towns.csv --stretch 3 -o edges.csv")]
+    #[command(mut_arg("output", table_flag))]
     Spanner {
         /// The most that a shortest path may be over the straight line, more than 1
         #[arg(long, value_name = "T", default_value = "2", value_parser = value::stretch, allow_negative_numbers = true)]

@@ -18,6 +18,7 @@ use crate::{index, system, target};
 const SAMPLES: usize = 640;
 
 #[derive(clap::Args)]
+#[command(mut_arg("with", |flag| flag.hide(true)))]
 #[command(mut_arg(
     "output",
     output_flag(
@@ -25,8 +26,8 @@ const SAMPLES: usize = 640;
     )
 ))]
 #[command(
-    after_help = "Gives each cell the value at its center. Rows run from north to south. A table has x, y and the value,
-for the cells that have one.
+    after_help = "Gives each cell the value at its center. Rows run from north to south. A table has x, y and the
+value, for the cells that have one.
 
 Examples:
   kdgrove grid scan.laz --where \"classification == 2\" --cell 0.5 -o terrain.asc --plot terrain.png
@@ -86,7 +87,7 @@ impl Args {
                 counted(values.len() - known, "point")
             ));
         }
-        let plane = Plane::new(&context.input, source, console)?;
+        let plane = Plane::new(&context.input, source)?;
         let raster = self.lay_out(&plane)?;
         let method = match self.method {
             Method::Linear => Interpolation::Linear,

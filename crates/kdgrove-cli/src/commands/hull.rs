@@ -7,7 +7,7 @@ use crate::console::{Console, counted};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
 use crate::options::{Source, value};
-use crate::output::{Destination, Shape, output_flag};
+use crate::output::{Destination, PolygonTable, Shape, output_flag};
 use crate::plane::Plane;
 use crate::plot::{Color, Paint, Plot};
 use crate::shape::ShapeContext;
@@ -16,7 +16,7 @@ use crate::shape::ShapeContext;
 #[command(mut_arg(
     "output",
     output_flag(
-        "A table (.csv, .parquet, .npz), .npy for the vertices, or a mesh (.ply, .obj) [default: CSV on standard output]"
+        "A table (.csv, .parquet, .npz), .npy for the vertices, a mesh (.ply, .obj), or in 2D a polygon (.geojson, .json) [default: CSV on standard output]"
     )
 ))]
 #[command(
@@ -56,6 +56,7 @@ impl Args {
                     "--measure gives a table and not a mesh; use .csv, .parquet or .npz".into(),
                 ));
             }
+            (false, false) if self.destination.is_geojson() => Shape::Outline,
             _ if self.destination.is_mesh() => Shape::Mesh,
             (true, _) => Shape::Links,
             (_, true) => Shape::Summary,
@@ -63,6 +64,9 @@ impl Args {
         };
         let context = ShapeContext::load(&self.source, None, (&self.destination, shape), console)?;
         context.check_dim("a hull", 2..=3)?;
+        if shape == Shape::Outline {
+            context.check_dim("a hull in GeoJSON", 2..=2)?;
+        }
         let hull =
             context.find(|options, points| options.hull_method(self.method).convex_hull(points))?;
         let Hull { dim, rank, volume, area, .. } = hull;
@@ -70,7 +74,7 @@ impl Args {
             let place = ["at one place", "on a line", "in a plane"][rank];
             console.note(format_args!("the points are all {place}, so the hull has rank {rank}"));
         }
-        let written = if shape == Shape::Mesh {
+        let written = if matches!(shape, Shape::Mesh | Shape::Outline) {
             None
         } else if self.facets {
             Some(context.write_facets(&hull.facets, dim, None::<&[i64]>)?)
@@ -93,7 +97,8 @@ impl Args {
             .draw(console, || plot(&hull, &context.input, format!("convex hull: {size}")))?;
         match written {
             Some(table) => table.finish()?,
-            None => self.write_mesh(&hull, &context, console)?,
+            None if shape == Shape::Mesh => self.write_mesh(&hull, &context)?,
+            None => self.write_polygon(&hull, &context, console)?,
         }
         let [content, boundary] = if dim == 2 { ["area", "perimeter"] } else { ["volume", "area"] };
         console.summary(format_args!(
@@ -102,20 +107,38 @@ impl Args {
         Ok(())
     }
 
-    fn write_mesh(&self, hull: &Hull, context: &ShapeContext, console: &Console) -> Result {
+    fn write_mesh(&self, hull: &Hull, context: &ShapeContext) -> Result {
         let points = context.unscaled_points()?;
         if hull.dim == 3 {
             return context.write_mesh(points.to_f64().as_chunks().0, hull.facets.as_chunks().0);
         }
-        let (plane, mut ring) =
-            (Plane::new(&context.input, &self.source, console)?, hull.vertices.clone());
-        // Putting the longitude first mirrors the polygon.
-        if Frame::of(&context.input.columns()) == Frame::Earth {
-            ring.reverse();
-        }
+        let (plane, ring) = (Plane::new(&context.input, &self.source)?, ring(hull, &context.input));
         let fan = ring.windows(2).skip(1).map(|edge| [ring[0], edge[0], edge[1]]);
         context.write_mesh(&plane.lift(&points), &Vec::from_iter(fan))
     }
+
+    /// A hull without an area is no polygon, and leaves the file empty.
+    fn write_polygon(&self, hull: &Hull, context: &ShapeContext, console: &Console) -> Result {
+        let plane = Plane::new(&context.input, &self.source)?;
+        let corners = ring(hull, &context.input).into_iter().map(|at| plane.places[at as usize]);
+        let polygons = Vec::from_iter((hull.rank == 2).then(|| vec![corners.collect()]));
+        PolygonTable::write_numbered(
+            &self.destination,
+            (&self.source.points, &plane),
+            &polygons,
+            console,
+        )
+    }
+}
+
+/// The vertices of a hull in 2D, counter-clockwise on a map.
+fn ring(hull: &Hull, input: &Input) -> Vec<u64> {
+    let mut ring = hull.vertices.clone();
+    // Putting the longitude first mirrors the polygon.
+    if Frame::of(&input.columns()) == Frame::Earth {
+        ring.reverse();
+    }
+    ring
 }
 
 /// A polygon, or the edges of a polyhedron that face the viewer over those that do not.

@@ -12,6 +12,7 @@ use crate::plot::{Paint, SearchPlot};
 const LEGEND: &str = "distance to the last neighbor";
 
 #[derive(clap::Args)]
+#[command(mut_arg("output", crate::output::neighbors_flag))]
 #[command(
     after_help = "Writes query,neighbor,distance, nearest first. In NPZ: ids and distances of shape (m, k).
 
@@ -27,6 +28,7 @@ pub(super) struct Args {
 
     /// Leave out neighbors that are farther than this, such as 0.5 or 5km
     #[arg(long, value_name = "D", value_parser = value::distance, allow_negative_numbers = true)]
+    #[arg(alias = "within")]
     max_distance: Option<Length>,
 
     #[command(flatten)]

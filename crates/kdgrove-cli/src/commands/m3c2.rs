@@ -21,11 +21,11 @@ use crate::queries::QueryOptions;
     override_usage = "kdgrove m3c2 [OPTIONS] --normal-radius <R> --radius <R> --half-length <L> <BEFORE>... <AFTER>"
 )]
 #[command(
-    after_help = "Writes id,distance,uncertainty,significant,normal_x,normal_y,normal_z for each core point. --where applies
-to both scans, and the flags that begin with --query to the cores.
+    after_help = "Writes id,distance,uncertainty,significant,normal_x,normal_y,normal_z for each core point. --where
+applies to both scans, and the flags that begin with --query to the cores.
 
 Examples:
-  kdgrove m3c2 2010.laz 2023.laz --normal-radius 1.5 -r 3 --half-length 5 -o change.laz --plot change.png"
+  kdgrove m3c2 2010.laz 2023.laz --normal-radius 1.5 -r 3 --half-length 5 -o change.laz"
 )]
 pub(super) struct Args {
     /// The normal is that of the points of BEFORE within this distance
@@ -50,6 +50,7 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(mut self, console: &Console) -> Result {
+        self.cores.check_flags("--cores")?;
         let later = self.source.points.split_last("", "BEFORE and AFTER")?;
         let Self { normal_radius, radius, half_length, destination, source, .. } = &self;
         destination.check_spares(&later)?;

@@ -1,8 +1,6 @@
 //! `kdgrove outline`.
 
-use arrow_schema::{DataType, Field};
 use kdgrove::geometry::Polygon;
-use kdgrove_io::Column;
 
 use crate::console::{Console, counted, warn};
 use crate::failure::Result;
@@ -13,6 +11,7 @@ use crate::plot::{Color, Paint, Place, Plot, ring_edges};
 use crate::shape::ShapeContext;
 
 #[derive(clap::Args)]
+#[command(mut_arg("with", |flag| flag.hide(true)))]
 #[command(mut_arg(
     "output",
     output_flag(
@@ -20,11 +19,11 @@ use crate::shape::ShapeContext;
     )
 ))]
 #[command(
-    after_help = "Writes the alpha shape of x and y as polygons with holes. A mesh gets the boundary of the shape in 3D,
-or its triangles if the points have two coordinates.
+    after_help = "Writes the alpha shape of x and y as polygons with holes. A mesh gets the boundary of the shape in
+3D, or its triangles if the points have two coordinates.
 
 Examples:
-  kdgrove outline scan.laz --where \"classification == 6\" -r 1 -o buildings.geojson --plot buildings.png
+  kdgrove outline scan.laz --where \"classification == 6\" -r 1 -o roofs.geojson --plot roofs.png
   kdgrove outline tree.laz -r 0.5 -o crown.ply"
 )]
 pub(super) struct Args {
@@ -54,7 +53,7 @@ impl Args {
     }
 
     fn write_flat(&self, context: &ShapeContext, console: &Console) -> Result {
-        let plane = Plane::new(&context.input, &self.source, console)?;
+        let plane = Plane::new(&context.input, &self.source)?;
         let shape =
             context.find(|options, _| options.alpha_shape(&plane.places[..], self.radius))?;
         if shape.triangles.is_empty() {
@@ -78,16 +77,12 @@ impl Args {
         if self.destination.is_mesh() {
             context.write_mesh(&plane.lift(&context.unscaled_points()?), &shape.triangles)?;
         } else {
-            let columns = vec![Field::new("polygon", DataType::Int64, false)];
-            let mut table = PolygonTable::create(
+            PolygonTable::write_numbered(
                 &self.destination,
                 (&self.source.points, &plane),
-                columns,
+                &polygons,
                 console,
             )?;
-            let numbers = Vec::from_iter(0..polygons.len() as i64);
-            table.write(&polygons, &[], vec![Column::I64(&numbers).into()])?;
-            table.finish()?;
         }
         console.summary(format_args!("found {size}, of area {:?},", shape.area));
         Ok(())

@@ -6,7 +6,7 @@ use arrow_schema::{DataType, Field};
 use kdgrove::geometry::Voronoi;
 use kdgrove_io::{Column, ColumnType};
 
-use crate::console::{Console, counted};
+use crate::console::{Console, counted, warn};
 use crate::failure::Result;
 use crate::input::Input;
 use crate::options::{Source, value};
@@ -52,7 +52,16 @@ impl Args {
         let shape = if destination.is_geojson() { Shape::Cells } else { Shape::Values };
         let context = ShapeContext::load(source, None, (destination, shape), console)?;
         context.check_dim("a Voronoi diagram", 2..=3)?;
-        let (input, plane) = (&context.input, Plane::new(&context.input, source, console)?);
+        let (input, plane) = (&context.input, Plane::new(&context.input, source)?);
+        let holds = |[lo, hi]: [Place; 2]| {
+            plane.places.iter().any(|place| (0..2).all(|k| (lo[k]..=hi[k]).contains(&place[k])))
+        };
+        if self.bounds.is_some_and(|bounds| !holds(bounds) && holds(bounds.map(|[x, y]| [y, x]))) {
+            let [x, y] = plane.projection.names();
+            warn(format_args!(
+                "no point lies within --bounds, but some would with x and y swapped; x is {x}, and y is {y}"
+            ));
+        }
         let cells = context.find(|options, _| options.voronoi(&plane.places[..], self.bounds))?;
         let empty = cells.offsets.windows(2).filter(|ends| ends[0] == ends[1]).count();
         if empty > 0 {

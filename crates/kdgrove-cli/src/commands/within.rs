@@ -13,6 +13,7 @@ use crate::plot::SearchPlot;
 use crate::queries::{Queries, QueryOptions, describe};
 
 #[derive(clap::Args)]
+#[command(mut_arg("output", crate::output::neighbors_flag))]
 #[command(
     after_help = "Writes query,neighbor,distance, nearest first, or with --count query,count.
 

@@ -129,10 +129,6 @@ impl KnnArgs {
         Ok(Searcher { args: self, tree, index, streamed, places })
     }
 
-    pub(crate) fn check_has_no_queries(&self) -> Result {
-        self.queries.check_has_no_file().and(self.queries.check_flags())
-    }
-
     /// Tells the readers and the writer where temporary files go, and the writer its budget.
     pub(crate) fn share_resources(&mut self) {
         let folder = self.resources.budget.temp_dir(self.destination.path());

@@ -24,7 +24,7 @@ pub(crate) struct Results<'a> {
     k: usize,
     job: Option<Job>,
     max_distance: f64,
-    source: Source<'a>,
+    source: ResultSource<'a>,
     /// The number of valid queries, and of rows with the skipped ones of a point file.
     pub(crate) valid: usize,
     pub(crate) rows: usize,
@@ -41,7 +41,7 @@ pub(crate) enum Question {
 type Reduce<'a> = dyn Fn(&[Neighbor], &mut dyn FnMut(u64)) -> Result + Sync + 'a;
 
 #[allow(clippy::large_enum_variant, reason = "a command has only one")]
-enum Source<'a> {
+enum ResultSource<'a> {
     /// Searched for when their results are asked for.
     InMemory(Queries),
     /// Under `--memory`: results that are sorted on disk, and their next block.
@@ -84,7 +84,7 @@ impl Searcher<'_> {
         if let Some(search) = self.options().in_memory() {
             let all = queries.read(index, &search, source, console)?;
             let (valid, rows, keyed) = (all.valid(), all.len(), all.names().are_keys());
-            return results(Source::InMemory(all), valid, rows, keyed);
+            return results(ResultSource::InMemory(all), valid, rows, keyed);
         }
 
         // The bar of the search appears when that of reading has gone.
@@ -129,14 +129,14 @@ impl Searcher<'_> {
             }
         };
         let (valid, first) = (answers.remaining(), answers.next().transpose()?);
-        results(Source::Streamed(answers, first), valid, valid + skipped, keyed)
+        results(ResultSource::Streamed(answers, first), valid, valid + skipped, keyed)
     }
 }
 
 impl<'a> Results<'a> {
     /// The queries, unless they are streamed.
     pub(crate) fn queries(&self) -> Option<&Queries> {
-        if let Source::InMemory(queries) = &self.source { Some(queries) } else { None }
+        if let ResultSource::InMemory(queries) = &self.source { Some(queries) } else { None }
     }
 
     fn search(&self, stage: Stage) -> Search<'a> {
@@ -147,10 +147,10 @@ impl<'a> Results<'a> {
     /// The neighbors of the first valid query.
     pub(crate) fn first_neighbors(&self) -> Result<Vec<u64>> {
         let queries = match &self.source {
-            Source::Streamed(_, next) => {
+            ResultSource::Streamed(_, next) => {
                 return Ok(next.as_ref().map_or(Vec::new(), |next| next.found.row(0).ids.into()));
             }
-            Source::InMemory(queries) => queries,
+            ResultSource::InMemory(queries) => queries,
         };
         let Some(row) = queries.valid_rows(0..self.rows).next() else { return Ok(Vec::new()) };
         Ok(queries.knn(&self.search(Stage::hidden()), row..row + 1, self.k)?.row(0).ids.into())
@@ -163,7 +163,7 @@ impl<'a> Results<'a> {
         mut visit: impl FnMut(&Block) -> Result + Send,
     ) -> Result {
         let (Searcher { args, index, .. }, searcher) = (self.searcher, self.searcher);
-        if let Source::InMemory(queries) = &self.source {
+        if let ResultSource::InMemory(queries) = &self.source {
             let stage = args.destination.stage("searching", self.console);
             let (k, search) = (self.k.min(searcher.len()), |stage| self.search(stage));
             let step = blocks::knn_rows(queries, k, searcher.tree.dim());
@@ -201,7 +201,7 @@ impl<'a> Results<'a> {
             })
         })?;
         match &self.source {
-            Source::Streamed(answers, _) if fill => {
+            ResultSource::Streamed(answers, _) if fill => {
                 gap(next..rows).try_for_each(|rows| emit(answers, &rows, empty))
             }
             _ => Ok(()),
@@ -213,7 +213,7 @@ impl<'a> Results<'a> {
         &mut self,
         mut visit: impl FnMut((Names, &[u64]), &[f64]) -> Result,
     ) -> Result {
-        let (Source::InMemory(queries), Some(job)) = (&self.source, &self.job) else {
+        let (ResultSource::InMemory(queries), Some(job)) = (&self.source, &self.job) else {
             let keyed = self.keyed;
             return self.stream(|answers, buffer::Block { queries, values, .. }| {
                 with_query_names(answers, keyed, queries, |names| visit((names, queries), values))
@@ -238,7 +238,7 @@ impl<'a> Results<'a> {
         value: impl Fn(&T, &[Neighbor], &mut dyn FnMut(u64)) -> Result + Sync,
         mut visit: impl FnMut(&T, (Names, &[u64]), &[u64]) -> Result,
     ) -> Result {
-        let Source::InMemory(queries) = &self.source else {
+        let ResultSource::InMemory(queries) = &self.source else {
             let keyed = self.keyed;
             return self.stream(|answers, buffer::Block { queries, found, .. }| {
                 let known = prepare(&|| {
@@ -307,7 +307,7 @@ impl<'a> Results<'a> {
 
     /// Visits the blocks of a streamed search.
     fn stream(&mut self, mut visit: impl FnMut(&Answers, &buffer::Block) -> Result) -> Result {
-        let Source::Streamed(answers, next) = &mut self.source else { return Ok(()) };
+        let ResultSource::Streamed(answers, next) = &mut self.source else { return Ok(()) };
         let stage = self.searcher.args.destination.stage("writing", self.console);
         while let Some(block) = next.take() {
             visit(answers, &block)?;
@@ -326,10 +326,12 @@ impl<'a> Results<'a> {
         work: impl FnOnce(Names) -> Result,
     ) -> Result {
         match &self.source {
-            Source::Streamed(answers, _) => with_query_names(answers, self.keyed, ids, work),
-            Source::InMemory(_) if !self.keyed => work(Names::Ids),
-            Source::InMemory(queries) if queries.are_own() => self.searcher.with_names(ids, work),
-            Source::InMemory(queries) => work(queries.names()),
+            ResultSource::Streamed(answers, _) => with_query_names(answers, self.keyed, ids, work),
+            ResultSource::InMemory(_) if !self.keyed => work(Names::Ids),
+            ResultSource::InMemory(queries) if queries.are_own() => {
+                self.searcher.with_names(ids, work)
+            }
+            ResultSource::InMemory(queries) => work(queries.names()),
         }
     }
 

@@ -148,6 +148,11 @@ impl Reading {
         self.scale.as_ref().is_some_and(|scale| scale.0.iter().any(|&factor| factor != 1.0))
     }
 
+    /// The same for the first two coordinates alone.
+    pub(crate) fn is_plane_scaled(&self) -> bool {
+        self.scale.iter().flat_map(|scale| &scale.0).take(2).any(|&factor| factor != 1.0)
+    }
+
     pub(crate) fn options(&self, id_column: Option<&str>) -> ReadOptions {
         let mut options = self.unselected();
         set(&mut options, id_column, ReadOptions::id_column);

@@ -47,8 +47,10 @@ impl<'a> AnnotatedCloud<'a> {
         added: &Schema,
         edit: Edit,
     ) -> Result<Self> {
-        let (path, source) =
-            (destination.path_of(dataset, part)?, SecondPass::open(dataset, part, destination)?);
+        let (path, source) = (
+            destination.path_to_write(dataset, part)?,
+            SecondPass::open(dataset, part, destination)?,
+        );
         let class = matches!(edit, Edit::Reclassify(_)).then(|| {
             let fields = source.header().fields.fields();
             let is_class = |name: &str| name.to_lowercase().trim_start_matches("scalar_") == CLASS;

@@ -17,10 +17,10 @@ use crate::failure::Result;
 
 pub(crate) struct CopyWriter {
     path: PathBuf,
-    file: File,
+    file: CopyFile,
 }
 
-enum File {
+enum CopyFile {
     Cloud(CloudWriter),
     /// A table that begins with an id column, and whether its coordinates are f32.
     Named(TableWriter, bool),
@@ -34,10 +34,10 @@ impl CopyWriter {
         header: &Header,
         id: Option<ColumnType>,
     ) -> Result<Self> {
-        let path = destination.path_of(dataset, part)?;
+        let path = destination.path_to_write(dataset, part)?;
         let is_table = !destination.is_cloud() && destination.format()? != OutputFormat::Npy;
         let file = match id.filter(|_| is_table) {
-            None => File::Cloud(cloud_writer(destination, &path, header, &Schema::empty())?),
+            None => CopyFile::Cloud(cloud_writer(destination, &path, header, &Schema::empty())?),
             Some(id) => {
                 // Text is read as f64, which gives an f32 back only from the digits of the equal f64.
                 let is_f32 = header.is_f32 && destination.format()? != OutputFormat::Csv;
@@ -50,7 +50,7 @@ impl CopyWriter {
                         .map(|axis| Field::new(axis_name(axis), kind.clone(), false)),
                 );
                 append_fields(&mut columns, "", &header.fields);
-                File::Named(table_writer(destination, &path, columns)?, is_f32)
+                CopyFile::Named(table_writer(destination, &path, columns)?, is_f32)
             }
         };
         Ok(Self { path, file })
@@ -59,8 +59,8 @@ impl CopyWriter {
     /// Appends `rows`, whose `ids` are needed only if there is an id column.
     pub(crate) fn write(&mut self, rows: &Points, names: Names, ids: &[u64]) -> Result {
         let (table, is_f32) = match &mut self.file {
-            File::Cloud(cloud) => return Ok(cloud.write(rows, &[])?),
-            File::Named(table, is_f32) => (table, *is_f32),
+            CopyFile::Cloud(cloud) => return Ok(cloud.write(rows, &[])?),
+            CopyFile::Named(table, is_f32) => (table, *is_f32),
         };
         let axis = |axis: usize| -> ArrayRef {
             match rows.values() {
@@ -116,8 +116,8 @@ impl CopyWriter {
 
     pub(crate) fn finish(self) -> Result {
         match self.file {
-            File::Cloud(cloud) => pass_warnings(&self.path, cloud.finish()?),
-            File::Named(table, _) => finish_table(&self.path, table)?,
+            CopyFile::Cloud(cloud) => pass_warnings(&self.path, cloud.finish()?),
+            CopyFile::Named(table, _) => finish_table(&self.path, table)?,
         }
         Ok(())
     }

@@ -1,8 +1,9 @@
 //! The flags that say where results go, and the checks that come before any work.
 
 use std::collections::HashSet;
+use std::fs;
 use std::io::{self, IsTerminal};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use kdgrove_io::{OutputFormat, ReadOptions};
@@ -22,7 +23,7 @@ const PLACEHOLDER: &str = "{name}";
 #[command(next_help_heading = "Output")]
 pub(crate) struct Destination {
     /// A table (.csv, .parquet, .npz), a cloud (.las, .laz, .ply, .pcd) or .npy for points. With {name}
-    /// in it, one for each input [default: CSV on standard output]
+    /// in it, one for each input, in a folder that is made if needed [default: CSV on standard output]
     #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
     #[arg(value_parser = PathBufValueParser::new().try_map(|path| OutputFormat::of(&path).map(|_| path)))]
     output: PathBuf,
@@ -73,6 +74,18 @@ pub(crate) enum Shape {
 /// Adapts `--output` to a command with formats of its own, which [`Destination::check`] then judges.
 pub(crate) fn output_flag(help: &'static str) -> impl FnOnce(clap::Arg) -> clap::Arg {
     move |flag| flag.value_parser(PathBufValueParser::new()).help(help)
+}
+
+/// Adapts the help of `--output` to a command whose result is never a cloud.
+pub(crate) fn table_flag(flag: clap::Arg) -> clap::Arg {
+    flag.help("A table: .csv, .parquet or .npz [default: CSV on standard output]")
+}
+
+/// The same for a table of neighbors, which can be divided among the files of the queries.
+pub(crate) fn neighbors_flag(flag: clap::Arg) -> clap::Arg {
+    flag.help(
+        "A table: .csv, .parquet or .npz. With {name} in it, one for each input [default: CSV on standard output]",
+    )
 }
 
 impl Destination {
@@ -168,7 +181,12 @@ impl Destination {
         let mut targets = HashSet::new();
         for part in self.parts(subject)? {
             let target = self.path_of(subject, part)?;
-            check_target(&target, target.canonicalize().ok().and_then(|real| inputs.get(&real)))?;
+            if !target.parent().is_some_and(is_new_folder) {
+                check_target(
+                    &target,
+                    target.canonicalize().ok().and_then(|real| inputs.get(&real)),
+                )?;
+            }
             if let Some(target) = targets.replace(target) {
                 let name = target.display();
                 return Err(Failure::Call(format!(
@@ -267,8 +285,19 @@ impl Destination {
         &self.output
     }
 
-    /// The output of a part of `subject`. The name of `tiles/a.copc.laz` or `a.csv.gz` is `a`.
-    pub(super) fn path_of(&self, subject: &Dataset, part: Part) -> Result<PathBuf> {
+    /// The output of a part of `subject`, ready to be written. One for each input gets its folder made.
+    pub(super) fn path_to_write(&self, subject: &Dataset, part: Part) -> Result<PathBuf> {
+        let path = self.path_of(subject, part)?;
+        if let Some(folder) = path.parent().filter(|_| part.is_some()) {
+            fs::create_dir_all(folder).map_err(|cause| {
+                Failure::Data(format!("{}: cannot make this folder: {cause}", folder.display()))
+            })?;
+        }
+        Ok(path)
+    }
+
+    /// The name of `tiles/a.copc.laz` or `a.csv.gz` is `a`.
+    fn path_of(&self, subject: &Dataset, part: Part) -> Result<PathBuf> {
         let Some(file) = part else { return Ok(self.output.clone()) };
         let input = &subject.paths()?[file];
         let is_zipped = input.extension().is_some_and(|last| last.eq_ignore_ascii_case("gz"));
@@ -290,6 +319,11 @@ impl Destination {
     pub(crate) fn format(&self) -> Result<OutputFormat> {
         Ok(OutputFormat::of(&self.output)?)
     }
+}
+
+/// Whether `folder` is yet to be made, and so holds no input. With `..` it might lead back to one.
+fn is_new_folder(folder: &Path) -> bool {
+    folder != "" && !folder.exists() && folder.components().all(|part| part != Component::ParentDir)
 }
 
 /// Checks that `target` lies in a folder that exists, and is none of `inputs`.

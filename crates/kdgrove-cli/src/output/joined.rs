@@ -16,10 +16,10 @@ pub(super) struct JoinedTable<'a> {
     path: PathBuf,
     writer: TableWriter,
     /// Where the fields of each id column come from.
-    sources: Vec<Fields<'a>>,
+    sources: Vec<JoinedFields<'a>>,
 }
 
-enum Fields<'a> {
+enum JoinedFields<'a> {
     None,
     Streamed(Box<SecondPass<'a>>),
     /// For ids that come in no order.
@@ -38,11 +38,11 @@ impl<'a> JoinedTable<'a> {
         let mut sources = Vec::new();
         for &(name, _, dataset) in named {
             if dataset.carried.get().is_none_or(Vec::is_empty) {
-                sources.push(Fields::None);
+                sources.push(JoinedFields::None);
             } else if named.len() == 1 {
                 let source = SecondPass::open(dataset, part, destination)?;
                 append_fields(&mut columns, "", &source.header().fields);
-                sources.push(Fields::Streamed(source.into()));
+                sources.push(JoinedFields::Streamed(source.into()));
             } else {
                 if dataset.held.get().is_none() {
                     let source = SecondPass::open(dataset, None, destination)?;
@@ -51,19 +51,21 @@ impl<'a> JoinedTable<'a> {
                 }
                 let (schema, rows) = dataset.held.wait();
                 append_fields(&mut columns, &format!("{name}_"), schema);
-                sources.push(Fields::Held(rows));
+                sources.push(JoinedFields::Held(rows));
             }
         }
-        let path = destination.path_of(named[0].2, part)?;
+        let path = destination.path_to_write(named[0].2, part)?;
         Ok(Self { writer: table_writer(destination, &path, columns)?, path, sources })
     }
 
     pub(super) fn write(&mut self, ids: &[&[u64]], mut columns: Vec<ArrayRef>) -> Result {
         for (source, ids) in self.sources.iter_mut().zip(ids) {
             let rows = match source {
-                Fields::None => continue,
-                Fields::Streamed(source) => source.gather(ids)?,
-                Fields::Held(all) => all.take(&Vec::from_iter(ids.iter().map(|&id| id as usize))),
+                JoinedFields::None => continue,
+                JoinedFields::Streamed(source) => source.gather(ids)?,
+                JoinedFields::Held(all) => {
+                    all.take(&Vec::from_iter(ids.iter().map(|&id| id as usize)))
+                }
             };
             columns.extend_from_slice(rows.fields());
         }

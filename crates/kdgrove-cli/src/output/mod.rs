@@ -14,7 +14,9 @@ use std::ops::Range;
 
 pub(crate) use annotated::Edit;
 pub(crate) use copy::{CopyWriter, finish_table, table_writer};
-pub(crate) use destination::{Destination, Shape, check_target, output_flag};
+pub(crate) use destination::{
+    Destination, Shape, check_target, neighbors_flag, output_flag, table_flag,
+};
 pub(crate) use neighbors::NeighborWriter;
 pub(crate) use points::{PointTable, axis_name};
 pub(crate) use polygons::PolygonTable;

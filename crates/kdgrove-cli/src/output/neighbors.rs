@@ -16,7 +16,7 @@ use crate::failure::{Failure, Result};
 const PIECE: usize = 1 << 16;
 
 pub(crate) struct NeighborWriter<'a> {
-    file: File<'a>,
+    file: NeighborFile<'a>,
     /// The neighbors to pass on at a time.
     step: usize,
     /// The query column of a table, kept for its memory.
@@ -24,7 +24,7 @@ pub(crate) struct NeighborWriter<'a> {
     found: usize,
 }
 
-enum File<'a> {
+enum NeighborFile<'a> {
     Pairs(Table<'a>),
     /// Arrays with this many columns, padded as the Python package pads them.
     Arrays(NpzWriter, usize),
@@ -55,11 +55,18 @@ impl<'a> NeighborWriter<'a> {
                 let keys = [("keys", neighbor, &row[..]), ("query_keys", query, &[])];
                 arrays.extend(keys.into_iter().filter(|&(_, kind, _)| kind == ColumnType::Text));
                 let writer = NpzWriter::create(destination.path(), &arrays)?.rows(rows);
-                File::Arrays(destination.temp_dir.iter().fold(writer, NpzWriter::temp_dir), k)
+                NeighborFile::Arrays(
+                    destination.temp_dir.iter().fold(writer, NpzWriter::temp_dir),
+                    k,
+                )
             }
             _ => {
                 let named = [("query", query, queries), ("neighbor", neighbor, points)];
-                File::Pairs(Table::create(destination, &named, &[("distance", ColumnType::F64)])?)
+                NeighborFile::Pairs(Table::create(
+                    destination,
+                    &named,
+                    &[("distance", ColumnType::F64)],
+                )?)
             }
         };
         // Parquet encodes two row groups a thread at once, and up to 16.
@@ -70,16 +77,18 @@ impl<'a> NeighborWriter<'a> {
 
     /// Whether a query without neighbors has a row too.
     pub(crate) fn has_all_rows(&self) -> bool {
-        matches!(self.file, File::Arrays(..))
+        matches!(self.file, NeighborFile::Arrays(..))
     }
 
     pub(crate) fn write(&mut self, block: &Block) -> Result {
         match &mut self.file {
-            File::Pairs(table) => ranges(0..block.ids.len(), self.step).try_for_each(|span| {
-                self.found += write_pairs(table, block, span, &mut self.queries)?;
-                Ok(())
-            }),
-            File::Arrays(arrays, k) => {
+            NeighborFile::Pairs(table) => {
+                ranges(0..block.ids.len(), self.step).try_for_each(|span| {
+                    self.found += write_pairs(table, block, span, &mut self.queries)?;
+                    Ok(())
+                })
+            }
+            NeighborFile::Arrays(arrays, k) => {
                 let is_found = |&&id: &&u64| id != Neighbors::MISSING;
                 self.found += if block.is_dense() {
                     block.ids.len()
@@ -95,8 +104,8 @@ impl<'a> NeighborWriter<'a> {
     /// Completes the output, and returns the number of neighbors in it.
     pub(crate) fn finish(self) -> Result<usize> {
         match self.file {
-            File::Pairs(table) => table.finish()?,
-            File::Arrays(arrays, _) => arrays.finish()?,
+            NeighborFile::Pairs(table) => table.finish()?,
+            NeighborFile::Arrays(arrays, _) => arrays.finish()?,
         }
         Ok(self.found)
     }

@@ -1,8 +1,8 @@
 //! Polygons as GeoJSON, with the fields of the points that they belong to, as `--with` asks.
 
 use arrow_array::ArrayRef;
-use arrow_schema::Field;
-use kdgrove_io::PolygonWriter;
+use arrow_schema::{DataType, Field};
+use kdgrove_io::{Column, PolygonWriter};
 
 use super::Destination;
 use super::copy::append_fields;
@@ -44,6 +44,20 @@ impl<'a> PolygonTable<'a> {
         }
         let names = Vec::from_iter(columns.iter().map(|column| column.name().as_str()));
         Ok(Self { writer: PolygonWriter::create(destination.path(), &names, crs)?, fields })
+    }
+
+    /// Writes a whole file of `polygons` that belong to no point, each with its number.
+    pub(crate) fn write_numbered(
+        destination: &'a Destination,
+        source: (&'a Dataset, &Plane),
+        polygons: &[Vec<Vec<Place>>],
+        console: &Console,
+    ) -> Result {
+        let columns = vec![Field::new("polygon", DataType::Int64, false)];
+        let mut table = Self::create(destination, source, columns, console)?;
+        let numbers = Vec::from_iter(0..polygons.len() as i64);
+        table.write(polygons, &[], vec![Column::I64(&numbers).into()])?;
+        table.finish()
     }
 
     /// Appends `polygons`, each as its rings, with the fields of the points of these `ids`.

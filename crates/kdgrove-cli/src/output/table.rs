@@ -79,10 +79,10 @@ pub(crate) struct Table<'a> {
     edit: Edit,
     /// The part that `file` is for, and those that are still to come.
     parts: VecDeque<Part>,
-    file: Option<File<'a>>,
+    file: Option<RowWriter<'a>>,
 }
 
-enum File<'a> {
+enum RowWriter<'a> {
     Plain(TableWriter),
     Joined(JoinedTable<'a>),
     Cloud(Box<AnnotatedCloud<'a>>),
@@ -109,7 +109,7 @@ impl<'a> Table<'a> {
             destination.path(),
             &Vec::from_iter(named.chain(values.iter().copied())),
         )?;
-        let file = Some(File::Plain(configured(destination, writer)));
+        let file = Some(RowWriter::Plain(configured(destination, writer)));
         Ok(Self {
             destination,
             named: Vec::new(),
@@ -156,22 +156,22 @@ impl<'a> Table<'a> {
         self.file = Some(if destination.is_cloud() {
             let added = values.iter().map(|field| field.clone().with_nullable(true));
             let added = Schema::new(Vec::from_iter(added));
-            File::Cloud(
+            RowWriter::Cloud(
                 AnnotatedCloud::create(destination, (named[0].2, part), &added, *edit)?.into(),
             )
         } else {
             let ids = named.iter().map(|&(name, kind, _)| Field::new(name, kind.into(), false));
             let columns = ids.chain(values.iter().cloned()).collect();
-            File::Joined(JoinedTable::create(destination, part, named, columns)?)
+            RowWriter::Joined(JoinedTable::create(destination, part, named, columns)?)
         });
         Ok(())
     }
 
     fn next_file(&mut self) -> Result {
         match self.file.take() {
-            Some(File::Plain(writer)) => writer.finish()?,
-            Some(File::Joined(table)) => table.finish()?,
-            Some(File::Cloud(cloud)) => cloud.finish()?,
+            Some(RowWriter::Plain(writer)) => writer.finish()?,
+            Some(RowWriter::Joined(table)) => table.finish()?,
+            Some(RowWriter::Cloud(cloud)) => cloud.finish()?,
             None => {}
         }
         self.parts.pop_front();
@@ -181,7 +181,7 @@ impl<'a> Table<'a> {
     /// Promises the number of rows, so that NPZ is written in place.
     pub(crate) fn rows(mut self, rows: usize) -> Self {
         self.file = self.file.map(|file| match file {
-            File::Plain(writer) => File::Plain(writer.rows(rows)),
+            RowWriter::Plain(writer) => RowWriter::Plain(writer.rows(rows)),
             other => other,
         });
         self
@@ -202,8 +202,8 @@ impl<'a> Table<'a> {
     /// Appends rows, given as the `ids` of the columns that name points, and then all `columns`.
     pub(super) fn write_columns(&mut self, ids: &[&[u64]], columns: &[Column]) -> Result {
         let arrays = match &mut self.file {
-            Some(File::Plain(writer)) => return Ok(writer.write(columns)?),
-            Some(File::Cloud(_)) => {
+            Some(RowWriter::Plain(writer)) => return Ok(writer.write(columns)?),
+            Some(RowWriter::Cloud(_)) => {
                 columns[ids.len()..].iter().map(narrowed).collect::<Result<_>>()?
             }
             _ => Vec::from_iter(columns.iter().map(|&column| column.into())),
@@ -226,8 +226,8 @@ impl<'a> Table<'a> {
             let ids = Vec::from_iter(ids.iter().map(|ids| &ids[done..end]));
             let columns = Vec::from_iter(columns.iter().map(|all| all.slice(done, end - done)));
             match &mut self.file {
-                Some(File::Cloud(cloud)) => cloud.write(ids[0], &columns)?,
-                Some(File::Joined(table)) => table.write(&ids, columns)?,
+                Some(RowWriter::Cloud(cloud)) => cloud.write(ids[0], &columns)?,
+                Some(RowWriter::Joined(table)) => table.write(&ids, columns)?,
                 _ => unreachable!("a plain table takes slices"),
             }
             done = end;

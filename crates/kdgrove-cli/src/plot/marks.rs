@@ -76,7 +76,7 @@ impl Marks {
 
     fn add_tiles(&mut self, places: &[Place], paint: &Paint, view: &View) {
         let [across, down] = view.axes.map(|axis| axis.pixels / TILE);
-        let mut tallies = vec![Tally::default(); (across * down) as usize];
+        let mut tallies = vec![TileTally::default(); (across * down) as usize];
         let values = if let Paint::Values(_, values) = paint { &values[..] } else { &[] };
         let labels = if let Paint::Labels(labels) = paint { &labels[..] } else { &[] };
         for (row, &place) in places.iter().enumerate() {
@@ -88,8 +88,9 @@ impl Marks {
         }
         let filled = || (0..).zip(&tallies).filter(|(_, tally)| tally.points > 0.0);
         let tiles = filled().map(|(at, _)| Mark::Tile((at % across * TILE, at / across * TILE)));
-        let each =
-            |value: fn(&Tally) -> f64| filled().map(|(_, tally)| value(tally)).collect::<Vec<_>>();
+        let each = |value: fn(&TileTally) -> f64| {
+            filled().map(|(_, tally)| value(tally)).collect::<Vec<_>>()
+        };
         match paint {
             Paint::Solid(color) => self.add_solid(tiles, *color),
             Paint::Classes(..) | Paint::Marked(..) => unreachable!("a plot takes these apart"),
@@ -177,7 +178,7 @@ fn radius(places: &[Place], view: &View) -> i32 {
 
 /// What has fallen on a tile.
 #[derive(Clone, Default)]
-struct Tally {
+struct TileTally {
     points: f64,
     /// The number of those points that have a value, and the sum of their values.
     values: f64,
@@ -187,7 +188,7 @@ struct Tally {
     lead: u32,
 }
 
-impl Tally {
+impl TileTally {
     /// The majority vote of Boyer and Moore.
     fn vote(&mut self, label: i64) {
         if self.lead == 0 {

@@ -20,6 +20,11 @@ fn every_command_has_an_example_and_completions() {
         let help = folder.out(&format!("{command} --help"));
         let (_, examples) = help.split_once("Examples:").unwrap();
         assert!(examples.contains(&format!("kdgrove {command}")), "{help}");
+        let mut lines = examples.lines().filter(|line| !line.is_empty());
+        assert!(
+            lines.all(|line| line.starts_with("  ") && line.contains("kdgrove ")),
+            "wrapped: {help}"
+        );
         assert!(scripts.iter().all(|script| script.contains(&command)));
     }
 }
@@ -43,6 +48,12 @@ fn a_bad_call_exits_with_2_and_names_the_flag() {
     let folder = Folder::with(&[("p.csv", LINE)]);
     for (call, words) in [
         ("knn", "<POINTS>"),
+        ("knn p.csv --query-where x>0", "--query-where needs --queries"),
+        (
+            "m3c2 p.csv p.csv --normal-radius 1 -r 1 --half-length 1 --query-where x>0",
+            "needs --cores",
+        ),
+        ("distance p.csv p.csv --query-where x>0", "--query-where does not apply"),
         ("knn p.csv -k 0", "must be 1 or more"),
         ("knn p.csv -k -3", "-k"),
         ("knn p.csv -k 1e30", "-k"),
@@ -109,4 +120,14 @@ fn a_late_error_leaves_the_old_output_as_it_was() {
     folder.run("convert p.csv -o out.csv").fails(1, "p.csv, line 1500002");
     assert_eq!(folder.names(), ["out.csv", "p.csv"]);
     assert_eq!(folder.read("out.csv"), b"old");
+}
+
+#[test]
+fn a_limit_of_distance_goes_by_either_name() {
+    let folder = Folder::with(&[("p.csv", LINE), ("q.csv", "x,y\n0,1\n50,50\n")]);
+    for call in ["knn p.csv --queries q.csv", "distance q.csv p.csv", "join q.csv p.csv"] {
+        let limited = folder.out(&format!("{call} --within 2"));
+        assert_eq!(limited, folder.out(&format!("{call} --max-distance 2")));
+        assert_ne!(limited, folder.out(call));
+    }
 }

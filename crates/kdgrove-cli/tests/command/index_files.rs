@@ -26,6 +26,21 @@ fn an_index_answers_as_its_points_do_under_any_name() {
 }
 
 #[test]
+fn an_insert_with_a_spacing_leaves_out_close_points_and_uses_up_their_ids() {
+    let folder = indexed(TOWNS, "--id-column name --metric earth");
+    // One is 1.1 km from Paris, and one as far from the row before it.
+    let rows = "near,2.35,48.87\nfar,0,0\nbad,0,\nbeside,0.01,0\nlast,1,0\n";
+    folder.write("new.csv", format!("name,lon,lat\n{rows}"));
+    folder
+        .run("insert p.kdg new.csv --spacing 2km --skip-invalid")
+        .says("left out 2 points closer");
+    assert!(folder.out("convert p.kdg").ends_with("12.5\n\"far\",0.0,0.0\n\"last\",0.0,1.0\n"));
+    let info = folder.info("p.kdg");
+    assert_eq!([&info["points"], &info["next_id"]], [5, 8]);
+    folder.run("insert p.kdg new.csv --spacing 2km").fails(1, "--skip-invalid");
+}
+
+#[test]
 fn info_tells_what_an_index_keeps() {
     let expected = json!({
         "format": "kdg", "points": 3, "invalid": 0, "dim": 2, "columns": ["x", "y"],

@@ -159,3 +159,37 @@ fn three_coordinates_give_tetrahedra() {
     assert_eq!(text(&folder, "p.svg").matches("stroke=\"#8C96A5").count(), 6);
     folder.run("delaunay t.csv --skip-invalid --where z==0").says("no tetrahedra");
 }
+
+#[test]
+fn a_hull_in_the_plane_is_a_counter_clockwise_polygon() {
+    let folder = Folder::with(&[("p.csv", SLOPE), ("towns.csv", TOWNS), ("line.csv", LINE)]);
+    let area_of = |call| area(&features(&folder, call)[0]["geometry"]["coordinates"][0]);
+    assert_eq!(area_of("hull p.csv --columns x,y --skip-invalid"), 8.0);
+    assert!((area_of("hull towns.csv") - 85.31075).abs() < 1e-9);
+    assert_eq!(features(&folder, "hull line.csv").len(), 0);
+    folder.run("hull p.csv --skip-invalid -o out.geojson").fails(2, "choose with --columns");
+}
+
+#[test]
+fn every_euclidean_command_says_that_it_measures_in_degrees() {
+    let folder = Folder::with(&[("towns.csv", TOWNS), ("stars.csv", "ra,dec\n1,2\n3,4\n")]);
+    for command in ["hull", "ball", "delaunay", "voronoi", "graph gabriel", "graph spanner"] {
+        let said = folder.run(&format!("{command} towns.csv")).succeeds().stderr;
+        assert_eq!(
+            said.matches("longitude and latitude are taken as a plane").count(),
+            1,
+            "{said}"
+        );
+    }
+    folder.run("ball stars.csv").says("right ascension and declination are taken as a plane");
+}
+
+#[test]
+fn bounds_that_hold_points_only_when_swapped_get_a_warning() {
+    let folder = Folder::with(&[("towns.csv", TOWNS)]);
+    folder.run("voronoi towns.csv --bounds 40,0,60,20").says("swapped; x is lon, and y is lat");
+    for bounds in ["0,40,20,60", "80,80,90,90"] {
+        let said = folder.run(&format!("voronoi towns.csv --bounds {bounds}")).succeeds().stderr;
+        assert!(!said.contains("warning"), "{said}");
+    }
+}

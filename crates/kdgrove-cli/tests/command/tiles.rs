@@ -40,6 +40,18 @@ fn tiles_give_the_answers_of_the_whole_cloud() {
 }
 
 #[test]
+fn the_folders_of_an_output_for_each_input_are_made() {
+    let folder = Folder::with(&[("a.csv", "x,y\n0,0\n1,0\n"), ("b.csv", "x,y\n5,5\n")]);
+    folder.out("convert a.csv b.csv -o copies/new/{name}.csv");
+    assert_eq!(folder.values("copies/new/b.csv", "x"), [5.0]);
+    folder.out("outliers a.csv b.csv -k 1 -o scored/{name}/scores.csv");
+    assert_eq!(folder.values("scored/a/scores.csv", "score"), [1.0, 1.0]);
+    folder.run("convert a.csv -o {name}.csv").fails(2, "would replace an input");
+    folder.run("convert a.csv -o b.csv/{name}.csv").fails(1, "there is no folder b.csv");
+    folder.run("convert a.csv -o b.csv/new/{name}.csv").fails(1, "cannot make this folder");
+}
+
+#[test]
 fn each_input_can_have_its_own_output() {
     let folder = tiled(4, 50);
     let rows = |name: &str| {
@@ -55,6 +67,7 @@ fn each_input_can_have_its_own_output() {
         assert_eq!(parts.concat(), rows("whole.csv"), "{command}");
     }
     folder.run("outliers tiles -o tiles/{name}.csv").fails(2, "would replace an input");
+    folder.run("outliers tiles -o new/../tiles/{name}.csv").fails(1, "there is no folder");
     folder.run("outliers tiles out -o {name}.csv").fails(2, "two inputs would be written");
     folder.run("emst tiles -o {name}.csv").fails(2, "cannot be divided");
 }

@@ -22,14 +22,14 @@ const USUAL_MATCHES: usize = 128;
 #[derive(clap::Args)]
 #[command(mut_arg("path", |files| files.value_name("FILE").help("The point files of LEFT, and last RIGHT. Either may be a folder, a quoted pattern, or - for standard input")))]
 #[command(mut_arg("metric", |flag| flag.help("How to measure distance [default: earth or sky if the columns' names or CRS say so, and else euclidean]")))]
-#[command(mut_arg("output", |flag| flag.help("A table: .csv, .parquet or .npz [default: CSV on standard output]")))]
+#[command(mut_arg("output", crate::output::table_flag))]
 #[command(mut_arg("filter", |flag| flag.help("Take only the rows of LEFT that meet a condition, such as \"state = 'NY'\"")))]
 #[command(mut_arg("spreadsheet", |flag| flag.help("Write text so that a spreadsheet keeps it as text")))]
 #[command(mut_arg("with", |flag| flag.hide(true)))]
 #[command(override_usage = "kdgrove join [OPTIONS] <LEFT>... <RIGHT>")]
 #[command(
-    after_help = "Writes the columns of LEFT, those of RIGHT (with _right where a name is taken), distance and rank, in the
-order of LEFT and nearest first. A row without valid coordinates matches nothing.
+    after_help = "Writes the columns of LEFT, those of RIGHT (with _right where a name is taken), distance and rank,
+in the order of LEFT and nearest first. A row without valid coordinates matches nothing.
 
 Examples:
   kdgrove join zips.csv airports.csv -k 3 --unit km -o out.parquet
@@ -44,6 +44,7 @@ pub(super) struct Args {
     /// Match no rows that are farther apart than this, such as 5km. A plain number is in --unit
     #[arg(long, value_name = "D", value_parser = value::distance, allow_negative_numbers = true)]
     #[arg(required_if_eq_any = [("matching", "all"), ("matching", "one-to-one")])]
+    #[arg(alias = "max-distance")]
     within: Option<Length>,
 
     /// Which pairs of rows match

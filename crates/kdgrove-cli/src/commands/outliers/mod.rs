@@ -22,8 +22,8 @@ use scores::Scores;
 #[command(mut_arg("kind", |kind| kind.hide(true)))]
 #[command(group = ArgGroup::new("judging").multiple(true).args(["sigma", "radius", "drop", "set_class"]))]
 #[command(
-    after_help = "Writes id,score, or with --queries query,score. With --sigma or --radius a column `outlier` follows, which
-is 1 or 0. Rows ascend, or with --top go from the highest score down.
+    after_help = "Writes id,score, or with --queries query,score. With --sigma or --radius a column `outlier`
+follows, which is 1 or 0. Rows ascend, or with --top go from the highest score down.
 
 Examples:
   kdgrove outliers scan.laz -k 10 -o scores.parquet

@@ -25,8 +25,8 @@ use fields::{Fields, Rows};
 #[command(mut_arg("path", |files| files.value_name("FILE").help("The SOURCE that has the fields, and last the TARGET that gets them")))]
 #[command(override_usage = "kdgrove transfer [OPTIONS] --fields <A,B,...> <SOURCE>... <TARGET>")]
 #[command(
-    after_help = "Writes id and the fields for each point of TARGET. Text and whole numbers are voted on. Other numbers
-are averaged, and so are colours and intensities. The picture shows the first field.
+    after_help = "Writes id and the fields for each point of TARGET. Text and whole numbers are voted on. Other
+numbers are averaged, and so are colours and intensities. The picture shows the first field.
 
 Examples:
   kdgrove transfer labelled.laz full.laz --fields classification -k 5 -o full-labelled.laz
@@ -43,6 +43,7 @@ pub(super) struct Args {
 
     /// Take only neighbors within this distance; without any, values are missing
     #[arg(long, value_name = "D", value_parser = value::distance, allow_negative_numbers = true)]
+    #[arg(alias = "within")]
     max_distance: Option<Length>,
 
     /// How much each neighbor counts
