@@ -16,9 +16,17 @@ from kdgrove._results import items
 from kdgrove._warnings import warn
 
 
+def _closed(ring: Coordinates) -> list[list[float]]:
+    """Return a ring as GeoJSON has it, with the first corner again at the end."""
+    return [*ring.tolist(), ring[0].tolist()]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Voronoi:
     """Voronoi cells clipped to a box, one for each point, from `voronoi`.
+
+    `geopandas.GeoDataFrame.from_features` makes a frame of it, through `__geo_interface__`: a row
+    for each point, in order, with its polygon and `area`. The first coordinate is taken as x.
 
     Attributes:
         areas: the area of each cell.
@@ -36,6 +44,22 @@ class Voronoi:
 
     def __repr__(self) -> str:
         return f"<kdgrove.Voronoi of {len(self.areas)} cells>"
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        rings = (self.vertices[start:end] for start, end in pairwise(items(self.offsets)))
+        features = [
+            {
+                "type": "Feature",
+                "geometry": {
+                    "type": "Polygon",
+                    "coordinates": [_closed(ring)] if len(ring) else [],
+                },
+                "properties": {"area": area},
+            }
+            for ring, area in zip(rings, items(self.areas), strict=True)
+        ]
+        return {"type": "FeatureCollection", "features": features}
 
 
 class Polygon(NamedTuple):
@@ -91,10 +115,7 @@ class AlphaShape:
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
-        polygons = [
-            [[*ring.tolist(), ring[0].tolist()] for ring in rings]
-            for rings in self._split(self._corners)
-        ]
+        polygons = [list(map(_closed, rings)) for rings in self._split(self._corners)]
         return {"type": "MultiPolygon", "coordinates": polygons}
 
 
