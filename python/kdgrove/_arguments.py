@@ -8,7 +8,7 @@ import numbers
 import operator
 import os
 import sys
-from typing import Any, Literal, SupportsFloat, SupportsIndex, TypeAlias, get_args
+from typing import Any, Literal, SupportsFloat, SupportsIndex, TypeAlias, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -28,6 +28,14 @@ _EXACT = 2**53
 
 _METRICS: tuple[Metric, ...] = get_args(Metric)
 
+
+class _Default(str):
+    """A name that the caller has not passed."""
+
+
+# The default of every `metric`. It reads as "euclidean", but differs from that by its identity.
+NO_METRIC = cast(Metric, _Default("euclidean"))
+
 # What to call for the metrics that other libraries have, by their names there.
 _METRIC_HINTS = {
     ("haversine", "great_circle", "geodesic"): "metric='earth' takes latitude and longitude in "
@@ -43,6 +51,8 @@ _METRIC_HINTS = {
 
 def as_metric(metric: object) -> Metric:
     """Return the name of a metric. For one of another library, the error says what to call."""
+    if metric is NO_METRIC:
+        return "euclidean"
     if not isinstance(metric, str):
         raise TypeError(f"metric: must be a name, not {type(metric).__name__}")
     if metric in _METRICS:
@@ -80,6 +90,12 @@ def as_coordinates(name: str, values: ArrayLike) -> Coordinates:
             raise TypeError(
                 f"{name}: must hold real numbers, not a path; kg.read(path) gives a file's points, "
                 "kg.read_table(path) its fields too, and kg.load(path) opens an index file"
+            )
+        # By way of the package, since `Index` is built on this module.
+        if isinstance(values, sys.modules["kdgrove"].Index):
+            raise TypeError(
+                f"{name}: must be coordinates here, not an Index; pass index.points(index.ids), "
+                "whose row i is the point index.ids[i]"
             )
         if kind == "O":
             return _from_objects(name, array)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from kdgrove import _columns
 from kdgrove._arguments import (
     F64,
+    NO_METRIC,
     Coordinates,
     Floats,
     as_floats,
@@ -116,20 +117,26 @@ class Axes(NamedTuple):
         return each if each.ndim else np.full(dim, each)
 
 
-def axes_of(points: Any, metric: str) -> tuple[Any, Axes]:
+def axes_of(points: Any, metric: str, name: str = "points") -> tuple[Any, Axes]:
     """Return `points` without units and in the order that `metric` needs, and their axes."""
-    as_metric(metric)
+    known = as_metric(metric)
     if type(points) is np.ndarray:
-        return points, Axes(metric)
-    points = Axes(metric).plain("points", points)
+        return points, Axes(known)
+    points = Axes(known).plain(name, points)
+    names = _columns.names_of(points)
     system = points.system if isinstance(points, Positions) else None
-    return points, Axes(metric, _columns.names_of(points), system)
+    # A CRS or a sky frame says more than names do, and has had its own check.
+    if metric is NO_METRIC and system is None:
+        _columns.check_flat(name, names)
+    return points, Axes(known, names, system)
 
 
-def as_points(points: ArrayLike, metric: str = "euclidean") -> tuple[Coordinates, Axes]:
+def as_points(
+    points: ArrayLike, metric: str = "euclidean", name: str = "points"
+) -> tuple[Coordinates, Axes]:
     """Return points of any one dimension as a matrix, and their axes."""
-    points, axes = axes_of(points, metric)
-    return as_matrix("points", _bare(points)), axes
+    points, axes = axes_of(points, metric, name)
+    return as_matrix(name, _bare(points)), axes
 
 
 def _bare(values: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from kdgrove._arguments import Distance, Metric, Path, as_count, as_exponent, as_workers
+from kdgrove._arguments import NO_METRIC, Distance, Metric, Path, as_count, as_exponent, as_workers
 from kdgrove._axes import Axes, as_points
 from kdgrove._native import Buffered
 from kdgrove._progress import with_bar
@@ -49,7 +49,7 @@ class BufferIndex:
         *,
         memory: int | str | None = None,
         device: str = "cpu",
-        metric: Metric = "euclidean",
+        metric: Metric = NO_METRIC,
         p: float | None = None,
         period: ArrayLike | None = None,
         skip_invalid: bool = False,

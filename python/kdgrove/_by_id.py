@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kdgrove._arguments import Coordinates, Integers, as_array, as_floats
+from kdgrove._arguments import Coordinates, Floats, Integers, as_array, as_floats
 from kdgrove._labels import check_row_order, is_series
 from kdgrove._native import Tree
 from kdgrove._threads import LONG, abandonable
@@ -61,6 +61,15 @@ def as_weights(weights: ArrayLike | None, tree: Tree, origin: IdOrigin) -> ById 
         return None
     values = as_floats("weights", in_unit("weights", weights, None)).reshape(-1)
     return _match("weights", weights, values, tree, origin)
+
+
+def weights_in_order(weights: ArrayLike, tree: Tree, origin: IdOrigin) -> Floats:
+    """Return the weights of the points by ascending id. They come so, or as for `as_weights`."""
+    values = as_floats("weights", in_unit("weights", weights, None)).reshape(-1)
+    if len(values) == len(tree) and not is_series(weights):
+        return values
+    matched = _match("weights", weights, values, tree, origin)
+    return matched[1] if isinstance(matched, tuple) else matched[tree.ids()]
 
 
 def _match(name: str, given: Any, values: NDArray[Any], tree: Tree, origin: IdOrigin) -> ById:

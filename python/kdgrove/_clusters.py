@@ -1,7 +1,11 @@
-"""Clustering by density. Clusters are numbered by their first row, and noise is -1."""
+"""Clustering by density. Clusters are numbered by their first row, and noise is -1.
+
+An `Index` may stand for the points. Rows then belong to its `ids`, ascending.
+"""
 
 from __future__ import annotations
 
+import re
 import sys
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from kdgrove import _native
 from kdgrove._arguments import (
+    NO_METRIC,
     Distance,
     Floats,
     Integers,
@@ -21,9 +26,13 @@ from kdgrove._arguments import (
     as_workers,
 )
 from kdgrove._axes import Axes
+from kdgrove._by_id import weights_in_order
+from kdgrove._clouds import Cloud, Job, as_job
 from kdgrove._columns import Names
-from kdgrove._graphs import Graph, Job, as_job_and_axes
+from kdgrove._graphs import Graph, as_graph
+from kdgrove._index import Index
 from kdgrove._labels import check_row_order, row_labels
+from kdgrove._numbering import BY_POSITION, Numbering
 from kdgrove._progress import with_bar
 from kdgrove._units import in_unit
 
@@ -58,14 +67,15 @@ class Dbscan:
 
 
 def dbscan(
-    points: ArrayLike,
+    points: Cloud,
     eps: Distance,
     *,
     min_samples: int = 5,
-    metric: Metric = "euclidean",
+    metric: Metric = NO_METRIC,
     p: float | None = None,
     period: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Dbscan:
@@ -76,13 +86,15 @@ def dbscan(
     joins its nearest core point within `eps`.
 
     Args:
-        points: coordinates of shape (n, d).
+        points: coordinates of shape (n, d), or an `Index`, which gives a row for each of its `ids`.
         eps: the distance within which points are neighbors.
         min_samples: the fewest neighbors of a core point.
         metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
         p: the exponent of "minkowski".
         period: makes space wrap around: one length, or one for each axis with 0 for an open one.
-        weights: what each point counts for.
+        weights: what each point counts for. With an `Index`, they may also be indexed by id.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused. Their
+            label is -1.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
 
@@ -90,14 +102,32 @@ def dbscan(
     >>> found.labels, found.core
     (array([ 0,  0,  0, -1]), array([False,  True, False, False]))
     """
-    job, axes = as_job_and_axes(points, workers, metric, p, period)
-    reach, each = axes.distance("eps", eps), None
-    if weights is not None:
-        check_row_order("weights", weights, row_labels(points))
-        each = as_floats("weights", in_unit("weights", weights, None)).reshape(-1)
-    return Dbscan(
-        *with_bar(_native.dbscan, progress)(job, reach, as_count("min_samples", min_samples), each)
-    )
+    if weights is not None and isinstance(points, Index):
+        # The points and their weights must not see different updates.
+        points = points.snapshot()
+    job, axes, numbering = as_job(points, (metric, p, period), skip_invalid, workers)
+    reach, least = axes.distance("eps", eps), as_count("min_samples", min_samples)
+    each = None if weights is None else _as_weights(weights, points, numbering)
+    try:
+        labels, core = with_bar(_native.dbscan, progress)(job, reach, least, each)
+    except ValueError as error:
+        # The library names a bad weight by its position.
+        if numbering.rows is not None and (found := re.match(r"weights: row (\d+)", str(error))):
+            row = numbering.ids_at(np.array(int(found[1])))
+            error.args = (f"weights: row {row}{str(error)[found.end() :]}",)
+        raise
+    return Dbscan(numbering.aligned(labels, -1), numbering.aligned(core, False))
+
+
+def _as_weights(weights: ArrayLike, points: Cloud, numbering: Numbering) -> Floats:
+    """Return the weights of the points that are clustered."""
+    if isinstance(points, Index):
+        return weights_in_order(weights, points._tree.current(), points._origin)
+    check_row_order("weights", weights, row_labels(points))
+    each = as_floats("weights", in_unit("weights", weights, None)).reshape(-1)
+    if numbering.rows not in (None, len(each)):
+        raise ValueError(f"weights: needs one for each of {numbering.rows} points, not {len(each)}")
+    return numbering.taken(each)
 
 
 class _Selection(NamedTuple):
@@ -152,13 +182,19 @@ class Hdbscan:
         min_samples: int,
         selection: _Selection,
         names: Names = (),
+        numbering: Numbering = BY_POSITION,
     ) -> None:
         self._found, self._min_samples, self._selection = found, min_samples, selection
         # The hierarchy has its own copy of the points.
         rows, metric, p, period, _ = job
         self._job: Job = rows[:0].copy(), metric, p, None if period is None else period.copy(), None
         self._axes = Axes(metric, names)
-        self.labels, self.probabilities = found.membership()
+        self._number(numbering, *found.membership())
+
+    def _number(self, numbering: Numbering, labels: Integers, probabilities: Floats) -> None:
+        self._numbering, self._point_count = numbering, len(labels)
+        self.labels = numbering.aligned(labels, -1)
+        self.probabilities = numbering.aligned(probabilities, np.nan)
 
     @property
     def cluster_count(self) -> int:
@@ -172,24 +208,27 @@ class Hdbscan:
         _, metric, p, period, _ = self._job
         state = {"points": self._found.points(), "metric": metric, "p": p, "period": period}
         state |= {"min_samples": self._min_samples, "names": self._axes.names}
+        if self._numbering.ids is not None:
+            state["numbering"] = tuple(self._numbering)
         return state | self._selection._asdict()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         options = dict(state)
         # Older pickles have no names.
-        names = options.pop("names", ())
+        names, numbering = options.pop("names", ()), Numbering(*options.pop("numbering", ()))
         vars(self).update(vars(hdbscan(**options)))
         self._axes = self._axes._replace(names=names)
+        self._number(numbering, self.labels, self.probabilities)
 
     @cached_property
     def core_distances(self) -> Floats:
         """The distance from each point to its `min_samples`-th nearest, itself being the first."""
-        return self._found.core_distances()
+        return self._numbering.aligned(self._found.core_distances(), np.nan)
 
     @cached_property
     def spanning_tree(self) -> Graph:
         """The minimum spanning tree in which no edge is shorter than its ends' core distances."""
-        return Graph(*self._found.spanning_tree())
+        return as_graph(self._found.spanning_tree(), self._numbering)
 
     @cached_property
     def condensed_tree(self) -> NDArray[np.void]:
@@ -197,10 +236,17 @@ class Hdbscan:
 
         Its fields are `parent`, `child`, `lambda_val` (one over the distance) and `child_size`.
         Points go by their rows, and clusters by numbers from that of the points on, the root first.
+        Those of an `Index` go by their ids, and the root is the number after the greatest.
         """
         counts, distances = self._found.condensed_tree()
         rows = np.empty(len(distances), _CONDENSED)
         rows["parent"], rows["child"], rows["child_size"] = counts.reshape(-1, 3).T
+        if self._numbering.ids is not None:
+            count, children = self._point_count, rows["child"]
+            shift, is_point = self._numbering.id_bound(count) - count, children < count
+            rows["parent"] += shift
+            children[~is_point] += shift
+            children[is_point] = self._numbering.ids_at(children[is_point])
         with np.errstate(divide="ignore", over="ignore"):
             rows["lambda_val"] = 1 / distances
         return rows
@@ -242,7 +288,9 @@ class Hdbscan:
             allow_single_cluster,
         )
         found = with_bar(self._found.select, progress)(selection, as_workers(workers))
-        return Hdbscan(found, self._job, self._min_samples, selection, self._axes.names)
+        return Hdbscan(
+            found, self._job, self._min_samples, selection, self._axes.names, self._numbering
+        )
 
     def predict(
         self, points: ArrayLike, *, workers: int | None = None, progress: bool = False
@@ -278,24 +326,25 @@ class Hdbscan:
 
 
 def hdbscan(
-    points: ArrayLike,
+    points: Cloud,
     *,
     min_cluster_size: int = 5,
     min_samples: int | None = None,
-    metric: Metric = "euclidean",
+    metric: Metric = NO_METRIC,
     p: float | None = None,
     period: ArrayLike | None = None,
     cluster_selection_method: Literal["eom", "leaf"] = "eom",
     cluster_selection_epsilon: Distance = 0,
     allow_single_cluster: bool = False,
     max_cluster_size: int | None = None,
+    skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Hdbscan:
     """Cluster by HDBSCAN. The parameters mean what they mean in scikit-learn.
 
     Args:
-        points: coordinates of shape (n, d).
+        points: coordinates of shape (n, d), or an `Index`, which gives a row for each of its `ids`.
         min_cluster_size: the fewest points in a cluster.
         min_samples: the neighbors that set a core distance, the point itself included; by default
             `min_cluster_size`. With fewer points than that, all are noise.
@@ -306,13 +355,15 @@ def hdbscan(
         cluster_selection_epsilon: clusters that split below this distance stay whole.
         allow_single_cluster: whether all points may be one cluster.
         max_cluster_size: the most points in a cluster.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused. Their
+            label is -1, and their probability and core distance are NaN.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
 
     >>> kg.hdbscan([[0], [1], [2], [20], [21], [22], [90]], min_cluster_size=3).labels
     array([ 0,  0,  0,  1,  1,  1, -1])
     """
-    job, axes = as_job_and_axes(points, workers, metric, p, period)
+    job, axes, numbering = as_job(points, (metric, p, period), skip_invalid, workers)
     selection = _DEFAULTS.updated(
         axes,
         min_cluster_size,
@@ -328,4 +379,5 @@ def hdbscan(
         samples,
         selection,
         axes.names,
+        numbering,
     )

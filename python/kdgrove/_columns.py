@@ -61,6 +61,16 @@ def implied_metric(given: Names) -> str | None:
     return "sky" if latitude_column(given[at], "lon") is None else "earth"
 
 
+def check_flat(name: str, given: Names) -> None:
+    """Warn if the columns are named as angles on a sphere, for a caller who gave no metric."""
+    if metric := implied_metric(given):
+        gain = "metres on the globe" if metric == "earth" else "angles on the sky"
+        warn(
+            f"{name}: the columns are {' and '.join(given)}, but distances are Euclidean, in "
+            f"degrees; pass metric={metric!r} for {gain}, or metric='euclidean' if that is meant"
+        )
+
+
 def _order_for_metric(name: str, given: Names, metric: str) -> list[int] | None:
     """Return the order that `metric` needs the columns in, or None if they can stay as they are."""
     if metric not in SPHERES or len(given) != 2:

@@ -10,8 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kdgrove import _native
-from kdgrove._arguments import Coordinates, Floats, Integers, as_matrix, as_workers
+from kdgrove._arguments import (
+    NO_METRIC,
+    Coordinates,
+    Floats,
+    Integers,
+    Metric,
+    as_matrix,
+    as_workers,
+)
 from kdgrove._axes import Axes, as_points
+from kdgrove._clouds import Cloud, Space, called, searched, tree_of
+from kdgrove._index import Index
+from kdgrove._native import Tree
 from kdgrove._progress import with_bar
 
 
@@ -154,9 +165,12 @@ def enclosing_ball(
 
 
 def closest_pair(
-    points: ArrayLike,
+    points: Cloud,
     *,
-    other: ArrayLike | None = None,
+    other: Cloud | None = None,
+    metric: Metric = NO_METRIC,
+    p: float | None = None,
+    period: ArrayLike | None = None,
     skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
@@ -165,11 +179,15 @@ def closest_pair(
 
     With `other`, i is a row of `points` and j a row of `other`. Without it i < j, and copies are a
     pair at distance 0. Ties go to the least i and then the least j. If there is no pair, that is a
-    `ValueError`. `Index.closest_pair` has the other metrics.
+    `ValueError`. An `Index` gives its ids in place of rows, and its metric and period to both
+    sets.
 
     Args:
-        points: coordinates of shape (n, d).
+        points: coordinates of shape (n, d), or an `Index`.
         other: a second set, which has the second point of the pair.
+        metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
+        p: the exponent of "minkowski".
+        period: makes space wrap around: one length, or one for each axis with 0 for an open one.
         skip_invalid: leave out the rows that are not finite, which are otherwise refused.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
@@ -179,10 +197,36 @@ def closest_pair(
     >>> kg.closest_pair([[0, 0], [9, 0]], other=[[7, 0]])
     (1, 0, 2.0)
     """
-    (rows, axes), options = as_points(points), (bool(skip_invalid), as_workers(workers))
-    others = None if other is None else as_matrix("other", axes.plain("other", other))
-    pair = with_bar(_native.closest_pair, progress)(rows, others, options)
+    skip, threads = bool(skip_invalid), as_workers(workers)
+    is_plain = metric == "euclidean" and p is None and period is None
+    if is_plain and not isinstance(points, Index) and not isinstance(other, Index):
+        rows, axes = as_points(points, metric)
+        others = None if other is None else as_matrix("other", axes.plain("other", other))
+        pair = with_bar(_native.closest_pair, progress)(rows, others, (skip, threads))
+    else:
+        tree, partner = _trees(points, other, (metric, p, period), skip, threads)
+        pair = with_bar(tree.closest_pair, progress)(partner, threads)
     if pair is None:
         needs = "at least two points" if other is None else "a point in each of points and other"
         raise ValueError(f"points: a pair needs {needs}")
     return pair
+
+
+def _trees(
+    points: Cloud, other: Cloud | None, space: Space, skip_invalid: bool, workers: int | None
+) -> tuple[Tree, Tree | None]:
+    """Return the trees of both sets in one space, which is that of the first index among them."""
+
+    def beside(tree: Tree, axes: Axes, name: str, values: ArrayLike) -> Tree:
+        rows = axes.rows(name, values, tree.dim)
+        with called(name, "points"):
+            return Tree(rows, *tree.metric, tree.period, None, skip_invalid, workers)
+
+    if not isinstance(other, Index):
+        tree, axes, _ = searched("points", points, space, skip_invalid, workers)
+        return tree, None if other is None else beside(tree, axes, "other", other)
+    if isinstance(points, Index):
+        tree_of("points", points, space)
+        return points._with(other, workers)
+    partner = tree_of("other", other, space)
+    return beside(partner, other._axes, "points", points), partner

@@ -6,31 +6,32 @@ An `Index` may stand for the points that are searched. Rows then belong to its `
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kdgrove import _native
 from kdgrove._arguments import (
-    Coordinates,
+    NO_METRIC,
     Distance,
     Floats,
     Integers,
+    Metric,
     as_count,
     as_number,
     as_positive,
     as_workers,
 )
-from kdgrove._axes import Axes, as_points
+from kdgrove._axes import Axes
+from kdgrove._clouds import Cloud, as_job, called, queried, searched
 from kdgrove._index import Index
-from kdgrove._native import Tree
+from kdgrove._numbering import valid_rows
 from kdgrove._progress import with_bar
 
-Cloud: TypeAlias = ArrayLike | Index
+_NORMAL = ["normal_x", "normal_y", "normal_z"]
 
 
 class _Default(int):
@@ -38,35 +39,6 @@ class _Default(int):
 
 
 _TWENTY, _TEN = _Default(20), _Default(10)
-
-
-def searched(name: str, cloud: Cloud, workers: int | None) -> tuple[Tree, Axes]:
-    """Return the tree of the argument `name`, and its axes."""
-    if isinstance(cloud, Index):
-        return cloud._tree.current(), cloud._axes
-    with _called(name, "points"):
-        rows, axes = as_points(cloud)
-        return Tree(rows, axes.metric, None, None, None, False, as_workers(workers)), axes
-
-
-@contextmanager
-def _called(name: str, inner: str) -> Iterator[None]:
-    """Have errors about the argument `inner` of another call name the caller's own."""
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        if str(error).startswith(inner):
-            error.args = (name + str(error).removeprefix(inner),)
-        raise
-
-
-def queried(name: str, cloud: Cloud, axes: Axes, dim: int) -> Coordinates:
-    """Return points to search from, in the order of `axes`."""
-    if not isinstance(cloud, Index):
-        return axes.rows(name, cloud, dim)
-    points, names = cloud.points(cloud.ids), cloud._axes.names
-    order = axes.order_of(name, names) if names else None
-    return axes.rows(name, points if order is None else points[:, order], dim)
 
 
 def _extent(k: int | None, radius: Distance | None, axes: Axes) -> tuple[int | None, float]:
@@ -82,6 +54,7 @@ def normals(
     k: int | None = _TWENTY,
     radius: Distance | None = None,
     orient: Literal["up", "consistent"] | ArrayLike = "up",
+    skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Floats:
@@ -96,13 +69,15 @@ def normals(
         radius: the reach of a neighborhood.
         orient: "up" for z >= 0, a viewpoint for the normals to face, or "consistent" for one side
             of the surface: the outside of a closed one.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused. Their
+            normals are NaN.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
 
     >>> kg.normals([[0, 0, 5], [1, 0, 5], [0, 1, 5]], orient=[0, 0, 0])[0]
     array([ 0.,  0., -1.])
     """
-    tree, axes = searched("points", points, workers)
+    tree, axes, numbering = searched("points", points, None, skip_invalid, workers)
     viewpoint = None
     if not isinstance(orient, str):
         places = axes.rows("orient", orient, 3)
@@ -111,11 +86,11 @@ def normals(
         viewpoint = places[0].tolist()
     elif orient not in ("up", "consistent"):
         raise ValueError(f"orient: must be 'up', 'consistent' or a viewpoint, not {orient!r}")
-    names, threads = ["normal_x", "normal_y", "normal_z"], as_workers(workers)
     side = viewpoint is None and orient == "consistent", viewpoint
-    return with_bar(_native.features, progress)(
-        tree, _extent(k, radius, axes), names, side, threads
-    ).reshape(-1, 3)
+    table = with_bar(_native.features, progress)(
+        tree, _extent(k, radius, axes), _NORMAL, side, as_workers(workers)
+    )
+    return numbering.aligned(table.reshape(-1, 3), np.nan)
 
 
 def features(
@@ -124,6 +99,7 @@ def features(
     k: int | None = _TWENTY,
     radius: Distance | None = None,
     names: str | Iterable[str] | None = None,
+    skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> dict[str, Floats]:
@@ -132,29 +108,30 @@ def features(
     With the eigenvalues l1 >= l2 >= l3 of its covariance, the `names` are by default all of:
     linearity (l1-l2)/l1, planarity (l2-l3)/l1, sphericity l3/l1, anisotropy (l1-l3)/l1, curvature
     l3/(l1+l2+l3), omnivariance cbrt(l1 l2 l3), verticality 1-|normal z|, and the number of
-    neighbors. "normal_x", "normal_y" and "normal_z" may be named too.
+    neighbors. "normal_x", "normal_y" and "normal_z" may be named too, or "normal" for all three.
 
     Args:
         points: coordinates of shape (n, 3), or an `Index`.
         k: the most points in a neighborhood.
         radius: the reach of a neighborhood.
         names: the features to compute.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused. Their
+            features are NaN.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
 
     >>> kg.features([[0, 0, 0], [1, 1, 1], [2, 2, 2]], names="linearity")["linearity"].round(9)
     array([1., 1., 1.])
     """
-    wanted = [names] if isinstance(names, str) else None if names is None else list(names)
-    wanted = _native.shape_features() if wanted is None else wanted
-    (tree, axes), threads = (
-        searched("points", points, workers),
-        as_workers(workers),
-    )
+    asked = [names] if isinstance(names, str) else names
+    asked = _native.shape_features() if asked is None else asked
+    wanted = [part for name in asked for part in (_NORMAL if name == "normal" else [name])]
+    tree, axes, numbering = searched("points", points, None, skip_invalid, workers)
     table = with_bar(_native.features, progress)(
-        tree, _extent(k, radius, axes), wanted, (False, None), threads
+        tree, _extent(k, radius, axes), wanted, (False, None), as_workers(workers)
     )
-    return dict(zip(wanted, table.reshape(len(tree), len(wanted)).T, strict=True))
+    columns = numbering.aligned(table.reshape(len(tree), len(wanted)), np.nan).T
+    return dict(zip(wanted, columns, strict=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -180,6 +157,10 @@ def outliers(
     sigma: float = 2.0,
     radius: Distance | None = None,
     min_neighbors: int | None = None,
+    metric: Metric = NO_METRIC,
+    p: float | None = None,
+    period: ArrayLike | None = None,
+    skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Outliers:
@@ -195,6 +176,11 @@ def outliers(
         sigma: how many deviations above the mean the threshold is.
         radius: count the neighbors within this distance instead.
         min_neighbors: the fewest that a point needs within `radius`.
+        metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
+        p: the exponent of "minkowski".
+        period: makes space wrap around: one length, or one for each axis with 0 for an open one.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused. Their
+            score is NaN, and they are not outliers.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
 
@@ -205,13 +191,15 @@ def outliers(
         raise ValueError("radius and min_neighbors go together: pass both or neither")
     if radius is not None and (k is not _TEN or sigma != 2):
         raise ValueError("k and sigma do not apply with a radius")
-    tree, axes = searched("points", points, workers)
+    tree, axes, numbering = searched("points", points, (metric, p, period), skip_invalid, workers)
     if min_neighbors is None:
         rule = as_positive("k", k), as_number("sigma", sigma)
     else:
         rule = as_count("min_neighbors", min_neighbors), axes.distance("radius", radius)
-    threads = as_workers(workers)
-    return Outliers(*with_bar(_native.outliers, progress)(tree, radius is not None, rule, threads))
+    mask, scores, threshold = with_bar(_native.outliers, progress)(
+        tree, radius is not None, rule, as_workers(workers)
+    )
+    return Outliers(numbering.aligned(mask, False), numbering.aligned(scores, np.nan), threshold)
 
 
 def thin(
@@ -220,6 +208,10 @@ def thin(
     spacing: Distance | None = None,
     voxel: float | None = None,
     count: int | None = None,
+    metric: Metric = NO_METRIC,
+    p: float | None = None,
+    period: ArrayLike | None = None,
+    skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Integers:
@@ -230,9 +222,15 @@ def thin(
     Args:
         points: coordinates of shape (n, d), or an `Index`.
         spacing: keep, in row order, each point unless a kept one is closer than this.
-        voxel: keep the point nearest to the center of each cube of this size.
+        voxel: keep the point nearest to the center of each cube of this size. Cubes need open
+            space, so neither a period nor a sphere.
         count: keep row 0 and then, each time, the point farthest from those so far, up to this
             number. These rows come in that order.
+        metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
+        p: the exponent of "minkowski".
+        period: makes space wrap around: one length, or one for each axis with 0 for an open one.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused. The
+            others keep their numbers.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
 
@@ -242,12 +240,13 @@ def thin(
     """
     if sum(way is not None for way in (spacing, voxel, count)) != 1:
         raise ValueError("pass exactly one of spacing, voxel and count")
-    if voxel is not None and not isinstance(points, Index):
-        rows, axes = as_points(points)
-        return with_bar(_native.thin_by_voxel, progress)(
-            rows, axes.distance("voxel", voxel), as_workers(workers)
-        )
-    tree, axes = searched("points", points, workers)
+    is_plain = metric == "euclidean" and p is None and period is None
+    if voxel is not None and is_plain and not isinstance(points, Index):
+        # Cubes are cut from the coordinates as they are, so no metric would settle a doubt.
+        (rows, *_, threads), axes, numbering = as_job(points, None, skip_invalid, workers)
+        size = axes.distance("voxel", voxel)
+        return numbering.ids_at(with_bar(_native.thin_by_voxel, progress)(rows, size, threads))
+    tree, axes, _ = searched("points", points, (metric, p, period), skip_invalid, workers)
     ways = (
         None if spacing is None else axes.distance("spacing", spacing),
         None if voxel is None else axes.distance("voxel", voxel),
@@ -282,6 +281,10 @@ def cloud_distance(
     *,
     signed: bool = False,
     max_distance: Distance = math.inf,
+    metric: Metric = NO_METRIC,
+    p: float | None = None,
+    period: ArrayLike | None = None,
+    skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Distances:
@@ -292,6 +295,11 @@ def cloud_distance(
         reference: the same, for the points that are searched.
         signed: make a distance negative behind the upward normal of that point's 20 nearest.
         max_distance: no neighbor is farther than this.
+        metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
+        p: the exponent of "minkowski".
+        period: makes space wrap around: one length, or one for each axis with 0 for an open one.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused. This
+            holds for both clouds. Such a point gets NaN and -1.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
 
@@ -299,16 +307,15 @@ def cloud_distance(
     >>> kg.cloud_distance([[0, 0, 2], [1, 0, -3]], floor, signed=True).distances
     array([ 2., -3.])
     """
-    tree, axes = searched("reference", reference, workers)
-    rows, reach = (
-        queried("points", points, axes, tree.dim),
-        axes.distance("max_distance", max_distance),
-    )
-    threads = as_workers(workers)
-    with _called("points", "queries"):
-        return Distances(
-            *with_bar(_native.cloud_distance, progress)(tree, rows, bool(signed), reach, threads)
+    tree, axes, _ = searched("reference", reference, (metric, p, period), skip_invalid, workers)
+    rows = queried("points", points, axes, tree.dim)
+    rows, numbering = valid_rows(rows, axes.metric, skip_invalid)
+    reach, threads = axes.distance("max_distance", max_distance), as_workers(workers)
+    with called("points", "queries"):
+        distances, ids, mean, most = with_bar(_native.cloud_distance, progress)(
+            tree, rows, bool(signed), reach, threads
         )
+    return Distances(numbering.aligned(distances, np.nan), numbering.aligned(ids, -1), mean, most)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -340,6 +347,7 @@ def m3c2(
     normal_radius: float,
     radius: float,
     half_length: float,
+    skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Changes:
@@ -355,6 +363,8 @@ def m3c2(
         normal_radius: the reach of the points that give a normal.
         radius: that of the cylinder.
         half_length: half the length of the cylinder.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused. This
+            holds for all three clouds. Such a core gets NaN, and is not significant.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
 
@@ -362,17 +372,25 @@ def m3c2(
     >>> kg.m3c2(floor, floor + [0, 0, 0.5], normal_radius=2, radius=1, half_length=1).distances
     array([0.5, 0.5, 0.5])
     """
-    tree, axes = searched("before", before, workers)
+    tree, axes, numbering = searched("before", before, None, skip_invalid, workers)
     if not isinstance(after, Index) or (
         after._axes.names and axes.order_of("after", after._axes.names)
     ):
         after = queried("after", after, axes, tree.dim)
-    rows = None if cores is None else queried("cores", cores, axes, tree.dim)
+    rows = None
+    if cores is not None:
+        rows = queried("cores", cores, axes, tree.dim)
+        rows, numbering = valid_rows(rows, axes.metric, skip_invalid)
     given = {"normal_radius": normal_radius, "radius": radius, "half_length": half_length}
     sizes = [axes.distance(name, size) for name, size in given.items()]
-    later, threads = searched("after", after, workers)[0], as_workers(workers)
-    with _called("cores", "queries"):
+    later, threads = searched("after", after, None, skip_invalid, workers)[0], as_workers(workers)
+    with called("cores", "queries"):
         distances, uncertainty, significant, axis = with_bar(_native.m3c2, progress)(
             tree, later, rows, sizes, threads
         )
-    return Changes(distances, uncertainty, significant, axis.reshape(-1, 3))
+    return Changes(
+        numbering.aligned(distances, np.nan),
+        numbering.aligned(uncertainty, np.nan),
+        numbering.aligned(significant, False),
+        numbering.aligned(axis.reshape(-1, 3), np.nan),
+    )

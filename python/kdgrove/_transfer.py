@@ -7,15 +7,29 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from kdgrove import _columns, _native
-from kdgrove._arguments import F64, Distance, Floats, Integers, as_positive, as_workers
+from kdgrove._arguments import (
+    F64,
+    NO_METRIC,
+    Distance,
+    Floats,
+    Integers,
+    Metric,
+    as_positive,
+    as_workers,
+)
+from kdgrove._clouds import Cloud, queried, searched
 from kdgrove._fields import is_missing
 from kdgrove._labels import check_row_order, is_series, row_labels
-from kdgrove._neighborhoods import Cloud, queried, searched
+from kdgrove._numbering import valid_rows
 from kdgrove._progress import with_bar
 from kdgrove._table import Table
+from kdgrove._warnings import warn
+
+# Schemes of classes have a few dozen at most, and a measure in a single byte has up to 256 values.
+_MOST_CLASSES = 64
 
 
 class _Field(NamedTuple):
@@ -91,6 +105,17 @@ def _encode(name: str, values: Any, ids: Integers | int, classify: bool | None) 
     return _Field(numbers, None, array.dtype if kind == "f" or classify is None else F64)
 
 
+def _check_guess(field: _Field) -> None:
+    """Warn of a vote on whole numbers that look like a measure, and have no name to tell by."""
+    classes = field.classes
+    if classes is not None and classes.dtype.kind in "iu" and len(classes) > _MOST_CLASSES:
+        warn(
+            f"values: whole numbers without a name are voted on as classes, but these have "
+            f"{len(classes)} different values; pass classify=False to average them, or "
+            "classify=True if they are classes"
+        )
+
+
 def _named(points: Cloud, values: Any) -> Mapping[Any, Any] | None:
     """Return the fields in `values` by name, unless it is one array."""
     is_list = isinstance(values, list | tuple) and len(values) > 0
@@ -113,13 +138,21 @@ def transfer(
     weights: Literal["uniform", "distance"] = "uniform",
     classify: bool | None = None,
     max_distance: Distance = math.inf,
+    metric: Metric = NO_METRIC,
+    p: float | None = None,
+    period: ArrayLike | None = None,
+    skip_invalid: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> Any:
     """Give each of `queries` the `values` of its `k` nearest `points` within `max_distance`.
 
     Text and whole numbers are classes, which are voted on. Other numbers are averaged, and so are
-    colours and intensities, which keep their type.
+    colours and intensities, which keep their type. Such measures are recognized by their names
+    only, such as "red" or "intensity", and a bare array has none: `table["intensity"]` is voted on,
+    where "intensity" is averaged. The exception is uint8 or uint16 of shape (n, 3) or (n, 4), which
+    is a colour. A vote on unnamed numbers with over 64 values warns, unless `classify` is given.
+
     A query without a value gets NaN or None, or else is masked.
 
     Args:
@@ -131,6 +164,11 @@ def transfer(
         weights: "uniform", or "distance" for its inverse.
         classify: whether to vote on all values or to average all, whatever their type.
         max_distance: no neighbor is farther than this.
+        metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" or "sky", as in `Index`.
+        p: the exponent of "minkowski".
+        period: makes space wrap around: one length, or one for each axis with 0 for an open one.
+        skip_invalid: leave out the rows that are not finite, which are otherwise refused. This
+            holds for both clouds. Such a query gets no value.
         workers: the most threads, by default all cores.
         progress: draw a bar on standard error.
 
@@ -141,29 +179,34 @@ def transfer(
     if weights not in ("uniform", "distance"):
         raise ValueError(f"weights: must be 'uniform' or 'distance', not {weights!r}")
     check_row_order("values", values, row_labels(points))
-    tree, axes = searched("points", points, workers)
+    tree, axes, sources = searched("points", points, (metric, p, period), skip_invalid, workers)
     if (named := _named(points, values)) is not None:
         given = named
     elif isinstance(values, str) and isinstance(points, Table):
         given = {values: points[values]}
     else:
         given = {getattr(values, "name", ""): values}
-    ids = len(tree) if tree.next_id == len(tree) else tree.ids()
+    count = sources.row_count(len(tree))
+    ids = tree.ids() if sources.rows is None and tree.next_id != count else count
     fields = [_encode(str(name), column, ids, classify) for name, column in given.items()]
     widths = [math.prod(field.numbers.shape[1:]) for field in fields]
     parts = [
-        field.numbers.reshape(len(tree), width) for field, width in zip(fields, widths, strict=True)
+        field.numbers.reshape(count, width) for field, width in zip(fields, widths, strict=True)
     ]
-    table = np.concatenate([np.empty((len(tree), 0)), *parts], axis=1)
+    table = sources.taken(np.concatenate([np.empty((count, 0)), *parts], axis=1))
     votes = np.repeat([field.classes is not None for field in fields], widths).astype(bool).tolist()
 
     rows = queried("queries", queries, axes, tree.dim)
+    valid, targets = valid_rows(rows, axes.metric, skip_invalid)
     rule = as_positive("k", k), axes.distance("max_distance", max_distance), weights == "distance"
-    threads = as_workers(workers)
+    # With one neighbor, a vote and a mean are the same.
+    if classify is None and rule[0] > 1 and named is None and next(iter(given)) in ("", None):
+        _check_guess(fields[0])
     blended = with_bar(_native.transfer, progress)(
-        tree, (table.ravel(), votes), rows, rule, threads
+        tree, (table.ravel(), votes), valid, rule, as_workers(workers)
     )
-    columns = np.split(blended.reshape(len(rows), len(votes)), np.cumsum(widths, dtype=int), axis=1)
+    blended = targets.aligned(blended.reshape(len(valid), len(votes)), np.nan)
+    columns = np.split(blended, np.cumsum(widths, dtype=int), axis=1)
     results = [
         field.decode(part.reshape(len(rows), *field.numbers.shape[1:]))
         for field, part in zip(fields, columns, strict=False)

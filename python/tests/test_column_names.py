@@ -70,7 +70,7 @@ def test_names_that_leave_a_doubt_keep_their_order_and_warn():
         with pytest.warns(UserWarning, match="is taken as degrees"):
             kg.Index(XY.set_axis(names, axis=1), metric="earth" if "lat_rad" in names else "sky")
     kg.Index(XY[["y", "x"]], metric="earth"), kg.Index(XY, metric="sky")
-    assert kg.Index(CITIES).points([0]).tolist() == [[2.35, 48.86]]
+    assert kg.Index(CITIES, metric="euclidean").points([0]).tolist() == [[2.35, 48.86]]
 
 
 FRAMES = {

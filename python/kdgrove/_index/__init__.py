@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from kdgrove._arguments import (
+    NO_METRIC,
     Metric,
     Path,
     as_exponent,
@@ -50,7 +51,8 @@ class Index(Queries, Pairs, Updates):
         kind: the structure: "kd", or "bdl" or "zd" (up to 8 dimensions) from the papers of those
             names. All give the same answers, and "kd" is the fastest on nearly all work.
         metric: "euclidean", "manhattan", "chebyshev", "minkowski", "earth" (latitude and longitude
-            in degrees; metres) or "sky" (right ascension and declination; degrees).
+            in degrees; metres) or "sky" (right ascension and declination; degrees). Columns
+            that are named as such angles give a warning, unless a metric is passed.
         p: the exponent of "minkowski".
         period: makes space wrap around: one length, or one for each axis with 0 for an open one.
         dtype: points in float32 are stored so, until one is added that needs float64, which
@@ -76,7 +78,7 @@ class Index(Queries, Pairs, Updates):
         ids: ArrayLike | None = None,
         keys: ArrayLike | None = None,
         kind: Literal["kd", "bdl", "zd"] = "kd",
-        metric: Metric = "euclidean",
+        metric: Metric = NO_METRIC,
         p: float | None = None,
         period: ArrayLike | None = None,
         dtype: DTypeLike | None = None,
@@ -94,7 +96,7 @@ class Index(Queries, Pairs, Updates):
         given = keys_of(points, keys, len(rows))
         tree = with_bar(Tree, progress)(
             rows,
-            metric,
+            axes.metric,
             as_exponent(p),
             axes.period(period, rows.shape[1]),
             own,

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kdgrove._arguments import F64, Distance, Path, as_count, as_exponent, as_positive
+from kdgrove._arguments import F64, NO_METRIC, Distance, Path, as_count, as_exponent, as_positive
 from kdgrove._axes import axes_of
 from kdgrove._labels import check_row_order, row_labels
 from kdgrove.dask import _folder
@@ -58,7 +58,7 @@ class Index:
         self,
         points: Rows,
         *,
-        metric: str = "euclidean",
+        metric: str = NO_METRIC,
         p: float | None = None,
         period: ArrayLike | None = None,
         npartitions: int | None = None,
@@ -68,7 +68,7 @@ class Index:
         dim = describe("points", rows)[0]
         lengths = axes.period(period, dim)
         wrap = None if lengths is None else lengths.tolist()
-        space = Space(dim, metric, as_exponent(p), wrap, axes.names)
+        space = Space(dim, axes.metric, as_exponent(p), wrap, axes.names)
         space.canopy()
         npartitions = None if npartitions is None else as_positive("npartitions", npartitions)
         # The rows are counted, sampled and shuffled, but read only once.
