@@ -37,6 +37,10 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
+      - uses: dtolnay/rust-toolchain@v1
+        with:
+          toolchain: ${{ env.RUST_VERSION }}
+      - run: python scripts/notices.py LICENSE-THIRD-PARTY
       - uses: PyO3/maturin-action@v1
         with:
           rust-toolchain: ${{ env.RUST_VERSION }}
@@ -110,10 +114,13 @@ jobs:
       - name: Build the command, and check it against brute force
         run: cargo run --locked --release --target "$TARGET" --package kdgrove-cli -- demo
       - name: Pack it
+        env:
+          PYTHON: ${{ matrix.container && 'python3.13' || 'python' }}
         run: |
           name="kdgrove-$TARGET"
           mkdir dist "$name"
           cp LICENSE-APACHE LICENSE-MIT crates/kdgrove-cli/README.md "$name"
+          "$PYTHON" scripts/notices.py "$name/LICENSE-THIRD-PARTY"
           if [ "$RUNNER_OS" = Windows ]; then
             cp "target/$TARGET/release/kdgrove.exe" "$name"
             7z a "dist/$name.zip" "$name"

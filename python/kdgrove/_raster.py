@@ -145,7 +145,7 @@ def _values(points: Any, rows: Coordinates, values: Any) -> Floats:
 
 
 def _crs(points: Any, axes: Axes) -> str | None:
-    """Return the CRS of the points, in WKT 1 if there is a choice, since a `.prj` holds no other."""
+    """Return the CRS of the points, if possible in WKT 1, since a `.prj` holds no other form."""
     if not isinstance(points, Table):
         has_crs = hasattr(axes.system, "to_wkt")
         return (axes.system.to_wkt("WKT1_GDAL") or axes.system.to_wkt()) if has_crs else None

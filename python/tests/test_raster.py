@@ -1,4 +1,4 @@
-"""`rasterize` agrees with scipy's interpolation at the centers of its cells, and with the command."""
+"""`rasterize` agrees with scipy's interpolation, and with the command."""
 
 import subprocess
 import sys
