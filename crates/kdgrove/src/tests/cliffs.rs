@@ -53,13 +53,17 @@ fn a_sliding_window_never_rebuilds_most_of_its_points_at_once() {
     let mut point = |at: usize| [at as f64 / 2000.0, random.f64(), random.f64()];
     let track = Vec::from_iter((0..4 * window).map(&mut point));
     let mut tree = tuned(16, 200, Isa::selected().unwrap().1).build(&track[..window]).unwrap();
+    let mut idle = 0;
     for (new, first) in track[window..].chunks(step).zip((0..).step_by(step)) {
         let old = Vec::from_iter(first..first + step as u64);
         let work =
             work_of(|| assert_eq!(tree.insert(new).and_then(|_| tree.remove(&old)).unwrap(), step));
-        assert!((1..window / 2).contains(&work.rebuilt), "at {first}: {work:?}");
+        assert!(work.rebuilt < window / 2, "at {first}: {work:?}");
+        idle += usize::from(work.rebuilt == 0);
         invariants::check(&tree);
     }
+    // Which steps keep the balance depends on the tree's shape, and that on the instruction set.
+    assert!(idle <= 3, "{idle} of 150 steps rebuilt nothing, so they test nothing");
 }
 
 type Shape = fn(bool, [f64; 3]) -> [f64; 3];
