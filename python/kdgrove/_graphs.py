@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from kdgrove import _native
 from kdgrove._arguments import NO_METRIC, Floats, Integers, Metric, as_count, as_number
 from kdgrove._clouds import Cloud, as_job
-from kdgrove._clouds import Job as Job
 from kdgrove._numbering import BY_POSITION, Numbering
 from kdgrove._progress import with_bar
 

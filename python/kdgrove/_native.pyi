@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from kdgrove._arguments import Coordinates, Floats, Integers
 from kdgrove._by_id import ById, Rules
-from kdgrove._graphs import Job
+from kdgrove._clouds import Job
 from kdgrove._reading import Reading
 
 __all__ = [
