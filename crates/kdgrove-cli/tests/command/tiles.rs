@@ -67,7 +67,9 @@ fn each_input_can_have_its_own_output() {
         assert_eq!(parts.concat(), rows("whole.csv"), "{command}");
     }
     folder.run("outliers tiles -o tiles/{name}.csv").fails(2, "would replace an input");
-    folder.run("outliers tiles -o new/../tiles/{name}.csv").fails(1, "there is no folder");
+    // Windows resolves `..` without looking for the folder.
+    let (status, cause) = if cfg!(windows) { (2, "would replace") } else { (1, "no folder") };
+    folder.run("outliers tiles -o new/../tiles/{name}.csv").fails(status, cause);
     folder.run("outliers tiles out -o {name}.csv").fails(2, "two inputs would be written");
     folder.run("emst tiles -o {name}.csv").fails(2, "cannot be divided");
 }
