@@ -8,12 +8,11 @@ use std::cell::RefCell;
 use std::panic::Location;
 use std::time::Duration;
 
+use super::CallSite;
 #[cfg(not(test))]
 use super::clock::now;
 #[cfg(test)]
 use tests::now;
-
-type CallSite = &'static Location<'static>;
 
 /// Shorter steps count towards the span, but are not listed.
 const LISTED: Duration = Duration::from_micros(5);
