@@ -31,7 +31,7 @@ __all__ += ["read_table", "take", "write_table"]
 __all__ += ["cloud_distance", "features", "holds_classes", "m3c2", "outliers", "shape_features"]
 __all__ += ["thin", "thin_by_voxel", "transfer"]
 __all__ += ["join", "neighbor_list", "separations"]
-__all__ += ["show_progress", "usual_columns"]
+__all__ += ["rasterize", "show_progress", "units", "usual_columns", "write_raster"]
 __all__ += ["barycentric_weights", "blend", "delaunay_3d", "interpolate", "locate"]
 
 VERSION: str

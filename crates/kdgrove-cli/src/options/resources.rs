@@ -73,7 +73,9 @@ impl Budget {
             let file =
                 if output.is_symlink() { output.canonicalize().ok()? } else { output.into() };
             let is_file = output != "-" && (file.is_file() || !file.exists());
-            file.parent().filter(|_| is_file).map(PathBuf::from)
+            // The folder of an output for each input may be yet to be made.
+            let folder = file.ancestors().skip(1).find(|&folder| folder == "" || folder.is_dir());
+            folder.filter(|_| is_file).map(PathBuf::from)
         };
         self.temp_dir.clone().or_else(beside).unwrap_or_else(std::env::temp_dir)
     }

@@ -46,6 +46,8 @@ fn the_folders_of_an_output_for_each_input_are_made() {
     assert_eq!(folder.values("copies/new/b.csv", "x"), [5.0]);
     folder.out("outliers a.csv b.csv -k 1 -o scored/{name}/scores.csv");
     assert_eq!(folder.values("scored/a/scores.csv", "score"), [1.0, 1.0]);
+    folder.out("outliers a.csv b.csv -k 1 --memory 64M -o small/{name}/scores.csv");
+    assert_eq!(folder.read("small/a/scores.csv"), folder.read("scored/a/scores.csv"));
     folder.run("convert a.csv -o {name}.csv").fails(2, "would replace an input");
     folder.run("convert a.csv -o b.csv/{name}.csv").fails(1, "there is no folder b.csv");
     folder.run("convert a.csv -o b.csv/new/{name}.csv").fails(1, "cannot make this folder");
