@@ -54,7 +54,10 @@ def test_a_file_name_need_not_be_text(tmp_path):
 def writing():
     """Start a command that has written a line and has far more to write than a pipe holds."""
     command = [COMMAND, "generate", "uniform", "-n", "1000000", "--dim", "3", "--quiet"]
+    # Tests that run as a background job ignore SIGINT, and the command would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, stdout=PIPE, stderr=PIPE) as process:
+        signal.signal(signal.SIGINT, inherited)
         assert process.stdout.readline()
         yield process
         process.kill()

@@ -119,7 +119,7 @@ mod watched {
     #[test]
     fn an_interrupt_leaves_no_temporary_file() {
         let folder = Folder::with(&[]);
-        let mut child = folder.spawn("build - -o out.kdg --memory 16M");
+        let mut child = folder.spawn_interruptible("build - -o out.kdg --memory 16M");
         let (mut input, here) =
             (child.stdin.take().unwrap(), folder.path("").canonicalize().unwrap());
         let is_here = |entry: std::io::Result<fs::DirEntry>| {

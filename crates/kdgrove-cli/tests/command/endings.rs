@@ -33,7 +33,7 @@ fn a_closed_pipe_ends_any_command_quietly() {
 fn an_interrupt_leaves_no_file_even_while_input_is_awaited() {
     for (name, number) in [("INT", 2), ("TERM", 15)] {
         let folder = Folder::with(&[]);
-        let mut child = folder.spawn("convert - -o out.parquet");
+        let mut child = folder.spawn_interruptible("convert - -o out.parquet");
         let mut input = child.stdin.take().unwrap();
         while folder.names().is_empty() {
             input.write_all("1.5,2.5\n".repeat(10_000).as_bytes()).unwrap();

@@ -50,20 +50,43 @@ impl Folder {
         names
     }
 
+    fn command(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.0.path());
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
     /// Starts `program` here, with pipes for all three streams.
     pub(crate) fn start<'a>(
         &self,
         program: &str,
         args: impl IntoIterator<Item = &'a str>,
     ) -> Child {
-        let mut command = Command::new(program);
-        command.args(args).current_dir(self.0.path());
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        command.spawn().unwrap()
+        self.command(program).args(args).spawn().unwrap()
     }
 
     pub(crate) fn spawn(&self, line: &str) -> Child {
         self.start(BINARY, line.split_whitespace())
+    }
+
+    /// Starts the command with the default actions for SIGINT and SIGTERM. Tests that run as a
+    /// background job ignore SIGINT, and the command would inherit that.
+    #[cfg(unix)]
+    #[allow(unsafe_code, reason = "the standard library cannot reset a signal's action")]
+    pub(crate) fn spawn_interruptible(&self, line: &str) -> Child {
+        use std::os::unix::process::CommandExt;
+
+        let mut command = self.command(BINARY);
+        // SAFETY: `signal` may be called between `fork` and `exec`, and no handler is installed.
+        unsafe {
+            command.pre_exec(|| {
+                libc::signal(libc::SIGINT, libc::SIG_DFL);
+                libc::signal(libc::SIGTERM, libc::SIG_DFL);
+                Ok(())
+            })
+        };
+        command.args(line.split_whitespace()).spawn().unwrap()
     }
 
     /// Runs a script of `sh`, in which `$0` is the command.
